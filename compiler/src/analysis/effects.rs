@@ -1,0 +1,258 @@
+//! The effect summary of a kernel: each access to a column, by which element it reaches and how.
+
+use crate::ir::*;
+use std::collections::BTreeMap;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Element {
+    /// A variable, or an array that belongs to no graph.
+    Scalar,
+    /// The one that belongs to this iteration and to no other.
+    Own,
+    /// Across one edge from the iteration's point.
+    Neighbour(Direction),
+    /// An edge of the iteration's point.
+    VisitedEdge(Direction),
+    /// An end of the iteration's edge.
+    Source,
+    Target,
+    Arbitrary,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum How {
+    Read,
+    /// With the value, if it is a constant.
+    Write(Option<u64>),
+    /// `exact` if the operand has the column's type, or both are floats.
+    Reduce {
+        operator: Binary,
+        exact: bool,
+        previous: bool,
+        changed: bool,
+    },
+    /// `CAS` or `single`.
+    Swap,
+    Find,
+    Union,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Access {
+    pub column: ColumnId,
+    pub element: Element,
+    pub how: How,
+    pub site: Site,
+}
+
+/// What a kernel does with a Collection that it does not declare.
+#[derive(Clone, Debug)]
+pub struct CollectionUse {
+    pub collection: Expr,
+    pub reads: bool,
+    pub adds: bool,
+    /// In any other way than by adding.
+    pub changes: bool,
+}
+
+#[derive(Default)]
+pub struct Effects {
+    pub accesses: Vec<Access>,
+    pub collections: Vec<CollectionUse>,
+    /// Whether a function that it calls, and has not inlined, reaches shared state.
+    pub hidden: bool,
+    roles: BTreeMap<LocalId, Element>,
+    /// The item of a loop over edges.
+    own_edge: Option<LocalId>,
+}
+
+impl How {
+    pub fn writes(self) -> bool {
+        !matches!(self, Self::Read | Self::Find)
+    }
+}
+
+impl Effects {
+    pub fn of(program: &Program, kernel: &ForEach) -> Self {
+        let mut effects = Self::default();
+        effects.find_roles(kernel);
+        for statement in statements(&kernel.body) {
+            effects.note(program, statement);
+            effects.note_collections(statement);
+        }
+        effects
+            .collections
+            .retain(|it| it.collection.resource().is_none_or(|resource| !declares(&kernel.body, resource)));
+        for callee in program.callees(&kernel.body) {
+            let body = &program.functions[callee].body;
+            effects.hidden |= !is_pure(body, |_| true);
+            statements(body).for_each(|statement| effects.note(program, statement));
+        }
+        effects
+    }
+
+    fn find_roles(&mut self, kernel: &ForEach) {
+        let [item, companion] = match kernel.source {
+            Source::Points(_) | Source::Range | Source::Common(_) | Source::Adjacent { .. } => {
+                [Some(Element::Own), None]
+            }
+            Source::Edges(_) => [Some(Element::Own), Some(Element::Source)],
+            // Parallel edges and Collections can bring one item twice, and a loop is an edge both in and out.
+            Source::Neighbours(_, Direction::Out | Direction::In) => [None, Some(Element::Own)],
+            Source::Neighbours(_, Direction::Both) | Source::Collection => [None, None],
+        };
+        self.roles.extend(item.map(|role| (kernel.item, role)).into_iter().chain(kernel.companion.zip(companion)));
+        self.own_edge = matches!(kernel.source, Source::Edges(_)).then_some(kernel.item);
+        for inner in statements(&kernel.body).filter_map(Statement::as_loop) {
+            if let Source::Neighbours(graph, direction) = inner.source
+                && kernel.source == Source::Points(graph)
+                && inner.arguments[0].as_local() == Some(kernel.item)
+            {
+                self.roles.insert(inner.item, Element::Neighbour(direction));
+                self.roles.extend(inner.companion.map(|edge| (edge, Element::VisitedEdge(direction))));
+            }
+        }
+    }
+
+    /// Which element an index selects.
+    pub fn element(&self, index: &Expr) -> Element {
+        let index = index.as_checked().map_or(index, |checked| checked.1);
+        let index = std::iter::successors(Some(index), |it| {
+            Some(it.uncast())
+                .filter(|inner| !std::ptr::eq(*inner, *it) && it.scalar().bytes() >= 4 && !it.scalar().is_float())
+        });
+        let index = index.last().expect("there is at least the index itself");
+        match index.as_apply() {
+            Some((Op::Graph(_, Query::Target), [edge]))
+                if edge.as_local().is_some_and(|it| Some(it) == self.own_edge) =>
+            {
+                Element::Target
+            }
+            _ => index.as_local().and_then(|local| self.roles.get(&local).copied()).unwrap_or(Element::Arbitrary),
+        }
+    }
+
+    fn note(&mut self, program: &Program, statement: &Statement) {
+        let site = statement.site;
+        for node in statement.exprs().into_iter().flat_map(Expr::nodes) {
+            match &node.kind {
+                ExprKind::Load(place) => self.note_place(place, How::Read, site),
+                ExprKind::Apply(Op::Find(column), _) => {
+                    self.accesses.push(Access { column: *column, element: Element::Arbitrary, how: How::Find, site })
+                }
+                _ => {}
+            }
+        }
+        match &statement.kind {
+            StatementKind::Store(place, value) => self.note_place(place, How::Write(value.as_constant()), site),
+            StatementKind::Update(update) => {
+                let (stored, operand) =
+                    (program.place_type(&update.place).and_then(|ty| ty.scalar()), update.value.scalar());
+                let exact = stored.is_some_and(|stored| stored == operand || stored.is_float() && operand.is_float());
+                let how = match update.change {
+                    Change::Combine(operator) => How::Reduce {
+                        operator,
+                        exact,
+                        previous: update.previous.is_some(),
+                        changed: update.changed.is_some(),
+                    },
+                    Change::SwapIf(_) => How::Swap,
+                };
+                self.note_place(&update.place, how, site);
+            }
+            StatementKind::Do { action: Action::Union(column), .. } => {
+                self.accesses.push(Access { column: *column, element: Element::Arbitrary, how: How::Union, site });
+            }
+            _ => {}
+        }
+    }
+
+    fn note_place(&mut self, place: &Place, how: How, site: Site) {
+        if let Place::Column { column, element, .. } = place {
+            let element = element.as_ref().map_or(Element::Scalar, |index| self.element(index));
+            self.accesses.push(Access { column: *column, element, how, site });
+        }
+    }
+
+    fn note_collections(&mut self, statement: &Statement) {
+        let mut note = |collection: &Expr, reads: bool, adds: bool, changes: bool| match self
+            .collections
+            .iter_mut()
+            .find(|known| known.collection == *collection)
+        {
+            Some(known) => {
+                (known.reads, known.adds, known.changes) =
+                    (known.reads || reads, known.adds || adds, known.changes || changes)
+            }
+            None => self.collections.push(CollectionUse { collection: collection.clone(), reads, adds, changes }),
+        };
+        for node in statement.exprs().into_iter().flat_map(Expr::nodes) {
+            if let Some((Op::Collection(CollectionQuery::Size | CollectionQuery::Item), [collection, ..])) =
+                node.as_apply()
+            {
+                note(collection, true, false, false);
+            }
+        }
+        match &statement.kind {
+            StatementKind::ForEach(each) if each.source == Source::Collection => {
+                note(&each.arguments[0], true, false, each.arguments[1].as_constant() != Some(0))
+            }
+            StatementKind::Do { action: Action::Collection(CollectionAction::Add), arguments, .. }
+            | StatementKind::Do { action: Action::Collection(CollectionAction::AddUnique), arguments, result: None } => {
+                note(&arguments[0], false, true, false)
+            }
+            StatementKind::Do { action: Action::Collection(CollectionAction::Assign), arguments, .. } => {
+                note(&arguments[0], false, false, true);
+                note(&arguments[1], true, false, false);
+            }
+            StatementKind::Do { arguments, .. } => {
+                arguments
+                    .iter()
+                    .filter(|it| matches!(it.ty, Type::Collection(_)))
+                    .for_each(|it| note(it, true, true, true));
+            }
+            _ => {}
+        }
+    }
+
+    pub fn to(&self, column: ColumnId) -> impl Iterator<Item = &Access> {
+        self.accesses.iter().filter(move |access| access.column == column)
+    }
+
+    /// The columns that it reaches, each once.
+    pub fn columns(&self) -> Vec<ColumnId> {
+        let mut columns: Vec<_> = self.accesses.iter().map(|access| access.column).collect();
+        columns.sort_unstable();
+        columns.dedup();
+        columns
+    }
+
+    pub fn writes(&self, column: ColumnId) -> bool {
+        self.to(column).any(|access| access.how.writes())
+    }
+
+    /// Whether no two iterations write the same element, so that an update needs no atomic instruction.
+    pub fn is_exclusive(&self, column: ColumnId) -> bool {
+        let private = [Element::Own, Element::VisitedEdge(Direction::Out), Element::VisitedEdge(Direction::In)];
+        private.iter().any(|&element| self.to(column).all(|access| !access.how.writes() || access.element == element))
+    }
+
+    /// The operator, if the kernel does nothing with the column but combine values into it, in any order.
+    pub fn reduction(&self, column: ColumnId) -> Option<Binary> {
+        let mut operators = self.to(column).map(|access| match access.how {
+            How::Reduce { operator: Binary::Sub, exact: true, previous: false, changed: false } => Some(Binary::Add),
+            How::Reduce { operator, exact: true, previous: false, changed: false } => {
+                arithmetic::identity(operator, Scalar::I32).map(|_| operator)
+            }
+            _ => None,
+        });
+        let first = operators.next()?;
+        first.filter(|_| operators.all(|other| other == first))
+    }
+
+    /// The value, if the kernel does nothing with the column but store that constant.
+    pub fn flag(&self, column: ColumnId) -> Option<u64> {
+        let How::Write(Some(value)) = self.to(column).next()?.how else { return None };
+        self.to(column).all(|access| access.how == How::Write(Some(value))).then_some(value)
+    }
+}

@@ -1,0 +1,58 @@
+//! The graphs, columns and Collections that each function uses without declaring them.
+
+use crate::ir::*;
+use std::collections::BTreeMap;
+
+/// Each resource comes with whether it is given a new structure or length.
+pub type Resources = BTreeMap<Resource, bool>;
+
+pub struct Needs(BTreeMap<FunctionId, Resources>);
+
+impl Needs {
+    pub fn of(program: &Program) -> Self {
+        let mut needs = Self(program.live.iter().map(|&function| (function, Resources::new())).collect());
+        let mut grew = true;
+        while std::mem::take(&mut grew) {
+            for &id in program.live.iter().rev() {
+                let function = &program.functions[id];
+                let mut free = needs.free(program, &function.body);
+                for parameter in &function.parameters {
+                    if let Parameter::Collection(collection) = parameter {
+                        free.remove(&Resource::Collection(*collection));
+                    }
+                }
+                grew |= needs.0.insert(id, free.clone()) != Some(free);
+            }
+        }
+        needs
+    }
+
+    pub fn function(&self, function: FunctionId) -> &Resources {
+        &self.0[&function]
+    }
+
+    /// Of one statement and the function that it calls, without the statements inside it.
+    pub fn statement(&self, program: &Program, statement: &Statement) -> Vec<(Resource, bool)> {
+        let mut resources = statement.resources(program);
+        if let Some((Action::Call(callee), _)) = statement.as_action() {
+            resources.extend(self.function(callee).clone());
+        }
+        resources
+    }
+
+    /// All that `block` uses.
+    pub fn used(&self, program: &Program, block: &[Statement]) -> Resources {
+        let mut used = Resources::new();
+        for (resource, reshaped) in statements(block).flat_map(|statement| self.statement(program, statement)) {
+            *used.entry(resource).or_default() |= reshaped;
+        }
+        used
+    }
+
+    /// What `block` uses but does not declare.
+    pub fn free(&self, program: &Program, block: &[Statement]) -> Resources {
+        let mut used = self.used(program, block);
+        used.retain(|&resource, _| !declares(block, resource));
+        used
+    }
+}

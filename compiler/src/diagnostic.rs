@@ -1,0 +1,120 @@
+//! Errors and warnings: what is wrong, where, and what to do.
+
+use crate::source::{Sources, Span};
+use codespan_reporting::diagnostic::{self as report, Label, Severity};
+use codespan_reporting::term::{self, termcolor};
+use std::io;
+
+#[derive(Clone, Debug)]
+pub struct Diagnostic {
+    is_error: bool,
+    span: Span,
+    message: String,
+    label: String,
+    related: Vec<(Span, String)>,
+    help: Option<String>,
+}
+
+pub fn error(span: Span, message: impl Into<String>) -> Diagnostic {
+    Diagnostic { is_error: true, span, message: message.into(), label: String::new(), related: Vec::new(), help: None }
+}
+
+pub fn warning(span: Span, message: impl Into<String>) -> Diagnostic {
+    Diagnostic { is_error: false, ..error(span, message) }
+}
+
+impl Diagnostic {
+    /// The words under the main span.
+    pub fn label(self, label: impl Into<String>) -> Self {
+        Self { label: label.into(), ..self }
+    }
+
+    pub fn also(mut self, span: Span, label: impl Into<String>) -> Self {
+        self.related.push((span, label.into()));
+        self
+    }
+
+    pub fn help(self, help: impl Into<String>) -> Self {
+        Self { help: Some(help.into()), ..self }
+    }
+
+    /// Replaces the help if one of `known` looks like what `name` was meant to be.
+    pub fn suggest<S: AsRef<str>>(self, name: &str, known: impl IntoIterator<Item = S>) -> Self {
+        let distance = |other: &str| strsim::osa_distance(&name.to_lowercase(), &other.to_lowercase());
+        let near = |&(distance, ref other): &(usize, String)| {
+            other != name
+                && distance <= (name.len() + 1) / 3 + usize::from(other.starts_with(name) && name.len() > 1)
+                && distance < name.len().min(other.len())
+        };
+        let ranked = known.into_iter().map(|other| (distance(other.as_ref()), other.as_ref().to_owned()));
+        match ranked.filter(near).min() {
+            Some((_, closest)) => self.help(format!("did you mean `{closest}`?")),
+            None => self,
+        }
+    }
+
+    fn to_report(&self) -> report::Diagnostic<usize> {
+        let primary = Label::primary(self.span.file, self.span.range()).with_message(&self.label);
+        let related =
+            self.related.iter().map(|(span, label)| Label::secondary(span.file, span.range()).with_message(label));
+        report::Diagnostic::new(if self.is_error { Severity::Error } else { Severity::Warning })
+            .with_message(&self.message)
+            .with_labels_iter(std::iter::once(primary).chain(related))
+            .with_notes_iter(self.help.iter().map(|help| format!("help: {help}")))
+    }
+}
+
+#[derive(Default)]
+pub struct Diagnostics(Vec<Diagnostic>);
+
+/// More than this are unlikely to be read, or to be independent.
+const MOST_SHOWN: usize = 50;
+
+impl Diagnostics {
+    /// A function is checked once for each use, but its faults are told once.
+    pub fn push(&mut self, diagnostic: Diagnostic) {
+        if !self
+            .0
+            .iter()
+            .rev()
+            .take(1000)
+            .any(|known| known.span == diagnostic.span && known.message == diagnostic.message)
+        {
+            self.0.push(diagnostic);
+        }
+    }
+
+    pub fn append(&mut self, others: Diagnostics) {
+        others.0.into_iter().for_each(|diagnostic| self.push(diagnostic));
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    pub fn has_errors(&self) -> bool {
+        self.0.iter().any(|diagnostic| diagnostic.is_error)
+    }
+
+    /// Writes them in the order of the source.
+    pub fn write(&self, sources: &Sources, out: &mut impl termcolor::WriteColor) -> io::Result<()> {
+        let mut shown: Vec<&Diagnostic> = self.0.iter().collect();
+        shown.sort_by_key(|diagnostic| (!diagnostic.is_error, diagnostic.span));
+        let hidden = shown.split_off(shown.len().min(MOST_SHOWN)).len();
+        shown.sort_by_key(|diagnostic| diagnostic.span);
+        for diagnostic in shown {
+            term::emit_to_write_style(out, &term::Config::default(), &sources.files, &diagnostic.to_report())
+                .map_err(io::Error::other)?;
+        }
+        if hidden > 0 {
+            writeln!(out, "{hidden} more are not shown")?;
+        }
+        Ok(())
+    }
+
+    pub fn render(&self, sources: &Sources) -> String {
+        let mut text = termcolor::NoColor::new(Vec::new());
+        self.write(sources, &mut text).expect("a span lies outside its file");
+        String::from_utf8_lossy(&text.into_inner()).into_owned()
+    }
+}

@@ -1,0 +1,64 @@
+//! How a kernel's items are dealt out to threads.
+
+use crate::emit::rust::Writer;
+use crate::ir::*;
+use proc_macro2::TokenStream;
+use quote::quote;
+
+/// The direction of the first loop over the item's own neighbours, if the kernel's cost is all in loops over edges.
+fn edge_bound(kernel: &ForEach) -> Option<Direction> {
+    let is_otherwise_heavy = statements(&kernel.body).any(|statement| match &statement.kind {
+        StatementKind::Loop(..) | StatementKind::Do { action: Action::Call(_), .. } => true,
+        StatementKind::ForEach(inner) => !matches!(inner.source, Source::Neighbours(..) | Source::Common(_)),
+        _ => false,
+    });
+    let own = statements(&kernel.body).filter_map(Statement::as_loop).find_map(|inner| match inner.source {
+        Source::Neighbours(_, direction) if inner.arguments[0].as_local() == Some(kernel.item) => Some(direction),
+        _ => None,
+    });
+    own.filter(|_| !is_otherwise_heavy)
+}
+
+impl Writer<'_> {
+    fn work(&self, kernel: &ForEach) -> TokenStream {
+        let is_loop = |statement: &&Statement| match statement.kind {
+            StatementKind::Do { action: Action::Call(callee), .. } => self.program.functions[callee].recursive,
+            _ => matches!(statement.kind, StatementKind::Loop(..) | StatementKind::ForEach(_)),
+        };
+        let loops: Vec<_> = self.program.reachable(&kernel.body).filter(is_loop).collect();
+        match loops[..] {
+            [] => quote!(Work::Light),
+            [only] if only.as_loop().is_some_and(|inner| matches!(inner.source, Source::Neighbours(..))) => {
+                quote!(Work::Neighbours)
+            }
+            _ => quote!(Work::Heavy),
+        }
+    }
+
+    /// The runtime's function for the kernel, and its arguments before the body.
+    pub(super) fn launch(&self, kernel: &ForEach, site: Site) -> (TokenStream, TokenStream) {
+        let (at, work) = (self.at(site), self.work(kernel));
+        let graph = kernel.source.graph().map(|graph| self.shared(Resource::Graph(graph)));
+        let is_whole = kernel.skip.is_none() && !kernel.backwards;
+        match kernel.source {
+            Source::Points(_) if is_whole => match edge_bound(kernel) {
+                Some(Direction::In) => (quote!(points_by_degree), quote!(#at, #graph, Direction::In)),
+                Some(_) => (quote!(points_by_degree), quote!(#at, #graph, Direction::Out)),
+                None => (quote!(points), quote!(#at, #graph, #work)),
+            },
+            Source::Edges(_) if is_whole => (quote!(edges), quote!(#at, #graph, #work)),
+            Source::Collection if is_whole => {
+                let (collection, adds) =
+                    (self.collection_reference(&kernel.arguments[0]), self.expr(&kernel.arguments[1]));
+                (quote!(items), quote!(#at, #collection, #adds, #work))
+            }
+            source => {
+                let items = self.iterator(kernel);
+                (
+                    if source == Source::Range && is_whole { quote!(range) } else { quote!(listed) },
+                    quote!(#at, #items, #work),
+                )
+            }
+        }
+    }
+}

@@ -1,0 +1,186 @@
+//! Calls, of the program's functions and of the runtime.
+
+use super::Writer;
+use crate::ir::*;
+use falcon_runtime::libc::{STDERR, STDIN, STDOUT};
+use proc_macro2::{Literal, TokenStream};
+use quote::quote;
+
+impl Writer<'_> {
+    /// An expression if the result is `used`; otherwise one or more statements, without the last `;`.
+    pub(super) fn action(&mut self, action: Action, arguments: &[Expr], used: bool, site: Site) -> TokenStream {
+        let at = self.at(site);
+        match action {
+            Action::Evaluate => {
+                let value = self.expr(&arguments[0]);
+                quote!(let _ = #value)
+            }
+            Action::Call(function) => {
+                let values = arguments.iter().map(|it| {
+                    if matches!(it.ty, Type::Collection(_)) { self.collection_reference(it) } else { self.inferred(it) }
+                });
+                let resources = self.needs.function(function).iter();
+                let resources = resources.map(
+                    |(&resource, &reshaped)| if reshaped { self.exclusive(resource) } else { self.shared(resource) },
+                );
+                let (name, arguments) = (&self.functions[&function], values.chain(resources));
+                quote!(#name(#(#arguments),*))
+            }
+            Action::Collection(action) => self.collection_action(action, arguments, used, at),
+            Action::Union(set) => {
+                let (set, points) = (self.shared(Resource::Column(set)), self.all_inferred(arguments));
+                quote!(set::union(#set, #(#points),*))
+            }
+            Action::Graph(graph, action) => self.graph_action(graph, action, arguments, at),
+            Action::Column(column, action) => self.column_action(column, action, arguments, at),
+            Action::Library(function) => self.library(function, arguments, at),
+        }
+    }
+
+    fn collection_action(&self, action: CollectionAction, arguments: &[Expr], used: bool, at: Literal) -> TokenStream {
+        let (collection, rest) = (self.collection(&arguments[0]), self.all_inferred(&arguments[1..]));
+        let reference = |position: usize| self.collection_reference(&arguments[position]);
+        match action {
+            CollectionAction::Add => quote!(#collection.add(#(#rest),*)),
+            CollectionAction::AddUnique if used => quote!(#collection.add_unique(#(#rest),*)),
+            CollectionAction::AddUnique => quote!(#collection.offer(#(#rest),*)),
+            CollectionAction::Del => quote!(#collection.del(#at)),
+            CollectionAction::Remove => quote!(#collection.remove(#(#rest),*)),
+            CollectionAction::SetItem => quote!(#collection.set_item(#(#rest),*, #at)),
+            CollectionAction::Clear => quote!(#collection.clear()),
+            CollectionAction::Assign | CollectionAction::Swap => {
+                let (method, other) =
+                    (if action == CollectionAction::Swap { quote!(swap) } else { quote!(assign) }, reference(1));
+                quote!(#collection.#method(#other))
+            }
+            CollectionAction::Order(field) => {
+                let field = match (arguments[0].ty.item(), field) {
+                    (Type::Struct(id), Some(field)) => Some(&self.structs[id].1[field]).map(|field| quote!(.#field)),
+                    _ => None,
+                };
+                quote!(#collection.order_by_shifted(#(#rest),*, |&item| item #field as i64))
+            }
+            CollectionAction::Park | CollectionAction::Unpark => {
+                let (function, collection) =
+                    (if action == CollectionAction::Park { quote!(park) } else { quote!(unpark) }, reference(0));
+                quote!(Collection::#function(#collection #(, #rest)*))
+            }
+        }
+    }
+
+    fn graph_action(&mut self, id: GraphId, action: GraphAction, arguments: &[Expr], at: Literal) -> TokenStream {
+        let Graph { weights, edge_columns, .. } = &self.program.graphs[id];
+        let (graph, arguments) = (self.graph(id).clone(), self.all_inferred(arguments));
+        let weights = weights.map(Resource::Column);
+        let method = match action {
+            GraphAction::Read => {
+                return match weights.map(|weights| self.replaced(weights)) {
+                    Some(weights) => quote!(#weights = #graph.read_weighted(#(#arguments),*)),
+                    None => quote!(#graph.read(#(#arguments),*)),
+                };
+            }
+            GraphAction::Write => {
+                let weights = weights.map(|weights| self.shared(weights));
+                return quote!(#graph.write(#(#arguments),*, #weights, #at));
+            }
+            GraphAction::CopyOf(source) => {
+                let (target, source) = (self.replaced(Resource::Graph(id)), self.graph(source));
+                return quote!(#target = #source.clone());
+            }
+            GraphAction::Prepare(Derived::InEdges) => return quote!(#graph.prepare_in_edges()),
+            GraphAction::Prepare(Derived::InEdgesIfDirected) => return quote!(#graph.prepare_all_edges()),
+            GraphAction::Prepare(Derived::InNeighbours) => return quote!(#graph.prepare_in_neighbours()),
+            GraphAction::Prepare(Derived::Sources) => return quote!(#graph.prepare_sources()),
+            GraphAction::MakeUndirected => quote!(make_undirected),
+            GraphAction::Simplify => quote!(simplify),
+            GraphAction::SortEdges if arguments.is_empty() => quote!(sort_all_edges),
+            GraphAction::SortEdges => quote!(sort_edges),
+        };
+        let weights = weights.map_or(quote!(NO_WEIGHTS), |weights| self.shared(weights));
+        let call = quote!(#graph.#method(#(#arguments,)* #weights));
+        if edge_columns.is_empty() {
+            return call;
+        }
+        let moves = self.names.value("moves");
+        let follows = edge_columns.iter().map(|&column| {
+            let (name, width) = (self.column(column), Literal::usize_unsuffixed(self.program.columns[column].slots()));
+            quote!(#name.follow(&#moves, #width))
+        });
+        quote!(let #moves = #call #(; #follows)*)
+    }
+
+    fn column_action(&self, column: ColumnId, action: ColumnAction, arguments: &[Expr], at: Literal) -> TokenStream {
+        let (replaced, shared) =
+            (self.replaced(Resource::Column(column)), |column| self.shared(Resource::Column(column)));
+        match action {
+            ColumnAction::Reset => {
+                let zeros = self.zeroed(column);
+                quote!(#replaced = #zeros)
+            }
+            ColumnAction::CloneOf(source) => {
+                let source = shared(source);
+                quote!(#replaced = Column::copy_of(#source))
+            }
+            ColumnAction::CopyFrom(source) => {
+                let (target, source) = (shared(column), shared(source));
+                quote!(Column::copy(#target, #source, #at))
+            }
+            ColumnAction::Resize => {
+                let (name, count) = (self.column(column), self.inferred(&arguments[0]));
+                let width =
+                    self.program.columns[column].width.map(Literal::usize_unsuffixed).map(|width| quote!(* #width));
+                quote!(#name.resize(#count #width))
+            }
+        }
+    }
+
+    fn file(&self, file: &Expr) -> TokenStream {
+        match file.as_constant() {
+            Some(word) if word == STDIN.0 => quote!(libc::STDIN),
+            Some(word) if word == STDOUT.0 => quote!(libc::STDOUT),
+            Some(word) if word == STDERR.0 => quote!(libc::STDERR),
+            _ => self.expr(file),
+        }
+    }
+
+    fn library(&self, function: Library, arguments: &[Expr], at: Literal) -> TokenStream {
+        let argument = |argument: &Expr| {
+            if argument.ty == Scalar::Pointer.into() { self.file(argument) } else { self.inferred(argument) }
+        };
+        let all: Vec<_> = arguments.iter().map(argument).collect();
+        // What follows the format becomes one slice.
+        let formatted = |format: usize| (&all[..=format], arguments[format + 1..].iter().map(|value| self.expr(value)));
+        match function {
+            Library::Fprintf => match formatted(1) {
+                ([_, format], values) if arguments[0].as_constant() == Some(STDOUT.0) => {
+                    quote!(libc::printf(#format, &[#(&#values),*], #at))
+                }
+                (fixed, values) => quote!(libc::fprintf(#(#fixed),*, &[#(&#values),*], #at)),
+            },
+            Library::Snprintf => {
+                let (fixed, values) = formatted(2);
+                quote!(libc::snprintf(#(#fixed),*, &[#(&#values),*], #at))
+            }
+            Library::Fscanf(words) | Library::Sscanf(words) => {
+                let name =
+                    if matches!(function, Library::Fscanf(_)) { quote!(process().fscanf) } else { quote!(sscanf) };
+                let ((fixed, arrays), words) = (formatted(1), Literal::usize_unsuffixed(words));
+                quote!(libc::#name(#(#fixed),*, &[#(#arrays),*], #words, #at))
+            }
+            Library::Fgets => quote!(libc::process().fgets(#(#all),*, #at)),
+            Library::Fgetc => quote!(libc::process().fgetc(#(#all),*, #at)),
+            Library::Feof => quote!(libc::process().feof(#(#all),*, #at)),
+            Library::Fopen => quote!(libc::process().fopen(#(#all),*, #at)),
+            Library::Fflush => quote!(libc::process().fflush(#(#all),*, #at)),
+            Library::Fclose => quote!(libc::process().fclose(#(#all),*, #at)),
+            Library::Malloc => quote!(heap::malloc(#(#all),*)),
+            Library::Realloc => quote!(heap::realloc(#(#all),*, #at)),
+            Library::Free => quote!(heap::free(#(#all),*, #at)),
+            Library::Rand => quote!(libc::process().rand()),
+            Library::Srand => quote!(libc::process().srand(#(#all),*)),
+            Library::Clock => quote!(libc::rtclock()),
+            Library::Exit => quote!(stop::exit(#(#all),*)),
+            Library::Fail => quote!(stop::fail(#(#all),*, #at)),
+        }
+    }
+}

@@ -1,0 +1,150 @@
+//! Graphs and their columns.
+
+use super::Machine;
+use crate::ir::*;
+use falcon_runtime::graph::{Graph as Structure, Point, Topology};
+use falcon_runtime::memory::{Column as Words, Place as _, Scalar as Word};
+
+/// Evaluates `$body` with `$type` as the Rust type of a weight.
+macro_rules! with_weight_type {
+    ($scalar:expr, $type:ident => $body:expr) => {
+        with_weight_type!($scalar, $type, $body, I8 i8, U8 u8, I16 i16, U16 u16, I32 i32, U32 u32, I64 i64, U64 u64, F32 f32, F64 f64)
+    };
+    ($scalar:expr, $type:ident, $body:expr, $($variant:ident $rust:ty),*) => {
+        match $scalar {
+            $(Scalar::$variant => {
+                type $type = $rust;
+                $body
+            })*
+            other => unreachable!("{other:?} is no weight"),
+        }
+    };
+}
+
+fn retyped<From: Word, To: Word>(column: &Words<From>) -> Words<To> {
+    Words::tabulate(column.len(), |index| To::from_word(column[index].get().to_word()))
+}
+
+/// Each item of a loop with its companion.
+type Items<'a> = Box<dyn DoubleEndedIterator<Item = [u64; 2]> + 'a>;
+
+fn points<'a>(points: impl DoubleEndedIterator<Item = Point> + 'a) -> Items<'a> {
+    Box::new(points.map(|point| [point.0.into(), 0]))
+}
+
+fn with_edges<'a>(neighbours: impl DoubleEndedIterator<Item = (Point, usize)> + 'a) -> Items<'a> {
+    Box::new(neighbours.map(|(point, edge)| [point.0.into(), edge as u64]))
+}
+
+impl Machine<'_> {
+    pub(super) fn zeroed(&self, id: ColumnId) -> Words<u64> {
+        let column = &self.program.columns[id];
+        let elements = match column.domain {
+            Domain::Variable => 1,
+            Domain::Points(graph) => self.graphs[graph].point_count(),
+            Domain::Edges(graph) => self.graphs[graph].edge_count(),
+            Domain::Elements { initial, .. } => initial,
+        };
+        Words::zeroed(elements.saturating_mul(column.slots()))
+    }
+
+    pub(super) fn items<'a>(&self, each: &ForEach, graph: Option<&'a Structure>) -> Items<'a> {
+        let (word, point) = (
+            |position: usize| self.word(&each.arguments[position]),
+            |position: usize| self.point(&each.arguments[position]),
+        );
+        let Some(graph) = graph else {
+            return match each.arguments[0].scalar().is_signed() {
+                true => Box::new((word(0) as i64..word(1) as i64).map(|item| [item as u64, 0])),
+                false => Box::new((word(0)..word(1)).map(|item| [item, 0])),
+            };
+        };
+        match (each.source, each.companion) {
+            (Source::Edges(_), _) => Box::new(graph.edges().map(|(edge, source)| [edge as u64, source.0.into()])),
+            (Source::Neighbours(_, Direction::Out), _) => with_edges(graph.out_edges(point(0))),
+            (Source::Neighbours(_, Direction::In), None) => points(graph.in_neighbours(point(0))),
+            (Source::Neighbours(_, Direction::In), Some(_)) => with_edges(graph.in_edges(point(0))),
+            (Source::Neighbours(_, Direction::Both), None) => points(graph.neighbours(point(0))),
+            (Source::Neighbours(_, Direction::Both), Some(_)) => with_edges(graph.all_edges(point(0))),
+            (Source::Common(_), _) => points(graph.common_neighbours(point(0), point(1))),
+            (Source::Adjacent { of_source, of_target, .. }, _) => {
+                Box::new(graph.adjacent_edges(word(0) as usize, of_source, of_target).map(|edge| [edge as u64, 0]))
+            }
+            _ => points(graph.points()),
+        }
+    }
+
+    pub(super) fn query(&self, graph: GraphId, query: Query, operands: &[Expr], at: &str) -> u64 {
+        let graph = &self.graphs[graph];
+        let point = |position: usize| self.point(&operands[position]);
+        match query {
+            Query::PointCount => graph.point_count() as u64,
+            Query::EdgeCount => graph.edge_count() as u64,
+            Query::IsDirected => graph.is_directed().into(),
+            Query::OutDegree => graph.out_degree(point(0)).to_word(),
+            Query::InDegree => graph.in_degree(point(0)).to_word(),
+            Query::Source => graph.source(self.word(&operands[0]) as usize).to_word(),
+            Query::Target => graph.target(self.word(&operands[0]) as usize).to_word(),
+            Query::HasEdge => graph.has_edge(point(0), point(1)).into(),
+            Query::EdgeBetween => graph.edge_between(point(0), point(1), at) as u64,
+            Query::Labelled => graph.labelled(self.text(&operands[0]), at).to_word(),
+            Query::Label => unreachable!("a label is a text"),
+        }
+    }
+
+    pub(super) fn graph_action(&mut self, id: GraphId, action: GraphAction, arguments: &[Expr], at: &str) {
+        let Graph { weights, edge_columns, .. } = &self.program.graphs[id];
+        let weight_type = weights.map_or(Scalar::I32, |weights| self.program.columns[weights].scalar);
+        match action {
+            GraphAction::Prepare(_) => {}
+            GraphAction::CopyOf(source) => self.graphs[id] = self.graphs[source].clone(),
+            GraphAction::Read => {
+                let path = self.text(&arguments[0]);
+                match *weights {
+                    None => self.graphs[id].read(path),
+                    Some(weights) => {
+                        self.columns[weights] =
+                            with_weight_type!(weight_type, W => retyped(&self.graphs[id].read_weighted::<W>(path)))
+                    }
+                }
+            }
+            GraphAction::Write => {
+                let weights = &self.columns[weights.expect("writing uses the weights")];
+                with_weight_type!(weight_type, W => self.graphs[id].write(self.text(&arguments[0]), &retyped::<u64, W>(weights), at));
+            }
+            GraphAction::SortEdges if let [point] = arguments => {
+                let (point, weights) = (self.point(point), &self.columns[weights.expect("sorting uses the weights")]);
+                let map = with_weight_type!(weight_type, W => self.graphs[id].sort_edges_by(point, |edge| W::from_word(weights[edge].get())));
+                edge_columns
+                    .iter()
+                    .for_each(|&column| self.columns[column].follow(&map, self.program.columns[column].slots()));
+            }
+            GraphAction::MakeUndirected | GraphAction::Simplify | GraphAction::SortEdges => {
+                let graph = &mut self.graphs[id];
+                let map = with_weight_type!(weight_type, W => {
+                    let weights: Words<W> = weights.map_or_else(Words::default, |weights| retyped(&self.columns[weights]));
+                    match action {
+                        GraphAction::MakeUndirected => graph.make_undirected(&weights),
+                        GraphAction::Simplify => graph.simplify(&weights),
+                        _ => graph.sort_all_edges(&weights),
+                    }
+                });
+                edge_columns
+                    .iter()
+                    .for_each(|&column| self.columns[column].follow(&map, self.program.columns[column].slots()));
+            }
+        }
+    }
+
+    pub(super) fn column_action(&mut self, column: ColumnId, action: ColumnAction, arguments: &[Expr], at: &str) {
+        match action {
+            ColumnAction::Reset => self.columns[column] = self.zeroed(column),
+            ColumnAction::CloneOf(source) => self.columns[column] = Words::copy_of(&self.columns[source]),
+            ColumnAction::CopyFrom(source) => Words::copy(&self.columns[column], &self.columns[source], at),
+            ColumnAction::Resize => {
+                let length = self.word(&arguments[0]) as usize * self.program.columns[column].slots();
+                self.columns[column].resize(length);
+            }
+        }
+    }
+}

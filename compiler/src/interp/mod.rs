@@ -1,0 +1,149 @@
+//! Runs the IR directly. This is the executable meaning of the language, to which every back end is held.
+//!
+//! A kernel's iterations run one after another, in order. Every scalar is a word, as in [`crate::ir::arithmetic`].
+
+mod actions;
+mod collections;
+mod expressions;
+mod graphs;
+mod statements;
+
+use crate::ir::*;
+use collections::Handle;
+use falcon_runtime::graph::Graph as Structure;
+use falcon_runtime::libc::Process;
+use falcon_runtime::memory::{Column as Words, heap};
+use falcon_runtime::stop::{self, Stop};
+use la_arena::ArenaMap;
+
+/// Runs the program to its end and returns its exit status. The first argument is the program's name.
+pub fn run(program: &Program, arguments: &[Vec<u8>], process: &Process) -> i32 {
+    let status = stop::catch(|| {
+        let mut machine = Machine::new(program, process);
+        let arguments = [arguments.len() as u64, heap::arguments(arguments).0];
+        machine.invoke(program.entry(), &arguments, Vec::new());
+        machine.result[0] as i32
+    });
+    process.conclude(status.map_or_else(|reason| reason, Stop::Exit))
+}
+
+struct Machine<'p> {
+    program: &'p Program,
+    process: &'p Process,
+    /// Where each local starts in its function's frame.
+    offsets: ArenaMap<LocalId, usize>,
+    frame_sizes: ArenaMap<FunctionId, usize>,
+    stack: Vec<u64>,
+    frame: usize,
+    /// What the last `return` gave.
+    result: Vec<u64>,
+    graphs: ArenaMap<GraphId, Structure>,
+    columns: ArenaMap<ColumnId, Words<u64>>,
+    collections: ArenaMap<CollectionId, Handle<'p>>,
+    /// What the declarations of the open blocks have replaced. In a recursion that is the caller's own.
+    shadowed: Vec<Shadowed<'p>>,
+}
+
+enum Shadowed<'p> {
+    Graph(GraphId, Option<Structure>),
+    Column(ColumnId, Option<Words<u64>>),
+    Collection(CollectionId, Option<Handle<'p>>),
+    Variable(#[expect(dead_code, reason = "dropping it frees the variable")] heap::Variable),
+}
+
+impl<'p> Machine<'p> {
+    fn new(program: &'p Program, process: &'p Process) -> Self {
+        let (mut offsets, mut frame_sizes) = (ArenaMap::new(), ArenaMap::new());
+        for &id in &program.live {
+            let function = &program.functions[id];
+            let parameters = function
+                .parameters
+                .iter()
+                .filter_map(|it| if let Parameter::Value(local) = it { Some((*local, 0)) } else { None });
+            let declared = statements(&function.body).flat_map(|statement| {
+                let scanned = match statement.as_action() {
+                    Some((Action::Library(Library::Fscanf(words) | Library::Sscanf(words)), _)) => words,
+                    _ => 0,
+                };
+                statement.declared_locals().map(move |local| (local, scanned))
+            });
+            let mut size = 0;
+            for (local, scanned) in parameters.chain(declared) {
+                offsets.insert(local, size);
+                size += program.words(&program.locals[local].ty).max(scanned);
+            }
+            frame_sizes.insert(id, size);
+        }
+        let (graphs, columns, collections) = Default::default();
+        Self {
+            program,
+            process,
+            offsets,
+            frame_sizes,
+            stack: Vec::new(),
+            frame: 0,
+            result: Vec::new(),
+            graphs,
+            columns,
+            collections,
+            shadowed: Vec::new(),
+        }
+    }
+
+    fn at(&self, site: Site) -> &'p str {
+        self.program.location(site)
+    }
+
+    fn set_local(&mut self, local: LocalId, words: &[u64]) {
+        let start = self.frame + self.offsets[local];
+        self.stack[start..start + words.len()].copy_from_slice(words);
+    }
+
+    /// `values` holds the words of all the parameters that are not Collections.
+    fn invoke(&mut self, id: FunctionId, values: &[u64], collections: Vec<Handle<'p>>) {
+        let function = &self.program.functions[id];
+        stop::check_stack(self.at(function.site));
+        let (caller, shadowed) = (std::mem::replace(&mut self.frame, self.stack.len()), self.shadowed.len());
+        self.stack.extend(values);
+        self.stack.resize(self.frame + self.frame_sizes[id], 0);
+        let parameters = function
+            .parameters
+            .iter()
+            .filter_map(|it| if let Parameter::Collection(id) = it { Some(*id) } else { None });
+        for (parameter, handle) in parameters.zip(collections) {
+            self.shadowed.push(Shadowed::Collection(parameter, self.collections.insert(parameter, handle)));
+        }
+        self.block(&function.body);
+        self.unshadow(shadowed);
+        self.stack.truncate(std::mem::replace(&mut self.frame, caller));
+    }
+
+    fn declare(&mut self, resource: Resource) {
+        let old = match resource {
+            Resource::Graph(graph) => Shadowed::Graph(graph, self.graphs.insert(graph, Structure::default())),
+            Resource::Column(column) => Shadowed::Column(column, self.columns.insert(column, self.zeroed(column))),
+            Resource::Collection(id) => Shadowed::Collection(
+                id,
+                self.collections.insert(id, collections::new(self.program.collections[id].address_taken)),
+            ),
+        };
+        self.shadowed.push(old);
+    }
+
+    fn unshadow(&mut self, keep: usize) {
+        fn restore<K, V>(map: &mut ArenaMap<la_arena::Idx<K>, V>, key: la_arena::Idx<K>, old: Option<V>) {
+            match old {
+                Some(old) => map.insert(key, old),
+                None => map.remove(key),
+            };
+        }
+        while self.shadowed.len() > keep {
+            match self.shadowed.pop() {
+                Some(Shadowed::Graph(graph, old)) => restore(&mut self.graphs, graph, old),
+                Some(Shadowed::Column(column, old)) => restore(&mut self.columns, column, old),
+                Some(Shadowed::Collection(collection, old)) => restore(&mut self.collections, collection, old),
+                Some(Shadowed::Variable(_)) | None => {}
+            }
+        }
+    }
+}

@@ -1,0 +1,383 @@
+//! Expressions and places. Their constructors fold constants.
+
+use super::arithmetic::{self, Math};
+use super::{CollectionId, ColumnId, GraphId, LocalId, Scalar, Site, Type};
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Expr {
+    pub ty: Type,
+    pub kind: ExprKind,
+    /// Where a failure of this node is reported.
+    pub site: Site,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum ExprKind {
+    /// A scalar as a word (see [`arithmetic`]), or with the word 0 a struct or array of zeros.
+    Constant(u64),
+    Text(Vec<u8>),
+    Collection(CollectionId),
+    Load(Box<Place>),
+    Apply(Op, Vec<Expr>),
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Place {
+    Local {
+        local: LocalId,
+        path: Vec<Step>,
+    },
+    /// `element` is absent for a variable, and `slot` unless the column has a width. Both are in range.
+    Column {
+        column: ColumnId,
+        element: Option<Expr>,
+        slot: Option<Expr>,
+    },
+    /// `offset` words after where `pointer` points. Checked when it is accessed.
+    Heap {
+        scalar: Scalar,
+        pointer: Expr,
+        offset: Expr,
+    },
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Step {
+    Field(usize),
+    Index(Expr),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Op {
+    Negate,
+    /// Of a bool, or of each bit of an integer.
+    Not,
+    /// Both operands have the result's type, except that a shift count is `U32`.
+    Binary(Binary),
+    Compare(Comparison),
+    /// These three evaluate only the operands that they need.
+    AndThen,
+    OrElse,
+    Select,
+    Cast,
+    Math(Math),
+    Random,
+    /// Turns an `I64` into a point or index, or fails.
+    Check(Bound),
+    Graph(GraphId, Query),
+    /// The number of elements of a graph-wide property.
+    Length(ColumnId),
+    /// The representative of a point in a Set.
+    Find(ColumnId),
+    Collection(CollectionQuery),
+    /// A pointer, moved by a number of words.
+    Offset,
+    Text(TextOp),
+    /// Word 0 is `scanf`'s result, and word `n` the value of its nth conversion.
+    Scanned(usize),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Binary {
+    Add,
+    Sub,
+    Mul,
+    Div,
+    Rem,
+    And,
+    Or,
+    Xor,
+    Shl,
+    Shr,
+    Min,
+    Max,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Comparison {
+    Eq,
+    Ne,
+    Lt,
+    Le,
+    Gt,
+    Ge,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Bound {
+    Points(GraphId),
+    Edges(GraphId),
+    Elements(ColumnId),
+    Length(usize),
+    /// Not negative: how many items a loop skips.
+    Skip,
+    /// Not negative and within `int`: the size of a graph-wide property.
+    Count,
+}
+
+/// The operands are valid points or edges of the graph.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Query {
+    PointCount,
+    EdgeCount,
+    IsDirected,
+    OutDegree,
+    InDegree,
+    Source,
+    Target,
+    HasEdge,
+    EdgeBetween,
+    Label,
+    Labelled,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum CollectionQuery {
+    Size,
+    Item,
+    Address,
+    /// The Collection that a pointer leads to.
+    Pointee,
+    /// Whether two names are for one Collection.
+    Same,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum TextOp {
+    /// The string at a pointer.
+    At,
+    /// A pointer to a read-only copy of a text.
+    Intern,
+    /// `argv[i]`, from `argv` and `i`.
+    Argument,
+    /// An integer's digits.
+    Digits,
+    Length,
+    /// Compares two texts, up to a number of bytes.
+    Compare,
+    ToInteger,
+    ToReal,
+}
+
+impl Place {
+    pub fn local(local: LocalId) -> Self {
+        Self::Local { local, path: Vec::new() }
+    }
+
+    pub fn variable(column: ColumnId) -> Self {
+        Self::Column { column, element: None, slot: None }
+    }
+}
+
+impl Expr {
+    pub fn constant(ty: impl Into<Type>, word: u64) -> Self {
+        Self { ty: ty.into(), kind: ExprKind::Constant(word), site: Site::default() }
+    }
+
+    pub fn zero(ty: impl Into<Type>) -> Self {
+        Self::constant(ty, 0)
+    }
+
+    /// `value`, converted to `scalar`.
+    pub fn number(scalar: Scalar, value: i64) -> Self {
+        Self::constant(Scalar::I64, value as u64).cast(scalar)
+    }
+
+    pub fn truth(value: bool) -> Self {
+        Self::constant(Scalar::Bool, value.into())
+    }
+
+    pub fn text(bytes: impl Into<Vec<u8>>) -> Self {
+        Self { ty: Type::Text, kind: ExprKind::Text(bytes.into()), site: Site::default() }
+    }
+
+    pub fn load(place: Place, ty: Type, site: Site) -> Self {
+        Self { ty, kind: ExprKind::Load(place.into()), site }
+    }
+
+    pub fn apply(op: Op, operands: impl Into<Vec<Expr>>, ty: impl Into<Type>, site: Site) -> Self {
+        let (mut operands, ty) = (operands.into(), ty.into());
+        let words: Option<Vec<u64>> = operands.iter().map(Expr::as_constant).collect();
+        if let (Some(words), Some(first), Some(result)) =
+            (words, operands.first().and_then(|it| it.ty.scalar()), ty.scalar())
+            && let Some(word) = arithmetic::evaluate(op, first, result, &words)
+        {
+            return Self::constant(ty, word);
+        }
+        let constant = |position: usize| operands.get(position).and_then(Expr::as_constant);
+        let survivor = match (op, constant(0), constant(1)) {
+            (Op::AndThen, Some(0), _) | (Op::OrElse, Some(1), _) => Some(0),
+            (Op::AndThen | Op::OrElse, Some(_), _) => Some(1),
+            (Op::AndThen, _, Some(1)) | (Op::OrElse, _, Some(0)) => Some(0),
+            (Op::Select, Some(test), _) => Some(if test != 0 { 1 } else { 2 }),
+            _ if !ty.scalar().is_some_and(Scalar::is_integer) => None,
+            (Op::Binary(Binary::Add), Some(0), _) => Some(1),
+            (Op::Binary(Binary::Add), _, Some(0)) | (Op::Binary(Binary::Mul), _, Some(1)) => Some(0),
+            _ => None,
+        };
+        match survivor {
+            Some(position) => operands.swap_remove(position),
+            None => Self { ty, kind: ExprKind::Apply(op, operands), site },
+        }
+    }
+
+    /// For an operation that cannot fail.
+    pub fn pure(op: Op, operands: impl Into<Vec<Expr>>, ty: impl Into<Type>) -> Self {
+        Self::apply(op, operands, ty, Site::default())
+    }
+
+    /// For an operator that cannot fail.
+    pub fn combine(self, operator: Binary, other: Expr) -> Self {
+        let ty = self.ty.clone();
+        Self::pure(Op::Binary(operator), [self, other], ty)
+    }
+
+    /// What `place op= operand` stores, if this is what the place holds. See [`super::Update::value`].
+    pub fn updated(self, operator: Binary, operand: Expr, site: Site) -> Self {
+        let stored = self.scalar();
+        let working = stored.working_type(operator, operand.scalar());
+        Self::apply(Op::Binary(operator), [self.cast(working), operand], working, site).cast(stored)
+    }
+
+    pub fn compare(self, comparison: Comparison, other: Expr) -> Self {
+        Self::pure(Op::Compare(comparison), [self, other], Scalar::Bool)
+    }
+
+    pub fn and(self, other: Expr) -> Self {
+        Self::pure(Op::AndThen, [self, other], Scalar::Bool)
+    }
+
+    pub fn or(self, other: Expr) -> Self {
+        Self::pure(Op::OrElse, [self, other], Scalar::Bool)
+    }
+
+    pub fn select(self, then: Expr, otherwise: Expr) -> Self {
+        let ty = then.ty.clone();
+        Self::pure(Op::Select, [self, then, otherwise], ty)
+    }
+
+    pub fn negated(self) -> Self {
+        use Comparison::*;
+        match self.kind {
+            ExprKind::Apply(Op::Not, mut operands) => operands.swap_remove(0),
+            // With a NaN, `!(a < b)` is not `a >= b`.
+            ExprKind::Apply(Op::Compare(comparison), operands)
+                if matches!(comparison, Eq | Ne) || !operands[0].scalar().is_float() =>
+            {
+                let opposite = match comparison {
+                    Eq => Ne,
+                    Ne => Eq,
+                    Lt => Ge,
+                    Le => Gt,
+                    Gt => Le,
+                    Ge => Lt,
+                };
+                Self::pure(Op::Compare(opposite), operands, Scalar::Bool)
+            }
+            _ => Self::pure(Op::Not, [self], Scalar::Bool),
+        }
+    }
+
+    /// C's conversion between any two scalars. A point converts as the `int` that it is.
+    pub fn cast(self, to: Scalar) -> Self {
+        use Scalar::{Bool, I32, Point};
+        match (self.scalar(), to) {
+            (from, _) if from == to => self,
+            (from, I32) | (from, Point) | (from, Bool)
+                if let Some((Op::Cast, [inner])) = self.as_apply()
+                    && inner.scalar() == to
+                    && !from.is_float()
+                    && from.bytes() >= to.bytes() =>
+            {
+                inner.clone()
+            }
+            (from, Bool) => self.compare(Comparison::Ne, Self::zero(from)),
+            (from, _)
+                if (from == Point || to == Point || from == Bool && to.is_float()) && from != I32 && to != I32 =>
+            {
+                self.cast(I32).cast(to)
+            }
+            _ => Self::pure(Op::Cast, [self], to),
+        }
+    }
+
+    pub fn scalar(&self) -> Scalar {
+        self.ty.scalar().unwrap_or_else(|| panic!("{:?} is no scalar", self.ty))
+    }
+
+    pub fn as_constant(&self) -> Option<u64> {
+        match self.kind {
+            ExprKind::Constant(word) => Some(word),
+            _ => None,
+        }
+    }
+
+    pub fn as_apply(&self) -> Option<(Op, &[Expr])> {
+        match &self.kind {
+            ExprKind::Apply(op, operands) => Some((*op, operands)),
+            _ => None,
+        }
+    }
+
+    pub fn as_place(&self) -> Option<&Place> {
+        match &self.kind {
+            ExprKind::Load(place) => Some(place),
+            _ => None,
+        }
+    }
+
+    /// The operand, if this is a cast; otherwise itself.
+    pub fn uncast(&self) -> &Expr {
+        match self.as_apply() {
+            Some((Op::Cast, [operand])) => operand,
+            _ => self,
+        }
+    }
+
+    /// If this is a check: its bound, and what it checks, as it was before it was widened.
+    pub fn as_checked(&self) -> Option<(Bound, &Expr)> {
+        let (Op::Check(bound), [index]) = self.as_apply()? else { return None };
+        let narrow = index.uncast();
+        Some((
+            bound,
+            match narrow.scalar() {
+                Scalar::I32 if narrow.uncast().scalar() == Scalar::Point => narrow.uncast(),
+                Scalar::I32 | Scalar::Index => narrow,
+                _ => index,
+            },
+        ))
+    }
+
+    /// `x`, if this is `x != 0`.
+    pub fn as_nonzero_test(&self) -> Option<&Expr> {
+        match self.as_apply()? {
+            (Op::Compare(Comparison::Ne), [tested, zero]) if zero.as_constant() == Some(0) => Some(tested),
+            _ => None,
+        }
+    }
+
+    pub fn may_divide_by_zero(&self) -> bool {
+        self.nodes().any(|node| match node.as_apply() {
+            Some((Op::Binary(Binary::Div | Binary::Rem), [_, divisor])) => {
+                !divisor.scalar().is_float() && divisor.as_constant().is_none_or(|word| word == 0)
+            }
+            _ => false,
+        })
+    }
+
+    /// The local, if this reads the whole of one.
+    pub fn as_local(&self) -> Option<LocalId> {
+        match self.as_place()? {
+            Place::Local { local, path } if path.is_empty() => Some(*local),
+            _ => None,
+        }
+    }
+
+    /// The pointer, if this is the Collection that one leads to.
+    pub fn as_pointee(&self) -> Option<&Expr> {
+        match self.as_apply()? {
+            (Op::Collection(CollectionQuery::Pointee), [pointer]) => Some(pointer),
+            _ => None,
+        }
+    }
+}

@@ -1,0 +1,42 @@
+//! What every target needs done to the checker's output, done once.
+
+mod barriers;
+mod checks;
+mod control;
+mod locals;
+mod prepare;
+mod unused;
+mod worklists;
+
+use super::Program;
+use crate::diagnostic::Diagnostics;
+
+pub fn lower(program: &mut Program, diagnostics: &mut Diagnostics) {
+    tidy(program);
+    prepare::sort_whole_graphs(program, diagnostics);
+    worklists::mark(program, diagnostics);
+    barriers::split(program, diagnostics);
+    tidy(program);
+    unused::drop_resources(program);
+    prepare::derive_ahead(program);
+}
+
+/// Each of these steps can give the others more to do.
+pub fn tidy(program: &mut Program) {
+    let size = |program: &Program| -> usize {
+        program.statements().map(|it| 1 + it.exprs().into_iter().flat_map(super::Expr::nodes).count()).sum()
+    };
+    let mut before = usize::MAX;
+    while size(program) < before {
+        before = size(program);
+        unused::drop_functions(program);
+        program.rewrite_bodies(|program, body| {
+            control::simplify(body);
+            locals::declare_late(body);
+            checks::drop_proven(program, body);
+            locals::propagate_copies(program, body);
+            locals::drop_unread(body);
+        });
+        unused::drop_arguments(program);
+    }
+}

@@ -1,0 +1,88 @@
+//! Work on a graph's structure that belongs outside the parallel loops.
+
+use crate::diagnostic::{Diagnostics, error};
+use crate::ir::*;
+use std::collections::{BTreeMap, BTreeSet};
+
+fn sorts_edges(statement: &Statement) -> Option<(GraphId, &[Expr])> {
+    match statement.as_action()? {
+        (Action::Graph(graph, GraphAction::SortEdges), arguments) => Some((graph, arguments)),
+        _ => None,
+    }
+}
+
+/// `foreach (p In graph) graph.sortEdges(p);` sorts the whole graph. No other loop may move edges.
+pub fn sort_whole_graphs(program: &mut Program, diagnostics: &mut Diagnostics) {
+    program.rewrite_bodies(|_, body| {
+        rewrite(body, &mut |statement| {
+            if let Some(each @ ForEach { parallel: true, skip: None, body, .. }) = statement.as_loop()
+                && let [only] = &body[..]
+                && let Some((graph, [point])) = sorts_edges(only)
+                && point.as_local() == Some(each.item)
+                && each.source == Source::Points(graph)
+            {
+                *statement = Statement::act(Action::Graph(graph, GraphAction::SortEdges), [], None, statement.site);
+            }
+        });
+    });
+    for statement in program.parallel_code().flat_map(statements).filter(|it| sorts_edges(it).is_some()) {
+        let diagnostic =
+            error(program.span(statement.site), "edges cannot be sorted while other iterations may use them");
+        diagnostics.push(diagnostic.help("call `graph.sortEdges()` before the loop; it sorts every point's edges"));
+    }
+}
+
+fn needs(statement: &Statement) -> Vec<(GraphId, Derived)> {
+    let of_loop = statement.as_loop().and_then(|each| match (each.source, each.companion) {
+        (Source::Neighbours(graph, Direction::In | Direction::Both), None) => Some((graph, Derived::InNeighbours)),
+        (Source::Neighbours(graph, Direction::In), Some(_)) => Some((graph, Derived::InEdges)),
+        (Source::Neighbours(graph, Direction::Both), Some(_)) => Some((graph, Derived::InEdgesIfDirected)),
+        (Source::Adjacent { graph, of_source: true, .. }, _) => Some((graph, Derived::Sources)),
+        _ => None,
+    });
+    let of_queries = statement.exprs().into_iter().flat_map(Expr::nodes).filter_map(|node| match node.as_apply()?.0 {
+        Op::Graph(graph, Query::InDegree) => Some((graph, Derived::InNeighbours)),
+        Op::Graph(graph, Query::Source) => Some((graph, Derived::Sources)),
+        _ => None,
+    });
+    of_queries.chain(of_loop).collect()
+}
+
+/// The graph to which the statement gives a whole new structure.
+fn rebuilt(statement: &Statement) -> Option<GraphId> {
+    match statement.as_action()? {
+        (Action::Graph(_, GraphAction::Write | GraphAction::Prepare(_)), _)
+        | (Action::Graph(_, GraphAction::SortEdges), [_]) => None,
+        (Action::Graph(graph, _), _) => Some(graph),
+        _ => None,
+    }
+}
+
+/// Builds what kernels need of a graph as soon as it has its structure. Serial code builds it on first use.
+pub fn derive_ahead(program: &mut Program) {
+    let mut needed = BTreeMap::<GraphId, BTreeSet<Derived>>::new();
+    let kernels = program
+        .statements()
+        .filter(|it| it.as_loop().is_some_and(|each| each.parallel && each.source.graph().is_some()));
+    for (graph, derived) in program.parallel_code().flat_map(statements).chain(kernels).flat_map(needs) {
+        needed.entry(graph).or_default().insert(derived);
+    }
+    program.rewrite_bodies(|_, body| {
+        rewrite_blocks(body, &mut |block| {
+            for index in (0..block.len()).rev() {
+                let Some((graph, wanted)) = rebuilt(&block[index]).and_then(|graph| needed.get_key_value(&graph))
+                else {
+                    continue;
+                };
+                let is_setup = |it: &&Statement| matches!(it.as_action(), Some((Action::Column(..), _)));
+                if block[index + 1..].iter().find(|it| !is_setup(it)).and_then(rebuilt) != Some(*graph) {
+                    let site = block[index].site;
+                    let actions = wanted
+                        .iter()
+                        .map(|&it| Statement::act(Action::Graph(*graph, GraphAction::Prepare(it)), [], None, site));
+                    block.splice(index + 1..index + 1, actions);
+                }
+            }
+        });
+    });
+}

@@ -1,0 +1,281 @@
+//! Statements.
+
+use super::{Binary, ColumnId, Expr, FunctionId, GraphId, LabelId, LocalId, Place, Resource, Site};
+
+/// What a block declares lasts until its end.
+pub type Block = Vec<Statement>;
+
+#[derive(Clone, Debug)]
+pub struct Statement {
+    pub kind: StatementKind,
+    pub site: Site,
+}
+
+#[derive(Clone, Debug)]
+pub enum StatementKind {
+    Let(LocalId, Expr),
+    /// Declares a local that points to this many words of heap, which last as long as it does.
+    Reserve(LocalId, usize),
+    /// Creates a graph with no points, a column of zeros or an empty Collection.
+    Declare(Resource),
+    /// Evaluates the value, then the place.
+    Store(Place, Expr),
+    Update(Box<Update>),
+    /// Declares `result`, if there is one.
+    Do {
+        action: Action,
+        arguments: Vec<Expr>,
+        result: Option<LocalId>,
+    },
+    If(Expr, Block, Block),
+    Block(LabelId, Block),
+    Loop(LabelId, Block),
+    ForEach(Box<ForEach>),
+    Sections(Vec<Block>),
+    Break(LabelId),
+    Continue(LabelId),
+    Return(Option<Expr>),
+    /// Only before lowering, which splits the kernel here.
+    Barrier,
+}
+
+/// An atomic change of a shared place. It evaluates the place, then its operands.
+#[derive(Clone, Debug)]
+pub struct Update {
+    pub place: Place,
+    pub change: Change,
+    /// For [`Change::Combine`], its type may differ from the place's: the place is cast to it, and back.
+    pub value: Expr,
+    /// These two are declared by the statement.
+    pub previous: Option<LocalId>,
+    pub changed: Option<LocalId>,
+}
+
+#[derive(Clone, Debug)]
+pub enum Change {
+    Combine(Binary),
+    /// Stores the value if the place equals this.
+    SwapIf(Expr),
+}
+
+#[derive(Clone, Debug)]
+pub struct ForEach {
+    pub label: LabelId,
+    /// A parallel loop is a kernel. It contains no other kernel, no sections and no way out but `Continue`.
+    pub parallel: bool,
+    pub source: Source,
+    pub arguments: Vec<Expr>,
+    /// How many items to leave out at the start.
+    pub skip: Option<Expr>,
+    pub backwards: bool,
+    pub item: LocalId,
+    /// The visited edge in a loop over neighbours; the edge's source in a loop over edges.
+    pub companion: Option<LocalId>,
+    pub body: Block,
+}
+
+impl ForEach {
+    /// An ordinary loop over all of `source`.
+    pub fn new(label: LabelId, source: Source, arguments: Vec<Expr>, item: LocalId, body: Block) -> Self {
+        Self { label, parallel: false, source, arguments, skip: None, backwards: false, item, companion: None, body }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Source {
+    Points(GraphId),
+    Edges(GraphId),
+    /// Of one point.
+    Neighbours(GraphId, Direction),
+    /// The other edges that leave one edge's ends.
+    Adjacent {
+        graph: GraphId,
+        of_source: bool,
+        of_target: bool,
+    },
+    /// Of two points.
+    Common(GraphId),
+    /// From the first argument up to the second, both of the item's type.
+    Range,
+    /// Takes the Collection, and a bool that says whether the body can add to it.
+    Collection,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Direction {
+    Out,
+    In,
+    Both,
+}
+
+impl Source {
+    pub fn graph(self) -> Option<GraphId> {
+        match self {
+            Self::Points(graph) | Self::Edges(graph) | Self::Neighbours(graph, _) | Self::Common(graph) => Some(graph),
+            Self::Adjacent { graph, .. } => Some(graph),
+            Self::Range | Self::Collection => None,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Action {
+    /// Evaluates its arguments, for the sake of their failing.
+    Evaluate,
+    Call(FunctionId),
+    /// The first argument is the Collection.
+    Collection(CollectionAction),
+    /// Merges the sets of two points; the result says whether they were apart.
+    Union(ColumnId),
+    Graph(GraphId, GraphAction),
+    Column(ColumnId, ColumnAction),
+    Library(Library),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum CollectionAction {
+    Add,
+    AddUnique,
+    /// Takes out the newest item, or the lowest.
+    Del,
+    /// Takes out one copy of a value.
+    Remove,
+    /// Takes an index and an item.
+    SetItem,
+    Clear,
+    Assign,
+    Swap,
+    /// Orders by an integer field, or by the item itself, shifted right by the second argument.
+    Order(Option<usize>),
+    /// Moves the items away and gives a ticket, with which `Unpark` moves them to another Collection.
+    Park,
+    Unpark,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum GraphAction {
+    /// Replaces the structure and the weights.
+    Read,
+    Write,
+    /// Shares another graph's structure.
+    CopyOf(GraphId),
+    /// These three also rearrange the graph's edge columns.
+    MakeUndirected,
+    Simplify,
+    /// Of the point that is its argument, or of all.
+    SortEdges,
+    /// Builds something ahead of the loops that need it. It changes no result.
+    Prepare(Derived),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Derived {
+    /// Before in-neighbours, which can be served from them.
+    InEdges,
+    /// In-edges, if the graph turns out to be directed.
+    InEdgesIfDirected,
+    InNeighbours,
+    Sources,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum ColumnAction {
+    /// Becomes zeros, as many as its domain now has.
+    Reset,
+    /// Gets this many elements.
+    Resize,
+    /// Becomes a copy of another column, of whatever length.
+    CloneOf(ColumnId),
+    /// Takes the values of a column, which must be equally long.
+    CopyFrom(ColumnId),
+}
+
+/// The arguments are those of the C function, with strings as texts, unless a variant says otherwise.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Library {
+    Fprintf,
+    Snprintf,
+    /// After the format come only the arrays that take strings. The result has this many words.
+    Fscanf(usize),
+    Sscanf(usize),
+    Fgets,
+    Fgetc,
+    Feof,
+    Fopen,
+    Fflush,
+    Fclose,
+    /// Takes a number of elements and the words of each.
+    Malloc,
+    /// Takes a pointer, and then what `Malloc` does.
+    Realloc,
+    Free,
+    Rand,
+    Srand,
+    Clock,
+    Exit,
+    /// Stops with a message.
+    Fail,
+}
+
+impl Statement {
+    pub fn new(kind: StatementKind, site: Site) -> Self {
+        Self { kind, site }
+    }
+
+    pub fn act(action: Action, arguments: impl Into<Vec<Expr>>, result: Option<LocalId>, site: Site) -> Self {
+        Self::new(StatementKind::Do { action, arguments: arguments.into(), result }, site)
+    }
+
+    /// What is left of a value that nothing uses. Its reads are not made, but a division may still fail.
+    pub fn discard(value: Expr, site: Site) -> Option<Self> {
+        value.may_divide_by_zero().then(|| Self::act(Action::Evaluate, [value], None, site))
+    }
+
+    /// `if (condition) break label;`
+    pub fn break_if(condition: Expr, label: LabelId, site: Site) -> Self {
+        Self::new(StatementKind::If(condition, vec![Self::new(StatementKind::Break(label), site)], Vec::new()), site)
+    }
+
+    pub fn as_loop(&self) -> Option<&ForEach> {
+        match &self.kind {
+            StatementKind::ForEach(each) => Some(each),
+            _ => None,
+        }
+    }
+
+    pub fn as_action(&self) -> Option<(Action, &[Expr])> {
+        match &self.kind {
+            StatementKind::Do { action, arguments, .. } => Some((*action, arguments)),
+            _ => None,
+        }
+    }
+
+    /// The place that it writes.
+    pub fn target(&self) -> Option<&Place> {
+        match &self.kind {
+            StatementKind::Store(place, _) => Some(place),
+            StatementKind::Update(update) => Some(&update.place),
+            _ => None,
+        }
+    }
+
+    /// The local that it assigns to, in whole or in part, after that local's declaration.
+    pub fn assigned_local(&self) -> Option<LocalId> {
+        match self.target()? {
+            Place::Local { local, .. } => Some(*local),
+            _ => None,
+        }
+    }
+
+    /// The locals that it declares, for the rest of its block or for its own body.
+    pub fn declared_locals(&self) -> impl Iterator<Item = LocalId> + use<> {
+        let declared = match &self.kind {
+            StatementKind::Let(local, _) | StatementKind::Reserve(local, _) => [Some(*local), None],
+            StatementKind::Update(update) => [update.previous, update.changed],
+            StatementKind::Do { result, .. } => [*result, None],
+            StatementKind::ForEach(each) => [Some(each.item), each.companion],
+            _ => [None, None],
+        };
+        declared.into_iter().flatten()
+    }
+}

@@ -1,0 +1,321 @@
+//! Walking the tree.
+
+use super::*;
+use std::collections::BTreeSet;
+
+/// Defines each accessor twice, for `&self` and for `&mut self`.
+macro_rules! children {
+    ($exprs:ident, $blocks:ident, $operands:ident, $iter:ident $(, $mutable:tt)?) => {
+        impl Place {
+            /// The expressions that select it.
+            pub fn $exprs(&$($mutable)? self) -> Vec<&$($mutable)? Expr> {
+                match self {
+                    Place::Local { path, .. } => path.$iter().filter_map(|step| match step {
+                        Step::Index(index) => Some(index),
+                        Step::Field(_) => None,
+                    }).collect(),
+                    Place::Column { element, slot, .. } => element.$iter().chain(slot).collect(),
+                    Place::Heap { pointer, offset, .. } => vec![pointer, offset],
+                }
+            }
+        }
+
+        impl Expr {
+            pub fn $operands(&$($mutable)? self) -> Vec<&$($mutable)? Expr> {
+                match &$($mutable)? self.kind {
+                    ExprKind::Load(place) => place.$exprs(),
+                    ExprKind::Apply(_, operands) => operands.$iter().collect(),
+                    ExprKind::Constant(_) | ExprKind::Text(_) | ExprKind::Collection(_) => Vec::new(),
+                }
+            }
+        }
+
+        impl Statement {
+            /// Its own expressions, without those of the statements inside it.
+            pub fn $exprs(&$($mutable)? self) -> Vec<&$($mutable)? Expr> {
+                match &$($mutable)? self.kind {
+                    StatementKind::Let(_, value) | StatementKind::If(value, ..) => vec![value],
+                    StatementKind::Return(value) => value.$iter().collect(),
+                    StatementKind::Store(place, value) => std::iter::once(value).chain(place.$exprs()).collect(),
+                    StatementKind::Update(update) => {
+                        let Update { place, change, value, .. } = &$($mutable)? **update;
+                        let mut exprs = place.$exprs();
+                        if let Change::SwapIf(expected) = change {
+                            exprs.push(expected);
+                        }
+                        exprs.push(value);
+                        exprs
+                    }
+                    StatementKind::Do { arguments, .. } => arguments.$iter().collect(),
+                    StatementKind::ForEach(each) => each.arguments.$iter().chain(&$($mutable)? each.skip).collect(),
+                    _ => Vec::new(),
+                }
+            }
+
+            pub fn $blocks(&$($mutable)? self) -> Vec<&$($mutable)? Block> {
+                match &$($mutable)? self.kind {
+                    StatementKind::If(_, then, otherwise) => vec![then, otherwise],
+                    StatementKind::Block(_, body) | StatementKind::Loop(_, body) => vec![body],
+                    StatementKind::ForEach(each) => vec![&$($mutable)? each.body],
+                    StatementKind::Sections(sections) => sections.$iter().collect(),
+                    _ => Vec::new(),
+                }
+            }
+        }
+    };
+}
+children!(exprs, blocks, operands, iter);
+children!(exprs_mut, blocks_mut, operands_mut, iter_mut, mut);
+
+/// Every statement of `block`, at any depth, each before those inside it.
+pub fn statements(block: &[Statement]) -> impl Iterator<Item = &Statement> {
+    let mut pending: Vec<&Statement> = block.iter().rev().collect();
+    std::iter::from_fn(move || {
+        let statement = pending.pop()?;
+        pending.extend(statement.blocks().into_iter().flatten().rev());
+        Some(statement)
+    })
+}
+
+/// Every expression of `block`, at any depth.
+pub fn expressions(block: &[Statement]) -> impl Iterator<Item = &Expr> {
+    statements(block).flat_map(Statement::exprs).flat_map(Expr::nodes)
+}
+
+/// Changes every statement of `block`, each after those inside it.
+pub fn rewrite(block: &mut Block, change: &mut impl FnMut(&mut Statement)) {
+    for statement in block {
+        statement.blocks_mut().into_iter().for_each(|inner| rewrite(inner, change));
+        change(statement);
+    }
+}
+
+/// Changes `block` and every block inside it, the innermost first.
+pub fn rewrite_blocks(block: &mut Block, change: &mut impl FnMut(&mut Block)) {
+    block.iter_mut().flat_map(Statement::blocks_mut).for_each(|inner| rewrite_blocks(inner, change));
+    change(block);
+}
+
+pub fn locals_read(block: &[Statement]) -> BTreeSet<LocalId> {
+    expressions(block).filter_map(Expr::local_read).collect()
+}
+
+pub fn locals_assigned(block: &[Statement]) -> BTreeSet<LocalId> {
+    statements(block).filter_map(Statement::assigned_local).collect()
+}
+
+pub fn locals_declared(block: &[Statement]) -> BTreeSet<LocalId> {
+    statements(block).flat_map(Statement::declared_locals).collect()
+}
+
+/// Whether `block` has a `Break` or `Continue` for `label`.
+pub fn jumps_to(block: &[Statement], label: LabelId) -> bool {
+    statements(block).any(|it| matches!(it.kind, StatementKind::Break(to) | StatementKind::Continue(to) if to == label))
+}
+
+impl Expr {
+    /// Itself and every expression inside it.
+    pub fn nodes(&self) -> impl Iterator<Item = &Expr> {
+        let mut pending = vec![self];
+        std::iter::from_fn(move || {
+            let node = pending.pop()?;
+            pending.extend(node.operands().into_iter().rev());
+            Some(node)
+        })
+    }
+
+    /// Changes every node, each after those inside it.
+    pub fn rewrite(&mut self, change: &mut impl FnMut(&mut Expr)) {
+        self.operands_mut().into_iter().for_each(|operand| operand.rewrite(change));
+        change(self);
+    }
+
+    /// The local that this node reads, in whole or in part.
+    pub fn local_read(&self) -> Option<LocalId> {
+        match self.as_place()? {
+            Place::Local { local, .. } => Some(*local),
+            _ => None,
+        }
+    }
+
+    /// The resource that this node reads.
+    pub fn resource(&self) -> Option<Resource> {
+        match &self.kind {
+            ExprKind::Collection(collection) => Some(Resource::Collection(*collection)),
+            ExprKind::Load(place) => place.resource(),
+            ExprKind::Apply(Op::Graph(graph, _) | Op::Check(Bound::Points(graph) | Bound::Edges(graph)), _) => {
+                Some(Resource::Graph(*graph))
+            }
+            ExprKind::Apply(Op::Length(column) | Op::Find(column) | Op::Check(Bound::Elements(column)), _) => {
+                Some(Resource::Column(*column))
+            }
+            _ => None,
+        }
+    }
+
+    /// Whether this node's value depends on anything but its operands and locals.
+    pub fn reads_state(&self) -> bool {
+        self.resource().is_some()
+            || matches!(self.as_place(), Some(Place::Heap { .. }))
+            || matches!(
+                self.as_apply(),
+                Some((Op::Collection(_) | Op::Offset | Op::Text(TextOp::At | TextOp::Argument), _))
+            )
+    }
+}
+
+impl Place {
+    pub fn resource(&self) -> Option<Resource> {
+        match self {
+            Place::Column { column, .. } => Some(Resource::Column(*column)),
+            _ => None,
+        }
+    }
+}
+
+impl Statement {
+    /// The resources that this statement itself names, not those inside it or in a function that it calls.
+    /// With each comes whether the statement gives it a new structure or length.
+    pub fn resources(&self, program: &Program) -> Vec<(Resource, bool)> {
+        let read = self.exprs().into_iter().flat_map(Expr::nodes).filter_map(Expr::resource);
+        let mut used: Vec<Resource> = read.chain(self.target().and_then(Place::resource)).collect();
+        let mut reshaped = Vec::new();
+        let sized_by = |column: ColumnId| match program.columns[column].domain {
+            Domain::Points(graph) | Domain::Edges(graph) => Some(Resource::Graph(graph)),
+            Domain::Variable | Domain::Elements { .. } => None,
+        };
+        match self.kind {
+            StatementKind::ForEach(ref each) => used.extend(each.source.graph().map(Resource::Graph)),
+            StatementKind::Declare(Resource::Column(column)) => used.extend(sized_by(column)),
+            StatementKind::Do { action: Action::Union(set), .. } => used.push(Resource::Column(set)),
+            StatementKind::Do { action: Action::Column(column, action), .. } => {
+                match action {
+                    ColumnAction::Reset => used.extend(sized_by(column)),
+                    ColumnAction::CloneOf(source) | ColumnAction::CopyFrom(source) => {
+                        used.push(Resource::Column(source))
+                    }
+                    ColumnAction::Resize => {}
+                }
+                if matches!(action, ColumnAction::CopyFrom(_)) { &mut used } else { &mut reshaped }
+                    .push(Resource::Column(column));
+            }
+            StatementKind::Do { action: Action::Graph(graph, action), .. } => {
+                let weights = program.graphs[graph].weights.map(Resource::Column);
+                let keeps_shape = matches!(action, GraphAction::Write | GraphAction::Prepare(_));
+                if keeps_shape { &mut used } else { &mut reshaped }.push(Resource::Graph(graph));
+                match action {
+                    GraphAction::Read => reshaped.extend(weights),
+                    GraphAction::Write => used.extend(weights),
+                    GraphAction::CopyOf(source) => used.push(Resource::Graph(source)),
+                    GraphAction::MakeUndirected | GraphAction::Simplify | GraphAction::SortEdges => {
+                        reshaped.extend(program.graphs[graph].edge_columns.iter().copied().map(Resource::Column));
+                    }
+                    GraphAction::Prepare(_) => {}
+                }
+            }
+            _ => {}
+        }
+        used.into_iter().map(|it| (it, false)).chain(reshaped.into_iter().map(|it| (it, true))).collect()
+    }
+}
+
+impl Program {
+    /// Every statement of every function that can run.
+    pub fn statements(&self) -> impl Iterator<Item = &Statement> {
+        self.live.iter().flat_map(|&function| statements(&self.functions[function].body))
+    }
+
+    /// The bodies of the kernels, and of the functions that they call.
+    pub fn parallel_code(&self) -> impl Iterator<Item = &[Statement]> {
+        let kernels =
+            self.statements().filter_map(Statement::as_loop).filter(|each| each.parallel).map(|each| &each.body[..]);
+        kernels
+            .chain(self.live.iter().map(|&id| &self.functions[id]).filter(|it| it.in_parallel).map(|it| &it.body[..]))
+    }
+
+    /// `block`'s statements, and those of the functions that it calls.
+    pub fn reachable<'a>(&'a self, block: &'a [Statement]) -> impl Iterator<Item = &'a Statement> {
+        statements(block)
+            .chain(self.callees(block).into_iter().flat_map(|callee| statements(&self.functions[callee].body)))
+    }
+
+    /// Changes the body of each function that can run. Meanwhile the program has the old body.
+    pub fn rewrite_bodies(&mut self, mut change: impl FnMut(&mut Program, &mut Block)) {
+        for function in self.live.clone() {
+            let mut body = self.functions[function].body.clone();
+            change(self, &mut body);
+            self.functions[function].body = body;
+        }
+    }
+
+    /// The functions that `block` calls, directly or not, in the order in which they are met.
+    pub fn callees(&self, block: &[Statement]) -> Vec<FunctionId> {
+        let mut found = Vec::new();
+        let mut searched = 0;
+        let mut body = block;
+        loop {
+            for statement in statements(body) {
+                if let Some((Action::Call(callee), _)) = statement.as_action()
+                    && !found.contains(&callee)
+                {
+                    found.push(callee);
+                }
+            }
+            let Some(&next) = found.get(searched) else { return found };
+            body = &self.functions[next].body;
+            searched += 1;
+        }
+    }
+}
+
+/// Whether a statement of `block`, at any depth, creates `resource`.
+pub fn declares(block: &[Statement], resource: Resource) -> bool {
+    statements(block).any(|it| matches!(it.kind, StatementKind::Declare(declared) if declared == resource))
+}
+
+pub fn has_barrier(block: &[Statement]) -> bool {
+    statements(block).any(|statement| matches!(statement.kind, StatementKind::Barrier))
+}
+
+/// Whether running `block` can get to its end.
+pub fn falls_through(block: &[Statement]) -> bool {
+    let is_left =
+        |body: &Block, label| statements(body).any(|it| matches!(it.kind, StatementKind::Break(to) if to == label));
+    block.iter().all(|statement| match &statement.kind {
+        StatementKind::Break(_) | StatementKind::Continue(_) | StatementKind::Return(_) => false,
+        StatementKind::Do { action: Action::Library(Library::Exit | Library::Fail), .. } => false,
+        StatementKind::If(test, then, otherwise) => match test.as_constant() {
+            Some(word) => falls_through(if word != 0 { then } else { otherwise }),
+            None => falls_through(then) || falls_through(otherwise),
+        },
+        StatementKind::Block(label, body) => falls_through(body) || is_left(body, *label),
+        StatementKind::Loop(label, body) => is_left(body, *label),
+        _ => true,
+    })
+}
+
+/// Whether `block` works on locals alone, and calls only functions that `are_pure`.
+pub fn is_pure(block: &[Statement], are_pure: impl Fn(FunctionId) -> bool) -> bool {
+    !expressions(block).any(Expr::reads_state)
+        && statements(block).all(|statement| match statement.kind {
+            StatementKind::Do { action: Action::Call(callee), .. } => are_pure(callee),
+            StatementKind::Do { action, .. } => action == Action::Evaluate,
+            StatementKind::Store(ref place, _) => matches!(place, Place::Local { .. }),
+            StatementKind::ForEach(ref each) => each.source == Source::Range && !each.parallel,
+            StatementKind::Reserve(..) | StatementKind::Declare(_) | StatementKind::Update(_) => false,
+            StatementKind::Sections(_) | StatementKind::Barrier => false,
+            _ => true,
+        })
+}
+
+/// Changes every expression of `block`, at any depth, each after those inside it.
+pub fn rewrite_exprs(block: &mut Block, change: &mut impl FnMut(&mut Expr)) {
+    rewrite(block, &mut |statement| statement.exprs_mut().into_iter().for_each(|expr| expr.rewrite(change)));
+}
+
+/// Puts any number of statements in the place of each statement of `block`, after those inside it.
+pub fn expand(block: &mut Block, replace: &mut impl FnMut(Statement, &mut Block)) {
+    rewrite_blocks(block, &mut |block| {
+        std::mem::take(block).into_iter().for_each(|statement| replace(statement, block))
+    });
+}

@@ -1,0 +1,21 @@
+//! The Falcon modules that falconc carries.
+
+use crate::SourceFile;
+
+const FILES: &[(&str, &str)] = include!(concat!(env!("OUT_DIR"), "/stdlib_files.rs"));
+
+/// Each module's name and text.
+pub fn modules() -> impl Iterator<Item = (&'static str, &'static str)> {
+    FILES.iter().filter_map(|&(file, text)| Some((file.strip_suffix(".fal")?, text)))
+}
+
+pub fn module(name: &str) -> Option<SourceFile> {
+    let (_, text) = modules().find(|module| module.0 == name)?;
+    Some(SourceFile { identity: format!("std:{name}"), name: format!("std/{name}.fal"), text: text.to_owned() })
+}
+
+/// One line for each module: its name, and the comment that it opens with.
+pub fn listing() -> String {
+    let summary = |text: &'static str| text.lines().next().unwrap_or_default().trim_start_matches('/').trim();
+    modules().map(|(name, text)| format!("std:{name:<14}{}\n", summary(text))).collect()
+}

@@ -1,0 +1,249 @@
+//! The items of a Collection, without any concern for threads.
+
+use super::members::{Item, Members};
+use std::ops::{Deref, Range};
+use std::sync::Arc;
+
+pub(crate) type Order<T> = Arc<dyn Fn(&T) -> i64 + Send + Sync>;
+
+/// Up to this many items, a search is quicker than keeping an index.
+const SEARCH_LIMIT: usize = 16;
+
+pub struct Bag<T> {
+    /// Empty while the items are `lent`.
+    own: Vec<T>,
+    /// The items, while a copy or a loop may be sharing them.
+    lent: Option<Arc<Vec<T>>>,
+    /// The items before this position were taken from the front.
+    head: usize,
+    order: Option<Order<T>>,
+    /// How many leading items form a binary heap; the rest join it when the lowest is next needed.
+    heaped: usize,
+    /// Built by the first `add_unique` that needs it.
+    members: Option<Box<Members<T>>>,
+}
+
+impl<T> Default for Bag<T> {
+    fn default() -> Self {
+        Self { own: Vec::new(), lent: None, head: 0, order: None, heaped: 0, members: None }
+    }
+}
+
+impl<T: Item> Bag<T> {
+    #[inline]
+    pub fn items(&self) -> &[T] {
+        &self.lent.as_deref().unwrap_or(&self.own)[self.head..]
+    }
+
+    #[inline]
+    fn items_mut(&mut self) -> &mut Vec<T> {
+        if self.lent.is_some() {
+            self.reclaim();
+        }
+        &mut self.own
+    }
+
+    #[inline(never)]
+    fn reclaim(&mut self) {
+        self.own = self.lent.take().map(Arc::unwrap_or_clone).unwrap_or_default();
+    }
+
+    pub(crate) fn order(&self) -> Option<&Order<T>> {
+        self.order.as_ref()
+    }
+
+    pub(super) fn order_by(&mut self, order: Order<T>) {
+        self.drop_head();
+        self.order = Some(order);
+        self.heaped = 0;
+    }
+
+    fn drop_head(&mut self) {
+        let head = std::mem::take(&mut self.head);
+        if head > 0 {
+            self.items_mut().drain(..head);
+        }
+    }
+
+    #[inline]
+    pub(super) fn add(&mut self, item: T) {
+        if let Some(members) = &mut self.members {
+            members.insert(&item);
+        }
+        self.items_mut().push(item);
+    }
+
+    pub(super) fn add_all(&mut self, items: &mut Vec<T>) {
+        if let Some(members) = &mut self.members {
+            items.iter().for_each(|item| members.insert(item));
+        }
+        self.items_mut().append(items);
+    }
+
+    #[inline]
+    pub(super) fn add_unique(&mut self, item: T) -> bool {
+        if self.members.is_none() && self.items().len() > SEARCH_LIMIT {
+            self.members = Some(Box::new(Members::of(self.items())));
+        }
+        let present = match &self.members {
+            Some(members) => members.contains(&item),
+            None => self.items().contains(&item),
+        };
+        if !present {
+            self.add(item);
+        }
+        !present
+    }
+
+    #[inline]
+    fn forget(&mut self, item: T) -> T {
+        if let Some(members) = &mut self.members {
+            members.remove(&item);
+        }
+        item
+    }
+
+    #[inline]
+    pub(super) fn pop(&mut self) -> Option<T> {
+        if self.items().is_empty() {
+            return None;
+        }
+        let item = if self.order.is_some() { self.pop_lowest() } else { self.items_mut().pop() }?;
+        Some(self.forget(item))
+    }
+
+    /// The oldest item, or the lowest of an ordered bag.
+    #[inline]
+    pub(super) fn take_next(&mut self) -> Option<T> {
+        if self.order.is_some() {
+            return self.pop();
+        }
+        let item = self.items().first()?.clone();
+        self.head += 1;
+        if self.head > 1024 && self.head > self.items().len() {
+            self.drop_head();
+        }
+        Some(self.forget(item))
+    }
+
+    fn pop_lowest(&mut self) -> Option<T> {
+        self.items_mut();
+        let (heap, key) = (&mut self.own, self.order.as_deref()?);
+        for mut child in self.heaped..heap.len() {
+            while child > 0 && key(&heap[child]) < key(&heap[(child - 1) / 2]) {
+                heap.swap(child, (child - 1) / 2);
+                child = (child - 1) / 2;
+            }
+        }
+        let lowest = heap.swap_remove(0);
+        let mut parent = 0;
+        while let Some(child) = (2 * parent + 1..heap.len().min(2 * parent + 3)).min_by_key(|&child| key(&heap[child]))
+            && key(&heap[child]) < key(&heap[parent])
+        {
+            heap.swap(parent, child);
+            parent = child;
+        }
+        self.heaped = heap.len();
+        Some(lowest)
+    }
+
+    pub(super) fn remove(&mut self, item: &T) -> bool {
+        let Some(index) = self.items().iter().position(|other| other == item) else { return false };
+        let position = self.head + index;
+        let removed = self.items_mut().remove(position);
+        self.heaped = self.heaped.min(index);
+        self.forget(removed);
+        true
+    }
+
+    pub(super) fn set(&mut self, index: usize, item: T) {
+        if let Some(members) = &mut self.members {
+            members.insert(&item);
+        }
+        let position = self.head + index;
+        let old = std::mem::replace(&mut self.items_mut()[position], item);
+        self.heaped = self.heaped.min(index);
+        self.forget(old);
+    }
+
+    #[inline]
+    pub(super) fn clear(&mut self) {
+        if let Some(mut members) = self.members.take() {
+            self.items().iter().for_each(|item| members.remove(item));
+            self.members = Some(members);
+        }
+        // Keep the allocation unless a copy still needs it.
+        if let Some(lent) = self.lent.take() {
+            self.own = Arc::into_inner(lent).unwrap_or_default();
+        }
+        self.own.clear();
+        (self.head, self.heaped) = (0, 0);
+    }
+
+    /// Makes the bag as good as new, but keeps its allocation.
+    #[inline]
+    pub(super) fn reset(&mut self) {
+        (self.order, self.members) = (None, None);
+        self.clear();
+    }
+
+    #[inline]
+    pub(crate) fn share(&mut self) -> Contents<T> {
+        let items = self.lent.get_or_insert_with(|| Arc::new(std::mem::take(&mut self.own)));
+        Contents { range: self.head..items.len(), items: Arc::clone(items) }
+    }
+
+    pub(super) fn replace(&mut self, contents: Contents<T>) {
+        *self = Self {
+            head: contents.range.start,
+            lent: Some(contents.items),
+            order: self.order.take(),
+            ..Self::default()
+        };
+        if self.order.is_some() {
+            self.drop_head();
+        }
+    }
+
+    /// Empties the bag into a vector.
+    pub(crate) fn take_all(&mut self) -> Vec<T> {
+        self.drop_head();
+        let items = std::mem::take(self.items_mut());
+        if let Some(members) = &mut self.members {
+            items.iter().for_each(|item| members.remove(item));
+        }
+        self.heaped = 0;
+        items
+    }
+}
+
+/// A Collection's items at one moment.
+pub struct Contents<T> {
+    items: Arc<Vec<T>>,
+    range: Range<usize>,
+}
+
+impl<T> Deref for Contents<T> {
+    type Target = [T];
+
+    #[inline]
+    fn deref(&self) -> &[T] {
+        &self.items[self.range.clone()]
+    }
+}
+
+impl<T: Clone> Iterator for Contents<T> {
+    type Item = T;
+
+    #[inline]
+    fn next(&mut self) -> Option<T> {
+        self.range.next().map(|index| self.items[index].clone())
+    }
+}
+
+impl<T: Clone> DoubleEndedIterator for Contents<T> {
+    #[inline]
+    fn next_back(&mut self) -> Option<T> {
+        self.range.next_back().map(|index| self.items[index].clone())
+    }
+}

@@ -1,0 +1,131 @@
+//! Ways for one thread to use a Collection without taking a lock for each item.
+
+use super::{Bag, Collection, Contents, Item, Items, item_at};
+use std::cell::RefCell;
+
+/// A Collection that only one iteration can reach.
+pub struct LocalCollection<T>(RefCell<Bag<T>>);
+
+impl<T> Default for LocalCollection<T> {
+    fn default() -> Self {
+        Self(RefCell::default())
+    }
+}
+
+impl<T: Item> LocalCollection<T> {
+    /// Readies the Collection for another iteration, which reuses its memory.
+    #[inline]
+    pub fn reset(&self) {
+        self.with(Bag::reset);
+    }
+}
+
+impl<T: Item> Items<T> for LocalCollection<T> {
+    #[inline]
+    fn with<R>(&self, operation: impl FnOnce(&mut Bag<T>) -> R) -> R {
+        operation(&mut self.0.borrow_mut())
+    }
+}
+
+/// See [`Collection::adder`]. Any operation but adding delivers first, so an iteration sees its own additions.
+pub struct Adder<'a, T: Item> {
+    /// An error is the location of a bad pointer, which matters only once the loop uses it.
+    target: Result<&'a Collection<T>, &'a str>,
+    added: RefCell<Vec<T>>,
+    offered: RefCell<Vec<T>>,
+}
+
+impl<'a, T: Item> Adder<'a, T> {
+    pub(super) fn new(target: &'a Collection<T>) -> Self {
+        Self::to(Ok(target))
+    }
+
+    pub(super) fn to(target: Result<&'a Collection<T>, &'a str>) -> Self {
+        Self { target, added: RefCell::default(), offered: RefCell::default() }
+    }
+
+    #[inline]
+    fn target(&self) -> &'a Collection<T> {
+        self.target.unwrap_or_else(|at| super::pointed::bad_pointer(at))
+    }
+
+    fn deliver_offers(&self, bag: &mut Bag<T>) {
+        for item in self.offered.borrow_mut().drain(..) {
+            bag.add_unique(item);
+        }
+    }
+}
+
+impl<T: Item> Items<T> for Adder<'_, T> {
+    fn with<R>(&self, operation: impl FnOnce(&mut Bag<T>) -> R) -> R {
+        self.target().with(|bag| {
+            bag.add_all(&mut self.added.borrow_mut());
+            self.deliver_offers(bag);
+            operation(bag)
+        })
+    }
+
+    #[inline]
+    fn add(&self, item: T) {
+        self.target();
+        if !self.offered.borrow().is_empty() {
+            // An earlier offer must not lose to this later addition.
+            self.with(|_| ());
+        }
+        self.added.borrow_mut().push(item);
+    }
+
+    #[inline]
+    fn offer(&self, item: T) {
+        self.target();
+        self.offered.borrow_mut().push(item);
+    }
+}
+
+impl<T: Item> Drop for Adder<'_, T> {
+    fn drop(&mut self) {
+        if !self.offered.get_mut().is_empty() {
+            self.with(|_| ());
+        } else if !self.added.get_mut().is_empty() {
+            self.target().deliver(self.added.get_mut());
+        }
+    }
+}
+
+/// See [`Collection::reader`].
+pub struct Reader<'a, T> {
+    source: &'a Collection<T>,
+    /// None for an ordered Collection, which a loop over it changes after all.
+    contents: Option<Contents<T>>,
+}
+
+impl<'a, T: Item> Reader<'a, T> {
+    pub(super) fn new(source: &'a Collection<T>) -> Self {
+        Self { source, contents: source.with(|bag| bag.order().is_none().then(|| bag.share())) }
+    }
+}
+
+impl<T: Item> Items<T> for Reader<'_, T> {
+    fn with<R>(&self, operation: impl FnOnce(&mut Bag<T>) -> R) -> R {
+        self.source.with(operation)
+    }
+
+    #[inline]
+    fn size(&self) -> i32 {
+        self.contents.as_ref().map_or_else(|| self.source.size(), |items| items.len() as i32)
+    }
+
+    #[inline]
+    fn item(&self, index: i64, at: &str) -> T {
+        self.contents.as_ref().map_or_else(|| self.source.item(index, at), |items| item_at(items, index, at))
+    }
+
+    #[inline]
+    fn visit(&self, _adds: bool) -> impl Iterator<Item = T> {
+        let mut items = self.contents.as_ref().map(|items| items.iter());
+        std::iter::from_fn(move || match &mut items {
+            Some(items) => items.next().cloned(),
+            None => self.source.with(Bag::take_next),
+        })
+    }
+}

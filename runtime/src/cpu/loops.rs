@@ -1,0 +1,129 @@
+//! Cutting a loop into chunks and handing them to threads.
+
+use crate::graph::{Direction, EdgeRange, Graph, Points, Topology};
+use crate::memory::Integer;
+use crate::stats;
+use std::iter::Cloned;
+use std::ops::Range;
+use std::slice;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+/// The compiler's estimate of one iteration's cost. Its value is the fewest items worth a chunk.
+#[derive(Clone, Copy)]
+pub enum Work {
+    /// No inner loop.
+    Light = 2048,
+    /// A loop over neighbours.
+    Neighbours = 64,
+    /// Anything else.
+    Heavy = 1,
+}
+
+/// Enough chunks to even out the threads, and few enough that claiming them costs nothing.
+const CHUNKS_PER_THREAD: usize = 128;
+
+/// Runs `worker` on up to `count` threads. The caller is one of them, and runs what no other has taken.
+pub(super) fn on_threads(count: usize, worker: &(dyn Fn() + Sync)) {
+    if count <= 1 {
+        worker();
+    } else {
+        rayon::join(|| on_threads(count - count / 2, worker), || on_threads(count / 2, worker));
+    }
+}
+
+/// Deals `0..total` out in ranges, to whichever thread asks next.
+pub(super) struct Dealer {
+    next: AtomicUsize,
+    size: usize,
+    total: usize,
+}
+
+impl Dealer {
+    pub fn new(total: usize, work: Work) -> Self {
+        let size = (total / (rayon::current_num_threads() * CHUNKS_PER_THREAD)).max(work as usize);
+        Self { next: AtomicUsize::new(0), size, total }
+    }
+
+    /// How many threads can be kept busy.
+    pub fn threads(&self) -> usize {
+        (self.total / self.size).min(rayon::current_num_threads())
+    }
+
+    pub fn deal(&self, body: impl Fn(Range<usize>)) {
+        loop {
+            let start = self.next.fetch_add(self.size, Relaxed);
+            if start >= self.total {
+                return;
+            }
+            body(start..self.total.min(start + self.size));
+        }
+    }
+}
+
+/// `body` is `dyn` so that each loop is compiled once, as a function of its own.
+pub(super) fn in_chunks(total: usize, work: Work, body: &(dyn Fn(Range<usize>) + Sync)) -> usize {
+    if total < 2 * work as usize {
+        body(0..total);
+    } else {
+        let dealer = Dealer::new(total, work);
+        on_threads(dealer.threads(), &|| dealer.deal(body));
+    }
+    total
+}
+
+pub fn points(at: &str, graph: &Graph, work: Work, body: impl Fn(Points) + Sync) {
+    stats::measure(at, || in_chunks(graph.point_count(), work, &|chunk| body(Points::new(chunk))));
+}
+
+/// A loop over points whose cost is in their edges: chunks have equal numbers of edges, not of points.
+pub fn points_by_degree(at: &str, graph: &Graph, direction: Direction, body: impl Fn(Points) + Sync) {
+    stats::measure(at, || {
+        let offsets = graph.offsets(direction);
+        let count = graph.point_count();
+        // The first point at or after a position, where each point and each edge is one step.
+        let point_at = |position: usize| {
+            let (mut low, mut high) = (0, count);
+            while low < high {
+                let middle = (low + high) / 2;
+                if offsets[middle] + middle < position { low = middle + 1 } else { high = middle }
+            }
+            low
+        };
+        in_chunks(count + graph.edge_count(), Work::Light, &|steps| {
+            body(Points::new(point_at(steps.start)..point_at(steps.end)));
+        });
+        count
+    });
+}
+
+pub fn edges<'a>(at: &str, graph: &'a Graph, work: Work, body: impl Fn(EdgeRange<'a>) + Sync) {
+    stats::measure(at, || in_chunks(graph.edge_count(), work, &|chunk| body(graph.edges_in(chunk))));
+}
+
+pub fn range<T: Integer>(at: &str, range: Range<T>, work: Work, body: impl Fn(Range<T>) + Sync) {
+    let total = if range.is_empty() { 0 } else { range.end.to_word().wrapping_sub(range.start.to_word()) as usize };
+    let position = |offset: usize| T::from_word(range.start.to_word().wrapping_add(offset as u64));
+    stats::measure(at, || in_chunks(total, work, &|chunk| body(position(chunk.start)..position(chunk.end))));
+}
+
+/// A loop over any other source, which is listed first.
+pub fn listed<T: Clone + Sync>(
+    at: &str,
+    source: impl Iterator<Item = T>,
+    work: Work,
+    body: impl Fn(Cloned<slice::Iter<T>>) + Sync,
+) {
+    stats::measure(at, || {
+        let items: Vec<T> = source.collect();
+        in_chunks(items.len(), work, &|chunk| body(items[chunk].iter().cloned()))
+    });
+}
+
+/// Falcon's `parallel sections`.
+pub fn sections(sections: &mut [&mut (dyn FnMut() + Send)]) {
+    match sections {
+        [] => {}
+        [only] => only(),
+        [first, rest @ ..] => _ = rayon::join(first, || self::sections(rest)),
+    }
+}

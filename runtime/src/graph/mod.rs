@@ -1,0 +1,176 @@
+//! A graph's structure in compressed sparse rows. Its properties, the weights too, are separate columns.
+
+mod build;
+mod iter;
+mod labels;
+mod reshape;
+mod topology;
+
+pub use build::{Arc, Rows};
+pub use iter::{EdgeRange, Points};
+pub use labels::Labels;
+pub use reshape::EdgeMap;
+pub use topology::{Topology, View};
+
+use crate::formats;
+use crate::memory::{Cells, Column, Scalar};
+use crate::{settings, stop};
+use rayon::prelude::*;
+use std::sync::{self, OnceLock};
+
+/// A point's index in its graph. An edge's index is a `usize`, so there is room for more than 2^32 edges.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[repr(transparent)]
+pub struct Point(pub u32);
+
+impl Point {
+    #[inline]
+    pub fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
+/// Falcon counts points with an `int`.
+pub const MAX_POINTS: usize = i32::MAX as usize;
+
+/// Stands for the weights of a program that does not use them: all edges weigh the same.
+pub const NO_WEIGHTS: &Cells<i32> = &[];
+
+#[derive(Clone, Copy)]
+pub enum Direction {
+    Out,
+    In,
+}
+
+/// What is worked out from the out-edges when a program first needs it.
+#[derive(Clone, Default)]
+struct Derived {
+    incoming: OnceLock<Rows<()>>,
+    /// The in-edges again, each with its index among the out-edges.
+    incoming_edges: OnceLock<Rows<usize>>,
+    sources: OnceLock<Vec<Point>>,
+}
+
+#[derive(Clone)]
+struct Structure {
+    out: Rows<()>,
+    /// False once `sortEdges` has ordered some point's edges by weight instead of by target.
+    by_target: bool,
+    directed: bool,
+    labels: Labels,
+    derived: Derived,
+}
+
+/// Cloning is cheap: the clones share their structure until one of them changes it.
+#[derive(Clone)]
+pub struct Graph(sync::Arc<Structure>);
+
+impl Default for Graph {
+    fn default() -> Self {
+        Self::new(Rows::build(0, Vec::new()), true, Labels::From(0))
+    }
+}
+
+impl Graph {
+    pub fn new(out: Rows<()>, directed: bool, labels: Labels) -> Self {
+        Self(sync::Arc::new(Structure { out, by_target: true, directed, labels, derived: Derived::default() }))
+    }
+
+    /// Reads a file without its weights.
+    pub fn read(&mut self, path: impl AsRef<[u8]>) {
+        self.load::<()>(path.as_ref());
+        if settings::undirected() {
+            self.make_undirected(NO_WEIGHTS);
+        }
+    }
+
+    /// Reads a file and returns its weights.
+    pub fn read_weighted<W: Scalar + formats::Weight>(&mut self, path: impl AsRef<[u8]>) -> Column<W> {
+        let mut weights = Column::from(self.load(path.as_ref()));
+        if settings::undirected() {
+            let map = self.make_undirected(&weights);
+            weights.follow(&map, 1);
+        }
+        weights
+    }
+
+    fn load<W: formats::Weight>(&mut self, path: &[u8]) -> Vec<W> {
+        *self = Self::default();
+        let (graph, weights) = formats::read(&crate::libc::path_from(path)).unwrap_or_else(|error| stop::error(error));
+        *self = graph;
+        weights
+    }
+
+    /// Builds the in-neighbour lists now, so that no loop has to wait for them.
+    pub fn prepare_in_neighbours(&self) {
+        self.0.incoming();
+    }
+
+    /// Likewise for loops that also need to know which in-edge they are on.
+    pub fn prepare_in_edges(&self) {
+        self.0.incoming_edges();
+    }
+
+    /// Likewise for such loops over both directions, which in an undirected graph need only the out-edges.
+    pub fn prepare_all_edges(&self) {
+        if self.0.directed {
+            self.prepare_in_edges();
+        }
+    }
+
+    /// Likewise for `e.src` outside a loop over edges.
+    pub fn prepare_sources(&self) {
+        self.0.sources();
+    }
+
+    pub(crate) fn offsets(&self, direction: Direction) -> &[usize] {
+        match direction {
+            Direction::Out => &self.0.out.offsets,
+            Direction::In => self.0.incoming().0,
+        }
+    }
+}
+
+/// Computes outside the cell's lock: a thread that waits for rayon may pick up work that needs the same cell.
+#[inline]
+fn derived<T>(cell: &OnceLock<T>, compute: impl FnOnce() -> T) -> &T {
+    #[cold]
+    fn fill<T>(cell: &OnceLock<T>, compute: impl FnOnce() -> T) -> &T {
+        let value = compute();
+        cell.get_or_init(|| value)
+    }
+    cell.get().unwrap_or_else(|| fill(cell, compute))
+}
+
+impl Structure {
+    #[inline]
+    fn incoming(&self) -> (&[usize], &[Point]) {
+        if !self.directed && self.by_target {
+            return (&self.out.offsets, &self.out.targets);
+        }
+        if let Some(rows) = self.derived.incoming_edges.get() {
+            return (&rows.offsets, &rows.targets);
+        }
+        let rows = derived(&self.derived.incoming, || self.out.transposed(|_| ()));
+        (&rows.offsets, &rows.targets)
+    }
+
+    #[inline]
+    fn incoming_edges(&self) -> &Rows<usize> {
+        derived(&self.derived.incoming_edges, || self.out.transposed(|edge| edge))
+    }
+
+    #[inline]
+    fn sources(&self) -> &[Point] {
+        derived(&self.derived.sources, || {
+            let mut sources = vec![Point(0); self.out.targets.len()];
+            const RUN: usize = 1 << 16;
+            sources.par_chunks_mut(RUN).enumerate().for_each(|(run, slots)| {
+                let edges = self.out.edges_in(run * RUN..run * RUN + slots.len());
+                slots.iter_mut().zip(edges).for_each(|(slot, (_, source))| *slot = source);
+            });
+            sources
+        })
+        .as_slice()
+    }
+}

@@ -1,0 +1,221 @@
+//! The questions that a program asks of a graph's structure.
+
+use super::iter::Common;
+use super::{EdgeRange, Graph, Point, Points, Structure};
+use crate::ops::out_of_range;
+use crate::stop::fail;
+use std::borrow::Cow;
+use std::ops::Range;
+
+/// A graph's arrays, borrowed. Held in a local, they stay in registers across atomic operations.
+#[derive(Clone, Copy)]
+pub struct View<'a> {
+    offsets: &'a [usize],
+    targets: &'a [Point],
+    structure: &'a Structure,
+}
+
+impl Topology for Graph {
+    #[inline]
+    fn view(&self) -> View<'_> {
+        View { offsets: &self.0.out.offsets, targets: &self.0.out.targets, structure: &self.0 }
+    }
+}
+
+impl Topology for View<'_> {
+    #[inline]
+    fn view(&self) -> View<'_> {
+        *self
+    }
+}
+
+/// Every [`Point`] and edge passed in must belong to the graph: [`Topology::point`] and [`Topology::edge`]
+/// check that.
+pub trait Topology {
+    fn view(&self) -> View<'_>;
+
+    #[inline]
+    fn point_count(&self) -> usize {
+        self.view().offsets.len() - 1
+    }
+
+    #[inline]
+    fn edge_count(&self) -> usize {
+        self.view().targets.len()
+    }
+
+    #[inline]
+    fn npoints(&self) -> i32 {
+        self.point_count() as i32
+    }
+
+    #[inline]
+    fn nedges(&self) -> i64 {
+        self.edge_count() as i64
+    }
+
+    #[inline]
+    fn is_directed(&self) -> bool {
+        self.view().structure.directed
+    }
+
+    #[inline]
+    fn point(&self, index: i64, at: &str) -> Point {
+        if index as u64 >= self.point_count() as u64 {
+            out_of_range("point", index, self.point_count(), "points", at);
+        }
+        Point(index as u32)
+    }
+
+    #[inline]
+    fn edge(&self, index: i64, at: &str) -> usize {
+        if index as u64 >= self.edge_count() as u64 {
+            out_of_range("edge", index, self.edge_count(), "edges", at);
+        }
+        index as usize
+    }
+
+    fn label(&self, point: Point) -> Vec<u8> {
+        self.view().structure.labels.of(point)
+    }
+
+    fn labelled(&self, label: impl AsRef<[u8]>, at: &str) -> Point {
+        let label = label.as_ref();
+        self.view().structure.labels.find(label, self.point_count()).unwrap_or_else(|| {
+            fail(format_args!("the graph has no point labelled `{}`", String::from_utf8_lossy(label)), at)
+        })
+    }
+
+    #[inline]
+    fn points(&self) -> Points {
+        Points::new(0..self.point_count())
+    }
+
+    fn edges(&self) -> EdgeRange<'_> {
+        self.edges_in(0..self.edge_count())
+    }
+
+    fn edges_in(&self, edges: Range<usize>) -> EdgeRange<'_> {
+        EdgeRange::new(self.view().offsets, edges)
+    }
+
+    #[inline]
+    fn source(&self, edge: usize) -> Point {
+        self.view().structure.sources()[edge]
+    }
+
+    #[inline]
+    fn target(&self, edge: usize) -> Point {
+        self.view().targets[edge]
+    }
+
+    #[inline]
+    fn out_degree(&self, point: Point) -> i32 {
+        let row = self.view().row(point);
+        (row.end - row.start) as i32
+    }
+
+    #[inline]
+    fn in_degree(&self, point: Point) -> i32 {
+        self.view().incoming(point).len() as i32
+    }
+
+    #[inline]
+    fn out_neighbours(&self, point: Point) -> impl DoubleEndedIterator<Item = Point> {
+        self.view().outgoing(point).iter().copied()
+    }
+
+    #[inline]
+    fn in_neighbours(&self, point: Point) -> impl DoubleEndedIterator<Item = Point> {
+        self.view().incoming(point).iter().copied()
+    }
+
+    /// Both directions; in an undirected graph the out-neighbours are already all of them.
+    #[inline]
+    fn neighbours(&self, point: Point) -> impl DoubleEndedIterator<Item = Point> {
+        let incoming = if self.is_directed() { self.view().incoming(point) } else { &[] };
+        self.out_neighbours(point).chain(incoming.iter().copied())
+    }
+
+    /// Each out-neighbour with the edge that leads to it.
+    #[inline]
+    fn out_edges(&self, point: Point) -> impl DoubleEndedIterator<Item = (Point, usize)> {
+        let view = self.view();
+        view.outgoing(point).iter().copied().zip(view.row(point))
+    }
+
+    #[inline]
+    fn in_edges(&self, point: Point) -> impl DoubleEndedIterator<Item = (Point, usize)> {
+        let rows = self.view().structure.incoming_edges();
+        rows.targets[rows.row(point)].iter().copied().zip(rows.payloads[rows.row(point)].iter().copied())
+    }
+
+    #[inline]
+    fn all_edges(&self, point: Point) -> impl DoubleEndedIterator<Item = (Point, usize)> {
+        self.out_edges(point).chain(self.is_directed().then(|| self.in_edges(point)).into_iter().flatten())
+    }
+
+    /// The edges, other than `edge`, that leave its source, its target, or either.
+    fn adjacent_edges(&self, edge: usize, of_source: bool, of_target: bool) -> impl DoubleEndedIterator<Item = usize> {
+        let source = of_source.then(|| self.source(edge));
+        let target = of_target.then(|| self.target(edge)).filter(|&target| Some(target) != source);
+        let view = self.view();
+        source.into_iter().chain(target).flat_map(move |end| view.row(end)).filter(move |&other| other != edge)
+    }
+
+    /// The points that both have an edge to, in rising order and once each.
+    #[inline]
+    fn common_neighbours(&self, first: Point, second: Point) -> impl DoubleEndedIterator<Item = Point> {
+        let view = self.view();
+        Common::new([first, second].map(|point| {
+            let mut targets = Cow::Borrowed(view.outgoing(point));
+            if !view.structure.by_target {
+                targets.to_mut().sort_unstable();
+            }
+            targets
+        }))
+    }
+
+    #[inline]
+    fn has_edge(&self, from: Point, to: Point) -> bool {
+        self.view().find_edge(from, to).is_some()
+    }
+
+    /// Of parallel edges, the first: the lightest, unless the program has changed weights.
+    #[inline]
+    fn edge_between(&self, from: Point, to: Point, at: &str) -> usize {
+        self.view().find_edge(from, to).unwrap_or_else(|| {
+            fail(format_args!("there is no edge from point {} to point {}; test with hasEdge first", from.0, to.0), at)
+        })
+    }
+}
+
+impl<'a> View<'a> {
+    #[inline]
+    fn row(self, point: Point) -> Range<usize> {
+        let end = self.offsets[point.index() + 1];
+        self.offsets[point.index()]..end
+    }
+
+    #[inline]
+    fn outgoing(self, point: Point) -> &'a [Point] {
+        &self.targets[self.row(point)]
+    }
+
+    #[inline]
+    fn incoming(self, point: Point) -> &'a [Point] {
+        let (offsets, sources) = self.structure.incoming();
+        &sources[offsets[point.index()]..offsets[point.index() + 1]]
+    }
+
+    #[inline]
+    fn find_edge(self, from: Point, to: Point) -> Option<usize> {
+        let targets = self.outgoing(from);
+        let position = if self.structure.by_target {
+            Some(targets.partition_point(|&target| target < to)).filter(|&found| targets.get(found) == Some(&to))
+        } else {
+            targets.iter().position(|&target| target == to)
+        };
+        position.map(|position| self.row(from).start + position)
+    }
+}

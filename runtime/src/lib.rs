@@ -1,0 +1,26 @@
+//! The run-time support of programs compiled by `falconc`.
+//!
+//! Generated code is safe Rust over the types of the [`prelude`]. Everything that iterations can share is
+//! atomic or locked, so a race in a Falcon program may give a wrong value but never undefined behaviour.
+//! A parameter named `at` is the `file:line` of the Falcon source to blame if the operation fails.
+
+pub mod collection;
+pub mod cpu;
+pub mod formats;
+pub mod graph;
+pub mod libc;
+pub mod memory;
+pub mod ops;
+pub mod set;
+pub mod settings;
+pub mod stats;
+pub mod stop;
+
+/// What generated code imports.
+pub mod prelude {
+    pub use crate::collection::{Collection, Items, LocalCollection, PointedCollection};
+    pub use crate::cpu::{Flag, Partial, Work};
+    pub use crate::graph::{Direction, Graph, NO_WEIGHTS, Point, Topology};
+    pub use crate::memory::{Cells, Column, Place, Pointer, Scalar, Shared, heap};
+    pub use crate::{collection_item, cpu, libc, ops, set, stop};
+}

@@ -1,0 +1,220 @@
+//! Open files and the other state of a running program.
+
+use super::print::{Printable, print};
+use super::random::Generator;
+use super::scan::{EOF, Scanner};
+use crate::memory::{Pointer, heap, lock};
+use crate::stats;
+use crate::stop::{self, Stop, fail};
+use std::collections::BTreeMap;
+use std::fs::File;
+use std::io::{self, BufReader, ErrorKind, Read, Write};
+use std::sync::Mutex;
+
+pub const STDIN: Pointer = Pointer(1);
+pub const STDOUT: Pointer = Pointer(2);
+pub const STDERR: Pointer = Pointer(3);
+
+const BUFFER_SIZE: usize = 1 << 16;
+
+/// The status of a process that a closed pipe killed.
+const BROKEN_PIPE_STATUS: i32 = 141;
+
+struct Output {
+    name: String,
+    sink: Box<dyn Write + Send>,
+    pending: Vec<u8>,
+    buffered: bool,
+}
+
+impl Output {
+    fn flush(&mut self) -> Result<(), Stop> {
+        let written = self.sink.write_all(&self.pending).and_then(|()| self.sink.flush());
+        self.pending.clear();
+        written.map_err(|cause| match cause.kind() {
+            ErrorKind::BrokenPipe => Stop::Exit(BROKEN_PIPE_STATUS),
+            _ => Stop::Error(format!("cannot write to {}: {cause}", self.name)),
+        })
+    }
+}
+
+enum Stream {
+    Input { source: BufReader<Box<dyn Read + Send>>, reached_end: bool },
+    Output(Output),
+}
+
+impl Stream {
+    fn input(source: Box<dyn Read + Send>) -> Self {
+        Self::Input { source: BufReader::with_capacity(BUFFER_SIZE, source), reached_end: false }
+    }
+
+    fn output(name: &str, sink: Box<dyn Write + Send>, buffered: bool) -> Self {
+        Self::Output(Output { name: name.to_owned(), sink, pending: Vec::new(), buffered })
+    }
+
+    fn flush(&mut self) -> Result<(), Stop> {
+        match self {
+            Self::Input { .. } => Ok(()),
+            Self::Output(output) => output.flush(),
+        }
+    }
+}
+
+struct Files {
+    open: BTreeMap<u64, Stream>,
+    /// Handles are never reused, so that using a closed file is noticed.
+    last_handle: u64,
+}
+
+pub struct Process {
+    files: Mutex<Files>,
+    generator: Mutex<Generator>,
+}
+
+impl Process {
+    /// Standard output is buffered unless it is `interactive`.
+    pub fn new(
+        stdin: Box<dyn Read + Send>,
+        stdout: Box<dyn Write + Send>,
+        interactive: bool,
+        stderr: Box<dyn Write + Send>,
+    ) -> Self {
+        let open = BTreeMap::from([
+            (STDIN.0, Stream::input(stdin)),
+            (STDOUT.0, Stream::output("standard output", stdout, !interactive)),
+            (STDERR.0, Stream::output("standard error", stderr, false)),
+        ]);
+        Self { files: Mutex::new(Files { open, last_handle: STDERR.0 }), generator: Mutex::new(Generator::new(1)) }
+    }
+
+    /// Runs `operation` on an open file. Stopping flushes all files, so it must wait until the lock is free.
+    fn with<R>(&self, file: Pointer, at: &str, operation: impl FnOnce(&mut Stream) -> Result<R, Stop>) -> R {
+        let outcome = lock(&self.files).open.get_mut(&file.0).map(operation);
+        match outcome {
+            Some(Ok(result)) => result,
+            Some(Err(Stop::Exit(status))) => stop::exit(status),
+            Some(Err(Stop::Error(cause))) => fail(cause, at),
+            None if file == Pointer::NULL => fail("null pointer: check the result of fopen before using the file", at),
+            None => fail("this file is already closed", at),
+        }
+    }
+
+    pub fn fprintf(&self, file: Pointer, format: &[u8], arguments: &[&dyn Printable], at: &str) -> i32 {
+        let mut text = Vec::with_capacity(64);
+        print(&mut text, format, arguments, at);
+        self.with(file, at, |stream| {
+            let Stream::Output(output) = stream else {
+                return Err(Stop::Error("this file is open for reading, not for writing".to_owned()));
+            };
+            output.pending.extend_from_slice(&text);
+            if !output.buffered || output.pending.len() >= BUFFER_SIZE { output.flush() } else { Ok(()) }
+        });
+        text.len() as i32
+    }
+
+    fn read<R>(&self, file: Pointer, at: &str, operation: impl FnOnce(&mut Scanner) -> R) -> R {
+        self.with(file, at, |stream| {
+            let Stream::Input { source, reached_end } = stream else {
+                return Err(Stop::Error("this file is open for writing, not for reading".to_owned()));
+            };
+            let mut scanner = Scanner::new(source);
+            let result = operation(&mut scanner);
+            *reached_end = scanner.reached_end;
+            scanner.failure.map_or(Ok(result), |cause| Err(Stop::Error(format!("cannot read: {cause}"))))
+        })
+    }
+
+    /// Returns `slots` words: `fscanf`'s result, then the value of each conversion that stores one. Strings
+    /// go straight to the arrays of `strings`.
+    pub fn fscanf(
+        &self,
+        file: Pointer,
+        format: impl AsRef<[u8]>,
+        strings: &[Pointer],
+        slots: usize,
+        at: &str,
+    ) -> Vec<u64> {
+        self.read(file, at, |scanner| scanner.scan(format.as_ref())).store(strings, slots, at)
+    }
+
+    pub fn fgets(&self, array: Pointer, size: i32, file: Pointer, at: &str) -> Pointer {
+        let Ok(room) = usize::try_from(i64::from(size) - 1) else { return Pointer::NULL };
+        let line = self.read(file, at, |scanner| scanner.bytes(room, true).to_vec());
+        if line.is_empty() && room > 0 {
+            return Pointer::NULL;
+        }
+        heap::write_text(array, line, at);
+        array
+    }
+
+    pub fn fgetc(&self, file: Pointer, at: &str) -> i32 {
+        self.read(file, at, |scanner| scanner.bytes(1, false).first().map_or(EOF, |&byte| byte.into()))
+    }
+
+    pub fn feof(&self, file: Pointer, at: &str) -> i32 {
+        self.with(file, at, |stream| Ok(matches!(stream, Stream::Input { reached_end: true, .. }).into()))
+    }
+
+    /// Null if the file cannot be opened.
+    pub fn fopen(&self, path: impl AsRef<[u8]>, mode: impl AsRef<[u8]>, at: &str) -> Pointer {
+        let path = super::path_from(path.as_ref());
+        let output = |file: File| Stream::output(&path.display().to_string(), Box::new(file), true);
+        let stream: io::Result<Stream> = match mode.as_ref() {
+            b"r" | b"rb" | b"rt" => File::open(&path).map(|file| Stream::input(Box::new(file))),
+            b"w" | b"wb" | b"wt" => File::create(&path).map(output),
+            b"a" | b"ab" | b"at" => File::options().append(true).create(true).open(&path).map(output),
+            other => fail(format_args!("fopen's mode is \"{}\"; use \"r\", \"w\" or \"a\"", other.escape_ascii()), at),
+        };
+        let Ok(stream) = stream else { return Pointer::NULL };
+        let mut files = lock(&self.files);
+        files.last_handle += 1;
+        let handle = files.last_handle;
+        files.open.insert(handle, stream);
+        Pointer(handle)
+    }
+
+    /// Null stands for every open file.
+    pub fn fflush(&self, file: Pointer, at: &str) -> i32 {
+        let handles =
+            if file == Pointer::NULL { lock(&self.files).open.keys().copied().collect() } else { vec![file.0] };
+        handles.into_iter().for_each(|handle| self.with(Pointer(handle), at, Stream::flush));
+        0
+    }
+
+    pub fn fclose(&self, file: Pointer, at: &str) -> i32 {
+        self.with(file, at, Stream::flush);
+        // Standard error stays open for the runtime's own messages.
+        if file != STDERR {
+            lock(&self.files).open.remove(&file.0);
+        }
+        0
+    }
+
+    pub fn rand(&self) -> i32 {
+        lock(&self.generator).draw()
+    }
+
+    pub fn srand(&self, seed: u32) {
+        *lock(&self.generator) = Generator::new(seed);
+    }
+
+    /// Writes out everything, reports an error if there is one, and returns the exit status.
+    pub fn conclude(&self, reason: Stop) -> i32 {
+        let mut files = lock(&self.files);
+        let unwritten: Vec<Stop> = files.open.values_mut().filter_map(|stream| stream.flush().err()).collect();
+        let unsaved = stats::save().err().map(Stop::Error);
+        let mut status = 0;
+        for reason in [reason].into_iter().chain(unwritten).chain(unsaved) {
+            match (reason, files.open.get_mut(&STDERR.0)) {
+                (Stop::Error(message), Some(Stream::Output(stderr))) => {
+                    // There is nowhere left to report a failure to write this.
+                    _ = writeln!(stderr.sink, "error: {message}");
+                    status = 1;
+                }
+                (Stop::Exit(code), _) if status == 0 => status = code,
+                _ => {}
+            }
+        }
+        status
+    }
+}

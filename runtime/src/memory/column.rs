@@ -1,0 +1,107 @@
+//! One array per property.
+
+use super::{Place, Scalar, Shared};
+use crate::graph::{EdgeMap, Point};
+use crate::stop;
+use rayon::prelude::*;
+use std::alloc::{self, Layout};
+use std::ops::{Deref, Index};
+
+/// The elements of a [`Column`], borrowed.
+pub type Cells<T> = [Shared<T>];
+
+/// A property or a shared array. Its elements change through `&self`, its length only through `&mut self`.
+#[derive(Default)]
+pub struct Column<T: Scalar>(Vec<Shared<T>>);
+
+/// Below this many elements, copying is quicker than waking another thread.
+const COPY_GRAIN: usize = 1 << 15;
+
+impl<T: Scalar> Column<T> {
+    pub fn zeroed(length: usize) -> Self {
+        Self::try_zeroed(length).unwrap_or_else(|| {
+            stop::error(format_args!("out of memory: no room for {length} elements of {} bytes", size_of::<T>()))
+        })
+    }
+
+    /// Takes zeroed pages from the system, so that an element costs memory only once it is touched.
+    pub(crate) fn try_zeroed(length: usize) -> Option<Self> {
+        let layout = Layout::array::<Shared<T>>(length).ok()?;
+        if layout.size() == 0 {
+            return Some(Self::default());
+        }
+        // SAFETY: the layout's size is not zero.
+        let start = unsafe { alloc::alloc_zeroed(layout) }.cast::<Shared<T>>();
+        // SAFETY: `start` comes from the global allocator with the layout of `length` elements. `Shared<T>` is
+        // an atomic integer (`Bits` is sealed), for which zero bytes are a value.
+        (!start.is_null()).then(|| Self(unsafe { Vec::from_raw_parts(start, length, length) }))
+    }
+
+    /// A column of `length` elements, each computed from its index.
+    pub fn tabulate(length: usize, value: impl Fn(usize) -> T + Sync) -> Self {
+        let indices = (0..length).into_par_iter().with_min_len(COPY_GRAIN);
+        Self(indices.map(|index| Shared::new(value(index))).collect())
+    }
+
+    pub fn copy_of(source: &Cells<T>) -> Self {
+        Self::tabulate(source.len(), |index| source[index].get())
+    }
+
+    /// Keeps the elements that still fit; new ones are zero.
+    pub fn resize(&mut self, length: usize) {
+        if length != self.len() {
+            let resized = Self::zeroed(length);
+            resized.iter().zip(self.iter()).for_each(|(new, old)| new.set(old.get()));
+            *self = resized;
+        }
+    }
+
+    /// Moves the values of an edge property, `width` for each edge, to where their edges went.
+    pub fn follow(&mut self, map: &EdgeMap, width: usize) {
+        let moved = Self::tabulate(map.origins.len() * width, |index| {
+            self.0[map.origins[index / width] * width + index % width].get()
+        });
+        match map.window_start {
+            Some(start) => self.0[start * width..].iter().zip(moved.iter()).for_each(|(to, from)| to.set(from.get())),
+            None => *self = moved,
+        }
+    }
+
+    #[inline]
+    pub fn cells(&self) -> &Cells<T> {
+        &self.0
+    }
+
+    /// Falcon's `h.dist = g.dist`.
+    pub fn copy(target: &Cells<T>, source: &Cells<T>, at: &str) {
+        if target.len() != source.len() {
+            let (from, to) = (source.len(), target.len());
+            stop::fail(format_args!("cannot copy a property of {from} elements to one of {to}"), at);
+        }
+        target.par_iter().zip(source).with_min_len(COPY_GRAIN).for_each(|(to, from)| to.set(from.get()));
+    }
+}
+
+impl<T: Scalar> From<Vec<T>> for Column<T> {
+    fn from(values: Vec<T>) -> Self {
+        Self(values.into_iter().map(Shared::new).collect())
+    }
+}
+
+impl<T: Scalar> Deref for Column<T> {
+    type Target = Cells<T>;
+
+    #[inline]
+    fn deref(&self) -> &Cells<T> {
+        &self.0
+    }
+}
+
+impl<T: Scalar> Index<Point> for Cells<T> {
+    type Output = Shared<T>;
+
+    #[inline]
+    fn index(&self, point: Point) -> &Shared<T> {
+        &self[point.index()]
+    }
+}

@@ -1,0 +1,76 @@
+//! The operations on plain values that Rust spells differently from Falcon, or lacks.
+
+use crate::memory::Integer;
+use crate::stop::fail;
+
+#[inline]
+pub fn div<T: Integer>(dividend: T, divisor: T, at: &str) -> T {
+    dividend.quotient(nonzero(divisor, at))
+}
+
+#[inline]
+pub fn rem<T: Integer>(dividend: T, divisor: T, at: &str) -> T {
+    dividend.remainder(nonzero(divisor, at))
+}
+
+#[inline]
+fn nonzero<T: Integer>(divisor: T, at: &str) -> T {
+    if divisor == T::default() {
+        fail("division by zero", at);
+    }
+    divisor
+}
+
+/// `first`, unless `second` is smaller: a NaN never replaces a number.
+#[inline]
+pub fn min<T: PartialOrd>(first: T, second: T) -> T {
+    if second < first { second } else { first }
+}
+
+#[inline]
+pub fn max<T: PartialOrd>(first: T, second: T) -> T {
+    if second > first { second } else { first }
+}
+
+/// Checks an index into an array of `length` elements.
+#[inline]
+pub fn index(index: i64, length: usize, at: &str) -> usize {
+    if index as u64 >= length as u64 {
+        out_of_range("index", index, length, "elements", at);
+    }
+    index as usize
+}
+
+#[cold]
+#[inline(never)]
+pub(crate) fn out_of_range(what: &str, index: i64, length: usize, unit: &str, at: &str) -> ! {
+    let note = if index == INVALID { " (INVALID)" } else { "" };
+    fail(format_args!("{what} {index}{note} is out of range: there are {length} {unit}"), at)
+}
+
+pub const INVALID: i64 = 1_234_567_890;
+
+/// Falcon's `random(seed, i)`. It uses 32-bit arithmetic only, which every device has.
+#[inline]
+pub fn random(seed: u32, index: u32) -> u32 {
+    fn mix(mut bits: u32) -> u32 {
+        bits = (bits ^ (bits >> 16)).wrapping_mul(0x7feb_352d);
+        bits = (bits ^ (bits >> 15)).wrapping_mul(0x846c_a68b);
+        bits ^ (bits >> 16)
+    }
+    let key = mix(seed.wrapping_add(0x9e37_79b9));
+    mix(mix(index ^ key).wrapping_add(key))
+}
+
+/// The `k` of `foreach (item (+ k) In ...)`.
+pub fn skip(count: i64, at: &str) -> usize {
+    usize::try_from(count).unwrap_or_else(|_| fail(format_args!("a loop cannot skip {count} items"), at))
+}
+
+/// The number of elements of a graph-wide property.
+pub fn count(count: i64, at: &str) -> usize {
+    match i32::try_from(count) {
+        Ok(count @ 0..) => count as usize,
+        _ => fail(format_args!("a property cannot have {count} elements"), at),
+    }
+}

@@ -1,0 +1,58 @@
+//! The examples and the library, against serial algorithms.
+
+use crate::on_every_target;
+use falcon_tests::graphs::TestGraph;
+use falcon_tests::oracles::{self, column};
+use falcon_tests::project;
+use falcon_tests::runner::{Runner, output_of};
+
+fn graphs() -> [(&'static str, TestGraph); 6] {
+    [
+        ("directed", TestGraph::uniform(5000, 12_000, true, 1)),
+        ("kronecker", TestGraph::kronecker(11, 6, 2)),
+        ("roads", TestGraph::roads(30, 3)),
+        ("star", TestGraph::star(9000)),
+        ("path", TestGraph::path(150)),
+        ("one point", TestGraph::path(1)),
+    ]
+}
+
+fn match_serial_algorithms(runner: Runner) {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("graph.mtx");
+    for (name, graph) in graphs() {
+        graph.save(&path);
+        let run = |program: &str| output_of(runner.command(&project(&format!("examples/{program}.fal"))).arg(&path));
+        let (hops, costs, (weight, groups)) =
+            (oracles::distances(&graph, false), oracles::distances(&graph, true), oracles::forest(&graph));
+        let columns = [
+            ("bfs_levels", 1, &hops),
+            ("bfs_worklist", 1, &hops),
+            ("sssp_relax", 1, &costs),
+            ("sssp_active", 1, &costs),
+            ("sssp_delta", 1, &costs),
+            ("sections", 1, &hops),
+            ("sections", 2, &costs),
+            ("components_edges", 1, &groups),
+            ("mst_boruvka", 0, &vec![weight]),
+            ("triangles", 0, &vec![oracles::triangles(&graph) as i64]),
+        ];
+        for (program, index, expected) in columns {
+            assert!(column::<i64>(&run(program), index) == *expected, "{program} on {name}");
+        }
+        assert!(
+            oracles::are_close(&column(&run("pagerank_pull"), 1), &oracles::pagerank(&graph), 1e-3),
+            "pagerank_pull on {name}"
+        );
+
+        let levels = output_of(runner.command(&project("stdlib/bfs.fal")).arg(&path).arg("1"));
+        assert!(column::<i64>(&levels.replace("inf", "1234567890"), 1) == hops, "std:bfs on {name}");
+    }
+}
+on_every_target!(match_serial_algorithms);
+
+#[test]
+fn the_example_graph_is_the_generated_one() {
+    let generated = TestGraph::roads(12, 1).to_dimacs("A generated road-like graph: a 12 by 12 lattice with gaps.");
+    assert_eq!(std::fs::read_to_string(project("examples/roads.gr")).unwrap(), generated);
+}

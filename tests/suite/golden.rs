@@ -1,0 +1,31 @@
+//! The generated code of each example. These show that it changed; the other tests show that it is right.
+
+use falcon_tests::{compile, compile_text, programs_in, project, stem};
+use falconc::emit::{self, Target};
+
+#[test]
+fn generated_code() {
+    for path in programs_in("examples") {
+        let sources = emit::sources(&compile(&path), &format!("{}.fal", stem(&path)), Target::Cpu);
+        let text: String = sources.into_iter().map(|(_, text)| text).collect();
+        insta::with_settings!({ snapshot_path => "../golden/cpu", prepend_module_to_snapshot => false, omit_expression => true }, {
+            insta::assert_snapshot!(stem(&path), text);
+        });
+    }
+}
+
+#[test]
+fn printed_ir() {
+    let program = compile(&project("tests/programs/barriers.fal"));
+    insta::with_settings!({ snapshot_path => "../golden/ir", prepend_module_to_snapshot => false, omit_expression => true }, {
+        insta::assert_snapshot!("barriers", program.to_string());
+    });
+}
+
+#[test]
+fn examples_and_library_give_no_warnings() {
+    for path in ["examples", "stdlib"].into_iter().flat_map(programs_in) {
+        let compilation = compile_text(path.to_str().unwrap(), &std::fs::read_to_string(&path).unwrap());
+        assert_eq!(compilation.diagnostics.render(&compilation.sources), "");
+    }
+}

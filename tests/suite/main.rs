@@ -1,0 +1,31 @@
+//! One executable for all tests, so that they share what they build.
+
+mod algorithms;
+mod command_line;
+mod diagnostics;
+mod effects;
+mod golden;
+mod outside_data;
+mod programs;
+mod readers;
+
+/// Defines a test for each way of running a program.
+#[macro_export]
+macro_rules! on_every_target {
+    ($check:ident) => {
+        mod $check {
+            use falcon_tests::runner::Runner;
+
+            #[test]
+            fn interpreter() {
+                super::$check(Runner::Interpreter);
+            }
+
+            #[test]
+            fn cpu() {
+                super::$check(Runner::Cpu { threads: 1 });
+                super::$check(Runner::Cpu { threads: 4 });
+            }
+        }
+    };
+}

@@ -1,0 +1,38 @@
+//! Public graphs with known answers. `tests/run` includes these when `FALCON_TEST_DATA` names their folder.
+
+use falcon_tests::oracles::column;
+use falcon_tests::project;
+use falcon_tests::runner::{Runner, output_of};
+use std::path::PathBuf;
+
+fn data(path: &str) -> PathBuf {
+    PathBuf::from(std::env::var_os("FALCON_TEST_DATA").expect("FALCON_TEST_DATA names the folder")).join(path)
+}
+
+#[test]
+#[ignore = "needs FALCON_TEST_DATA"]
+fn suitesparse_matrices_have_their_known_depths_and_triangles() {
+    for (name, depth, sum, triangles) in
+        [("karate", 3, 58, 45), ("west0067", 5, 219, 120), ("jagmesh7", 54, 31836, 2016), ("cryg2500", 97, 120100, 50)]
+    {
+        for runner in [Runner::Interpreter, Runner::Cpu { threads: 2 }] {
+            let run = |program: &str| {
+                output_of(runner.command(&project(program)).arg(data(&format!("suitesparse/{name}.mtx"))))
+            };
+            let levels: Vec<i64> = column(&run("examples/bfs_levels.fal"), 1);
+            assert_eq!((levels.iter().max(), levels.iter().sum::<i64>()), (Some(&depth), sum), "{name}");
+            assert_eq!(column::<i64>(&run("examples/triangles.fal"), 0), [triangles], "{name}");
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs FALCON_TEST_DATA"]
+fn gap_files_hold_the_same_graph() {
+    use falcon_runtime::graph::{NO_WEIGHTS, Topology};
+    for name in ["4.el", "4.wel", "4.gr", "4.mtx", "4w.mtx"] {
+        let (mut graph, _) = falcon_runtime::formats::read::<()>(&data("gap").join(name)).unwrap();
+        graph.simplify(NO_WEIGHTS);
+        assert_eq!((graph.point_count(), graph.edge_count()), (14, 53), "{name}");
+    }
+}

@@ -1,0 +1,119 @@
+//! Seeded graphs.
+
+use fastrand::Rng;
+use std::fs::File;
+use std::io::{BufWriter, Write};
+use std::path::Path;
+
+#[derive(Clone)]
+pub struct TestGraph {
+    pub points: usize,
+    /// Source, target and weight. An undirected graph lists each edge once.
+    pub edges: Vec<(u32, u32, i32)>,
+    pub directed: bool,
+}
+
+fn weight(random: &mut Rng) -> i32 {
+    random.i32(1..=255)
+}
+
+impl TestGraph {
+    /// It may have loops and parallel edges.
+    pub fn uniform(points: usize, edges: usize, directed: bool, seed: u64) -> Self {
+        let mut random = Rng::with_seed(seed);
+        let edges = (0..edges).map(|_| (random.u32(..points as u32), random.u32(..points as u32), weight(&mut random)));
+        Self { points, edges: edges.collect(), directed }
+    }
+
+    /// Graph500's parameters, with the points shuffled. Point 0 is the first edge's source, so it is in the giant
+    /// component.
+    pub fn kronecker(scale: u32, edges_per_point: usize, seed: u64) -> Self {
+        let (mut random, points) = (Rng::with_seed(seed), 1 << scale);
+        let mut edges: Vec<_> = (0..points * edges_per_point)
+            .map(|_| {
+                let (source, target) = (0..scale).fold((0, 0), |(source, target), _| match random.u8(..100) {
+                    0..57 => (2 * source, 2 * target),
+                    57..76 => (2 * source, 2 * target + 1),
+                    76..95 => (2 * source + 1, 2 * target),
+                    _ => (2 * source + 1, 2 * target + 1),
+                });
+                (source, target, weight(&mut random))
+            })
+            .collect();
+        let mut names: Vec<u32> = (0..points as u32).collect();
+        random.shuffle(&mut names);
+        let zero = names.iter().position(|&name| name == 0).unwrap();
+        names.swap(zero, edges[0].0 as usize);
+        edges.iter_mut().for_each(|edge| (edge.0, edge.1) = (names[edge.0 as usize], names[edge.1 as usize]));
+        Self { points, edges, directed: false }
+    }
+
+    /// A square lattice without 30% of its edges. The top row is whole, so point 0 is in the giant component.
+    pub fn roads(side: u32, seed: u64) -> Self {
+        let mut random = Rng::with_seed(seed);
+        let mut edges = Vec::new();
+        for point in 0..side * side {
+            for (next, exists) in [(point + 1, (point + 1) % side != 0), (point + side, point + side < side * side)] {
+                if exists && (random.u8(..10) >= 3 || next < side) {
+                    edges.push((point, next, weight(&mut random)));
+                }
+            }
+        }
+        Self { points: (side * side) as usize, edges, directed: false }
+    }
+
+    /// Point 0 with an edge to each other point.
+    pub fn star(leaves: u32) -> Self {
+        let edges = (1..=leaves).map(|leaf| (0, leaf, 1 + leaf as i32 % 9)).collect();
+        Self { points: leaves as usize + 1, edges, directed: false }
+    }
+
+    pub fn path(points: u32) -> Self {
+        Self {
+            points: points as usize,
+            edges: (1..points).map(|point| (point - 1, point, 2)).collect(),
+            directed: false,
+        }
+    }
+
+    /// Without loops and parallel edges; for an undirected graph.
+    pub fn simple(mut self) -> Self {
+        self.edges.iter_mut().for_each(|edge| (edge.0, edge.1) = (edge.0.max(edge.1), edge.0.min(edge.1)));
+        self.edges.sort_unstable();
+        self.edges.dedup_by_key(|edge| (edge.0, edge.1));
+        self.edges.retain(|edge| edge.0 != edge.1);
+        self
+    }
+
+    /// Every directed edge.
+    pub fn arcs(&self) -> impl Iterator<Item = (usize, usize, i32)> + Clone {
+        let forwards = self.edges.iter().map(|&(source, target, weight)| (source as usize, target as usize, weight));
+        let backwards = forwards.clone().filter(|arc| !self.directed && arc.0 != arc.1);
+        forwards.chain(backwards.map(|(source, target, weight)| (target, source, weight)))
+    }
+
+    /// Each point's targets and weights.
+    pub fn adjacency(&self) -> Vec<Vec<(u32, i32)>> {
+        let mut lists = vec![Vec::new(); self.points];
+        self.arcs().for_each(|(source, target, weight)| lists[source].push((target as u32, weight)));
+        lists
+    }
+
+    /// As Matrix Market.
+    pub fn save(&self, path: &Path) {
+        let mut file = BufWriter::new(File::create(path).unwrap());
+        let symmetry = if self.directed { "general" } else { "symmetric" };
+        writeln!(file, "%%MatrixMarket matrix coordinate integer {symmetry}").unwrap();
+        writeln!(file, "{0} {0} {1}", self.points, self.edges.len()).unwrap();
+        for (source, target, weight) in &self.edges {
+            writeln!(file, "{} {} {weight}", source + 1, target + 1).unwrap();
+        }
+        file.flush().unwrap();
+    }
+
+    pub fn to_dimacs(&self, comment: &str) -> String {
+        let arcs: String =
+            self.arcs().map(|(source, target, weight)| format!("a {} {} {weight}\n", source + 1, target + 1)).collect();
+        format!("c {comment}\np sp {} {}\n{arcs}", self.points, self.arcs().count())
+    }
+}

@@ -1,0 +1,86 @@
+//! What the tests and the benchmarks share.
+
+pub mod graphs;
+pub mod oracles;
+pub mod runner;
+pub mod timing;
+
+use falconc::{Compilation, Loader, SourceFile};
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::sync::LazyLock;
+
+/// A path from the top of the checkout.
+pub fn project(path: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).with_file_name(path)
+}
+
+/// Inside cargo's target folder, so that builds are kept between runs.
+pub fn work_folder(name: &str) -> PathBuf {
+    let folder = target_folder().join("tmp").join(name);
+    fs::create_dir_all(&folder).unwrap();
+    folder
+}
+
+fn target_folder() -> PathBuf {
+    // This executable is TARGET/PROFILE/deps/NAME.
+    std::env::current_exe().unwrap().ancestors().nth(3).unwrap().to_owned()
+}
+
+/// Leaves a file alone if it is up to date, so that cargo does not rebuild it.
+pub fn write(path: &Path, text: &str) {
+    if fs::read_to_string(path).ok().as_deref() != Some(text) {
+        fs::create_dir_all(path.parent().unwrap()).unwrap();
+        fs::write(path, text).unwrap();
+    }
+}
+
+/// The `.fal` files of one of the project's folders.
+pub fn programs_in(folder: &str) -> Vec<PathBuf> {
+    let entries = fs::read_dir(project(folder)).unwrap().map(|entry| entry.unwrap().path());
+    let mut programs: Vec<_> = entries.filter(|path| path.extension().is_some_and(|it| it == "fal")).collect();
+    programs.sort();
+    assert!(!programs.is_empty(), "{folder} has no programs");
+    programs
+}
+
+pub fn stem(path: &Path) -> &str {
+    path.file_stem().unwrap().to_str().unwrap()
+}
+
+struct Disk;
+
+impl Loader for Disk {
+    fn load(&self, importer: &str, path: &str) -> Result<SourceFile, String> {
+        let path = Path::new(importer).with_file_name(path);
+        let (name, text) = (path.display().to_string(), fs::read_to_string(&path).map_err(|cause| cause.to_string())?);
+        Ok(SourceFile { identity: name.clone(), name, text })
+    }
+}
+
+pub fn compile_text(name: &str, text: &str) -> Compilation {
+    let source = SourceFile { identity: name.to_owned(), name: name.to_owned(), text: text.to_owned() };
+    falconc::with_large_stack(|| falconc::compile(source, &Disk))
+}
+
+/// Fails the test if the program has errors.
+pub fn compile(path: &Path) -> falconc::ir::Program {
+    let Compilation { sources, diagnostics, program } =
+        compile_text(path.to_str().unwrap(), &fs::read_to_string(path).unwrap());
+    program.unwrap_or_else(|| panic!("{}", diagnostics.render(&sources)))
+}
+
+/// The `falconc` command, freshly built, with a cache of its own and none of the caller's settings.
+pub fn falconc() -> Command {
+    static EXECUTABLE: LazyLock<PathBuf> = LazyLock::new(|| {
+        let mut cargo = Command::new(env!("CARGO"));
+        // With all of the workspace selected, cargo reuses what it built for the tests.
+        cargo.args(["build", "--quiet", "--workspace", "--bins", "--tests", "--target-dir"]).arg(target_folder());
+        assert!(cargo.current_dir(project("")).status().unwrap().success());
+        target_folder().join("debug/falconc")
+    });
+    let mut command = runner::clean(&EXECUTABLE);
+    command.env("FALCON_CACHE", work_folder("cache"));
+    command
+}

@@ -1,0 +1,27 @@
+//! For the benchmarks.
+
+use crate::runner::{finish, output_of};
+use crate::{falconc, stem, work_folder};
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+pub fn median(mut seconds: Vec<f64>) -> f64 {
+    seconds.sort_by(f64::total_cmp);
+    seconds[seconds.len() / 2]
+}
+
+/// Builds a program as a user would.
+pub fn build(program: &Path, flags: &[&str]) -> PathBuf {
+    let executable = work_folder("benchmarks").join(format!("{}{}", stem(program), flags.concat()));
+    output_of(falconc().arg("build").arg(program).args(flags).arg("-o").arg(&executable));
+    executable
+}
+
+/// The seconds that a program reports in its `time` line, and its output.
+pub fn timed(command: &mut Command) -> (f64, String) {
+    let finished = finish(command, "");
+    assert_eq!(finished.status, Some(0), "{command:?}: {}", finished.stderr);
+    let seconds =
+        finished.stderr.lines().find_map(|line| line.strip_prefix("time ")).expect("the program prints its time");
+    (seconds.parse().unwrap(), finished.stdout)
+}
