@@ -70,6 +70,12 @@ fn weights_and_in_edges_exist_only_if_they_are_used() {
 }
 
 #[test]
+fn the_weight_between_an_edges_own_ends_needs_no_search() {
+    let body = "foreach (e In g.edges) { Point (g) p = e.src, (g) t = e.dst; n += g.getWeight(p, t); }";
+    assert!(!rust(body).contains("edge_between"));
+}
+
+#[test]
 fn the_verifier_refuses_broken_ir() {
     let broken = |damage: fn(&mut ir::Block)| {
         let mut program = program("foreach (p In g) n += p.a;");

@@ -30,9 +30,10 @@ fn suitesparse_matrices_have_their_known_depths_and_triangles() {
 #[ignore = "needs FALCON_TEST_DATA"]
 fn gap_files_hold_the_same_graph() {
     use falcon_runtime::graph::{NO_WEIGHTS, Topology};
-    for name in ["4.el", "4.wel", "4.gr", "4.mtx", "4w.mtx"] {
+    // One of the 14 points has no edges, so a bare edge list does not mention it.
+    for (name, points) in [("4.el", 13), ("4.wel", 13), ("4.gr", 14), ("4.mtx", 14), ("4w.mtx", 14)] {
         let (mut graph, _) = falcon_runtime::formats::read::<()>(&data("gap").join(name)).unwrap();
         graph.simplify(NO_WEIGHTS);
-        assert_eq!((graph.point_count(), graph.edge_count()), (14, 53), "{name}");
+        assert_eq!((graph.point_count(), graph.edge_count()), (points, 53), "{name}");
     }
 }

@@ -54,7 +54,10 @@ struct Disk;
 impl Loader for Disk {
     fn load(&self, importer: &str, path: &str) -> Result<SourceFile, String> {
         let path = Path::new(importer).with_file_name(path);
-        let (name, text) = (path.display().to_string(), fs::read_to_string(&path).map_err(|cause| cause.to_string())?);
+        let (name, text) = (
+            path.display().to_string(),
+            fs::read_to_string(&path).map_err(|cause| format!("cannot read {}: {cause}", path.display()))?,
+        );
         Ok(SourceFile { identity: name.clone(), name, text })
     }
 }

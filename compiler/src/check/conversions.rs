@@ -13,6 +13,7 @@ impl Checker<'_> {
     pub(super) fn expected(&self, wanted: &str, found: &Value, span: Span) -> Diagnostic {
         let diagnostic = error(span, format!("expected {wanted}, found {}", self.describe(found)));
         match found {
+            _ if wanted.contains("property") || wanted.contains("Collection") => diagnostic,
             Value::Text(_) => {
                 diagnostic.help("`atoi` and `atof` read a number from a string; `strcmp` compares strings")
             }

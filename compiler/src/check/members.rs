@@ -139,7 +139,8 @@ impl Checker<'_> {
                     error(name.span, format!("the graph `{}` has no member `{text}`", self.program.graphs[graph].name))
                         .help("a graph has `points`, `edges`, `npoints`, `nedges` and the properties that you add")
                         .suggest(text, properties.chain(GRAPH_MEMBERS.iter().copied()));
-                return Err(self.unknown(name, misused(name, graphs::METHODS).unwrap_or(diagnostic)));
+                let misused = misused(name, graphs::METHODS).filter(|_| text != "point");
+                return Err(self.unknown(name, misused.unwrap_or(diagnostic)));
             }
         })
     }

@@ -125,7 +125,7 @@ impl Checker<'_> {
             Value::Set(..) => "a Set".to_owned(),
             Value::Points(_) => "all the points of a graph".to_owned(),
             Value::Edges(_) => "all the edges of a graph".to_owned(),
-            Value::Property(_) => "a whole property".to_owned(),
+            Value::Property(id) => format!("a whole property of type `{}`", self.spell(&self.known.properties[*id].ty)),
             Value::Module(_) => "a module".to_owned(),
         }
     }

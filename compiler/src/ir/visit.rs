@@ -1,7 +1,7 @@
 //! Walking the tree.
 
 use super::*;
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 /// Defines each accessor twice, for `&self` and for `&mut self`.
 macro_rules! children {
@@ -237,6 +237,31 @@ impl Program {
     pub fn reachable<'a>(&'a self, block: &'a [Statement]) -> impl Iterator<Item = &'a Statement> {
         statements(block)
             .chain(self.callees(block).into_iter().flat_map(|callee| statements(&self.functions[callee].body)))
+    }
+
+    /// Gives `block` locals of its own in place of those it declares, so that it can stand beside a copy of itself.
+    pub fn renew_locals(&mut self, block: &mut Block) {
+        let copy = |local: LocalId| (local, self.locals.alloc(self.locals[local].clone()));
+        let renewed: BTreeMap<LocalId, LocalId> = locals_declared(block).into_iter().map(copy).collect();
+        let renew = |local: &mut LocalId| *local = renewed.get(local).copied().unwrap_or(*local);
+        let renew_place = |place: &mut Place| {
+            if let Place::Local { local, .. } = place {
+                renew(local);
+            }
+        };
+        rewrite_exprs(block, &mut |expr| {
+            if let ExprKind::Load(place) = &mut expr.kind {
+                renew_place(place);
+            }
+        });
+        rewrite(block, &mut |statement| match &mut statement.kind {
+            StatementKind::Let(local, _) | StatementKind::Reserve(local, _) => renew(local),
+            StatementKind::Store(place, _) => renew_place(place),
+            StatementKind::Update(update) => update.previous.iter_mut().chain(&mut update.changed).for_each(renew),
+            StatementKind::Do { result, .. } => result.iter_mut().for_each(renew),
+            StatementKind::ForEach(each) => [&mut each.item].into_iter().chain(&mut each.companion).for_each(renew),
+            _ => {}
+        });
     }
 
     /// Changes the body of each function that can run. Meanwhile the program has the old body.

@@ -13,7 +13,16 @@ pub fn split(program: &mut Program, diagnostics: &mut Diagnostics) {
         expand(body, &mut |statement, out| match statement.kind {
             StatementKind::ForEach(kernel) if kernel.parallel && has_barrier(&kernel.body) => {
                 match split_kernel(program, *kernel, statement.site) {
-                    Ok(block) => out.extend(block),
+                    Ok(mut block) => {
+                        rewrite(&mut block, &mut |part| {
+                            if part.as_loop().is_some_and(|each| each.parallel) {
+                                let mut renewed = vec![part.clone()];
+                                program.renew_locals(&mut renewed);
+                                *part = renewed.remove(0);
+                            }
+                        });
+                        out.extend(block);
+                    }
                     Err(diagnostic) => diagnostics.push(*diagnostic),
                 }
             }

@@ -10,11 +10,13 @@ struct Prover<'a> {
     within: BTreeMap<LocalId, Bound>,
     /// The source and target of an edge that a loop is on.
     ends: BTreeMap<LocalId, (GraphId, [Option<Expr>; 2])>,
+    /// The locals that hold the target of such an edge.
+    targets: BTreeMap<LocalId, LocalId>,
 }
 
 pub fn drop_proven(program: &Program, body: &mut Block) {
-    Prover { program, assigned: locals_assigned(body), within: BTreeMap::new(), ends: BTreeMap::new() }
-        .block(body, false);
+    let (within, ends, targets) = Default::default();
+    Prover { program, assigned: locals_assigned(body), within, ends, targets }.block(body, false);
 }
 
 impl Prover<'_> {
@@ -25,6 +27,7 @@ impl Prover<'_> {
             match &statement.kind {
                 StatementKind::Let(local, value) if in_kernel && !self.assigned.contains(local) => {
                     self.within.extend(self.bound_of(value).map(|bound| (*local, bound)));
+                    self.targets.extend(self.edge_into(value).map(|edge| (*local, edge)));
                 }
                 StatementKind::ForEach(each) => self.enter(each),
                 _ => {}
@@ -89,6 +92,14 @@ impl Prover<'_> {
         }
     }
 
+    /// The edge whose target `point` is known to be.
+    fn edge_into(&self, point: &Expr) -> Option<LocalId> {
+        match point.as_apply() {
+            Some((Op::Graph(_, Query::Target), [edge])) => edge.as_local(),
+            _ => self.targets.get(&point.as_local()?).copied(),
+        }
+    }
+
     fn simplify(&self, node: &mut Expr) {
         if let Some((wanted, index)) = node.as_checked() {
             let is_proven = match (self.bound_of(index), wanted) {
@@ -104,6 +115,11 @@ impl Prover<'_> {
             && let Some(known) = &ends[usize::from(end == Query::Target)]
         {
             *node = known.clone();
+        } else if let Some((Op::Graph(graph, Query::EdgeBetween), [from, to])) = node.as_apply()
+            && let Some(edge) = self.edge_into(to)
+            && self.ends.get(&edge).is_some_and(|(own, [source, _])| *own == graph && source.as_ref() == Some(from))
+        {
+            *node = self.program.load_local(edge);
         }
     }
 }

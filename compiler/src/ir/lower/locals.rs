@@ -52,10 +52,6 @@ pub fn drop_unread(body: &mut Block) {
 pub fn propagate_copies(program: &mut Program, body: &mut Block) {
     let assigned = locals_assigned(body);
     let mut originals = BTreeMap::new();
-    let mut declarations = BTreeMap::<LocalId, usize>::new();
-    statements(body)
-        .flat_map(Statement::declared_locals)
-        .for_each(|local| *declarations.entry(local).or_default() += 1);
     let results = statements(body).filter(|it| matches!(it.kind, StatementKind::Do { .. } | StatementKind::Update(_)));
     let mut unnamed: BTreeSet<_> = results.flat_map(Statement::declared_locals).collect();
     for statement in statements(body) {
@@ -63,7 +59,6 @@ pub fn propagate_copies(program: &mut Program, body: &mut Block) {
             && let Some(original) = value.as_local()
             && !assigned.contains(copy)
             && !assigned.contains(&original)
-            && declarations[copy] == 1
         {
             // A call's result has no name of the user's until it is copied.
             if unnamed.remove(&original) {
