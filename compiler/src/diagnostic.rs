@@ -10,13 +10,13 @@ pub struct Diagnostic {
     is_error: bool,
     span: Span,
     message: String,
-    label: String,
+    label: Box<str>,
     related: Vec<(Span, String)>,
     help: Option<String>,
 }
 
 pub fn error(span: Span, message: impl Into<String>) -> Diagnostic {
-    Diagnostic { is_error: true, span, message: message.into(), label: String::new(), related: Vec::new(), help: None }
+    Diagnostic { is_error: true, span, message: message.into(), label: Box::default(), related: Vec::new(), help: None }
 }
 
 pub fn warning(span: Span, message: impl Into<String>) -> Diagnostic {
@@ -26,7 +26,7 @@ pub fn warning(span: Span, message: impl Into<String>) -> Diagnostic {
 impl Diagnostic {
     /// The words under the main span.
     pub fn label(self, label: impl Into<String>) -> Self {
-        Self { label: label.into(), ..self }
+        Self { label: label.into().into(), ..self }
     }
 
     pub fn also(mut self, span: Span, label: impl Into<String>) -> Self {

@@ -20,6 +20,7 @@ mod places;
 mod properties;
 mod reductions;
 mod scope;
+mod signatures;
 mod statements;
 mod type_names;
 mod types;
@@ -93,7 +94,7 @@ struct Pass<'a> {
     /// Creates the globals and statics, at the start of the entry.
     prologue: Block,
     statics: HashMap<Span, values::Location>,
-    instances: Vec<(calls::Signature, FunctionId)>,
+    instances: Vec<(signatures::Signature, FunctionId)>,
     called: HashSet<Span>,
     /// The `addProperty` calls met so far.
     declared_properties: HashSet<Span>,

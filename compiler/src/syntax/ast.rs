@@ -167,14 +167,14 @@ pub struct Header {
 /// The part of a loop before its body.
 pub enum LoopHead {
     Plain { start: Option<Box<Statement>>, condition: Option<Expr>, step: Option<Expr> },
-    ForEach(Header),
+    ForEach(Box<Header>),
 }
 
 impl LoopHead {
     pub fn with_body(self, body: Statement) -> StatementKind {
         match self {
             Self::Plain { start, condition, step } => StatementKind::Loop { start, condition, step, body: body.into() },
-            Self::ForEach(header) => StatementKind::ForEach(ForEach { header, body }.into()),
+            Self::ForEach(header) => StatementKind::ForEach(ForEach { header: *header, body }.into()),
         }
     }
 }
