@@ -193,8 +193,8 @@ pub trait Topology {
 impl<'a> View<'a> {
     #[inline]
     fn row(self, point: Point) -> Range<usize> {
-        let end = self.offsets[point.index() + 1];
-        self.offsets[point.index()]..end
+        let ends = &self.offsets[point.index()..point.index() + 2];
+        ends[0]..ends[1]
     }
 
     #[inline]
