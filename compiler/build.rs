@@ -33,7 +33,7 @@ fn file_table(folder: &Path, entries: &[&str]) -> Outcome<String> {
             }
         } else if path
             .extension()
-            .is_some_and(|extension| ["rs", "toml", "fal"].iter().any(|known| extension == *known))
+            .is_some_and(|extension| ["rs", "toml", "fal", "wgsl"].iter().any(|known| extension == *known))
         {
             files.insert(path);
         }

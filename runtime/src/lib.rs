@@ -7,12 +7,15 @@
 pub mod collection;
 pub mod cpu;
 pub mod formats;
+#[cfg(feature = "gpu")]
+pub mod gpu;
 pub mod graph;
 pub mod libc;
 pub mod memory;
 pub mod ops;
 pub mod set;
 pub mod settings;
+pub mod shader;
 pub mod stats;
 pub mod stop;
 
@@ -23,4 +26,6 @@ pub mod prelude {
     pub use crate::graph::{Direction, Graph, NO_WEIGHTS, Point, Topology};
     pub use crate::memory::{Cells, Column, Place, Pointer, Scalar, Shared, heap};
     pub use crate::{collection_item, cpu, libc, ops, set, stop};
+    #[cfg(feature = "gpu")]
+    pub use crate::{device_value, gpu, gpu::Mirrored, gpu::Resident};
 }

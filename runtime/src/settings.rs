@@ -48,3 +48,11 @@ pub fn format() -> Option<String> {
 pub fn stats_file() -> Option<PathBuf> {
     env::var_os("FALCON_STATS").filter(|path| !path.is_empty()).map(PathBuf::from)
 }
+
+pub fn devices() -> Option<String> {
+    text("FALCON_DEVICES")
+}
+
+pub fn gpu_limits() -> Option<String> {
+    text("FALCON_GPU_LIMITS")
+}

@@ -1,55 +1,105 @@
 //! The figures that `FALCON_STATS` asks for.
 
+use crate::memory::lock;
 use crate::settings;
 use std::fmt::Write;
 use std::path::PathBuf;
 use std::sync::{LazyLock, Mutex};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
-struct LoopStats {
-    at: String,
-    launches: u64,
-    seconds: f64,
-    elements: u64,
+/// One JSON object: what it is about, and its figures in the order in which they were first counted.
+struct Row {
+    section: &'static str,
+    key: String,
+    name: String,
+    figures: Vec<(&'static str, f64)>,
 }
 
+/// Each list of the file, with the field that names its rows and the figures that every row has.
+const SECTIONS: [(&str, &str, &[&str]); 3] = [
+    ("loops", "loop", &["launches", "seconds", "elements", "bytes_to_device", "bytes_from_device"]),
+    ("devices", "device", &["submissions", "dispatches", "resumptions", "bytes_to_device", "bytes_from_device"]),
+    ("transfers", "data", &["uploads", "downloads", "bytes"]),
+];
+
 static FILE: LazyLock<Option<PathBuf>> = LazyLock::new(settings::stats_file);
-static LOOPS: Mutex<Vec<LoopStats>> = Mutex::new(Vec::new());
+static ROWS: Mutex<Vec<Row>> = Mutex::new(Vec::new());
+
+pub fn is_wanted() -> bool {
+    FILE.is_some()
+}
+
+fn add(section: usize, key: &str, name: &str, figure: &'static str, amount: f64) {
+    if !is_wanted() || key.is_empty() {
+        return;
+    }
+    let (mut rows, (section, _, figures)) = (lock(&ROWS), SECTIONS[section]);
+    let index = rows.iter().position(|row| row.section == section && row.key == key).unwrap_or_else(|| {
+        rows.push(Row {
+            section,
+            key: key.to_owned(),
+            name: name.to_owned(),
+            figures: figures.iter().map(|&it| (it, 0.0)).collect(),
+        });
+        rows.len() - 1
+    });
+    rows[index].figures.iter_mut().filter(|it| it.0 == figure).for_each(|it| it.1 += amount);
+}
+
+pub fn count_loop(at: &str, figure: &'static str, amount: usize) {
+    add(0, at, at, figure, amount as f64);
+}
+
+pub fn count_device(index: usize, name: &str, figure: &'static str, amount: usize) {
+    if is_wanted() {
+        add(1, &index.to_string(), name, figure, amount as f64);
+    }
+}
+
+/// `direction` is `uploads` or `downloads`. An upload also counts for the loop `at`, if there is one.
+pub fn count_transfer(name: &str, direction: &'static str, at: &str, bytes: usize) {
+    add(2, name, name, direction, 1.0);
+    add(2, name, name, "bytes", bytes as f64);
+    count_loop(at, "bytes_to_device", bytes);
+}
+
+/// A device's submission is timed as a whole, so its dispatches get equal shares.
+pub fn share_time(loops: Vec<&str>, time: Duration) {
+    loops.iter().for_each(|at| add(0, at, at, "seconds", time.as_secs_f64() / loops.len() as f64));
+}
 
 /// Runs one launch of the parallel loop at `at`. `launch` returns the number of elements it visited.
 pub fn measure(at: &str, launch: impl FnOnce() -> usize) {
-    if FILE.is_none() {
+    if !is_wanted() {
         launch();
         return;
     }
     let start = Instant::now();
-    let elements = launch();
-    let seconds = start.elapsed().as_secs_f64();
-    let mut loops = crate::memory::lock(&LOOPS);
-    let index = loops.iter().position(|stats| stats.at == at).unwrap_or_else(|| {
-        loops.push(LoopStats { at: at.to_owned(), launches: 0, seconds: 0.0, elements: 0 });
-        loops.len() - 1
-    });
-    loops[index].launches += 1;
-    loops[index].seconds += seconds;
-    loops[index].elements += elements as u64;
+    count_loop(at, "elements", launch());
+    share_time(vec![at], start.elapsed());
+    count_loop(at, "launches", 1);
 }
 
 /// Writes the figures, if they were asked for.
 pub fn save() -> Result<(), String> {
     let Some(path) = &*FILE else { return Ok(()) };
-    let loops: Vec<String> = crate::memory::lock(&LOOPS)
-        .iter()
-        .map(|LoopStats { at, launches, seconds, elements }| {
-            let at = json_string(at);
-            format!(r#"    {{"loop": {at}, "launches": {launches}, "seconds": {seconds:.6}, "elements": {elements}}}"#)
-        })
-        .collect();
+    let mut json = String::from("{\n");
+    for (section, field, _) in SECTIONS {
+        let object = |row: &Row| {
+            let figures: String = row
+                .figures
+                .iter()
+                .map(|(name, value)| {
+                    format!(", \"{name}\": {}", if value.fract() == 0.0 { *value } else { (value * 1e6).round() / 1e6 })
+                })
+                .collect();
+            format!("\n    {{\"{field}\": {}{figures}}}", json_string(&row.name))
+        };
+        let rows: Vec<String> = lock(&ROWS).iter().filter(|row| row.section == section).map(object).collect();
+        _ = writeln!(json, "  \"{section}\": [{}\n  ],", rows.join(","));
+    }
     let memory = peak_memory().map_or("null".to_owned(), |bytes| bytes.to_string());
-    let json = format!(
-        "{{\n  \"loops\": [\n{}\n  ],\n  \"ranks\": [{{\"peak_memory_bytes\": {memory}}}]\n}}\n",
-        loops.join(",\n")
-    );
+    _ = writeln!(json, "  \"ranks\": [{{\"peak_memory_bytes\": {memory}}}]\n}}");
     std::fs::write(path, json).map_err(|cause| format!("{}: cannot write FALCON_STATS: {cause}", path.display()))
 }
 

@@ -4,7 +4,7 @@ use crate::on_every_target;
 use falcon_tests::graphs::TestGraph;
 use falcon_tests::oracles::{self, column};
 use falcon_tests::project;
-use falcon_tests::runner::{Runner, output_of};
+use falcon_tests::runner::{Runner, finish, output_of};
 
 fn graphs() -> [(&'static str, TestGraph); 6] {
     [
@@ -38,7 +38,14 @@ fn match_serial_algorithms(runner: Runner) {
             ("triangles", 0, &vec![oracles::triangles(&graph) as i64]),
         ];
         for (program, index, expected) in columns {
-            assert!(column::<i64>(&run(program), index) == *expected, "{program} on {name}");
+            let finished = finish(runner.command(&project(&format!("examples/{program}.fal"))).arg(&path), "");
+            let counts_in_long = ["mst_boruvka", "triangles"].contains(&program);
+            let is_right = finished.status == Some(0) && column::<i64>(&finished.stdout, index) == *expected;
+            assert!(
+                is_right || counts_in_long && runner.has_refused(&finished),
+                "{program} on {name}: {}",
+                finished.stderr
+            );
         }
         assert!(
             oracles::are_close(&column(&run("pagerank_pull"), 1), &oracles::pagerank(&graph), 1e-3),

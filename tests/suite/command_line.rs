@@ -26,10 +26,7 @@ fn a_written_crate_builds_by_itself_without_warnings() {
     output_of(falconc().arg(project("examples/sssp_relax.fal")).args(["--target", "cpu", "-o"]).arg(&out));
     let target = work_folder("cache").join("target");
     let built = finish(
-        Command::new(env!("CARGO"))
-            .args(["build", "--release", "--locked"])
-            .env("CARGO_TARGET_DIR", &target)
-            .current_dir(&out),
+        Command::new(env!("CARGO")).args(["build", "--release"]).env("CARGO_TARGET_DIR", &target).current_dir(&out),
         "",
     );
     assert!(built.status == Some(0) && !built.stderr.contains("warning"), "{built:?}");

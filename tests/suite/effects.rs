@@ -16,7 +16,12 @@ fn summary(body: &str) -> String {
 }
 
 fn rust(body: &str) -> String {
-    emit::sources(&program(body), "test.fal", Target::Cpu).remove(0).1.split_whitespace().collect()
+    emit::sources(&program(body), "test.fal", Target::Cpu, &mut Default::default())
+        .unwrap()
+        .remove(0)
+        .1
+        .split_whitespace()
+        .collect()
 }
 
 #[test]

@@ -1,16 +1,21 @@
 //! The generated code of each example. These show that it changed; the other tests show that it is right.
 
-use falcon_tests::{compile, compile_text, programs_in, project, stem};
-use falconc::emit::{self, Target};
+use falcon_tests::{compile, compile_text, emit_file, programs_in, project, stem};
+use falconc::emit::Target;
 
 #[test]
 fn generated_code() {
-    for path in programs_in("examples") {
-        let sources = emit::sources(&compile(&path), &format!("{}.fal", stem(&path)), Target::Cpu);
-        let text: String = sources.into_iter().map(|(_, text)| text).collect();
-        insta::with_settings!({ snapshot_path => "../golden/cpu", prepend_module_to_snapshot => false, omit_expression => true }, {
-            insta::assert_snapshot!(stem(&path), text);
-        });
+    for (target, folder) in [(Target::Cpu, "../golden/cpu"), (Target::Gpu, "../golden/gpu")] {
+        for path in programs_in("examples") {
+            let text: String = emit_file(&path, target)
+                .unwrap()
+                .into_iter()
+                .map(|(file, text)| format!("// ---- {file}\n{text}"))
+                .collect();
+            insta::with_settings!({ snapshot_path => folder, prepend_module_to_snapshot => false, omit_expression => true }, {
+                insta::assert_snapshot!(stem(&path), text);
+            });
+        }
     }
 }
 

@@ -26,6 +26,16 @@ macro_rules! on_every_target {
                 super::$check(Runner::Cpu { threads: 1 });
                 super::$check(Runner::Cpu { threads: 4 });
             }
+
+            #[test]
+            fn gpu() {
+                super::$check(Runner::Gpu { limits: "" });
+            }
+
+            #[test]
+            fn gpu_with_least_limits() {
+                super::$check(Runner::Gpu { limits: "webgpu,workgroups=40" });
+            }
         }
     };
 }

@@ -1,14 +1,19 @@
 //! Runs `tests/programs`. Each file ends in its expected output, `/* expect ... */`, which was worked out without
-//! falconc, and may open with `// args:`, `// stdin:` and `// status:` lines.
+//! falconc, and may open with `// args:`, `// stdin:` and `// status:` lines. `// needs:` names what a
+//! GPU without optional features lacks for it.
 
 use crate::on_every_target;
-use falcon_tests::runner::{Runner, finish};
+use falcon_tests::runner::{Runner, finish, is_for_host};
 use falcon_tests::{programs_in, project, stem};
 use std::fs;
 
 fn give_their_expected_output(runner: Runner) {
     let mut wrong = Vec::new();
     for path in programs_in("tests/programs").into_iter().filter(|path| stem(path) != "failures") {
+        if matches!(runner, Runner::Gpu { .. }) && is_for_host(&path) {
+            // Building the GPU programs has checked that this one is refused.
+            continue;
+        }
         let text = fs::read_to_string(&path).unwrap();
         let setting = |name: &str| text.lines().find_map(|line| line.strip_prefix(&format!("// {name}: ")));
         let expected = text
@@ -22,8 +27,9 @@ fn give_their_expected_output(runner: Runner) {
             _ => argument.into(),
         });
         let finished = finish(runner.command(&path).args(arguments), setting("stdin").unwrap_or_default());
-        if finished.stdout != expected || finished.status != Some(setting("status").map_or(0, |it| it.parse().unwrap()))
-        {
+        let is_right = finished.stdout == expected
+            && finished.status == Some(setting("status").map_or(0, |it| it.parse().unwrap()));
+        if !is_right && !(runner.has_refused(&finished) && setting("needs").is_some()) {
             wrong.push(format!(
                 "{} on {runner:?}: expected\n{expected}got status {:?} and\n{}{}",
                 stem(&path),

@@ -5,6 +5,7 @@ pub mod oracles;
 pub mod runner;
 pub mod timing;
 
+use falconc::emit::{Sources, Target};
 use falconc::{Compilation, Loader, SourceFile};
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -72,6 +73,18 @@ pub fn compile(path: &Path) -> falconc::ir::Program {
     let Compilation { sources, diagnostics, program } =
         compile_text(path.to_str().unwrap(), &fs::read_to_string(path).unwrap());
     program.unwrap_or_else(|| panic!("{}", diagnostics.render(&sources)))
+}
+
+/// The generated files, or the diagnostics if the target refuses the program.
+pub fn emit(name: &str, text: &str, target: Target) -> Result<Sources, String> {
+    let Compilation { sources, mut diagnostics, program } = compile_text(name, text);
+    let file_name = Path::new(name).file_name().unwrap().to_str().unwrap();
+    let emitted = falconc::with_large_stack(|| falconc::emit::sources(&program?, file_name, target, &mut diagnostics));
+    emitted.ok_or_else(|| diagnostics.render(&sources))
+}
+
+pub fn emit_file(path: &Path, target: Target) -> Result<Sources, String> {
+    emit(path.to_str().unwrap(), &fs::read_to_string(path).unwrap(), target)
 }
 
 /// The `falconc` command, freshly built, with a cache of its own and none of the caller's settings.

@@ -2,7 +2,7 @@
 //!
 //! All programs of one target become modules of a single crate, which is built once, with warnings denied.
 
-use crate::{compile, falconc, programs_in, project, stem, work_folder, write};
+use crate::{emit_file, falconc, programs_in, project, stem, work_folder, write};
 use falconc::emit::{self, Package};
 use std::io::Write;
 use std::path::{Path, PathBuf};
@@ -12,7 +12,13 @@ use std::sync::LazyLock;
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Runner {
     Interpreter,
-    Cpu { threads: usize },
+    Cpu {
+        threads: usize,
+    },
+    /// With this as `FALCON_GPU_LIMITS`.
+    Gpu {
+        limits: &'static str,
+    },
 }
 
 #[derive(Debug, PartialEq)]
@@ -46,6 +52,11 @@ pub fn output_of(command: &mut Command) -> String {
     finished.stdout
 }
 
+/// Whether a program says that the GPU target must refuse it.
+pub fn is_for_host(program: &Path) -> bool {
+    std::fs::read_to_string(program).unwrap().contains("// gpu: refused")
+}
+
 fn module_name(program: &Path) -> String {
     format!("{}_{}", stem(program.parent().unwrap()), stem(program))
 }
@@ -55,8 +66,12 @@ fn build_all(target: emit::Target) -> PathBuf {
     let folder = work_folder(&name);
     let (mut modules, mut arms) = (String::new(), String::new());
     for path in ["examples", "stdlib", "tests/programs"].into_iter().flat_map(programs_in) {
-        let (module, program) = (module_name(&path), compile(&path));
-        for (file, text) in falconc::with_large_stack(|| emit::sources(&program, stem(&path), target)) {
+        let (module, sources) = (module_name(&path), emit_file(&path, target));
+        if target == emit::Target::Gpu && is_for_host(&path) {
+            assert!(sources.is_err_and(|told| told.contains("on a GPU")), "{module} is marked as refused");
+            continue;
+        }
+        for (file, text) in sources.unwrap_or_else(|told| panic!("{told}")) {
             let (file, start) =
                 if file == "main.rs" { ("mod.rs", "\npub fn start() { main() }\n") } else { (&*file, "") };
             write(&folder.join("src").join(&module).join(file), &(text + start));
@@ -71,7 +86,7 @@ fn build_all(target: emit::Target) -> PathBuf {
     write(&folder.join("src/main.rs"), &main);
 
     let runtime = project("runtime");
-    let package = Package { name: &name, runtime: runtime.to_str().unwrap() };
+    let package = Package { name: &name, runtime: runtime.to_str().unwrap(), target };
     let profile = format!("\n[profile.release.package.falcon-program-{name}]\nopt-level = 1\noverflow-checks = true\n");
     write(&folder.join("Cargo.toml"), &(package.manifest() + &profile));
     write(&folder.join("Cargo.lock"), &package.lock_file());
@@ -84,16 +99,25 @@ fn build_all(target: emit::Target) -> PathBuf {
 }
 
 impl Runner {
+    /// Whether a device without optional features has refused a program for the lack of one.
+    pub fn has_refused(self, finished: &Finished) -> bool {
+        let lacks = ["has no 64-bit integers", "has no `double`"].iter().any(|cause| finished.stderr.contains(cause));
+        matches!(self, Self::Gpu { limits } if limits.contains("webgpu")) && finished.status == Some(1) && lacks
+    }
+
     /// Takes the program's own arguments next.
     pub fn command(self, program: &Path) -> Command {
         static CPU: LazyLock<PathBuf> = LazyLock::new(|| build_all(emit::Target::Cpu));
+        static GPU: LazyLock<PathBuf> = LazyLock::new(|| build_all(emit::Target::Gpu));
         let mut command = match self {
             Self::Interpreter => falconc(),
             Self::Cpu { .. } => clean(&CPU),
+            Self::Gpu { .. } => clean(&GPU),
         };
         match self {
             Self::Interpreter => command.arg("run").arg(program).args(["--target", "interp", "--"]),
             Self::Cpu { threads } => command.env("FALCON_THREADS", threads.to_string()),
+            Self::Gpu { limits } => command.env("FALCON_GPU_LIMITS", limits),
         };
         command.env("SUITE_PROGRAM", module_name(program));
         command

@@ -76,14 +76,18 @@ impl Effects {
     pub fn of(program: &Program, kernel: &ForEach) -> Self {
         let mut effects = Self::default();
         effects.find_roles(kernel);
-        for statement in statements(&kernel.body) {
+        effects.within(program, &kernel.body)
+    }
+
+    /// The effects of a part of the same kernel.
+    pub fn within(&self, program: &Program, block: &Block) -> Self {
+        let mut effects = Self { roles: self.roles.clone(), own_edge: self.own_edge, ..Self::default() };
+        for statement in statements(block) {
             effects.note(program, statement);
             effects.note_collections(statement);
         }
-        effects
-            .collections
-            .retain(|it| it.collection.resource().is_none_or(|resource| !declares(&kernel.body, resource)));
-        for callee in program.callees(&kernel.body) {
+        effects.collections.retain(|it| it.collection.resource().is_none_or(|resource| !declares(block, resource)));
+        for callee in program.callees(block) {
             let body = &program.functions[callee].body;
             effects.hidden |= !is_pure(body, |_| true);
             statements(body).for_each(|statement| effects.note(program, statement));

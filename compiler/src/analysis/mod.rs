@@ -3,9 +3,15 @@
 mod effects;
 mod explain;
 mod needs;
+mod residence;
+mod rounds;
 mod sections;
+mod spread;
 
 pub use effects::{Access, CollectionUse, Effects, Element, How};
 pub use explain::explain;
 pub use needs::Needs;
+pub use residence::{Residence, Transfer, columns_used};
+pub use rounds::{FixedPoint, fixed_point};
 pub use sections::check_sections;
+pub use spread::{Accumulation, Spread, spread_loops};

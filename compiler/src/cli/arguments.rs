@@ -43,6 +43,8 @@ pub struct Input {
 pub enum Target {
     /// All cores of this machine
     Cpu,
+    /// A GPU, through Vulkan, Metal or DX12
+    Gpu,
     /// The interpreter, which starts at once (only for `run`)
     Interp,
 }

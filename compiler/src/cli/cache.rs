@@ -34,10 +34,10 @@ fn folder() -> Outcome<PathBuf> {
 }
 
 /// Builds a program unless that has been done before.
-pub fn executable(file_name: &str, sources: &[(String, String)]) -> Outcome<PathBuf> {
+pub fn executable(file_name: &str, target: emit::Target, sources: &[(String, String)]) -> Outcome<PathBuf> {
     let cache = folder()?;
     let runtime = format!("runtime-{}", hash(emit::runtime_files()));
-    let recipe = Package { name: "program", runtime: &runtime };
+    let recipe = Package { name: "program", runtime: &runtime, target };
     let name = format!("program_{}", hash((sources, recipe.manifest(), recipe.lock_file(), env::var_os("RUSTFLAGS"))));
     let executable = cache.join("programs").join(format!("{name}{}", env::consts::EXE_SUFFIX));
     let is_built = || fs::File::open(&executable).map(|file| _ = file.set_modified(SystemTime::now())).is_ok();
@@ -52,19 +52,21 @@ pub fn executable(file_name: &str, sources: &[(String, String)]) -> Outcome<Path
         lock.lock().map_err(cannot("lock", &lock_path))?;
     }
     if !is_built() {
-        let first = if cache.join(&runtime).exists() { "" } else { " (the first build also compiles the runtime)" };
+        let warm = cache.join(&runtime).join(format!("built-for-{target:?}"));
+        let first = if warm.exists() { "" } else { " (the first build for a target also compiles the runtime)" };
         if !first.is_empty() || io::IsTerminal::is_terminal(&io::stderr()) {
             eprintln!("building {file_name}{first}");
         }
         output::write_runtime(&cache.join(&runtime))?;
         output::write_package(
             &cache.join("crate"),
-            &Package { name: &name, runtime: &format!("../{runtime}") },
+            &Package { name: &name, runtime: &format!("../{runtime}"), target },
             sources,
         )?;
         let built = cargo(&cache)?;
         output::install(&built, &executable)?;
         tidy(&cache, &built, &name);
+        fs::write(&warm, "").map_err(cannot("write", &warm))?;
     }
     Ok(executable)
 }

@@ -66,12 +66,8 @@ struct Compiled {
     /// Without its folder.
     file_name: String,
     stem: String,
-}
-
-impl Compiled {
-    fn sources(&self, target: emit::Target) -> Vec<(String, String)> {
-        emit::sources(&self.program, &self.file_name, target)
-    }
+    /// Empty for the interpreter.
+    sources: emit::Sources,
 }
 
 fn compile(input: &Input) -> Outcome<Compiled> {
@@ -79,16 +75,22 @@ fn compile(input: &Input) -> Outcome<Compiled> {
     let path = PathBuf::from(&root.name);
     let [file_name, stem] =
         [path.file_name(), path.file_stem()].map(|part| part.unwrap_or_default().to_string_lossy().into_owned());
-    let compilation = falconc::compile(root, &files::Disk);
+    let mut compilation = falconc::compile(root, &files::Disk);
+    let sources = match (&compilation.program, input.target) {
+        (None, _) | (_, Target::Interp) => Some(Vec::new()),
+        (Some(program), _) => emit::sources(program, &file_name, compiled_target(input), &mut compilation.diagnostics),
+    };
     let colour = if io::stderr().is_terminal() { ColorChoice::Auto } else { ColorChoice::Never };
     // There is nowhere left to report a failure to write these.
     _ = compilation.diagnostics.write(&compilation.sources, &mut StandardStream::stderr(colour));
-    Ok(Compiled { program: compilation.program.ok_or(Failure::Rejected)?, file_name, stem })
+    let (program, sources) = compilation.program.zip(sources).ok_or(Failure::Rejected)?;
+    Ok(Compiled { program, file_name, stem, sources })
 }
 
 fn compiled_target(input: &Input) -> emit::Target {
     match input.target {
         Target::Cpu => emit::Target::Cpu,
+        Target::Gpu => emit::Target::Gpu,
         Target::Interp => misused("the interpreter writes nothing; use `falconc run --target interp`"),
     }
 }
@@ -97,7 +99,7 @@ fn write_crate(input: &Input, folder: Option<PathBuf>) -> Outcome<ExitCode> {
     let (target, compiled) = (compiled_target(input), compile(input)?);
     let name = emit::crate_name(&compiled.stem);
     let folder = folder.unwrap_or_else(|| name.clone().into());
-    output::write_crate(&folder, &name, &compiled.sources(target))?;
+    output::write_crate(&folder, &name, target, &compiled.sources)?;
     eprintln!("wrote {}; run `cargo build --release` there", folder.display());
     Ok(ExitCode::SUCCESS)
 }
@@ -106,7 +108,7 @@ fn build(input: &Input, executable: Option<PathBuf>) -> Outcome<ExitCode> {
     let (target, compiled) = (compiled_target(input), compile(input)?);
     let executable = executable.unwrap_or_else(|| format!("{}{}", compiled.stem, std::env::consts::EXE_SUFFIX).into());
     output::check_executable_path(&executable)?;
-    output::install(&cache::executable(&compiled.file_name, &compiled.sources(target))?, &executable)?;
+    output::install(&cache::executable(&compiled.file_name, target, &compiled.sources)?, &executable)?;
     Ok(ExitCode::SUCCESS)
 }
 
@@ -122,7 +124,7 @@ fn run(Run { input, threads, undirected, arguments }: Run) -> Outcome<ExitCode> 
             .collect();
         process::exit(interp::run(&compiled.program, &arguments, falcon_runtime::libc::process()));
     }
-    let executable = cache::executable(&compiled.file_name, &compiled.sources(compiled_target(&input)))?;
+    let executable = cache::executable(&compiled.file_name, compiled_target(&input), &compiled.sources)?;
     let mut command = process::Command::new(&executable);
     command.args(arguments);
     command.envs(threads.map(|count| ("FALCON_THREADS", count.to_string())));

@@ -27,7 +27,7 @@ pub fn write_package(folder: &Path, package: &Package, sources: &[(String, Strin
     sources.iter().try_for_each(|(path, text)| write(&folder.join("src").join(path), text))
 }
 
-pub fn write_crate(folder: &Path, name: &str, sources: &[(String, String)]) -> Outcome<()> {
+pub fn write_crate(folder: &Path, name: &str, target: emit::Target, sources: &[(String, String)]) -> Outcome<()> {
     let is_empty = || fs::read_dir(folder).is_ok_and(|mut entries| entries.next().is_none());
     if folder.symlink_metadata().is_ok() && !folder.join(MARKER).is_file() && !is_empty() {
         let folder = folder.display();
@@ -37,7 +37,7 @@ pub fn write_crate(folder: &Path, name: &str, sources: &[(String, String)]) -> O
     }
     write(&folder.join(MARKER), "falconc wrote this folder, and may write it again.\n")?;
     write_runtime(&folder.join("runtime"))?;
-    write_package(folder, &Package { name, runtime: "runtime" }, sources)
+    write_package(folder, &Package { name, runtime: "runtime", target }, sources)
 }
 
 /// An executable may replace an earlier one, but not a source, a graph or a folder.

@@ -26,6 +26,7 @@ pub struct Package<'a> {
     pub name: &'a str,
     /// The runtime's folder, from the crate's own.
     pub runtime: &'a str,
+    pub target: super::Target,
 }
 
 impl Package<'_> {
@@ -35,7 +36,8 @@ impl Package<'_> {
     }
 
     pub fn manifest(&self) -> String {
-        let (package, Self { name, runtime }) = (self.package_name(), self);
+        let (package, Self { name, runtime, target }) = (self.package_name(), self);
+        let features = if *target == super::Target::Gpu { r#", features = ["gpu"]"# } else { "" };
         format!(
             r#"[package]
 name = "{package}"
@@ -48,7 +50,7 @@ name = "{name}"
 path = "src/main.rs"
 
 [dependencies]
-falcon-runtime = {{ path = "{runtime}" }}
+falcon-runtime = {{ path = "{runtime}"{features} }}
 
 # The crate stands alone, even inside another workspace's folder.
 [workspace]

@@ -31,7 +31,7 @@ pub type LocalId = Idx<Local>;
 pub type LabelId = Idx<Label>;
 pub type FunctionId = Idx<Function>;
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Program {
     pub structs: Arena<Struct>,
     pub graphs: Arena<Graph>,
@@ -119,6 +119,7 @@ pub struct Local {
 }
 
 /// Names a block or a loop, for `break` and `continue`.
+#[derive(Clone)]
 pub struct Label {
     pub name: String,
 }
@@ -129,7 +130,7 @@ pub enum Parameter {
     Collection(CollectionId),
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Function {
     pub name: String,
     pub parameters: Vec<Parameter>,

@@ -250,6 +250,25 @@ impl Statement {
         }
     }
 
+    /// Its label, if it is a block or a loop.
+    pub fn label(&self) -> Option<LabelId> {
+        match &self.kind {
+            StatementKind::Block(label, _) | StatementKind::Loop(label, _) => Some(*label),
+            StatementKind::ForEach(each) => Some(each.label),
+            _ => None,
+        }
+    }
+
+    /// The graph to which it gives a whole new structure.
+    pub fn rebuilt_graph(&self) -> Option<GraphId> {
+        match self.as_action()? {
+            (Action::Graph(_, GraphAction::Write | GraphAction::Prepare(_)), _)
+            | (Action::Graph(_, GraphAction::SortEdges), [_]) => None,
+            (Action::Graph(graph, _), _) => Some(graph),
+            _ => None,
+        }
+    }
+
     /// The place that it writes.
     pub fn target(&self) -> Option<&Place> {
         match &self.kind {

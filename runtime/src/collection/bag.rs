@@ -1,5 +1,6 @@
 //! The items of a Collection, without any concern for threads.
 
+use super::Lent;
 use super::members::{Item, Members};
 use std::ops::{Deref, Range};
 use std::sync::Arc;
@@ -17,6 +18,8 @@ pub struct Bag<T> {
     /// The items before this position were taken from the front.
     head: usize,
     order: Option<Order<T>>,
+    /// How many low bits of a key the order ignores.
+    pub(super) shift: u32,
     /// How many leading items form a binary heap; the rest join it when the lowest is next needed.
     heaped: usize,
     /// Built by the first `add_unique` that needs it.
@@ -25,7 +28,7 @@ pub struct Bag<T> {
 
 impl<T> Default for Bag<T> {
     fn default() -> Self {
-        Self { own: Vec::new(), lent: None, head: 0, order: None, heaped: 0, members: None }
+        Self { own: Vec::new(), lent: None, head: 0, order: None, shift: 0, heaped: 0, members: None }
     }
 }
 
@@ -52,9 +55,9 @@ impl<T: Item> Bag<T> {
         self.order.as_ref()
     }
 
-    pub(super) fn order_by(&mut self, order: Order<T>) {
+    pub(super) fn order_by(&mut self, shift: u32, order: Order<T>) {
         self.drop_head();
-        self.order = Some(order);
+        (self.order, self.shift) = (Some(order), shift);
         self.heaped = 0;
     }
 
@@ -193,11 +196,16 @@ impl<T: Item> Bag<T> {
         Contents { range: self.head..items.len(), items: Arc::clone(items) }
     }
 
-    pub(super) fn replace(&mut self, contents: Contents<T>) {
+    pub(super) fn receive(&mut self, items: Lent<T>) {
+        let contents = match items {
+            Lent::Here(contents) => contents,
+            Lent::Away(away) => Bag { own: away.items(), ..Self::default() }.share(),
+        };
         *self = Self {
             head: contents.range.start,
             lent: Some(contents.items),
             order: self.order.take(),
+            shift: self.shift,
             ..Self::default()
         };
         if self.order.is_some() {

@@ -15,10 +15,16 @@ pub use bag::{Bag, Contents};
 pub use handles::{Adder, LocalCollection, Reader};
 pub use members::Item;
 pub use pointed::PointedCollection;
-pub use shared::Collection;
+pub use shared::{Away, Collection};
 
 use crate::stop::fail;
 use std::sync::Arc;
+
+/// See [`Items::lend`].
+pub enum Lent<T> {
+    Here(Contents<T>),
+    Away(Arc<dyn Away<T>>),
+}
 
 pub trait Items<T: Item>: Sized {
     fn with<R>(&self, operation: impl FnOnce(&mut Bag<T>) -> R) -> R;
@@ -72,19 +78,28 @@ pub trait Items<T: Item>: Sized {
 
     /// Serves items in rising order of `key >> shift`.
     fn order_by_shifted(&self, shift: u32, key: impl Fn(&T) -> i64 + Send + Sync + 'static) {
-        self.with(|bag| bag.order_by(Arc::new(move |item| key(item) >> shift.min(63))));
+        self.with(|bag| bag.order_by(shift.min(63), Arc::new(move |item| key(item) >> shift.min(63))));
+    }
+
+    /// The items, for another Collection to share.
+    fn lend(&self) -> Lent<T> {
+        Lent::Here(self.snapshot())
+    }
+
+    /// Replaces the items.
+    fn receive(&self, items: Lent<T>) {
+        self.with(|bag| bag.receive(items));
     }
 
     /// Falcon's `self = source`. The two share their items until one of them changes.
     fn assign(&self, source: &impl Items<T>) {
-        let contents = source.with(Bag::share);
-        self.with(|bag| bag.replace(contents));
+        self.receive(source.lend());
     }
 
     fn swap(&self, other: &impl Items<T>) {
-        let (ours, theirs) = (self.with(Bag::share), other.with(Bag::share));
-        self.with(|bag| bag.replace(theirs));
-        other.with(|bag| bag.replace(ours));
+        let (ours, theirs) = (self.lend(), other.lend());
+        self.receive(theirs);
+        other.receive(ours);
     }
 
     /// The items as they are now, unaffected by later changes.

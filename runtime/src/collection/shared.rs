@@ -2,13 +2,24 @@
 
 use super::bag::{Bag, Order};
 use super::buckets::Buckets;
-use super::{Adder, Item, Items, Reader};
+use super::{Adder, Item, Items, Lent, Reader};
 use crate::memory::{Place, Pointer, Shared, lock};
 use crossbeam_utils::CachePadded;
-use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError, RwLock};
+use std::any::Any;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError, RwLock};
+
+/// Items that a target keeps outside this process's memory.
+pub trait Away<T>: Any + Send + Sync {
+    fn size(&self) -> usize;
+    fn items(&self) -> Vec<T>;
+}
 
 pub struct Collection<T> {
+    /// Empty while the items are away. Whatever needs them brings them back.
     bag: Mutex<Bag<T>>,
+    away: Mutex<Option<Arc<dyn Away<T>>>>,
+    is_away: AtomicBool,
     /// The order, while a parallel loop is serving it. Plain additions then go straight to the `lanes`.
     serving: RwLock<Option<Order<T>>>,
     /// One set of buckets for each thread.
@@ -19,18 +30,78 @@ pub struct Collection<T> {
 
 impl<T> Default for Collection<T> {
     fn default() -> Self {
-        Self { bag: Mutex::default(), serving: RwLock::default(), lanes: OnceLock::new(), address: Shared::default() }
+        Self {
+            bag: Mutex::default(),
+            away: Mutex::default(),
+            is_away: false.into(),
+            serving: RwLock::default(),
+            lanes: OnceLock::new(),
+            address: Shared::default(),
+        }
     }
 }
 
 impl<T: Item> Items<T> for Collection<T> {
     #[inline]
     fn with<R>(&self, operation: impl FnOnce(&mut Bag<T>) -> R) -> R {
-        operation(&mut lock(&self.bag))
+        let mut bag = lock(&self.bag);
+        if self.is_away.load(Relaxed) {
+            self.bring_back(&mut bag);
+        }
+        operation(&mut bag)
+    }
+
+    #[inline]
+    fn size(&self) -> i32 {
+        self.away().map_or_else(|| self.with(|bag| bag.items().len()), |away| away.size()) as i32
+    }
+
+    fn clear(&self) {
+        self.take_away();
+        self.with(Bag::clear);
+    }
+
+    fn lend(&self) -> Lent<T> {
+        self.away().map_or_else(|| Lent::Here(self.snapshot()), Lent::Away)
+    }
+
+    fn receive(&self, items: Lent<T>) {
+        self.take_away();
+        match items {
+            Lent::Away(away) => self.send_away(away),
+            here => self.with(|bag| bag.receive(here)),
+        }
     }
 }
 
 impl<T: Item> Collection<T> {
+    #[inline]
+    pub fn away(&self) -> Option<Arc<dyn Away<T>>> {
+        self.is_away.load(Relaxed).then(|| lock(&self.away).clone()).flatten()
+    }
+
+    /// Makes these the Collection's items.
+    pub fn send_away(&self, items: Arc<dyn Away<T>>) {
+        self.clear();
+        *lock(&self.away) = Some(items);
+        self.is_away.store(true, Relaxed);
+    }
+
+    fn take_away(&self) -> Option<Arc<dyn Away<T>>> {
+        self.is_away.swap(false, Relaxed).then(|| lock(&self.away).take()).flatten()
+    }
+
+    #[cold]
+    fn bring_back(&self, bag: &mut Bag<T>) {
+        self.take_away().into_iter().for_each(|away| bag.add_all(&mut away.items()));
+    }
+
+    /// The width of its buckets, if it is ordered.
+    pub fn shift(&self) -> Option<u32> {
+        let bag = lock(&self.bag);
+        bag.order().map(|_| bag.shift)
+    }
+
     /// A handle that gathers one thread's additions and delivers them together.
     pub fn adder(&self) -> Adder<'_, T> {
         Adder::new(self)

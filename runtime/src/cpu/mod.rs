@@ -10,5 +10,5 @@ mod worklist;
 
 pub use loops::{Work, edges, listed, points, points_by_degree, range, sections};
 pub use partial::{Flag, Partial};
-pub use program::run;
+pub use program::{run, run_with};
 pub use worklist::items;

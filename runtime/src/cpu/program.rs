@@ -11,6 +11,11 @@ const STACK_SIZE: usize = 512 << 20;
 
 /// Runs Falcon's `main` and exits with its status.
 pub fn run(main: fn(i32, Pointer) -> i32) -> ! {
+    run_with(main)
+}
+
+/// The same, for another target's wrapper around `main`.
+pub fn run_with(main: impl FnOnce(i32, Pointer) -> i32 + Send) -> ! {
     stop::handle_with(finish);
     let threads = settings::threads();
     let pool = rayon::ThreadPoolBuilder::new()

@@ -10,13 +10,17 @@ pub use build::{Arc, Rows};
 pub use iter::{EdgeRange, Points};
 pub use labels::Labels;
 pub use reshape::EdgeMap;
+#[cfg(feature = "gpu")]
+pub(crate) use topology::no_edge;
 pub use topology::{Topology, View};
 
 use crate::formats;
-use crate::memory::{Cells, Column, Scalar};
+use crate::memory::{Cells, Column, Scalar, lock};
 use crate::{settings, stop};
 use rayon::prelude::*;
-use std::sync::{self, OnceLock};
+use std::any::Any;
+use std::collections::BTreeMap;
+use std::sync::{self, Mutex, OnceLock};
 
 /// A point's index in its graph. An edge's index is a `usize`, so there is room for more than 2^32 edges.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -49,6 +53,8 @@ struct Derived {
     /// The in-edges again, each with its index among the out-edges.
     incoming_edges: OnceLock<Rows<usize>>,
     sources: OnceLock<Vec<Point>>,
+    /// What a target keeps for this structure, such as its copy on a device.
+    attachments: sync::Arc<Mutex<BTreeMap<String, Box<dyn Any + Send>>>>,
 }
 
 #[derive(Clone)]
@@ -121,6 +127,22 @@ impl Graph {
     /// Likewise for `e.src` outside a loop over edges.
     pub fn prepare_sources(&self) {
         self.0.sources();
+    }
+
+    /// Whether each point's edges are in the order of their targets.
+    pub fn is_by_target(&self) -> bool {
+        self.0.by_target
+    }
+
+    /// What was made under this name since the structure last changed.
+    pub fn attachment<T: Any + Clone + Send>(&self, name: String, make: impl FnOnce() -> T) -> T {
+        let attachments = &self.0.derived.attachments;
+        let known = lock(attachments).get(&name).and_then(|known| known.downcast_ref().cloned());
+        known.unwrap_or_else(|| {
+            let made = make();
+            lock(attachments).insert(name, Box::new(made.clone()));
+            made
+        })
     }
 
     pub(crate) fn offsets(&self, direction: Direction) -> &[usize] {

@@ -77,6 +77,7 @@ impl Graph {
         structure.out.targets[row.clone()].copy_from_slice(&targets);
         structure.by_target &= targets.is_sorted();
         structure.derived.incoming_edges.take();
+        structure.derived.attachments = Arc::default();
         EdgeMap { origins, window_start: Some(row.start) }
     }
 

@@ -184,10 +184,13 @@ pub trait Topology {
     /// Of parallel edges, the first: the lightest, unless the program has changed weights.
     #[inline]
     fn edge_between(&self, from: Point, to: Point, at: &str) -> usize {
-        self.view().find_edge(from, to).unwrap_or_else(|| {
-            fail(format_args!("there is no edge from point {} to point {}; test with hasEdge first", from.0, to.0), at)
-        })
+        self.view().find_edge(from, to).unwrap_or_else(|| no_edge(from.0, to.0, at))
     }
+}
+
+#[cold]
+pub(crate) fn no_edge(from: u32, to: u32, at: &str) -> ! {
+    fail(format_args!("there is no edge from point {from} to point {to}; test with hasEdge first"), at)
 }
 
 impl<'a> View<'a> {

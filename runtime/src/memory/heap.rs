@@ -106,15 +106,16 @@ fn slot_words(class: usize, slot: u64) -> Option<&'static [Shared<u64>]> {
 
 /// The header and the words of the live block that `pointer` points into.
 #[inline]
+fn live_block(pointer: Pointer) -> Option<(Header, &'static [Shared<u64>])> {
+    let (header, words) = slot_words(pointer.class(), pointer.slot())?.split_first()?;
+    let header = Header(header.get());
+    fence(Acquire);
+    (header.generation() == pointer.generation()).then(|| (header, &words[..header.length()]))
+}
+
+#[inline]
 fn block(pointer: Pointer, at: &str) -> (Header, &'static [Shared<u64>]) {
-    if let Some([header, words @ ..]) = slot_words(pointer.class(), pointer.slot()) {
-        let header = Header(header.get());
-        fence(Acquire);
-        if header.generation() == pointer.generation() {
-            return (header, &words[..header.length()]);
-        }
-    }
-    bad_pointer(pointer, at)
+    live_block(pointer).unwrap_or_else(|| bad_pointer(pointer, at))
 }
 
 #[cold]
@@ -242,7 +243,7 @@ impl<T: Scalar> Place<T> for Word<T> {
 }
 
 #[cold]
-fn outside(at: &str) -> ! {
+pub(crate) fn outside(at: &str) -> ! {
     fail("index out of range: this is outside the memory that the pointer points to", at)
 }
 
@@ -270,6 +271,14 @@ pub fn read<T: Scalar>(pointer: Pointer, offset: i64, at: &str) -> T {
 #[inline]
 pub fn place<T: Scalar>(pointer: Pointer, offset: i64, at: &str) -> Word<T> {
     Word(word_at(writable(pointer, at), pointer, offset, at), PhantomData)
+}
+
+/// All the words of the block that `pointer` points into, and its offset there. None if it cannot be used so.
+pub fn extent(pointer: Pointer, for_writing: bool) -> (&'static [Shared<u64>], usize) {
+    match live_block(pointer) {
+        Some((header, words)) if !(for_writing && header.is(Origin::Literal)) => (words, pointer.offset() as usize),
+        _ => (&[], 0),
+    }
 }
 
 /// C's `&pointer[offset]`, in words. It may point just past the end.

@@ -76,7 +76,7 @@ fn needs_identity(body: &Block, collection: &Expr) -> bool {
 }
 
 impl Writer<'_> {
-    pub(super) fn cpu_kernel(&mut self, kernel: &ForEach, site: Site) -> TokenStream {
+    pub(in crate::emit) fn cpu_kernel(&mut self, kernel: &ForEach, site: Site) -> TokenStream {
         let launch = self.launch(kernel, site);
         let depth = self.names.depth();
         let chunk = self.names.value("chunk");

@@ -121,6 +121,10 @@ impl Writer<'_> {
                 let source = shared(source);
                 quote!(#replaced = Column::copy_of(#source))
             }
+            ColumnAction::CopyFrom(source) if self.gpu.is_some() => {
+                let (target, source) = (self.column(column), shared(source));
+                quote!(#target.copy_from(#source, #at))
+            }
             ColumnAction::CopyFrom(source) => {
                 let (target, source) = (shared(column), shared(source));
                 quote!(Column::copy(#target, #source, #at))

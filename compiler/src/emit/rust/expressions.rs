@@ -89,12 +89,16 @@ impl Writer<'_> {
                 let name = self.column(*column);
                 let width = Literal::usize_unsuffixed(self.program.columns[*column].slots());
                 let slot = slot.as_ref().map(|slot| self.position(slot));
-                match (element.as_ref().map(|element| (self.expr(element), element.scalar())), slot) {
-                    (None, None) => quote!(#name),
-                    (None, Some(index)) | (Some((index, _)), None) => quote!(#name[#index]),
-                    (Some((point, Scalar::Point)), Some(slot)) => quote!(#name[#point.index() * #width + #slot]),
-                    (Some((index, _)), Some(slot)) => quote!(#name[#index * #width + #slot]),
-                }
+                // Its newest value may be on a device.
+                let is_remote = self.gpu.is_some() && !self.is_direct && self.kernel.is_none();
+                let index = match (element.as_ref().map(|element| (self.expr(element), element.scalar())), slot) {
+                    (None, None) => return quote!(#name),
+                    (Some((point, Scalar::Point)), None) if is_remote => quote!(#point.index()),
+                    (None, Some(index)) | (Some((index, _)), None) => index,
+                    (Some((point, Scalar::Point)), Some(slot)) => quote!(#point.index() * #width + #slot),
+                    (Some((index, _)), Some(slot)) => quote!(#index * #width + #slot),
+                };
+                if is_remote { quote!(#name.element(#index)) } else { quote!(#name[#index]) }
             }
             Place::Heap { scalar, pointer, offset } => {
                 let (ty, pointer, offset, at) =

@@ -15,7 +15,7 @@ const KEYWORDS: &[&str] = &[
 #[rustfmt::skip]
 const TYPES: &[&str] = &[
     "Cells", "Clone", "Collection", "Column", "Copy", "Default", "Direction", "DoubleEndedIterator", "Flag", "From",
-    "Graph", "Items", "Iterator", "LocalCollection", "PartialEq", "Partial", "Place", "Point", "PointedCollection",
+    "Graph", "Items", "Mirrored", "Resident", "Iterator", "LocalCollection", "PartialEq", "Partial", "Place", "Point", "PointedCollection",
     "Pointer", "Scalar", "Self", "Shared", "Topology", "Work",
 ];
 

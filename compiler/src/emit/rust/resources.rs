@@ -55,7 +55,9 @@ impl Writer<'_> {
     /// The left side of an assignment that replaces it.
     pub fn replaced(&self, resource: Resource) -> TokenStream {
         let Binding { name, is_reference } = &self.function.resources[&resource];
-        if *is_reference { quote!(*#name) } else { quote!(#name) }
+        let is_mirrored = self.gpu.is_some() && matches!(resource, Resource::Column(_));
+        let stars = std::iter::repeat_n(quote!(*), usize::from(*is_reference) + usize::from(is_mirrored));
+        quote!(#(#stars)* #name)
     }
 
     pub(super) fn resource_parameter(&mut self, resource: Resource, reshaped: bool) -> TokenStream {
@@ -69,6 +71,8 @@ impl Writer<'_> {
                 let column = &self.program.columns[id];
                 let scalar = scalar_type(column.scalar);
                 match (column.is_scalar(), reshaped) {
+                    (true, _) if self.gpu.is_some() => quote!(Mirrored<Shared<#scalar>>),
+                    (false, _) if self.gpu.is_some() => quote!(Mirrored<Column<#scalar>>),
                     (true, _) => quote!(Shared<#scalar>),
                     (false, true) => quote!(Column<#scalar>),
                     (false, false) => quote!(Cells<#scalar>),
@@ -104,6 +108,10 @@ impl Writer<'_> {
     pub(super) fn declare(&mut self, resource: Resource) -> TokenStream {
         let value = match resource {
             Resource::Graph(_) => quote!(Graph::default()),
+            Resource::Column(column) if self.gpu.is_some() => {
+                let (name, zeros) = (&self.program.columns[column].name, self.zeroed(column));
+                quote!(Mirrored::new(#name, #zeros))
+            }
             Resource::Column(column) => self.zeroed(column),
             Resource::Collection(id) if self.kernel.as_ref().is_some_and(|kernel| kernel.is_reused(id)) => {
                 let name = self.resource(resource);

@@ -2,7 +2,7 @@
 
 use super::Writer;
 use super::operators::{self, parsed};
-use crate::emit::Target;
+use crate::analysis::fixed_point;
 use crate::ir::*;
 use proc_macro2::{Ident, Literal, TokenStream};
 use quote::{format_ident, quote};
@@ -36,16 +36,21 @@ impl Writer<'_> {
     pub(super) fn sequence(&mut self, mut block: &[Statement]) -> TokenStream {
         let mut tokens = TokenStream::new();
         while let Some(statement) = block.split_off_first() {
+            tokens.extend(self.transfers_before(statement));
+            let was_direct = self.is_direct;
+            self.is_direct |= self.starts_direct_access(statement);
             let tested = sole_result(statement).filter(|result| self.function.reads.get(result) == Some(&1));
-            tokens.extend(match block.first().map(|next| &next.kind) {
+            match block.first().filter(|next| self.gpu.is_none_or(|plan| plan.is_plain(next))).map(|next| &next.kind) {
                 // A result that is only tested needs no name.
                 Some(StatementKind::If(test, then, otherwise)) if tested.is_some() && test.as_local() == tested => {
                     block = &block[1..];
                     let test = self.result(statement);
-                    self.branch(test, then, otherwise)
+                    self.is_direct = was_direct;
+                    tokens.extend(self.branch(test, then, otherwise));
                 }
-                _ => self.statement(statement),
-            });
+                _ => tokens.extend(self.statement(statement)),
+            }
+            self.is_direct = was_direct;
         }
         tokens
     }
@@ -102,13 +107,17 @@ impl Writer<'_> {
                 quote!(#label { #body })
             }
             StatementKind::Loop(label, body) => self.repeat(*label, body),
-            StatementKind::ForEach(each) if each.parallel => match self.target {
-                Target::Cpu => self.cpu_kernel(each, site),
-            },
+            StatementKind::ForEach(each) if each.parallel && self.gpu.is_some() => self.gpu_kernel(each, site),
+            StatementKind::ForEach(each) if each.parallel => self.cpu_kernel(each, site),
             StatementKind::ForEach(each) => self.for_loop(each, self.iterator(each)),
             StatementKind::Sections(sections) => {
-                let sections: Vec<_> = sections.iter().map(|section| self.block(section)).collect();
-                quote!(cpu::sections(&mut [#(&mut || { #sections }),*]);)
+                let bodies: Vec<_> = sections.iter().map(|section| self.block(section)).collect();
+                let closures = quote!(&mut [#(&mut || { #bodies }),*]);
+                if self.gpu.is_some() {
+                    self.gpu_sections(sections, closures)
+                } else {
+                    quote!(cpu::sections(#closures);)
+                }
             }
             StatementKind::Break(label) => self.jump(quote!(break), *label),
             StatementKind::Continue(label) => self.jump(quote!(continue), *label),
@@ -124,7 +133,11 @@ impl Writer<'_> {
         let (first, second) = (self.block(then), self.block(otherwise));
         match &otherwise[..] {
             [] => quote!(if #test { #first }),
-            [Statement { kind: StatementKind::If(..), .. }] => quote!(if #test { #first } else #second),
+            [only @ Statement { kind: StatementKind::If(..), .. }]
+                if self.gpu.is_none_or(|plan| plan.is_plain(only)) =>
+            {
+                quote!(if #test { #first } else #second)
+            }
             _ => quote!(if #test { #first } else { #second }),
         }
     }
@@ -155,16 +168,28 @@ impl Writer<'_> {
         quote!(#keyword #target;)
     }
 
-    fn repeat(&mut self, label: LabelId, body: &[Statement]) -> TokenStream {
-        let (head, body) = match body {
-            [Statement { kind: StatementKind::If(test, then, otherwise), .. }, rest @ ..]
-                if otherwise.is_empty()
+    fn repeat(&mut self, label: LabelId, body: &Block) -> TokenStream {
+        if let Some(fixed) = self.gpu.and_then(|_| fixed_point(self.program, label, body)) {
+            let [before, test, after] = self.rounds(&fixed);
+            let exit = body.iter().position(|statement| std::ptr::eq(statement, fixed.exit)).unwrap_or_default();
+            let (label, body) = self.labelled(label, true, |this| {
+                let depth = this.names.depth();
+                let (first, rest) = (this.sequence(&body[..exit]), this.sequence(&body[exit + 1..]));
+                this.names.release(depth);
+                quote!(#first if #test { break; } #rest)
+            });
+            return quote!(#before #label loop { #body } #after);
+        }
+        let (head, body) = match &body[..] {
+            [first @ Statement { kind: StatementKind::If(test, then, otherwise), .. }, rest @ ..]
+                if self.gpu.is_none_or(|plan| plan.is_plain(first))
+                    && otherwise.is_empty()
                     && matches!(then[..], [Statement { kind: StatementKind::Break(target), .. }] if target == label) =>
             {
                 let test = self.expr(&test.clone().negated());
                 (quote!(while #test), rest)
             }
-            _ => (quote!(loop), body),
+            _ => (quote!(loop), &body[..]),
         };
         let (label, body) = self.labelled(label, true, |this| this.block(body));
         quote!(#label #head { #body })

@@ -48,16 +48,6 @@ fn needs(statement: &Statement) -> Vec<(GraphId, Derived)> {
     of_queries.chain(of_loop).collect()
 }
 
-/// The graph to which the statement gives a whole new structure.
-fn rebuilt(statement: &Statement) -> Option<GraphId> {
-    match statement.as_action()? {
-        (Action::Graph(_, GraphAction::Write | GraphAction::Prepare(_)), _)
-        | (Action::Graph(_, GraphAction::SortEdges), [_]) => None,
-        (Action::Graph(graph, _), _) => Some(graph),
-        _ => None,
-    }
-}
-
 /// Builds what kernels need of a graph as soon as it has its structure. Serial code builds it on first use.
 pub fn derive_ahead(program: &mut Program) {
     let mut needed = BTreeMap::<GraphId, BTreeSet<Derived>>::new();
@@ -70,12 +60,13 @@ pub fn derive_ahead(program: &mut Program) {
     program.rewrite_bodies(|_, body| {
         rewrite_blocks(body, &mut |block| {
             for index in (0..block.len()).rev() {
-                let Some((graph, wanted)) = rebuilt(&block[index]).and_then(|graph| needed.get_key_value(&graph))
+                let Some((graph, wanted)) = block[index].rebuilt_graph().and_then(|graph| needed.get_key_value(&graph))
                 else {
                     continue;
                 };
                 let is_setup = |it: &&Statement| matches!(it.as_action(), Some((Action::Column(..), _)));
-                if block[index + 1..].iter().find(|it| !is_setup(it)).and_then(rebuilt) != Some(*graph) {
+                if block[index + 1..].iter().find(|it| !is_setup(it)).and_then(Statement::rebuilt_graph) != Some(*graph)
+                {
                     let site = block[index].site;
                     let actions = wanted
                         .iter()

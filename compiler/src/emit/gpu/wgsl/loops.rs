@@ -1,0 +1,266 @@
+//! The loops inside a kernel. Each is a cursor over a range of positions.
+
+use super::layout::{plus, times};
+use super::steps::{Label, Step, bare};
+use super::{Built, Shader, scalars};
+use crate::analysis::Accumulation;
+use crate::ir::*;
+
+/// How the entry points for hubs enter a spread loop.
+pub struct SpreadPoint {
+    pub number: usize,
+    pub cursor: String,
+    pub end: String,
+    /// Gives the accumulators the values that a piece starts with.
+    pub start: Vec<String>,
+}
+
+pub fn rows(direction: Direction) -> &'static str {
+    ["out", "in", "all"][direction as usize]
+}
+
+impl Shader<'_> {
+    /// Runs `body` with each position from `first` up to `end`.
+    pub fn count_through(
+        &mut self,
+        label: Label,
+        scalar: Scalar,
+        [first, end]: [String; 2],
+        backwards: bool,
+        body: impl FnOnce(&mut Self, String) -> Built<()>,
+    ) -> Built<()> {
+        let (cursor, end) = (self.declare("cursor", scalar, first, true), self.declare("end", scalar, end, true));
+        self.repeat(label, |this| {
+            let position = this.advance(label, scalar, &cursor, &end, backwards);
+            body(this, position)
+        })
+    }
+
+    fn advance(&mut self, label: Label, scalar: Scalar, cursor: &str, end: &str, backwards: bool) -> String {
+        self.break_if(format!("{cursor} >= {end}"), label);
+        let one = scalars::constant(scalar, 1);
+        let position = self.declare(
+            "position",
+            scalar,
+            if backwards { format!("{end} - {one}") } else { cursor.to_owned() },
+            false,
+        );
+        self.line(if backwards { format!("{end} = {position};") } else { format!("{cursor} = {position} + {one};") });
+        position
+    }
+
+    /// Declares the item and the companion that a position stands for.
+    pub fn items_at(&mut self, each: &ForEach, position: &str) {
+        let graph = each
+            .source
+            .graph()
+            .filter(|_| !matches!(each.source, Source::Points(_)))
+            .map(|graph| self.graph(graph))
+            .unwrap_or_default();
+        let (item, companion) = match each.source {
+            Source::Edges(_) => (position.to_owned(), format!("{graph}_sources_load({position})")),
+            Source::Neighbours(_, Direction::Out) => {
+                (format!("{graph}_out_targets_load({position})"), position.to_owned())
+            }
+            Source::Neighbours(_, direction) => {
+                let rows = format!("{graph}_{}", rows(direction));
+                (
+                    format!("{rows}_targets_load({position})"),
+                    format!("select({rows}_edges_load({position}), {position}, {rows}_edges_length() == 0u)"),
+                )
+            }
+            _ => (position.to_owned(), String::new()),
+        };
+        self.declare_local(each.item, item);
+        each.companion.iter().for_each(|&local| self.declare_local(local, companion.clone()));
+    }
+
+    fn row(&mut self, graph: GraphId, direction: Direction, point: &str) -> [String; 2] {
+        let offsets = format!("{}_{}_offsets_load", self.graph(graph), rows(direction));
+        [format!("{offsets}({})", bare(point)), format!("{offsets}({point} + 1u)")]
+    }
+
+    pub fn for_each(&mut self, each: &ForEach, site: Site) -> Built<()> {
+        let label = Label::Ir(each.label);
+        let skip = each
+            .skip
+            .as_ref()
+            .map(|skip| self.expr(skip))
+            .transpose()?
+            .map(|skip| self.declare("skip", Scalar::U32, skip, true));
+        let visit = |this: &mut Self| {
+            if let Some(skip) = &skip {
+                this.out.push(Step::If(
+                    format!("{skip} > 0u"),
+                    vec![Step::Line(format!("{skip}--;")), Step::Continue(label)],
+                    Vec::new(),
+                ));
+            }
+            this.block(&each.body)
+        };
+        if each.source == Source::Collection {
+            return self.visit_collection(each, site, visit);
+        }
+        let arguments = each.arguments.iter().map(|argument| self.expr(argument)).collect::<Built<Vec<_>>>()?;
+        let range = match each.source {
+            Source::Points(graph) => ["0u".to_owned(), self.count(graph, Query::PointCount, Scalar::U32)],
+            Source::Edges(graph) => ["0u".to_owned(), self.count(graph, Query::EdgeCount, Scalar::U32)],
+            Source::Neighbours(graph, direction) => self.row(graph, direction, &arguments[0]),
+            Source::Common(graph) => return self.common_neighbours(each, graph, &arguments, visit),
+            Source::Adjacent { graph, of_source, of_target } => {
+                return self.adjacent_edges(each, graph, [of_source, of_target], &arguments[0], visit);
+            }
+            _ => [arguments[0].clone(), arguments[1].clone()],
+        };
+        if let Some(spread) =
+            self.spread.iter().flat_map(|spread| &spread.1).position(|spread| spread.item == each.item)
+        {
+            return self.spread_loop(each, spread, range);
+        }
+        let scalar = if each.source == Source::Range { each.arguments[0].scalar() } else { Scalar::U32 };
+        self.count_through(label, scalar, range, each.backwards, |this, position| {
+            this.items_at(each, &position);
+            visit(this)
+        })
+    }
+
+    /// Goes through the shorter row and searches the longer, so that a hub costs little.
+    fn common_neighbours(
+        &mut self,
+        each: &ForEach,
+        id: GraphId,
+        points: &[String],
+        visit: impl FnOnce(&mut Self) -> Built<()>,
+    ) -> Built<()> {
+        let (graph, label) = (self.graph(id), Label::Ir(each.label));
+        let [first, second] = [0, 1].map(|index| self.declare("corner", Scalar::Point, points[index].clone(), false));
+        let shorter = self.declare(
+            "shorter",
+            Scalar::Point,
+            format!("select({second}, {first}, {graph}_out_degree({first}) < {graph}_out_degree({second}))"),
+            false,
+        );
+        let longer = self.declare("longer", Scalar::Point, format!("{first} ^ {second} ^ {shorter}"), false);
+        let (last, row) =
+            (self.declare("last", Scalar::U32, "0xffffffffu".to_owned(), true), self.row(id, Direction::Out, &shorter));
+        self.count_through(label, Scalar::U32, row, each.backwards, |this, position| {
+            this.declare_local(each.item, format!("{graph}_sorted_targets_load({position})"));
+            let item = this.locals[&each.item].clone();
+            this.out.push(Step::If(
+                format!("{item} == {last} || {graph}_search({longer}, {item}) == 0xffffffffu"),
+                vec![Step::Continue(label)],
+                Vec::new(),
+            ));
+            this.line(format!("{last} = {item};"));
+            visit(this)
+        })
+    }
+
+    fn adjacent_edges(
+        &mut self,
+        each: &ForEach,
+        id: GraphId,
+        [of_source, of_target]: [bool; 2],
+        edge: &str,
+        visit: impl FnOnce(&mut Self) -> Built<()>,
+    ) -> Built<()> {
+        let (graph, label, edge) =
+            (self.graph(id), Label::Ir(each.label), self.declare("centre", Scalar::Index, edge.to_owned(), false));
+        let [source, target] = ["sources", "out_targets"].map(|array| format!("{graph}_{array}_load({edge})"));
+        let [first, second] = [if of_source { &source } else { &target }, if of_target { &target } else { &source }]
+            .map(|end| self.declare("corner", Scalar::Point, end.clone(), false));
+        let split = self.declare("split", Scalar::U32, format!("{graph}_out_degree({first})"), false);
+        let end = format!("{split} + select({graph}_out_degree({second}), 0u, {first} == {second})");
+        self.count_through(label, Scalar::U32, ["0u".to_owned(), end], each.backwards, |this, position| {
+            let starts = [&second, &first].map(|end| format!("{graph}_out_offsets_load({end})"));
+            this.declare_local(
+                each.item,
+                format!("select({} - {split}, {}, {position} < {split}) + {position}", starts[0], starts[1]),
+            );
+            let item = &this.locals[&each.item];
+            this.out.push(Step::If(format!("{item} == {edge}"), vec![Step::Continue(label)], Vec::new()));
+            visit(this)
+        })
+    }
+
+    /// A hub stops before this loop. Its pieces run the loop and leave their results, which it then gathers.
+    fn spread_loop(&mut self, each: &ForEach, index: usize, [first, end]: [String; 2]) -> Built<()> {
+        let (Some((direction, spread)), Some(graph)) = (&self.spread, each.source.graph()) else {
+            unreachable!("this loop is spread")
+        };
+        let accumulators: Vec<_> = spread[index]
+            .accumulators
+            .iter()
+            .map(|(local, how)| (self.locals[local].clone(), self.program.load_local(*local).scalar(), *how))
+            .collect();
+        let hubs = format!("{}_hubs_load", rows(*direction));
+        let (hubs, label) = (format!("{}_{hubs}", self.graph(graph)), Label::Ir(each.label));
+        let (cursor, end) =
+            (self.declare("cursor", Scalar::U32, first, true), self.declare("end", Scalar::U32, end, true));
+        let number = self.points + 1;
+        self.line(format!("if own_role == role_hub {{ own_role = role_waiting; resume_at = {number}u; return; }}"));
+        let (body, ()) = self.capture(|this| {
+            // Any other point has few edges.
+            this.point(None, "own_role != role_plain && out_of_steps()");
+            let position = this.advance(label, Scalar::U32, &cursor, &end, false);
+            this.items_at(each, &position);
+            this.block(&each.body)
+        })?;
+        self.out.push(Step::Loop(label, body));
+
+        let (mut start, mut stores, mut merges, mut words) = (Vec::new(), Vec::new(), Vec::new(), 0);
+        let width = self
+            .spread
+            .iter()
+            .flat_map(|spread| &spread.1)
+            .map(|spread| spread.accumulators.keys().map(|it| self.word_count(&self.program.locals[*it].ty)).sum())
+            .max();
+        let width: usize = width.unwrap_or_default();
+        self.settings.insert("result_words".to_owned(), width);
+        for (name, scalar, how) in accumulators {
+            stores.extend(self.store_words(
+                &scalar.into(),
+                &name,
+                "piece_results",
+                &plus(&times("own_task", width), words),
+            ));
+            if let Accumulation::Combine(operator) = how {
+                start.push(format!(
+                    "{name} = {};",
+                    scalars::constant(scalar, arithmetic::identity(operator, scalar).unwrap_or_default())
+                ));
+            }
+            merges.push((name, scalar, how, words));
+            words += scalars::word_count(scalar);
+        }
+        self.line(format!(
+            "if own_role == role_piece {{ {}return; }}",
+            stores.iter().map(|store| format!("{store} ")).collect::<String>()
+        ));
+        self.spread_points.push(SpreadPoint { number, cursor, end, start });
+        if merges.is_empty() {
+            return Ok(());
+        }
+        let (label, pieces) = (self.label(), [1, 2].map(|word| format!("{hubs}(3u * own_task + {word}u)")));
+        self.when("own_role == role_hub".to_owned(), |this| {
+            let before = this.points;
+            this.count_through(label, Scalar::U32, pieces, false, |this, piece| {
+                for (name, scalar, how, word) in merges {
+                    let result =
+                        this.read_words(&scalar.into(), "piece_results_load", &plus(&times(&piece, width), word));
+                    this.line(match how {
+                        Accumulation::Combine(operator) => {
+                            format!("{name} = {};", bare(&scalars::binary(operator, scalar, &name, &result, None)))
+                        }
+                        Accumulation::Raise(value) => {
+                            format!("if {result} == {0} {{ {name} = {0}; }}", scalars::constant(scalar, value))
+                        }
+                    });
+                }
+                Ok(())
+            })?;
+            *this.settings.entry("gathering_points".to_owned()).or_default() += this.points - before;
+            Ok(())
+        })
+    }
+}

@@ -1,0 +1,206 @@
+//! A kernel's body between the IR and text, and how it is made resumable.
+//!
+//! An invocation can pause at a [`Step::Point`], by setting `resume_at` and returning. To resume, the body is
+//! entered again with that number, and guards skip everything before the point. A variable that is needed past a
+//! point lives in private memory, where the entry point can save and restore it.
+
+use crate::ir::{LabelId, Type};
+use std::fmt::Write;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Label {
+    Ir(LabelId),
+    /// For a loop that the IR does not have.
+    Own(usize),
+}
+
+pub enum Step {
+    Line(String),
+    Declare {
+        name: String,
+        ty: Type,
+        value: String,
+        is_mutable: bool,
+    },
+    If(String, Vec<Step>, Vec<Step>),
+    Block(Label, Vec<Step>),
+    Loop(Label, Vec<Step>),
+    Break(Label),
+    Continue(Label),
+    /// `work` is done again on resuming.
+    Point {
+        number: usize,
+        work: Option<String>,
+        pause_if: String,
+    },
+}
+
+impl Step {
+    fn children(&self) -> impl DoubleEndedIterator<Item = &Step> {
+        let blocks: [&[Step]; 2] = match self {
+            Self::If(_, then, otherwise) => [then, otherwise],
+            Self::Block(_, body) | Self::Loop(_, body) => [body, &[]],
+            _ => [&[], &[]],
+        };
+        blocks.into_iter().flatten()
+    }
+
+    /// Points are numbered in the order of the text.
+    fn last_point(&self) -> Option<usize> {
+        match self {
+            Self::Point { number, .. } => Some(*number),
+            _ => self.children().rev().find_map(Self::last_point),
+        }
+    }
+
+    fn mentions(&self, name: &str) -> bool {
+        let texts = match self {
+            Self::Line(text) | Self::Declare { value: text, .. } | Self::If(text, ..) => [Some(text), None],
+            Self::Point { work, pause_if, .. } => [work.as_ref(), Some(pause_if)],
+            _ => [None, None],
+        };
+        texts.into_iter().flatten().any(|text| identifiers(text).any(|word| word == name))
+            || self.children().any(|child| child.mentions(name))
+    }
+}
+
+pub fn identifiers(text: &str) -> impl Iterator<Item = &str> {
+    text.split(|letter: char| !letter.is_ascii_alphanumeric() && letter != '_').filter(|word| !word.is_empty())
+}
+
+/// Without parentheses around the whole.
+pub fn bare(text: &str) -> &str {
+    let Some(inner) = text.strip_prefix('(').and_then(|rest| rest.strip_suffix(')')) else { return text };
+    let mut depths = inner.bytes().scan(0, |depth, byte| {
+        Some(*depth + i32::from(byte == b'(') - i32::from(byte == b')')).inspect(|next| *depth = *next)
+    });
+    if depths.all(|depth| depth >= 0) { inner } else { text }
+}
+
+struct Open {
+    label: Label,
+    is_loop: bool,
+    /// The jumps that left it on their way further out: each one's target, and whether it is a `continue`.
+    passing: Vec<(Label, bool)>,
+}
+
+pub struct Printer<'a> {
+    pub text: String,
+    /// The variables that must be saved.
+    pub saved: Vec<(String, Type)>,
+    type_name: &'a dyn Fn(&Type) -> String,
+    depth: usize,
+    open: Vec<Open>,
+}
+
+impl<'a> Printer<'a> {
+    pub fn print(steps: &[Step], depth: usize, type_name: &'a dyn Fn(&Type) -> String) -> Self {
+        let mut printer = Self { text: String::new(), saved: Vec::new(), type_name, depth, open: Vec::new() };
+        printer.block(steps);
+        printer
+    }
+
+    fn line(&mut self, line: &str) {
+        _ = writeln!(self.text, "{}{line}", "    ".repeat(self.depth));
+    }
+
+    fn braced(&mut self, head: &str, body: impl FnOnce(&mut Self)) {
+        self.line(&format!("{head} {{"));
+        self.depth += 1;
+        body(self);
+        self.depth -= 1;
+        self.line("}");
+    }
+
+    fn block(&mut self, mut steps: &[Step]) {
+        while let Some(position) = steps.iter().position(|step| step.last_point().is_some()) {
+            let (plain, [step, rest @ ..]) = steps.split_at(position) else {
+                unreachable!("there is a step at this position")
+            };
+            if !plain.is_empty() {
+                self.braced("if resume_at == 0u", |this| plain.iter().for_each(|it| this.step(it, &steps[position..])));
+            }
+            match step.last_point().filter(|_| rest.iter().any(|later| later.last_point().is_some())) {
+                Some(last) => self.braced(&format!("if resume_at <= {last}u"), |this| this.step(step, &[])),
+                None => self.step(step, &[]),
+            }
+            steps = rest;
+        }
+        steps.iter().for_each(|step| self.step(step, &[]));
+    }
+
+    /// `beyond` are the steps of the same block from the next point on.
+    fn step(&mut self, step: &Step, beyond: &[Step]) {
+        match step {
+            Step::Line(line) => self.line(line),
+            Step::Declare { name, ty, value, .. } if beyond.iter().any(|later| later.mentions(name)) => {
+                self.saved.push((name.clone(), ty.clone()));
+                self.line(&format!("{name} = {};", bare(value)));
+            }
+            Step::Declare { name, ty, value, is_mutable: true } => {
+                self.line(&format!("var {name}: {} = {};", (self.type_name)(ty), bare(value)))
+            }
+            Step::Declare { name, value, .. } => self.line(&format!("let {name} = {};", bare(value))),
+            Step::If(test, then, otherwise) => {
+                let last = |branch: &[Step]| branch.iter().rev().find_map(Step::last_point);
+                let test = match (last(then), last(otherwise)) {
+                    (None, None) => bare(test).to_owned(),
+                    (Some(_), None) => format!("resume_at != 0u || {test}"),
+                    (None, Some(_)) => format!("resume_at == 0u && {test}"),
+                    (Some(last), Some(_)) => {
+                        format!("(resume_at == 0u && {test}) || (resume_at != 0u && resume_at <= {last}u)")
+                    }
+                };
+                self.braced(&format!("if {test}"), |this| this.block(then));
+                if !otherwise.is_empty() {
+                    self.text.truncate(self.text.len() - 4 * self.depth - 2);
+                    self.braced("} else", |this| this.block(otherwise));
+                }
+            }
+            Step::Loop(label, body) => {
+                self.construct(*label, true, |this| this.braced("loop", |this| this.block(body)))
+            }
+            // A `switch` can be left by `break`, and costs no loop iteration.
+            Step::Block(label, body) => self.construct(*label, false, |this| {
+                this.braced("switch 0", |this| this.braced("default:", |this| this.block(body)))
+            }),
+            Step::Break(label) => self.jump(*label, false),
+            Step::Continue(label) => self.jump(*label, true),
+            Step::Point { number, work, pause_if } => {
+                self.line("resume_at = 0u;");
+                work.iter().for_each(|work| self.line(work));
+                self.line(&format!("if {pause_if} {{ resume_at = {number}u; return; }}"));
+            }
+        }
+    }
+
+    fn jump_number(&self, label: Label, is_continue: bool) -> usize {
+        2 * self.open.iter().position(|open| open.label == label).unwrap_or_default() + 1 + usize::from(is_continue)
+    }
+
+    fn construct(&mut self, label: Label, is_loop: bool, print: impl FnOnce(&mut Self)) {
+        self.open.push(Open { label, is_loop, passing: Vec::new() });
+        print(self);
+        for (target, is_continue) in self.open.pop().into_iter().flat_map(|open| open.passing) {
+            self.braced(&format!("if jump_to == {}u", self.jump_number(target, is_continue)), |this| {
+                this.line("jump_to = 0u;");
+                this.jump(target, is_continue);
+            });
+        }
+    }
+
+    /// WGSL has no labels, so a longer jump leaves one construct at a time. A label that is not open is the kernel's.
+    fn jump(&mut self, label: Label, is_continue: bool) {
+        let nearest = self.open.iter().rfind(|open| open.is_loop || !is_continue).map(|open| open.label);
+        if !self.open.iter().any(|open| open.label == label) {
+            self.line("return;");
+        } else if nearest == Some(label) {
+            self.line(if is_continue { "continue;" } else { "break;" });
+        } else {
+            self.line(&format!("jump_to = {}u;", self.jump_number(label, is_continue)));
+            self.line("break;");
+            let passing = &mut self.open.last_mut().expect("the label is open").passing;
+            passing.extend(Some((label, is_continue)).filter(|jump| !passing.contains(jump)));
+        }
+    }
+}

@@ -1,0 +1,126 @@
+//! A graph's structure on a device. Each part is uploaded when first needed, and kept until the graph changes.
+//!
+//! The parts are `sources`, and for each kind of rows (`out`, `in`, `all`, and `sorted`, which is `out` by target)
+//! its `offsets`, `targets`, `edges`, `hubs` and `pieces`. An empty `edges` means that positions are edges.
+
+use super::device;
+use super::memory::{Array, Growth};
+use crate::graph::{Graph, Point, Topology};
+use crate::shader::{PIECE_EDGES, Word};
+use crate::stop;
+use std::sync::Arc;
+
+/// The words of a hub: its point, and its first and end piece.
+pub const HUB_WORDS: usize = 3;
+
+/// The words of a piece: its hub, its first and end position, and whether it comes before, at or after a loop edge.
+pub const PIECE_WORDS: usize = 4;
+
+/// Each neighbour of a point, with the edge to it if that is `wanted`.
+fn row<'a>(graph: &'a Graph, rows: &str, point: Point, wanted: bool) -> Box<dyn Iterator<Item = (Point, usize)> + 'a> {
+    match rows {
+        "in" if wanted => Box::new(graph.in_edges(point)),
+        "in" => Box::new(graph.in_neighbours(point).map(|neighbour| (neighbour, 0))),
+        "all" if wanted => Box::new(graph.all_edges(point)),
+        "all" => Box::new(graph.neighbours(point).map(|neighbour| (neighbour, 0))),
+        "sorted" => {
+            let mut edges: Vec<_> = graph.out_edges(point).collect();
+            edges.sort_unstable();
+            Box::new(edges.into_iter())
+        }
+        _ => Box::new(graph.out_edges(point)),
+    }
+}
+
+fn degree(graph: &Graph, rows: &str, point: Point) -> u32 {
+    let incoming = if matches!(rows, "in" | "all") { graph.in_degree(point) } else { 0 };
+    (incoming + if rows == "in" { 0 } else { graph.out_degree(point) }) as u32
+}
+
+/// Cuts each hub's edges into pieces. The edges to one neighbour stay in one piece, so that they keep their order.
+fn hubs_and_pieces(graph: &Graph, rows: &str) -> [Vec<u32>; 2] {
+    let (mut hubs, mut pieces, mut start) = (Vec::new(), Vec::<u32>::new(), 0);
+    for point in graph.points() {
+        let end = start + degree(graph, rows, point);
+        if (end - start) as usize > PIECE_EDGES {
+            let targets: Vec<Point> = row(graph, rows, point, false).map(|edge| edge.0).collect();
+            let mut runs: Vec<&[Point]> = targets.chunk_by(PartialEq::eq).collect();
+            if !targets.is_sorted()
+                && runs.iter().map(|run| run[0]).collect::<std::collections::BTreeSet<_>>().len() < runs.len()
+            {
+                runs = vec![&targets];
+            }
+            let (hub, first, mut position, mut stage) = ((hubs.len() / HUB_WORDS) as u32, pieces.len(), start, 0);
+            for run in runs {
+                let run_stage = if run.len() < targets.len() && run[0] == point { 1 } else { stage };
+                match &mut pieces[first..] {
+                    [.., from, to, last_stage]
+                        if *last_stage == run_stage && ((*to - *from) as usize) < PIECE_EDGES =>
+                    {
+                        *to += run.len() as u32
+                    }
+                    _ => pieces.extend([hub, position, position + run.len() as u32, run_stage]),
+                }
+                (position, stage) = (position + run.len() as u32, if run_stage == 0 { 0 } else { 2 });
+            }
+            hubs.extend([point.0, (first / PIECE_WORDS) as u32, (pieces.len() / PIECE_WORDS) as u32]);
+        }
+        start = end;
+    }
+    [hubs, pieces]
+}
+
+fn build(graph: &Graph, rows: &str, what: &str) -> Vec<u32> {
+    let all = |wanted| graph.points().flat_map(move |point| row(graph, rows, point, wanted));
+    match what {
+        "sources" => graph.edges().map(|(_, source)| source.0).collect(),
+        "offsets" => {
+            let ends = graph
+                .points()
+                .scan(0, |end, point| Some(*end + degree(graph, rows, point)).inspect(|next| *end = *next));
+            [0].into_iter().chain(ends).collect()
+        }
+        "targets" if rows == "out" => (0..graph.edge_count()).map(|edge| graph.target(edge).0).collect(),
+        "targets" => all(false).map(|edge| edge.0.0).collect(),
+        "edges" if rows == "out" => Vec::new(),
+        "edges" => all(true).map(|edge| edge.1 as u32).collect(),
+        _ => hubs_and_pieces(graph, rows).into_iter().nth(usize::from(what == "pieces")).unwrap_or_default(),
+    }
+}
+
+/// An array of a graph, with whether any of its pieces has to wait for another.
+#[derive(Clone)]
+pub struct Part {
+    pub array: Arc<Array>,
+    pub has_stages: bool,
+}
+
+/// `part` is as in `in_offsets`, and `name` is the graph's.
+pub fn part(graph: &Graph, index: usize, name: &str, part: &str) -> Part {
+    let (rows, what) = part.split_once('_').unwrap_or(("out", part));
+    let is_out = match rows {
+        "in" => !graph.is_directed() && graph.is_by_target() && what != "edges",
+        "all" => !graph.is_directed(),
+        _ => graph.is_by_target() || what == "offsets",
+    };
+    let rows = if is_out { "out" } else { rows };
+    if graph.edge_count() > i32::MAX as usize / if rows == "all" { 2 } else { 1 } {
+        stop::error(format_args!(
+            "the graph `{name}` has too many edges for a GPU, which counts them in 31 bits; use --target cpu"
+        ));
+    }
+    graph.attachment(format!("{index} {rows} {what}"), || {
+        let words = build(graph, rows, what);
+        let has_stages = what == "pieces" && words.chunks(PIECE_WORDS).any(|piece| piece[3] != 0);
+        Part {
+            array: device(index).upload(
+                &format!("{name}.{rows}_{what}"),
+                Word::U32,
+                &words,
+                words.len(),
+                Growth::Never,
+            ),
+            has_stages,
+        }
+    })
+}

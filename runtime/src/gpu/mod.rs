@@ -1,0 +1,105 @@
+//! Parallel loops on wgpu devices.
+//!
+//! Launches are queued, and submitted when the host needs a result. An invocation that runs out of steps or of room
+//! saves its state and *halts* the queue: all later commands of the submission do nothing. The host makes room,
+//! resumes the paused invocations, and submits the rest again.
+
+mod adapters;
+mod collections;
+mod graphs;
+mod launch;
+mod memory;
+mod mirrored;
+mod pipelines;
+mod queue;
+mod rounds;
+mod words;
+
+pub use crate::shader::Fault;
+pub use launch::{Kernel, launch};
+pub use mirrored::{Mirrored, Resident};
+pub use rounds::Rounds;
+pub use words::Words;
+
+use crate::memory::{Pointer, lock};
+use queue::Device;
+use std::cell::Cell;
+use std::sync::{LazyLock, Mutex, MutexGuard};
+
+/// One for each name in `FALCON_DEVICES`; None for `cpu`.
+static DEVICES: LazyLock<Vec<Option<Mutex<Device>>>> =
+    LazyLock::new(|| adapters::open().into_iter().map(|it| it.map(Mutex::new)).collect());
+
+thread_local! {
+    /// The device of the section that this thread is running.
+    static CHOSEN: Cell<Option<usize>> = const { Cell::new(None) };
+}
+
+/// Code outside sections uses the first GPU.
+fn current() -> usize {
+    CHOSEN.get().unwrap_or_else(|| DEVICES.iter().position(Option::is_some).unwrap_or_default())
+}
+
+fn device(index: usize) -> MutexGuard<'static, Device> {
+    lock(DEVICES[index].as_ref().expect("only a GPU is given commands"))
+}
+
+/// Whether this section's loops run on the CPU.
+pub fn is_on_cpu() -> bool {
+    DEVICES[current()].is_none()
+}
+
+/// Runs Falcon's `main` and exits with its status.
+pub fn run(main: fn(i32, Pointer) -> i32) -> ! {
+    crate::cpu::run_with(move |argc, argv| {
+        LazyLock::force(&DEVICES);
+        let status = main(argc, argv);
+        wait();
+        status
+    })
+}
+
+/// Finishes the queued loops, so that their errors and their time come before what the program does next.
+pub fn wait() {
+    if !is_on_cpu() {
+        device(current()).finish();
+    }
+}
+
+/// Uploads the parts of a graph that loops will need, ahead of them.
+pub fn upload(graph: &crate::graph::Graph, name: &str, parts: &[&str]) {
+    if !is_on_cpu() {
+        parts.iter().for_each(|part| drop(graphs::part(graph, current(), name, part)));
+    }
+}
+
+/// Whether sections that start now will run on several devices. All that they use must then be on the host.
+pub fn spreads_sections() -> bool {
+    DEVICES.len() > 1 && CHOSEN.get().is_none()
+}
+
+/// Falcon's `parallel sections`, dealt out to the devices in turn. Those of one device run one after another, and
+/// so do all of them unless they are `independent`.
+pub fn sections(independent: bool, sections: &mut [&mut (dyn FnMut() + Send)]) {
+    if !spreads_sections() {
+        return sections.iter_mut().for_each(|section| section());
+    }
+    wait();
+    let run_on = |device: usize, section: &mut (dyn FnMut() + Send)| {
+        let outer = CHOSEN.replace(Some(device));
+        section();
+        wait();
+        CHOSEN.set(outer);
+    };
+    let mut groups: Vec<Vec<_>> = (0..if independent { DEVICES.len() } else { 1 }).map(|_| Vec::new()).collect();
+    let count = groups.len();
+    sections
+        .iter_mut()
+        .enumerate()
+        .for_each(|(index, section)| groups[index % count].push((index % DEVICES.len(), section)));
+    rayon::scope(|scope| {
+        for group in groups {
+            scope.spawn(move |_| group.into_iter().for_each(|(device, section)| run_on(device, *section)));
+        }
+    });
+}
