@@ -4,7 +4,10 @@ use falcon_tests::compile_text;
 
 fn check(name: &str, source: &str) {
     let compilation = compile_text("test.fal", source);
-    let told = compilation.diagnostics.render(&compilation.sources);
+    let told = match name.starts_with("gpu_") {
+        true => falcon_tests::emit("test.fal", source, falconc::emit::Target::Gpu).unwrap_err(),
+        false => compilation.diagnostics.render(&compilation.sources),
+    };
     assert!(!told.is_empty() && !told.contains("please report"), "{name}: {told}");
     let shown = if source.len() > 2000 { "(long)" } else { source };
     let told: String =

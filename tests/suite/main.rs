@@ -5,6 +5,8 @@ mod command_line;
 mod diagnostics;
 mod effects;
 mod golden;
+mod gpu;
+mod kernels;
 mod outside_data;
 mod programs;
 mod readers;

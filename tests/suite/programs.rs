@@ -60,6 +60,10 @@ fn mistakes_stop_with_their_line(runner: Runner) {
         "the program needs argument 3, but was given 2",
         "no point labelled `nobody`",
         "the recursion is too deep",
+        "there is no edge from point",
+        "assertion failed: p != 5",
+        "del() on an empty Collection",
+        "index out of range",
     ];
     for (case, message) in messages.into_iter().enumerate() {
         let mut command = runner.command(&project("tests/programs/failures.fal"));

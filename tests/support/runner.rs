@@ -65,7 +65,7 @@ fn build_all(target: emit::Target) -> PathBuf {
     let name = format!("suite-{target:?}").to_lowercase();
     let folder = work_folder(&name);
     let (mut modules, mut arms) = (String::new(), String::new());
-    for path in ["examples", "stdlib", "tests/programs"].into_iter().flat_map(programs_in) {
+    for path in ["examples", "stdlib", "tests/programs", "tests/kernels"].into_iter().flat_map(programs_in) {
         let (module, sources) = (module_name(&path), emit_file(&path, target));
         if target == emit::Target::Gpu && is_for_host(&path) {
             assert!(sources.is_err_and(|told| told.contains("on a GPU")), "{module} is marked as refused");

@@ -156,14 +156,14 @@ impl Checker<'_> {
                 }
             }
             Ty::Array(_, length) => {
-                let item = self.program.add_local("i", Scalar::I64.into());
+                let item = self.program.add_local("i", Scalar::I32.into());
                 let (body, ()) = self.capture(|this| {
-                    let index = this.program.load_local(item);
+                    let index = this.program.load_local(item).cast(Scalar::I64);
                     let source = source.map(|source| this.array_element(source, index.clone(), span));
                     let target = this.array_element(target, index, span);
                     this.copy(&target, source.as_ref(), span);
                 });
-                let bounds = vec![Expr::zero(Scalar::I64), Expr::number(Scalar::I64, *length as i64)];
+                let bounds = vec![Expr::zero(Scalar::I32), Expr::number(Scalar::I32, *length as i64)];
                 let each = ir::ForEach::new(self.program.add_label("copy"), ir::Source::Range, bounds, item, body);
                 self.emit(StatementKind::ForEach(each.into()), span);
             }

@@ -49,8 +49,13 @@ pub fn is_on_cpu() -> bool {
     DEVICES[current()].is_none()
 }
 
-/// Runs Falcon's `main` and exits with its status.
+/// Runs Falcon's `main` and exits with its status. It must be the first thing that the process does.
 pub fn run(main: fn(i32, Pointer) -> i32) -> ! {
+    // Without a desktop, Mesa's layer for choosing a device prints errors, and has nothing to go by.
+    if cfg!(target_os = "linux") && std::env::var_os("XDG_RUNTIME_DIR").is_none() {
+        // SAFETY: this is the start of the process's `main`, and no other thread exists yet.
+        unsafe { std::env::set_var("NODEVICE_SELECT", "1") };
+    }
     crate::cpu::run_with(move |argc, argv| {
         LazyLock::force(&DEVICES);
         let status = main(argc, argv);

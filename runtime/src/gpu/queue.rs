@@ -262,7 +262,7 @@ impl Device {
         let most = limits.into_iter().min().unwrap_or(1);
         let batches = items.clone().step_by(most).flat_map(|first| {
             let end = items.end.min(first + most);
-            let emptying = (has_scratch && interface.setting("parks") == 0)
+            let emptying = (has_scratch && dispatch.entry == "main" && interface.setting("parks") == 0)
                 .then(|| Dispatch::command("fill", &self.scratch, 0..1, [0; 3]));
             let measuring = size.map(|size| Dispatch::command("measure", size, 0..1, [first as u32, end as u32, 0]));
             emptying.into_iter().chain(measuring).chain([Dispatch {

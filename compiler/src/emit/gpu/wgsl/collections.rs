@@ -243,7 +243,7 @@ impl Shader<'_> {
             _ if !handle.is_local => {
                 return self.refuse(
                     site,
-                    "search or reorder a shared Collection, or both add and remove its items,",
+                    "search or reorder a shared Collection, or both add and remove its items",
                     "add what is to stay to a second Collection",
                 );
             }

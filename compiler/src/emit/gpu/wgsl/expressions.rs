@@ -301,7 +301,7 @@ impl Shader<'_> {
                     ));
                 }
                 None if is_eager(then) && is_eager(otherwise) => {
-                    return Ok(format!("select({}, {}, {})", bare(&otherwise_value), bare(&then_value), bare(&test)));
+                    return Ok(format!("select({otherwise_value}, {then_value}, {})", bare(&test)));
                 }
                 None => {}
             }

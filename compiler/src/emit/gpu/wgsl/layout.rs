@@ -94,7 +94,7 @@ impl Shader<'_> {
                 });
             }
         };
-        format!("{}({})", self.type_name(ty), parts.iter().map(|part| bare(part)).collect::<Vec<_>>().join(", "))
+        format!("{}({})", self.type_name(ty), parts.join(", "))
     }
 
     /// One statement for each scalar of the variable `name`, from its type, its path and its first word.

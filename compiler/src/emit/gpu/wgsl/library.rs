@@ -84,7 +84,7 @@ impl Shader<'_> {
 
     /// `own` is the body and the entry points.
     pub fn complete(&self, own: &str) -> String {
-        let mut rest = format!("{own}\n{}\n", self.helpers_of(own).join("\n\n"));
+        let mut rest = format!("{}\n\n{}\n", own.trim_end(), self.helpers_of(own).join("\n\n"));
         let interface = self.interface(&rest);
         for (number, array) in interface
             .arrays

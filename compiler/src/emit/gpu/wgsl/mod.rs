@@ -120,8 +120,8 @@ impl Shader<'_> {
     fn refuse<T>(&self, site: Site, what: &str, way_out: &str) -> Built<T> {
         // What the compiler made up has no place of its own.
         let span = Some(self.program.span(site)).filter(|span| span.end > 0).unwrap_or(self.program.span(self.site));
-        let diagnostic = error(span, format!("a parallel loop cannot {what} on a GPU"))
-            .help(format!("{way_out}, or use `--target cpu`"));
+        let diagnostic = error(span, format!("on a GPU, a parallel loop cannot {what}"))
+            .help(format!("{way_out}; or use `--target cpu`"));
         Err(if span == self.program.span(self.site) {
             diagnostic
         } else {

@@ -25,7 +25,7 @@ impl Shader<'_> {
             StatementKind::Reserve(..) => {
                 return self.refuse(
                     site,
-                    "keep the address of a variable, or use it as a string,",
+                    "keep the address of a variable, or use it as a string",
                     "pass the address straight to a function",
                 );
             }

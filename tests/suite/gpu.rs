@@ -1,0 +1,133 @@
+//! What is particular to the GPU target. These fail if there is no adapter.
+
+use falcon_tests::graphs::TestGraph;
+use falcon_tests::oracles::{self, column};
+use falcon_tests::project;
+use falcon_tests::runner::{Runner, finish, output_of};
+use serde_json::Value;
+use std::process::Command;
+
+const GPU: Runner = Runner::Gpu { limits: "" };
+
+fn example(name: &str) -> Command {
+    GPU.command(&project(&format!("examples/{name}.fal")))
+}
+
+/// The program's output and its statistics.
+fn run(command: &mut Command, graph: &TestGraph) -> (String, Value) {
+    let folder = tempfile::tempdir().unwrap();
+    let [path, stats] = ["graph.mtx", "stats.json"].map(|name| folder.path().join(name));
+    graph.save(&path);
+    let output = output_of(command.arg(path).env("FALCON_STATS", &stats));
+    (output, serde_json::from_slice(&std::fs::read(stats).unwrap()).unwrap())
+}
+
+fn figure(stats: &Value, section: &str, name: &str, figure: &str) -> u64 {
+    let row = stats[section]
+        .as_array()
+        .unwrap()
+        .iter()
+        .find(|row| row.as_object().unwrap().values().any(|value| value == name));
+    row.unwrap_or_else(|| panic!("no {name} in {stats}"))[figure].as_u64().unwrap()
+}
+
+#[test]
+fn a_hub_with_more_edges_than_a_loop_may_have_rounds() {
+    let star = TestGraph::star(300_000);
+    let answer = |name| run(&mut example(name), &star).0;
+    assert!(column::<i64>(&answer("bfs_levels"), 1) == oracles::distances(&star, false));
+    assert!(column::<i64>(&answer("bfs_worklist"), 1) == oracles::distances(&star, false));
+    assert!(column::<i64>(&answer("sssp_relax"), 1) == oracles::distances(&star, true));
+    assert!(column::<i64>(&answer("components_edges"), 1) == oracles::forest(&star).1);
+    assert!(oracles::are_close(&column(&answer("pagerank_pull"), 1), &oracles::pagerank(&star), 1e-3));
+}
+
+#[test]
+fn a_wheel_has_a_triangle_for_each_spoke() {
+    let mut wheel = TestGraph::star(100_000);
+    wheel.edges.extend((1..=100_000).map(|rim| (rim, rim % 100_000 + 1, 1)));
+    assert_eq!(run(&mut example("triangles"), &wheel).0, "100000\n");
+}
+
+#[test]
+fn the_graph_goes_up_once_and_the_result_comes_down_once() {
+    let roads = TestGraph::roads(40, 1);
+    let (_, stats) = run(&mut example("sssp_relax"), &roads);
+    for data in ["g.out_offsets", "g.out_targets", "weight"] {
+        assert_eq!(
+            [figure(&stats, "transfers", data, "uploads"), figure(&stats, "transfers", data, "downloads")],
+            [1, 0]
+        );
+    }
+    assert_eq!(
+        [figure(&stats, "transfers", "cost", "uploads"), figure(&stats, "transfers", "cost", "downloads")],
+        [0, 1]
+    );
+    let rounds = figure(&stats, "loops", "sssp_relax.fal:18", "launches");
+    assert!(figure(&stats, "loops", "sssp_relax.fal:18", "bytes_from_device") <= 64 * rounds);
+}
+
+#[test]
+fn rounds_share_submissions() {
+    let path = TestGraph::path(1000);
+    let (levels, stats) = run(&mut example("bfs_levels"), &path);
+    assert!(column::<i64>(&levels, 1) == oracles::distances(&path, false));
+    assert!(stats["devices"][0]["submissions"].as_u64().unwrap() < 600);
+}
+
+#[test]
+fn an_array_may_span_several_bindings() {
+    let graph = TestGraph::uniform(3000, 40_000, true, 4);
+    let (costs, _) = run(example("sssp_relax").env("FALCON_GPU_LIMITS", "binding=65536"), &graph);
+    assert!(column::<i64>(&costs, 1) == oracles::distances(&graph, true));
+}
+
+#[test]
+fn sections_spread_over_the_devices() {
+    let graph = TestGraph::uniform(2000, 9000, true, 7);
+    for (devices, gpus) in [("gpu0,gpu0", 2), ("cpu,gpu0", 1), ("gpu0,cpu", 1)] {
+        let (output, stats) = run(example("sections").env("FALCON_DEVICES", devices), &graph);
+        assert!(
+            column::<i64>(&output, 1) == oracles::distances(&graph, false)
+                && column::<i64>(&output, 2) == oracles::distances(&graph, true)
+        );
+        let busy = stats["devices"].as_array().unwrap().iter().filter(|device| device["dispatches"].as_u64() > Some(0));
+        assert_eq!(busy.count(), gpus, "{devices}");
+
+        let mut mixed = GPU.command(&project("tests/programs/parallel_sections.fal"));
+        assert_eq!(output_of(mixed.arg(project("tests/graphs/tiny.txt")).env("FALCON_DEVICES", devices)), "10 3 8\n");
+    }
+}
+
+#[test]
+fn a_missing_or_overfull_device_is_a_clear_error() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("graph.mtx");
+    TestGraph::uniform(3000, 40_000, true, 4).save(&path);
+    let cases = [
+        ("FALCON_DEVICES", "gpu99", "FALCON_DEVICES names `gpu99`, but the devices are cpu, gpu0 ("),
+        ("FALCON_DEVICES", "cpu", "FALCON_DEVICES names no GPU"),
+        ("WGPU_BACKEND", "noop", "no GPU adapter was found"),
+        ("FALCON_GPU_LIMITS", "webgpu,binding=4096", "is out of memory"),
+        ("FALCON_GPU_LIMITS", "webgpu,binding=32768", "is out of memory"),
+    ];
+    for (setting, value, message) in cases {
+        let finished = finish(example("sssp_relax").arg(&path).env(setting, value), "");
+        assert!(
+            finished.status == Some(1) && finished.stdout.is_empty() && finished.stderr.contains(message),
+            "{finished:?}"
+        );
+    }
+}
+
+#[test]
+fn the_command_line_builds_for_a_gpu() {
+    let mut run = falcon_tests::falconc();
+    let output = output_of(
+        run.arg("run")
+            .arg(project("examples/sssp_relax.fal"))
+            .args(["--target", "gpu"])
+            .arg(project("tests/graphs/tiny.txt")),
+    );
+    assert!(output.starts_with("0 0\n1 3\n2 1\n3 7\n"));
+}

@@ -1,0 +1,46 @@
+//! The programs of `tests/kernels` have one possible output, on any graph. Each target must give the interpreter's.
+
+use falcon_tests::graphs::TestGraph;
+use falcon_tests::runner::{Runner, finish, output_of};
+use falcon_tests::{programs_in, stem};
+
+/// Hubs with loops and parallel edges, in both kinds of graph.
+fn graphs() -> [TestGraph; 2] {
+    let mut directed = TestGraph { directed: true, ..TestGraph::kronecker(11, 6, 5) };
+    directed.edges.extend((0..9000).map(|edge| (0, edge % 2048, 1 + edge as i32 % 5)));
+    let mut undirected = TestGraph::kronecker(12, 2, 6);
+    undirected.edges.extend((0..4096).map(|leaf| (0, leaf, 3)));
+    [directed, undirected]
+}
+
+fn agree_with_the_interpreter(runners: &[Runner]) {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("graph.mtx");
+    for graph in graphs() {
+        graph.save(&path);
+        for program in programs_in("tests/kernels") {
+            let expected = output_of(Runner::Interpreter.command(&program).arg(&path));
+            let may_be_refused = std::fs::read_to_string(&program).unwrap().contains("// needs:");
+            for runner in runners {
+                let finished = finish(runner.command(&program).arg(&path), "");
+                let is_right = finished.status == Some(0) && finished.stdout == expected;
+                let (name, stdout, stderr) = (stem(&program), &finished.stdout, &finished.stderr);
+                assert!(
+                    is_right || may_be_refused && runner.has_refused(&finished),
+                    "{name} on {runner:?}: expected\n{expected}got\n{stdout}{stderr}"
+                );
+            }
+        }
+    }
+}
+
+#[test]
+fn cpu() {
+    agree_with_the_interpreter(&[Runner::Cpu { threads: 3 }]);
+}
+
+#[test]
+fn gpu() {
+    let limits = ["", "webgpu,workgroups=7", "binding=131072"];
+    agree_with_the_interpreter(&limits.map(|limits| Runner::Gpu { limits }));
+}
