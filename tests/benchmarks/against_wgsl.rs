@@ -1,5 +1,5 @@
 //! Generated GPU code against `by_hand.wgsl` on the same adapter, on a skewed and on a uniform graph.
-//! Both times include compiling the shaders, and neither includes the upload or the download.
+//! Neither time includes compiling the shaders, the upload or the download.
 
 use falcon_tests::graphs::TestGraph;
 use falcon_tests::timing::{build, median, timed};
@@ -8,8 +8,8 @@ use std::time::Instant;
 use wgpu::util::DeviceExt;
 use wgpu::{Buffer, BufferUsages};
 
-const REPEATS: usize = 3;
-const SCALE: u32 = 18;
+const REPEATS: usize = 9;
+const SCALE: u32 = 17;
 
 struct ByHand {
     device: wgpu::Device,
@@ -78,7 +78,15 @@ impl ByHand {
             layout: &pipeline.get_bind_group_layout(0),
             entries: &entries,
         });
-        (pipeline, group, items.div_ceil(64) as u32)
+        // Drivers compile a kernel when it first runs. What that run changes is put back.
+        let kept = [7, 8].map(|result| (result, self.run(&[], result)));
+        let kernel = (pipeline, group, 1);
+        self.run(&[&kernel], 6);
+        kept.iter().for_each(|(result, words)| {
+            self.queue.write_buffer(&self.buffers[*result], 0, bytemuck::cast_slice(words))
+        });
+        self.run(&[], 6);
+        (kernel.0, kernel.1, items.div_ceil(64) as u32)
     }
 
     /// Runs the kernels in one submission, and reads one buffer.
@@ -101,12 +109,12 @@ impl ByHand {
     }
 
     fn time(&self, program: &str) -> (f64, Vec<f64>) {
-        let start = Instant::now();
         if program == "pagerank_pull" {
             let round = [
                 &self.kernel("gather_segments", &[1, 2, 4, 8, 9], self.segments),
                 &self.kernel("update_ranks", &[5, 8, 9], self.points),
             ];
+            let start = Instant::now();
             self.run(&round.repeat(20), 6);
             return (
                 start.elapsed().as_secs_f64(),
@@ -118,6 +126,7 @@ impl ByHand {
             if program == "bfs_levels" { &[0, 1, 2, 6, 7] } else { &[1, 2, 3, 6, 7] },
             self.segments,
         );
+        let start = Instant::now();
         for level in 0u32.. {
             self.queue.write_buffer(&self.buffers[0], 0, &level.to_le_bytes());
             self.queue.write_buffer(&self.buffers[6], 0, &[0; 4]);

@@ -1,7 +1,8 @@
 //! A graph's structure on a device. Each part is uploaded when first needed, and kept until the graph changes.
 //!
 //! The parts are `sources`, and for each kind of rows (`out`, `in`, `all`, and `sorted`, which is `out` by target)
-//! its `offsets`, `targets`, `edges`, `hubs` and `pieces`. An empty `edges` means that positions are edges.
+//! its `offsets`, `targets`, `edges`, `plain` (the points that are no hubs), `hubs` and `pieces`.
+//! An empty `edges` means that positions are edges.
 
 use super::device;
 use super::memory::{Array, Growth};
@@ -70,6 +71,16 @@ fn hubs_and_pieces(graph: &Graph, rows: &str) -> [Vec<u32>; 2] {
     [hubs, pieces]
 }
 
+/// The lanes of a SIMD group all take as long as its slowest, so nearby points are ordered by their degree.
+fn plain_points(graph: &Graph, rows: &str) -> Vec<u32> {
+    const NEARBY: usize = 2048;
+    let degree = |point: &u32| degree(graph, rows, Point(*point));
+    let mut points: Vec<u32> =
+        (0..graph.point_count() as u32).filter(|point| degree(point) as usize <= PIECE_EDGES).collect();
+    points.chunks_mut(NEARBY).for_each(|nearby| nearby.sort_by_key(degree));
+    points
+}
+
 fn build(graph: &Graph, rows: &str, what: &str) -> Vec<u32> {
     let all = |wanted| graph.points().flat_map(move |point| row(graph, rows, point, wanted));
     match what {
@@ -82,17 +93,19 @@ fn build(graph: &Graph, rows: &str, what: &str) -> Vec<u32> {
         }
         "targets" if rows == "out" => (0..graph.edge_count()).map(|edge| graph.target(edge).0).collect(),
         "targets" => all(false).map(|edge| edge.0.0).collect(),
+        "plain" => plain_points(graph, rows),
         "edges" if rows == "out" => Vec::new(),
         "edges" => all(true).map(|edge| edge.1 as u32).collect(),
         _ => hubs_and_pieces(graph, rows).into_iter().nth(usize::from(what == "pieces")).unwrap_or_default(),
     }
 }
 
-/// An array of a graph, with whether any of its pieces has to wait for another.
 #[derive(Clone)]
 pub struct Part {
     pub array: Arc<Array>,
+    /// For pieces: whether any has to wait for another, and whether many parallel edges make any of them long.
     pub has_stages: bool,
+    pub has_long_piece: bool,
 }
 
 /// `part` is as in `in_offsets`, and `name` is the graph's.
@@ -111,7 +124,9 @@ pub fn part(graph: &Graph, index: usize, name: &str, part: &str) -> Part {
     }
     graph.attachment(format!("{index} {rows} {what}"), || {
         let words = build(graph, rows, what);
-        let has_stages = what == "pieces" && words.chunks(PIECE_WORDS).any(|piece| piece[3] != 0);
+        let any_piece = |test: fn(&[u32]) -> bool| what == "pieces" && words.chunks(PIECE_WORDS).any(test);
+        let (has_stages, has_long_piece) =
+            (any_piece(|piece| piece[3] != 0), any_piece(|piece| (piece[2] - piece[1]) as usize > 2 * PIECE_EDGES));
         Part {
             array: device(index).upload(
                 &format!("{name}.{rows}_{what}"),
@@ -121,6 +136,7 @@ pub fn part(graph: &Graph, index: usize, name: &str, part: &str) -> Part {
                 Growth::Never,
             ),
             has_stages,
+            has_long_piece,
         }
     })
 }

@@ -39,6 +39,13 @@ impl Kernel {
         self.interface.get_or_init(|| Interface::parse(self.source).expect("a kernel describes its interface"))
     }
 
+    pub(super) fn missing_feature(&self, offered: wgpu::Features) -> Option<&'static str> {
+        FEATURES
+            .iter()
+            .find(|(setting, feature, _)| self.interface().setting(setting) != 0 && !offered.contains(*feature))
+            .map(|it| it.2)
+    }
+
     /// `words` are a 64-bit value and a limit.
     pub(super) fn fail(&self, fault: usize, mut words: &[u32]) -> ! {
         let ((fault, at), value, limit) =
@@ -75,22 +82,19 @@ pub struct Launch {
     collections: Vec<(&'static str, Arc<Storage>)>,
     blocks: Vec<Block>,
     values: Vec<u32>,
-    /// Whether some hub has a loop edge.
+    /// As in [`graphs::Part`].
     has_stages: bool,
+    has_long_piece: bool,
 }
 
 pub fn launch(kernel: &'static Kernel) -> Launch {
     let mut device = device(current());
-    for (setting, feature, what) in FEATURES {
-        if kernel.interface().setting(setting) != 0 && !device.memory.device.features().contains(feature) {
-            let name = &device.memory.name;
-            stop::fail(
-                format_args!(
-                    "{name} has no {what}; use `int` and `float` in this loop, another device, or --target cpu"
-                ),
-                kernel.at,
-            );
-        }
+    if let Some(what) = kernel.missing_feature(device.memory.device.features()) {
+        let name = &device.memory.name;
+        stop::fail(
+            format_args!("{name} has no {what}; use `int` and `float` in this loop, another device, or --target cpu"),
+            kernel.at,
+        );
     }
     device.last_loop = kernel.at;
     let parks = kernel.interface().setting("parks") != 0;
@@ -104,6 +108,7 @@ pub fn launch(kernel: &'static Kernel) -> Launch {
         blocks: Vec::new(),
         values: Vec::new(),
         has_stages: false,
+        has_long_piece: false,
     }
 }
 
@@ -133,6 +138,7 @@ impl Launch {
             if let Some(part) = used.name.strip_prefix(name).and_then(|rest| rest.strip_prefix('_')) {
                 let part = graphs::part(graph, current(), name, part);
                 self.has_stages |= part.has_stages;
+                self.has_long_piece |= part.has_long_piece;
                 self = self.with(&used.name, part.array);
             }
         }
@@ -302,13 +308,14 @@ impl Launch {
                 ..Dispatch::new(&bound, entry, 0..count)
             }));
         };
-        push("main", count, 0, 0);
+        push("main", count - hubs, 0, 0);
         if hubs > 0 {
             push("start_hubs", hubs, 0, 0);
             for spread in 0..interface.setting("spread_loops") {
                 let stages = if self.has_stages && interface.setting("orders_pieces") != 0 { 0..3 } else { 3..4 };
-                stages.for_each(|stage| push("run_pieces", pieces, spread, stage));
-                push("finish_hubs", hubs, spread, 0);
+                let entry = if self.has_long_piece { "run_pieces" } else { "run_short_pieces" };
+                stages.for_each(|stage| push(entry, pieces, spread, stage));
+                push("finish_hubs", hubs * interface.setting("hubs_go_on"), spread, 0);
             }
         }
         self.conclude(count);

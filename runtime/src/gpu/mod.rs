@@ -21,6 +21,7 @@ pub use mirrored::{Mirrored, Resident};
 pub use rounds::Rounds;
 pub use words::Words;
 
+use crate::graph::{Graph, Topology};
 use crate::memory::{Pointer, lock};
 use queue::Device;
 use std::cell::Cell;
@@ -71,10 +72,18 @@ pub fn wait() {
     }
 }
 
-/// Uploads the parts of a graph that loops will need, ahead of them.
-pub fn upload(graph: &crate::graph::Graph, name: &str, parts: &[&str]) {
-    if !is_on_cpu() {
-        parts.iter().for_each(|part| drop(graphs::part(graph, current(), name, part)));
+/// Uploads the parts of a graph that loops will need. For a large one it also compiles the kernels, so that all of
+/// setting up belongs to loading. A small one leaves them until they run, as many never do.
+pub fn prepare(graph: &Graph, name: &str, parts: &[&str], kernels: &[&'static Kernel]) {
+    const LARGE: usize = 1 << 20;
+    if is_on_cpu() {
+        return;
+    }
+    let hubs =
+        parts.iter().map(|part| (part, graphs::part(graph, current(), name, part))).filter(|it| it.0.ends_with("hubs"));
+    let hubs: usize = hubs.map(|(_, hubs)| hubs.array.length()).sum();
+    if graph.edge_count() >= LARGE {
+        device(current()).warm_up(kernels, hubs > 0);
     }
 }
 

@@ -108,7 +108,11 @@ impl Dispatch {
 
     fn saved_words(&self) -> usize {
         let interface = self.bound.kernel.interface();
-        if self.entry == "main" && interface.setting("main_pauses") == 0 { 0 } else { interface.setting("saves") }
+        if ["main", "run_short_pieces"].contains(&self.entry) && interface.setting("main_pauses") == 0 {
+            0
+        } else {
+            interface.setting("saves")
+        }
     }
 }
 
@@ -154,6 +158,29 @@ impl Device {
     /// Sets each of `elements` to a value of one or two words.
     pub fn fill(&mut self, array: &Arc<Array>, elements: Range<usize>, value: &[u32]) {
         self.push(Command::Batched(Dispatch::command("fill", array, elements, [value[0], value[value.len() - 1], 0])));
+    }
+
+    /// Runs each kernel over no items, because drivers compile a kernel when it first runs.
+    pub fn warm_up(&mut self, kernels: &[&'static Kernel], has_hubs: bool) {
+        let own = [Word::I32, Word::U32].map(commands_kernel);
+        for kernel in kernels.iter().copied().chain(own) {
+            if kernel.missing_feature(self.memory.device.features()).is_some() {
+                continue;
+            }
+            let arrays = kernel
+                .interface()
+                .arrays
+                .iter()
+                .map(|used| Some(self.memory.zeroed(used.word, CONTROL_WORDS, Growth::Never)));
+            let bound = Arc::new(Bound { kernel, arrays: arrays.collect(), values: Vec::new() });
+            let entries = ["main", "fill", "exit_if"]
+                .into_iter()
+                .chain(["start_hubs", "run_short_pieces", "finish_hubs"].into_iter().filter(|_| has_hubs));
+            for entry in entries.filter(|entry| kernel.source.contains(&format!("fn {entry}("))) {
+                self.push(Command::Single(Dispatch::new(&bound, entry, 0..0)));
+            }
+        }
+        self.finish();
     }
 
     pub fn empty_scratch(&mut self) {
@@ -324,7 +351,7 @@ impl Device {
         pass.set_bind_group(0, &group, &[]);
         match indirect {
             true => pass.dispatch_workgroups_indirect(&self.counts.first_buffer(), 0),
-            false => pass.dispatch_workgroups(items.len().div_ceil(WORKGROUP_SIZE) as u32, 1, 1),
+            false => pass.dispatch_workgroups(items.len().div_ceil(WORKGROUP_SIZE).max(1) as u32, 1, 1),
         }
         self.count("dispatches", 1);
     }

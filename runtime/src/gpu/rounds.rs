@@ -12,8 +12,8 @@ use std::time::{Duration, Instant};
 
 const MOST_ROUNDS: usize = 32;
 
-/// Rounds that take longer than this together gain nothing from sharing a submission.
-const WORTH_BATCHING: Duration = Duration::from_millis(5);
+/// Past this time for a round, a round too many costs more than the round trips that it spares.
+const WORTH_BATCHING: Duration = Duration::from_millis(1);
 
 /// A variable that the host assigns to in the loop.
 pub trait Assigned {
@@ -38,7 +38,7 @@ pub struct Rounds<'a, S> {
 impl<'a, S> Rounds<'a, S> {
     pub fn new(assigned: &[&'a dyn Assigned]) -> Self {
         assigned.iter().filter(|_| !is_on_cpu()).for_each(|variable| variable.keep_on_device(false));
-        Self { assigned: assigned.to_vec(), untested: Vec::new(), batch: 2, started: Instant::now() }
+        Self { assigned: assigned.to_vec(), untested: Vec::new(), batch: 1, started: Instant::now() }
     }
 
     /// True if the loop has ended, now or in an earlier round: when `variable == value` was `is_equal`.
@@ -69,7 +69,7 @@ impl<'a, S> Rounds<'a, S> {
             return true;
         }
         if self.untested.len() >= self.batch {
-            let elapsed = std::mem::replace(&mut self.started, Instant::now()).elapsed();
+            let elapsed = std::mem::replace(&mut self.started, Instant::now()).elapsed() / self.batch as u32;
             self.batch =
                 if elapsed < WORTH_BATCHING { MOST_ROUNDS.min(2 * self.batch) } else { self.batch.div_ceil(2) };
             self.untested.clear();

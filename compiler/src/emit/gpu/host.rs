@@ -70,7 +70,9 @@ impl<'p> Writer<'p> {
         let (graph, name, weights) =
             (self.shared(Resource::Graph(id)), &self.program.graphs[id].name, weights.into_iter());
         let parts = Vec::from_iter(parts);
-        let structure = (!parts.is_empty()).then(|| quote!(gpu::upload(#graph, #name, &[#(#parts),*]);));
+        let kernels = self.plan().kernels.values().map(|kernel| &kernel.name);
+        let structure =
+            (!parts.is_empty()).then(|| quote!(gpu::prepare(#graph, #name, &[#(#parts),*], &[#(&#kernels),*]);));
         quote!(#structure #(#weights.upload();)*)
     }
 

@@ -6,7 +6,7 @@ use super::loops::rows;
 use super::steps::{Printer, Step, bare, identifiers};
 use super::{Argument, Built, Fault, Shader, scalars};
 use crate::ir::*;
-use falcon_runtime::shader::{MOST_VALUES, PIECE_EDGES, WORKGROUP_SIZE, Word};
+use falcon_runtime::shader::{MOST_VALUES, WORKGROUP_SIZE, Word};
 use std::fmt::Write;
 
 /// The most words that an invocation can save.
@@ -36,6 +36,14 @@ fn function(head: &str, lines: impl IntoIterator<Item = String>) -> String {
         .flat_map(|text| text.lines().map(|line| format!("    {line}\n")).collect::<Vec<_>>())
         .collect();
     format!("{head} {{\n{body}}}\n\n")
+}
+
+/// Whether nothing in `block` follows the loop with this item.
+fn ends_with(block: &Block, item: LocalId) -> bool {
+    block.last().is_some_and(|last| match &last.kind {
+        StatementKind::If(_, then, otherwise) => ends_with(then, item) || ends_with(otherwise, item),
+        _ => last.as_loop().is_some_and(|each| each.item == item),
+    })
 }
 
 impl Shader<'_> {
@@ -169,6 +177,22 @@ impl Shader<'_> {
         Ok(text + &function("fn start_totals()", starts) + &function("fn merge_totals(own_lane: u32)", merge))
     }
 
+    /// Each flag's name, and the statement that stores it. Reading first keeps that cheap.
+    fn flags(&mut self) -> Vec<(String, String)> {
+        let flags: Vec<_> =
+            self.effects.columns().into_iter().filter_map(|column| Some((column, self.flag_value(column)?))).collect();
+        let statements = flags.into_iter().map(|(column, value)| {
+            let (name, scalar) = (self.column(column), self.program.columns[column].scalar);
+            let word = scalars::reinterpret(
+                scalar,
+                scalars::word_scalar(scalars::word(scalar)),
+                &scalars::constant(scalar, value),
+            );
+            (name.clone(), format!("if {name}_raised && {name}_load(0u) != {word} {{ {name}_store(0u, {word}); }}"))
+        });
+        statements.collect()
+    }
+
     /// `save_to_ARRAY` and `restore_from_ARRAY`.
     fn transfers(&self, saved: &[(String, Type)], to: &str, from: &str) -> String {
         let starts = saved.iter().scan(0, |words, it| Some(std::mem::replace(words, *words + self.word_count(&it.1))));
@@ -188,6 +212,9 @@ impl Shader<'_> {
         let (Some((direction, spread)), Some(graph)) = (&self.spread, self.kernel.source.graph()) else {
             return Vec::new();
         };
+        let has_more =
+            spread.len() > 1 || !spread[0].accumulators.is_empty() || !ends_with(&self.kernel.body, spread[0].item);
+        self.settings.insert("hubs_go_on".to_owned(), has_more.into());
         self.settings.insert("spread_loops".to_owned(), spread.len());
         self.settings.insert("orders_pieces".to_owned(), spread.iter().any(|it| it.is_staged).into());
         let rows = rows(*direction);
@@ -209,7 +236,7 @@ impl Shader<'_> {
         });
         let gathers = for_each_loop(&|point| format!("{} = {};", point.cursor, point.end));
         let forget = format!("hub_states_store(index * {words}u, 0u);");
-        vec![
+        let mut entries = vec![
             (
                 "start_hubs",
                 format!("{forget}\nown_role = role_hub;\nown_task = index;\nbody({rows}_hubs_load(3u * index));"),
@@ -230,7 +257,10 @@ impl Shader<'_> {
                     is_waiting("index")
                 ),
             ),
-        ]
+        ];
+        entries.truncate(if has_more { 3 } else { 2 });
+        entries.push(("run_short_pieces", entries[1].1.clone()));
+        entries
     }
 
     pub fn whole_text(&mut self) -> Built<String> {
@@ -259,7 +289,7 @@ impl Shader<'_> {
         }
         text += if text.is_empty() { "" } else { "\n" };
         text += &function("fn body(index: u32)", [body.clone()]);
-        let totals = self.totals()?;
+        let (totals, flags) = (self.totals()?, self.flags());
 
         let saved: Vec<_> = [("resume_at".to_owned(), Scalar::U32.into())].into_iter().chain(variables).collect();
         let words: usize = saved.iter().map(|variable| self.word_count(&variable.1)).sum();
@@ -280,7 +310,7 @@ impl Shader<'_> {
         let mut first = "body(index);".to_owned();
         if let (Some((direction, _)), Some(graph)) = (&self.spread, self.kernel.source.graph()) {
             let rows = rows(*direction);
-            first = format!("if {}_{rows}_degree(index) <= {PIECE_EDGES}u {{ {first} }}", self.graph(graph));
+            first = format!("body({}_{rows}_plain_load(index));", self.graph(graph));
         }
         let resume =
             (self.points > 0).then(|| ("resume", format!("restore_from_resumed(index * {words}u);\nbody(0u);")));
@@ -297,7 +327,9 @@ impl Shader<'_> {
         let cut_short = (loops > 0 || !totals.is_empty())
             .then(|| format!("check_loops({}u);", self.fault(Fault::Plain("CutShort"), self.site)));
         for (name, work) in [("main", first)].into_iter().chain(hub_entries).chain(resume).chain(lowest) {
-            let can_pause = self.points > 0 && name != "find_lowest" && (name != "main" || main_pauses);
+            let can_pause = self.points > 0
+                && name != "find_lowest"
+                && (!["main", "run_short_pieces"].contains(&name) || main_pauses);
             let has_totals = !totals.is_empty() && name != "find_lowest";
             let is_counted = self.kernel.source == Source::Collection && name != "resume";
             let steps = (ROUND_LIMIT - 2 * words) / (LANES * (loops + 1));
@@ -307,7 +339,9 @@ impl Shader<'_> {
                 "if is_running() && index < launch_word(2u){} {{",
                 if is_counted { " && index < source_size_load(0u)" } else { "" }
             ));
-            let refuel = can_pause.then(|| format!("steps_left = {} * i32(launch_word(7u));", steps.max(8)));
+            let refuel = (can_pause || name == "run_short_pieces").then(|| {
+                format!("steps_left = {} * i32(launch_word(7u));", if can_pause { steps.max(8) } else { ROUND_LIMIT })
+            });
             let pause = can_pause.then(|| "if resume_at != 0u { set_aside(); }".to_owned());
             lines.extend(
                 refuel
@@ -316,6 +350,7 @@ impl Shader<'_> {
                     .chain(pause)
                     .flat_map(|text| text.lines().map(|line| format!("    {line}")).collect::<Vec<_>>()),
             );
+            lines.extend(flags.iter().filter(|_| name != "find_lowest").map(|flag| format!("    {}", flag.1)));
             lines.push("}".to_owned());
             lines.extend(has_totals.then(|| "merge_totals(own_lane);".to_owned()));
             lines.extend(cut_short.clone().filter(|_| can_pause || has_totals || loops > 2 * self.spread_points.len()));
@@ -328,6 +363,7 @@ impl Shader<'_> {
             );
         }
         text += &totals;
+        text.extend(flags.iter().map(|(name, _)| format!("var<private> {name}_raised: bool;\n\n")));
         if self.points > 0 {
             let waits = self.spread.as_ref().map(|_| {
                 format!("if own_role == role_waiting {{\n    save_to_hub_states(own_task * {words}u);\n    return;\n}}")

@@ -83,6 +83,12 @@ impl Shader<'_> {
                 }
                 Ok(self.read_words(ty, "value_word", &start))
             }
+            Place::Column { column, element: Some(element), .. }
+                if let Some(own) =
+                    self.own_elements.get(column).filter(|_| element.as_local() == Some(self.kernel.item)) =>
+            {
+                Ok(own.clone())
+            }
             _ if let Some(pointer) = self.invariant_pointer(whole) => Ok(self.host_value("pointer", pointer)),
             _ => self.cell(place, whole.site).map(|cell| cell.decode(&cell.load())),
         }

@@ -237,8 +237,6 @@ fn GRAPH_out_degree(point: u32) -> u32 { return GRAPH_out_offsets_load(point + 1
 
 fn GRAPH_in_degree(point: u32) -> u32 { return GRAPH_in_offsets_load(point + 1u) - GRAPH_in_offsets_load(point); }
 
-fn GRAPH_all_degree(point: u32) -> u32 { return GRAPH_all_offsets_load(point + 1u) - GRAPH_all_offsets_load(point); }
-
 // A point holds how far above it its parent is. Halving the path is progress, so a stalled call can start again.
 fn NAME_find(point: u32) -> u32 {
     var current = point;

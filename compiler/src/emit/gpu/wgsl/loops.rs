@@ -183,6 +183,34 @@ impl Shader<'_> {
         })
     }
 
+    /// Reads the point's own elements once, ahead of a loop that writes their columns only at the neighbours.
+    /// Returns the statements with which a piece reads those again that earlier pieces may have changed.
+    fn keep_own_elements(&mut self, each: &ForEach) -> Built<Vec<String>> {
+        let is_at = |place: &Place, local| matches!(place, Place::Column { element: Some(element), slot: None, .. } if element.as_local() == Some(local));
+        let mut refreshes = Vec::new();
+        for read in
+            expressions(&each.body).filter(|it| it.as_place().is_some_and(|place| is_at(place, self.kernel.item)))
+        {
+            let Some(Resource::Column(column)) = read.resource() else { continue };
+            let writes: Vec<_> = statements(&each.body)
+                .filter_map(Statement::target)
+                .filter(|it| it.resource() == read.resource())
+                .collect();
+            if !self.own_elements.contains_key(&column) && writes.iter().all(|place| is_at(place, each.item)) {
+                let value = self.expr(read)?;
+                let name = self.declare(
+                    &format!("own_{}", self.program.columns[column].name),
+                    read.ty.clone(),
+                    value.clone(),
+                    true,
+                );
+                refreshes.extend(writes.first().map(|_| format!("{name} = {};", bare(&value))));
+                self.own_elements.insert(column, name);
+            }
+        }
+        Ok(refreshes)
+    }
+
     /// A hub stops before this loop. Its pieces run the loop and leave their results, which it then gathers.
     fn spread_loop(&mut self, each: &ForEach, index: usize, [first, end]: [String; 2]) -> Built<()> {
         let (Some((direction, spread)), Some(graph)) = (&self.spread, each.source.graph()) else {
@@ -197,6 +225,7 @@ impl Shader<'_> {
         let (hubs, label) = (format!("{}_{hubs}", self.graph(graph)), Label::Ir(each.label));
         let (cursor, end) =
             (self.declare("cursor", Scalar::U32, first, true), self.declare("end", Scalar::U32, end, true));
+        let mut start = self.keep_own_elements(each)?;
         let number = self.points + 1;
         self.line(format!("if own_role == role_hub {{ own_role = role_waiting; resume_at = {number}u; return; }}"));
         let (body, ()) = self.capture(|this| {
@@ -208,7 +237,8 @@ impl Shader<'_> {
         })?;
         self.out.push(Step::Loop(label, body));
 
-        let (mut start, mut stores, mut merges, mut words) = (Vec::new(), Vec::new(), Vec::new(), 0);
+        self.own_elements.clear();
+        let (mut stores, mut merges, mut words) = (Vec::new(), Vec::new(), 0);
         let width = self
             .spread
             .iter()

@@ -65,6 +65,8 @@ pub struct Shader<'p> {
     /// For each call being inlined: the block that `return` leaves, and the variable of its result.
     calls: Vec<(Label, Option<String>)>,
     bags: BTreeMap<CollectionId, String>,
+    /// Inside a spread loop, the variables that hold the point's own elements.
+    own_elements: BTreeMap<ColumnId, String>,
     arguments: Vec<(String, Argument)>,
     /// Each array that the text may use, with whether no two invocations write the same element.
     arrays: Vec<(String, Word, bool)>,
@@ -104,6 +106,7 @@ pub fn compile(program: &Program, kernel: &ForEach, site: Site) -> Built<Compile
         assigned: program.reachable(&kernel.body).filter_map(Statement::assigned_local).collect(),
         calls: Vec::new(),
         bags: BTreeMap::new(),
+        own_elements: BTreeMap::new(),
         arguments: Vec::new(),
         arrays: Vec::new(),
         faults: Vec::new(),
@@ -268,7 +271,7 @@ impl Shader<'_> {
             Argument::Collection(_) => ["size", "items", "table"].map(str::to_owned).into(),
             Argument::Graph(_) => {
                 let of_rows = ["out", "in", "all", "sorted"].into_iter().flat_map(|rows| {
-                    ["offsets", "targets", "edges", "hubs", "pieces"].map(|what| format!("{rows}_{what}"))
+                    ["offsets", "targets", "edges", "plain", "hubs", "pieces"].map(|what| format!("{rows}_{what}"))
                 });
                 of_rows.chain(["sources".to_owned()]).collect()
             }

@@ -34,17 +34,16 @@ impl Shader<'_> {
                 let (value, place) = (self.expr(value)?, self.local_place(place)?);
                 self.line(format!("{place} = {};", bare(&value)));
             }
+            StatementKind::Store(Place::Column { column, .. }, _) if self.flag_value(*column).is_some() => {
+                let name = self.column(*column);
+                self.line(format!("{name}_raised = true;"));
+            }
             StatementKind::Store(place, value) => {
                 let (text, cell) = (self.expr(value)?, self.cell(place, site)?);
-                let store = format!("{};", cell.call("store", &cell.encode(&text)));
-                // Many invocations store the same flag, and reading first keeps that cheap.
-                let is_flag =
-                    matches!(place, Place::Column { element: None, slot: None, .. }) && value.as_constant().is_some();
-                self.line(if is_flag {
-                    format!("if {} != {} {{ {store} }}", cell.load(), cell.encode(&text))
-                } else {
-                    store
-                });
+                let is_kept = matches!(place, Place::Column { column, .. } if self.own_elements.contains_key(column));
+                let text = if is_kept { self.declare("stored", value.ty.clone(), text, false) } else { text };
+                self.line(format!("{};", cell.call("store", &cell.encode(&text))));
+                self.follow_write(place, &text)?;
             }
             StatementKind::Update(update) => self.update(update, site)?,
             StatementKind::Do { action, arguments, result } => {
@@ -171,6 +170,24 @@ impl Shader<'_> {
         Ok(format!("({first} != {second})"))
     }
 
+    /// The constant, if all that the kernel does with a variable is to store that. It is stored once, at the end.
+    pub fn flag_value(&self, column: ColumnId) -> Option<u64> {
+        self.effects.flag(column).filter(|_| {
+            self.program.columns[column].is_scalar() && self.program.columns[column].scalar != Scalar::Pointer
+        })
+    }
+
+    /// Across a loop edge, the neighbour's element is the point's own.
+    fn follow_write(&mut self, place: &Place, value: &str) -> Built<()> {
+        if let Place::Column { column, element: Some(element), .. } = place
+            && let Some(own) = self.own_elements.get(column).cloned()
+        {
+            let neighbour = self.expr(element)?;
+            self.line(format!("{own} = select({own}, {value}, {neighbour} == {});", self.locals[&self.kernel.item]));
+        }
+        Ok(())
+    }
+
     /// The operator with which the kernel sums up a variable, one workgroup at a time.
     pub fn total_operator(&self, column: ColumnId) -> Option<Binary> {
         self.effects.reduction(column).filter(|_| self.program.columns[column].is_scalar())
@@ -191,7 +208,8 @@ impl Shader<'_> {
         }
         let expected = if let Change::SwapIf(expected) = &update.change { Some(self.expr(expected)?) } else { None };
         let value = self.expr(&update.value)?;
-        let (previous, changed) = self.change(cell, &update.change, expected, (value, operand), site)?;
+        let [previous, changed, new] = self.change(cell, &update.change, expected, (value, operand), site)?;
+        self.follow_write(&update.place, &new)?;
         update
             .previous
             .into_iter()
@@ -201,7 +219,7 @@ impl Shader<'_> {
         Ok(())
     }
 
-    /// Returns the previous value, and whether it changed.
+    /// Returns the previous value, whether it changed, and the new one.
     pub fn change(
         &mut self,
         mut cell: Cell,
@@ -209,7 +227,7 @@ impl Shader<'_> {
         expected: Option<String>,
         (value, operand): (String, Scalar),
         site: Site,
-    ) -> Built<(String, String)> {
+    ) -> Built<[String; 3]> {
         if !self.names.contains(&cell.index) && cell.index != "0u" {
             cell.index = self.declare("slot", Scalar::U32, cell.index.clone(), false);
         }
@@ -261,6 +279,6 @@ impl Shader<'_> {
                 })?;
             }
         }
-        Ok((previous, changed))
+        Ok([previous, changed, cell.decode(&new)])
     }
 }
