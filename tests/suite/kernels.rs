@@ -9,7 +9,7 @@ fn graphs() -> [TestGraph; 2] {
     let mut directed = TestGraph { directed: true, ..TestGraph::kronecker(11, 6, 5) };
     directed.edges.extend((0..9000).map(|edge| (0, edge % 2048, 1 + edge as i32 % 5)));
     let mut undirected = TestGraph::kronecker(12, 2, 6);
-    undirected.edges.extend((0..4096).map(|leaf| (0, leaf, 3)));
+    undirected.edges.extend((0..9000).map(|edge| (0, edge % 4096, 3)));
     [directed, undirected]
 }
 

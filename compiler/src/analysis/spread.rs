@@ -67,7 +67,7 @@ fn analyse(program: &Program, kernel: &Effects, inner: &ForEach) -> Option<Sprea
     let only_adds = effects.collections.iter().all(|it| {
         !it.changes && !it.reads && kernel.collections.iter().any(|shared| shared.collection == it.collection)
     });
-    (is_self_contained && only_adds && inner.skip.is_none() && !inner.backwards).then_some(())?;
+    (is_self_contained && only_adds && !effects.hidden && inner.skip.is_none() && !inner.backwards).then_some(())?;
 
     let mut spread =
         Spread { item: inner.item, accumulators: accumulators(body)?, contended: Vec::new(), is_staged: false };

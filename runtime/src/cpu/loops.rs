@@ -1,6 +1,6 @@
 //! Cutting a loop into chunks and handing them to threads.
 
-use crate::graph::{Direction, EdgeRange, Graph, Points, Topology};
+use crate::graph::{EdgeRange, Graph, Points, Topology};
 use crate::memory::Integer;
 use crate::stats;
 use std::iter::Cloned;
@@ -73,27 +73,6 @@ pub(super) fn in_chunks(total: usize, work: Work, body: &(dyn Fn(Range<usize>) +
 
 pub fn points(at: &str, graph: &Graph, work: Work, body: impl Fn(Points) + Sync) {
     stats::measure(at, || in_chunks(graph.point_count(), work, &|chunk| body(Points::new(chunk))));
-}
-
-/// A loop over points whose cost is in their edges: chunks have equal numbers of edges, not of points.
-pub fn points_by_degree(at: &str, graph: &Graph, direction: Direction, body: impl Fn(Points) + Sync) {
-    stats::measure(at, || {
-        let offsets = graph.offsets(direction);
-        let count = graph.point_count();
-        // The first point at or after a position, where each point and each edge is one step.
-        let point_at = |position: usize| {
-            let (mut low, mut high) = (0, count);
-            while low < high {
-                let middle = (low + high) / 2;
-                if offsets[middle] + middle < position { low = middle + 1 } else { high = middle }
-            }
-            low
-        };
-        in_chunks(count + graph.edge_count(), Work::Light, &|steps| {
-            body(Points::new(point_at(steps.start)..point_at(steps.end)));
-        });
-        count
-    });
 }
 
 pub fn edges<'a>(at: &str, graph: &'a Graph, work: Work, body: impl Fn(EdgeRange<'a>) + Sync) {

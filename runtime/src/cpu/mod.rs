@@ -3,12 +3,14 @@
 //! A loop's body is a closure over a *chunk* of its items. What a thread keeps to itself (a [`Partial`] sum,
 //! a [`Flag`], a Collection's adder) is declared at the top of that closure and merged when it is dropped.
 
+mod hubs;
 mod loops;
 mod partial;
 mod program;
 mod worklist;
 
-pub use loops::{Work, edges, listed, points, points_by_degree, range, sections};
+pub use hubs::{pieces, points_and_hubs, points_by_degree};
+pub use loops::{Work, edges, listed, points, range, sections};
 pub use partial::{Flag, Partial};
 pub use program::{run, run_with};
 pub use worklist::items;

@@ -69,11 +69,14 @@ impl Kernel {
     }
 }
 
+/// Stores a block's packed words in the heap.
+type WriteBack = fn(&[u32], &[Shared<u64>]);
+
 /// A block of the heap, which goes to the device for one launch.
 struct Block {
     words: &'static [Shared<u64>],
     array: Arc<Array>,
-    write_back: Option<fn(&[u32], &[Shared<u64>])>,
+    write_back: Option<WriteBack>,
 }
 
 pub struct Launch {

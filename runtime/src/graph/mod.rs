@@ -44,6 +44,7 @@ pub const NO_WEIGHTS: &Cells<i32> = &[];
 pub enum Direction {
     Out,
     In,
+    Both,
 }
 
 /// What is worked out from the out-edges when a program first needs it.
@@ -84,15 +85,24 @@ impl Graph {
 
     /// Reads a file without its weights.
     pub fn read(&mut self, path: impl AsRef<[u8]>) {
-        self.load::<()>(path.as_ref());
+        self.read_structure(path.as_ref());
+    }
+
+    #[inline(never)]
+    fn read_structure(&mut self, path: &[u8]) {
+        self.load::<()>(path);
         if settings::undirected() {
             self.make_undirected(NO_WEIGHTS);
         }
     }
 
     /// Reads a file and returns its weights.
-    pub fn read_weighted<W: Scalar + formats::Weight>(&mut self, path: impl AsRef<[u8]>) -> Column<W> {
-        let mut weights = Column::from(self.load(path.as_ref()));
+    pub fn read_weighted<W: Weighted>(&mut self, path: impl AsRef<[u8]>) -> Column<W> {
+        W::read(self, path.as_ref())
+    }
+
+    fn read_any<W: Weighted>(&mut self, path: &[u8]) -> Column<W> {
+        let mut weights = Column::from(self.load(path));
         if settings::undirected() {
             let map = self.make_undirected(&weights);
             weights.follow(&map, 1);
@@ -145,13 +155,33 @@ impl Graph {
         })
     }
 
-    pub(crate) fn offsets(&self, direction: Direction) -> &[usize] {
+    /// The offsets and the neighbours. For both directions they are those of the out-edges.
+    pub(crate) fn rows(&self, direction: Direction) -> (&[usize], &[Point]) {
         match direction {
-            Direction::Out => &self.0.out.offsets,
-            Direction::In => self.0.incoming().0,
+            Direction::Out | Direction::Both => (&self.0.out.offsets, &self.0.out.targets),
+            Direction::In => self.0.incoming(),
         }
     }
 }
+
+/// A type of weights. The default one is compiled with the runtime, which spares each program seconds of building.
+pub trait Weighted: Scalar + formats::Weight {
+    fn read(graph: &mut Graph, path: &[u8]) -> Column<Self> {
+        graph.read_any(path)
+    }
+}
+
+impl Weighted for i32 {
+    #[inline(never)]
+    fn read(graph: &mut Graph, path: &[u8]) -> Column<Self> {
+        graph.read_any(path)
+    }
+}
+
+macro_rules! weighted {
+    ($($type:ty),*) => {$(impl Weighted for $type {})*};
+}
+weighted!(i8, u8, i16, u16, u32, i64, u64, f32, f64);
 
 /// Computes outside the cell's lock: a thread that waits for rayon may pick up work that needs the same cell.
 #[inline]

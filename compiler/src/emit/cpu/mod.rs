@@ -1,10 +1,11 @@
 //! Kernels on rayon. Each becomes a closure over a chunk of its items, which starts by taking the cheapest
 //! handle on each shared thing that the kernel's effects allow.
 
+mod hubs;
 mod schedule;
 
 use super::rust::{Writer, operators};
-use crate::analysis::{CollectionUse, Effects};
+use crate::analysis::{CollectionUse, Effects, spread_loops};
 use crate::ir::*;
 use proc_macro2::{Ident, TokenStream};
 use quote::quote;
@@ -29,6 +30,8 @@ pub struct KernelScope {
     handles: Vec<(Expr, Ident)>,
     /// The iterations' own Collections, which one chunk allocates once.
     reused: BTreeSet<CollectionId>,
+    /// Set in the form of the kernel for hubs, outside its pieces.
+    hub: Option<std::rc::Rc<hubs::Hub>>,
 }
 
 impl KernelScope {
@@ -77,28 +80,48 @@ fn needs_identity(body: &Block, collection: &Expr) -> bool {
 
 impl Writer<'_> {
     pub(in crate::emit) fn cpu_kernel(&mut self, kernel: &ForEach, site: Site) -> TokenStream {
-        let launch = self.launch(kernel, site);
+        let effects = Effects::of(self.program, kernel);
+        let is_whole = kernel.skip.is_none() && !kernel.backwards;
+        let spread = spread_loops(self.program, kernel, &effects).filter(|_| is_whole && !effects.hidden);
+        let spread = spread.filter(|spread| schedule::edge_bound(kernel) == Some(spread.0));
+        let (function, arguments) = self.launch(kernel, spread.is_some(), site);
         let depth = self.names.depth();
         let chunk = self.names.value("chunk");
-        let (effects, mut scope) = (Effects::of(self.program, kernel), KernelScope::default());
-        let mut opening = TokenStream::new();
-        // A function that is not inlined takes the shared things themselves.
-        if !effects.hidden {
-            for resource in self.needs.free(self.program, &kernel.body).into_keys() {
-                opening.extend(self.rebind(resource, &effects, &mut scope));
-            }
-            effects
-                .collections
-                .iter()
-                .for_each(|used| opening.extend(self.collection_handle(kernel, used, &effects, &mut scope)));
-        }
+        let (mut opening, mut scope) = self.open_chunk(kernel, &kernel.body, &effects, &[]);
         opening.extend(self.local_collections(kernel, &mut scope));
         self.kernel = Some(scope);
         let body = self.for_loop(kernel, quote!(#chunk));
         self.kernel = None;
         self.names.release(depth);
-        let (function, arguments) = launch;
-        quote!(cpu::#function(#arguments, |#chunk| { #opening #body });)
+        let hub =
+            spread.map(|(_, loops)| self.hub_closure(hubs::Hub { kernel: kernel.clone(), effects, loops })).into_iter();
+        quote!(cpu::#function(#arguments, |#chunk| { #opening #body } #(, #hub)*);)
+    }
+
+    /// The handles for `block`, a part of the kernel. Several threads write one element of the `contended` columns.
+    fn open_chunk(
+        &mut self,
+        kernel: &ForEach,
+        block: &Block,
+        effects: &Effects,
+        contended: &[ColumnId],
+    ) -> (TokenStream, KernelScope) {
+        let (mut opening, mut scope) = (TokenStream::new(), KernelScope::default());
+        // A function that is not inlined takes the shared things themselves.
+        if !effects.hidden {
+            for resource in self.needs.free(self.program, block).into_keys() {
+                opening.extend(self.rebind(resource, effects, &mut scope));
+            }
+            for used in &effects.within(self.program, block).collections {
+                opening.extend(self.collection_handle(kernel, used, effects, &mut scope));
+            }
+        }
+        let slices = scope
+            .columns
+            .iter_mut()
+            .filter(|(column, mode)| contended.contains(column) && matches!(mode, Mode::Slice { .. }));
+        slices.for_each(|(_, mode)| *mode = Mode::Slice { exclusive: false });
+        (opening, scope)
     }
 
     /// Held in locals, slices and values stay in registers across atomic operations.

@@ -6,7 +6,7 @@ use proc_macro2::TokenStream;
 use quote::quote;
 
 /// The direction of the first loop over the item's own neighbours, if the kernel's cost is all in loops over edges.
-fn edge_bound(kernel: &ForEach) -> Option<Direction> {
+pub fn edge_bound(kernel: &ForEach) -> Option<Direction> {
     let is_otherwise_heavy = statements(&kernel.body).any(|statement| match &statement.kind {
         StatementKind::Loop(..) | StatementKind::Do { action: Action::Call(_), .. } => true,
         StatementKind::ForEach(inner) => !matches!(inner.source, Source::Neighbours(..) | Source::Common(_)),
@@ -17,6 +17,11 @@ fn edge_bound(kernel: &ForEach) -> Option<Direction> {
         _ => None,
     });
     own.filter(|_| !is_otherwise_heavy)
+}
+
+pub fn direction_name(direction: Direction) -> TokenStream {
+    let name = quote::format_ident!("{}", format!("{direction:?}"));
+    quote!(Direction::#name)
 }
 
 impl Writer<'_> {
@@ -36,14 +41,14 @@ impl Writer<'_> {
     }
 
     /// The runtime's function for the kernel, and its arguments before the body.
-    pub(super) fn launch(&self, kernel: &ForEach, site: Site) -> (TokenStream, TokenStream) {
+    pub(super) fn launch(&self, kernel: &ForEach, has_hubs: bool, site: Site) -> (TokenStream, TokenStream) {
         let (at, work) = (self.at(site), self.work(kernel));
         let graph = kernel.source.graph().map(|graph| self.shared(Resource::Graph(graph)));
         let is_whole = kernel.skip.is_none() && !kernel.backwards;
         match kernel.source {
-            Source::Points(_) if is_whole => match edge_bound(kernel) {
-                Some(Direction::In) => (quote!(points_by_degree), quote!(#at, #graph, Direction::In)),
-                Some(_) => (quote!(points_by_degree), quote!(#at, #graph, Direction::Out)),
+            Source::Points(_) if is_whole => match edge_bound(kernel).map(direction_name) {
+                Some(direction) if has_hubs => (quote!(points_and_hubs), quote!(#at, #graph, #direction)),
+                Some(direction) => (quote!(points_by_degree), quote!(#at, #graph, #direction)),
                 None => (quote!(points), quote!(#at, #graph, #work)),
             },
             Source::Edges(_) if is_whole => (quote!(edges), quote!(#at, #graph, #work)),

@@ -109,7 +109,9 @@ impl Writer<'_> {
             StatementKind::Loop(label, body) => self.repeat(*label, body),
             StatementKind::ForEach(each) if each.parallel && self.gpu.is_some() => self.gpu_kernel(each, site),
             StatementKind::ForEach(each) if each.parallel => self.cpu_kernel(each, site),
-            StatementKind::ForEach(each) => self.for_loop(each, self.iterator(each)),
+            StatementKind::ForEach(each) => {
+                self.hub_loop(each).unwrap_or_else(|| self.for_loop(each, self.iterator(each)))
+            }
             StatementKind::Sections(sections) => {
                 let bodies: Vec<_> = sections.iter().map(|section| self.block(section)).collect();
                 let closures = quote!(&mut [#(&mut || { #bodies }),*]);

@@ -329,10 +329,14 @@ impl Shader<'_> {
             "round" | "fmin" | "fmax" | "copysign" | "hypot" | "pow" | "exp" | "exp2" | "log" | "log2" | "log10" => {
                 format!("{name}_{}", scalars::name(scalar))
             }
-            "cbrt" | "expm1" | "log1p" => {
-                return self.refuse(site, &format!("call `{name}`"), "write it with `pow`, `exp` or `log`");
+            "cbrt" => {
+                return self.refuse(site, &format!("call `{name}`"), "write it with `pow`");
             }
-            _ if scalar == Scalar::F32 => name.to_owned(),
+            "expm1" => format!("{name}_{}", scalars::name(scalar)),
+            _ if scalar == Scalar::F32 && name != "log1p" => name.to_owned(),
+            "sin" | "cos" | "tan" | "asin" | "acos" | "atan" | "atan2" | "sinh" | "cosh" | "tanh" | "log1p" => {
+                format!("{name}_{}", scalars::name(scalar))
+            }
             _ => return self.refuse(site, &format!("call `{name}` on a `double`"), &format!("call `{name}f`")),
         };
         let operands =

@@ -199,6 +199,64 @@ fn log2_REAL(x: REAL) -> REAL { return log_in_base_REAL(x, REAL(2.0), REAL(0.693
 
 fn log10_REAL(x: REAL) -> REAL { return log_in_base_REAL(x, REAL(10.0), REAL(2.302585092994046)); }
 
+// The sine of `x` plus a number of right angles. Accurate while `x` is below about 10^9.
+fn turned_sine(x: f64, right_angles: f64) -> f64 {
+    let quarters = round(x * f64(0.6366197723675814));
+    let rest = ((x - quarters * f64(1.570796251296997)) - quarters * f64(7.549789415861596e-8)) - quarters * f64(5.390302858158119e-15);
+    let quadrant = i32(quarters + right_angles - f64(4.0) * floor((quarters + right_angles) / f64(4.0)));
+    var sum = f64(1.0);
+    for (var term = 21 - quadrant % 2; term > 1; term -= 2) { steps_left--; sum = f64(1.0) - sum * rest * rest / f64(term * (term - 1)); }
+    return select(sum * rest, sum, quadrant % 2 == 1) * select(f64(1.0), f64(-1.0), quadrant >= 2);
+}
+
+fn sin_f64(x: f64) -> f64 { return turned_sine(x, f64(0.0)); }
+
+fn cos_f64(x: f64) -> f64 { return turned_sine(x, f64(1.0)); }
+
+fn tan_f64(x: f64) -> f64 { return sin_f64(x) / cos_f64(x); }
+
+// Halves the angle twice, and then sums the series.
+fn atan_f64(x: f64) -> f64 {
+    var small = select(abs(x), f64(1.0) / abs(x), abs(x) > f64(1.0));
+    small /= f64(1.0) + sqrt(f64(1.0) + small * small);
+    small /= f64(1.0) + sqrt(f64(1.0) + small * small);
+    var sum = f64(0.0);
+    for (var term = 25; term > 0; term -= 2) { steps_left--; sum = f64(1.0) / f64(term) - sum * small * small; }
+    let angle = f64(4.0) * sum * small;
+    return copysign_f64(select(angle, f64(1.5707963267948966) - angle, abs(x) > f64(1.0)), x);
+}
+
+fn atan2_f64(y: f64, x: f64) -> f64 {
+    let angle = atan_f64(select(abs(y / x), f64(0.0), y == f64(0.0)));
+    return copysign_f64(select(angle, f64(3.141592653589793) - angle, copysign_f64(f64(1.0), x) < f64(0.0)), y);
+}
+
+fn asin_f64(x: f64) -> f64 { return atan_f64(x / sqrt((f64(1.0) - x) * (f64(1.0) + x))); }
+
+fn acos_f64(x: f64) -> f64 { return f64(2.0) * atan_f64(sqrt((f64(1.0) - x) / (f64(1.0) + x))); }
+
+// Dividing by the rounded step, not the exact one, cancels the rounding.
+fn log1p_REAL(x: REAL) -> REAL {
+    let sum = REAL(1.0) + x;
+    return select(log_REAL(sum) * (x / (sum - REAL(1.0))), x, abs(x) < REAL(1e-16) || sum == REAL(1.0));
+}
+
+fn expm1_REAL(x: REAL) -> REAL {
+    if !(abs(x) < REAL(0.5)) { return exp_REAL(x) - REAL(1.0); }
+    var sum = REAL(1.0);
+    for (var term = 16; term > 1; term--) { steps_left--; sum = REAL(1.0) + sum * x / REAL(term); }
+    return sum * x;
+}
+
+fn cosh_f64(x: f64) -> f64 { return (exp_f64(x) + exp_f64(-x)) / f64(2.0); }
+
+fn sinh_f64(x: f64) -> f64 { return (expm1_f64(x) - expm1_f64(-x)) / f64(2.0); }
+
+fn tanh_f64(x: f64) -> f64 {
+    let grown = expm1_f64(f64(-2.0) * abs(x));
+    return copysign_f64(grown / (grown + f64(2.0)), x);
+}
+
 fn mix_bits(input: u32) -> u32 {
     var bits = (input ^ (input >> 16u)) * 0x7feb352du;
     bits = (bits ^ (bits >> 15u)) * 0x846ca68bu;
