@@ -54,6 +54,30 @@ fn only_an_iterations_own_data_is_updated_without_an_atomic() {
 }
 
 #[test]
+fn a_hubs_loop_is_shared_out_only_if_its_order_cannot_be_seen() {
+    let is_spread = |inner: &str| {
+        rust(&format!("foreach (p In g) {{ int s = 0; foreach (t In p.outnbrs) {{ {inner} }} p.b = s; }}"))
+            .contains("cpu::pieces")
+    };
+    for unordered in ["s += t.a;", "MIN(t.a, p.a + 1, n);", "t.a = t.a * 3 + 1;", "p.a += t;", "if (t.a) s = 1;"] {
+        assert!(is_spread(unordered), "{unordered}");
+    }
+    for ordered in [
+        "s = s * 3 + t;",
+        "s++; t.a = s;",
+        "p.a = t;",
+        "if (t.a) break; s++;",
+        "printf(\"%d\", t);",
+        "t.a = rand();",
+        "t.a = n++;",
+        "int lowered = 0; MIN(p.a, t, lowered); s += lowered;",
+        "foreach (u In p.outnbrs) u.a = u.a * 3 + t;",
+    ] {
+        assert!(!is_spread(ordered), "{ordered}");
+    }
+}
+
+#[test]
 fn sums_and_flags_are_per_thread_unless_the_loop_reads_them() {
     assert!(rust("foreach (p In g) n += p.a;").contains("Partial::new"));
     assert!(rust("foreach (p In g) (p.a) n = 1;").contains("Flag::new"));

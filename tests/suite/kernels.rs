@@ -41,6 +41,6 @@ fn cpu() {
 
 #[test]
 fn gpu() {
-    let limits = ["", "webgpu,workgroups=7", "binding=131072"];
+    let limits = ["", "webgpu,workgroups=7", "binding=262144"];
     agree_with_the_interpreter(&limits.map(|limits| Runner::Gpu { limits }));
 }

@@ -29,7 +29,8 @@ fn give_their_expected_output(runner: Runner) {
         let finished = finish(runner.command(&path).args(arguments), setting("stdin").unwrap_or_default());
         let is_right = finished.stdout == expected
             && finished.status == Some(setting("status").map_or(0, |it| it.parse().unwrap()));
-        if !is_right && !(runner.has_refused(&finished) && setting("needs").is_some()) {
+        let is_excused = runner.has_refused(&finished) && setting("needs").is_some();
+        if !is_right && !is_excused {
             wrong.push(format!(
                 "{} on {runner:?}: expected\n{expected}got status {:?} and\n{}{}",
                 stem(&path),

@@ -61,6 +61,7 @@ fn analyse(program: &Program, kernel: &Effects, inner: &ForEach) -> Option<Sprea
         StatementKind::Break(label) => labels.contains(&label),
         StatementKind::Continue(label) => label == inner.label || labels.contains(&label),
         StatementKind::Do { action: Action::Union(_), result: Some(_), .. } => false,
+        StatementKind::Do { action: Action::Library(function), .. } => function == Library::Fail,
         _ => !matches!(statement.target(), Some(Place::Heap { .. })),
     });
     let effects = kernel.within(program, body);
@@ -71,10 +72,13 @@ fn analyse(program: &Program, kernel: &Effects, inner: &ForEach) -> Option<Sprea
 
     let mut spread =
         Spread { item: inner.item, accumulators: accumulators(body)?, contended: Vec::new(), is_staged: false };
+    // A second loop over the point's neighbours reaches them all from every piece.
+    let revisits = statements(body).filter_map(Statement::as_loop).any(|nested| nested.arguments == inner.arguments);
     for column in effects.columns().into_iter().filter(|&column| effects.writes(column)) {
         let accesses: Vec<&Access> = effects.to(column).collect();
         let (writes, reads): (Vec<&Access>, Vec<&Access>) = accesses.iter().partition(|access| access.how.writes());
-        let is_across = |access: &&Access| matches!(access.element, Element::Neighbour(_) | Element::VisitedEdge(_));
+        let is_across =
+            |access: &&Access| !revisits && matches!(access.element, Element::Neighbour(_) | Element::VisitedEdge(_));
         let is_own = |access: &&Access| access.element == Element::Own;
         if writes.iter().all(is_across) && reads.iter().all(|read| is_across(read) || is_own(read)) {
             spread.is_staged |= reads.iter().any(is_own);
@@ -112,14 +116,17 @@ fn commute(writes: &[&Access], body: &Block, column: ColumnId) -> bool {
     manner(&writes[0]).is_some_and(|first| writes.iter().all(|write| manner(write) == Some(first)))
 }
 
-/// Whether a change of `column` does no more than store constants in variables. Then it matters only that one happens.
+/// Whether a change of `column` does no more than store constants in variables outside the loop.
+/// Then it matters only that one happens.
 fn only_raises_flags(body: &Block, column: ColumnId) -> bool {
     let changes = statements(body).filter_map(|statement| match &statement.kind {
         StatementKind::Update(update) if update.place.resource() == Some(Resource::Column(column)) => update.changed,
         _ => None,
     });
+    let inner = locals_declared(body);
     let is_flag = |statement: &Statement| {
-        matches!(&statement.kind, StatementKind::Store(place, value) if value.as_constant().is_some()
+        statement.assigned_local().is_none_or(|local| !inner.contains(&local))
+            && matches!(&statement.kind, StatementKind::Store(place, value) if value.as_constant().is_some()
             && place.exprs().into_iter().flat_map(Expr::nodes).all(|node| node.as_place().is_none()))
     };
     changes.collect::<Vec<_>>().into_iter().all(|changed| {

@@ -8,7 +8,7 @@ use super::mirrored::{Host, Mirrored};
 use super::queue::{Bound, Command, Dispatch};
 use super::words::{Element, Words, packed, unpacked};
 use super::{current, device};
-use crate::collection::{Collection, Item, Items};
+use crate::collection::{Bag, Collection, Item, Items};
 use crate::graph::{Graph, Topology};
 use crate::memory::{Integer, Place, Pointer, Shared, heap, lock};
 use crate::shader::{Access, Fault, Interface, Word};
@@ -79,18 +79,20 @@ struct Block {
     write_back: Option<WriteBack>,
 }
 
-pub struct Launch {
+pub struct Launch<'a> {
     kernel: &'static Kernel,
     arrays: Vec<(String, Arc<Array>)>,
     collections: Vec<(&'static str, Arc<Storage>)>,
     blocks: Vec<Block>,
+    /// What the host does to Collections once the loop has run.
+    afterwards: Vec<Box<dyn FnOnce() + 'a>>,
     values: Vec<u32>,
     /// As in [`graphs::Part`].
     has_stages: bool,
     has_long_piece: bool,
 }
 
-pub fn launch(kernel: &'static Kernel) -> Launch {
+pub fn launch<'a>(kernel: &'static Kernel) -> Launch<'a> {
     let mut device = device(current());
     if let Some(what) = kernel.missing_feature(device.memory.device.features()) {
         let name = &device.memory.name;
@@ -109,13 +111,14 @@ pub fn launch(kernel: &'static Kernel) -> Launch {
         arrays: Vec::new(),
         collections: Vec::new(),
         blocks: Vec::new(),
+        afterwards: Vec::new(),
         values: Vec::new(),
         has_stages: false,
         has_long_piece: false,
     }
 }
 
-impl Launch {
+impl<'a> Launch<'a> {
     fn writes(&self, array: &str) -> bool {
         self.kernel.interface().array(array).is_some_and(|it| it.access != Access::Read)
     }
@@ -148,7 +151,16 @@ impl Launch {
         self
     }
 
-    pub fn collection<T: Item + Words>(mut self, name: &'static str, collection: &Collection<T>) -> Self {
+    pub fn collection<T: Item + Words>(mut self, name: &'static str, collection: &'a Collection<T>) -> Self {
+        if self.kernel.interface().setting(&format!("{name}_offers")) != 0 {
+            let earlier = collection.size() as usize;
+            self.afterwards.push(Box::new(move || {
+                let items = collection.with(Bag::take_all).into_iter().enumerate();
+                items.for_each(
+                    |(index, item)| if index < earlier { collection.add(item) } else { collection.offer(item) },
+                );
+            }));
+        }
         if self.kernel.interface().setting(&format!("{name}_unordered")) != 0 && collection.shift().is_some() {
             stop::fail(
                 "on a GPU, a parallel loop cannot take items out of a shared ordered Collection; loop over it instead",
@@ -250,6 +262,7 @@ impl Launch {
         for (_, storage) in self.collections.iter().filter(|(name, _)| self.writes(&format!("{name}_size"))) {
             *lock(&storage.known_size) = None;
         }
+        self.afterwards.into_iter().for_each(|work| work());
         for block in self.blocks {
             if let Some(write_back) = block.write_back {
                 let length = block.words.len() * block.array.word.bytes() / 4;

@@ -135,6 +135,24 @@ impl Shader<'_> {
         self.store_words(&handle.item, item, &handle.array(), &start).into_iter().for_each(|store| self.line(store));
     }
 
+    /// `addUnique` of an item that does not fit a slot of the hash table. The host drops the repeats after the loop.
+    fn offer(&mut self, handle: &Handle, item: &str, collection: &Expr, also_adds: bool, site: Site) -> Built<()> {
+        let is_watched =
+            self.effects.collections.iter().any(|it| it.collection == *collection && (it.reads || it.changes));
+        let is_worklist = self.kernel.source == Source::Collection && self.kernel.arguments[1].as_constant() != Some(0);
+        if also_adds || is_watched || is_worklist {
+            let what = "depend on whether `addUnique` added a struct, float or `long` to a shared Collection";
+            return self.refuse(
+                site,
+                what,
+                "use nothing but `addUnique` on it in this loop, or guard an `add` with `single`",
+            );
+        }
+        self.settings.insert(format!("{}_offers", handle.name), 1);
+        self.append(handle, item);
+        Ok(())
+    }
+
     /// Puts an item of an ordered worklist back for a later round.
     pub fn defer(&mut self, item: &str, ty: &Type) {
         self.append(
@@ -195,15 +213,12 @@ impl Shader<'_> {
                 .filter_map(Statement::as_action)
                 .any(|it| it.0 == Action::Collection(wanted) && it.1[0] == arguments[0])
         };
+        let also_adds = on_this(Add);
         let (has_table, grows) = (!handle.is_local && on_this(AddUnique), on_this(Add) || on_this(AddUnique));
         match action {
             Add | AddUnique if has_table => {
                 let Some(scalar) = handle.item.scalar().filter(|scalar| handle.width == 1 && !scalar.is_float()) else {
-                    return self.refuse(
-                        site,
-                        "`addUnique` anything but points, edges and 32-bit integers to a shared Collection",
-                        "guard an `add` with `single`",
-                    );
+                    return self.offer(&handle, &item, &arguments[0], also_adds, site).map(|()| None);
                 };
                 let is_new = self.retried(
                     "added",
@@ -211,7 +226,8 @@ impl Shader<'_> {
                     format!("{name}_claim({})", scalars::reinterpret(scalar, Scalar::U32, &item)),
                 );
                 self.when(if action == Add { "true".to_owned() } else { is_new.clone() }, |this| {
-                    Ok(this.append(&handle, &item))
+                    this.append(&handle, &item);
+                    Ok(())
                 })?;
                 return Ok(Some(is_new));
             }
@@ -272,7 +288,8 @@ impl Shader<'_> {
                 let happens = self.declare("happens", Scalar::Bool, format!("{index} {is_wanted} {size}"), false);
                 self.when(happens.clone(), |this| {
                     if action == CollectionAction::AddUnique {
-                        return Ok(this.append(bag, item));
+                        this.append(bag, item);
+                        return Ok(());
                     }
                     this.line(format!("{size}--; {name}.heaped = min({name}.heaped, {index});"));
                     let label = this.label();
@@ -282,7 +299,8 @@ impl Shader<'_> {
                         [bag.start(&index), bag.start(&size)],
                         false,
                         |this, word| {
-                            Ok(this.line(format!("scratch_store({word}, scratch_load({}));", plus(&word, bag.width))))
+                            this.line(format!("scratch_store({word}, scratch_load({}));", plus(&word, bag.width)));
+                            Ok(())
                         },
                     )
                 })?;
@@ -296,7 +314,8 @@ impl Shader<'_> {
                 self.line(format!("{size} = 0u; {name}.heaped = 0u;"));
                 self.count_through(label, Scalar::U32, ["0u".to_owned(), source.size()], false, |this, index| {
                     let item = this.declare("item", bag.item.clone(), this.item_at(&source, &index), bag.width > 4);
-                    Ok(this.append(bag, &item))
+                    this.append(bag, &item);
+                    Ok(())
                 })?;
             }
             CollectionAction::Swap => {
@@ -404,7 +423,8 @@ impl Shader<'_> {
             let item = this.declare("item", handle.item.clone(), this.item_at(&handle, &cursor), true);
             let (lowest, ()) = this.capture(|this| {
                 let lowest = this.pop(&handle);
-                Ok(this.line(format!("{item} = {lowest};")))
+                this.line(format!("{item} = {lowest};"));
+                Ok(())
             })?;
             let oldest = format!(
                 "if {drains} {{ {name}.start += {width}u; {name}.size--; {name}.room--; }} else {{ {cursor}++; }}"

@@ -117,7 +117,8 @@ impl Shader<'_> {
         let Some(key) = self.priority() else { return Ok(()) };
         self.when(format!("(launch_word(3u) != 0u && {} > lowest_key_load(0u))", self.bucket(key)), |this| {
             this.defer(&this.locals[&kernel.item].clone(), item);
-            Ok(this.line("return;".to_owned()))
+            this.line("return;".to_owned());
+            Ok(())
         })
     }
 

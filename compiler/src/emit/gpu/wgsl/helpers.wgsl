@@ -209,7 +209,7 @@ fn turned_sine(x: f64, right_angles: f64) -> f64 {
     return select(sum * rest, sum, quadrant % 2 == 1) * select(f64(1.0), f64(-1.0), quadrant >= 2);
 }
 
-fn sin_f64(x: f64) -> f64 { return turned_sine(x, f64(0.0)); }
+fn sin_f64(x: f64) -> f64 { return select(turned_sine(x, f64(0.0)), x, x == f64(0.0)); }
 
 fn cos_f64(x: f64) -> f64 { return turned_sine(x, f64(1.0)); }
 
@@ -235,10 +235,12 @@ fn asin_f64(x: f64) -> f64 { return atan_f64(x / sqrt((f64(1.0) - x) * (f64(1.0)
 
 fn acos_f64(x: f64) -> f64 { return f64(2.0) * atan_f64(sqrt((f64(1.0) - x) / (f64(1.0) + x))); }
 
-// Dividing by the rounded step, not the exact one, cancels the rounding.
 fn log1p_REAL(x: REAL) -> REAL {
-    let sum = REAL(1.0) + x;
-    return select(log_REAL(sum) * (x / (sum - REAL(1.0))), x, abs(x) < REAL(1e-16) || sum == REAL(1.0));
+    if !(abs(x) < REAL(0.25)) { return log_REAL(REAL(1.0) + x); }
+    let ratio = x / (REAL(2.0) + x);
+    var sum = REAL(0.0);
+    for (var term = 21; term > 0; term -= 2) { steps_left--; sum = REAL(2.0) / REAL(term) + sum * ratio * ratio; }
+    return sum * ratio;
 }
 
 fn expm1_REAL(x: REAL) -> REAL {
