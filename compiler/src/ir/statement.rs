@@ -175,6 +175,7 @@ pub enum Derived {
     /// In-edges, if the graph turns out to be directed.
     InEdgesIfDirected,
     InNeighbours,
+    OutDegrees,
     Sources,
 }
 

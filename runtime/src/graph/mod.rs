@@ -54,6 +54,8 @@ struct Derived {
     /// The in-edges again, each with its index among the out-edges.
     incoming_edges: OnceLock<Rows<usize>>,
     sources: OnceLock<Vec<Point>>,
+    /// Half the bytes of the offsets, for loops that look up the degrees of points all over the graph.
+    out_degrees: OnceLock<Vec<i32>>,
     /// What a target keeps for this structure, such as its copy on a device.
     attachments: sync::Arc<Mutex<BTreeMap<String, Box<dyn Any + Send>>>>,
 }
@@ -132,6 +134,13 @@ impl Graph {
         if self.0.directed {
             self.prepare_in_edges();
         }
+    }
+
+    /// Likewise for `getOutDegree`, which works without this but is quicker with it.
+    pub fn prepare_out_degrees(&self) {
+        derived(&self.0.derived.out_degrees, || {
+            self.0.out.offsets.par_windows(2).map(|row| (row[1] - row[0]) as i32).collect()
+        });
     }
 
     /// Likewise for `e.src` outside a loop over edges.

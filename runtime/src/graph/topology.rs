@@ -12,13 +12,16 @@ use std::ops::Range;
 pub struct View<'a> {
     offsets: &'a [usize],
     targets: &'a [Point],
+    /// Empty unless they have been prepared.
+    out_degrees: &'a [i32],
     structure: &'a Structure,
 }
 
 impl Topology for Graph {
     #[inline]
     fn view(&self) -> View<'_> {
-        View { offsets: &self.0.out.offsets, targets: &self.0.out.targets, structure: &self.0 }
+        let out_degrees = self.0.derived.out_degrees.get().map_or(&[][..], Vec::as_slice);
+        View { offsets: &self.0.out.offsets, targets: &self.0.out.targets, out_degrees, structure: &self.0 }
     }
 }
 
@@ -111,8 +114,8 @@ pub trait Topology {
 
     #[inline]
     fn out_degree(&self, point: Point) -> i32 {
-        let row = self.view().row(point);
-        (row.end - row.start) as i32
+        let view = self.view();
+        view.out_degrees.get(point.index()).copied().unwrap_or_else(|| view.row(point).len() as i32)
     }
 
     #[inline]

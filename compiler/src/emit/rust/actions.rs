@@ -90,6 +90,7 @@ impl Writer<'_> {
             GraphAction::Prepare(Derived::InEdges) => return quote!(#graph.prepare_in_edges()),
             GraphAction::Prepare(Derived::InEdgesIfDirected) => return quote!(#graph.prepare_all_edges()),
             GraphAction::Prepare(Derived::InNeighbours) => return quote!(#graph.prepare_in_neighbours()),
+            GraphAction::Prepare(Derived::OutDegrees) => return quote!(#graph.prepare_out_degrees()),
             GraphAction::Prepare(Derived::Sources) => return quote!(#graph.prepare_sources()),
             GraphAction::MakeUndirected => quote!(make_undirected),
             GraphAction::Simplify => quote!(simplify),

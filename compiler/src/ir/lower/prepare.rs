@@ -41,6 +41,7 @@ fn needs(statement: &Statement) -> Vec<(GraphId, Derived)> {
         _ => None,
     });
     let of_queries = statement.exprs().into_iter().flat_map(Expr::nodes).filter_map(|node| match node.as_apply()?.0 {
+        Op::Graph(graph, Query::OutDegree) => Some((graph, Derived::OutDegrees)),
         Op::Graph(graph, Query::InDegree) => Some((graph, Derived::InNeighbours)),
         Op::Graph(graph, Query::Source) => Some((graph, Derived::Sources)),
         _ => None,
