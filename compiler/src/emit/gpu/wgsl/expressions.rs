@@ -243,13 +243,7 @@ impl Shader<'_> {
                 scalars::binary(operator, whole.scalar(), &left, &right, fault)
             }
             Op::Compare(comparison) => {
-                let test =
-                    format!("({} {} {})", self.expr(&operands[0])?, comparison.symbol(), self.expr(&operands[1])?);
-                match (operands[0].scalar(), comparison) {
-                    (Scalar::Pointer, Comparison::Eq) => format!("all{test}"),
-                    (Scalar::Pointer, _) => format!("any{test}"),
-                    _ => test,
-                }
+                scalars::compare(comparison, operands[0].scalar(), &self.expr(&operands[0])?, &self.expr(&operands[1])?)
             }
             Op::AndThen => self.choice(&operands[0], &operands[1], &Expr::truth(false), Some("&&"))?,
             Op::OrElse => self.choice(&operands[0], &Expr::truth(true), &operands[1], Some("||"))?,

@@ -1,5 +1,5 @@
 // What kernels may need. Each paragraph is copied into those that mention the name it declares.
-// A paragraph with NUMBER, REAL, GRAPH or NAME is a pattern for each such type, graph, or Set or Collection.
+// A paragraph with NARROW, WIDE, REAL, GRAPH or NAME is a pattern for each such type, graph, or Set or Collection.
 
 // The point at which the body paused, or is to go on.
 var<private> resume_at: u32;
@@ -67,7 +67,7 @@ fn check_u32(index: u32, limit: u32, fault: u32) -> u32 {
 }
 
 fn check_i64(index: i64, limit: u32, fault: u32) -> u32 {
-    if u64(index) < u64(limit) { return u32(index); }
+    if u32(index >> 32u) == 0u && u32(index) < limit { return u32(index); }
     raise_fault(fault, vec2<u32>(u32(index), u32(index >> 32u)), limit);
     return 0u;
 }
@@ -75,10 +75,31 @@ fn check_i64(index: i64, limit: u32, fault: u32) -> u32 {
 // A product that stays far out of range instead of wrapping.
 fn scaled_offset(index: i32, words: i32) -> i32 { return clamp(index, -268435456 / words, 268435456 / words) * words; }
 
-fn index_of_long(value: i64) -> u32 { return select(0xffffffffu, u32(value), i64(i32(value)) == value); }
+fn index_of_long(value: i64) -> u32 { return select(0xffffffffu, u32(value), i32(value >> 32u) == i32(value) >> 31u); }
 
-fn divisor_NUMBER(value: NUMBER, fault: u32) -> NUMBER {
-    if value == NUMBER(0) { raise_fault(fault, vec2<u32>(), 0u); }
+// -1, 0 or 1. By halves, because Mesa 22 miscompiles a comparison of a widened value with a 64-bit constant.
+fn compare_u64(first: u64, second: u64) -> i32 {
+    let is_high_equal = u32(first >> 32u) == u32(second >> 32u);
+    let one = select(u32(first >> 32u), u32(first), is_high_equal);
+    let other = select(u32(second >> 32u), u32(second), is_high_equal);
+    return i32(one > other) - i32(one < other);
+}
+
+fn compare_i64(first: i64, second: i64) -> i32 {
+    return compare_u64(u64(first) ^ u64(0x8000000000000000lu), u64(second) ^ u64(0x8000000000000000lu));
+}
+
+fn lesser_WIDE(first: WIDE, second: WIDE) -> WIDE { return select(first, second, compare_WIDE(second, first) < 0); }
+
+fn greater_WIDE(first: WIDE, second: WIDE) -> WIDE { return select(first, second, compare_WIDE(second, first) > 0); }
+
+fn divisor_NARROW(value: NARROW, fault: u32) -> NARROW {
+    if value == NARROW(0) { raise_fault(fault, vec2<u32>(), 0u); }
+    return value;
+}
+
+fn divisor_WIDE(value: WIDE, fault: u32) -> WIDE {
+    if compare_WIDE(value, WIDE(0)) == 0 { raise_fault(fault, vec2<u32>(), 0u); }
     return value;
 }
 

@@ -20,8 +20,13 @@ fn declared(paragraph: &str) -> Option<&str> {
 
 /// Each helper whose name `text` mentions, and those that they do.
 fn helpers(text: &str, graphs: &[&str], others: &[&str]) -> Vec<String> {
-    let patterns =
-        [("NUMBER", &["i32", "u32", "i64", "u64"][..]), ("REAL", &["f32", "f64"]), ("GRAPH", graphs), ("NAME", others)];
+    let patterns = [
+        ("NARROW", &["i32", "u32"][..]),
+        ("WIDE", &["i64", "u64"]),
+        ("REAL", &["f32", "f64"]),
+        ("GRAPH", graphs),
+        ("NAME", others),
+    ];
     let paragraphs = include_str!("helpers.wgsl").split("\n\n").skip(1).flat_map(|paragraph| {
         match patterns.iter().find(|it| paragraph.contains(it.0)) {
             Some((pattern, names)) => names.iter().map(|name| paragraph.replace(pattern, name)).collect(),

@@ -37,7 +37,7 @@ impl Shader<'_> {
     }
 
     fn advance(&mut self, label: Label, scalar: Scalar, cursor: &str, end: &str, backwards: bool) -> String {
-        self.break_if(format!("{cursor} >= {end}"), label);
+        self.break_if(scalars::compare(Comparison::Ge, scalar, cursor, end), label);
         let one = scalars::constant(scalar, 1);
         let position = self.declare(
             "position",

@@ -1,7 +1,7 @@
 //! Scalars in WGSL. Small integers are held in 32 bits, and a point or index is a `u32`.
 
 use super::steps::bare;
-use crate::ir::{Binary, Scalar, arithmetic};
+use crate::ir::{Binary, Comparison, Scalar, arithmetic};
 use Scalar::*;
 use falcon_runtime::shader::Word;
 
@@ -80,7 +80,7 @@ fn narrowed(scalar: Scalar, value: String) -> String {
 pub fn cast(from: Scalar, to: Scalar, value: &str) -> String {
     match (from, to) {
         _ if from == to => value.to_owned(),
-        (_, Bool) => format!("({value} != {})", constant(from, 0)),
+        (_, Bool) => compare(Comparison::Ne, from, value, &constant(from, 0)),
         (Point | Index, _) if name(to) != "u32" => cast(I32, to, &call("i32", value)),
         (I64 | U64, Index) => call("index_of_long", &reinterpret(from, I64, value)),
         (F32 | F64, Point | Index) => cast(I32, to, &cast(from, I32, value)),
@@ -101,7 +101,7 @@ pub fn cast(from: Scalar, to: Scalar, value: &str) -> String {
 pub fn binary(operator: Binary, scalar: Scalar, left: &str, right: &str, fault: Option<usize>) -> String {
     let (ty, operands) = (name(scalar), format!("{}, {}", bare(left), bare(right)));
     let whole = match (operator, operator.symbol(), fault) {
-        (_, None, _) if scalar.is_float() => {
+        (_, None, _) if scalar.is_float() || word_count(scalar) == 2 => {
             format!("{}_{ty}({operands})", if operator == Binary::Min { "lesser" } else { "greater" })
         }
         (_, None, _) => format!("{}({operands})", if operator == Binary::Min { "min" } else { "max" }),
@@ -120,6 +120,16 @@ pub fn binary(operator: Binary, scalar: Scalar, left: &str, right: &str, fault: 
         (_, Some(symbol), _) => format!("({left} {symbol} {right})"),
     };
     narrowed(scalar, whole)
+}
+
+pub fn compare(comparison: Comparison, scalar: Scalar, left: &str, right: &str) -> String {
+    let (symbol, ty) = (comparison.symbol(), name(scalar));
+    match (scalar, comparison) {
+        (I64 | U64, _) => format!("(compare_{ty}({left}, {right}) {symbol} 0)"),
+        (Pointer, Comparison::Eq) => format!("all({left} == {right})"),
+        (Pointer, _) => format!("any({left} != {right})"),
+        _ => format!("({left} {symbol} {right})"),
+    }
 }
 
 pub fn negate(scalar: Scalar, value: &str) -> String {
