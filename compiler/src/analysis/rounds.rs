@@ -90,6 +90,6 @@ pub fn fixed_point<'a>(program: &Program, label: LabelId, body: &'a Block) -> Op
     }
     let (exit, (flag, is_equal, value)) =
         exit.filter(|_| kernels.iter().all(|effects| effects.collections.is_empty()))?;
-    let locals = locals_assigned(body).difference(&locals_declared(body)).copied().collect();
+    let locals = outer_locals_assigned(body);
     Some(FixedPoint { exit, flag, is_equal, value, variables, locals })
 }

@@ -68,7 +68,7 @@ fn analyse(program: &Program, kernel: &Effects, inner: &ForEach) -> Option<Sprea
     let only_adds = effects.collections.iter().all(|it| {
         !it.changes && !it.reads && kernel.collections.iter().any(|shared| shared.collection == it.collection)
     });
-    (is_self_contained && only_adds && !effects.hidden && inner.skip.is_none() && !inner.backwards).then_some(())?;
+    (is_self_contained && only_adds && !effects.hidden && inner.is_whole()).then_some(())?;
 
     let mut spread =
         Spread { item: inner.item, accumulators: accumulators(body)?, contended: Vec::new(), is_staged: false };
@@ -141,7 +141,7 @@ fn only_raises_flags(body: &Block, column: ColumnId) -> bool {
 
 /// None if the loop uses an outer local that it changes in any other way.
 fn accumulators(body: &Block) -> Option<BTreeMap<LocalId, Accumulation>> {
-    let outer: BTreeSet<LocalId> = locals_assigned(body).difference(&locals_declared(body)).copied().collect();
+    let outer: BTreeSet<LocalId> = outer_locals_assigned(body);
     let (mut found, mut own_reads) = (BTreeMap::new(), 0);
     for statement in statements(body) {
         let Some(local) = statement.assigned_local().filter(|local| outer.contains(local)) else { continue };

@@ -75,6 +75,11 @@ pub struct ForEach {
 }
 
 impl ForEach {
+    /// Whether it visits all of its source, from the start.
+    pub fn is_whole(&self) -> bool {
+        self.skip.is_none() && !self.backwards
+    }
+
     /// An ordinary loop over all of `source`.
     pub fn new(label: LabelId, source: Source, arguments: Vec<Expr>, item: LocalId, body: Block) -> Self {
         Self { label, parallel: false, source, arguments, skip: None, backwards: false, item, companion: None, body }

@@ -104,6 +104,11 @@ pub fn locals_assigned(block: &[Statement]) -> BTreeSet<LocalId> {
     statements(block).filter_map(Statement::assigned_local).collect()
 }
 
+/// Those that it assigns to but does not declare.
+pub fn outer_locals_assigned(block: &[Statement]) -> BTreeSet<LocalId> {
+    locals_assigned(block).difference(&locals_declared(block)).copied().collect()
+}
+
 pub fn locals_declared(block: &[Statement]) -> BTreeSet<LocalId> {
     statements(block).flat_map(Statement::declared_locals).collect()
 }

@@ -81,7 +81,7 @@ fn needs_identity(body: &Block, collection: &Expr) -> bool {
 impl Writer<'_> {
     pub(in crate::emit) fn cpu_kernel(&mut self, kernel: &ForEach, site: Site) -> TokenStream {
         let effects = Effects::of(self.program, kernel);
-        let is_whole = kernel.skip.is_none() && !kernel.backwards;
+        let is_whole = kernel.is_whole();
         let spread = spread_loops(self.program, kernel, &effects).filter(|_| is_whole && !effects.hidden);
         let spread = spread.filter(|spread| schedule::edge_bound(kernel) == Some(spread.0));
         let (function, arguments) = self.launch(kernel, spread.is_some(), site);

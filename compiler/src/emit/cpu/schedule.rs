@@ -44,7 +44,7 @@ impl Writer<'_> {
     pub(super) fn launch(&self, kernel: &ForEach, has_hubs: bool, site: Site) -> (TokenStream, TokenStream) {
         let (at, work) = (self.at(site), self.work(kernel));
         let graph = kernel.source.graph().map(|graph| self.shared(Resource::Graph(graph)));
-        let is_whole = kernel.skip.is_none() && !kernel.backwards;
+        let is_whole = kernel.is_whole();
         match kernel.source {
             Source::Points(_) if is_whole => match edge_bound(kernel).map(direction_name) {
                 Some(direction) if has_hubs => (quote!(points_and_hubs), quote!(#at, #graph, #direction)),

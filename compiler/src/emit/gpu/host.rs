@@ -109,7 +109,7 @@ impl<'p> Writer<'p> {
             }
         });
         let graph = each.source.graph().map(|graph| self.shared(Resource::Graph(graph)));
-        let (listed, is_whole) = (self.iterator(each), each.skip.is_none() && !each.backwards);
+        let (listed, is_whole) = (self.iterator(each), each.is_whole());
         let items = match each.source {
             Source::Points(_) if is_whole => quote!(over_points(#graph)),
             Source::Edges(_) if is_whole => quote!(over_edges(#graph)),

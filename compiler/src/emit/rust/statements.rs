@@ -240,7 +240,7 @@ impl Writer<'_> {
                 quote!((#first..#end))
             }
             Source::Collection => match &arguments[..] {
-                [collection, adds] if !each.backwards && each.skip.is_none() => quote!(#collection.visit(#adds)),
+                [collection, adds] if each.is_whole() => quote!(#collection.visit(#adds)),
                 arguments => {
                     let collection = &arguments[0];
                     quote!(#collection.snapshot())

@@ -111,9 +111,7 @@ fn replace_in_order(block: &mut Block, phase: &mut impl FnMut() -> Block) {
 /// Makes a plain loop of each `foreach` over a range that has a barrier.
 fn unroll_ranges(program: &mut Program, body: &mut Block) {
     expand(body, &mut |statement, out| match statement.kind {
-        StatementKind::ForEach(each)
-            if each.source == Source::Range && each.skip.is_none() && !each.backwards && has_barrier(&each.body) =>
-        {
+        StatementKind::ForEach(each) if each.source == Source::Range && each.is_whole() && has_barrier(&each.body) => {
             let at = |kind| Statement::new(kind, statement.site);
             let [next, end] = ["next", "end"].map(|name| program.add_local(name, each.arguments[0].ty.clone()));
             out.extend([

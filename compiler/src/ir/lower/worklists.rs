@@ -12,7 +12,7 @@ pub fn mark(program: &mut Program, diagnostics: &mut Diagnostics) {
                 hoist_pointers(program, each, statement.site, out);
                 if each.source == Source::Collection {
                     each.arguments[1] = adds(program, &whole, each);
-                    if each.arguments[1].as_constant() != Some(0) && (each.skip.is_some() || each.backwards) {
+                    if each.arguments[1].as_constant() != Some(0) && !each.is_whole() {
                         let message = "a loop that adds to its own Collection cannot skip items or run backwards";
                         diagnostics.push(
                             error(program.span(statement.site), message).help("add to a second Collection instead"),

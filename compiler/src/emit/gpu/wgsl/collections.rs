@@ -377,7 +377,7 @@ impl Shader<'_> {
         let (handle, label, adds) =
             (self.handle(&each.arguments[0])?, Label::Ir(each.label), each.arguments[1].as_constant() == Some(1));
         self.require_steady(&each.arguments[0], &handle, site)?;
-        let is_plain = each.backwards || each.skip.is_some();
+        let is_plain = !each.is_whole();
         let rewrites = |it: &Statement| match it.as_action() {
             Some((
                 Action::Collection(

@@ -48,8 +48,7 @@ fn ends_with(block: &Block, item: LocalId) -> bool {
 
 impl Shader<'_> {
     fn is_listed(&self) -> bool {
-        self.kernel.skip.is_some()
-            || self.kernel.backwards
+        !self.kernel.is_whole()
             || !matches!(self.kernel.source, Source::Points(_) | Source::Edges(_) | Source::Range | Source::Collection)
     }
 

@@ -91,7 +91,7 @@ fn camel_case(name: &str) -> String {
 
 pub fn compile(program: &Program, kernel: &ForEach, site: Site) -> Built<Compiled> {
     let effects = Effects::of(program, kernel);
-    let is_whole = kernel.skip.is_none() && !kernel.backwards;
+    let is_whole = kernel.is_whole();
     let mut shader = Shader {
         program,
         kernel,
