@@ -12,7 +12,10 @@ pub mod gpu;
 pub mod graph;
 pub mod libc;
 pub mod memory;
+#[cfg(feature = "mpi")]
+pub mod mpi;
 pub mod ops;
+pub mod ranks;
 pub mod set;
 pub mod settings;
 pub mod shader;
@@ -28,4 +31,6 @@ pub mod prelude {
     pub use crate::{collection_item, cpu, libc, ops, set, stop};
     #[cfg(feature = "gpu")]
     pub use crate::{device_value, gpu, gpu::Mirrored, gpu::Resident};
+    #[cfg(feature = "mpi")]
+    pub use crate::{mpi, mpi::Deal, mpi::Distributed, mpi::Merge, mpi::Mirrors, wire_value};
 }

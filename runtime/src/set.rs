@@ -28,14 +28,25 @@ pub fn find<T: Scalar>(set: &Cells<T>, point: Point) -> Point {
 
 /// Merges the sets of two points; false if they were one already.
 #[inline]
-pub fn union<T: Scalar>(set: &Cells<T>, mut first: Point, mut second: Point) -> bool {
+pub fn union<T: Scalar>(set: &Cells<T>, first: Point, second: Point) -> bool {
+    union_with(set, first, second, |root, step| set[root].replace(T::default(), step).is_ok())
+}
+
+/// The same, with another way to `link` a root. If that finds the root linked already, it must leave the link in `set`.
+#[inline]
+pub(crate) fn union_with<T: Scalar>(
+    set: &Cells<T>,
+    mut first: Point,
+    mut second: Point,
+    link: impl Fn(usize, T) -> bool,
+) -> bool {
     loop {
         (first, second) = (find(set, first), find(set, second));
         if first == second {
             return false;
         }
         let (low, high) = (first.0.min(second.0), first.0.max(second.0));
-        if set[low as usize].replace(T::default(), T::from_word((high - low).into())).is_ok() {
+        if link(low as usize, T::from_word((high - low).into())) {
             return true;
         }
     }

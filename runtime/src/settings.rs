@@ -1,21 +1,45 @@
 //! The environment variables that a built program obeys.
 
-use crate::stop;
+use crate::{ranks, stop};
+use std::collections::BTreeMap;
 use std::env;
 use std::path::PathBuf;
+use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 /// More threads than any machine has cores; a larger number is a typing mistake.
 pub const MAX_THREADS: usize = 4096;
 
-fn text(name: &str) -> Option<String> {
-    let value = env::var_os(name)?.to_string_lossy().trim().to_owned();
-    (!value.is_empty()).then_some(value)
+/// Rank 0's settings. A launcher need not pass the environment on to other hosts.
+static OF_FIRST_RANK: OnceLock<BTreeMap<String, String>> = OnceLock::new();
+
+/// These may differ between hosts.
+const PER_RANK: [&str; 3] = ["FALCON_THREADS", "FALCON_DEVICES", "FALCON_GPU_LIMITS"];
+
+/// Makes all ranks obey the settings of the first.
+pub fn agree() {
+    let listed = ranks::list_from(ranks::CONTROL, 0, || {
+        let own = env::vars_os().map(|(name, value)| format!("{}={}\0", name.display(), value.display()));
+        own.filter(|setting| setting.starts_with("FALCON_")).collect::<String>().into_bytes()
+    });
+    let listed = String::from_utf8_lossy(&listed);
+    let pairs = listed.split('\0').filter_map(|setting| setting.split_once('='));
+    OF_FIRST_RANK.get_or_init(|| pairs.map(|(name, value)| (name.to_owned(), value.to_owned())).collect());
 }
 
-pub fn threads() -> usize {
+fn text(name: &str) -> Option<String> {
+    let own = env::var_os(name).map(|value| value.to_string_lossy().into_owned());
+    let value = match OF_FIRST_RANK.get() {
+        Some(settings) if own.is_none() || !PER_RANK.contains(&name) => settings.get(name).cloned(),
+        _ => own,
+    };
+    Some(value?.trim().to_owned()).filter(|value| !value.is_empty())
+}
+
+/// By default the cores are divided among the ranks that are `sharing` them.
+pub fn threads(sharing: usize) -> usize {
     let Some(value) = text("FALCON_THREADS") else {
-        return std::thread::available_parallelism().map_or(1, usize::from);
+        return (std::thread::available_parallelism().map_or(1, usize::from) / sharing).max(1);
     };
     match value.parse() {
         Ok(count @ 1..=MAX_THREADS) => count,
@@ -46,6 +70,9 @@ pub fn format() -> Option<String> {
 }
 
 pub fn stats_file() -> Option<PathBuf> {
+    if ranks::rank() != 0 {
+        return text("FALCON_STATS").map(PathBuf::from);
+    }
     env::var_os("FALCON_STATS").filter(|path| !path.is_empty()).map(PathBuf::from)
 }
 
@@ -55,4 +82,25 @@ pub fn devices() -> Option<String> {
 
 pub fn gpu_limits() -> Option<String> {
     text("FALCON_GPU_LIMITS")
+}
+
+/// Whether every property is sent to every rank after every loop.
+pub fn synchronises_all() -> bool {
+    match text("FALCON_SYNC").as_deref() {
+        None | Some("planned") => false,
+        Some("all") => true,
+        Some(other) => stop::error(format_args!("FALCON_SYNC is `{other}`; set it to planned or all")),
+    }
+}
+
+/// Longer messages are split. MPI counts bytes in 31 bits.
+pub fn message_bytes() -> usize {
+    const MOST: usize = 1 << 30;
+    match text("FALCON_MESSAGE_BYTES").map(|value| (value.parse(), value)) {
+        None => MOST,
+        Some((Ok(bytes @ 8..=MOST), _)) => bytes,
+        Some((_, value)) => {
+            stop::error(format_args!("FALCON_MESSAGE_BYTES is `{value}`; set it to a number from 8 to {MOST}"))
+        }
+    }
 }

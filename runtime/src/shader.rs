@@ -32,7 +32,7 @@ pub enum Word {
 }
 
 impl Word {
-    const ALL: [Self; 4] = [Self::I32, Self::U32, Self::I64, Self::U64];
+    pub const ALL: [Self; 4] = [Self::I32, Self::U32, Self::I64, Self::U64];
 
     pub fn name(self) -> &'static str {
         ["i32", "u32", "i64", "u64"][self as usize]
@@ -83,6 +83,8 @@ pub type Page = (usize, usize);
 pub struct Layout {
     pub arrays: Vec<Vec<Page>>,
     pub page_bytes: usize,
+    /// The index of each array's first element.
+    pub firsts: Vec<usize>,
 }
 
 impl fmt::Display for Interface {
@@ -128,7 +130,8 @@ impl Interface {
 
     /// A buffer for each array.
     pub fn plain_layout(&self) -> Layout {
-        Layout { arrays: (0..self.arrays.len()).map(|binding| vec![(binding, 0)]).collect(), page_bytes: 0 }
+        let arrays = (0..self.arrays.len()).map(|binding| vec![(binding, 0)]).collect();
+        Layout { arrays, page_bytes: 0, firsts: vec![0; self.arrays.len()] }
     }
 
     /// The type of each storage binding, and the most that any array in it needs.
@@ -173,7 +176,7 @@ impl Interface {
             for operation in &array.operations {
                 let body = match &**operation {
                     "length" => format!("return launch_word({}u);", FIXED_PARAMETERS + index),
-                    _ => paged(operation, pages, layout.page_bytes / array.word.bytes(), &types),
+                    _ => paged(operation, pages, layout.firsts[index], layout.page_bytes / array.word.bytes(), &types),
                 };
                 _ = writeln!(
                     text,
@@ -197,9 +200,10 @@ fn signature(operation: &str, word: &str) -> String {
     }
 }
 
-fn paged(operation: &str, pages: &[Page], page_length: usize, types: &[(Word, Access)]) -> String {
+fn paged(operation: &str, pages: &[Page], first: usize, page_length: usize, types: &[(Word, Access)]) -> String {
     let on_page = |(page, &(binding, start)): (usize, &Page)| {
-        let shift = if page > 0 { format!(" - {}u", page * page_length) } else { String::new() };
+        let page_start = first + page * page_length;
+        let shift = if page_start > 0 { format!(" - {page_start}u") } else { String::new() };
         let element =
             format!("buffer_{binding}[i{shift}{}]", if start > 0 { format!(" + {start}u") } else { String::new() });
         let statement = match (operation, types[binding].1 == Access::Shared) {
@@ -215,7 +219,7 @@ fn paged(operation: &str, pages: &[Page], page_length: usize, types: &[(Word, Ac
         match pages.len() - page {
             1 if page == 0 => statement,
             1 => format!("{{ {statement} }}"),
-            _ => format!("if i < {}u {{ {statement} }} else ", (page + 1) * page_length),
+            _ => format!("if i < {}u {{ {statement} }} else ", page_start + page_length),
         }
     };
     pages.iter().enumerate().map(on_page).collect()

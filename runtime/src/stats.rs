@@ -1,7 +1,7 @@
 //! The figures that `FALCON_STATS` asks for.
 
 use crate::memory::lock;
-use crate::settings;
+use crate::{ranks, settings};
 use std::fmt::Write;
 use std::path::PathBuf;
 use std::sync::{LazyLock, Mutex};
@@ -16,11 +16,26 @@ struct Row {
 }
 
 /// Each list of the file, with the field that names its rows and the figures that every row has.
-const SECTIONS: [(&str, &str, &[&str]); 3] = [
-    ("loops", "loop", &["launches", "seconds", "elements", "bytes_to_device", "bytes_from_device"]),
+const SECTIONS: [(&str, &str, &[&str]); 5] = [
+    ("loops", "loop", &["launches", "seconds", "elements", "bytes_to_device", "bytes_from_device", "bytes_sent"]),
     ("devices", "device", &["submissions", "dispatches", "resumptions", "bytes_to_device", "bytes_from_device"]),
     ("transfers", "data", &["uploads", "downloads", "bytes"]),
+    ("traffic", "data", &["reduce_bytes", "broadcast_bytes", "replicate_bytes", "request_bytes", "other_bytes"]),
+    ("ranks", "rank", &["peak_memory_bytes", "points", "edges"]),
 ];
+
+/// Why bytes go to another rank, in the order of the figures of `traffic`.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Purpose {
+    Reduce,
+    Broadcast,
+    Replicate,
+    Request,
+    Other,
+}
+
+/// The loop that started last, which bytes sent are counted for.
+static LAST_LOOP: Mutex<&str> = Mutex::new("");
 
 static FILE: LazyLock<Option<PathBuf>> = LazyLock::new(settings::stats_file);
 static ROWS: Mutex<Vec<Row>> = Mutex::new(Vec::new());
@@ -29,7 +44,7 @@ pub fn is_wanted() -> bool {
     FILE.is_some()
 }
 
-fn add(section: usize, key: &str, name: &str, figure: &'static str, amount: f64) {
+fn add(section: usize, key: &str, name: &str, figure: &str, amount: f64) {
     if !is_wanted() || key.is_empty() {
         return;
     }
@@ -52,7 +67,7 @@ pub fn count_loop(at: &str, figure: &'static str, amount: usize) {
 
 pub fn count_device(index: usize, name: &str, figure: &'static str, amount: usize) {
     if is_wanted() {
-        add(1, &index.to_string(), name, figure, amount as f64);
+        add(1, &format!("{} {index}", ranks::rank()), name, figure, amount as f64);
     }
 }
 
@@ -61,6 +76,47 @@ pub fn count_transfer(name: &str, direction: &'static str, at: &str, bytes: usiz
     add(2, name, name, direction, 1.0);
     add(2, name, name, "bytes", bytes as f64);
     count_loop(at, "bytes_to_device", bytes);
+}
+
+pub fn note_loop(at: &'static str) {
+    *lock(&LAST_LOOP) = at;
+}
+
+pub fn count_sent(name: &str, purpose: Purpose, bytes: usize) {
+    if is_wanted() {
+        add(3, name, name, SECTIONS[3].2[purpose as usize], bytes as f64);
+        count_loop(*lock(&LAST_LOOP), "bytes_sent", bytes);
+    }
+}
+
+pub fn count_rank(figure: &'static str, amount: usize) {
+    let rank = ranks::rank().to_string();
+    add(4, &rank, &rank, figure, amount as f64);
+}
+
+/// Gives rank 0 the figures of the others. A loop's launches and time stay its own.
+pub fn gather() {
+    const SEPARATOR: &str = "\0";
+    if !is_wanted() || ranks::count() == 1 {
+        return;
+    }
+    let mut fields = Vec::new();
+    if ranks::rank() != 0 {
+        count_rank("peak_memory_bytes", peak_memory().unwrap_or_default());
+    }
+    for Row { section, key, name, figures } in lock(&ROWS).iter() {
+        for (figure, amount) in figures.iter().filter(|it| !["launches", "seconds"].contains(&it.0)) {
+            fields.extend([*section, key, name, figure, &amount.to_string()].map(str::to_owned));
+        }
+    }
+    for sender in 1..ranks::count() {
+        let text = ranks::send_to_first(ranks::CONTROL, sender, || fields.join(SEPARATOR).into_bytes());
+        let text = String::from_utf8_lossy(&text);
+        for [section, key, name, figure, amount] in text.split(SEPARATOR).collect::<Vec<_>>().as_chunks().0 {
+            let section = SECTIONS.iter().position(|it| it.0 == *section).unwrap_or_default();
+            add(section, key, name, figure, amount.parse().unwrap_or_default());
+        }
+    }
 }
 
 /// A device's submission is timed as a whole, so its dispatches get equal shares.
@@ -83,7 +139,8 @@ pub fn measure(at: &str, launch: impl FnOnce() -> usize) {
 /// Writes the figures, if they were asked for.
 pub fn save() -> Result<(), String> {
     let Some(path) = &*FILE else { return Ok(()) };
-    let mut json = String::from("{\n");
+    count_rank("peak_memory_bytes", peak_memory().unwrap_or_default());
+    let mut lists = Vec::new();
     for (section, field, _) in SECTIONS {
         let object = |row: &Row| {
             let figures: String = row
@@ -96,10 +153,9 @@ pub fn save() -> Result<(), String> {
             format!("\n    {{\"{field}\": {}{figures}}}", json_string(&row.name))
         };
         let rows: Vec<String> = lock(&ROWS).iter().filter(|row| row.section == section).map(object).collect();
-        _ = writeln!(json, "  \"{section}\": [{}\n  ],", rows.join(","));
+        lists.push(format!("  \"{section}\": [{}\n  ]", rows.join(",")));
     }
-    let memory = peak_memory().map_or("null".to_owned(), |bytes| bytes.to_string());
-    _ = writeln!(json, "  \"ranks\": [{{\"peak_memory_bytes\": {memory}}}]\n}}");
+    let json = format!("{{\n{}\n}}\n", lists.join(",\n"));
     std::fs::write(path, json).map_err(|cause| format!("{}: cannot write FALCON_STATS: {cause}", path.display()))
 }
 
@@ -115,8 +171,8 @@ fn json_string(text: &str) -> String {
 }
 
 /// Known on Linux only.
-fn peak_memory() -> Option<u64> {
+fn peak_memory() -> Option<usize> {
     let status = std::fs::read_to_string("/proc/self/status").ok()?;
     let line = status.lines().find_map(|line| line.strip_prefix("VmHWM:"))?;
-    Some(line.split_whitespace().next()?.parse::<u64>().ok()? * 1024)
+    Some(line.split_whitespace().next()?.parse::<usize>().ok()? * 1024)
 }

@@ -1,12 +1,14 @@
 //! A snapshot of each diagnostic, under the source that causes it.
 
 use falcon_tests::compile_text;
+use falconc::emit::Target;
 
 fn check(name: &str, source: &str) {
     let compilation = compile_text("test.fal", source);
-    let told = match name.starts_with("gpu_") {
-        true => falcon_tests::emit("test.fal", source, falconc::emit::Target::Gpu).unwrap_err(),
-        false => compilation.diagnostics.render(&compilation.sources),
+    let told = match name.split('_').next() {
+        Some("gpu") => falcon_tests::emit("test.fal", source, Target::Gpu).unwrap_err(),
+        Some("mpi") => falcon_tests::emit("test.fal", source, Target::Mpi).unwrap_err(),
+        _ => compilation.diagnostics.render(&compilation.sources),
     };
     assert!(!told.is_empty() && !told.contains("please report"), "{name}: {told}");
     let shown = if source.len() > 2000 { "(long)" } else { source };

@@ -1,11 +1,14 @@
 //! The generated code of each example. These show that it changed; the other tests show that it is right.
 
 use falcon_tests::{compile, compile_text, emit_file, programs_in, project, stem};
+use falconc::analysis::cluster::{self, ClusterPlan};
 use falconc::emit::Target;
 
 #[test]
 fn generated_code() {
-    for (target, folder) in [(Target::Cpu, "../golden/cpu"), (Target::Gpu, "../golden/gpu")] {
+    for (target, folder) in
+        [(Target::Cpu, "../golden/cpu"), (Target::Gpu, "../golden/gpu"), (Target::Mpi, "../golden/mpi")]
+    {
         for path in programs_in("examples") {
             let text: String = emit_file(&path, target)
                 .unwrap()
@@ -16,6 +19,16 @@ fn generated_code() {
                 insta::assert_snapshot!(stem(&path), text);
             });
         }
+    }
+}
+
+#[test]
+fn cluster_plans() {
+    for path in programs_in("examples") {
+        let plan = ClusterPlan::of(&compile(&path), &mut Default::default()).unwrap();
+        insta::with_settings!({ snapshot_path => "../golden/plans", prepend_module_to_snapshot => false, omit_expression => true }, {
+            insta::assert_snapshot!(stem(&path), cluster::explain(&plan));
+        });
     }
 }
 

@@ -4,31 +4,13 @@ use falcon_tests::graphs::TestGraph;
 use falcon_tests::oracles::{self, column};
 use falcon_tests::project;
 use falcon_tests::runner::{Runner, finish, output_of};
-use serde_json::Value;
+use falcon_tests::stats::{figure, run_with_stats as run};
 use std::process::Command;
 
 const GPU: Runner = Runner::Gpu { limits: "" };
 
 fn example(name: &str) -> Command {
     GPU.command(&project(&format!("examples/{name}.fal")))
-}
-
-/// The program's output and its statistics.
-fn run(command: &mut Command, graph: &TestGraph) -> (String, Value) {
-    let folder = tempfile::tempdir().unwrap();
-    let [path, stats] = ["graph.mtx", "stats.json"].map(|name| folder.path().join(name));
-    graph.save(&path);
-    let output = output_of(command.arg(path).env("FALCON_STATS", &stats));
-    (output, serde_json::from_slice(&std::fs::read(stats).unwrap()).unwrap())
-}
-
-fn figure(stats: &Value, section: &str, name: &str, figure: &str) -> u64 {
-    let row = stats[section]
-        .as_array()
-        .unwrap()
-        .iter()
-        .find(|row| row.as_object().unwrap().values().any(|value| value == name));
-    row.unwrap_or_else(|| panic!("no {name} in {stats}"))[figure].as_u64().unwrap()
 }
 
 #[test]

@@ -44,3 +44,15 @@ fn gpu() {
     let limits = ["", "webgpu,workgroups=7", "binding=262144"];
     agree_with_the_interpreter(&limits.map(|limits| Runner::Gpu { limits }));
 }
+
+#[test]
+fn mpi() {
+    agree_with_the_interpreter(
+        &[(1, 1), (2, 3), (3, 1), (4, 1)].map(|(ranks, threads)| Runner::Mpi { ranks, threads }),
+    );
+}
+
+#[test]
+fn mpi_gpu() {
+    agree_with_the_interpreter(&[Runner::MpiGpu { ranks: 3, devices: "gpu0,cpu" }]);
+}

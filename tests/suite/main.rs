@@ -4,9 +4,11 @@ mod algorithms;
 mod command_line;
 mod diagnostics;
 mod effects;
+mod generated;
 mod golden;
 mod gpu;
 mod kernels;
+mod mpi;
 mod outside_data;
 mod programs;
 mod readers;
@@ -32,6 +34,13 @@ macro_rules! on_every_target {
             #[test]
             fn gpu() {
                 super::$check(Runner::Gpu { limits: "" });
+            }
+
+            #[test]
+            fn mpi() {
+                for (ranks, threads) in [(1, 2), (2, 2), (3, 1), (4, 1)] {
+                    super::$check(Runner::Mpi { ranks, threads });
+                }
             }
 
             #[test]

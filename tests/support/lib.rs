@@ -1,8 +1,10 @@
 //! What the tests and the benchmarks share.
 
+pub mod generator;
 pub mod graphs;
 pub mod oracles;
 pub mod runner;
+pub mod stats;
 pub mod timing;
 
 use falconc::emit::{Sources, Target};

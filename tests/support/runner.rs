@@ -3,11 +3,11 @@
 //! All programs of one target become modules of a single crate, which is built once, with warnings denied.
 
 use crate::{emit_file, falconc, programs_in, project, stem, work_folder, write};
-use falconc::emit::{self, Package};
+use falconc::emit::{Package, Sources, Target};
 use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
-use std::sync::LazyLock;
+use std::sync::{OnceLock, RwLock};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Runner {
@@ -18,6 +18,15 @@ pub enum Runner {
     /// With this as `FALCON_GPU_LIMITS`.
     Gpu {
         limits: &'static str,
+    },
+    Mpi {
+        ranks: usize,
+        threads: usize,
+    },
+    /// With this as `FALCON_DEVICES`.
+    MpiGpu {
+        ranks: usize,
+        devices: &'static str,
     },
 }
 
@@ -34,10 +43,32 @@ pub fn clean(executable: &Path) -> Command {
     for (name, _) in std::env::vars_os().filter(|(name, _)| name.to_string_lossy().starts_with("FALCON_")) {
         command.env_remove(name);
     }
+    let path = std::env::var("PATH").unwrap_or_default();
+    command.env("PATH", format!("{}:{path}", project("tests/support/loopback").display()));
+    command
+}
+
+/// Starts this many ranks of an executable, as a user would without falconc.
+pub fn mpirun(executable: &Path, ranks: usize) -> Command {
+    let mut command = clean(Path::new("mpirun"));
+    command.args([
+        "--allow-run-as-root",
+        "--oversubscribe",
+        "--bind-to",
+        "none",
+        "--mca",
+        "odls_base_sigkill_timeout",
+        "0",
+    ]);
+    command.args(["-n", &ranks.to_string()]).arg(executable);
     command
 }
 
 pub fn finish(command: &mut Command, stdin: &str) -> Finished {
+    // Ranks wait for each other by spinning. Beside other work, each of their round trips takes a time slice.
+    static CORES: RwLock<()> = RwLock::new(());
+    let is_job = command.get_program() == "mpirun";
+    let _turn = (is_job.then(|| CORES.write()), (!is_job).then(|| CORES.read()));
     let mut child = command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
     child.stdin.take().unwrap().write_all(stdin.as_bytes()).unwrap();
     let output = child.wait_with_output().unwrap();
@@ -61,17 +92,28 @@ fn module_name(program: &Path) -> String {
     format!("{}_{}", stem(program.parent().unwrap()), stem(program))
 }
 
-fn build_all(target: emit::Target) -> PathBuf {
-    let name = format!("suite-{target:?}").to_lowercase();
-    let folder = work_folder(&name);
-    let (mut modules, mut arms) = (String::new(), String::new());
-    for path in ["examples", "stdlib", "tests/programs", "tests/kernels"].into_iter().flat_map(programs_in) {
+fn build_all(target: Target) -> PathBuf {
+    // Building for devices takes long, so `mpi-gpu` goes without the last folder.
+    let folders =
+        &["examples", "stdlib", "tests/kernels", "tests/programs"][..if target == Target::MpiGpu { 3 } else { 4 }];
+    let modules = folders.iter().copied().flat_map(programs_in).filter_map(|path| {
         let (module, sources) = (module_name(&path), emit_file(&path, target));
-        if target == emit::Target::Gpu && is_for_host(&path) {
+        if target == Target::Gpu && is_for_host(&path) {
             assert!(sources.is_err_and(|told| told.contains("on a GPU")), "{module} is marked as refused");
-            continue;
+            return None;
         }
-        for (file, text) in sources.unwrap_or_else(|told| panic!("{told}")) {
+        Some((module, sources.unwrap_or_else(|told| panic!("{told}"))))
+    });
+    build_modules("suite", target, modules.collect())
+}
+
+/// One executable of several programs, for [`Runner::start`].
+pub fn build_modules(name: &str, target: Target, programs: Vec<(String, Sources)>) -> PathBuf {
+    let name = format!("{name}-{target:?}").to_lowercase();
+    let folder = work_folder(&format!("crates/{name}"));
+    let (mut modules, mut arms) = (String::new(), String::new());
+    for (module, sources) in programs {
+        for (file, text) in sources {
             let (file, start) =
                 if file == "main.rs" { ("mod.rs", "\npub fn start() { main() }\n") } else { (&*file, "") };
             write(&folder.join("src").join(&module).join(file), &(text + start));
@@ -105,21 +147,38 @@ impl Runner {
         matches!(self, Self::Gpu { limits } if limits.contains("webgpu")) && finished.status == Some(1) && lacks
     }
 
+    /// None for the interpreter.
+    pub fn target(self) -> Option<Target> {
+        match self {
+            Self::Interpreter => None,
+            Self::Cpu { .. } => Some(Target::Cpu),
+            Self::Gpu { .. } => Some(Target::Gpu),
+            Self::Mpi { .. } => Some(Target::Mpi),
+            Self::MpiGpu { .. } => Some(Target::MpiGpu),
+        }
+    }
+
     /// Takes the program's own arguments next.
     pub fn command(self, program: &Path) -> Command {
-        static CPU: LazyLock<PathBuf> = LazyLock::new(|| build_all(emit::Target::Cpu));
-        static GPU: LazyLock<PathBuf> = LazyLock::new(|| build_all(emit::Target::Gpu));
-        let mut command = match self {
-            Self::Interpreter => falconc(),
-            Self::Cpu { .. } => clean(&CPU),
-            Self::Gpu { .. } => clean(&GPU),
+        static BUILT: [OnceLock<PathBuf>; 4] = [const { OnceLock::new() }; 4];
+        let Some(target) = self.target() else {
+            let mut command = falconc();
+            command.arg("run").arg(program).args(["--target", "interp", "--"]);
+            return command;
         };
-        match self {
-            Self::Interpreter => command.arg("run").arg(program).args(["--target", "interp", "--"]),
-            Self::Cpu { threads } => command.env("FALCON_THREADS", threads.to_string()),
-            Self::Gpu { limits } => command.env("FALCON_GPU_LIMITS", limits),
+        self.start(BUILT[target as usize].get_or_init(|| build_all(target)), &module_name(program))
+    }
+
+    /// The same for one module of an executable.
+    pub fn start(self, executable: &Path, module: &str) -> Command {
+        let (mut command, setting, value) = match self {
+            Self::Interpreter => panic!("the interpreter has no executable"),
+            Self::Cpu { threads } => (clean(executable), "FALCON_THREADS", threads.to_string()),
+            Self::Gpu { limits } => (clean(executable), "FALCON_GPU_LIMITS", limits.to_owned()),
+            Self::Mpi { ranks, threads } => (mpirun(executable, ranks), "FALCON_THREADS", threads.to_string()),
+            Self::MpiGpu { ranks, devices } => (mpirun(executable, ranks), "FALCON_DEVICES", devices.to_owned()),
         };
-        command.env("SUITE_PROGRAM", module_name(program));
+        command.env(setting, value).env("SUITE_PROGRAM", module);
         command
     }
 }

@@ -28,9 +28,8 @@ fn describe(access: &Access) -> String {
 /// For each parallel loop, what it does with each property, variable and Collection.
 pub fn explain(program: &Program) -> String {
     let mut text = String::new();
-    for statement in program.statements() {
-        let Some(kernel) = statement.as_loop().filter(|each| each.parallel) else { continue };
-        _ = writeln!(text, "{}: foreach over {}", program.location(statement.site), program.show_source(kernel));
+    for (kernel, site) in program.kernels() {
+        _ = writeln!(text, "{}: foreach over {}", program.location(site), program.show_source(kernel));
         let effects = Effects::of(program, kernel);
         for column in effects.columns() {
             let mut uses: Vec<String> = effects.to(column).map(describe).collect();

@@ -1,5 +1,6 @@
 //! What code does to the state that it shares. Nothing here changes the IR.
 
+pub mod cluster;
 mod effects;
 mod explain;
 mod needs;

@@ -54,10 +54,6 @@ pub fn columns_used<'a>(program: &Program, statements: impl Iterator<Item = &'a 
     [read, changed]
 }
 
-fn searched_set(node: &Expr) -> Option<ColumnId> {
-    if let (Op::Find(set), _) = node.as_apply()? { Some(set) } else { None }
-}
-
 fn is_kernel(statement: &Statement) -> bool {
     statement.as_loop().is_some_and(|each| each.parallel)
 }
@@ -78,7 +74,7 @@ impl State {
         for statement in program.reachable(block) {
             if let Some(kernel) = statement.as_loop().filter(|each| each.parallel) {
                 let [read, mut changed] = columns_used(program, statements(&kernel.body));
-                changed.extend(expressions(&kernel.body).filter_map(searched_set));
+                changed.extend(expressions(&kernel.body).filter_map(Expr::searched_set));
                 self.copied.extend(read);
                 self.newer_on_device.extend(changed);
                 self.is_busy = true;
@@ -162,7 +158,7 @@ impl Residence {
                 self.direct.insert(statement);
                 state.include(program, whole);
             } else {
-                let finds = statement.exprs().into_iter().flat_map(Expr::nodes).filter_map(searched_set);
+                let finds = statement.exprs().into_iter().flat_map(Expr::nodes).filter_map(Expr::searched_set);
                 transfers.extend(state.transfers([finds.collect(), BTreeSet::new()], is_observable(statement)));
                 if matches!(
                     statement.kind,

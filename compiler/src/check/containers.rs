@@ -87,6 +87,7 @@ impl Checker<'_> {
             item: item.lowered(),
             is_parameter: false,
             address_taken,
+            holds_iterations: false,
         });
         self.emit(StatementKind::Declare(Resource::Collection(id)), name.span);
         if self.pass.code.parallel {

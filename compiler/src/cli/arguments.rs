@@ -45,6 +45,10 @@ pub enum Target {
     Cpu,
     /// A GPU, through Vulkan, Metal or DX12
     Gpu,
+    /// A cluster, through MPI
+    Mpi,
+    /// A cluster with a GPU for each rank
+    MpiGpu,
     /// The interpreter, which starts at once (only for `run`)
     Interp,
 }
@@ -63,7 +67,7 @@ pub enum Command {
     },
     /// Report a program's errors and warnings
     Check(Input),
-    /// Show what each parallel loop reads and writes
+    /// Show what each parallel loop reads and writes; for the mpi targets, what travels between ranks
     Explain {
         #[command(flatten)]
         input: Input,
@@ -79,13 +83,22 @@ pub enum Command {
 pub struct Run {
     #[command(flatten)]
     pub input: Input,
-    /// How many threads to use [default: all cores]
+    /// How many threads to use, in each rank [default: all cores]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=MAX_THREADS as i64))]
     pub threads: Option<u32>,
+    /// How many processes to start, for the mpi targets [default: 2]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=i64::from(i32::MAX)))]
+    pub ranks: Option<u32>,
     /// Read each edge in both directions
     #[arg(long)]
     pub undirected: bool,
     /// The program's own arguments
     #[arg(value_name = "ARGS")]
     pub arguments: Vec<OsString>,
+}
+
+impl Target {
+    pub fn has_ranks(self) -> bool {
+        matches!(self, Self::Mpi | Self::MpiGpu)
+    }
 }

@@ -3,7 +3,7 @@
 //! `programs/` holds finished executables under a hash of all that went into them. The rest is used under a lock:
 //! `runtime-HASH/` is the runtime's source, `crate/` the program being built, and `target/` cargo's own.
 
-use super::{Failure, Outcome, cannot, output};
+use super::{Failure, Outcome, cannot, mpi, output};
 use falconc::emit::{self, Package};
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::path::{Path, PathBuf};
@@ -45,6 +45,9 @@ pub fn executable(file_name: &str, target: emit::Target, sources: &[(String, Str
         return Ok(executable);
     }
 
+    if target.has_ranks() {
+        mpi::check_installed()?;
+    }
     let lock_path = cache.join("lock");
     let lock = fs::File::create(&lock_path).map_err(cannot("write", &lock_path))?;
     if lock.try_lock().is_err() {
@@ -63,7 +66,7 @@ pub fn executable(file_name: &str, target: emit::Target, sources: &[(String, Str
             &Package { name: &name, runtime: &format!("../{runtime}"), target },
             sources,
         )?;
-        let built = cargo(&cache)?;
+        let built = cargo(&cache, target)?;
         output::install(&built, &executable)?;
         tidy(&cache, &built, &name);
         fs::write(&warm, "").map_err(cannot("write", &warm))?;
@@ -71,7 +74,7 @@ pub fn executable(file_name: &str, target: emit::Target, sources: &[(String, Str
     Ok(executable)
 }
 
-fn cargo(cache: &Path) -> Outcome<PathBuf> {
+fn cargo(cache: &Path, target: emit::Target) -> Outcome<PathBuf> {
     let mut cargo = Command::new(env::var_os("CARGO").unwrap_or("cargo".into()));
     cargo
         .args(["build", "--release", "--quiet", "--message-format=json-render-diagnostics", "--target-dir"])
@@ -87,8 +90,17 @@ fn cargo(cache: &Path) -> Outcome<PathBuf> {
     let messages =
         serde_json::Deserializer::from_slice(&finished.stdout).into_iter::<serde_json::Value>().map_while(Result::ok);
     let executable = messages.filter_map(|message| message["executable"].as_str().map(PathBuf::from)).last();
-    let failed =
-        || Failure::Message(format!("cargo could not build the generated crate in {}", cache.join("crate").display()));
+    let hint = if target.has_ranks() {
+        format!("; if the fault is in mpi-sys, then {}", mpi::PACKAGES)
+    } else {
+        String::new()
+    };
+    let failed = || {
+        Failure::Message(format!(
+            "cargo could not build the generated crate in {}{hint}",
+            cache.join("crate").display()
+        ))
+    };
     executable.filter(|_| finished.status.success()).ok_or_else(failed)
 }
 

@@ -3,12 +3,14 @@
 mod arguments;
 mod cache;
 mod files;
+mod mpi;
 mod output;
 
 use arguments::{Command, CommandLine, Input, Run, Target};
 use clap::error::ErrorKind;
 use clap::{CommandFactory, Parser};
 use codespan_reporting::term::termcolor::{ColorChoice, StandardStream};
+use falconc::analysis::cluster::ClusterPlan;
 use falconc::{analysis, emit, interp, ir, stdlib};
 use std::io::{self, IsTerminal, Write};
 use std::path::{Path, PathBuf};
@@ -34,8 +36,7 @@ pub fn main() -> ExitCode {
         (Some(Command::Run(run)), _) => self::run(run),
         (Some(Command::Build { input, output }), _) => build(&input, output),
         (Some(Command::Check(input)), _) => compile(&input).map(|_| ExitCode::SUCCESS),
-        (Some(Command::Explain { input, ir }), _) => compile(&input)
-            .and_then(|it| print(&if ir { it.program.to_string() } else { analysis::explain(&it.program) })),
+        (Some(Command::Explain { input, ir }), _) => explain(&input, ir),
         (Some(Command::List), _) => print(&stdlib::listing()),
         (None, Some(input)) => write_crate(&input, output),
         (None, None) => misused("name a program, as in `falconc run prog.fal`"),
@@ -91,8 +92,20 @@ fn compiled_target(input: &Input) -> emit::Target {
     match input.target {
         Target::Cpu => emit::Target::Cpu,
         Target::Gpu => emit::Target::Gpu,
+        Target::Mpi => emit::Target::Mpi,
+        Target::MpiGpu => emit::Target::MpiGpu,
         Target::Interp => misused("the interpreter writes nothing; use `falconc run --target interp`"),
     }
+}
+
+fn explain(input: &Input, as_ir: bool) -> Outcome<ExitCode> {
+    let program = compile(input)?.program;
+    let plan = input.target.has_ranks().then(|| ClusterPlan::of(&program, &mut Default::default())).flatten();
+    print(&match plan {
+        _ if as_ir => program.to_string(),
+        Some(plan) => analysis::cluster::explain(&plan),
+        None => analysis::explain(&program),
+    })
 }
 
 fn write_crate(input: &Input, folder: Option<PathBuf>) -> Outcome<ExitCode> {
@@ -112,23 +125,31 @@ fn build(input: &Input, executable: Option<PathBuf>) -> Outcome<ExitCode> {
     Ok(ExitCode::SUCCESS)
 }
 
-fn run(Run { input, threads, undirected, arguments }: Run) -> Outcome<ExitCode> {
+fn run(Run { input, threads, ranks, undirected, arguments }: Run) -> Outcome<ExitCode> {
+    if ranks.is_some() && !input.target.has_ranks() {
+        misused("--ranks is for `--target mpi` and `--target mpi-gpu`");
+    }
     let compiled = compile(&input)?;
+    let given = arguments.iter().map(|it| it.as_encoded_bytes().to_vec());
+    let argv: Vec<_> = [compiled.stem.clone().into_bytes()].into_iter().chain(given).collect();
     if input.target == Target::Interp {
         if undirected {
             falcon_runtime::settings::force_undirected();
         }
-        let arguments: Vec<_> = [compiled.stem.into_bytes()]
-            .into_iter()
-            .chain(arguments.into_iter().map(|it| it.into_encoded_bytes()))
-            .collect();
-        process::exit(interp::run(&compiled.program, &arguments, falcon_runtime::libc::process()));
+        process::exit(interp::run(&compiled.program, &argv, falcon_runtime::libc::process()));
     }
     let executable = cache::executable(&compiled.file_name, compiled_target(&input), &compiled.sources)?;
+    let settings = [
+        threads.map(|count| ("FALCON_THREADS", count.to_string())),
+        undirected.then(|| ("FALCON_UNDIRECTED", "1".to_owned())),
+    ];
+    if input.target.has_ranks() {
+        let mut command = mpi::launcher(&executable, ranks, &argv);
+        command.envs(settings.into_iter().flatten());
+        return hand_over(command, mpi::LAUNCHER).map_err(mpi::cannot_launch);
+    }
     let mut command = process::Command::new(&executable);
-    command.args(arguments);
-    command.envs(threads.map(|count| ("FALCON_THREADS", count.to_string())));
-    command.envs(undirected.then_some(("FALCON_UNDIRECTED", "1")));
+    command.args(arguments).envs(settings.into_iter().flatten());
     hand_over(command, &compiled.stem).map_err(cannot("run", &executable))
 }
 

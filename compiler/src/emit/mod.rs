@@ -2,11 +2,13 @@
 
 mod cpu;
 mod gpu;
+mod mpi;
 mod package;
 mod rust;
 
 pub use package::{Package, crate_name, runtime_files};
 
+use crate::analysis::cluster::ClusterPlan;
 use crate::diagnostic::Diagnostics;
 use crate::ir::Program;
 
@@ -14,6 +16,18 @@ use crate::ir::Program;
 pub enum Target {
     Cpu,
     Gpu,
+    Mpi,
+    MpiGpu,
+}
+
+impl Target {
+    pub fn has_devices(self) -> bool {
+        matches!(self, Self::Gpu | Self::MpiGpu)
+    }
+
+    pub fn has_ranks(self) -> bool {
+        matches!(self, Self::Mpi | Self::MpiGpu)
+    }
 }
 
 /// The files under a generated crate's `src`, each as its path there and its text.
@@ -21,7 +35,9 @@ pub type Sources = Vec<(String, String)>;
 
 /// None if the target cannot run the program; `diagnostics` then say why.
 pub fn sources(program: &Program, source_name: &str, target: Target, diagnostics: &mut Diagnostics) -> Option<Sources> {
-    let gpu = if target == Target::Gpu { Some(gpu::Plan::of(program, diagnostics)?) } else { None };
-    let main = ("main.rs".to_owned(), rust::main_file(program, source_name, gpu.as_ref()));
+    let cluster = if target.has_ranks() { Some(ClusterPlan::of(program, diagnostics)?) } else { None };
+    let program = cluster.as_ref().map_or(program, |plan| &plan.program);
+    let gpu = if target.has_devices() { Some(gpu::Plan::of(program, cluster.as_ref(), diagnostics)?) } else { None };
+    let main = ("main.rs".to_owned(), rust::main_file(program, source_name, gpu.as_ref(), cluster.as_ref()));
     Some([main].into_iter().chain(gpu.iter().flat_map(gpu::Plan::shaders)).collect())
 }

@@ -37,7 +37,11 @@ impl Package<'_> {
 
     pub fn manifest(&self) -> String {
         let (package, Self { name, runtime, target }) = (self.package_name(), self);
-        let features = if *target == super::Target::Gpu { r#", features = ["gpu"]"# } else { "" };
+        let features = [target.has_devices().then_some("gpu"), target.has_ranks().then_some("mpi")];
+        let features = match Vec::from_iter(features.into_iter().flatten()) {
+            none if none.is_empty() => String::new(),
+            some => format!(", features = {some:?}"),
+        };
         format!(
             r#"[package]
 name = "{package}"

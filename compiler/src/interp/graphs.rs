@@ -78,7 +78,8 @@ impl Machine<'_> {
         let graph = &self.graphs[graph];
         let point = |position: usize| self.point(&operands[position]);
         match query {
-            Query::PointCount => graph.point_count() as u64,
+            Query::FirstOwned => 0,
+            Query::PointCount | Query::EndOfOwned => graph.point_count() as u64,
             Query::EdgeCount => graph.edge_count() as u64,
             Query::IsDirected => graph.is_directed().into(),
             Query::OutDegree => graph.out_degree(point(0)).to_word(),

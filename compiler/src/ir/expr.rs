@@ -121,6 +121,9 @@ pub enum Query {
     PointCount,
     EdgeCount,
     IsDirected,
+    /// The range of points that this rank owns.
+    FirstOwned,
+    EndOfOwned,
     OutDegree,
     InDegree,
     Source,
@@ -371,6 +374,11 @@ impl Expr {
             Place::Local { local, path } if path.is_empty() => Some(*local),
             _ => None,
         }
+    }
+
+    /// The Set, if this is a search in one.
+    pub fn searched_set(&self) -> Option<ColumnId> {
+        if let (Op::Find(set), _) = self.as_apply()? { Some(set) } else { None }
     }
 
     /// The pointer, if this is the Collection that one leads to.

@@ -14,7 +14,7 @@ mod verify;
 mod visit;
 
 pub use expr::*;
-pub use lower::lower;
+pub use lower::{lower, prepare_after_loading};
 pub use statement::*;
 pub use types::*;
 pub use verify::verify;
@@ -110,6 +110,8 @@ pub struct Collection {
     pub item: Type,
     pub is_parameter: bool,
     pub address_taken: bool,
+    /// Whether its items are the iterations that wait at a barrier.
+    pub holds_iterations: bool,
 }
 
 #[derive(Clone)]

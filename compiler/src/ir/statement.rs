@@ -106,7 +106,7 @@ pub enum Source {
     Collection,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Direction {
     Out,
     In,
@@ -182,6 +182,8 @@ pub enum Derived {
     InNeighbours,
     OutDegrees,
     Sources,
+    /// On a cluster: the neighbours that other ranks own.
+    Mirrors(Direction),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -230,11 +230,14 @@ impl Program {
         self.live.iter().flat_map(|&function| statements(&self.functions[function].body))
     }
 
+    pub fn kernels(&self) -> impl Iterator<Item = (&ForEach, Site)> {
+        self.statements().filter_map(|it| Some((it.as_loop().filter(|each| each.parallel)?, it.site)))
+    }
+
     /// The bodies of the kernels, and of the functions that they call.
     pub fn parallel_code(&self) -> impl Iterator<Item = &[Statement]> {
-        let kernels =
-            self.statements().filter_map(Statement::as_loop).filter(|each| each.parallel).map(|each| &each.body[..]);
-        kernels
+        self.kernels()
+            .map(|(kernel, _)| &kernel.body[..])
             .chain(self.live.iter().map(|&id| &self.functions[id]).filter(|it| it.in_parallel).map(|it| &it.body[..]))
     }
 

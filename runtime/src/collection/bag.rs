@@ -76,7 +76,7 @@ impl<T: Item> Bag<T> {
         self.items_mut().push(item);
     }
 
-    pub(super) fn add_all(&mut self, items: &mut Vec<T>) {
+    pub(crate) fn add_all(&mut self, items: &mut Vec<T>) {
         if let Some(members) = &mut self.members {
             items.iter().for_each(|item| members.insert(item));
         }

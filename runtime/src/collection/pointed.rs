@@ -62,6 +62,11 @@ impl<T: Item> Drop for PointedCollection<T> {
 pub struct Pointee<'a, T>(Result<Arc<Collection<T>>, &'a str>);
 
 impl<T: Item> Pointee<'_, T> {
+    /// None for a bad pointer.
+    pub fn found(&self) -> Option<&Collection<T>> {
+        self.0.as_deref().ok()
+    }
+
     pub fn adder(&self) -> Adder<'_, T> {
         Adder::to(self.0.as_deref().map_err(|at| *at))
     }

@@ -96,6 +96,10 @@ impl<T: Item> Collection<T> {
         self.take_away().into_iter().for_each(|away| bag.add_all(&mut away.items()));
     }
 
+    pub(crate) fn order(&self) -> Option<Order<T>> {
+        lock(&self.bag).order().cloned()
+    }
+
     /// The width of its buckets, if it is ordered.
     pub fn shift(&self) -> Option<u32> {
         let bag = lock(&self.bag);

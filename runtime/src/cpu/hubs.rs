@@ -1,6 +1,6 @@
 //! Loops over points whose cost is in their edges.
 
-use super::loops::{Work, in_chunks};
+use super::loops::{Work, in_chunks_of};
 use crate::graph::{Direction, Graph, Point, Points, Topology};
 use crate::stats;
 use rayon::prelude::*;
@@ -14,17 +14,17 @@ const PARTS_PER_THREAD: usize = 8;
 
 /// Chunks have equal numbers of edges, not of points. `hubs` are left out.
 fn in_even_chunks(graph: &Graph, direction: Direction, hubs: &[usize], body: &(dyn Fn(Points) + Sync)) {
-    let (offsets, count) = (graph.rows(direction).0, graph.point_count());
+    let (offsets, own) = (graph.rows(direction).0, graph.point_owners().own());
     // The first point at or after a position, where each point and each edge is one step.
     let point_at = |position: usize| {
-        let (mut low, mut high) = (0, count);
+        let (mut low, mut high) = (own.start, own.end);
         while low < high {
             let middle = (low + high) / 2;
             if offsets[middle] + middle < position { low = middle + 1 } else { high = middle }
         }
         low
     };
-    in_chunks(count + graph.edge_count(), Work::Light, &|steps| {
+    in_chunks_of(own.start + offsets[own.start]..own.end + offsets[own.end], Work::Light, |steps| {
         let (mut first, end) = (point_at(steps.start), point_at(steps.end));
         for &hub in hubs.iter().filter(|hub| (point_at(steps.start)..end).contains(hub)) {
             body(Points::new(std::mem::replace(&mut first, hub + 1)..hub));
@@ -36,7 +36,7 @@ fn in_even_chunks(graph: &Graph, direction: Direction, hubs: &[usize], body: &(d
 pub fn points_by_degree(at: &str, graph: &Graph, direction: Direction, body: impl Fn(Points) + Sync) {
     stats::measure(at, || {
         in_even_chunks(graph, direction, &[], &body);
-        graph.point_count()
+        graph.point_owners().own().len()
     });
 }
 
@@ -52,7 +52,7 @@ pub fn points_and_hubs(
         let hubs = hubs(graph, direction);
         hubs.iter().for_each(|&point| hub(Point(point as u32)));
         in_even_chunks(graph, direction, &hubs, &body);
-        graph.point_count()
+        graph.point_owners().own().len()
     });
 }
 
@@ -62,11 +62,11 @@ fn hubs(graph: &Graph, direction: Direction) -> Vec<usize> {
     if threads == 1 || !graph.is_by_target() || matches!(direction, Direction::Both) && graph.is_directed() {
         return Vec::new();
     }
-    let (offsets, least) =
-        (graph.rows(direction).0, LEAST_HUB_EDGES.max(graph.edge_count() / (threads * PARTS_PER_THREAD)));
+    let (offsets, own) = (graph.rows(direction).0, graph.point_owners().own());
+    let edges = offsets[own.start]..offsets[own.end];
+    let least = LEAST_HUB_EDGES.max(edges.len() / (threads * PARTS_PER_THREAD));
     // A row that long has one of these positions in it.
-    let owners =
-        (0..graph.edge_count()).step_by(least).map(|position| offsets.partition_point(|&start| start <= position) - 1);
+    let owners = edges.step_by(least).map(|position| offsets.partition_point(|&start| start <= position) - 1);
     let mut hubs: Vec<usize> = owners.filter(|&point| offsets[point + 1] - offsets[point] >= least).collect();
     hubs.dedup();
     hubs

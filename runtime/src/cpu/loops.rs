@@ -71,16 +71,26 @@ pub(super) fn in_chunks(total: usize, work: Work, body: &(dyn Fn(Range<usize>) +
     total
 }
 
+/// The same for a range that need not start at 0.
+pub(super) fn in_chunks_of(range: Range<usize>, work: Work, body: impl Fn(Range<usize>) + Sync) -> usize {
+    in_chunks(range.len(), work, &|chunk| body(range.start + chunk.start..range.start + chunk.end))
+}
+
+/// Like all loops over a graph, it visits what this rank owns.
 pub fn points(at: &str, graph: &Graph, work: Work, body: impl Fn(Points) + Sync) {
-    stats::measure(at, || in_chunks(graph.point_count(), work, &|chunk| body(Points::new(chunk))));
+    stats::measure(at, || in_chunks_of(graph.point_owners().own(), work, |chunk| body(Points::new(chunk))));
 }
 
 pub fn edges<'a>(at: &str, graph: &'a Graph, work: Work, body: impl Fn(EdgeRange<'a>) + Sync) {
-    stats::measure(at, || in_chunks(graph.edge_count(), work, &|chunk| body(graph.edges_in(chunk))));
+    stats::measure(at, || in_chunks_of(graph.edge_owners().own(), work, |chunk| body(graph.edges_in(chunk))));
+}
+
+pub(crate) fn range_length<T: Integer>(range: &Range<T>) -> usize {
+    if range.is_empty() { 0 } else { range.end.to_word().wrapping_sub(range.start.to_word()) as usize }
 }
 
 pub fn range<T: Integer>(at: &str, range: Range<T>, work: Work, body: impl Fn(Range<T>) + Sync) {
-    let total = if range.is_empty() { 0 } else { range.end.to_word().wrapping_sub(range.start.to_word()) as usize };
+    let total = range_length(&range);
     let position = |offset: usize| T::from_word(range.start.to_word().wrapping_add(offset as u64));
     stats::measure(at, || in_chunks(total, work, &|chunk| body(position(chunk.start)..position(chunk.end))));
 }

@@ -10,7 +10,11 @@ mod program;
 mod worklist;
 
 pub use hubs::{pieces, points_and_hubs, points_by_degree};
+#[cfg(any(feature = "gpu", feature = "mpi"))]
+pub(crate) use loops::range_length;
 pub use loops::{Work, edges, listed, points, range, sections};
 pub use partial::{Flag, Partial};
-pub use program::{run, run_with};
+#[cfg(feature = "mpi")]
+pub(crate) use program::in_pool;
+pub use program::run;
 pub use worklist::items;

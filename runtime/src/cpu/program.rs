@@ -1,6 +1,6 @@
 //! Starting and ending a standalone program.
 
-use crate::libc;
+use crate::libc::{self, arguments};
 use crate::memory::{Pointer, heap, lock};
 use crate::settings;
 use crate::stop::{self, Stop};
@@ -10,14 +10,13 @@ use std::sync::Mutex;
 const STACK_SIZE: usize = 512 << 20;
 
 /// Runs Falcon's `main` and exits with its status.
-pub fn run(main: fn(i32, Pointer) -> i32) -> ! {
-    run_with(main)
+pub fn run(main: impl FnOnce(i32, Pointer) -> i32 + Send) -> ! {
+    stop::handle_with(finish);
+    finish(Stop::Exit(in_pool(settings::threads(1), main)))
 }
 
-/// The same, for another target's wrapper around `main`.
-pub fn run_with(main: impl FnOnce(i32, Pointer) -> i32 + Send) -> ! {
-    stop::handle_with(finish);
-    let threads = settings::threads();
+/// Runs `main` among this many threads.
+pub(crate) fn in_pool(threads: usize, main: impl FnOnce(i32, Pointer) -> i32 + Send) -> i32 {
     let pool = rayon::ThreadPoolBuilder::new()
         .num_threads(threads)
         .stack_size(STACK_SIZE)
@@ -26,10 +25,9 @@ pub fn run_with(main: impl FnOnce(i32, Pointer) -> i32 + Send) -> ! {
         .unwrap_or_else(|cause| {
             stop::error(format_args!("cannot start {threads} threads ({cause}); lower FALCON_THREADS"))
         });
-    let arguments: Vec<Vec<u8>> = std::env::args_os().map(|argument| argument.into_encoded_bytes()).collect();
+    let arguments = arguments::of_process();
     // Inside the pool a loop starts without a hand-over between threads.
-    let status = pool.install(|| main(arguments.len() as i32, heap::arguments(&arguments)));
-    finish(Stop::Exit(status))
+    pool.install(|| main(arguments.len() as i32, heap::arguments(&arguments)))
 }
 
 fn finish(reason: Stop) -> ! {

@@ -25,7 +25,7 @@ pub fn items<T: Item>(
     let body = |items: &[T]| body(items.iter().cloned());
     let run_all = |items: &[T]| in_chunks(items.len(), work, &|chunk| body(&items[chunk]));
     stats::measure(at, || {
-        if let Some(order) = collection.with(|bag| bag.order().cloned()) {
+        if let Some(order) = collection.order() {
             collection.serve(Some(order));
             let visited = in_order(collection, work, &body);
             collection.serve(None);

@@ -3,6 +3,7 @@
 use super::text::{Fault, Line, Lines, Text};
 use super::{Edges, Weight, check_edge_count, declared_ends, declared_points};
 use crate::graph::{Arc, Labels, MAX_POINTS};
+use crate::ranks::{self, GRAPH};
 use rayon::prelude::*;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
@@ -35,7 +36,7 @@ fn read_declared<W: Weight>(mut header: Line, lines: Lines) -> Result<Edges<W>, 
 
 /// Every line must have the `width` of the first, so that a damaged one is not taken for an edge.
 fn read_bare<W: Weight>(text: &Text, width: usize) -> Result<Edges<W>, Fault> {
-    let (lists, _) = text.lines().parse(|line, edges| {
+    let (lists, edge_count) = text.lines().parse(|line, edges| {
         let ends = [line.number("a source point")?, line.number("a target point")?];
         let weight = if width > 2 { line.weight()? } else { W::ONE };
         let found = width.min(3) + line.by_ref().count();
@@ -46,7 +47,7 @@ fn read_bare<W: Weight>(text: &Text, width: usize) -> Result<Edges<W>, Fault> {
         Ok(())
     })?;
 
-    let ids = Ids::occurring_in(&lists);
+    let ids = Ids::occurring_in(&lists, edge_count);
     if ids.sorted.len() > MAX_POINTS {
         return Err(text.fault_at_end(&format!("there are too many points: the limit is {MAX_POINTS}")));
     }
@@ -71,15 +72,15 @@ struct Ids {
 }
 
 impl Ids {
-    fn occurring_in<W: Sync>(lists: &[Vec<LabelledEdge<W>>]) -> Self {
+    /// `lists` are this rank's part of the file's edges.
+    fn occurring_in<W: Sync>(lists: &[Vec<LabelledEdge<W>>], edge_count: usize) -> Self {
         let all = || lists.par_iter().flat_map_iter(|edges| edges.iter().flat_map(|edge| edge.ends));
-        let edge_count: usize = lists.iter().map(Vec::len).sum();
-        match all().max() {
-            Some(largest) if largest / 4 < edge_count as u64 => {
+        match ranks::all_gather(GRAPH, all().max().unwrap_or_default()).into_iter().max() {
+            Some(largest) if largest / 4 < (edge_count / ranks::count()) as u64 => {
                 let table: Vec<AtomicU32> = (0..=largest).map(|_| AtomicU32::new(0)).collect();
                 let unseen = all().map(|id| &table[id as usize]).filter(|seen| seen.load(Relaxed) == 0);
                 unseen.for_each(|seen| seen.store(1, Relaxed));
-                let sorted: Vec<u64> = (0..=largest).filter(|&id| table[id as usize].load(Relaxed) != 0).collect();
+                let sorted = of_all_ranks((0..=largest).filter(|&id| table[id as usize].load(Relaxed) != 0).collect());
                 sorted.iter().enumerate().for_each(|(index, &id)| table[id as usize].store(index as u32, Relaxed));
                 Self { sorted, table }
             }
@@ -88,7 +89,7 @@ impl Ids {
                 sorted.par_sort_unstable();
                 sorted.dedup();
                 sorted.shrink_to_fit();
-                Self { sorted, table: Vec::new() }
+                Self { sorted: of_all_ranks(sorted), table: Vec::new() }
             }
         }
     }
@@ -100,4 +101,15 @@ impl Ids {
             None => self.sorted.partition_point(|&other| other < id) as u32,
         }
     }
+}
+
+/// Unites the ranks' sorted ids.
+fn of_all_ranks(own: Vec<u64>) -> Vec<u64> {
+    let united = ranks::each_list(GRAPH, own).reduce(|mut all, more| {
+        all.extend(more);
+        all.sort();
+        all.dedup();
+        all
+    });
+    united.unwrap_or_default()
 }

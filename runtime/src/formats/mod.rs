@@ -2,6 +2,7 @@
 
 mod dimacs;
 mod edge_list;
+mod file;
 mod matrix_market;
 mod numbers;
 mod text;
@@ -9,8 +10,8 @@ mod write;
 
 pub use numbers::Weight;
 
-use crate::graph::{Arc, Graph, Labels, MAX_POINTS, Rows};
-use crate::settings;
+use crate::graph::{Arc, Graph, Labels, MAX_POINTS, Rows, balanced};
+use crate::{settings, stats};
 use std::fmt;
 use std::path::Path;
 use text::{Fault, Line, Text};
@@ -55,11 +56,10 @@ impl Format {
     }
 }
 
-/// Reads a graph and the weight of each of its edges. `W` is `()` to ignore the weights.
+/// Reads a graph and the weight of each of this rank's edges. `W` is `()` to ignore the weights.
 pub fn read<W: Weight>(path: &Path) -> Result<(Graph, Vec<W>), ReadError> {
     let name = path.display();
-    let bytes = std::fs::read(path).map_err(|cause| ReadError(format!("{name}: cannot read the graph: {cause}")))?;
-    let text = Text::decode(bytes).map_err(|cause| ReadError(format!("{name}: {cause}")))?;
+    let text = Text::open(path).map_err(|cause| ReadError(format!("{name}: {cause}")))?;
     let edges = match Format::of(&text)? {
         Format::MatrixMarket => matrix_market::read(&text),
         Format::Dimacs => dimacs::read(&text),
@@ -68,8 +68,11 @@ pub fn read<W: Weight>(path: &Path) -> Result<(Graph, Vec<W>), ReadError> {
     let edges =
         edges.map_err(|fault| ReadError(format!("{name}:{}: {}", text.line_number(fault.offset), fault.cause)))?;
     drop(text);
-    let (rows, weights) = Rows::build(edges.point_count, edges.lists).split_payloads();
-    Ok((Graph::new(rows, edges.directed, edges.labels), weights))
+    let owners = balanced(edges.point_count, &edges.lists);
+    let (rows, weights) = Rows::of_owners(&owners, edges.lists).split_payloads();
+    stats::count_rank("points", owners.own().len());
+    stats::count_rank("edges", weights.len());
+    Ok((Graph::new(rows.placed(&owners), edges.directed, edges.labels, owners), weights))
 }
 
 /// Reads the number of points that a header declares.

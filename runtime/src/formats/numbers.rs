@@ -35,7 +35,7 @@ fn integer(field: &[u8]) -> Result<i128, &'static str> {
 }
 
 /// A type that a file's weights can be read as.
-pub trait Weight: Copy + Default + PartialOrd + Send + Sync {
+pub trait Weight: crate::graph::Payload {
     /// The weight of an edge that the file gives none.
     const ONE: Self;
 

@@ -1,16 +1,20 @@
 //! A text file as lines and fields, whichever way it was saved.
 
+use super::file::Bytes;
 use super::numbers::{self, Weight};
+use crate::ranks::{self, CONTROL, Partition};
 use rayon::prelude::*;
+use std::path::Path;
 
 /// A fault, located by its byte offset so that lines need counting only when there is one.
+#[derive(Default)]
 pub(super) struct Fault {
     pub offset: usize,
     pub cause: String,
 }
 
 pub(super) struct Text {
-    bytes: Vec<u8>,
+    bytes: Bytes,
     /// Past the byte-order mark.
     start: usize,
 }
@@ -18,14 +22,15 @@ pub(super) struct Text {
 /// The share of the file that one thread parses at a time.
 const PIECE: usize = 4 << 20;
 
-fn from_utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Result<Vec<u8>, String> {
+fn from_utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Result<Bytes, String> {
     let (pairs, []) = bytes.as_chunks() else { return Err("this UTF-16 file is cut short".to_owned()) };
     let units = pairs.iter().map(|&pair| unit(pair));
-    Ok(char::decode_utf16(units).map(|unit| unit.unwrap_or('\u{fffd}')).collect::<String>().into_bytes())
+    Ok(Bytes::Owned(char::decode_utf16(units).map(|unit| unit.unwrap_or('\u{fffd}')).collect::<String>().into_bytes()))
 }
 
 impl Text {
-    pub fn decode(bytes: Vec<u8>) -> Result<Self, String> {
+    pub fn open(path: &Path) -> Result<Self, String> {
+        let bytes = Bytes::open(path)?;
         let bytes = match bytes[..] {
             [0x1f, 0x8b, ..] | [0x28, 0xb5, 0x2f, 0xfd, ..] | [b'P', b'K', 3, 4, ..] => {
                 return Err("this file is compressed; unpack it first".to_owned());
@@ -55,12 +60,13 @@ impl Text {
 
     /// The lines that are not blank.
     pub fn lines(&self) -> Lines<'_> {
-        Lines { bytes: &self.bytes, position: self.start }
+        Lines { file: &self.bytes, bytes: &self.bytes, position: self.start }
     }
 }
 
 #[derive(Clone)]
 pub(super) struct Lines<'a> {
+    file: &'a Bytes,
     /// From the start of the file to the end of these lines.
     bytes: &'a [u8],
     position: usize,
@@ -96,31 +102,48 @@ impl<'a> Lines<'a> {
         self.find(|line| !matches!(line.rest[0], b'#' | b'%'))
     }
 
-    /// Parses the remaining lines in parallel. `parse` adds what a line holds to a list. Also counts the lines
-    /// that added something. Of several faults, the first in the file is returned.
+    /// Parses this rank's share of the remaining lines in parallel. `parse` adds what a line holds to a list. Also
+    /// counts the lines of all ranks that added something. Of several faults, the first in the file is returned.
     pub fn parse<T: Send>(
         self,
         parse: impl Fn(&mut Line, &mut Vec<T>) -> Result<(), Fault> + Sync,
     ) -> Result<(Vec<Vec<T>>, usize), Fault> {
         let mut pieces = Vec::new();
-        let mut position = self.position;
-        while position < self.bytes.len() {
-            let end = line_end(self.bytes, self.bytes.len().min(position + PIECE));
-            pieces.push(Lines { bytes: &self.bytes[..end], position });
+        let shares = Partition::even(self.bytes.len().saturating_sub(self.position));
+        let share = shares
+            .map(|skipped| if skipped == 0 { self.position } else { line_end(self.bytes, self.position + skipped) })
+            .own();
+        let mut position = share.start;
+        while position < share.end {
+            let end = line_end(self.bytes, share.end.min(position + PIECE));
+            pieces.push(Lines { bytes: &self.bytes[..end], position, ..self });
             position = end + 1;
         }
         let parsed = pieces.into_par_iter().with_max_len(1).map(|mut lines| {
+            let piece = lines.position..lines.bytes.len();
             let (mut list, mut count) = (Vec::new(), 0);
             while let Some(mut line) = lines.next_data() {
                 let before = list.len();
                 parse(&mut line, &mut list)?;
                 count += usize::from(list.len() > before);
             }
+            self.file.release(piece);
             Ok((list, count))
         });
-        let (lists, counts): (Vec<_>, Vec<usize>) = parsed.collect::<Vec<_>>().into_iter().collect::<Result<_, _>>()?;
-        Ok((lists, counts.iter().sum()))
+        let parsed: Result<(Vec<_>, Vec<usize>), _> = parsed.collect::<Vec<_>>().into_iter().collect();
+        let (lists, counts) = agreed(parsed)?;
+        Ok((lists, ranks::all_gather(CONTROL, counts.iter().sum::<usize>()).iter().sum()))
     }
+}
+
+/// The fault of the first rank that has one, on all of them.
+fn agreed<T>(outcome: Result<T, Fault>) -> Result<T, Fault> {
+    let Some(first) = ranks::all_gather(CONTROL, outcome.is_err()).iter().position(|&failed| failed) else {
+        return outcome;
+    };
+    let Fault { offset, cause } = outcome.err().unwrap_or_default();
+    let cause = String::from_utf8_lossy(&ranks::list_from(CONTROL, first, || cause.into_bytes())).into_owned();
+    Err(Fault { offset: ranks::value_from(CONTROL, first, || offset), cause })
 }
 
 /// What is left of a line. Fields are separated by blanks, or by a comma.

@@ -1,8 +1,8 @@
 //! Finding and opening the devices.
 
 use super::queue::Device;
-use crate::{settings, stop};
-use std::sync::Arc;
+use crate::{ranks, settings, stop};
+use std::sync::{Arc, OnceLock};
 use wgpu::{Adapter, DeviceType, Features, Limits};
 
 /// Each setting of a kernel that needs a feature, with the feature and what it is called in Falcon.
@@ -33,15 +33,36 @@ fn adapters() -> Vec<Adapter> {
     adapters
 }
 
+/// Set on a cluster, where each rank takes one device.
+pub static LOWER_ON_HOST: OnceLock<usize> = OnceLock::new();
+
 pub fn open() -> Vec<Option<Device>> {
+    let list = settings::devices();
+    let mut names: Vec<String> =
+        list.iter().flat_map(|list| list.split(',')).map(|name| name.trim().to_owned()).collect();
+    if !names.is_empty() && names.iter().all(|name| name == "cpu") {
+        stop::error("FALCON_DEVICES names no GPU; add gpu0, or use --target cpu");
+    }
+    let speaks = ranks::rank()
+        == LOWER_ON_HOST.get().and_then(|_| names.iter().position(|name| name != "cpu")).unwrap_or_default();
+    if LOWER_ON_HOST.get().is_some() && !names.is_empty() {
+        names = vec![names.swap_remove(ranks::rank() % names.len())];
+    }
+    if names == ["cpu"] {
+        return vec![None];
+    }
     let adapters = adapters();
     if adapters.is_empty() {
         stop::error(
             "no GPU adapter was found; install a Vulkan driver (on Debian, mesa-vulkan-drivers and libvulkan1), or use --target cpu",
         );
     }
-    let list = settings::devices().unwrap_or("gpu0".to_owned());
-    let chosen = list.split(',').map(str::trim).map(|name| {
+    if names.is_empty() {
+        let kind = adapters[0].get_info().device_type;
+        let equals = adapters.iter().filter(|adapter| adapter.get_info().device_type == kind).count();
+        names.push(format!("gpu{}", LOWER_ON_HOST.get().unwrap_or(&0) % equals));
+    }
+    let chosen = names.iter().map(String::as_str).map(|name| {
         let adapter = name.strip_prefix("gpu").and_then(|number| adapters.get(number.parse::<usize>().ok()?));
         if adapter.is_none() && name != "cpu" {
             let known: String = adapters
@@ -56,10 +77,9 @@ pub fn open() -> Vec<Option<Device>> {
         adapter.map(|adapter| (name, adapter))
     });
     let chosen: Vec<_> = chosen.collect();
-    if chosen.iter().all(Option::is_none) {
-        stop::error("FALCON_DEVICES names no GPU; add gpu0, or use --target cpu");
-    }
-    if let Some((name, adapter)) = chosen.iter().flatten().find(|it| it.1.get_info().device_type == DeviceType::Cpu) {
+    if let Some((name, adapter)) =
+        chosen.iter().flatten().find(|it| speaks && it.1.get_info().device_type == DeviceType::Cpu)
+    {
         eprintln!("note: {name} is {}, a software adapter; --target cpu is faster here", adapter.get_info().name);
     }
     chosen.into_iter().enumerate().map(|(index, it)| it.map(|(name, adapter)| open_one(index, name, adapter))).collect()

@@ -2,11 +2,11 @@
 //!
 //! The parts are `sources`, and for each kind of rows (`out`, `in`, `all`, and `sorted`, which is `out` by target)
 //! its `offsets`, `targets`, `edges`, `plain` (the points that are no hubs), `hubs` and `pieces`.
-//! An empty `edges` means that positions are edges.
+//! An empty `edges` means that positions are edges. On a cluster, a device has all offsets but only its rank's rows.
 
 use super::device;
 use super::memory::{Array, Growth};
-use crate::graph::{Graph, Point, Topology};
+use crate::graph::{Graph, Point, Points, Topology};
 use crate::shader::{PIECE_EDGES, Word};
 use crate::stop;
 use std::sync::Arc;
@@ -38,10 +38,15 @@ fn degree(graph: &Graph, rows: &str, point: Point) -> u32 {
     (incoming + if rows == "in" { 0 } else { graph.out_degree(point) }) as u32
 }
 
+fn row_start(graph: &Graph, rows: &str, point: usize) -> u32 {
+    Points::new(0..point).map(|earlier| degree(graph, rows, earlier)).sum()
+}
+
 /// Cuts each hub's edges into pieces. The edges to one neighbour stay in one piece, so that they keep their order.
 fn hubs_and_pieces(graph: &Graph, rows: &str) -> [Vec<u32>; 2] {
-    let (mut hubs, mut pieces, mut start) = (Vec::new(), Vec::<u32>::new(), 0);
-    for point in graph.points() {
+    let own = graph.point_owners().own();
+    let (mut hubs, mut pieces, mut start) = (Vec::new(), Vec::<u32>::new(), row_start(graph, rows, own.start));
+    for point in Points::new(own) {
         let end = start + degree(graph, rows, point);
         if (end - start) as usize > PIECE_EDGES {
             let targets: Vec<Point> = row(graph, rows, point, false).map(|edge| edge.0).collect();
@@ -75,23 +80,29 @@ fn hubs_and_pieces(graph: &Graph, rows: &str) -> [Vec<u32>; 2] {
 fn plain_points(graph: &Graph, rows: &str) -> Vec<u32> {
     const NEARBY: usize = 2048;
     let degree = |point: &u32| degree(graph, rows, Point(*point));
-    let mut points: Vec<u32> =
-        (0..graph.point_count() as u32).filter(|point| degree(point) as usize <= PIECE_EDGES).collect();
+    let mut points: Vec<u32> = graph
+        .point_owners()
+        .own()
+        .map(|point| point as u32)
+        .filter(|point| degree(point) as usize <= PIECE_EDGES)
+        .collect();
     points.chunks_mut(NEARBY).for_each(|nearby| nearby.sort_by_key(degree));
     points
 }
 
 fn build(graph: &Graph, rows: &str, what: &str) -> Vec<u32> {
-    let all = |wanted| graph.points().flat_map(move |point| row(graph, rows, point, wanted));
+    let held = graph.held_points();
+    let edges = row_start(graph, "out", held.start) as usize..row_start(graph, "out", held.end) as usize;
+    let all = |wanted| Points::new(held.clone()).flat_map(move |point| row(graph, rows, point, wanted));
     match what {
-        "sources" => graph.edges().map(|(_, source)| source.0).collect(),
+        "sources" => graph.edges_in(edges).map(|(_, source)| source.0).collect(),
         "offsets" => {
             let ends = graph
                 .points()
                 .scan(0, |end, point| Some(*end + degree(graph, rows, point)).inspect(|next| *end = *next));
             [0].into_iter().chain(ends).collect()
         }
-        "targets" if rows == "out" => (0..graph.edge_count()).map(|edge| graph.target(edge).0).collect(),
+        "targets" if rows == "out" => edges.map(|edge| graph.target(edge).0).collect(),
         "targets" => all(false).map(|edge| edge.0.0).collect(),
         "plain" => plain_points(graph, rows),
         "edges" if rows == "out" => Vec::new(),
@@ -127,16 +138,10 @@ pub fn part(graph: &Graph, index: usize, name: &str, part: &str) -> Part {
         let any_piece = |test: fn(&[u32]) -> bool| what == "pieces" && words.chunks(PIECE_WORDS).any(test);
         let (has_stages, has_long_piece) =
             (any_piece(|piece| piece[3] != 0), any_piece(|piece| (piece[2] - piece[1]) as usize > 2 * PIECE_EDGES));
-        Part {
-            array: device(index).upload(
-                &format!("{name}.{rows}_{what}"),
-                Word::U32,
-                &words,
-                words.len(),
-                Growth::Never,
-            ),
-            has_stages,
-            has_long_piece,
-        }
+        let is_by_edge = ["sources", "targets", "edges"].contains(&what) && !words.is_empty();
+        let first = if is_by_edge { row_start(graph, rows, graph.held_points().start) as usize } else { 0 };
+        let array =
+            device(index).upload(&format!("{name}.{rows}_{what}"), Word::U32, &words, words.len(), Growth::Never);
+        Part { array: array.starting_at(first), has_stages, has_long_piece }
     })
 }

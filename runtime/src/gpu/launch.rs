@@ -9,7 +9,7 @@ use super::queue::{Bound, Command, Dispatch};
 use super::words::{Element, Words, packed, unpacked};
 use super::{current, device};
 use crate::collection::{Bag, Collection, Item, Items};
-use crate::graph::{Graph, Topology};
+use crate::graph::Graph;
 use crate::memory::{Integer, Place, Pointer, Shared, heap, lock};
 use crate::shader::{Access, Fault, Interface, Word};
 use crate::{ops, stats, stop};
@@ -271,37 +271,36 @@ impl<'a> Launch<'a> {
         }
     }
 
-    fn over(self, count: usize, first: u64) {
-        if count > i32::MAX as usize {
+    fn over(self, items: Range<usize>, first: u64) {
+        if items.end > i32::MAX as usize {
             stop::fail("on a GPU, a loop can have 2^31 - 1 iterations at most; split it in two", self.kernel.at);
         }
         let bound = self.bound(&self.collections, &self.tables(&self.collections));
-        let mut main = Dispatch::new(&bound, "main", 0..count);
+        let mut main = Dispatch::new(&bound, "main", items.clone());
         main.extras[..2].copy_from_slice(&packed([first].into_iter()));
         device(current()).push(Command::Batched(main));
-        self.conclude(count);
+        self.conclude(items.len());
     }
 
     pub fn over_edges(self, graph: &Graph) {
-        self.over(graph.edge_count(), 0);
+        self.over(graph.edge_owners().own(), 0);
     }
 
     pub fn over_range<T: Integer>(self, range: Range<T>) {
-        let count = if range.is_empty() { 0 } else { range.end.to_word().wrapping_sub(range.start.to_word()) };
-        self.over(count as usize, range.start.to_word());
+        self.over(0..crate::cpu::range_length(&range), range.start.to_word());
     }
 
     /// A loop over any other source, which the host lists.
     pub fn over_listed<T: Words>(mut self, items: impl Iterator<Item = T>) {
         let storage = Storage::new("listed items", &packed(items), T::COUNT, 0);
         self.collections.push(("source", storage.clone()));
-        self.over(storage.size(), 0);
+        self.over(0..storage.size(), 0);
     }
 
     /// Hubs are left out of the first dispatch. Each runs up to its neighbour loop; then the pieces of that loop
     /// run side by side; and then the hub goes on.
     pub fn over_points(mut self, graph: &Graph) {
-        let (interface, count) = (self.kernel.interface(), graph.point_count());
+        let (interface, own) = (self.kernel.interface(), graph.point_owners().own());
         let length = |suffix: &str| {
             self.arrays.iter().find(|array| array.0.ends_with(suffix)).map_or(0, |array| array.1.length())
         };
@@ -318,23 +317,24 @@ impl<'a> Launch<'a> {
             }
         }
         let bound = self.bound(&self.collections, &self.tables(&self.collections));
-        let push = |entry, count: usize, spread: usize, stage: u32| {
+        let push = |entry, items: Range<usize>, spread: usize, stage: u32| {
             device(current()).push(Command::Batched(Dispatch {
                 extras: [spread as u32, stage, 0, 0],
-                ..Dispatch::new(&bound, entry, 0..count)
+                ..Dispatch::new(&bound, entry, items)
             }));
         };
-        push("main", count - hubs, 0, 0);
+        let is_listed = self.arrays.iter().any(|array| array.0.ends_with("_plain"));
+        push("main", if is_listed { 0..own.len() - hubs } else { own.clone() }, 0, 0);
         if hubs > 0 {
-            push("start_hubs", hubs, 0, 0);
+            push("start_hubs", 0..hubs, 0, 0);
             for spread in 0..interface.setting("spread_loops") {
                 let stages = if self.has_stages && interface.setting("orders_pieces") != 0 { 0..3 } else { 3..4 };
                 let entry = if self.has_long_piece { "run_pieces" } else { "run_short_pieces" };
-                stages.for_each(|stage| push(entry, pieces, spread, stage));
-                push("finish_hubs", hubs * interface.setting("hubs_go_on"), spread, 0);
+                stages.for_each(|stage| push(entry, 0..pieces, spread, stage));
+                push("finish_hubs", 0..hubs * interface.setting("hubs_go_on"), spread, 0);
             }
         }
-        self.conclude(count);
+        self.conclude(own.len());
     }
 
     /// If the loop `adds` to the Collection, or that is ordered, it runs until the Collection is empty.

@@ -21,6 +21,8 @@ pub enum Growth {
 pub struct Array {
     pub word: Word,
     pub growth: Growth,
+    /// The index by which kernels know its first element. A rank's device holds only that rank's part of an array.
+    pub first: usize,
     /// Queued commands see it when the array moves.
     storage: Mutex<Storage>,
 }
@@ -35,6 +37,12 @@ struct Storage {
 impl Array {
     pub fn length(&self) -> usize {
         lock(&self.storage).bytes / self.word.bytes()
+    }
+
+    /// For an array that nothing else refers to yet.
+    pub fn starting_at(mut self: Arc<Self>, first: usize) -> Arc<Self> {
+        Arc::get_mut(&mut self).expect("the array is new").first = first;
+        self
     }
 
     pub fn first_buffer(&self) -> Buffer {
@@ -89,7 +97,7 @@ impl Memory {
         let pages = (0..bytes.max(1))
             .step_by(self.page_bytes)
             .map(|start| (self.page((bytes - start).min(self.page_bytes)), 0));
-        Arc::new(Array { word, growth, storage: Mutex::new(Storage { bytes, pages: pages.collect() }) })
+        Arc::new(Array { word, growth, first: 0, storage: Mutex::new(Storage { bytes, pages: pages.collect() }) })
     }
 
     /// The runs of bytes that make up `range`: each one's buffer, offset there, and part of the range.
@@ -160,7 +168,11 @@ impl Memory {
             let pages = arrays
                 .iter()
                 .map(|array| lock(&array.storage).pages.iter().map(|page| place(array.word, page)).collect());
-            let layout = Layout { arrays: pages.collect(), page_bytes: self.page_bytes };
+            let layout = Layout {
+                arrays: pages.collect(),
+                page_bytes: self.page_bytes,
+                firsts: arrays.iter().map(|array| array.first).collect(),
+            };
             if buffers.len() <= self.bindings {
                 return Some((buffers, layout));
             }

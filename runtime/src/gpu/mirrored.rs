@@ -4,35 +4,18 @@ use super::memory::{Array, Growth};
 use super::words::{Element, packed, unpacked};
 use super::{current, device, is_on_cpu};
 use crate::collection::{Collection, Item, Items};
-use crate::memory::{Cells, Column, Place, Shared, lock};
-use std::ops::{Deref, DerefMut};
+use crate::memory::{Column, Place, Shared, Storage, lock};
+use std::ops::{Deref, DerefMut, Range};
 use std::sync::atomic::{
     AtomicBool,
     Ordering::{Acquire, Release},
 };
 use std::sync::{Arc, Mutex};
 
-/// A variable or a column.
-pub trait Host: Sync {
-    type Element: Element;
-    fn cells(&self) -> &Cells<Self::Element>;
-}
+/// A variable or a column that a device can hold.
+pub trait Host: Storage<Element: Element> {}
 
-impl<T: Element> Host for Shared<T> {
-    type Element = T;
-
-    fn cells(&self) -> &Cells<T> {
-        std::slice::from_ref(self)
-    }
-}
-
-impl<T: Element> Host for Column<T> {
-    type Element = T;
-
-    fn cells(&self) -> &Cells<T> {
-        self
-    }
-}
+impl<H: Storage<Element: Element>> Host for H {}
 
 /// Something whose newest value may be on a device.
 pub trait Resident: Sync {
@@ -48,8 +31,12 @@ impl<T: Item> Resident for Collection<T> {
 
 /// Dereferences to the host's copy, which is the newest only after [`Resident::download`].
 pub struct Mirrored<H> {
-    name: &'static str,
+    pub(super) name: &'static str,
     host: H,
+    /// The elements that devices hold, unless that is all of them.
+    window: Option<Range<usize>>,
+    /// The host's values, on the device, for finding what has changed there.
+    pub(super) seen: Mutex<Option<Arc<Array>>>,
     /// The up-to-date copies, each with its device.
     copies: Mutex<Vec<(usize, Arc<Array>)>>,
     has_copies: AtomicBool,
@@ -86,11 +73,33 @@ impl<H: Host> Mirrored<H> {
     const WIDTH: usize = <H::Element as super::Words>::COUNT;
 
     pub fn new(name: &'static str, host: H) -> Self {
-        Self { name, host, copies: Mutex::default(), has_copies: false.into(), is_stale: false.into() }
+        let (seen, copies) = Default::default();
+        Self { name, host, window: None, seen, copies, has_copies: false.into(), is_stale: false.into() }
+    }
+
+    pub fn in_window(name: &'static str, host: H, window: Range<usize>) -> Self {
+        Self { window: Some(window), ..Self::new(name, host) }
+    }
+
+    pub(super) fn window(&self) -> Range<usize> {
+        self.window.clone().unwrap_or(0..self.host.cells().len())
+    }
+
+    pub(crate) fn has_copies(&self) -> bool {
+        self.has_copies.load(Acquire)
+    }
+
+    /// The host's values, as a new array on a device.
+    pub(super) fn upload_host(&self, index: usize) -> Arc<Array> {
+        let cells = &self.host.cells()[self.window()];
+        let words = packed(cells.iter().map(Place::get));
+        device(index)
+            .upload(self.name, H::Element::WORD, &words, cells.len(), Growth::Never)
+            .starting_at(self.window().start)
     }
 
     fn refresh(&self, copies: &[(usize, Arc<Array>)]) {
-        let (cells, true, [(index, array), ..]) = (self.host.cells(), self.is_stale.load(Acquire), copies) else {
+        let (cells, true, [(index, array), ..]) = (&self.host.cells()[self.window()], self.is_stale(), copies) else {
             return;
         };
         let words = match cells.len() {
@@ -98,14 +107,16 @@ impl<H: Host> Mirrored<H> {
             length => device(*index).download(self.name, array, 0..length * Self::WIDTH),
         };
         cells.iter().zip(unpacked(&words)).for_each(|(cell, value)| cell.set(value));
+        *lock(&self.seen) = None;
         self.is_stale.store(false, Release);
     }
 
     /// Readies the host's copy for being changed.
     pub fn take_back(&self) {
-        if self.has_copies.load(Acquire) {
+        if self.has_copies() {
             let mut copies = lock(&self.copies);
             self.refresh(&copies);
+            *lock(&self.seen) = None;
             copies.clear();
             self.has_copies.store(false, Release);
         }
@@ -123,14 +134,7 @@ impl<H: Host> Mirrored<H> {
         let (mut copies, index) = (lock(&self.copies), current());
         let array = copies.iter().find(|copy| copy.0 == index).map(|copy| copy.1.clone()).unwrap_or_else(|| {
             self.refresh(&copies);
-            let cells = self.host.cells();
-            let array = device(index).upload(
-                self.name,
-                H::Element::WORD,
-                &packed(cells.iter().map(Place::get)),
-                cells.len(),
-                Growth::Never,
-            );
+            let array = self.upload_host(index);
             copies.push((index, array.clone()));
             array
         });
@@ -162,7 +166,6 @@ impl<T: Element> Mirrored<Shared<T>> {
     #[inline]
     pub fn set(&self, value: T) {
         self.element(0).set(value);
-        self.is_stale.store(false, Release);
     }
 }
 
@@ -185,9 +188,13 @@ pub struct Remote<'a, H>(&'a Mirrored<H>, usize);
 impl<H: Host> Remote<'_, H> {
     pub fn get(&self) -> H::Element {
         let (Self(whole, index), width) = (self, Mirrored::<H>::WIDTH);
-        match whole.is_stale().then(|| lock(&whole.copies).first().cloned()).flatten() {
+        match (whole.is_stale() && whole.window().contains(index))
+            .then(|| lock(&whole.copies).first().cloned())
+            .flatten()
+        {
             Some((owner, array)) => {
-                super::Words::unpack(&mut &device(owner).read(&array, index * width..(index + 1) * width)[..])
+                let start = (index - array.first) * width;
+                super::Words::unpack(&mut &device(owner).read(&array, start..start + width)[..])
             }
             None => whole.host.cells()[*index].get(),
         }
@@ -197,9 +204,13 @@ impl<H: Host> Remote<'_, H> {
     pub fn set(&self, value: H::Element) {
         let Self(whole, index) = self;
         whole.host.cells()[*index].set(value);
-        if whole.has_copies.load(Acquire) {
-            for (owner, array) in lock(&whole.copies).iter() {
+        if whole.has_copies() && whole.window().contains(index) {
+            let seen = lock(&whole.seen).clone().map(|array| (current(), array));
+            for (owner, array) in lock(&whole.copies).iter().chain(&seen) {
                 device(*owner).fill(array, *index..index + 1, &packed([value].into_iter()));
+            }
+            if whole.window().len() == 1 {
+                whole.is_stale.store(false, Release);
             }
         }
     }

@@ -5,6 +5,8 @@
 //! resumes the paused invocations, and submits the rest again.
 
 mod adapters;
+#[cfg(feature = "mpi")]
+mod boundary;
 mod collections;
 mod graphs;
 mod launch;
@@ -16,10 +18,12 @@ mod rounds;
 mod words;
 
 pub use crate::shader::Fault;
+#[cfg(feature = "mpi")]
+pub use boundary::Listed;
 pub use launch::{Kernel, launch};
 pub use mirrored::{Mirrored, Resident};
 pub use rounds::Rounds;
-pub use words::Words;
+pub use words::{Element, Words};
 
 use crate::graph::{Graph, Topology};
 use crate::memory::{Pointer, lock};
@@ -50,14 +54,26 @@ pub fn is_on_cpu() -> bool {
     DEVICES[current()].is_none()
 }
 
-/// Runs Falcon's `main` and exits with its status. It must be the first thing that the process does.
-pub fn run(main: fn(i32, Pointer) -> i32) -> ! {
+/// It must be the first thing that the process does.
+pub(crate) fn prepare_process() {
     // Without a desktop, Mesa's layer for choosing a device prints errors, and has nothing to go by.
     if cfg!(target_os = "linux") && std::env::var_os("XDG_RUNTIME_DIR").is_none() {
         // SAFETY: this is the start of the process's `main`, and no other thread exists yet.
         unsafe { std::env::set_var("NODEVICE_SELECT", "1") };
     }
-    crate::cpu::run_with(move |argc, argv| {
+}
+
+/// Opens the one device of this rank, which has this many lower ones on its host.
+#[cfg(feature = "mpi")]
+pub(crate) fn open_for_rank(lower_on_host: usize) {
+    adapters::LOWER_ON_HOST.get_or_init(|| lower_on_host);
+    LazyLock::force(&DEVICES);
+}
+
+/// Runs Falcon's `main` and exits with its status. It must be the first thing that the process does.
+pub fn run(main: fn(i32, Pointer) -> i32) -> ! {
+    prepare_process();
+    crate::cpu::run(move |argc, argv| {
         LazyLock::force(&DEVICES);
         let status = main(argc, argv);
         wait();

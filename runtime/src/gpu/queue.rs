@@ -79,7 +79,7 @@ pub struct Device {
 
 fn commands_kernel(word: Word) -> &'static Kernel {
     static KERNELS: LazyLock<[Kernel; 4]> = LazyLock::new(|| {
-        [Word::I32, Word::U32, Word::I64, Word::U64].map(|word| {
+        Word::ALL.map(|word| {
             let bits =
                 if word.bytes() == 4 { "value_word(0u)" } else { "u64(value_word(0u)) | (u64(value_word(1u)) << 32u)" };
             let source = include_str!("commands.wgsl")

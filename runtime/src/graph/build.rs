@@ -77,24 +77,29 @@ impl<P: Copy + Default + PartialOrd + Send + Sync> Rows<P> {
         self.offsets[point.index()]..self.offsets[point.index() + 1]
     }
 
+    #[inline]
+    pub(super) fn entries(&self, point: Point) -> impl DoubleEndedIterator<Item = (Point, P)> {
+        self.targets[self.row(point)].iter().copied().zip(self.payloads[self.row(point)].iter().copied())
+    }
+
     pub(super) fn edges_in(&self, edges: Range<usize>) -> EdgeRange<'_> {
         EdgeRange::new(&self.offsets, edges)
     }
 
-    /// The rows of the reversed edges; `payload` is given each edge's index here.
-    pub(super) fn transposed<Q>(&self, payload: impl Fn(usize) -> Q + Sync) -> Rows<Q>
-    where
-        Q: Copy + Default + PartialOrd + Send + Sync,
-    {
+    /// The reverse of each of `edges`; `payload` is given the edge's index here.
+    pub(super) fn reversed<Q: Send>(
+        &self,
+        edges: Range<usize>,
+        payload: impl Fn(usize) -> Q + Sync,
+    ) -> Vec<Vec<Arc<Q>>> {
         const RUN: usize = 1 << 18;
-        let count = self.targets.len();
-        let lists = (0..count.div_ceil(RUN)).into_par_iter().map(|run| {
-            let edges = self.edges_in(run * RUN..count.min((run + 1) * RUN));
+        let lists = edges.clone().into_par_iter().step_by(RUN).map(|start| {
+            let edges = self.edges_in(start..edges.end.min(start + RUN));
             edges
                 .map(|(edge, from)| Arc { source: self.targets[edge].0, target: from.0, payload: payload(edge) })
                 .collect()
         });
-        Rows::build(self.offsets.len() - 1, lists.collect())
+        lists.collect()
     }
 }
 

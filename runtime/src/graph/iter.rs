@@ -37,7 +37,7 @@ pub struct EdgeRange<'a> {
     row_end: usize,
 }
 
-fn source_of(offsets: &[usize], edge: usize) -> usize {
+pub(super) fn source_of(offsets: &[usize], edge: usize) -> usize {
     offsets.partition_point(|&start| start <= edge) - 1
 }
 

@@ -1,21 +1,28 @@
 //! A graph's structure in compressed sparse rows. Its properties, the weights too, are separate columns.
 
 mod build;
+mod distribute;
+#[cfg(feature = "mpi")]
+mod halo;
 mod iter;
 mod labels;
 mod reshape;
 mod topology;
 
 pub use build::{Arc, Rows};
+pub use distribute::Payload;
+pub(crate) use distribute::balanced;
 pub use iter::{EdgeRange, Points};
 pub use labels::Labels;
 pub use reshape::EdgeMap;
-#[cfg(feature = "gpu")]
+pub(crate) use reshape::Extent;
+#[cfg(any(feature = "gpu", feature = "mpi"))]
 pub(crate) use topology::no_edge;
 pub use topology::{Topology, View};
 
 use crate::formats;
 use crate::memory::{Cells, Column, Scalar, lock};
+use crate::ranks::Partition;
 use crate::{settings, stop};
 use rayon::prelude::*;
 use std::any::Any;
@@ -53,6 +60,7 @@ struct Derived {
     incoming: OnceLock<Rows<()>>,
     /// The in-edges again, each with its index among the out-edges.
     incoming_edges: OnceLock<Rows<usize>>,
+    /// Of this rank's own edges.
     sources: OnceLock<Vec<Point>>,
     /// Half the bytes of the offsets, for loops that look up the degrees of points all over the graph.
     out_degrees: OnceLock<Vec<i32>>,
@@ -67,6 +75,11 @@ struct Structure {
     by_target: bool,
     directed: bool,
     labels: Labels,
+    point_owners: Partition,
+    /// An edge belongs to the owner of its source.
+    edge_owners: Partition,
+    /// Whether this rank has the rows of some points that it does not own.
+    has_other_rows: bool,
     derived: Derived,
 }
 
@@ -76,13 +89,26 @@ pub struct Graph(sync::Arc<Structure>);
 
 impl Default for Graph {
     fn default() -> Self {
-        Self::new(Rows::build(0, Vec::new()), true, Labels::From(0))
+        Self::new(Rows::build(0, Vec::new()), true, Labels::From(0), Partition::even(0))
     }
 }
 
 impl Graph {
-    pub fn new(out: Rows<()>, directed: bool, labels: Labels) -> Self {
-        Self(sync::Arc::new(Structure { out, by_target: true, directed, labels, derived: Derived::default() }))
+    pub fn new(out: Rows<()>, directed: bool, labels: Labels, point_owners: Partition) -> Self {
+        Self(sync::Arc::new(Structure::new(out, directed, labels, point_owners)))
+    }
+
+    pub fn point_owners(&self) -> &Partition {
+        &self.0.point_owners
+    }
+
+    pub fn edge_owners(&self) -> &Partition {
+        &self.0.edge_owners
+    }
+
+    /// The points whose rows this rank may have.
+    pub fn held_points(&self) -> std::ops::Range<usize> {
+        if self.0.has_other_rows { 0..self.point_count() } else { self.0.point_owners.own() }
     }
 
     /// Reads a file without its weights.
@@ -100,11 +126,12 @@ impl Graph {
 
     /// Reads a file and returns its weights.
     pub fn read_weighted<W: Weighted>(&mut self, path: impl AsRef<[u8]>) -> Column<W> {
-        W::read(self, path.as_ref())
+        <W as Weighted>::read(self, path.as_ref())
     }
 
     fn read_any<W: Weighted>(&mut self, path: &[u8]) -> Column<W> {
-        let mut weights = Column::from(self.load(path));
+        let own = self.load(path);
+        let mut weights = Column::placed(own, self.edge_owners());
         if settings::undirected() {
             let map = self.make_undirected(&weights);
             weights.follow(&map, 1);
@@ -146,6 +173,17 @@ impl Graph {
     /// Likewise for `e.src` outside a loop over edges.
     pub fn prepare_sources(&self) {
         self.0.sources();
+    }
+
+    /// Whether each edge has a reverse with the same `weight`.
+    pub(crate) fn is_symmetric(&self, weight: impl Fn(usize) -> u64 + Sync) -> bool {
+        let incoming = self.0.own_in_edges(&weight);
+        let is_matched = Points::new(self.point_owners().own()).all(|point| {
+            let mut outgoing: Vec<_> = self.out_edges(point).map(|(target, edge)| (target, weight(edge))).collect();
+            outgoing.sort_unstable();
+            outgoing.into_iter().eq(incoming.entries(point))
+        });
+        !crate::ranks::all_gather(crate::ranks::CONTROL, is_matched).contains(&false)
     }
 
     /// Whether each point's edges are in the order of their targets.
@@ -204,6 +242,16 @@ fn derived<T>(cell: &OnceLock<T>, compute: impl FnOnce() -> T) -> &T {
 }
 
 impl Structure {
+    fn new(out: Rows<()>, directed: bool, labels: Labels, point_owners: Partition) -> Self {
+        let (edge_owners, derived) = (point_owners.map(|point| out.offsets[point]), Derived::default());
+        Self { out, by_target: true, directed, labels, point_owners, edge_owners, has_other_rows: false, derived }
+    }
+
+    /// The in-edges of this rank's own points, numbered from 0. `payload` is given each one's index as an out-edge.
+    fn own_in_edges<P: Payload>(&self, payload: impl Fn(usize) -> P + Sync) -> Rows<P> {
+        Rows::of_owners(&self.point_owners, self.out.reversed(self.edge_owners.own(), payload))
+    }
+
     #[inline]
     fn incoming(&self) -> (&[usize], &[Point]) {
         if !self.directed && self.by_target {
@@ -212,22 +260,24 @@ impl Structure {
         if let Some(rows) = self.derived.incoming_edges.get() {
             return (&rows.offsets, &rows.targets);
         }
-        let rows = derived(&self.derived.incoming, || self.out.transposed(|_| ()));
+        let rows = derived(&self.derived.incoming, || self.own_in_edges(|_| ()).placed(&self.point_owners));
         (&rows.offsets, &rows.targets)
     }
 
     #[inline]
     fn incoming_edges(&self) -> &Rows<usize> {
-        derived(&self.derived.incoming_edges, || self.out.transposed(|edge| edge))
+        derived(&self.derived.incoming_edges, || self.own_in_edges(|edge| edge).placed(&self.point_owners))
     }
 
     #[inline]
     fn sources(&self) -> &[Point] {
         derived(&self.derived.sources, || {
-            let mut sources = vec![Point(0); self.out.targets.len()];
+            let own = self.edge_owners.own();
+            let mut sources = vec![Point(0); own.len()];
             const RUN: usize = 1 << 16;
             sources.par_chunks_mut(RUN).enumerate().for_each(|(run, slots)| {
-                let edges = self.out.edges_in(run * RUN..run * RUN + slots.len());
+                let start = own.start + run * RUN;
+                let edges = self.out.edges_in(start..start + slots.len());
                 slots.iter_mut().zip(edges).for_each(|(slot, (_, source))| *slot = source);
             });
             sources

@@ -1,16 +1,23 @@
 //! Operations that rearrange a graph's edges. Each tells where the edges came from, for their properties.
 
-use super::{Derived, Graph, Point, Rows, Topology};
+use super::{Graph, Point, Rows, Structure, Topology};
 use crate::memory::{Cells, Place, Scalar};
+use crate::ranks::{self, CONTROL, Partition};
 use rayon::prelude::*;
 use std::cmp::Ordering;
 use std::sync::Arc;
 
-/// For each edge after a change, the edge that it was before. See [`crate::memory::Column::follow`].
+/// For each of this rank's edges after a change, the edge that it was before. See [`crate::memory::Column::follow`].
 pub struct EdgeMap {
     pub(crate) origins: Vec<usize>,
-    /// If only a run of edges was permuted: where that run starts.
-    pub(crate) window_start: Option<usize>,
+    pub(crate) extent: Extent,
+}
+
+pub(crate) enum Extent {
+    /// The edges from this one on were permuted.
+    Run(usize),
+    /// With the owners of the edges before and after.
+    All(Partition, Partition),
 }
 
 /// NaN comes last.
@@ -19,19 +26,23 @@ fn compare<W: PartialOrd>(first: W, second: W) -> Ordering {
     first.partial_cmp(&second).unwrap_or_else(|| is_nan(&first).cmp(&is_nan(&second)))
 }
 
-/// Orders edges by weight. With [`super::NO_WEIGHTS`] all are equal.
-fn by_weight<W: Scalar>(weights: &Cells<W>) -> impl Fn(usize, usize) -> Ordering + Sync {
-    move |first, second| compare(weights.get(first).map(Place::get), weights.get(second).map(Place::get))
+/// With [`super::NO_WEIGHTS`] all edges weigh 0.
+fn weight_of<W: Scalar>(weights: &Cells<W>, edge: usize) -> W {
+    weights.get(edge).map(Place::get).unwrap_or_default()
 }
 
-/// A point's edges as (other end, edge), sorted by that end and then by `order`.
-fn sorted(
-    edges: impl Iterator<Item = (Point, usize)>,
-    order: impl Fn(usize, usize) -> Ordering,
-) -> Vec<(Point, usize)> {
+/// An edge's other end, its index and its weight.
+type Entry<W> = (Point, (usize, W));
+
+/// By the other end, and then by weight.
+fn sorted<W: Scalar>(edges: impl Iterator<Item = Entry<W>>) -> Vec<Entry<W>> {
     let mut edges: Vec<_> = edges.collect();
-    edges.sort_by(|first, second| first.0.cmp(&second.0).then_with(|| order(first.1, second.1)));
+    edges.sort_by(|first, second| first.0.cmp(&second.0).then_with(|| compare(first.1.1, second.1.1)));
     edges
+}
+
+fn without_weights<W>(row: Vec<Entry<W>>) -> Vec<(Point, usize)> {
+    row.into_iter().map(|(end, (edge, _))| (end, edge)).collect()
 }
 
 impl Graph {
@@ -39,30 +50,34 @@ impl Graph {
     /// the lighter weight.
     pub fn make_undirected<W: Scalar>(&mut self, weights: &Cells<W>) -> EdgeMap {
         if !self.is_directed() {
-            return EdgeMap { origins: Vec::new(), window_start: Some(0) };
+            return EdgeMap { origins: Vec::new(), extent: Extent::Run(0) };
         }
-        let order = by_weight(weights);
-        self.prepare_in_edges();
+        let incoming = self.0.own_in_edges(|edge| (edge, weight_of(weights, edge)));
         self.rebuild(false, true, |graph, point| {
-            let mut outgoing = sorted(graph.out_edges(point), &order).into_iter().peekable();
+            let mut outgoing = graph.sorted_row(point, weights).into_iter().peekable();
             let mut row = Vec::new();
-            for reverse in sorted(graph.in_edges(point), &order) {
+            for reverse in sorted(incoming.entries(point)) {
                 row.extend(std::iter::from_fn(|| outgoing.next_if(|own| own.0 < reverse.0)));
                 let own = outgoing.next_if(|own| own.0 == reverse.0);
-                row.push(own.filter(|own| order(own.1, reverse.1).is_le()).unwrap_or(reverse));
+                row.push(own.filter(|own| compare(own.1.1, reverse.1.1).is_le()).unwrap_or(reverse));
             }
             row.extend(outgoing);
-            row
+            without_weights(row)
         })
     }
 
     /// Drops loops, and all but the lightest of parallel edges.
     pub fn simplify<W: Scalar>(&mut self, weights: &Cells<W>) -> EdgeMap {
         self.rebuild(self.is_directed(), true, |graph, point| {
-            let mut row = sorted(graph.out_edges(point).filter(|edge| edge.0 != point), by_weight(weights));
+            let mut row = graph.sorted_row(point, weights);
+            row.retain(|edge| edge.0 != point);
             row.dedup_by_key(|edge| edge.0);
-            row
+            without_weights(row)
         })
+    }
+
+    fn sorted_row<W: Scalar>(&self, point: Point, weights: &Cells<W>) -> Vec<Entry<W>> {
+        sorted(self.out_edges(point).map(|(target, edge)| (target, (edge, weight_of(weights, edge)))))
     }
 
     /// Orders one point's edges by weight; equal ones keep their order.
@@ -71,14 +86,16 @@ impl Graph {
     }
 
     pub fn sort_edges_by<W: PartialOrd>(&mut self, point: Point, weight: impl Fn(usize) -> W) -> EdgeMap {
-        let (targets, origins): (Vec<_>, _) = self.lightest_first(point, weight).into_iter().unzip();
+        let owner = self.point_owners().owner(point.index());
+        let row = if owner == ranks::rank() { self.lightest_first(point, weight) } else { Vec::new() };
+        let (targets, origins): (Vec<_>, _) = row.into_iter().unzip();
         let structure = Arc::make_mut(&mut self.0);
-        let row = structure.out.row(point);
-        structure.out.targets[row.clone()].copy_from_slice(&targets);
-        structure.by_target &= targets.is_sorted();
+        let start = structure.out.row(point).start;
+        structure.out.targets[start..][..targets.len()].copy_from_slice(&targets);
+        structure.by_target &= ranks::value_from(CONTROL, owner, || targets.is_sorted());
         structure.derived.incoming_edges.take();
         structure.derived.attachments = Arc::default();
-        EdgeMap { origins, window_start: Some(row.start) }
+        EdgeMap { origins, extent: Extent::Run(start) }
     }
 
     pub fn sort_all_edges<W: Scalar>(&mut self, weights: &Cells<W>) -> EdgeMap {
@@ -99,10 +116,11 @@ impl Graph {
         row: impl Fn(&Graph, Point) -> Vec<(Point, usize)> + Sync,
     ) -> EdgeMap {
         const RUN: usize = 1024;
-        let count = self.point_count();
-        let runs = (0..count.div_ceil(RUN)).into_par_iter().map(|run| {
+        let (owners, former) = (self.point_owners().clone(), self.edge_owners().clone());
+        let own = owners.own();
+        let runs = own.clone().into_par_iter().step_by(RUN).map(|start| {
             let (mut degrees, mut edges) = (Vec::new(), Vec::new());
-            for point in super::Points::new(run * RUN..count.min((run + 1) * RUN)) {
+            for point in super::Points::new(start..own.end.min(start + RUN)) {
                 let mut row = row(self, point);
                 degrees.push(row.len());
                 edges.append(&mut row);
@@ -112,16 +130,16 @@ impl Graph {
         let runs: Vec<_> = runs.collect();
 
         let edge_count = runs.iter().map(|run| run.1.len()).sum();
-        let mut offsets = vec![0];
+        let mut offsets = vec![0; own.start + 1];
         let mut edges = (Vec::with_capacity(edge_count), Vec::with_capacity(edge_count));
         for (degrees, run) in runs {
             degrees.into_iter().for_each(|degree| offsets.push(offsets[offsets.len() - 1] + degree));
             edges.extend(run);
         }
         let (targets, origins) = edges;
-        let out = Rows { offsets, targets, payloads: vec![(); edge_count] };
-        let labels = self.0.labels.clone();
-        self.0 = Arc::new(super::Structure { out, by_target, directed, labels, derived: Derived::default() });
-        EdgeMap { origins, window_start: None }
+        offsets.resize(owners.total() + 1, edge_count);
+        let out = Rows { offsets, targets, payloads: vec![(); edge_count] }.placed(&owners);
+        self.0 = Arc::new(Structure { by_target, ..Structure::new(out, directed, self.0.labels.clone(), owners) });
+        EdgeMap { origins, extent: Extent::All(former, self.edge_owners().clone()) }
     }
 }

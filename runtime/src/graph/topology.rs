@@ -1,6 +1,6 @@
 //! The questions that a program asks of a graph's structure.
 
-use super::iter::Common;
+use super::iter::{Common, source_of};
 use super::{EdgeRange, Graph, Point, Points, Structure};
 use crate::ops::out_of_range;
 use crate::stop::fail;
@@ -57,6 +57,18 @@ pub trait Topology {
         self.edge_count() as i64
     }
 
+    /// The first point that this rank owns.
+    #[inline]
+    fn first_owned(&self) -> i32 {
+        self.view().structure.point_owners.own().start as i32
+    }
+
+    /// The first point past those that this rank owns.
+    #[inline]
+    fn end_of_owned(&self) -> i32 {
+        self.view().structure.point_owners.own().end as i32
+    }
+
     #[inline]
     fn is_directed(&self) -> bool {
         self.view().structure.directed
@@ -104,7 +116,10 @@ pub trait Topology {
 
     #[inline]
     fn source(&self, edge: usize) -> Point {
-        self.view().structure.sources()[edge]
+        let View { offsets, structure, .. } = self.view();
+
+        let own = structure.sources().get(edge.wrapping_sub(structure.edge_owners.own().start)).copied();
+        own.unwrap_or_else(|| Point(source_of(offsets, edge) as u32))
     }
 
     #[inline]
@@ -149,8 +164,7 @@ pub trait Topology {
 
     #[inline]
     fn in_edges(&self, point: Point) -> impl DoubleEndedIterator<Item = (Point, usize)> {
-        let rows = self.view().structure.incoming_edges();
-        rows.targets[rows.row(point)].iter().copied().zip(rows.payloads[rows.row(point)].iter().copied())
+        self.view().structure.incoming_edges().entries(point)
     }
 
     #[inline]
@@ -160,10 +174,7 @@ pub trait Topology {
 
     /// The edges, other than `edge`, that leave its source, its target, or either.
     fn adjacent_edges(&self, edge: usize, of_source: bool, of_target: bool) -> impl DoubleEndedIterator<Item = usize> {
-        let source = of_source.then(|| self.source(edge));
-        let target = of_target.then(|| self.target(edge)).filter(|&target| Some(target) != source);
-        let view = self.view();
-        source.into_iter().chain(target).flat_map(move |end| view.row(end)).filter(move |&other| other != edge)
+        self.view().edges_beside(edge, of_source.then(|| self.source(edge)), of_target.then(|| self.target(edge)))
     }
 
     /// The points that both have an edge to, in rising order and once each.
@@ -197,6 +208,17 @@ pub(crate) fn no_edge(from: u32, to: u32, at: &str) -> ! {
 }
 
 impl<'a> View<'a> {
+    /// The edges, other than `edge`, that leave either of these points.
+    pub(crate) fn edges_beside(
+        self,
+        edge: usize,
+        first: Option<Point>,
+        second: Option<Point>,
+    ) -> impl DoubleEndedIterator<Item = usize> {
+        let ends = first.into_iter().chain(second.filter(|_| second != first));
+        ends.flat_map(move |end| self.row(end)).filter(move |&other| other != edge)
+    }
+
     #[inline]
     fn row(self, point: Point) -> Range<usize> {
         let ends = &self.offsets[point.index()..point.index() + 2];
@@ -215,7 +237,7 @@ impl<'a> View<'a> {
     }
 
     #[inline]
-    fn find_edge(self, from: Point, to: Point) -> Option<usize> {
+    pub(crate) fn find_edge(self, from: Point, to: Point) -> Option<usize> {
         let targets = self.outgoing(from);
         let position = if self.structure.by_target {
             Some(targets.partition_point(|&target| target < to)).filter(|&found| targets.get(found) == Some(&to))

@@ -3,6 +3,7 @@
 //! The state behind it is a [`Process`]. Generated code uses the one of the real process, through the
 //! functions here; the interpreter makes its own.
 
+pub mod arguments;
 pub mod format;
 mod print;
 mod random;
@@ -11,10 +12,11 @@ mod streams;
 mod strings;
 
 pub use print::{Argument, Printable};
-pub use streams::{Process, STDERR, STDIN, STDOUT};
+pub use streams::{BROKEN_PIPE_STATUS, Process, STDERR, STDIN, STDOUT};
 pub use strings::{atof, atol, snprintf, sscanf, strcmp, strncmp};
 
 use crate::memory::Pointer;
+use crate::ranks;
 use std::io::{self, IsTerminal};
 use std::path::PathBuf;
 use std::sync::LazyLock;
@@ -22,7 +24,9 @@ use std::time::{SystemTime, UNIX_EPOCH};
 
 pub fn process() -> &'static Process {
     static PROCESS: LazyLock<Process> = LazyLock::new(|| {
-        Process::new(Box::new(io::stdin()), Box::new(io::stdout()), io::stdout().is_terminal(), Box::new(io::stderr()))
+        // mpirun gives every rank a terminal, wherever the output goes.
+        let interactive = io::stdout().is_terminal() && !ranks::is_connected();
+        Process::new(Box::new(io::stdin()), Box::new(io::stdout()), interactive, Box::new(io::stderr()))
     });
     &PROCESS
 }
@@ -35,9 +39,14 @@ pub fn fprintf(file: Pointer, format: impl AsRef<[u8]>, arguments: &[&dyn Printa
     process().fprintf(file, format.as_ref(), arguments, at)
 }
 
-/// Seconds since 1970.
+/// Seconds since 1970. In serial code it is rank 0's time, once all ranks have got there.
 pub fn rtclock() -> f64 {
-    SystemTime::now().duration_since(UNIX_EPOCH).map_or(0.0, |time| time.as_secs_f64())
+    let now = || SystemTime::now().duration_since(UNIX_EPOCH).map_or(0.0, |time| time.as_secs_f64());
+    if ranks::in_loop() {
+        return now();
+    }
+    ranks::barrier();
+    ranks::value_from(ranks::CONTROL, 0, now)
 }
 
 pub(crate) fn path_from(bytes: &[u8]) -> PathBuf {

@@ -1,9 +1,10 @@
-//! Open files and the other state of a running program.
+//! Open files and the other state of a running program. Only rank 0 touches the files.
 
 use super::print::{Printable, print};
 use super::random::Generator;
 use super::scan::{EOF, Scanner};
 use crate::memory::{Pointer, heap, lock};
+use crate::ranks::{self, FILES, Wire};
 use crate::stats;
 use crate::stop::{self, Stop, fail};
 use std::collections::BTreeMap;
@@ -18,7 +19,7 @@ pub const STDERR: Pointer = Pointer(3);
 const BUFFER_SIZE: usize = 1 << 16;
 
 /// The status of a process that a closed pipe killed.
-const BROKEN_PIPE_STATUS: i32 = 141;
+pub const BROKEN_PIPE_STATUS: i32 = 141;
 
 struct Output {
     name: String,
@@ -29,12 +30,30 @@ struct Output {
 
 impl Output {
     fn flush(&mut self) -> Result<(), Stop> {
+        if ranks::rank() != 0 {
+            return Ok(());
+        }
         let written = self.sink.write_all(&self.pending).and_then(|()| self.sink.flush());
         self.pending.clear();
         written.map_err(|cause| match cause.kind() {
             ErrorKind::BrokenPipe => Stop::Exit(BROKEN_PIPE_STATUS),
             _ => Stop::Error(format!("cannot write to {}: {cause}", self.name)),
         })
+    }
+}
+
+/// Gives every rank what rank 0 reads.
+struct Relayed(Box<dyn Read + Send>);
+
+impl Read for Relayed {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let mut outcome = Ok(0);
+        let bytes = ranks::list_from(FILES, 0, || {
+            outcome = self.0.read(buffer);
+            buffer[..*outcome.as_ref().unwrap_or(&0)].to_vec()
+        });
+        buffer[..bytes.len()].copy_from_slice(&bytes);
+        outcome.map(|_| bytes.len())
     }
 }
 
@@ -45,6 +64,7 @@ enum Stream {
 
 impl Stream {
     fn input(source: Box<dyn Read + Send>) -> Self {
+        let source = if ranks::count() > 1 { Box::new(Relayed(source)) } else { source };
         Self::Input { source: BufReader::with_capacity(BUFFER_SIZE, source), reached_end: false }
     }
 
@@ -102,14 +122,41 @@ impl Process {
     pub fn fprintf(&self, file: Pointer, format: &[u8], arguments: &[&dyn Printable], at: &str) -> i32 {
         let mut text = Vec::with_capacity(64);
         print(&mut text, format, arguments, at);
+        self.put(file, &text, at);
+        text.len() as i32
+    }
+
+    fn put(&self, file: Pointer, text: &[u8], at: &str) {
         self.with(file, at, |stream| {
             let Stream::Output(output) = stream else {
                 return Err(Stop::Error("this file is open for reading, not for writing".to_owned()));
             };
-            output.pending.extend_from_slice(&text);
+            if ranks::rank() == 0 || ranks::in_loop() {
+                output.pending.extend_from_slice(text);
+            }
             if !output.buffered || output.pending.len() >= BUFFER_SIZE { output.flush() } else { Ok(()) }
         });
-        text.len() as i32
+    }
+
+    /// What the iterations of a rank other than the first have printed, as runs of a handle, a length and a text.
+    pub fn take_held_back(&self) -> Vec<u8> {
+        let mut held = Vec::new();
+        for (&handle, stream) in lock(&self.files).open.iter_mut().filter(|_| ranks::rank() != 0) {
+            if let Stream::Output(Output { pending, .. }) = stream
+                && !pending.is_empty()
+            {
+                (handle, pending.len()).write(&mut held);
+                held.append(pending);
+            }
+        }
+        held
+    }
+
+    pub fn put_held_back(&self, mut held: &[u8], at: &str) {
+        while !held.is_empty() {
+            let (file, length) = <(Pointer, usize)>::read(&mut held);
+            self.put(file, held.split_off(..length).unwrap_or_default(), at);
+        }
     }
 
     fn read<R>(&self, file: Pointer, at: &str, operation: impl FnOnce(&mut Scanner) -> R) -> R {
@@ -160,12 +207,16 @@ impl Process {
         let path = super::path_from(path.as_ref());
         let output = |file: File| Stream::output(&path.display().to_string(), Box::new(file), true);
         let stream: io::Result<Stream> = match mode.as_ref() {
+            b"r" | b"rb" | b"rt" if ranks::rank() != 0 => Ok(Stream::input(Box::new(io::empty()))),
+            [b'w' | b'a'] | [b'w' | b'a', b'b' | b't'] if ranks::rank() != 0 => {
+                Ok(Stream::output("", Box::new(io::sink()), true))
+            }
             b"r" | b"rb" | b"rt" => File::open(&path).map(|file| Stream::input(Box::new(file))),
             b"w" | b"wb" | b"wt" => File::create(&path).map(output),
             b"a" | b"ab" | b"at" => File::options().append(true).create(true).open(&path).map(output),
             other => fail(format_args!("fopen's mode is \"{}\"; use \"r\", \"w\" or \"a\"", other.escape_ascii()), at),
         };
-        let Ok(stream) = stream else { return Pointer::NULL };
+        let (true, Ok(stream)) = (ranks::value_from(FILES, 0, || stream.is_ok()), stream) else { return Pointer::NULL };
         let mut files = lock(&self.files);
         files.last_handle += 1;
         let handle = files.last_handle;
@@ -196,6 +247,12 @@ impl Process {
 
     pub fn srand(&self, seed: u32) {
         *lock(&self.generator) = Generator::new(seed);
+    }
+
+    /// Writes out what the program has printed, unless it is using a file just now.
+    pub fn show_output(&self) -> Result<(), Stop> {
+        let mut files = self.files.try_lock().ok();
+        files.as_mut().and_then(|files| files.open.get_mut(&STDOUT.0)).map_or(Ok(()), Stream::flush)
     }
 
     /// Writes out everything, reports an error if there is one, and returns the exit status.

@@ -1,7 +1,8 @@
 //! One array per property.
 
 use super::{Place, Scalar, Shared};
-use crate::graph::{EdgeMap, Point};
+use crate::graph::{EdgeMap, Extent, Point};
+use crate::ranks::{self, Partition};
 use crate::stop;
 use rayon::prelude::*;
 use std::alloc::{self, Layout};
@@ -56,29 +57,78 @@ impl<T: Scalar> Column<T> {
         }
     }
 
+    /// A column of which this rank has only its `own` values.
+    pub(crate) fn placed(own: Vec<T>, owners: &Partition) -> Self {
+        if own.len() == owners.total() {
+            return own.into();
+        }
+        let column = Self::zeroed(owners.total());
+        column.0[owners.own()].iter().zip(own).for_each(|(cell, value)| cell.set(value));
+        column
+    }
+
     /// Moves the values of an edge property, `width` for each edge, to where their edges went.
     pub fn follow(&mut self, map: &EdgeMap, width: usize) {
-        let moved = Self::tabulate(map.origins.len() * width, |index| {
-            self.0[map.origins[index / width] * width + index % width].get()
-        });
-        match map.window_start {
-            Some(start) => self.0[start * width..].iter().zip(moved.iter()).for_each(|(to, from)| to.set(from.get())),
-            None => *self = moved,
+        if let Some(moved) = self.followed(map, width) {
+            *self = moved;
         }
     }
 
-    #[inline]
-    pub fn cells(&self) -> &Cells<T> {
-        &self.0
+    /// None if the values could move in place.
+    pub(crate) fn followed(&self, map: &EdgeMap, width: usize) -> Option<Self> {
+        let former_value = |index: usize| self.0[map.origins[index / width] * width + index % width].get();
+        let moved_here = || Self::tabulate(map.origins.len() * width, former_value);
+        match &map.extent {
+            Extent::Run(start) => {
+                self.0[start * width..].iter().zip(moved_here().iter()).for_each(|(to, from)| to.set(from.get()));
+                None
+            }
+            Extent::All(..) if ranks::count() == 1 => Some(moved_here()),
+            Extent::All(former, owners) => {
+                let (moved, first) = (Self::zeroed(owners.total() * width), owners.own().start);
+                for slot in 0..width {
+                    let store = |position: usize, value| moved.0[(first + position) * width + slot].set(value);
+                    ranks::fetch(ranks::GRAPH, former, &map.origins, |edge| self.0[edge * width + slot].get(), store);
+                }
+                Some(moved)
+            }
+        }
     }
 
-    /// Falcon's `h.dist = g.dist`.
-    pub fn copy(target: &Cells<T>, source: &Cells<T>, at: &str) {
+    pub(crate) fn check_lengths(target: &Cells<T>, source: &Cells<T>, at: &str) {
         if target.len() != source.len() {
             let (from, to) = (source.len(), target.len());
             stop::fail(format_args!("cannot copy a property of {from} elements to one of {to}"), at);
         }
+    }
+
+    /// Falcon's `h.dist = g.dist`.
+    pub fn copy(target: &Cells<T>, source: &Cells<T>, at: &str) {
+        Self::check_lengths(target, source, at);
         target.par_iter().zip(source).with_min_len(COPY_GRAIN).for_each(|(to, from)| to.set(from.get()));
+    }
+}
+
+/// A variable or a column.
+pub trait Storage: Send + Sync + 'static {
+    type Element: Scalar;
+    fn cells(&self) -> &Cells<Self::Element>;
+}
+
+impl<T: Scalar> Storage for Shared<T> {
+    type Element = T;
+
+    fn cells(&self) -> &Cells<T> {
+        std::slice::from_ref(self)
+    }
+}
+
+impl<T: Scalar> Storage for Column<T> {
+    type Element = T;
+
+    #[inline]
+    fn cells(&self) -> &Cells<T> {
+        &self.0
     }
 }
 

@@ -4,8 +4,12 @@
 //! size classes. A freed block is reused within its class but never returned to the system, so even a
 //! racing `free` cannot leave a thread on unmapped memory. A pointer carries its block's generation, which
 //! `free` advances: that is how a dangling pointer is told from a good one.
+//!
+//! Serial code gets the same pointers on every rank. What a rank's share of a loop allocates is *private*, and comes
+//! from classes of its own so as not to disturb that.
 
 use super::{Column, Place, Scalar, Shared, lock};
+use crate::ranks;
 use crate::stop::fail;
 use rustc_hash::FxHashMap;
 use std::marker::PhantomData;
@@ -13,12 +17,12 @@ use std::sync::atomic::Ordering::{Acquire, Release};
 use std::sync::atomic::fence;
 use std::sync::{LazyLock, Mutex, OnceLock};
 
-/// A C pointer. For heap memory its bits are, from the top: size class, generation, word address in the class.
+/// A C pointer. For heap memory its bits are, from the top: size class, privacy, generation, word address.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd)]
 pub struct Pointer(pub u64);
 
 const ADDRESS_BITS: u32 = 40;
-const GENERATION_BITS: u32 = 18;
+const GENERATION_BITS: u32 = 17;
 const ADDRESS_MASK: u64 = (1 << ADDRESS_BITS) - 1;
 const LAST_GENERATION: u64 = (1 << GENERATION_BITS) - 1;
 const CLASSES: usize = ADDRESS_BITS as usize;
@@ -27,8 +31,18 @@ impl Pointer {
     pub const NULL: Pointer = Pointer(0);
 
     #[inline]
-    fn class(self) -> usize {
+    fn pool(self) -> usize {
         (self.0 >> (ADDRESS_BITS + GENERATION_BITS)) as usize
+    }
+
+    #[inline]
+    fn class(self) -> usize {
+        self.pool() / 2
+    }
+
+    #[inline]
+    pub(crate) fn is_private(self) -> bool {
+        self.pool() % 2 == 1
     }
 
     #[inline]
@@ -90,24 +104,25 @@ struct Spare {
     freed: Vec<u64>,
 }
 
-static HEAP: [SizeClass; CLASSES] = [const {
+/// Two pools for each class, of which the second is private.
+static HEAP: [SizeClass; 2 * CLASSES] = [const {
     SizeClass {
         segments: [const { OnceLock::new() }; CLASSES],
         spare: Mutex::new(Spare { next: 1, freed: Vec::new() }),
     }
-}; CLASSES];
+}; 2 * CLASSES];
 
 #[inline]
-fn slot_words(class: usize, slot: u64) -> Option<&'static [Shared<u64>]> {
+fn slot_words(pool: usize, slot: u64) -> Option<&'static [Shared<u64>]> {
     let segment = slot.checked_ilog2()?;
-    let words = HEAP.get(class)?.segments[segment as usize].get()?;
-    words.get(((slot - (1 << segment)) << class) as usize..)
+    let words = HEAP.get(pool)?.segments[segment as usize].get()?;
+    words.get(((slot - (1 << segment)) << (pool / 2)) as usize..)
 }
 
 /// The header and the words of the live block that `pointer` points into.
 #[inline]
 fn live_block(pointer: Pointer) -> Option<(Header, &'static [Shared<u64>])> {
-    let (header, words) = slot_words(pointer.class(), pointer.slot())?.split_first()?;
+    let (header, words) = slot_words(pointer.pool(), pointer.slot())?.split_first()?;
     let header = Header(header.get());
     fence(Acquire);
     (header.generation() == pointer.generation()).then(|| (header, &words[..header.length()]))
@@ -128,7 +143,8 @@ fn bad_pointer(pointer: Pointer, at: &str) -> ! {
 
 fn allocate(length: u64, origin: Origin) -> Option<Pointer> {
     let class = length.checked_add(1)?.checked_next_power_of_two()?.ilog2() as usize;
-    let size_class = HEAP.get(class)?;
+    let pool = 2 * class + usize::from(ranks::in_loop());
+    let size_class = HEAP.get(pool)?;
     let mut spare = lock(&size_class.spare);
     let reused = spare.freed.pop();
     let slot = reused.unwrap_or(spare.next);
@@ -145,25 +161,25 @@ fn allocate(length: u64, origin: Origin) -> Option<Pointer> {
     }
     drop(spare);
 
-    let (header, words) = slot_words(class, slot)?.split_first()?;
+    let (header, words) = slot_words(pool, slot)?.split_first()?;
     if reused.is_some() {
         words[..length as usize].iter().for_each(|word| word.set(0));
     }
     let generation = Header(header.get()).generation();
     fence(Release);
     header.set(Header::new(origin as u64, generation, length).0);
-    Some(Pointer(((class as u64) << GENERATION_BITS | generation) << ADDRESS_BITS | slot << class))
+    Some(Pointer(((pool as u64) << GENERATION_BITS | generation) << ADDRESS_BITS | slot << class))
 }
 
 fn release(pointer: Pointer, header: Header, at: &str) {
     let generation = header.generation() + 1;
-    let words = slot_words(pointer.class(), pointer.slot()).unwrap_or_else(|| bad_pointer(pointer, at));
+    let words = slot_words(pointer.pool(), pointer.slot()).unwrap_or_else(|| bad_pointer(pointer, at));
     if words[0].replace(header.0, Header::new(0, generation, 0).0).is_err() {
         bad_pointer(pointer, at);
     }
     // A slot whose generations are used up is retired, so that no old pointer ever matches again.
     if generation < LAST_GENERATION {
-        lock(&HEAP[pointer.class()].spare).freed.push(pointer.slot());
+        lock(&HEAP[pointer.pool()].spare).freed.push(pointer.slot());
     }
 }
 
@@ -172,11 +188,22 @@ pub fn malloc(count: u64, width: u64) -> Pointer {
     count.checked_mul(width).and_then(|length| allocate(length, Origin::Malloc)).unwrap_or(Pointer::NULL)
 }
 
+#[inline]
+fn refuse_in_loop(pointer: Pointer, what: &str, at: &str) {
+    if ranks::in_loop() && !pointer.is_private() {
+        fail(
+            format_args!("on a cluster, a parallel loop cannot {what} memory from outside it; do that after the loop"),
+            at,
+        );
+    }
+}
+
 fn malloced(pointer: Pointer, at: &str) -> (Header, &'static [Shared<u64>]) {
     let (header, words) = block(pointer, at);
     if !header.is(Origin::Malloc) || pointer.offset() != 0 {
         fail("this pointer did not come from malloc or calloc", at);
     }
+    refuse_in_loop(pointer, "free or resize", at);
     (header, words)
 }
 
@@ -270,6 +297,13 @@ pub fn read<T: Scalar>(pointer: Pointer, offset: i64, at: &str) -> T {
 /// The scalar `offset` words after `pointer`, for writing.
 #[inline]
 pub fn place<T: Scalar>(pointer: Pointer, offset: i64, at: &str) -> Word<T> {
+    refuse_in_loop(pointer, "write text to", at);
+    place_on_this_rank(pointer, offset, at)
+}
+
+/// The same, for a caller that tells the other ranks what it writes.
+#[inline]
+pub(crate) fn place_on_this_rank<T: Scalar>(pointer: Pointer, offset: i64, at: &str) -> Word<T> {
     Word(word_at(writable(pointer, at), pointer, offset, at), PhantomData)
 }
 
@@ -309,6 +343,7 @@ fn fill(words: &[Shared<u64>], bytes: &[u8]) {
 /// Stores `bytes` and a terminating zero at `pointer`.
 pub fn write_text(pointer: Pointer, bytes: impl AsRef<[u8]>, at: &str) {
     let bytes = bytes.as_ref();
+    refuse_in_loop(pointer, "write text to", at);
     let words = writable(pointer, at).get(pointer.offset() as usize..).unwrap_or_default();
     if bytes.len() >= words.len() {
         let (needed, room) = (bytes.len() + 1, words.len());
@@ -319,9 +354,10 @@ pub fn write_text(pointer: Pointer, bytes: impl AsRef<[u8]>, at: &str) {
 
 /// A read-only string that lasts as long as the program.
 pub fn literal(bytes: impl AsRef<[u8]>, at: &str) -> Pointer {
-    static KNOWN: LazyLock<Mutex<FxHashMap<Vec<u8>, Pointer>>> = LazyLock::new(Mutex::default);
+    type Known = Mutex<FxHashMap<Vec<u8>, Pointer>>;
+    static KNOWN: LazyLock<[Known; 2]> = LazyLock::new(Default::default);
     let bytes = bytes.as_ref();
-    let mut known = lock(&KNOWN);
+    let mut known = lock(&KNOWN[usize::from(ranks::in_loop())]);
     known.get(bytes).copied().unwrap_or_else(|| {
         let pointer = allocate_or_fail(bytes.len() + 1, Origin::Literal, at);
         fill(block(pointer, at).1, bytes);

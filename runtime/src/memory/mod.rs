@@ -5,7 +5,7 @@ pub mod heap;
 mod place;
 mod scalar;
 
-pub use column::{Cells, Column};
+pub use column::{Cells, Column, Storage};
 pub use heap::Pointer;
 pub use place::{Exclusive, Outcome, Place, Shared};
 pub use scalar::{Integer, Number, Scalar};

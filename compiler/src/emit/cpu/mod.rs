@@ -4,6 +4,8 @@
 mod hubs;
 mod schedule;
 
+pub use schedule::direction_name;
+
 use super::rust::{Writer, operators};
 use crate::analysis::{CollectionUse, Effects, spread_loops};
 use crate::ir::*;
@@ -130,6 +132,7 @@ impl Writer<'_> {
         let id = match resource {
             Resource::Graph(_) => return Some(quote!(let #name = #name.view();)),
             Resource::Collection(_) => return None,
+            Resource::Column(id) if self.asks_owners(id) => return None,
             Resource::Column(id) => id,
         };
         let column = &self.program.columns[id];
@@ -166,7 +169,7 @@ impl Writer<'_> {
                 && (is_alias(collection) || is_alias(&other.collection))
         });
         let method = match used {
-            _ if needs_identity(&kernel.body, collection) => return None,
+            _ if needs_identity(&kernel.body, collection) || self.asks_keepers(collection) => return None,
             CollectionUse { adds: true, .. } if aliases.all(|other| !other.reads && !other.changes) => quote!(adder),
             CollectionUse { adds: false, changes: false, .. } if aliases.all(|other| !other.adds && !other.changes) => {
                 quote!(reader)

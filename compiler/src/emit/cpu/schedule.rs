@@ -40,6 +40,19 @@ impl Writer<'_> {
         }
     }
 
+    /// The items that this process runs a kernel on.
+    pub(in crate::emit) fn kernel_items(&self, kernel: &ForEach) -> TokenStream {
+        self.own_items().map_or_else(|| self.iterator(kernel), |items| quote!(#items))
+    }
+
+    /// The same for a loop over a Collection, with whether the loop can add to it.
+    pub(in crate::emit) fn kernel_collection(&self, kernel: &ForEach) -> (TokenStream, TokenStream) {
+        match self.own_items() {
+            Some(items) => (quote!(&#items), quote!(false)),
+            None => (self.collection_reference(&kernel.arguments[0]), self.expr(&kernel.arguments[1])),
+        }
+    }
+
     /// The runtime's function for the kernel, and its arguments before the body.
     pub(super) fn launch(&self, kernel: &ForEach, has_hubs: bool, site: Site) -> (TokenStream, TokenStream) {
         let (at, work) = (self.at(site), self.work(kernel));
@@ -53,12 +66,11 @@ impl Writer<'_> {
             },
             Source::Edges(_) if is_whole => (quote!(edges), quote!(#at, #graph, #work)),
             Source::Collection if is_whole => {
-                let (collection, adds) =
-                    (self.collection_reference(&kernel.arguments[0]), self.expr(&kernel.arguments[1]));
+                let (collection, adds) = self.kernel_collection(kernel);
                 (quote!(items), quote!(#at, #collection, #adds, #work))
             }
             source => {
-                let items = self.iterator(kernel);
+                let items = self.kernel_items(kernel);
                 (
                     if source == Source::Range && is_whole { quote!(range) } else { quote!(listed) },
                     quote!(#at, #items, #work),

@@ -109,28 +109,34 @@ impl<'p> Writer<'p> {
             }
         });
         let graph = each.source.graph().map(|graph| self.shared(Resource::Graph(graph)));
-        let (listed, is_whole) = (self.iterator(each), each.is_whole());
+        let (listed, is_whole) = (self.kernel_items(each), each.is_whole());
         let items = match each.source {
             Source::Points(_) if is_whole => quote!(over_points(#graph)),
             Source::Edges(_) if is_whole => quote!(over_edges(#graph)),
             Source::Range if is_whole => quote!(over_range(#listed)),
             Source::Collection if is_whole => {
-                let (collection, adds) = (self.collection_reference(&each.arguments[0]), self.expr(&each.arguments[1]));
+                let (collection, adds) = self.kernel_collection(each);
                 quote!(over_items(#collection, #adds))
             }
             _ => quote!(over_listed(#listed)),
         };
         let name = &kernel.name;
         let launch = quote!(gpu::launch(&#name) #(#arguments)* .#items;);
-        if !kernel.is_in_section {
+        if !kernel.may_be_on_cpu {
             return launch;
         }
-        let [read, changed] = columns_used(self.program, statements(&each.body));
+        let on_cpu = self.kernel_on_host(each, site);
+        quote!(if gpu::is_on_cpu() { #on_cpu } else { #launch })
+    }
+
+    pub(in crate::emit) fn kernel_on_host(&mut self, each: &ForEach, site: Site) -> TokenStream {
+        let [read, mut changed] = columns_used(self.program, statements(&each.body));
+        changed.extend(expressions(&each.body).filter_map(Expr::searched_set));
         let transfers = read.into_iter().map(|it| {
             self.transfer(if changed.contains(&it) { Transfer::TakeBack(it) } else { Transfer::Download(it) })
         });
         let (transfers, on_cpu) = (transfers.collect::<TokenStream>(), self.cpu_kernel(each, site));
-        quote!(if gpu::is_on_cpu() { #transfers #on_cpu } else { #launch })
+        quote!(#transfers #on_cpu)
     }
 
     pub(in crate::emit) fn gpu_sections(&mut self, sections: &[Block], closures: TokenStream) -> TokenStream {

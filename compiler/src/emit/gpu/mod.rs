@@ -5,7 +5,8 @@ mod host;
 mod wgsl;
 
 use crate::analysis::Residence;
-use crate::diagnostic::{Diagnostics, error};
+use crate::analysis::cluster::ClusterPlan;
+use crate::diagnostic::{Diagnostics, error, warning};
 use crate::ir::*;
 use proc_macro2::Ident;
 use quote::format_ident;
@@ -18,8 +19,8 @@ struct Kernel {
     file: String,
     site: Site,
     shader: wgsl::Compiled,
-    /// Whether a section may run it, whose device can be the CPU.
-    is_in_section: bool,
+    /// Whether a section or a rank may run it, whose device can be the CPU.
+    may_be_on_cpu: bool,
 }
 
 pub struct Plan {
@@ -31,7 +32,7 @@ pub struct Plan {
 
 impl Plan {
     /// None if a kernel cannot run on a GPU.
-    pub fn of(program: &Program, diagnostics: &mut Diagnostics) -> Option<Self> {
+    pub fn of(program: &Program, cluster: Option<&ClusterPlan>, diagnostics: &mut Diagnostics) -> Option<Self> {
         let sections: Vec<_> =
             program.statements().filter(|it| matches!(it.kind, StatementKind::Sections(_))).collect();
         let in_sections =
@@ -40,9 +41,13 @@ impl Plan {
         // Rewriting a kernel can add locals.
         let mut scratch = program.clone();
         let mut kernels = BTreeMap::<LocalId, Kernel>::new();
-        for statement in program.statements() {
-            let Some(each) = statement.as_loop().filter(|each| each.parallel) else { continue };
-            let (site, rewritten) = (statement.site, extremes::as_updates(&mut scratch, each));
+        for (each, site) in program.kernels() {
+            let rewritten = extremes::as_updates(&mut scratch, each);
+            if let Some(reason) = cluster.and_then(|plan| plan.share(each).needs_host(program)) {
+                let message = format!("this loop runs on each rank's CPU, not on its GPU, because {reason}");
+                diagnostics
+                    .push(warning(program.span(site), message).help("`falconc explain --target mpi` shows the plan"));
+            }
             let validated = wgsl::compile(&scratch, &rewritten, site).and_then(|shader| {
                 let invalid = |cause| {
                     error(program.span(site), "falconc made a mistake in translating this to WGSL")
@@ -59,13 +64,19 @@ impl Plan {
             let (file, name) = (format!("kernels/{name}.wgsl"), format_ident!("{}", name.to_uppercase()));
             kernels.insert(
                 each.item,
-                Kernel { name, file, site, shader, is_in_section: in_sections.contains(&each.item) },
+                Kernel {
+                    name,
+                    file,
+                    site,
+                    shader,
+                    may_be_on_cpu: cluster.is_some() || in_sections.contains(&each.item),
+                },
             );
         }
         (!diagnostics.has_errors()).then(|| Self {
             kernels,
             residence: Residence::of(program),
-            has_sections: !sections.is_empty(),
+            has_sections: !sections.is_empty() && cluster.is_none(),
         })
     }
 

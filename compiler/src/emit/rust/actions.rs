@@ -1,6 +1,7 @@
 //! Calls, of the program's functions and of the runtime.
 
 use super::Writer;
+use crate::emit::cpu::direction_name;
 use crate::ir::*;
 use falcon_runtime::libc::{STDERR, STDIN, STDOUT};
 use proc_macro2::{Literal, TokenStream};
@@ -27,6 +28,10 @@ impl Writer<'_> {
                 quote!(#name(#(#arguments),*))
             }
             Action::Collection(action) => self.collection_action(action, arguments, used, at),
+            Action::Union(set) if self.is_in_share() => {
+                let (set, points) = (self.column(set), self.all_inferred(arguments));
+                quote!(#set.union(#(#points),*))
+            }
             Action::Union(set) => {
                 let (set, points) = (self.shared(Resource::Column(set)), self.all_inferred(arguments));
                 quote!(set::union(#set, #(#points),*))
@@ -42,6 +47,10 @@ impl Writer<'_> {
         let reference = |position: usize| self.collection_reference(&arguments[position]);
         match action {
             CollectionAction::Add => quote!(#collection.add(#(#rest),*)),
+            CollectionAction::AddUnique if self.asks_keepers(&arguments[0]) => {
+                let collection = reference(0);
+                quote!(mpi::add_unique(#collection, #(#rest),*))
+            }
             CollectionAction::AddUnique if used => quote!(#collection.add_unique(#(#rest),*)),
             CollectionAction::AddUnique => quote!(#collection.offer(#(#rest),*)),
             CollectionAction::Del => quote!(#collection.del(#at)),
@@ -74,9 +83,13 @@ impl Writer<'_> {
         let weights = weights.map(Resource::Column);
         let method = match action {
             GraphAction::Read => {
-                return match weights.map(|weights| self.replaced(weights)) {
-                    Some(weights) => quote!(#weights = #graph.read_weighted(#(#arguments),*)),
-                    None => quote!(#graph.read(#(#arguments),*)),
+                let Some(weights) = weights else { return quote!(#graph.read(#(#arguments),*)) };
+                let (read, name, replaced) =
+                    (quote!(#graph.read_weighted(#(#arguments),*)), self.resource(weights), self.replaced(weights));
+                return if self.cluster.is_some() {
+                    quote!(#name.replace(#read, #graph.edge_owners()))
+                } else {
+                    quote!(#replaced = #read)
                 };
             }
             GraphAction::Write => {
@@ -92,6 +105,10 @@ impl Writer<'_> {
             GraphAction::Prepare(Derived::InNeighbours) => return quote!(#graph.prepare_in_neighbours()),
             GraphAction::Prepare(Derived::OutDegrees) => return quote!(#graph.prepare_out_degrees()),
             GraphAction::Prepare(Derived::Sources) => return quote!(#graph.prepare_sources()),
+            GraphAction::Prepare(Derived::Mirrors(direction)) => {
+                let (graph, direction) = (self.shared(Resource::Graph(id)), direction_name(direction));
+                return quote!(mpi::prepare_mirrors(#graph, #direction));
+            }
             GraphAction::MakeUndirected => quote!(make_undirected),
             GraphAction::Simplify => quote!(simplify),
             GraphAction::SortEdges if arguments.is_empty() => quote!(sort_all_edges),
@@ -116,13 +133,18 @@ impl Writer<'_> {
         match action {
             ColumnAction::Reset => {
                 let zeros = self.zeroed(column);
+                let zeros = if self.cluster.is_some() { self.distributed(column, zeros) } else { zeros };
                 quote!(#replaced = #zeros)
+            }
+            ColumnAction::CloneOf(source) if self.cluster.is_some() => {
+                let (target, source) = (self.column(column), shared(source));
+                quote!(#target.clone_of(#source))
             }
             ColumnAction::CloneOf(source) => {
                 let source = shared(source);
                 quote!(#replaced = Column::copy_of(#source))
             }
-            ColumnAction::CopyFrom(source) if self.gpu.is_some() => {
+            ColumnAction::CopyFrom(source) if self.gpu.is_some() || self.cluster.is_some() => {
                 let (target, source) = (self.column(column), shared(source));
                 quote!(#target.copy_from(#source, #at))
             }
@@ -181,6 +203,7 @@ impl Writer<'_> {
             Library::Malloc => quote!(heap::malloc(#(#all),*)),
             Library::Realloc => quote!(heap::realloc(#(#all),*, #at)),
             Library::Free => quote!(heap::free(#(#all),*, #at)),
+            Library::Rand if self.is_in_share() => quote!(mpi::rand()),
             Library::Rand => quote!(libc::process().rand()),
             Library::Srand => quote!(libc::process().srand(#(#all),*)),
             Library::Clock => quote!(libc::rtclock()),

@@ -87,25 +87,53 @@ impl Writer<'_> {
             }
             Place::Column { column, element, slot } => {
                 let name = self.column(*column);
-                let width = Literal::usize_unsuffixed(self.program.columns[*column].slots());
-                let slot = slot.as_ref().map(|slot| self.position(slot));
-                // Its newest value may be on a device.
-                let is_remote = self.gpu.is_some() && !self.is_direct && self.kernel.is_none();
-                let index = match (element.as_ref().map(|element| (self.expr(element), element.scalar())), slot) {
-                    (None, None) => return quote!(#name),
-                    (Some((point, Scalar::Point)), None) if is_remote => quote!(#point.index()),
-                    (None, Some(index)) | (Some((index, _)), None) => index,
-                    (Some((point, Scalar::Point)), Some(slot)) => quote!(#point.index() * #width + #slot),
-                    (Some((index, _)), Some(slot)) => quote!(#index * #width + #slot),
-                };
-                if is_remote { quote!(#name.element(#index)) } else { quote!(#name[#index]) }
+                // Its newest value may be on a device or another rank.
+                let is_remote = self.is_in_step()
+                    || self.gpu.is_some() && self.cluster.is_none() && !self.is_direct && self.kernel.is_none();
+                match self.cell_index(*column, element, slot, is_remote) {
+                    None => quote!(#name),
+                    Some(index) if is_remote => quote!(#name.element(#index)),
+                    Some(index) => quote!(#name[#index]),
+                }
             }
             Place::Heap { scalar, pointer, offset } => {
+                let function = if self.is_in_share() { quote!(mpi::heap_place) } else { quote!(heap::place) };
                 let (ty, pointer, offset, at) =
                     (scalar_type(*scalar), self.expr(pointer), self.inferred(offset), self.at(site));
-                quote!(heap::place::<#ty>(#pointer, #offset, #at))
+                quote!(#function::<#ty>(#pointer, #offset, #at))
             }
         }
+    }
+
+    /// The same for a place that is written.
+    pub fn written_place(&self, place: &Place, site: Site) -> TokenStream {
+        match place {
+            Place::Column { column, element, slot } if self.asks_owners(*column) => {
+                let (name, index) =
+                    (self.column(*column), self.cell_index(*column, element, slot, true).unwrap_or(quote!(0)));
+                quote!(#name.at_owner(#index))
+            }
+            _ => self.place(place, site),
+        }
+    }
+
+    /// None for a variable. It may be a `Point`, unless it must be a `number`.
+    fn cell_index(
+        &self,
+        column: ColumnId,
+        element: &Option<Expr>,
+        slot: &Option<Expr>,
+        number: bool,
+    ) -> Option<TokenStream> {
+        let width = Literal::usize_unsuffixed(self.program.columns[column].slots());
+        let slot = slot.as_ref().map(|slot| self.position(slot));
+        Some(match (element.as_ref().map(|element| (self.expr(element), element.scalar())), slot) {
+            (None, slot) => slot?,
+            (Some((point, Scalar::Point)), None) if number => quote!(#point.index()),
+            (Some((index, _)), None) => index,
+            (Some((point, Scalar::Point)), Some(slot)) => quote!(#point.index() * #width + #slot),
+            (Some((index, _)), Some(slot)) => quote!(#index * #width + #slot),
+        })
     }
 
     /// A slot is built from checked indices, so its arithmetic cannot overflow.
@@ -233,6 +261,8 @@ impl Writer<'_> {
         let (method, may_fail) = match query {
             Query::PointCount => (quote!(npoints), false),
             Query::EdgeCount => (quote!(nedges), false),
+            Query::FirstOwned => (quote!(first_owned), false),
+            Query::EndOfOwned => (quote!(end_of_owned), false),
             Query::IsDirected => (quote!(is_directed), false),
             Query::OutDegree => (quote!(out_degree), false),
             Query::InDegree => (quote!(in_degree), false),
@@ -243,8 +273,12 @@ impl Writer<'_> {
             Query::Label => (quote!(label), false),
             Query::Labelled => (quote!(labelled), true),
         };
-        let (graph, arguments) =
-            (self.graph(graph), self.all_inferred(operands).into_iter().chain(may_fail.then(|| quote!(#at))));
+        let arguments = self.all_inferred(operands).into_iter().chain(may_fail.then(|| quote!(#at)));
+        if self.is_in_step() && matches!(query, Query::Target | Query::HasEdge | Query::EdgeBetween) {
+            let graph = self.shared(Resource::Graph(graph));
+            return quote!(mpi::#method(#graph, #(#arguments),*));
+        }
+        let graph = self.graph(graph);
         quote!(#graph.#method(#(#arguments),*))
     }
 }

@@ -16,7 +16,7 @@ const KEYWORDS: &[&str] = &[
 const TYPES: &[&str] = &[
     "Cells", "Clone", "Collection", "Column", "Copy", "Default", "Direction", "DoubleEndedIterator", "Flag", "From",
     "Graph", "Items", "Mirrored", "Resident", "Iterator", "LocalCollection", "PartialEq", "Partial", "Place", "Point", "PointedCollection",
-    "Pointer", "Scalar", "Self", "Shared", "Topology", "Work",
+    "Pointer", "Scalar", "Self", "Shared", "Topology", "Work", "Deal", "Distributed", "Merge", "Mirrors",
 ];
 
 /// The names that are in scope.

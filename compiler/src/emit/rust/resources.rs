@@ -47,6 +47,10 @@ impl Writer<'_> {
         }
     }
 
+    pub fn is_reference(&self, resource: Resource) -> bool {
+        self.function.resources[&resource].is_reference
+    }
+
     pub fn exclusive(&self, resource: Resource) -> TokenStream {
         let Binding { name, is_reference } = &self.function.resources[&resource];
         if *is_reference { quote!(#name) } else { quote!(&mut #name) }
@@ -55,7 +59,7 @@ impl Writer<'_> {
     /// The left side of an assignment that replaces it.
     pub fn replaced(&self, resource: Resource) -> TokenStream {
         let Binding { name, is_reference } = &self.function.resources[&resource];
-        let is_mirrored = self.gpu.is_some() && matches!(resource, Resource::Column(_));
+        let is_mirrored = self.gpu.is_some() && self.cluster.is_none() && matches!(resource, Resource::Column(_));
         let stars = std::iter::repeat_n(quote!(*), usize::from(*is_reference) + usize::from(is_mirrored));
         quote!(#(#stars)* #name)
     }
@@ -71,6 +75,8 @@ impl Writer<'_> {
                 let column = &self.program.columns[id];
                 let scalar = scalar_type(column.scalar);
                 match (column.is_scalar(), reshaped) {
+                    (true, _) if self.cluster.is_some() => quote!(Distributed<Shared<#scalar>>),
+                    (false, _) if self.cluster.is_some() => quote!(Distributed<Column<#scalar>>),
                     (true, _) if self.gpu.is_some() => quote!(Mirrored<Shared<#scalar>>),
                     (false, _) if self.gpu.is_some() => quote!(Mirrored<Column<#scalar>>),
                     (true, _) => quote!(Shared<#scalar>),
@@ -108,6 +114,7 @@ impl Writer<'_> {
     pub(super) fn declare(&mut self, resource: Resource) -> TokenStream {
         let value = match resource {
             Resource::Graph(_) => quote!(Graph::default()),
+            Resource::Column(column) if self.cluster.is_some() => self.distributed(column, self.zeroed(column)),
             Resource::Column(column) if self.gpu.is_some() => {
                 let (name, zeros) = (&self.program.columns[column].name, self.zeroed(column));
                 quote!(Mirrored::new(#name, #zeros))

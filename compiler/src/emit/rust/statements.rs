@@ -36,11 +36,12 @@ impl Writer<'_> {
     pub(super) fn sequence(&mut self, mut block: &[Statement]) -> TokenStream {
         let mut tokens = TokenStream::new();
         while let Some(statement) = block.split_off_first() {
+            tokens.extend(self.exchanges_before(statement));
             tokens.extend(self.transfers_before(statement));
             let was_direct = self.is_direct;
             self.is_direct |= self.starts_direct_access(statement);
             let tested = sole_result(statement).filter(|result| self.function.reads.get(result) == Some(&1));
-            match block.first().filter(|next| self.gpu.is_none_or(|plan| plan.is_plain(next))).map(|next| &next.kind) {
+            match block.first().filter(|next| self.is_plain(next)).map(|next| &next.kind) {
                 // A result that is only tested needs no name.
                 Some(StatementKind::If(test, then, otherwise)) if tested.is_some() && test.as_local() == tested => {
                     block = &block[1..];
@@ -69,7 +70,7 @@ impl Writer<'_> {
         }
     }
 
-    fn statement(&mut self, statement: &Statement) -> TokenStream {
+    pub(in crate::emit) fn statement(&mut self, statement: &Statement) -> TokenStream {
         let site = statement.site;
         if let Some(result) = sole_result(statement) {
             let (value, pattern) = (self.result(statement), self.declare_local(result));
@@ -107,6 +108,7 @@ impl Writer<'_> {
                 quote!(#label { #body })
             }
             StatementKind::Loop(label, body) => self.repeat(*label, body),
+            StatementKind::ForEach(each) if each.parallel && self.cluster.is_some() => self.cluster_kernel(each, site),
             StatementKind::ForEach(each) if each.parallel && self.gpu.is_some() => self.gpu_kernel(each, site),
             StatementKind::ForEach(each) if each.parallel => self.cpu_kernel(each, site),
             StatementKind::ForEach(each) => {
@@ -115,7 +117,10 @@ impl Writer<'_> {
             StatementKind::Sections(sections) => {
                 let bodies: Vec<_> = sections.iter().map(|section| self.block(section)).collect();
                 let closures = quote!(&mut [#(&mut || { #bodies }),*]);
-                if self.gpu.is_some() {
+                if self.cluster.is_some() {
+                    // Each section has all ranks, so they take turns.
+                    quote!(#({ #bodies })*)
+                } else if self.gpu.is_some() {
                     self.gpu_sections(sections, closures)
                 } else {
                     quote!(cpu::sections(#closures);)
@@ -135,9 +140,7 @@ impl Writer<'_> {
         let (first, second) = (self.block(then), self.block(otherwise));
         match &otherwise[..] {
             [] => quote!(if #test { #first }),
-            [only @ Statement { kind: StatementKind::If(..), .. }]
-                if self.gpu.is_none_or(|plan| plan.is_plain(only)) =>
-            {
+            [only @ Statement { kind: StatementKind::If(..), .. }] if self.is_plain(only) => {
                 quote!(if #test { #first } else #second)
             }
             _ => quote!(if #test { #first } else { #second }),
@@ -171,7 +174,9 @@ impl Writer<'_> {
     }
 
     fn repeat(&mut self, label: LabelId, body: &Block) -> TokenStream {
-        if let Some(fixed) = self.gpu.and_then(|_| fixed_point(self.program, label, body)) {
+        if let Some(fixed) =
+            self.gpu.filter(|_| self.cluster.is_none()).and_then(|_| fixed_point(self.program, label, body))
+        {
             let [before, test, after] = self.rounds(&fixed);
             let exit = body.iter().position(|statement| std::ptr::eq(statement, fixed.exit)).unwrap_or_default();
             let (label, body) = self.labelled(label, true, |this| {
@@ -184,7 +189,7 @@ impl Writer<'_> {
         }
         let (head, body) = match &body[..] {
             [first @ Statement { kind: StatementKind::If(test, then, otherwise), .. }, rest @ ..]
-                if self.gpu.is_none_or(|plan| plan.is_plain(first))
+                if self.is_plain(first)
                     && otherwise.is_empty()
                     && matches!(then[..], [Statement { kind: StatementKind::Break(target), .. }] if target == label) =>
             {
@@ -214,16 +219,11 @@ impl Writer<'_> {
     pub fn iterator(&self, each: &ForEach) -> TokenStream {
         let arguments: Vec<_> = each.arguments.iter().map(|argument| self.expr(argument)).collect();
         let graph = each.source.graph().map(|graph| self.graph(graph));
-        let mut items = match each.source {
+        let items = match each.source {
             Source::Points(_) => quote!(#graph.points()),
             Source::Edges(_) => quote!(#graph.edges()),
-            Source::Neighbours(_, direction) => {
-                let methods = if each.companion.is_some() {
-                    ["out_edges", "in_edges", "all_edges"]
-                } else {
-                    ["out_neighbours", "in_neighbours", "neighbours"]
-                };
-                let method = format_ident!("{}", methods[direction as usize]);
+            Source::Neighbours(..) => {
+                let method = Self::neighbours_method(each);
                 quote!(#graph.#method(#(#arguments),*))
             }
             Source::Adjacent { of_source, of_target, .. } => {
@@ -247,16 +247,35 @@ impl Writer<'_> {
                 }
             },
         };
+        self.in_order(each, items)
+    }
+
+    pub fn neighbours_method(each: &ForEach) -> Option<Ident> {
+        let Source::Neighbours(_, direction) = each.source else { return None };
+        let methods = if each.companion.is_some() {
+            ["out_edges", "in_edges", "all_edges"]
+        } else {
+            ["out_neighbours", "in_neighbours", "neighbours"]
+        };
+        Some(format_ident!("{}", methods[direction as usize]))
+    }
+
+    /// Turns all of a source's items into those of the loop.
+    pub fn in_order(&self, each: &ForEach, mut items: TokenStream) -> TokenStream {
         items.extend(each.backwards.then(|| quote!(.rev())));
         items.extend(each.skip.as_ref().map(|skip| self.inferred(skip)).map(|skip| quote!(.skip(#skip))));
         items
     }
 
     fn store(&self, place: &Place, value: &Expr, site: Site) -> TokenStream {
-        let (target, value) = (self.place(place, site), self.inferred(value));
+        let (target, value) = (self.written_place(place, site), self.inferred(value));
         match (place, &self.kernel) {
             (Place::Local { .. }, _) => quote!(#target = #value;),
             (Place::Column { column, .. }, Some(kernel)) if kernel.is_flag(*column) => quote!(#target.raise();),
+            (Place::Column { element: None, slot: None, .. }, _) if self.is_in_step() => {
+                quote!(#target.assign(#value);)
+            }
+            (Place::Column { column, .. }, _) if self.asks_owners(*column) => quote!(#target.set(#value);),
             (Place::Column { element: None, .. }, Some(_)) => quote!(#target.set_if_different(#value);),
             _ => quote!(#target.set(#value);),
         }
@@ -266,7 +285,7 @@ impl Writer<'_> {
     fn update(&mut self, update: &Update, site: Site) -> TokenStream {
         let stored =
             self.program.place_type(&update.place).and_then(|ty| ty.scalar()).expect("only scalars are updated");
-        let (mut target, operand) = (self.place(&update.place, site), update.value.scalar());
+        let (mut target, operand) = (self.written_place(&update.place, site), update.value.scalar());
         if let (Place::Column { column, .. }, Some(kernel)) = (&update.place, &self.kernel) {
             if kernel.is_partial(*column) {
                 let value = update.value.clone().cast(stored);

@@ -287,6 +287,7 @@ impl Records {
                 item: Type::Struct(record),
                 is_parameter: false,
                 address_taken: false,
+                holds_iterations: true,
             })
         });
         Self { record, locals, tickets, current, next, site }

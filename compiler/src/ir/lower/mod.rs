@@ -8,6 +8,8 @@ mod prepare;
 mod unused;
 mod worklists;
 
+pub use prepare::prepare_after_loading;
+
 use super::Program;
 use crate::diagnostic::Diagnostics;
 

@@ -346,6 +346,8 @@ impl Shader<'_> {
             .join(", ");
         Ok(match query {
             Query::PointCount | Query::EdgeCount => self.count(id, query, whole.scalar()),
+            Query::FirstOwned => self.host_value("firstOwned", whole.clone()),
+            Query::EndOfOwned => self.host_value("endOfOwned", whole.clone()),
             Query::IsDirected => self.host_value("isDirected", whole.clone()),
             Query::OutDegree => format!("i32({}_out_degree({operands}))", self.graph(id)),
             Query::InDegree => format!("i32({}_in_degree({operands}))", self.graph(id)),

@@ -1,0 +1,67 @@
+//! The flag of an atomic, as in `MIN(t.cost, x, improved)`, which must be raised only if the place really changed.
+//!
+//! A stale mirror can change where its owner would not. So mirrors raise nothing, and an owner raises the flag if
+//! their values change it.
+
+use super::Share;
+use crate::ir::*;
+use std::collections::BTreeMap;
+
+#[derive(Clone, Copy, PartialEq)]
+pub struct Flag {
+    pub variable: ColumnId,
+    pub value: u64,
+}
+
+/// The local that says whether an update changed its place, if the next statement stores a constant for it.
+fn raised(pair: &[Statement]) -> Option<(LocalId, Flag)> {
+    let [StatementKind::Update(update), StatementKind::If(test, then, otherwise)] = [&pair[0].kind, &pair[1].kind]
+    else {
+        return None;
+    };
+    let ([Statement { kind: StatementKind::Store(place, value), .. }], []) = (&then[..], &otherwise[..]) else {
+        return None;
+    };
+    let Place::Column { column, element: None, slot: None } = *place else { return None };
+    Some((
+        update.changed.filter(|&changed| test.as_local() == Some(changed))?,
+        Flag { variable: column, value: value.as_constant()? },
+    ))
+}
+
+/// The flag of each update whose result is used for nothing else, by the local of that result.
+pub(super) fn raised_by(body: &Block) -> BTreeMap<LocalId, Flag> {
+    let blocks = statements(body).flat_map(Statement::blocks).chain([body]);
+    let is_read_once = |local: LocalId| expressions(body).filter(|it| it.local_read() == Some(local)).count() == 1;
+    blocks.flat_map(|block| block.windows(2)).filter_map(raised).filter(|it| is_read_once(it.0)).collect()
+}
+
+/// Lets only updates of a rank's own points raise the flags that owners settle.
+pub(super) fn leave_to_owners(program: &mut Program, shares: &BTreeMap<LocalId, Share>) {
+    program.rewrite_bodies(|program, body| {
+        rewrite(body, &mut |statement| {
+            let StatementKind::ForEach(kernel) = &mut statement.kind else { return };
+            let Some(share) = shares.get(&kernel.item) else { return };
+            rewrite_blocks(&mut kernel.body, &mut |block| {
+                for position in 1..block.len() {
+                    let Some(Place::Column { column, element: Some(point), .. }) =
+                        block[position - 1].target().cloned()
+                    else {
+                        continue;
+                    };
+                    if let (Some(_), Domain::Points(graph)) =
+                        (share.columns[&column].flag, program.columns[column].domain)
+                        && let StatementKind::If(test, ..) = &mut block[position].kind
+                    {
+                        let [first, end] = [Query::FirstOwned, Query::EndOfOwned]
+                            .map(|it| Expr::pure(Op::Graph(graph, it), [], Scalar::I32));
+                        let index = point.cast(Scalar::I32);
+                        *test = test
+                            .clone()
+                            .and(index.clone().compare(Comparison::Ge, first).and(index.compare(Comparison::Lt, end)));
+                    }
+                }
+            });
+        });
+    });
+}

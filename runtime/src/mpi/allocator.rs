@@ -1,0 +1,70 @@
+//! Large blocks as address space that costs nothing until it is touched.
+//!
+//! A rank's arrays are as long as the whole graph's. Linux refuses a plain allocation that is larger than the
+//! machine's memory, however little of it is used.
+#![cfg(target_os = "linux")]
+
+use std::alloc::{GlobalAlloc, Layout, System};
+use std::ptr;
+
+struct Unreserved;
+
+#[global_allocator]
+static ALLOCATOR: Unreserved = Unreserved;
+
+fn is_large(size: usize, layout: Layout) -> bool {
+    size >= 1 << 20 && layout.align() <= 4096
+}
+
+fn or_null(start: *mut libc::c_void) -> *mut u8 {
+    if start == libc::MAP_FAILED { ptr::null_mut() } else { start.cast() }
+}
+
+fn zero_pages(size: usize) -> *mut u8 {
+    let flags = libc::MAP_PRIVATE | libc::MAP_ANONYMOUS | libc::MAP_NORESERVE;
+    // SAFETY: this asks for new memory, and disturbs no other mapping.
+    or_null(unsafe { libc::mmap(ptr::null_mut(), size, libc::PROT_READ | libc::PROT_WRITE, flags, -1, 0) })
+}
+
+// SAFETY: a block's layout alone decides whether it is a mapping or the system allocator's, so each is given back to
+// where it came from. Mappings are aligned to pages.
+unsafe impl GlobalAlloc for Unreserved {
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        // SAFETY: the caller's promises are those that `System` needs.
+        if is_large(layout.size(), layout) { zero_pages(layout.size()) } else { unsafe { System.alloc(layout) } }
+    }
+
+    unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
+        // SAFETY: as for `alloc`.
+        if is_large(layout.size(), layout) { zero_pages(layout.size()) } else { unsafe { System.alloc_zeroed(layout) } }
+    }
+
+    unsafe fn dealloc(&self, start: *mut u8, layout: Layout) {
+        // SAFETY: the block came from the same side of this test.
+        unsafe {
+            if is_large(layout.size(), layout) {
+                _ = libc::munmap(start.cast(), layout.size())
+            } else {
+                System.dealloc(start, layout)
+            }
+        }
+    }
+
+    unsafe fn realloc(&self, start: *mut u8, layout: Layout, size: usize) -> *mut u8 {
+        // SAFETY: as for `dealloc`; the caller promises that `size` makes a valid layout.
+        unsafe {
+            match (is_large(layout.size(), layout), is_large(size, layout)) {
+                (false, false) => System.realloc(start, layout, size),
+                (true, true) => or_null(libc::mremap(start.cast(), layout.size(), size, libc::MREMAP_MAYMOVE)),
+                _ => {
+                    let moved = self.alloc(Layout::from_size_align_unchecked(size, layout.align()));
+                    if !moved.is_null() {
+                        ptr::copy_nonoverlapping(start, moved, size.min(layout.size()));
+                        self.dealloc(start, layout);
+                    }
+                    moved
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,41 @@
+//! Parallel loops across the ranks of an MPI job.
+//!
+//! Every rank runs the serial code, and its own share of each loop. Each element of a property has one *owner*;
+//! other ranks may hold *mirrors* of it. The compiler's plan says when mirrors go to owners and owners to mirrors.
+
+mod allocator;
+mod collections;
+mod distributed;
+mod exchanges;
+mod graphs;
+mod heap;
+mod job;
+#[cfg(not(feature = "gpu"))]
+mod kept;
+mod links;
+mod loops;
+mod requests;
+mod shares;
+mod transport;
+
+pub use collections::{Adding, Adds, add_unique, read_whole};
+pub use distributed::Distributed;
+pub use exchanges::Merge;
+pub use graphs::{
+    adjacent_edges, common_neighbours, edge_between, from_owner, has_edge, prepare_mirrors, target, with_rows,
+};
+pub use heap::{ask_heap_owners, heap_place};
+pub use job::run;
+#[cfg(feature = "gpu")]
+pub use job::run_on_devices;
+pub(crate) use links::Links;
+pub use links::Mirrors;
+#[cfg(feature = "gpu")]
+pub(crate) use links::Side;
+pub use loops::{rand, share_rand, start};
+pub use shares::{Deal, own_items, own_range, rounds};
+
+#[cfg(feature = "gpu")]
+use crate::gpu::{Element, Mirrored as Kept};
+#[cfg(not(feature = "gpu"))]
+use {crate::memory::Scalar as Element, kept::Kept};

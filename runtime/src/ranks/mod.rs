@@ -1,0 +1,181 @@
+//! The processes that run one program together. Outside the MPI target there is one, and nothing here sends.
+//!
+//! All ranks run the same serial code, so all call these functions in the same order.
+
+pub mod changes;
+mod partition;
+mod wire;
+
+pub use partition::Partition;
+pub use wire::{Wire, decoded, encoded};
+
+use crate::stats::{self, Purpose};
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+/// Moves bytes between ranks.
+pub trait Transport: Sync {
+    fn rank(&self) -> usize;
+
+    fn count(&self) -> usize;
+
+    /// Sends a message to each rank that there is one for, and receives one from each that is `expected`.
+    fn exchange(&self, outgoing: &[Option<Vec<u8>>], expected: &[bool]) -> Vec<Vec<u8>>;
+
+    fn broadcast(&self, root: usize, bytes: &mut [u8]);
+
+    /// Every rank gives a few bytes, equally many.
+    fn all_gather(&self, bytes: &[u8]) -> Vec<u8>;
+
+    fn sum(&self, numbers: &mut [u64]);
+}
+
+/// What bytes are counted under: the data's name, and why it travels.
+pub type Label<'a> = (&'a str, Purpose);
+
+/// For what keeps the ranks in step, and carries none of the program's data.
+pub const CONTROL: Label = ("(control)", Purpose::Other);
+pub const GRAPH: Label = ("(graph)", Purpose::Other);
+pub const FILES: Label = ("(files)", Purpose::Other);
+
+static TRANSPORT: OnceLock<&dyn Transport> = OnceLock::new();
+static IN_LOOP: AtomicBool = AtomicBool::new(false);
+
+pub fn connect(transport: &'static dyn Transport) {
+    TRANSPORT.get_or_init(|| transport);
+}
+
+pub fn is_connected() -> bool {
+    TRANSPORT.get().is_some()
+}
+
+#[inline]
+pub fn rank() -> usize {
+    TRANSPORT.get().map_or(0, |transport| transport.rank())
+}
+
+#[inline]
+pub fn count() -> usize {
+    TRANSPORT.get().map_or(1, |transport| transport.count())
+}
+
+/// Whether this rank is running its share of a parallel loop, and so is out of step with the others.
+#[inline]
+pub fn in_loop() -> bool {
+    cfg!(feature = "mpi") && IN_LOOP.load(Relaxed)
+}
+
+pub fn set_in_loop(value: bool) {
+    IN_LOOP.store(value, Relaxed);
+}
+
+/// None if this rank is alone.
+fn transport((name, purpose): Label, bytes: usize) -> Option<&'static dyn Transport> {
+    assert!(!in_loop(), "falconc made a mistake: a parallel loop needs `{name}` from other ranks");
+    let transport = TRANSPORT.get().copied().filter(|transport| transport.count() > 1)?;
+    stats::count_sent(name, purpose, bytes);
+    Some(transport)
+}
+
+/// See [`Transport::exchange`]. Nothing goes from a rank to itself.
+pub fn exchange(label: Label, outgoing: &[Option<Vec<u8>>], expected: &[bool]) -> Vec<Vec<u8>> {
+    let bytes = outgoing.iter().flatten().map(Vec::len).sum();
+    transport(label, bytes).map_or_else(|| vec![Vec::new()], |transport| transport.exchange(outgoing, expected))
+}
+
+/// Gives each rank its message, and returns the one from each.
+pub fn all_to_all(label: Label, mut outgoing: Vec<Vec<u8>>) -> Vec<Vec<u8>> {
+    let own = std::mem::take(&mut outgoing[rank()]);
+    let others: Vec<bool> = (0..count()).map(|other| other != rank()).collect();
+    let outgoing: Vec<_> = outgoing.into_iter().zip(&others).map(|(bytes, &sent)| sent.then_some(bytes)).collect();
+    let mut received = exchange(label, &outgoing, &others);
+    received[rank()] = own;
+    received
+}
+
+/// Takes items, each with the rank that it is for, and returns those for this one.
+pub fn route<T: Wire>(label: Label, items: impl Iterator<Item = (usize, T)>) -> Vec<T> {
+    let (mut outgoing, mut own, me) = (vec![Vec::new(); count()], Vec::new(), rank());
+    items.for_each(|(to, item)| if to == me { own.push(item) } else { item.write(&mut outgoing[to]) });
+    let received = all_to_all(label, outgoing);
+    own.reserve_exact(received.iter().map(|bytes| bytes.len() / T::BYTES).sum());
+    received.iter().for_each(|bytes| own.extend(decoded::<T>(bytes)));
+    own
+}
+
+/// Each rank's value. No rank returns before all have called this.
+pub fn all_gather<T: Wire>(label: Label, value: T) -> Vec<T> {
+    match transport(label, T::BYTES * (count() - 1)) {
+        Some(transport) => decoded(&transport.all_gather(&encoded([value]))).collect(),
+        None => vec![value],
+    }
+}
+
+pub fn barrier() {
+    all_gather(CONTROL, 0u8);
+}
+
+/// Adds up the ranks' numbers, position by position.
+pub fn sum(label: Label, numbers: &mut [u64]) {
+    transport(label, 8 * numbers.len()).into_iter().for_each(|transport| transport.sum(numbers));
+}
+
+fn broadcast(label: Label, root: usize, bytes: &mut [u8]) {
+    let sent = if root == rank() { bytes.len() * (count() - 1) } else { 0 };
+    transport(label, sent).into_iter().for_each(|transport| transport.broadcast(root, bytes));
+}
+
+/// A value that only `root` computes.
+pub fn value_from<T: Wire>(label: Label, root: usize, compute: impl FnOnce() -> T) -> T {
+    let mut bytes = if root == rank() { encoded([compute()]) } else { vec![0; T::BYTES] };
+    broadcast(label, root, &mut bytes);
+    T::read(&mut &bytes[..])
+}
+
+pub fn list_from<T: Wire>(label: Label, root: usize, compute: impl FnOnce() -> Vec<T>) -> Vec<T> {
+    if count() == 1 {
+        return compute();
+    }
+    let mut bytes = if root == rank() { encoded(compute()) } else { Vec::new() };
+    bytes.resize(value_from(CONTROL, root, || bytes.len()), 0);
+    broadcast(label, root, &mut bytes);
+    decoded(&bytes).collect()
+}
+
+/// Every rank's list, one at a time, so that none holds them all.
+pub fn each_list<T: Wire>(label: Label, mut own: Vec<T>) -> impl Iterator<Item = Vec<T>> {
+    (0..count()).map(move |root| list_from(label, root, || std::mem::take(&mut own)))
+}
+
+/// The bytes of `sender`, on rank 0 alone.
+pub fn send_to_first(label: Label, sender: usize, bytes: impl FnOnce() -> Vec<u8>) -> Vec<u8> {
+    let (mut outgoing, mut expected) = (vec![None; count()], vec![false; count()]);
+    match (rank(), sender) {
+        (0, 0) => return bytes(),
+        (_, 0) => return Vec::new(),
+        (0, _) => expected[sender] = true,
+        (me, _) => outgoing[0] = (me == sender).then(bytes),
+    }
+    exchange(label, &outgoing, &expected).swap_remove(sender)
+}
+
+/// Calls `store` with each position of `wanted` and the value that the owner of that index has for it.
+pub fn fetch<T: Wire>(
+    label: Label,
+    owners: &Partition,
+    wanted: &[usize],
+    held: impl Fn(usize) -> T,
+    mut store: impl FnMut(usize, T),
+) {
+    const BATCH: usize = 1 << 20;
+    let longest = all_gather(CONTROL, wanted.len()).into_iter().max().unwrap_or_default();
+    for start in (0..longest).step_by(BATCH) {
+        let batch = || wanted.iter().enumerate().skip(start).take(BATCH);
+        let mut questions = vec![Vec::new(); count()];
+        batch().for_each(|(_, &index)| index.write(&mut questions[owners.owner(index)]));
+        let answers = all_to_all(label, questions).into_iter().map(|asked| encoded(decoded(&asked).map(&held)));
+        let answers = all_to_all(label, answers.collect());
+        let mut answers: Vec<&[u8]> = answers.iter().map(Vec::as_slice).collect();
+        batch().for_each(|(position, &index)| store(position, T::read(&mut answers[owners.owner(index)])));
+    }
+}
