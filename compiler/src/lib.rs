@@ -1,6 +1,6 @@
 //! A compiler for the Falcon graph language.
 //!
-//! Data flows one way: [`syntax`], [`check`], [`ir`], [`analysis`], and then [`interp`] or [`emit`].
+//! Data flows one way: [`syntax`], [`check`], [`ir`], [`analysis`], [`opt`], and then [`interp`] or [`emit`].
 //! The library does no I/O of its own; a [`Loader`] supplies the files that a program imports.
 
 pub mod analysis;
@@ -9,6 +9,7 @@ pub mod diagnostic;
 pub mod emit;
 pub mod interp;
 pub mod ir;
+pub mod opt;
 pub mod source;
 pub mod stdlib;
 pub mod syntax;

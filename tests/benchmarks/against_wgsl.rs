@@ -162,7 +162,7 @@ fn main() {
             ("sssp_relax", as_reals(true), 0.0),
             ("pagerank_pull", oracles::pagerank(&graph), 1e-3),
         ] {
-            let executable = build(&project(&format!("examples/{name}.fal")), &["--target", "gpu"]);
+            let executable = build(&project(&format!("examples/{name}.fal")), &["--target", "gpu", "-O0"]);
             let mut times = [Vec::new(), Vec::new()];
             for _ in 0..REPEATS {
                 let (seconds, output) = timed(runner::clean(&executable).arg(&path).env("FALCON_STATS", &stats));

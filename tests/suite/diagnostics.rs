@@ -6,8 +6,8 @@ use falconc::emit::Target;
 fn check(name: &str, source: &str) {
     let compilation = compile_text("test.fal", source);
     let told = match name.split('_').next() {
-        Some("gpu") => falcon_tests::emit("test.fal", source, Target::Gpu).unwrap_err(),
-        Some("mpi") => falcon_tests::emit("test.fal", source, Target::Mpi).unwrap_err(),
+        Some("gpu") => falcon_tests::emit("test.fal", source, Target::Gpu, true).unwrap_err(),
+        Some("mpi") => falcon_tests::emit("test.fal", source, Target::Mpi, true).unwrap_err(),
         _ => compilation.diagnostics.render(&compilation.sources),
     };
     assert!(!told.is_empty() && !told.contains("please report"), "{name}: {told}");

@@ -2,12 +2,11 @@
 //!
 //! `FALCON_TEST_SEEDS=FIRST..END` tries other programs.
 
-use falcon_tests::graphs::TestGraph;
 use falcon_tests::runner::{Runner, build_modules, finish, output_of};
 use falcon_tests::{emit_file, generator, work_folder, write};
 use std::ops::Range;
 
-fn seeds(count: u64) -> Range<u64> {
+pub fn seeds(count: u64) -> Range<u64> {
     let Ok(range) = std::env::var("FALCON_TEST_SEEDS") else { return 0..count };
     let (first, end) = range.split_once("..").expect("FALCON_TEST_SEEDS is a range");
     first.parse().unwrap()..end.parse().unwrap()
@@ -17,10 +16,6 @@ fn seeds(count: u64) -> Range<u64> {
 fn agree_with_the_interpreter(count: u64, runners: &[Runner]) {
     let target = runners[0].target().unwrap();
     let folder = work_folder(&format!("generated-{target:?}"));
-    let graphs =
-        [TestGraph::uniform(60, 150, true, 1), TestGraph::uniform(40, 45, false, 2), TestGraph::uniform(3, 4, true, 3)];
-    let graph = |index: usize| folder.join(format!("graph-{index}.mtx"));
-    graphs.iter().enumerate().for_each(|(index, it)| it.save(&graph(index)));
     let program = |seed: u64| folder.join(format!("seed_{seed}.fal"));
     let modules = seeds(count).map(|seed| {
         write(&program(seed), &generator::program(seed));
@@ -28,7 +23,8 @@ fn agree_with_the_interpreter(count: u64, runners: &[Runner]) {
     });
     let executable = build_modules("generated", target, modules.collect());
     for (seed, runner) in seeds(count).zip(runners.iter().cycle()) {
-        let graph = graph([0, 1, 0, 0, 1, 0, 2][seed as usize % 7]);
+        let graph = folder.join("graph.mtx");
+        generator::graph(seed).save(&graph);
         let expected = output_of(Runner::Interpreter.command(&program(seed)).arg(&graph));
         let finished = finish(runner.start(&executable, &format!("seed_{seed}")).arg(&graph), "");
         assert!(
@@ -37,6 +33,16 @@ fn agree_with_the_interpreter(count: u64, runners: &[Runner]) {
             program(seed)
         );
     }
+}
+
+#[test]
+fn cpu() {
+    agree_with_the_interpreter(20, &[Runner::Cpu { threads: 3 }]);
+}
+
+#[test]
+fn gpu() {
+    agree_with_the_interpreter(6, &[Runner::Gpu { limits: "" }]);
 }
 
 #[test]

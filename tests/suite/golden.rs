@@ -1,20 +1,26 @@
 //! The generated code of each example. These show that it changed; the other tests show that it is right.
 
-use falcon_tests::{compile, compile_text, emit_file, programs_in, project, stem};
+use falcon_tests::{compile, compile_text, emit_file, emit_plain, programs_in, project, stem};
 use falconc::analysis::cluster::{self, ClusterPlan};
 use falconc::emit::Target;
 
 #[test]
 fn generated_code() {
-    for (target, folder) in
-        [(Target::Cpu, "../golden/cpu"), (Target::Gpu, "../golden/gpu"), (Target::Mpi, "../golden/mpi")]
-    {
+    let cases = [
+        (Target::Cpu, "cpu", false),
+        (Target::Gpu, "gpu", false),
+        (Target::Mpi, "mpi", false),
+        (Target::Cpu, "optimised", true),
+    ];
+    for (target, folder, is_optimised) in cases {
         for path in programs_in("examples") {
-            let text: String = emit_file(&path, target)
-                .unwrap()
-                .into_iter()
-                .map(|(file, text)| format!("// ---- {file}\n{text}"))
-                .collect();
+            let plain = emit_plain(&path, target);
+            let sources = if is_optimised { emit_file(&path, target).unwrap() } else { plain.clone() };
+            if is_optimised && sources == plain {
+                continue;
+            }
+            let text: String = sources.into_iter().map(|(file, text)| format!("// ---- {file}\n{text}")).collect();
+            let folder = format!("../golden/{folder}");
             insta::with_settings!({ snapshot_path => folder, prepend_module_to_snapshot => false, omit_expression => true }, {
                 insta::assert_snapshot!(stem(&path), text);
             });

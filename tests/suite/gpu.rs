@@ -52,7 +52,7 @@ fn the_graph_goes_up_once_and_the_result_comes_down_once() {
 #[test]
 fn rounds_share_submissions() {
     let path = TestGraph::path(1000);
-    let (levels, stats) = run(&mut example("bfs_levels"), &path);
+    let (levels, stats) = run(&mut GPU.plain_example("bfs_levels"), &path);
     assert!(column::<i64>(&levels, 1) == oracles::distances(&path, false));
     assert!(stats["devices"][0]["submissions"].as_u64().unwrap() < 1000);
 }

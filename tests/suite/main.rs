@@ -9,6 +9,7 @@ mod golden;
 mod gpu;
 mod kernels;
 mod mpi;
+mod optimiser;
 mod outside_data;
 mod programs;
 mod readers;

@@ -4,7 +4,7 @@ use falcon_tests::graphs::TestGraph;
 use falcon_tests::oracles::{self, column};
 use falcon_tests::runner::{Runner, build_modules, clean, finish, output_of};
 use falcon_tests::stats::{figure, run_with_stats, total};
-use falcon_tests::{compile, compile_text, emit_file, falconc, project};
+use falcon_tests::{compile, compile_text, emit_plain, falconc, project};
 use falconc::analysis::cluster::{self, ClusterPlan};
 use falconc::emit::Target;
 use falconc::ir::Program;
@@ -42,8 +42,8 @@ fn only_what_the_plan_names_travels() {
     assert_eq!(words(&sssp, "cost"), "local; reduce; local; replicate");
     assert_eq!([words(&sssp, "before"), words(&sssp, "active"), words(&pagerank, "next")], ["local; local"; 3]);
 
-    let (_, sssp) = run_with_stats(&mut example(THREE, "sssp_active"), &graph);
-    let (_, pagerank) = run_with_stats(&mut example(THREE, "pagerank_pull"), &graph);
+    let (_, sssp) = run_with_stats(&mut THREE.plain_example("sssp_active"), &graph);
+    let (_, pagerank) = run_with_stats(&mut THREE.plain_example("pagerank_pull"), &graph);
     assert!(
         figure(&sssp, "traffic", "cost", "reduce_bytes") > 0
             && figure(&pagerank, "traffic", "rank", "broadcast_bytes") > 0
@@ -60,8 +60,8 @@ fn only_what_the_plan_names_travels() {
 #[test]
 fn synchronising_everything_gives_the_same_and_sends_far_more() {
     let graph = TestGraph::kronecker(11, 8, 1);
-    let [(planned, few), (everything, many)] =
-        ["planned", "all"].map(|sync| run_with_stats(example(THREE, "sssp_active").env("FALCON_SYNC", sync), &graph));
+    let [(planned, few), (everything, many)] = ["planned", "all"]
+        .map(|sync| run_with_stats(THREE.plain_example("sssp_active").env("FALCON_SYNC", sync), &graph));
     assert!(planned == everything && column::<i64>(&planned, 1) == oracles::distances(&graph, true));
     assert!(bytes_sent(&many) >= 4 * bytes_sent(&few), "{} against {}", bytes_sent(&many), bytes_sent(&few));
     for name in ["bfs_levels", "sssp_delta", "components_edges", "mst_boruvka", "pagerank_pull"] {
@@ -75,7 +75,7 @@ fn synchronising_everything_gives_the_same_and_sends_far_more() {
 fn dropping_a_planned_exchange_changes_the_result() {
     let cases = [("pagerank_pull", "rank.broadcast("), ("bfs_levels", "hops.reduce(")];
     let modules = cases.map(|(name, exchange)| {
-        let mut sources = emit_file(&project(&format!("examples/{name}.fal")), Target::Mpi).unwrap();
+        let mut sources = emit_plain(&project(&format!("examples/{name}.fal")), Target::Mpi);
         assert!(sources[0].1.contains(exchange));
         sources[0].1 = sources[0].1.replacen(exchange, &format!("// {exchange}"), 1);
         (name.to_owned(), sources)
@@ -157,7 +157,7 @@ fn ranks_read_each_format_together() {
             (
                 finished.status,
                 finished.stdout,
-                finished.stderr.lines().filter(|line| !line.starts_with("time")).collect::<String>(),
+                finished.stderr.lines().filter(|line| line.starts_with("error")).collect::<String>(),
             )
         });
         assert_eq!(finished, expected);
@@ -227,7 +227,8 @@ fn ranks_compute_on_devices() {
 #[test]
 fn a_device_holds_its_ranks_edges_and_gives_up_only_changed_boundary_values() {
     let roads = TestGraph::roads(60, 1);
-    let (_, stats) = run_with_stats(&mut example(Runner::MpiGpu { ranks: 2, devices: "gpu0" }, "bfs_levels"), &roads);
+    let (_, stats) =
+        run_with_stats(&mut Runner::MpiGpu { ranks: 2, devices: "gpu0" }.plain_example("bfs_levels"), &roads);
     assert_eq!(figure(&stats, "transfers", "g.out_targets", "bytes"), 4 * roads.arcs().count() as u64);
     assert_eq!(figure(&stats, "transfers", "hops", "downloads"), 2);
     // Each of the 120 points on the cut changes twice, on two ranks, and takes 8 bytes each way.

@@ -78,15 +78,26 @@ pub fn compile(path: &Path) -> falconc::ir::Program {
 }
 
 /// The generated files, or the diagnostics if the target refuses the program.
-pub fn emit(name: &str, text: &str, target: Target) -> Result<Sources, String> {
+pub fn emit(name: &str, text: &str, target: Target, is_optimised: bool) -> Result<Sources, String> {
     let Compilation { sources, mut diagnostics, program } = compile_text(name, text);
     let file_name = Path::new(name).file_name().unwrap().to_str().unwrap();
-    let emitted = falconc::with_large_stack(|| falconc::emit::sources(&program?, file_name, target, &mut diagnostics));
+    let emitted = falconc::with_large_stack(|| {
+        let mut program = program?;
+        if is_optimised {
+            falconc::opt::optimise(&mut program, target.machine());
+        }
+        falconc::emit::sources(&program, file_name, target, &mut diagnostics)
+    });
     emitted.ok_or_else(|| diagnostics.render(&sources))
 }
 
 pub fn emit_file(path: &Path, target: Target) -> Result<Sources, String> {
-    emit(path.to_str().unwrap(), &fs::read_to_string(path).unwrap(), target)
+    emit(path.to_str().unwrap(), &fs::read_to_string(path).unwrap(), target, true)
+}
+
+/// As at `-O0`.
+pub fn emit_plain(path: &Path, target: Target) -> Sources {
+    emit(path.to_str().unwrap(), &fs::read_to_string(path).unwrap(), target, false).unwrap()
 }
 
 /// The `falconc` command, freshly built, with a cache of its own and none of the caller's settings.

@@ -2,7 +2,7 @@
 //!
 //! All programs of one target become modules of a single crate, which is built once, with warnings denied.
 
-use crate::{emit_file, falconc, programs_in, project, stem, work_folder, write};
+use crate::{emit_file, emit_plain, falconc, programs_in, project, stem, work_folder, write};
 use falconc::emit::{Package, Sources, Target};
 use std::io::Write;
 use std::path::{Path, PathBuf};
@@ -92,6 +92,9 @@ fn module_name(program: &Path) -> String {
     format!("{}_{}", stem(program.parent().unwrap()), stem(program))
 }
 
+/// The examples that are also built as at `-O0`.
+const PLAIN: [&str; 3] = ["bfs_levels", "sssp_active", "pagerank_pull"];
+
 fn build_all(target: Target) -> PathBuf {
     // Building for devices takes long, so `mpi-gpu` goes without the last folder.
     let folders =
@@ -104,7 +107,14 @@ fn build_all(target: Target) -> PathBuf {
         }
         Some((module, sources.unwrap_or_else(|told| panic!("{told}"))))
     });
-    build_modules("suite", target, modules.collect())
+    let plain =
+        PLAIN.map(|name| (format!("plain_{name}"), emit_plain(&project(&format!("examples/{name}.fal")), target)));
+    build_modules("suite", target, modules.chain(plain).collect())
+}
+
+fn suite(target: Target) -> &'static Path {
+    static BUILT: [OnceLock<PathBuf>; 4] = [const { OnceLock::new() }; 4];
+    BUILT[target as usize].get_or_init(|| build_all(target))
 }
 
 /// One executable of several programs, for [`Runner::start`].
@@ -160,13 +170,17 @@ impl Runner {
 
     /// Takes the program's own arguments next.
     pub fn command(self, program: &Path) -> Command {
-        static BUILT: [OnceLock<PathBuf>; 4] = [const { OnceLock::new() }; 4];
         let Some(target) = self.target() else {
             let mut command = falconc();
             command.arg("run").arg(program).args(["--target", "interp", "--"]);
             return command;
         };
-        self.start(BUILT[target as usize].get_or_init(|| build_all(target)), &module_name(program))
+        self.start(suite(target), &module_name(program))
+    }
+
+    /// The same for one of the examples that are built without the optimiser.
+    pub fn plain_example(self, name: &str) -> Command {
+        self.start(suite(self.target().unwrap()), &format!("plain_{name}"))
     }
 
     /// The same for one module of an executable.

@@ -283,7 +283,7 @@ impl<'a> Checker<'a> {
                     item: item.lowered(),
                     is_parameter: true,
                     address_taken: false,
-                    holds_iterations: false,
+                    role: crate::ir::Role::Plain,
                 };
                 let id = self.program.collections.alloc(collection);
                 let value = Value::Collection(self.program.load_collection(id), item.clone());

@@ -87,7 +87,7 @@ impl Checker<'_> {
             item: item.lowered(),
             is_parameter: false,
             address_taken,
-            holds_iterations: false,
+            role: crate::ir::Role::Plain,
         });
         self.emit(StatementKind::Declare(Resource::Collection(id)), name.span);
         if self.pass.code.parallel {

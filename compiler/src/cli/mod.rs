@@ -11,7 +11,7 @@ use clap::error::ErrorKind;
 use clap::{CommandFactory, Parser};
 use codespan_reporting::term::termcolor::{ColorChoice, StandardStream};
 use falconc::analysis::cluster::ClusterPlan;
-use falconc::{analysis, emit, interp, ir, stdlib};
+use falconc::{analysis, emit, interp, ir, opt, stdlib};
 use std::io::{self, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 use std::process::{self, ExitCode};
@@ -67,6 +67,7 @@ struct Compiled {
     /// Without its folder.
     file_name: String,
     stem: String,
+    notes: opt::Notes,
     /// Empty for the interpreter.
     sources: emit::Sources,
 }
@@ -77,6 +78,8 @@ fn compile(input: &Input) -> Outcome<Compiled> {
     let [file_name, stem] =
         [path.file_name(), path.file_stem()].map(|part| part.unwrap_or_default().to_string_lossy().into_owned());
     let mut compilation = falconc::compile(root, &files::Disk);
+    let optimised = compilation.program.as_mut().filter(|_| input.level > 0 && input.target != Target::Interp);
+    let notes = optimised.map(|program| opt::optimise(program, compiled_target(input).machine())).unwrap_or_default();
     let sources = match (&compilation.program, input.target) {
         (None, _) | (_, Target::Interp) => Some(Vec::new()),
         (Some(program), _) => emit::sources(program, &file_name, compiled_target(input), &mut compilation.diagnostics),
@@ -85,7 +88,7 @@ fn compile(input: &Input) -> Outcome<Compiled> {
     // There is nowhere left to report a failure to write these.
     _ = compilation.diagnostics.write(&compilation.sources, &mut StandardStream::stderr(colour));
     let (program, sources) = compilation.program.zip(sources).ok_or(Failure::Rejected)?;
-    Ok(Compiled { program, file_name, stem, sources })
+    Ok(Compiled { program, file_name, stem, notes, sources })
 }
 
 fn compiled_target(input: &Input) -> emit::Target {
@@ -99,12 +102,12 @@ fn compiled_target(input: &Input) -> emit::Target {
 }
 
 fn explain(input: &Input, as_ir: bool) -> Outcome<ExitCode> {
-    let program = compile(input)?.program;
+    let Compiled { program, notes, .. } = compile(input)?;
     let plan = input.target.has_ranks().then(|| ClusterPlan::of(&program, &mut Default::default())).flatten();
     print(&match plan {
         _ if as_ir => program.to_string(),
-        Some(plan) => analysis::cluster::explain(&plan),
-        None => analysis::explain(&program),
+        Some(plan) => format!("{notes}{}", analysis::cluster::explain(&plan)),
+        None => format!("{notes}{}", analysis::explain(&program)),
     })
 }
 

@@ -14,7 +14,7 @@ const DEFAULT_RANKS: u32 = 2;
 pub const PACKAGES: &str = "on Debian or Ubuntu, install libopenmpi-dev, openmpi-bin, libclang-dev and pkg-config";
 
 /// Settings and not flags, so that another MPI ignores them and the user's own come first.
-const OPEN_MPI_DEFAULTS: [(&str, &str); 5] = [
+const OPEN_MPI_DEFAULTS: [(&str, &str); 6] = [
     ("OMPI_ALLOW_RUN_AS_ROOT", "1"),
     ("OMPI_ALLOW_RUN_AS_ROOT_CONFIRM", "1"),
     ("OMPI_MCA_rmaps_base_oversubscribe", "1"),
@@ -22,6 +22,8 @@ const OPEN_MPI_DEFAULTS: [(&str, &str); 5] = [
     ("OMPI_MCA_hwloc_base_binding_policy", "none"),
     // Otherwise a job that fails takes seconds to end.
     ("OMPI_MCA_odls_base_sigkill_timeout", "0"),
+    // With epoll, the launcher sometimes adds a warning of its own as it ends a job.
+    ("EVENT_NOEPOLL", "1"),
 ];
 
 /// Looks where the `mpi` crate does, so that a missing MPI is told in one line and not by a failed build.

@@ -11,6 +11,7 @@ pub use package::{Package, crate_name, runtime_files};
 use crate::analysis::cluster::ClusterPlan;
 use crate::diagnostic::Diagnostics;
 use crate::ir::Program;
+use crate::opt::Machine;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Target {
@@ -23,6 +24,10 @@ pub enum Target {
 impl Target {
     pub fn has_devices(self) -> bool {
         matches!(self, Self::Gpu | Self::MpiGpu)
+    }
+
+    pub fn machine(self) -> Machine {
+        if self == Self::Cpu { Machine::Cpu } else { Machine::Other }
     }
 
     pub fn has_ranks(self) -> bool {

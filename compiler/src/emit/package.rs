@@ -37,11 +37,8 @@ impl Package<'_> {
 
     pub fn manifest(&self) -> String {
         let (package, Self { name, runtime, target }) = (self.package_name(), self);
-        let features = [target.has_devices().then_some("gpu"), target.has_ranks().then_some("mpi")];
-        let features = match Vec::from_iter(features.into_iter().flatten()) {
-            none if none.is_empty() => String::new(),
-            some => format!(", features = {some:?}"),
-        };
+        let features = [Some("standalone"), target.has_devices().then_some("gpu"), target.has_ranks().then_some("mpi")];
+        let features = Vec::from_iter(features.into_iter().flatten());
         format!(
             r#"[package]
 name = "{package}"
@@ -54,7 +51,7 @@ name = "{name}"
 path = "src/main.rs"
 
 [dependencies]
-falcon-runtime = {{ path = "{runtime}"{features} }}
+falcon-runtime = {{ path = "{runtime}", features = {features:?} }}
 
 # The crate stands alone, even inside another workspace's folder.
 [workspace]

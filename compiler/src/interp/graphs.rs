@@ -142,6 +142,10 @@ impl Machine<'_> {
             ColumnAction::Reset => self.columns[column] = self.zeroed(column),
             ColumnAction::CloneOf(source) => self.columns[column] = Words::copy_of(&self.columns[source]),
             ColumnAction::CopyFrom(source) => Words::copy(&self.columns[column], &self.columns[source], at),
+            ColumnAction::Swap(other) => {
+                let theirs = std::mem::take(&mut self.columns[other]);
+                self.columns[other] = std::mem::replace(&mut self.columns[column], theirs);
+            }
             ColumnAction::Resize => {
                 let length = self.word(&arguments[0]) as usize * self.program.columns[column].slots();
                 self.columns[column].resize(length);

@@ -14,7 +14,7 @@ mod verify;
 mod visit;
 
 pub use expr::*;
-pub use lower::{lower, prepare_after_loading};
+pub use lower::{lower, prepare_after_loading, simplify_locals, tidy};
 pub use statement::*;
 pub use types::*;
 pub use verify::verify;
@@ -110,8 +110,17 @@ pub struct Collection {
     pub item: Type,
     pub is_parameter: bool,
     pub address_taken: bool,
-    /// Whether its items are the iterations that wait at a barrier.
-    pub holds_iterations: bool,
+    pub role: Role,
+}
+
+/// What the compiler knows of a Collection that it has made itself.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Role {
+    Plain,
+    /// Its items are the iterations that wait at a barrier.
+    Iterations,
+    /// Its items are points that may have changed. More than those do no harm.
+    Frontier,
 }
 
 #[derive(Clone)]

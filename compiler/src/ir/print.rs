@@ -125,6 +125,9 @@ impl Program {
             Action::Column(column, ColumnAction::CloneOf(source) | ColumnAction::CopyFrom(source)) => {
                 format!("{} = {}", self.columns[column].name, self.columns[source].name)
             }
+            Action::Column(column, ColumnAction::Swap(other)) => {
+                format!("{}.swap_with_{}", self.columns[column].name, self.columns[other].name)
+            }
             Action::Column(column, action) => format!("{}.{}", self.columns[column].name, lowercase(action)),
             Action::Library(function) => lowercase(function),
         }

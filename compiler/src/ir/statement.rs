@@ -196,6 +196,8 @@ pub enum ColumnAction {
     CloneOf(ColumnId),
     /// Takes the values of a column, which must be equally long.
     CopyFrom(ColumnId),
+    /// Trades values with a column of the same kind. Only for the CPU.
+    Swap(ColumnId),
 }
 
 /// The arguments are those of the C function, with strings as texts, unless a variant says otherwise.

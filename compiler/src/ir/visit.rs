@@ -199,6 +199,7 @@ impl Statement {
                     ColumnAction::CloneOf(source) | ColumnAction::CopyFrom(source) => {
                         used.push(Resource::Column(source))
                     }
+                    ColumnAction::Swap(other) => reshaped.push(Resource::Column(other)),
                     ColumnAction::Resize => {}
                 }
                 if matches!(action, ColumnAction::CopyFrom(_)) { &mut used } else { &mut reshaped }
@@ -221,6 +222,21 @@ impl Statement {
             _ => {}
         }
         used.into_iter().map(|it| (it, false)).chain(reshaped.into_iter().map(|it| (it, true))).collect()
+    }
+}
+
+impl ForEach {
+    /// Whether it stores to the column's element of every point or edge.
+    pub fn overwrites(&self, program: &Program, column: ColumnId) -> bool {
+        let covers = match (self.source, program.columns[column].domain) {
+            (Source::Points(visited), Domain::Points(graph)) | (Source::Edges(visited), Domain::Edges(graph)) => {
+                visited == graph
+            }
+            _ => false,
+        };
+        let own = Place::Column { column, element: Some(program.load_local(self.item)), slot: None };
+        let is_own = |it: &Statement| matches!(&it.kind, StatementKind::Store(place, _) if *place == own);
+        covers && self.skip.is_none() && !jumps_to(&self.body, self.label) && self.body.iter().any(is_own)
     }
 }
 

@@ -8,15 +8,27 @@ use std::ops::Range;
 use std::slice;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-/// The compiler's estimate of one iteration's cost. Its value is the fewest items worth a chunk.
+/// The compiler's estimate of one iteration's cost.
 #[derive(Clone, Copy)]
 pub enum Work {
     /// No inner loop.
-    Light = 2048,
-    /// A loop over neighbours.
-    Neighbours = 64,
+    Light,
+    /// A loop over this many neighbours, typically.
+    Neighbours(usize),
     /// Anything else.
-    Heavy = 1,
+    Heavy,
+}
+
+impl Work {
+    /// The fewest items worth a chunk.
+    pub(super) fn least_items(self) -> usize {
+        match self {
+            Self::Light => 2048,
+            // Such a loop waits for memory, so a second thread pays early.
+            Self::Neighbours(degree) => (384 / (1 + degree)).max(32),
+            Self::Heavy => 1,
+        }
+    }
 }
 
 /// Enough chunks to even out the threads, and few enough that claiming them costs nothing.
@@ -40,7 +52,7 @@ pub(super) struct Dealer {
 
 impl Dealer {
     pub fn new(total: usize, work: Work) -> Self {
-        let size = (total / (rayon::current_num_threads() * CHUNKS_PER_THREAD)).max(work as usize);
+        let size = (total / (rayon::current_num_threads() * CHUNKS_PER_THREAD)).max(work.least_items());
         Self { next: AtomicUsize::new(0), size, total }
     }
 
@@ -62,7 +74,7 @@ impl Dealer {
 
 /// `body` is `dyn` so that each loop is compiled once, as a function of its own.
 pub(super) fn in_chunks(total: usize, work: Work, body: &(dyn Fn(Range<usize>) + Sync)) -> usize {
-    if total < 2 * work as usize {
+    if total < 2 * work.least_items() {
         body(0..total);
     } else {
         let dealer = Dealer::new(total, work);

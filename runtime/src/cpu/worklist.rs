@@ -57,7 +57,7 @@ fn in_order<T: Item>(collection: &Collection<T>, work: Work, body: &(dyn Fn(&[T]
             let mut refill = Vec::new();
             loop {
                 let mut lane = collection.own_lane();
-                if !(1..FUSED_CHUNKS * work as usize).contains(&lane.current_len()) {
+                if !(1..FUSED_CHUNKS * work.least_items()).contains(&lane.current_len()) {
                     break;
                 }
                 lane.take_current(&mut refill);

@@ -4,7 +4,7 @@ use super::Kernel;
 use super::collections::rehashed;
 use super::memory::{Array, Growth, Memory};
 use super::pipelines::Pipelines;
-use crate::shader::{FIXED_PARAMETERS, WORKGROUP_SIZE, Word};
+use crate::shader::{Access, FIXED_PARAMETERS, WORKGROUP_SIZE, Word};
 use crate::{stats, stop};
 use std::collections::VecDeque;
 use std::ops::Range;
@@ -73,6 +73,9 @@ pub struct Device {
     pub has_parked: bool,
     /// The round whose exit test halted the queue. Until that is taken, commands are dropped.
     pub exited: Option<u32>,
+    /// The variables and sizes that commands have written, with their words once known. They are read back together,
+    /// as a round trip costs far more than their bytes.
+    variables: Vec<(Arc<Array>, Option<Vec<u32>>)>,
     /// The loop that read-backs are counted for.
     pub last_loop: &'static str,
 }
@@ -138,6 +141,7 @@ impl Device {
             scratch,
             has_parked: false,
             exited: None,
+            variables: Vec::new(),
             last_loop: "",
         }
     }
@@ -147,6 +151,15 @@ impl Device {
     }
 
     pub fn push(&mut self, command: Command) {
+        let (Command::Single(dispatch) | Command::Batched(dispatch) | Command::Counted(dispatch, ..)) = &command;
+        let arrays = dispatch.bound.arrays.iter().zip(&dispatch.bound.kernel.interface().arrays);
+        for array in
+            arrays.filter(|it| it.1.access != Access::Read).filter_map(|it| it.0.as_ref()).filter(|it| it.length() == 1)
+        {
+            self.variables.retain(|known| !Arc::ptr_eq(&known.0, array));
+            // What the host has set, it knows.
+            self.variables.extend((dispatch.entry != "fill").then(|| (array.clone(), None)));
+        }
         if self.exited.is_none() {
             self.commands.push_back(command);
         }
@@ -205,6 +218,7 @@ impl Device {
 
     pub fn copy(&mut self, source: &Array, target: &Array) {
         self.finish();
+        self.variables.clear();
         let mut encoder = self.memory.encoder();
         self.memory.copy(&mut encoder, source, target, source.length() * source.word.bytes());
         self.submit(encoder, &[]);
@@ -225,6 +239,11 @@ impl Device {
 
     /// Runs all commands, and then reads a few words.
     pub fn read(&mut self, array: &Array, words: Range<usize>) -> Vec<u32> {
+        self.variables.retain(|known| Arc::strong_count(&known.0) > 1);
+        let known = self.variables.iter().find(|known| std::ptr::eq(&*known.0, array));
+        if let Some((_, Some(known))) = known.filter(|_| !words.is_empty()) {
+            return known[words].to_vec();
+        }
         loop {
             let start = Instant::now();
             let commands = std::mem::take(&mut self.commands);
@@ -235,12 +254,28 @@ impl Device {
                 .collect();
             let mut encoder = self.memory.encoder();
             (1..).zip(&dispatches).for_each(|(serial, (_, dispatch))| self.encode(&mut encoder, dispatch, serial));
-            let mut control = self.submit(encoder, &[(&self.control, 0..CONTROL_WORDS), (array, words.clone())]);
+            let is_also_read = |known: &(Arc<Array>, Option<Vec<u32>>)| {
+                !words.is_empty() && known.1.is_none() && !std::ptr::eq(&*known.0, array)
+            };
+            let others = self
+                .variables
+                .iter()
+                .filter(|known| is_also_read(known))
+                .map(|known| (&*known.0, 0..known.0.word.bytes() / 4));
+            let ranges: Vec<_> =
+                [(&*self.control, 0..CONTROL_WORDS), (array, words.clone())].into_iter().chain(others).collect();
+            let mut control = self.submit(encoder, &ranges);
             stats::count_loop(self.last_loop, "bytes_from_device", 4 * control.len());
             let loops = dispatches.iter().map(|it| it.1.bound.kernel.at).filter(|at| !at.is_empty());
             stats::share_time(loops.collect(), start.elapsed());
+            let mut others = control.split_off(CONTROL_WORDS + words.len()).into_iter();
             let wanted = control.split_off(CONTROL_WORDS);
-            let Some(halted) = (control[HALTED_BY] as usize).checked_sub(1) else { return wanted };
+            let Some(halted) = (control[HALTED_BY] as usize).checked_sub(1) else {
+                for known in self.variables.iter_mut().filter(|known| is_also_read(known)) {
+                    known.1 = Some(others.by_ref().take(known.0.word.bytes() / 4).collect());
+                }
+                return wanted;
+            };
 
             let (command, dispatch) = &dispatches[halted];
             if let Some(fault) = (control[FAULT] as usize).checked_sub(1) {

@@ -20,7 +20,14 @@ impl Iterator for Points {
     fn next(&mut self) -> Option<Point> {
         self.0.next().map(Point)
     }
+
+    #[inline]
+    fn size_hint(&self) -> (usize, Option<usize>) {
+        self.0.size_hint()
+    }
 }
+
+impl ExactSizeIterator for Points {}
 
 impl DoubleEndedIterator for Points {
     #[inline]
@@ -84,6 +91,33 @@ impl<'a> Common<'a> {
     }
 }
 
+const BLOCK: usize = 4;
+
+/// Compares every pair at once, with the vector instructions that every x86-64 processor has.
+#[cfg(target_arch = "x86_64")]
+#[inline]
+fn overlap(first: &[Point; BLOCK], second: &[Point; BLOCK]) -> bool {
+    use std::arch::x86_64::*;
+    // SAFETY: each load is of one whole array, and SSE2 is part of x86-64.
+    unsafe {
+        let [first, second] = [first, second].map(|block| _mm_loadu_si128(block.as_ptr().cast()));
+        let turns = [
+            second,
+            _mm_shuffle_epi32::<0x39>(second),
+            _mm_shuffle_epi32::<0x4e>(second),
+            _mm_shuffle_epi32::<0x93>(second),
+        ];
+        let [a, b, c, d] = turns.map(|turn| _mm_cmpeq_epi32(first, turn));
+        _mm_movemask_epi8(_mm_or_si128(_mm_or_si128(a, b), _mm_or_si128(c, d))) != 0
+    }
+}
+
+#[cfg(not(target_arch = "x86_64"))]
+#[inline]
+fn overlap(first: &[Point; BLOCK], second: &[Point; BLOCK]) -> bool {
+    first.iter().any(|point| second.contains(point))
+}
+
 impl Iterator for Common<'_> {
     type Item = Point;
 
@@ -92,6 +126,13 @@ impl Iterator for Common<'_> {
         let first = &self.lists[0][..self.left[0].end];
         let second = &self.lists[1][..self.left[1].end];
         let (mut i, mut j) = (self.left[0].start, self.left[1].start);
+        while let (Some(ours), Some(theirs)) = (first[i..].first_chunk(), second[j..].first_chunk())
+            && !overlap(ours, theirs)
+        {
+            let is_behind = ours[BLOCK - 1] < theirs[BLOCK - 1];
+            i += BLOCK * usize::from(is_behind);
+            j += BLOCK * usize::from(!is_behind);
+        }
         while let (Some(&a), Some(&b)) = (first.get(i), second.get(j)) {
             if a == b {
                 self.left[0].start = i + first[i..].iter().take_while(|&&point| point == a).count();

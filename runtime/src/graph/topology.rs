@@ -57,6 +57,10 @@ pub trait Topology {
         self.edge_count() as i64
     }
 
+    fn mean_degree(&self) -> usize {
+        self.edge_count() / self.point_count().max(1)
+    }
+
     /// The first point that this rank owns.
     #[inline]
     fn first_owned(&self) -> i32 {
@@ -208,6 +212,12 @@ pub(crate) fn no_edge(from: u32, to: u32, at: &str) -> ! {
 }
 
 impl<'a> View<'a> {
+    /// The offsets and the targets.
+    #[inline]
+    pub(crate) fn out_rows(self) -> (&'a [usize], &'a [Point]) {
+        (self.offsets, self.targets)
+    }
+
     /// The edges, other than `edge`, that leave either of these points.
     pub(crate) fn edges_beside(
         self,

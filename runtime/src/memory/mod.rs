@@ -1,5 +1,7 @@
 //! Memory that iterations share: single variables, columns, and the heap behind pointers.
 
+#[cfg(all(feature = "standalone", target_os = "linux"))]
+mod allocator;
 mod column;
 pub mod heap;
 mod place;

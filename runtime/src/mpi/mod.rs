@@ -3,7 +3,6 @@
 //! Every rank runs the serial code, and its own share of each loop. Each element of a property has one *owner*;
 //! other ranks may hold *mirrors* of it. The compiler's plan says when mirrors go to owners and owners to mirrors.
 
-mod allocator;
 mod collections;
 mod distributed;
 mod exchanges;

@@ -188,7 +188,6 @@ impl<T: Scalar, P: Place<T>, A: Fn(Question) -> T> Place<T> for AtOwner<'_, P, A
 }
 
 /// A number that a service of the current loop has, for code that cannot be handed it.
-#[derive(Default)]
 pub(super) struct Offered(Mutex<Option<usize>>);
 
 impl Offered {

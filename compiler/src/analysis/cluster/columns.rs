@@ -85,23 +85,22 @@ fn operator(update: &Update, stored: Scalar) -> Option<Binary> {
     arithmetic::identity(operator, stored).filter(|_| is_exact && is_number).map(|_| operator)
 }
 
-fn act(update: &Update, stored: Scalar, flag: Option<Flag>) -> Act {
+/// `is_tested` if the loop asks whether the update changed its place.
+fn act(update: &Update, stored: Scalar, is_tested: bool, flag: Option<Flag>) -> Act {
     let merge = operator(update, stored).map(Merge::Operator);
     // Whether these change a place depends on their operand alone.
     let is_foreseen = stored.is_integer() && matches!(merge, Some(Merge::Operator(Binary::Add | Binary::Xor)));
     match merge {
         _ if matches!(update.change, Change::SwapIf(_)) => Act::Decide("`single` and `CAS` have one winner"),
         None => Act::Decide("their order matters"),
-        Some(merge) if update.previous.is_none() && (update.changed.is_none() || is_foreseen) => {
-            Act::Merge(merge, None)
-        }
+        Some(merge) if update.previous.is_none() && (!is_tested || is_foreseen) => Act::Merge(merge, None),
         Some(merge) if update.previous.is_none() && flag.is_some() && merge.is_repeatable() => Act::Merge(merge, flag),
         Some(_) => Act::Decide("the loop uses their results"),
     }
 }
 
 pub(super) fn touches(program: &Program, kernel: &ForEach, locator: &Locator) -> Vec<Touch> {
-    let (flags, own_statements) = (flags::raised_by(&kernel.body), statements(&kernel.body).count());
+    let (flags, own_statements) = (flags::raised_by(program, &kernel.body), statements(&kernel.body).count());
     let mut touches = Vec::new();
     for (position, statement) in program.reachable(&kernel.body).enumerate() {
         let mut note = |place: &Place, act| {
@@ -127,9 +126,11 @@ pub(super) fn touches(program: &Program, kernel: &ForEach, locator: &Locator) ->
             StatementKind::Update(update) => {
                 let stored =
                     program.place_type(&update.place).and_then(|ty| ty.scalar()).expect("only scalars are updated");
+                let is_tested =
+                    update.changed.is_some_and(|changed| flags::exact_uses(program, &kernel.body, changed) > 0);
                 note(
                     &update.place,
-                    act(update, stored, update.changed.and_then(|changed| flags.get(&changed).copied())),
+                    act(update, stored, is_tested, update.changed.and_then(|changed| flags.get(&changed).copied())),
                 );
             }
             StatementKind::Do { action: Action::Union(set), .. } => {
@@ -139,20 +140,6 @@ pub(super) fn touches(program: &Program, kernel: &ForEach, locator: &Locator) ->
         }
     }
     touches
-}
-
-fn overwrites(program: &Program, kernel: &ForEach, column: ColumnId) -> bool {
-    let covers = match (kernel.source, program.columns[column].domain) {
-        (Source::Points(visited), Domain::Points(graph)) | (Source::Edges(visited), Domain::Edges(graph)) => {
-            visited == graph
-        }
-        _ => false,
-    };
-    let is_own = |it: &Statement| {
-        matches!(it.target(), Some(Place::Column { column: stored, element: Some(element), slot: None })
-        if *stored == column && element.as_local() == Some(kernel.item))
-    };
-    covers && kernel.skip.is_none() && !jumps_to(&kernel.body, kernel.label) && kernel.body.iter().any(is_own)
 }
 
 /// `touches` are the column's.
@@ -193,7 +180,7 @@ fn judge(program: &Program, kernel: &ForEach, effects: &Effects, column: ColumnI
         written,
         is_pure: matches!(mode, Mode::Combine(merge) if touches.iter().all(|it| it.act == Act::Merge(merge, None))),
         has_other_writes,
-        is_overwritten: only_stores && overwrites(program, kernel, column),
+        is_overwritten: only_stores && kernel.overwrites(program, column),
         flag,
     }
 }

@@ -29,11 +29,26 @@ fn raised(pair: &[Statement]) -> Option<(LocalId, Flag)> {
     ))
 }
 
+/// Whether it adds to a frontier. A mirror changes whenever its owner will, which is exact enough for that.
+fn is_hint(program: &Program, statement: &Statement) -> bool {
+    let StatementKind::If(_, then, _) = &statement.kind else { return false };
+    matches!(then.first().and_then(Statement::as_action), Some((_, [Expr { kind: ExprKind::Collection(id), .. }, _])) if program.collections[*id].role == Role::Frontier)
+}
+
+/// How often `body` needs the exact value of a local.
+pub(super) fn exact_uses(program: &Program, body: &Block, local: LocalId) -> usize {
+    let exprs = program.reachable(body).filter(|it| !is_hint(program, it)).flat_map(Statement::exprs);
+    exprs.flat_map(Expr::nodes).filter(|it| it.local_read() == Some(local)).count()
+}
+
 /// The flag of each update whose result is used for nothing else, by the local of that result.
-pub(super) fn raised_by(body: &Block) -> BTreeMap<LocalId, Flag> {
+pub(super) fn raised_by(program: &Program, body: &Block) -> BTreeMap<LocalId, Flag> {
     let blocks = statements(body).flat_map(Statement::blocks).chain([body]);
-    let is_read_once = |local: LocalId| expressions(body).filter(|it| it.local_read() == Some(local)).count() == 1;
-    blocks.flat_map(|block| block.windows(2)).filter_map(raised).filter(|it| is_read_once(it.0)).collect()
+    blocks
+        .flat_map(|block| block.windows(2))
+        .filter_map(raised)
+        .filter(|it| exact_uses(program, body, it.0) == 1)
+        .collect()
 }
 
 /// Lets only updates of a rank's own points raise the flags that owners settle.

@@ -177,6 +177,7 @@ impl Step<'_> {
     fn column_action(&mut self, column: ColumnId, action: ColumnAction) {
         match action {
             ColumnAction::Reset => self.create(column),
+            ColumnAction::Swap(_) => unreachable!("columns are swapped only on the CPU"),
             ColumnAction::Resize => self.need(column, Reach::ALL),
             ColumnAction::CloneOf(source) | ColumnAction::CopyFrom(source) => {
                 self.need(source, Reach::OWN);

@@ -41,8 +41,9 @@ fn shares_pointer(program: &Program, body: &[Statement], statement: &Statement) 
             arguments,
             ..
         } => {
-            let is_own =
-                |id: CollectionId| program.collections[id].holds_iterations || declares(body, Resource::Collection(id));
+            let is_own = |id: CollectionId| {
+                program.collections[id].role == Role::Iterations || declares(body, Resource::Collection(id))
+            };
             has_pointer(&arguments[1]) && !matches!(arguments[0].kind, ExprKind::Collection(id) if is_own(id))
         }
         _ => false,

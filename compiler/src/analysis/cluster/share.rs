@@ -54,7 +54,7 @@ fn best_home(program: &Program, kernel: &ForEach) -> Option<Home> {
 impl Share {
     pub(super) fn of(program: &Program, kernel: &ForEach, diagnostics: &mut Diagnostics) -> Self {
         let is_pinned = matches!(kernel.arguments.first(), Some(Expr { kind: ExprKind::Collection(id), .. })
-            if program.collections[*id].holds_iterations && program.scalars(&program.collections[*id].item).contains(&Scalar::Pointer));
+            if program.collections[*id].role == Role::Iterations && program.scalars(&program.collections[*id].item).contains(&Scalar::Pointer));
         let home = match kernel.source {
             Source::Points(graph) | Source::Neighbours(graph, _) | Source::Common(graph) => {
                 Some(Home { domain: Domain::Points(graph), field: None })

@@ -2,6 +2,7 @@
 //! handle on each shared thing that the kernel's effects allow.
 
 mod hubs;
+mod prefetch;
 mod schedule;
 
 pub use schedule::direction_name;
@@ -92,7 +93,10 @@ impl Writer<'_> {
         let (mut opening, mut scope) = self.open_chunk(kernel, &kernel.body, &effects, &[]);
         opening.extend(self.local_collections(kernel, &mut scope));
         self.kernel = Some(scope);
-        let body = self.for_loop(kernel, quote!(#chunk));
+        let ahead = (!effects.hidden).then(|| self.looking_ahead(kernel, &chunk)).flatten();
+        let (first, items) = ahead.unwrap_or((TokenStream::new(), quote!(#chunk)));
+        opening.extend(first);
+        let body = self.for_loop(kernel, items);
         self.kernel = None;
         self.names.release(depth);
         let hub =

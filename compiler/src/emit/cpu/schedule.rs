@@ -33,8 +33,9 @@ impl Writer<'_> {
         let loops: Vec<_> = self.program.reachable(&kernel.body).filter(is_loop).collect();
         match loops[..] {
             [] => quote!(Work::Light),
-            [only] if only.as_loop().is_some_and(|inner| matches!(inner.source, Source::Neighbours(..))) => {
-                quote!(Work::Neighbours)
+            [only] if let Some(Source::Neighbours(graph, _)) = only.as_loop().map(|inner| inner.source) => {
+                let graph = self.graph(graph);
+                quote!(Work::Neighbours(#graph.mean_degree()))
             }
             _ => quote!(Work::Heavy),
         }

@@ -152,6 +152,10 @@ impl Writer<'_> {
                 let (target, source) = (shared(column), shared(source));
                 quote!(Column::copy(#target, #source, #at))
             }
+            ColumnAction::Swap(other) => {
+                let [one, other] = [column, other].map(|it| self.exclusive(Resource::Column(it)));
+                quote!(std::mem::swap(#one, #other))
+            }
             ColumnAction::Resize => {
                 let (name, count) = (self.column(column), self.inferred(&arguments[0]));
                 let width =

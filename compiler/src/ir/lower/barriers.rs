@@ -287,7 +287,7 @@ impl Records {
                 item: Type::Struct(record),
                 is_parameter: false,
                 address_taken: false,
-                holds_iterations: true,
+                role: Role::Iterations,
             })
         });
         Self { record, locals, tickets, current, next, site }

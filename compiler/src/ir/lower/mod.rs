@@ -36,9 +36,13 @@ pub fn tidy(program: &mut Program) {
             control::simplify(body);
             locals::declare_late(body);
             checks::drop_proven(program, body);
-            locals::propagate_copies(program, body);
-            locals::drop_unread(body);
+            simplify_locals(program, body);
         });
         unused::drop_arguments(program);
     }
+}
+
+pub fn simplify_locals(program: &mut Program, block: &mut super::Block) {
+    locals::propagate_copies(program, block);
+    locals::drop_unread(block);
 }

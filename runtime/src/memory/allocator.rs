@@ -1,8 +1,8 @@
-//! Large blocks as address space that costs nothing until it is touched.
+//! Large blocks straight from the kernel.
 //!
-//! A rank's arrays are as long as the whole graph's. Linux refuses a plain allocation that is larger than the
-//! machine's memory, however little of it is used.
-#![cfg(target_os = "linux")]
+//! They are not reserved: a rank's arrays are as long as the whole graph's, and Linux refuses a plain allocation that
+//! is larger than the machine's memory, however little of it is used. Zeroed ones are the graph and its properties,
+//! which are read all over, so they ask for huge pages.
 
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::ptr;
@@ -26,6 +26,32 @@ fn zero_pages(size: usize) -> *mut u8 {
     or_null(unsafe { libc::mmap(ptr::null_mut(), size, libc::PROT_READ | libc::PROT_WRITE, flags, -1, 0) })
 }
 
+/// Only an aligned run of this size can become one page.
+const HUGE_PAGE: usize = 2 << 20;
+
+/// A smaller block is within reach of the TLB anyway, and a huge page takes longer to hand out than its parts.
+const LEAST_FOR_HUGE_PAGES: usize = 8 << 20;
+
+fn huge_zero_pages(size: usize) -> *mut u8 {
+    if size < LEAST_FOR_HUGE_PAGES {
+        return zero_pages(size);
+    }
+    let roomy = zero_pages(size.saturating_add(HUGE_PAGE));
+    if roomy.is_null() {
+        return roomy;
+    }
+    // SAFETY: `sysconf` only answers. All three ranges lie in the new mapping and start at a page's start.
+    unsafe {
+        let (before, size) =
+            (roomy.align_offset(HUGE_PAGE), size.next_multiple_of(libc::sysconf(libc::_SC_PAGESIZE) as usize));
+        let start = roomy.add(before);
+        libc::munmap(roomy.cast(), before);
+        libc::munmap(start.add(size).cast(), HUGE_PAGE - before);
+        libc::madvise(start.cast(), size, libc::MADV_HUGEPAGE);
+        start
+    }
+}
+
 // SAFETY: a block's layout alone decides whether it is a mapping or the system allocator's, so each is given back to
 // where it came from. Mappings are aligned to pages.
 unsafe impl GlobalAlloc for Unreserved {
@@ -35,8 +61,12 @@ unsafe impl GlobalAlloc for Unreserved {
     }
 
     unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
-        // SAFETY: as for `alloc`.
-        if is_large(layout.size(), layout) { zero_pages(layout.size()) } else { unsafe { System.alloc_zeroed(layout) } }
+        if is_large(layout.size(), layout) {
+            huge_zero_pages(layout.size())
+        } else {
+            // SAFETY: as for `alloc`.
+            unsafe { System.alloc_zeroed(layout) }
+        }
     }
 
     unsafe fn dealloc(&self, start: *mut u8, layout: Layout) {

@@ -1,7 +1,10 @@
 //! Seeded Falcon programs that have one possible output on any graph with points.
 //!
-//! No parallel loop reads what it writes, and each thing that it writes is written in one way whose order cannot show.
+//! A single parallel loop reads nothing that it writes, and writes each thing in one way whose order cannot show.
 
+mod rounds;
+
+use crate::graphs::TestGraph;
 use fastrand::Rng;
 
 const PROPERTIES: [&str; 3] = ["a", "b", "c"];
@@ -10,7 +13,7 @@ const BAGS: [&str; 2] = ["first", "second"];
 
 const DECLARATIONS: &str = "\
 Graph g;
-int x, y, raised, tally, cells[5];
+int x, y, again, raised, tally, cells[5];
 Collection first[Point(g)], second[Point(g)];
 Set parts[Point(g)];
 ";
@@ -24,16 +27,30 @@ foreach (p In g.points) { p.a = random(1, p) % 50; p.next = random(2, p) % g.npo
 ";
 
 pub fn program(seed: u64) -> String {
-    let mut writer = Writer { random: Rng::with_seed(seed), functions: Vec::new(), names: 0 };
-    let body = writer.serial_block(7, 2);
+    let mut writer = Writer { random: Rng::with_seed(seed), functions: Vec::new(), properties: Vec::new(), names: 0 };
+    let body = writer.serial_block(5, 2);
     let shown: String = PROPERTIES.iter().chain(&["mark", "parts"]).map(|name| writer.show(name)).collect();
     let variables = "printf(\"%d %d %d %d %d %d\\n\", x, y, raised, tally, cells[1], first.size);";
-    format!("{DECLARATIONS}{}{OPENING}{body}{shown}{variables}\n}}\n", writer.functions.concat())
+    let added: String = writer.properties.iter().map(|name| format!("g.addPointProperty({name}, int);\n")).collect();
+    format!("{DECLARATIONS}{}{OPENING}{added}{body}{shown}{variables}\n}}\n", writer.functions.concat())
+}
+
+/// A small graph to run the program of this seed on.
+pub fn graph(seed: u64) -> TestGraph {
+    match seed % 7 {
+        0 | 1 => TestGraph::uniform(60, 130, true, seed),
+        2 | 3 => TestGraph::roads(10, seed),
+        4 => TestGraph::uniform(90, 100, false, seed),
+        5 => TestGraph { directed: seed.is_multiple_of(2), ..TestGraph::kronecker(5, 3, seed) },
+        _ => TestGraph::uniform(3, 4, true, seed),
+    }
 }
 
 struct Writer {
     random: Rng,
     functions: Vec<String>,
+    /// Those that one loop has to itself.
+    properties: Vec<String>,
     names: usize,
 }
 
@@ -87,7 +104,7 @@ impl Writer {
     fn serial(&mut self, depth: usize) -> String {
         let (property, other, bag) = (self.pick(&PROPERTIES), self.pick(&PROPERTIES), self.pick(&BAGS));
         let (point, number) = (self.some_point(), self.random.u8(..60));
-        match self.random.u8(..if depth == 0 { 26 } else { 34 }) {
+        match self.random.u8(..if depth == 0 { 26 } else { 46 }) {
             0 => format!("{point}.{property} = {number};\n"),
             1 => format!("x += {point}.{property};\n"),
             2 => self.show(property),
@@ -118,11 +135,14 @@ impl Writer {
                 self.serial_block(2, depth - 1),
                 self.serial(0)
             ),
-            31.. => {
+            34..=39 => self.relaxation(),
+            40..=42 => self.levels(),
+            43.. => self.waves(),
+            31..=33 => {
                 let (name, body, more, between) =
                     (self.name("step"), self.serial_block(2, depth - 1), self.serial(0), self.serial(0));
                 self.functions
-                    .push(format!("void {name}(int again) {{\n{body}if (!again) return;\n{more}{name}(0);\n}}\n"));
+                    .push(format!("void {name}(int twice) {{\n{body}if (!twice) return;\n{more}{name}(0);\n}}\n"));
                 format!("{name}({});\n{between}{name}(0);\n", number % 2)
             }
             _ => self.kernel(),

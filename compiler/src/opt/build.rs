@@ -1,0 +1,209 @@
+//! Short ways to write IR.
+
+use crate::ir::*;
+
+/// All that it writes is blamed on one place in the source.
+pub struct Builder<'p> {
+    pub program: &'p mut Program,
+    pub site: Site,
+}
+
+pub fn int(value: i64) -> Expr {
+    Expr::number(Scalar::I32, value)
+}
+
+pub fn query(graph: GraphId, query: Query, operands: impl Into<Vec<Expr>>) -> Expr {
+    let scalar = match query {
+        Query::EdgeCount => Scalar::I64,
+        Query::IsDirected => Scalar::Bool,
+        _ => Scalar::I32,
+    };
+    Expr::pure(Op::Graph(graph, query), operands, scalar)
+}
+
+pub fn all(tests: impl IntoIterator<Item = Expr>) -> Expr {
+    tests.into_iter().fold(Expr::truth(true), Expr::and)
+}
+
+/// The tests that must all hold for `test` to.
+pub fn conjuncts(test: &Expr) -> Vec<Expr> {
+    match test.as_apply() {
+        Some((Op::AndThen, both)) => both.iter().flat_map(conjuncts).collect(),
+        Some((Op::Not, [either])) if let Some((Op::OrElse, both)) = either.as_apply() => {
+            both.iter().flat_map(|it| conjuncts(&it.clone().negated())).collect()
+        }
+        _ => vec![test.clone()],
+    }
+}
+
+pub fn element(column: ColumnId, point: Expr) -> Place {
+    Place::Column { column, element: Some(point), slot: None }
+}
+
+/// `expr`, with whatever `replacement` gives in the place of each node.
+pub fn substituted(expr: &Expr, replacement: impl Fn(&Expr) -> Option<Expr>) -> Expr {
+    let mut copy = expr.clone();
+    copy.rewrite(&mut |node| {
+        if let Some(new) = replacement(node) {
+            *node = new;
+        }
+    });
+    copy
+}
+
+pub fn reversed(direction: Direction) -> Direction {
+    match direction {
+        Direction::Out => Direction::In,
+        Direction::In => Direction::Out,
+        Direction::Both => Direction::Both,
+    }
+}
+
+impl Builder<'_> {
+    pub fn at(&self, kind: StatementKind) -> Statement {
+        Statement::new(kind, self.site)
+    }
+
+    pub fn local(&mut self, name: &str, scalar: Scalar) -> LocalId {
+        self.program.add_local(name, scalar.into())
+    }
+
+    pub fn get(&self, local: LocalId) -> Expr {
+        self.program.load_local(local)
+    }
+
+    pub fn set(&self, local: LocalId, value: Expr) -> Statement {
+        self.store(Place::local(local), value)
+    }
+
+    /// Declares a local at the end of `block`.
+    pub fn variable(&mut self, block: &mut Block, name: &str, value: Expr) -> LocalId {
+        let local = self.program.add_local(name, value.ty.clone());
+        block.push(self.at(StatementKind::Let(local, value)));
+        local
+    }
+
+    /// The same for one that is only read.
+    pub fn bind(&mut self, block: &mut Block, name: &str, value: Expr) -> Expr {
+        let local = self.variable(block, name, value);
+        self.get(local)
+    }
+
+    /// The same, unless it is a constant.
+    pub fn pin(&mut self, block: &mut Block, name: &str, value: &Expr) -> Expr {
+        if value.as_constant().is_some() { value.clone() } else { self.bind(block, name, value.clone()) }
+    }
+
+    pub fn column(&mut self, block: &mut Block, name: &str, scalar: Scalar, domain: Domain) -> ColumnId {
+        let column = self.program.columns.alloc(Column { name: name.to_owned(), scalar, domain, width: None });
+        block.push(self.at(StatementKind::Declare(Resource::Column(column))));
+        column
+    }
+
+    /// Declares a variable that kernels can write.
+    pub fn shared(&mut self, block: &mut Block, name: &str, value: Expr) -> Place {
+        let place = Place::variable(self.column(block, name, value.scalar(), Domain::Variable));
+        block.push(self.store(place.clone(), value));
+        place
+    }
+
+    pub fn collection(&mut self, block: &mut Block, name: &str, item: Type, role: Role) -> Expr {
+        let collection = Collection { name: name.to_owned(), item, is_parameter: false, address_taken: false, role };
+        let id = self.program.collections.alloc(collection);
+        block.push(self.at(StatementKind::Declare(Resource::Collection(id))));
+        self.program.load_collection(id)
+    }
+
+    pub fn load(&self, place: &Place) -> Expr {
+        Expr::load(place.clone(), self.program.place_type(place).expect("the place is well formed"), self.site)
+    }
+
+    pub fn store(&self, place: Place, value: Expr) -> Statement {
+        self.at(StatementKind::Store(place, value))
+    }
+
+    pub fn combine(&self, place: Place, operator: Binary, value: Expr) -> Statement {
+        self.at(StatementKind::Update(
+            Update { place, change: Change::Combine(operator), value, previous: None, changed: None }.into(),
+        ))
+    }
+
+    /// An atomic update, and what follows if it changes the place.
+    pub fn improve(&mut self, place: Place, operator: Binary, value: Expr, then: Block) -> [Statement; 2] {
+        let changed = self.local("changed", Scalar::Bool);
+        let update = Update { place, change: Change::Combine(operator), value, previous: None, changed: Some(changed) };
+        [self.at(StatementKind::Update(update.into())), self.when(self.get(changed), then)]
+    }
+
+    pub fn branch(&self, test: Expr, then: Block, otherwise: Block) -> Statement {
+        self.at(StatementKind::If(test, then, otherwise))
+    }
+
+    pub fn when(&self, test: Expr, then: Block) -> Statement {
+        self.branch(test, then, Vec::new())
+    }
+
+    pub fn act(&self, action: CollectionAction, arguments: impl Into<Vec<Expr>>) -> Statement {
+        Statement::act(Action::Collection(action), arguments, None, self.site)
+    }
+
+    /// A serial loop that `body` must leave, by the label that it is given.
+    pub fn repeat(&mut self, body: impl FnOnce(&mut Self, LabelId) -> Block) -> Statement {
+        let label = self.program.add_label("repeat");
+        let body = body(self, label);
+        self.at(StatementKind::Loop(label, body))
+    }
+
+    /// A loop inside a kernel.
+    pub fn each(
+        &mut self,
+        source: Source,
+        arguments: Vec<Expr>,
+        item: Type,
+        body: impl FnOnce(&mut Self, Expr, LabelId) -> Block,
+    ) -> ForEach {
+        let name = if matches!(source, Source::Neighbours(..)) {
+            "t"
+        } else if item == Scalar::Point.into() {
+            "p"
+        } else {
+            "item"
+        };
+        let (label, item) = (self.program.add_label("each"), self.program.add_local(name, item));
+        let body = body(self, self.get(item), label);
+        ForEach::new(label, source, arguments, item, body)
+    }
+
+    pub fn neighbours(
+        &mut self,
+        graph: GraphId,
+        direction: Direction,
+        point: Expr,
+        body: impl FnOnce(&mut Self, Expr, LabelId) -> Block,
+    ) -> ForEach {
+        self.each(Source::Neighbours(graph, direction), vec![point], Scalar::Point.into(), body)
+    }
+
+    pub fn nested(&self, each: ForEach) -> Statement {
+        self.at(StatementKind::ForEach(each.into()))
+    }
+
+    /// It gets locals of its own, so its body may be a copy of another's.
+    pub fn kernel(&mut self, each: ForEach) -> Statement {
+        let mut block = vec![self.nested(ForEach { parallel: true, ..each })];
+        self.program.renew_locals(&mut block);
+        block.remove(0)
+    }
+
+    pub fn over_points(&mut self, graph: GraphId, body: impl FnOnce(&mut Self, Expr) -> Block) -> Statement {
+        let each = self.each(Source::Points(graph), Vec::new(), Scalar::Point.into(), |ir, point, _| body(ir, point));
+        self.kernel(each)
+    }
+
+    /// The `index`th of `count` points spread over a graph that has some.
+    pub fn sampled_point(&self, graph: GraphId, index: Expr, count: i64) -> Expr {
+        let scaled =
+            index.cast(Scalar::I64).combine(Binary::Mul, query(graph, Query::PointCount, []).cast(Scalar::I64));
+        scaled.combine(Binary::Div, Expr::number(Scalar::I64, count)).cast(Scalar::Point)
+    }
+}

@@ -1,0 +1,315 @@
+//! Visits only the points that are not [quiet](super::quiet).
+//!
+//! Whatever changes one of a point's inputs puts the point on a list for the kernel's next run. That run goes over the
+//! list if it is short, and otherwise over all points, pulling if it can.
+
+use super::build::{Builder, element, int, query};
+use super::changes::{Changes, own_kernels, replace_kernel, written_column};
+use super::direction::Push;
+use super::quiet::{self, Quietness};
+use super::{Machine, Notes, Obstacle, Verdict, edges, obstacle};
+use crate::ir::*;
+
+/// A list is long if it has more than one in this many of the graph's points, or of its edges.
+const LONG_LIST: i64 = 20;
+
+struct Candidate {
+    /// The kernel's item as the program has it.
+    original: LocalId,
+    kernel: ForEach,
+    graph: GraphId,
+    quietness: Quietness,
+    site: Site,
+}
+
+/// The points for one kernel's next run.
+struct List {
+    graph: GraphId,
+    inputs: Vec<ColumnId>,
+    next: Expr,
+    /// How many edges they have, if the kernel looks at edges.
+    edges: Option<Place>,
+    /// For a kernel with a key: the highest value that any has been given.
+    highest: Option<Place>,
+}
+
+impl List {
+    fn add(&self, ir: &Builder, point: Expr, value: Option<&Expr>) -> Block {
+        let degree = query(self.graph, Query::OutDegree, [point.clone()]).cast(Scalar::U32);
+        let mut block = vec![ir.act(CollectionAction::Add, [self.next.clone(), point])];
+        block.extend(self.edges.clone().map(|edges| ir.combine(edges, Binary::Add, degree)));
+        if let Some((highest, value)) = self.highest.clone().zip(value) {
+            let scalar = ir.load(&highest).scalar();
+            block.push(ir.combine(highest, Binary::Max, value.clone().cast(scalar)));
+        }
+        block
+    }
+}
+
+/// Makes each write in `block` that changes an input of a list add its point there.
+fn watch_writes(program: &mut Program, block: &mut Block, lists: &[List]) {
+    rewrite_blocks(block, &mut |block| {
+        let mut rest = std::mem::take(block).into_iter().peekable();
+        while let Some(mut statement) = rest.next() {
+            let watching: Vec<&List> = lists
+                .iter()
+                .filter(|list| written_column(&statement).is_some_and(|it| list.inputs.contains(&it)))
+                .collect();
+            let mut ir = Builder { program, site: statement.site };
+            let (place, value, update) = match &mut statement.kind {
+                StatementKind::Store(place, value) if !watching.is_empty() => (place, value, None),
+                StatementKind::Update(update) if !watching.is_empty() => {
+                    (&mut update.place, &mut update.value, Some(&mut update.changed))
+                }
+                _ => {
+                    block.push(statement);
+                    continue;
+                }
+            };
+            let Place::Column { element: Some(point), .. } = place else {
+                unreachable!("an input is a property of points")
+            };
+            (*value, *point) = (ir.pin(block, "value", value), ir.pin(block, "point", point));
+            let additions = watching.iter().flat_map(|list| list.add(&ir, point.clone(), Some(value))).collect();
+            let is_change = match update {
+                Some(changed) => {
+                    let changed = *changed.get_or_insert_with(|| ir.local("changed", Scalar::Bool));
+                    ir.get(changed)
+                }
+                None => {
+                    // The two zeros of a float are equal, but not the same.
+                    let is_zero = Expr::truth(value.scalar().is_float())
+                        .and(value.clone().compare(Comparison::Eq, Expr::zero(value.ty.clone())));
+                    ir.bind(block, "is_change", ir.load(place).compare(Comparison::Ne, value.clone()).or(is_zero))
+                }
+            };
+            block.push(statement);
+            // A flag stays next to its atomic, where the targets look for it.
+            let is_flag = |next: &Statement| matches!(&next.kind, StatementKind::If(test, then, _) if *test == is_change && then.iter().all(|it| it.target().is_some()));
+            block.extend(rest.next_if(is_flag));
+            block.push(ir.when(is_change, additions));
+        }
+    });
+}
+
+/// Puts what `addition` gives before the statements at these positions among all of the block's.
+fn insert_before(block: &mut Block, positions: &[usize], next: &mut usize, addition: &dyn Fn() -> Block) {
+    for mut statement in std::mem::take(block) {
+        block.extend(positions.contains(next).then(addition).into_iter().flatten());
+        *next += 1;
+        statement.blocks_mut().into_iter().for_each(|inner| insert_before(inner, positions, next, addition));
+        block.push(statement);
+    }
+}
+
+/// Whether each write to the candidate's inputs is in a kernel that will itself visit only a few points.
+fn is_watchable(program: &Program, body: &Block, candidate: &Candidate, all: &[Candidate]) -> Verdict<()> {
+    let is_sparse =
+        |kernel: &ForEach| kernel.source.graph().is_none() || all.iter().any(|it| it.original == kernel.item);
+    let kernels = statements(body).filter_map(Statement::as_loop).filter(|it| it.parallel && is_sparse(it));
+    let watched: Vec<&Statement> = kernels.flat_map(|kernel| statements(&kernel.body)).collect();
+    let writes = program
+        .reachable(body)
+        .filter(|it| written_column(it).is_some_and(|column| candidate.quietness.inputs.contains(&column)));
+    for write in writes {
+        let shows_value = match &write.kind {
+            StatementKind::Update(update) => {
+                let takes_operand =
+                    matches!(update.change, Change::SwapIf(_) | Change::Combine(Binary::Min | Binary::Max));
+                takes_operand && program.place_type(&update.place).as_ref() == Some(&update.value.ty)
+            }
+            _ => true,
+        };
+        if write.target().is_none() || !watched.iter().any(|it| std::ptr::eq(*it, write)) {
+            return obstacle(write.site, "this can change what it reads at any point, in every round");
+        } else if candidate.quietness.key.is_some() && !shows_value {
+            return obstacle(write.site, "this gives its points values that cannot be foreseen");
+        }
+    }
+    Ok(())
+}
+
+fn candidates(program: &mut Program, body: &Block, machine: Machine, notes: &mut Notes) -> Vec<Candidate> {
+    let changes = Changes::of(program, body);
+    let mut found = Vec::new();
+    for (original, site) in
+        own_kernels(body).into_iter().filter(|it| matches!(it.0.source, Source::Points(_) | Source::Edges(_)))
+    {
+        let judged = changes.keeps_graphs().and_then(|()| edges::as_point_loop(program, original, site));
+        match judged.and_then(|kernel| Ok((quiet::judge(program, &kernel, body, &changes, site)?, kernel))) {
+            // Without a key, a point can be listed in many rounds, and moving those lists costs more than scanning.
+            Ok((Quietness { key: None, .. }, _)) if machine == Machine::Other => {
+                let cause = "on this target only a condition such as `p.level == level` gains from a list".to_owned();
+                notes.prevented(program, site, "frontier", Obstacle { site, cause })
+            }
+            Ok((quietness, kernel)) => found.extend(kernel.source.graph().map(|graph| Candidate {
+                original: original.item,
+                kernel,
+                graph,
+                quietness,
+                site,
+            })),
+            Err(obstacle) => notes.prevented(program, site, "frontier", obstacle),
+        }
+    }
+    while let Some((position, obstacle)) =
+        (0..found.len()).find_map(|it| Some((it, is_watchable(program, body, &found[it], &found).err()?)))
+    {
+        notes.prevented(program, found.remove(position).site, "frontier", obstacle);
+    }
+    if found.iter().any(|it| it.quietness.is_worthwhile) { found } else { Vec::new() }
+}
+
+impl Candidate {
+    fn declare(&self, ir: &mut Builder, before: &mut Block) -> List {
+        let has_edges = statements(&self.kernel.body).any(|it| it.as_loop().is_some());
+        List {
+            graph: self.graph,
+            inputs: self.quietness.inputs.iter().copied().collect(),
+            next: ir.collection(before, "changed_points", Scalar::Point.into(), Role::Frontier),
+            // It may wrap, as it only chooses between forms.
+            edges: has_edges.then(|| ir.shared(before, "their_edges", Expr::zero(Scalar::U32))),
+            highest: self
+                .quietness
+                .key
+                .as_ref()
+                .map(|key| ir.shared(before, "highest", Expr::zero(key.value.ty.clone()))),
+        }
+    }
+
+    /// Makes the list hold every point that has the key. The points that have just changed are enough as long as keys
+    /// rise, and stay below every value that has been left behind.
+    fn complete_for_key(&self, ir: &mut Builder, list: &List, is_first: Expr, before: &mut Block, block: &mut Block) {
+        let (Some(key), Some(highest)) = (&self.quietness.key, &list.highest) else { return };
+        let scalar = key.value.scalar();
+        let [lowest, top] = <[u64; 2]>::from(arithmetic::limits(scalar)).map(|word| Expr::constant(scalar, word));
+        let (last, waiting) = (
+            ir.variable(before, "last_key", Expr::zero(scalar)),
+            ir.shared(before, "lowest_waiting", Expr::zero(scalar)),
+        );
+        let wanted = ir.bind(block, "key", key.value.clone());
+        let is_in_step = ir
+            .get(last)
+            .compare(Comparison::Lt, wanted.clone())
+            .and(wanted.clone().compare(Comparison::Lt, ir.load(&waiting)))
+            .and(ir.load(highest).compare(Comparison::Le, wanted.clone()));
+        let mut search = vec![ir.act(CollectionAction::Clear, [list.next.clone()]), ir.store(waiting.clone(), top)];
+        search.extend(list.edges.clone().map(|edges| ir.store(edges, Expr::zero(Scalar::U32))));
+        search.push(ir.over_points(self.graph, |ir, point| {
+            let mut body = Vec::new();
+            let held = ir.bind(&mut body, "held", ir.load(&element(key.column, point.clone())).cast(scalar));
+            let later = ir.when(
+                held.clone().compare(Comparison::Gt, wanted.clone()),
+                vec![ir.combine(waiting.clone(), Binary::Min, held.clone())],
+            );
+            body.push(ir.branch(held.compare(Comparison::Eq, wanted.clone()), list.add(ir, point, None), vec![later]));
+            body
+        }));
+        block.extend([
+            ir.when(is_first.or(is_in_step.negated()), search),
+            ir.set(last, wanted),
+            ir.store(highest.clone(), lowest),
+        ]);
+    }
+
+    /// What takes the kernel's place.
+    fn forms(&self, ir: &mut Builder, list: &List, machine: Machine, before: &mut Block, notes: &mut Notes) -> Block {
+        let (graph, point, has_key) = (self.graph, ir.get(self.kernel.item), self.quietness.key.is_some());
+        let run = ir.variable(before, "run", int(0));
+        let (is_first, mut block) = (ir.get(run).compare(Comparison::Eq, int(0)), Vec::new());
+        self.complete_for_key(ir, list, is_first.clone(), before, &mut block);
+
+        let frontier = ir.collection(before, "frontier", Scalar::Point.into(), Role::Frontier);
+        block.extend([
+            ir.act(CollectionAction::Swap, [frontier.clone(), list.next.clone()]),
+            ir.act(CollectionAction::Clear, [list.next.clone()]),
+        ]);
+        let exceeds = |count: Expr, whole: Query| {
+            count
+                .cast(Scalar::I64)
+                .combine(Binary::Mul, Expr::number(Scalar::I64, LONG_LIST))
+                .compare(Comparison::Gt, query(graph, whole, []).cast(Scalar::I64))
+        };
+        let size = Expr::pure(Op::Collection(CollectionQuery::Size), [frontier.clone()], Scalar::I32);
+        let is_long = list.edges.iter().fold(exceeds(size, Query::PointCount), |so_far, edges| {
+            so_far.or(exceeds(ir.load(edges), Query::EdgeCount))
+        });
+        let is_long = ir.bind(&mut block, "is_long", is_long);
+        // Once the runs can be counted no further, they cannot tell a point that is listed twice.
+        let is_last = ir.get(run).compare(Comparison::Eq, int(i32::MAX.into()));
+        let is_dense = ir.bind(
+            &mut block,
+            "is_dense",
+            is_long.clone().or(Expr::truth(!has_key).and(is_first)).or(is_last.clone()),
+        );
+        block.push(ir.set(run, ir.get(run).combine(Binary::Add, is_last.negated().cast(Scalar::I32))));
+        block.extend(list.edges.clone().map(|edges| ir.store(edges, Expr::zero(Scalar::U32))));
+
+        let mut kernel = self.kernel.clone();
+        insert_before(&mut kernel.body, &self.quietness.wakers, &mut 0, &|| list.add(ir, point.clone(), None));
+        let push = Push::of(ir.program, &self.kernel, self.site);
+        let mut listed = kernel.body.clone();
+        // Many lanes of a device find the same neighbour open at once, and their copies would multiply.
+        if !(machine == Machine::Cpu && has_key && push.as_ref().is_ok_and(|it| it.is_repeatable)) {
+            let visits = ir.column(before, "last_visit", Scalar::I32, Domain::Points(graph));
+            listed = ir.improve(element(visits, point), Binary::Max, ir.get(run), listed).into();
+        }
+        let sparse = ir.kernel(ForEach::new(
+            kernel.label,
+            Source::Collection,
+            vec![frontier, Expr::truth(false)],
+            kernel.item,
+            listed,
+        ));
+        let mut dense = vec![ir.kernel(kernel)];
+        match push.and_then(|push| {
+            push.way(ir.program).map_or_else(
+                || obstacle(self.site, "it uses each edge, and the graph has no in-edges at hand"),
+                |way| Ok((push, way)),
+            )
+        }) {
+            Ok((push, (is_possible, direction))) => {
+                let when = if is_possible.as_constant().is_some() { "" } else { "in an undirected graph, " };
+                notes.applied(
+                    ir.program,
+                    self.site,
+                    "direction",
+                    &format!("{when}rounds with many edges pull, and stop at the first neighbour that settles a point"),
+                );
+                let marks = ir.column(before, "is_active", Scalar::Bool, Domain::Points(graph));
+                let pull =
+                    push.pull(
+                        ir,
+                        direction,
+                        marks,
+                        |ir, point| if has_key { Vec::new() } else { list.add(ir, point, None) },
+                    );
+                dense = vec![ir.branch(is_possible.and(Expr::truth(has_key).or(is_long)), pull, dense)];
+            }
+            Err(obstacle) if list.edges.is_some() => notes.prevented(ir.program, self.site, "direction", obstacle),
+            Err(_) => {}
+        }
+        block.push(ir.branch(is_dense, dense, vec![sparse]));
+        block
+    }
+}
+
+/// For the kernels of the serial loop with this `body`. What they need is declared at the end of `before`.
+pub fn restrict(program: &mut Program, body: &mut Block, machine: Machine, before: &mut Block, notes: &mut Notes) {
+    let mut lists = Vec::new();
+    for candidate in candidates(program, body, machine, notes) {
+        let names: Vec<String> =
+            candidate.quietness.inputs.iter().map(|&it| format!("`{}`", program.columns[it].name)).collect();
+        notes.applied(
+            program,
+            candidate.site,
+            "frontier",
+            &format!("it visits the points whose {} has changed", names.join(" or ")),
+        );
+        let mut ir = Builder { program, site: candidate.site };
+        let list = candidate.declare(&mut ir, before);
+        replace_kernel(body, candidate.original, candidate.forms(&mut ir, &list, machine, before, notes));
+        lists.push(list);
+    }
+    watch_writes(program, body, &lists);
+}

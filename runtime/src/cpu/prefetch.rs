@@ -1,0 +1,64 @@
+//! Asking early for the memory that a loop over listed points will need, which the processor cannot foresee.
+
+use crate::graph::{Point, Points, View};
+use crate::memory::{Cells, Scalar};
+
+/// How many items ahead a point's edges are asked for. Where they start is asked for twice as early.
+const DISTANCE: usize = 6;
+
+#[inline(always)]
+#[cfg_attr(not(target_arch = "x86_64"), allow(unused_variables))]
+fn prefetch<T>(array: &[T], index: usize) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: a prefetch reads nothing, and ignores an address that is not valid.
+    unsafe {
+        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        _mm_prefetch::<_MM_HINT_T0>(array.as_ptr().wrapping_add(index).cast());
+    }
+}
+
+/// Asks for one element of a column.
+#[inline(always)]
+pub fn soon<T: Scalar>(column: &Cells<T>, index: usize) {
+    prefetch(column, index);
+}
+
+/// The points that pass a test, found without a branch.
+#[inline]
+pub fn passing(points: Points, test: impl Fn(Point) -> bool) -> Vec<Point> {
+    let (mut passed, mut count) = (vec![Point(0); points.len()], 0);
+    for point in points {
+        passed[count] = point;
+        count += usize::from(test(point));
+    }
+    passed.truncate(count);
+    passed
+}
+
+/// The same `items`, each of which names a `point` whose out-edges will be visited. `at_point` and `at_edge` are told
+/// early of each point and of its first edge.
+#[inline]
+pub fn looking_ahead<T, I: Iterator<Item = T> + Clone>(
+    items: I,
+    graph: View,
+    point: impl Fn(T) -> Point,
+    at_point: impl Fn(usize),
+    at_edge: impl Fn(usize),
+) -> impl Iterator<Item = T> {
+    let (offsets, targets) = graph.out_rows();
+    let ask_for_start = move |point: usize| {
+        prefetch(offsets, point);
+        at_point(point);
+    };
+    let (mut far, mut near) = (items.clone(), items.clone());
+    far.by_ref().take(2 * DISTANCE).for_each(|item| ask_for_start(point(item).index()));
+    let mut owed = DISTANCE;
+    items.inspect(move |_| {
+        far.next().into_iter().for_each(|item| ask_for_start(point(item).index()));
+        for item in near.by_ref().take(1 + std::mem::take(&mut owed)) {
+            let edge = offsets.get(point(item).index()).copied().unwrap_or_default();
+            prefetch(targets, edge);
+            at_edge(edge);
+        }
+    })
+}

@@ -1,0 +1,221 @@
+//! Each rewrite fires on its kind of program and not on a near miss, and none changes a result.
+
+use falcon_runtime::libc::Process;
+use falcon_tests::graphs::TestGraph;
+use falcon_tests::runner::Runner;
+use falcon_tests::stats::{run_with_stats, total};
+use falcon_tests::{compile, compile_text, generator, programs_in, project, stem};
+use falconc::ir::{self, Program};
+use falconc::opt::{Machine, optimise};
+use std::io;
+
+fn compiled(source: &str) -> Program {
+    let compilation = compile_text("test.fal", source);
+    compilation.program.unwrap_or_else(|| panic!("{}", compilation.diagnostics.render(&compilation.sources)))
+}
+
+fn output(program: &Program, graph: &std::path::Path) -> (i32, String) {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    let process = Process::new(Box::new(io::empty()), Box::new(file.reopen().unwrap()), false, Box::new(io::sink()));
+    let status =
+        falconc::interp::run(program, &[b"test".to_vec(), graph.as_os_str().as_encoded_bytes().to_vec()], &process);
+    (status, std::fs::read_to_string(file.path()).unwrap())
+}
+
+#[test]
+fn the_reworded_examples_get_the_same_rewrites() {
+    let wanted = [("bfs", "direction"), ("components", "union-find"), ("pagerank", "hoisting"), ("", "priority order")];
+    let graph = project("examples/roads.gr");
+    for path in programs_in("tests/reworded") {
+        let (mut program, rewrite) =
+            (compile(&path), wanted.iter().find(|it| stem(&path).starts_with(it.0)).unwrap().1);
+        let answer = |program: &Program| output(program, &graph);
+        let expected = answer(&program);
+        assert!(optimise(&mut program, Machine::Cpu).to_string().contains(&format!("applied {rewrite}")), "{path:?}");
+        assert_eq!(answer(&program), expected, "{path:?}");
+    }
+}
+
+#[test]
+fn generated_programs_give_the_same_when_optimised() {
+    let folder = tempfile::tempdir().unwrap();
+    let mut fired = std::collections::BTreeMap::<String, usize>::new();
+    let seeds = crate::generated::seeds(2000);
+    falconc::with_large_stack(|| {
+        for seed in seeds.clone() {
+            let (source, path) = (generator::program(seed), folder.path().join("graph.mtx"));
+            generator::graph(seed).save(&path);
+            let mut program = compiled(&source);
+            let expected = output(&program, &path);
+            let notes = optimise(&mut program, if seed % 3 == 0 { Machine::Other } else { Machine::Cpu });
+            assert_eq!(ir::verify(&program).err().map(|fault| fault.cause), None, "seed {seed}:\n{source}");
+            assert!(
+                expected.0 == 0 && output(&program, &path) == expected,
+                "seed {seed} should give {expected:?}:\n{source}"
+            );
+            let applied =
+                notes.all().filter_map(|(_, note)| Some(note.strip_prefix("applied ")?.split(':').next()?.to_owned()));
+            applied.for_each(|rewrite| *fired.entry(rewrite).or_default() += 1);
+        }
+    });
+    assert!(fired.len() == 7 && fired.values().all(|&count| count >= seeds.clone().count() / 100), "{fired:?}");
+}
+
+/// The rewrites that apply to a `main` with this body.
+fn applied(body: &str) -> String {
+    let properties = "g.addPointProperty(a, int); g.addPointProperty(b, int); g.addPointProperty(c, int); g.addPointProperty(r, float);";
+    let source = format!(
+        "Graph g; int f, n; int main(int argc, char *argv[]) {{ {properties} g.read(argv[1]); {body} return n + g.points[0].a; }}"
+    );
+    let notes = optimise(&mut compiled(&source), Machine::Cpu);
+    let mut names: Vec<_> =
+        notes.all().filter_map(|(_, note)| note.strip_prefix("applied ")?.split(':').next()).collect();
+    names.dedup();
+    names.join(", ")
+}
+
+fn settled(round: &str) -> String {
+    applied(&format!("do {{ f = 0; {round} }} while (f);"))
+}
+
+fn relaxed(statement: &str) -> String {
+    settled(&format!("foreach (p In g) foreach (t In p.outnbrs) {{ int w = g.getWeight(p, t); {statement} }}"))
+}
+
+#[test]
+fn priority_order_needs_a_monotone_update_and_unobserved_rounds() {
+    for monotone in [
+        "MIN(t.a, p.a + w, f);",
+        "MAX(t.a, min(p.a, w), f);",
+        "MIN(t.r, 2 * p.r + w, f);",
+        "if (p.a < 99 && p.a + w < t.a) { t.a = p.a + w; f = 1; }",
+    ] {
+        assert_eq!(relaxed(monotone), "priority order", "{monotone}");
+    }
+    let near_misses = [
+        "MIN(t.a, w - p.a, f);",
+        "MIN(t.a, p.a % 7 + w, f);",
+        "MIN(t.a, p.a * w, f);",
+        "MIN(t.a, (char)p.a + w, f);",
+        "MIN(t.a, p.a + 9 / w, f);",
+        "if (p.a > 5) MIN(t.a, p.a + w, f);",
+        "MIN(t.a, p.a + w, f); n++;",
+        "MIN(t.a, p.a + w, f); MAX(p.a, 3);",
+        "if (MIN(t.a, p.a + w) > p.a + w) { f = 1; t.b = p; }",
+        "if (MIN(t.a, p.a + w) > p.a + w) { f = 1; n++; }",
+        "t.a = p.a + w; f = 1;",
+    ];
+    near_misses.iter().for_each(|miss| assert!(!relaxed(miss).contains("priority"), "{miss}"));
+    let relax = "foreach (p In g) foreach (t In p.outnbrs) MIN(t.a, p.a + 1, f);";
+    for observed in [
+        format!("do {{ f = 0; {relax} n++; }} while (f);"),
+        format!("do {{ f = 0; {relax} printf(\".\"); }} while (f);"),
+        format!("for (int i = 0; i < 5; i++) {{ f = 0; {relax} if (!f) break; }}"),
+        format!("do {{ f = 0; {relax} }} while (!f);"),
+    ] {
+        assert_eq!(applied(&observed), "frontier", "{observed}");
+    }
+    assert_eq!(
+        applied(&format!("for (;;) {{ f = 0; {relax} if (f) continue; if (n) break; g.points[3].a = 0; n = 1; }}")),
+        ""
+    );
+}
+
+#[test]
+fn bookkeeping_must_mark_just_the_improved_points() {
+    let woken = |wake: &str| {
+        let relax = "foreach (p In g) (p.b) { p.b = 0; foreach (t In p.outnbrs) MIN(t.a, p.a + 1, f); }";
+        settled(&format!("{relax} foreach (p In g) {{ {wake} }}")).contains("priority")
+    };
+    assert!(woken("if (p.a < p.c) p.b = 1; p.c = p.a;") && woken("p.b = p.a != p.c; p.c = p.a;"));
+    for near_miss in [
+        "if (p.a > p.c) p.b = 1; p.c = p.a;",
+        "p.c = p.a; if (p.a < p.c) p.b = 1;",
+        "p.b = p.c == 0;",
+        "if (p.a < p.c - 1) p.b = 1; p.c = p.a;",
+        "if (p.a < p.c) { p.b = 1; n++; } p.c = p.a;",
+    ] {
+        assert!(!woken(near_miss), "{near_miss}");
+    }
+}
+
+#[test]
+fn union_find_needs_a_value_that_spreads_unchanged() {
+    assert_eq!(relaxed("MIN(t.a, p.a, f); MIN(p.a, t.a, f);"), "union-find");
+    assert_eq!(relaxed("MAX(t.a, p.a, f);"), "union-find, priority order");
+    for near_miss in [
+        "MIN(t.a, p.a, f); MIN(p.a, t.a + 1, f);",
+        "if (w > 1) { MIN(t.a, p.a, f); MIN(p.a, t.a, f); }",
+        "MIN(t.a, p.a, f); MAX(p.a, t.a, f);",
+    ] {
+        assert!(!relaxed(near_miss).contains("union-find"), "{near_miss}");
+    }
+}
+
+#[test]
+fn a_frontier_needs_quiet_points_and_pulling_a_test_of_the_neighbour() {
+    let levels = |body: &str, after: &str| {
+        applied(&format!("for (int l = 0; l < 9; l++) {{ foreach (p In g) (p.a == l) {{ {body} }} {after} }}"))
+    };
+    let visit = |inner: &str| levels(&format!("foreach (t In p.outnbrs) {{ {inner} }}"), "");
+    for settles in ["if (t.a > l + 1) t.a = l + 1;", "MIN(t.a, l + 1, f);", "single (t.b) t.a = l + 1;"] {
+        assert_eq!(visit(settles), "frontier, direction", "{settles}");
+    }
+    for ordered in [
+        "t.b += p.b;",
+        "if (t.a > l + 1) { t.a = l + 1; break; }",
+        "if (t.a > l + 1) { t.a = l + 1; p.b = t; }",
+        "if (t.a > l + 1) t.a = p.a + 1;",
+    ] {
+        assert_eq!(visit(ordered), "frontier", "{ordered}");
+    }
+    assert_eq!(visit("t.a++;"), "");
+    assert_eq!(levels("n++;", "g.points[l].a = l + 1;"), "");
+    assert_eq!(levels("n++;", "g.a = g.b;"), "");
+    assert_eq!(settled("foreach (p In g) (p.a > n) { p.a--; f = 1; } n++;"), "");
+    assert_eq!(settled("foreach (p In g) foreach (t In p.innbrs) MIN(p.a, t.a % 5, f);"), "");
+    assert_eq!(settled("foreach (p In g) (p.a > 0) { p.a--; f = 1; }"), "frontier");
+}
+
+#[test]
+fn hoisting_and_fusion_need_values_that_stay_put() {
+    let gather = |term: &str| {
+        applied(&format!("foreach (p In g) {{ float s = 0; foreach (t In p.innbrs) s += {term}; p.r = s; }}"))
+    };
+    assert_eq!(gather("(float)t.a / t.getOutDegree()"), "hoisting");
+    for near_miss in ["t.r / t.getOutDegree()", "t.a / t.getOutDegree()", "t.a", "(float)t.a / p.b"] {
+        assert_eq!(gather(near_miss), "", "{near_miss}");
+    }
+    let after = |second: &str| applied(&format!("foreach (p In g) {{ p.a = p; n++; }} foreach (p In g) {second}"));
+    assert_eq!(after("p.b = p.a + 1;"), "fusion");
+    for near_miss in ["foreach (t In p.outnbrs) p.b += t.a;", "p.b = n;", "p.b = 7 / p.a;"] {
+        assert_eq!(after(near_miss), "", "{near_miss}");
+    }
+}
+
+#[test]
+fn a_copy_becomes_a_swap_only_if_its_source_is_done_with() {
+    let copied = |fill: &str, after: &str| {
+        applied(&format!(
+            "foreach (p In g) {{ int s = 0; foreach (t In p.nbrs) s += t.a; {fill} }} foreach (p In g) p.a = p.b; {after}"
+        ))
+    };
+    assert_eq!(copied("p.b = s;", ""), "swap");
+    for (fill, after) in [
+        ("if (s) p.b = s;", ""),
+        ("p.b += s;", ""),
+        ("p.b = s;", "n = g.points[0].b;"),
+        ("p.b = s;", "g.c = g.b; n = g.points[0].c;"),
+    ] {
+        assert_eq!(copied(fill, after), "", "{fill} {after}");
+    }
+}
+
+#[test]
+fn levels_visit_each_point_a_few_times_on_every_target() {
+    let roads = TestGraph::roads(100, 1);
+    for runner in [Runner::Cpu { threads: 2 }, Runner::Gpu { limits: "" }, Runner::Mpi { ranks: 2, threads: 1 }] {
+        let (_, stats) = run_with_stats(&mut runner.command(&project("examples/bfs_levels.fal")), &roads);
+        assert!(total(&stats, "loops", "elements") <= 4 * roads.points as u64, "{runner:?}: {stats}");
+    }
+}
