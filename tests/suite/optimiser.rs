@@ -186,11 +186,31 @@ fn hoisting_and_fusion_need_values_that_stay_put() {
     for near_miss in ["t.r / t.getOutDegree()", "t.a / t.getOutDegree()", "t.a", "(float)t.a / p.b"] {
         assert_eq!(gather(near_miss), "", "{near_miss}");
     }
+    let in_steps = "float share = t.a; int ways = t.getOutDegree(); s += share / ways;";
+    assert_eq!(
+        applied(&format!("foreach (p In g) {{ float s = 0; foreach (t In p.innbrs) {{ {in_steps} }} p.r = s; }}")),
+        "hoisting"
+    );
     let after = |second: &str| applied(&format!("foreach (p In g) {{ p.a = p; n++; }} foreach (p In g) {second}"));
     assert_eq!(after("p.b = p.a + 1;"), "fusion");
     for near_miss in ["foreach (t In p.outnbrs) p.b += t.a;", "p.b = n;", "p.b = 7 / p.a;"] {
         assert_eq!(after(near_miss), "", "{near_miss}");
     }
+}
+
+#[test]
+fn a_sum_is_kept_in_a_local_unless_its_loop_reads_it_or_jumps_out() {
+    let has_atomic = |inner: &str| {
+        let source = format!(
+            "int main() {{ Graph g; g.addPointProperty(a, int); foreach (p In g) {{ {inner} }} return g.points[0].a; }}"
+        );
+        let mut program = compiled(&source);
+        optimise(&mut program, Machine::Cpu);
+        program.statements().any(|it| matches!(it.kind, ir::StatementKind::Update(_)))
+    };
+    assert!(!has_atomic("if (p > 2) foreach (t In p.nbrs) { int twice = 2 * t; if (t > p) p.a += twice; }"));
+    assert!(has_atomic("foreach (t In p.nbrs) if (p.a < 9) p.a += t;"));
+    assert!(has_atomic("foreach (t In p.nbrs) { p.a += t; if (t > p) return; }"));
 }
 
 #[test]

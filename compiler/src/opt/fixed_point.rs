@@ -3,7 +3,7 @@
 //! The serial loop stays, and ends after a trip or two, so that its own variables end as they would have.
 
 use super::activity::Activity;
-use super::build::{Builder, int};
+use super::build::Builder;
 use super::changes::{Changes, own_kernels, replace_kernel, written_column};
 use super::relaxation::{self, Relaxation};
 use super::{Notes, Verdict, components, edges, obstacle, order, rounds};
@@ -42,8 +42,8 @@ fn replacement(
     before: &mut Block,
     notes: &mut Notes,
 ) -> Block {
-    let trip = ir.variable(before, "trip", int(0));
-    let is_first = ir.get(trip).compare(Comparison::Eq, int(0));
+    let first_trip = ir.variable(before, "is_first_trip", Expr::truth(true));
+    let is_first = ir.get(first_trip);
     let in_order = order::worklist(ir, &relaxation, activity.as_ref());
     let settling = match activity {
         // The first round is the program's own. It leaves the points marked that have yet to be relaxed.
@@ -53,7 +53,7 @@ fn replacement(
             ir.when(is_first, settled)
         }
     };
-    let block = vec![settling, ir.set(trip, int(1))];
+    let block = vec![settling, ir.set(first_trip, Expr::truth(false))];
     if statements(&block).filter_map(Statement::as_loop).any(|each| each.source == Source::Collection) {
         notes.applied(
             ir.program,

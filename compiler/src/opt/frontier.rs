@@ -1,7 +1,8 @@
 //! Visits only the points that are not [quiet](super::quiet).
 //!
 //! Whatever changes one of a point's inputs puts the point on a list for the kernel's next run. That run goes over the
-//! list if it is short, and otherwise over all points, pulling if it can.
+//! list if it is short, and otherwise over all points, pulling if it can. A kernel with a key can find its points
+//! again, so a run over all points only counts those that it changes.
 
 use super::build::{Builder, element, int, query};
 use super::changes::{Changes, own_kernels, replace_kernel, written_column};
@@ -10,8 +11,15 @@ use super::quiet::{self, Quietness};
 use super::{Machine, Notes, Obstacle, Verdict, edges, obstacle};
 use crate::ir::*;
 
-/// A list is long if it has more than one in this many of the graph's points, or of its edges.
-const LONG_LIST: i64 = 20;
+/// A round pulls if it has more than one in this many of the graph's points, or of its edges. Lanes in lockstep gain
+/// less from stopping early than threads do.
+fn pulling_share(machine: Machine) -> i64 {
+    if machine == Machine::Cpu { 20 } else { 6 }
+}
+
+/// Elsewhere than on the CPU, a listed point's edge costs as much as looking at this many points: only a loop over
+/// all points shares out a hub's edges.
+const POINTS_PER_LISTED_EDGE: i64 = 8;
 
 struct Candidate {
     /// The kernel's item as the program has it.
@@ -24,6 +32,7 @@ struct Candidate {
 
 /// The points for one kernel's next run.
 struct List {
+    machine: Machine,
     graph: GraphId,
     inputs: Vec<ColumnId>,
     next: Expr,
@@ -31,6 +40,10 @@ struct List {
     edges: Option<Place>,
     /// For a kernel with a key: the highest value that any has been given.
     highest: Option<Place>,
+    /// For a kernel with a key: how many points its last run has counted in place of listing them.
+    unlisted: Option<Place>,
+    /// The items of the kernels that do so.
+    counting: Vec<LocalId>,
 }
 
 impl List {
@@ -43,6 +56,42 @@ impl List {
             block.push(ir.combine(highest, Binary::Max, value.clone().cast(scalar)));
         }
         block
+    }
+
+    fn exceeds(&self, count: Expr, share: i64, whole: Query) -> Expr {
+        let scaled = count.cast(Scalar::I64).combine(Binary::Mul, Expr::number(Scalar::I64, share));
+        scaled.compare(Comparison::Gt, query(self.graph, whole, []).cast(Scalar::I64))
+    }
+
+    /// Whether a round with this many points, and their edges, should pull.
+    fn is_long(&self, ir: &Builder, points: Expr) -> Expr {
+        let share = pulling_share(self.machine);
+        let by_edges = self.edges.iter().map(|edges| self.exceeds(ir.load(edges), share, Query::EdgeCount));
+        by_edges.fold(self.exceeds(points, share, Query::PointCount), Expr::or)
+    }
+
+    /// Whether it should go over all points even if it is not long.
+    fn is_heavy(&self, ir: &Builder) -> Expr {
+        let edges = self.edges.as_ref().filter(|_| self.machine == Machine::Other);
+        edges
+            .map_or(Expr::truth(false), |edges| self.exceeds(ir.load(edges), POINTS_PER_LISTED_EDGE, Query::PointCount))
+    }
+
+    fn count_in_place_of_listing(&self, program: &mut Program, body: &mut Block) {
+        let Some(unlisted) = &self.unlisted else { return };
+        let mut count = |statement: &mut Statement| {
+            if matches!(statement.as_action(), Some((Action::Collection(CollectionAction::Add), [list, _])) if *list == self.next)
+            {
+                let ir = Builder { program, site: statement.site };
+                *statement = ir.combine(unlisted.clone(), Binary::Add, Expr::number(Scalar::U32, 1));
+            }
+        };
+        rewrite(body, &mut |statement| match &mut statement.kind {
+            StatementKind::ForEach(kernel) if self.counting.contains(&kernel.item) => {
+                rewrite(&mut kernel.body, &mut count)
+            }
+            _ => {}
+        });
     }
 }
 
@@ -161,9 +210,10 @@ fn candidates(program: &mut Program, body: &Block, machine: Machine, notes: &mut
 }
 
 impl Candidate {
-    fn declare(&self, ir: &mut Builder, before: &mut Block) -> List {
+    fn declare(&self, ir: &mut Builder, machine: Machine, before: &mut Block) -> List {
         let has_edges = statements(&self.kernel.body).any(|it| it.as_loop().is_some());
         List {
+            machine,
             graph: self.graph,
             inputs: self.quietness.inputs.iter().copied().collect(),
             next: ir.collection(before, "changed_points", Scalar::Point.into(), Role::Frontier),
@@ -174,13 +224,36 @@ impl Candidate {
                 .key
                 .as_ref()
                 .map(|key| ir.shared(before, "highest", Expr::zero(key.value.ty.clone()))),
+            unlisted: self
+                .quietness
+                .key
+                .as_ref()
+                .map(|_| ir.shared(before, "unlisted_points", Expr::zero(Scalar::U32))),
+            counting: Vec::new(),
         }
     }
 
     /// Makes the list hold every point that has the key. The points that have just changed are enough as long as keys
-    /// rise, and stay below every value that has been left behind.
-    fn complete_for_key(&self, ir: &mut Builder, list: &List, is_first: Expr, before: &mut Block, block: &mut Block) {
-        let (Some(key), Some(highest)) = (&self.quietness.key, &list.highest) else { return };
+    /// rise, and stay below every value that has been left behind. A run that will go over all points like the last needs no list; how
+    /// many points it then has is returned.
+    fn complete_for_key(
+        &self,
+        ir: &mut Builder,
+        list: &List,
+        is_unlisted: Expr,
+        before: &mut Block,
+        block: &mut Block,
+    ) -> Expr {
+        let (Some(key), Some(highest), Some(unlisted)) = (&self.quietness.key, &list.highest, &list.unlisted) else {
+            return int(0);
+        };
+        let counted = ir.load(unlisted).cast(Scalar::I32);
+        let has_many = counted
+            .clone()
+            .compare(Comparison::Gt, int(0))
+            .and(list.is_long(ir, counted.clone()).or(list.is_heavy(ir)));
+        let stays_dense = ir.bind(block, "stays_dense", has_many);
+        let counted = ir.bind(block, "counted", counted.combine(Binary::Mul, stays_dense.clone().cast(Scalar::I32)));
         let scalar = key.value.scalar();
         let [lowest, top] = <[u64; 2]>::from(arithmetic::limits(scalar)).map(|word| Expr::constant(scalar, word));
         let (last, waiting) = (
@@ -206,42 +279,38 @@ impl Candidate {
             body
         }));
         block.extend([
-            ir.when(is_first.or(is_in_step.negated()), search),
+            ir.when(stays_dense.negated().and(is_unlisted.or(is_in_step.negated())), search),
+            ir.store(unlisted.clone(), Expr::zero(Scalar::U32)),
             ir.set(last, wanted),
             ir.store(highest.clone(), lowest),
         ]);
+        counted
     }
 
     /// What takes the kernel's place.
-    fn forms(&self, ir: &mut Builder, list: &List, machine: Machine, before: &mut Block, notes: &mut Notes) -> Block {
+    fn forms(&self, ir: &mut Builder, list: &mut List, before: &mut Block, notes: &mut Notes) -> Block {
         let (graph, point, has_key) = (self.graph, ir.get(self.kernel.item), self.quietness.key.is_some());
         let run = ir.variable(before, "run", int(0));
-        let (is_first, mut block) = (ir.get(run).compare(Comparison::Eq, int(0)), Vec::new());
-        self.complete_for_key(ir, list, is_first.clone(), before, &mut block);
+        let (was_dense, mut block) = (has_key.then(|| ir.variable(before, "was_dense", Expr::truth(true))), Vec::new());
+        let counted = was_dense.map_or(int(0), |it| self.complete_for_key(ir, list, ir.get(it), before, &mut block));
 
         let frontier = ir.collection(before, "frontier", Scalar::Point.into(), Role::Frontier);
         block.extend([
             ir.act(CollectionAction::Swap, [frontier.clone(), list.next.clone()]),
             ir.act(CollectionAction::Clear, [list.next.clone()]),
         ]);
-        let exceeds = |count: Expr, whole: Query| {
-            count
-                .cast(Scalar::I64)
-                .combine(Binary::Mul, Expr::number(Scalar::I64, LONG_LIST))
-                .compare(Comparison::Gt, query(graph, whole, []).cast(Scalar::I64))
-        };
         let size = Expr::pure(Op::Collection(CollectionQuery::Size), [frontier.clone()], Scalar::I32);
-        let is_long = list.edges.iter().fold(exceeds(size, Query::PointCount), |so_far, edges| {
-            so_far.or(exceeds(ir.load(edges), Query::EdgeCount))
-        });
+        let is_long = list.is_long(ir, size.combine(Binary::Add, counted));
         let is_long = ir.bind(&mut block, "is_long", is_long);
+        let is_first = ir.get(run).compare(Comparison::Eq, int(0));
         // Once the runs can be counted no further, they cannot tell a point that is listed twice.
         let is_last = ir.get(run).compare(Comparison::Eq, int(i32::MAX.into()));
         let is_dense = ir.bind(
             &mut block,
             "is_dense",
-            is_long.clone().or(Expr::truth(!has_key).and(is_first)).or(is_last.clone()),
+            is_long.clone().or(list.is_heavy(ir)).or(Expr::truth(!has_key).and(is_first)).or(is_last.clone()),
         );
+        block.extend(was_dense.map(|it| ir.set(it, is_dense.clone())));
         block.push(ir.set(run, ir.get(run).combine(Binary::Add, is_last.negated().cast(Scalar::I32))));
         block.extend(list.edges.clone().map(|edges| ir.store(edges, Expr::zero(Scalar::U32))));
 
@@ -250,7 +319,7 @@ impl Candidate {
         let push = Push::of(ir.program, &self.kernel, self.site);
         let mut listed = kernel.body.clone();
         // Many lanes of a device find the same neighbour open at once, and their copies would multiply.
-        if !(machine == Machine::Cpu && has_key && push.as_ref().is_ok_and(|it| it.is_repeatable)) {
+        if !(list.machine == Machine::Cpu && has_key && push.as_ref().is_ok_and(|it| it.is_repeatable)) {
             let visits = ir.column(before, "last_visit", Scalar::I32, Domain::Points(graph));
             listed = ir.improve(element(visits, point), Binary::Max, ir.get(run), listed).into();
         }
@@ -284,11 +353,12 @@ impl Candidate {
                         marks,
                         |ir, point| if has_key { Vec::new() } else { list.add(ir, point, None) },
                     );
-                dense = vec![ir.branch(is_possible.and(Expr::truth(has_key).or(is_long)), pull, dense)];
+                dense = vec![ir.branch(is_possible.and(is_long), pull, dense)];
             }
             Err(obstacle) if list.edges.is_some() => notes.prevented(ir.program, self.site, "direction", obstacle),
             Err(_) => {}
         }
+        list.counting.extend(own_kernels(&dense).iter().map(|it| it.0.item));
         block.push(ir.branch(is_dense, dense, vec![sparse]));
         block
     }
@@ -307,9 +377,10 @@ pub fn restrict(program: &mut Program, body: &mut Block, machine: Machine, befor
             &format!("it visits the points whose {} has changed", names.join(" or ")),
         );
         let mut ir = Builder { program, site: candidate.site };
-        let list = candidate.declare(&mut ir, before);
-        replace_kernel(body, candidate.original, candidate.forms(&mut ir, &list, machine, before, notes));
+        let mut list = candidate.declare(&mut ir, machine, before);
+        replace_kernel(body, candidate.original, candidate.forms(&mut ir, &mut list, before, notes));
         lists.push(list);
     }
     watch_writes(program, body, &lists);
+    lists.iter().for_each(|list| list.count_in_place_of_listing(program, body));
 }

@@ -1,11 +1,12 @@
 //! Sums that run along edges, kept in a local of the point that receives them.
 
 use super::build::{Builder, element};
-use super::changes::{Changes, may_fail};
+use super::changes::{Changes, may_fail, written_column};
 use super::direction::{reverse_way, without_leading_locals};
 use super::{Notes, edges};
 use crate::analysis::Effects;
 use crate::ir::*;
+use std::collections::BTreeSet;
 
 /// The column and the operator, if the statement combines a value of the right type into an element of `point`.
 fn contribution(program: &Program, statement: &Statement, point: LocalId) -> Option<(ColumnId, Binary)> {
@@ -46,27 +47,46 @@ fn as_pull(ir: &mut Builder, kernel: &ForEach) -> Option<(Expr, Statement)> {
     Some((is_possible, ir.kernel(ForEach::new(pushing.label, pushing.source, Vec::new(), inner.item, body))))
 }
 
-/// Keeps an element that only its own iteration touches in a local while a loop over neighbours adds to it.
+/// Keeps an element that only its own iteration touches in a local while an inner loop does nothing but add to it.
 fn in_local(ir: &mut Builder, kernel: &mut ForEach) {
     let (effects, point) = (Effects::of(ir.program, kernel), kernel.item);
-    let mut body = Vec::new();
-    for mut statement in std::mem::take(&mut kernel.body) {
-        let mut after = None;
+    expand(&mut kernel.body, &mut |mut statement, out| {
+        let mut after = Vec::new();
         if let StatementKind::ForEach(inner) = &mut statement.kind
-            && let [only] = &mut inner.body[..]
-            && let Some((column, operator)) = contribution(ir.program, only, point)
-            && let StatementKind::Update(update) = &only.kind
-            && effects.is_exclusive(column)
-            && !update.value.nodes().any(|node| node.resource() == Some(Resource::Column(column)))
+            && !effects.hidden
+            && ends_normally(inner)
         {
-            let (own, name) = (element(column, ir.get(point)), ir.program.columns[column].name.clone());
-            let sum = ir.variable(&mut body, &name, ir.load(&own));
-            *only = ir.set(sum, ir.get(sum).combine(operator, update.value.clone()));
-            after = Some(ir.store(own, ir.get(sum)));
+            let sums = statements(&inner.body).filter_map(|it| Some(contribution(ir.program, it, point)?.0));
+            for column in BTreeSet::from_iter(sums) {
+                let is_only_summed = statements(&inner.body)
+                    .all(|it| written_column(it) != Some(column) || contribution(ir.program, it, point).is_some())
+                    && !expressions(&inner.body).any(|node| node.resource() == Some(Resource::Column(column)));
+                if !is_only_summed || !effects.is_exclusive(column) {
+                    continue;
+                }
+                let (own, name) = (element(column, ir.get(point)), ir.program.columns[column].name.clone());
+                let sum = ir.variable(out, &name, ir.load(&own));
+                rewrite(&mut inner.body, &mut |it| {
+                    if let Some((_, operator)) = contribution(ir.program, it, point).filter(|found| found.0 == column)
+                        && let StatementKind::Update(update) = &it.kind
+                    {
+                        it.kind = ir.set(sum, ir.get(sum).combine(operator, update.value.clone())).kind;
+                    }
+                });
+                after.push(ir.store(own, ir.get(sum)));
+            }
         }
-        body.extend([statement].into_iter().chain(after));
-    }
-    kernel.body = body;
+        out.extend([statement].into_iter().chain(after));
+    });
+}
+
+/// Whether nothing in the loop jumps past its end.
+fn ends_normally(each: &ForEach) -> bool {
+    let labels: Vec<LabelId> = statements(&each.body).filter_map(Statement::label).chain([each.label]).collect();
+    statements(&each.body).all(|it| match it.kind {
+        StatementKind::Break(label) | StatementKind::Continue(label) => labels.contains(&label),
+        _ => true,
+    })
 }
 
 pub fn sums(program: &mut Program, body: &mut Block, notes: &mut Notes) {

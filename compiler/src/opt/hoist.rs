@@ -3,6 +3,7 @@
 use super::Notes;
 use super::build::{Builder, element, substituted};
 use super::changes::{Changes, may_fail, mentions};
+use super::direction::without_leading_locals;
 use crate::ir::*;
 use std::collections::BTreeSet;
 
@@ -61,11 +62,16 @@ fn in_kernel(program: &mut Program, kernel: &mut ForEach, before: &mut Block, ma
             && inner.arguments[0].as_local() == Some(item)
             && !jumps_to(&inner.body, inner.label)
         {
-            for statement in &mut inner.body {
+            // An expression may be spread over several locals.
+            let (mut joined, count) = (without_leading_locals(inner.body.clone(), &during), made.len());
+            for statement in &mut joined {
                 let ir = Builder { program, site: statement.site };
                 let mut hoister =
                     Hoister { ir, graph, neighbour: inner.item, during: &during, declared: &declared, before, made };
                 statement.exprs_mut().into_iter().for_each(|expr| hoister.expr(expr));
+            }
+            if made.len() > count {
+                inner.body = joined;
             }
         }
     }
@@ -89,10 +95,12 @@ pub fn neighbour_expressions(program: &mut Program, body: &mut Block, notes: &mu
             }
             // The columns last from round to round.
             StatementKind::Loop(_, body) if Changes::of(program, body).keeps_graphs().is_ok() => {
-                out.extend(body.extract_if(
-                    ..,
-                    |it| matches!(it.kind, StatementKind::Declare(Resource::Column(column)) if made.contains(&column)),
-                ))
+                rewrite_blocks(body, &mut |block| {
+                    out.extend(block.extract_if(
+                        ..,
+                        |it| matches!(it.kind, StatementKind::Declare(Resource::Column(column)) if made.contains(&column)),
+                    ))
+                })
             }
             _ => {}
         }

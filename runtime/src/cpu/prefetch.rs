@@ -1,10 +1,13 @@
-//! Asking early for the memory that a loop over listed points will need, which the processor cannot foresee.
+//! Asking early for the memory that a loop will need, which the processor cannot foresee.
 
-use crate::graph::{Point, Points, View};
+use crate::graph::{Direction, Point, Points, View};
 use crate::memory::{Cells, Scalar};
 
 /// How many items ahead a point's edges are asked for. Where they start is asked for twice as early.
 const DISTANCE: usize = 6;
+
+/// How many edges ahead a neighbour's properties are asked for.
+const EDGES_AHEAD: usize = 64;
 
 #[inline(always)]
 #[cfg_attr(not(target_arch = "x86_64"), allow(unused_variables))]
@@ -45,7 +48,7 @@ pub fn looking_ahead<T, I: Iterator<Item = T> + Clone>(
     at_point: impl Fn(usize),
     at_edge: impl Fn(usize),
 ) -> impl Iterator<Item = T> {
-    let (offsets, targets) = graph.out_rows();
+    let (offsets, targets) = graph.rows(Direction::Out);
     let ask_for_start = move |point: usize| {
         prefetch(offsets, point);
         at_point(point);
@@ -60,5 +63,24 @@ pub fn looking_ahead<T, I: Iterator<Item = T> + Clone>(
             prefetch(targets, edge);
             at_edge(edge);
         }
+    })
+}
+
+/// The same `items`, one for each edge of `point`, in a loop that goes on to the points after it. `at_neighbour` is
+/// told early of each neighbour, also across the ends of rows, where the processor loses its way.
+#[inline(always)]
+pub fn streaming<T>(
+    items: impl Iterator<Item = T>,
+    graph: View,
+    direction: Direction,
+    point: Point,
+    at_neighbour: impl Fn(usize),
+) -> impl Iterator<Item = T> {
+    let (offsets, neighbours) = graph.rows(direction);
+    let (start, end) = (offsets[point.index()], offsets[point.index() + 1]);
+    let ahead = neighbours.get(start + EDGES_AHEAD..end + EDGES_AHEAD).unwrap_or_else(|| &neighbours[start..end]);
+    items.zip(ahead).map(move |(item, neighbour)| {
+        at_neighbour(neighbour.index());
+        item
     })
 }

@@ -202,12 +202,8 @@ impl Graph {
         })
     }
 
-    /// The offsets and the neighbours. For both directions they are those of the out-edges.
     pub(crate) fn rows(&self, direction: Direction) -> (&[usize], &[Point]) {
-        match direction {
-            Direction::Out | Direction::Both => (&self.0.out.offsets, &self.0.out.targets),
-            Direction::In => self.0.incoming(),
-        }
+        self.view().rows(direction)
     }
 }
 

@@ -1,7 +1,7 @@
 //! The questions that a program asks of a graph's structure.
 
 use super::iter::{Common, source_of};
-use super::{EdgeRange, Graph, Point, Points, Structure};
+use super::{Direction, EdgeRange, Graph, Point, Points, Structure};
 use crate::ops::out_of_range;
 use crate::stop::fail;
 use std::borrow::Cow;
@@ -212,10 +212,13 @@ pub(crate) fn no_edge(from: u32, to: u32, at: &str) -> ! {
 }
 
 impl<'a> View<'a> {
-    /// The offsets and the targets.
+    /// The offsets and the neighbours. For both directions they are those of the out-edges.
     #[inline]
-    pub(crate) fn out_rows(self) -> (&'a [usize], &'a [Point]) {
-        (self.offsets, self.targets)
+    pub(crate) fn rows(self, direction: Direction) -> (&'a [usize], &'a [Point]) {
+        match direction {
+            Direction::Out | Direction::Both => (self.offsets, self.targets),
+            Direction::In => self.structure.incoming(),
+        }
     }
 
     /// The edges, other than `edge`, that leave either of these points.

@@ -33,6 +33,8 @@ pub struct KernelScope {
     handles: Vec<(Expr, Ident)>,
     /// The iterations' own Collections, which one chunk allocates once.
     reused: BTreeSet<CollectionId>,
+    /// See [`prefetch::streamed_loops`].
+    streamed: Vec<LocalId>,
     /// Set in the form of the kernel for hubs, outside its pieces.
     hub: Option<std::rc::Rc<hubs::Hub>>,
 }
@@ -92,6 +94,7 @@ impl Writer<'_> {
         let chunk = self.names.value("chunk");
         let (mut opening, mut scope) = self.open_chunk(kernel, &kernel.body, &effects, &[]);
         opening.extend(self.local_collections(kernel, &mut scope));
+        scope.streamed = if effects.hidden { Vec::new() } else { prefetch::streamed_loops(kernel) };
         self.kernel = Some(scope);
         let ahead = (!effects.hidden).then(|| self.looking_ahead(kernel, &chunk)).flatten();
         let (first, items) = ahead.unwrap_or((TokenStream::new(), quote!(#chunk)));

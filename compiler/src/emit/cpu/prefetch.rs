@@ -1,5 +1,6 @@
-//! Looking ahead in a chunk, for kernels that jump from one point's edges to another's.
+//! Looking ahead in a chunk, for the edges and the neighbours that a kernel is about to visit.
 
+use super::schedule::direction_name;
 use crate::emit::rust::Writer;
 use crate::ir::*;
 use proc_macro2::{Ident, TokenStream};
@@ -22,12 +23,31 @@ fn origin<'a>(kernel: &'a ForEach, point: &'a Expr) -> Option<&'a [Step]> {
     origin(kernel, value?)
 }
 
+/// The items of the inner loops that visit all of every point's edges, and so the graph's in order.
+pub(super) fn streamed_loops(kernel: &ForEach) -> Vec<LocalId> {
+    let is_streamed = |inner: &&ForEach| {
+        matches!(inner.source, Source::Neighbours(graph, Direction::Out | Direction::In) if kernel.source == Source::Points(graph))
+            && inner.arguments[0].as_local() == Some(kernel.item)
+            && inner.is_whole()
+            && !jumps_to(&inner.body, inner.label)
+    };
+    let is_whole = kernel.is_whole() && !jumps_to(&kernel.body, kernel.label);
+    kernel
+        .body
+        .iter()
+        .filter(|_| is_whole)
+        .filter_map(Statement::as_loop)
+        .filter(is_streamed)
+        .map(|it| it.item)
+        .collect()
+}
+
 impl Writer<'_> {
     /// A closure that asks for those columns of `domain` that the kernel reads at an index that `is_wanted`.
-    fn asking_for(&mut self, kernel: &ForEach, domain: Domain, is_wanted: impl Fn(&Expr) -> bool) -> TokenStream {
+    fn asking_for(&self, kernel: &ForEach, domain: Domain, is_wanted: impl Fn(&Expr) -> bool) -> Option<TokenStream> {
         let columns = expressions(&kernel.body).filter_map(|node| match node.as_place()? {
             Place::Column { column, element: Some(index), slot: None }
-                if self.program.columns[*column].domain == domain && is_wanted(index) =>
+                if self.program.columns[*column].domain == domain && is_wanted(index) && !self.asks_owners(*column) =>
             {
                 Some(*column)
             }
@@ -36,7 +56,19 @@ impl Writer<'_> {
         let columns: Vec<_> =
             BTreeSet::from_iter(columns).into_iter().map(|it| self.shared(Resource::Column(it))).collect();
         let index = self.names.clone().value("index");
-        if columns.is_empty() { quote!(|_| ()) } else { quote!(|#index| { #(cpu::soon(#columns, #index);)* }) }
+        (!columns.is_empty()).then(|| quote!(|#index| { #(cpu::soon(#columns, #index);)* }))
+    }
+
+    /// The `items` of a loop inside a kernel.
+    pub(in crate::emit) fn streaming(&self, each: &ForEach, items: TokenStream) -> TokenStream {
+        let is_streamed = self.kernel.as_ref().is_some_and(|kernel| kernel.streamed.contains(&each.item));
+        let (true, Source::Neighbours(graph, direction)) = (is_streamed, each.source) else { return items };
+        let Some(at_neighbour) = self.asking_for(each, Domain::Points(graph), |it| it.as_local() == Some(each.item))
+        else {
+            return items;
+        };
+        let (graph, direction, point) = (self.graph(graph), direction_name(direction), self.expr(&each.arguments[0]));
+        quote!(cpu::streaming(#items, #graph, #direction, #point, #at_neighbour))
     }
 
     /// What must come first, and the items of `chunk`. None if looking ahead would gain nothing.
@@ -53,7 +85,7 @@ impl Writer<'_> {
                 self.asking_for(kernel, Domain::Points(graph), |it| origin(kernel, it) == Some(path)),
             ),
             // A search that stops early reads only the start of each row.
-            (Source::Points(_), [Statement { kind: StatementKind::If(test, _, otherwise), .. }])
+            (Source::Points(_), [Statement { kind: StatementKind::If(test, then, otherwise), .. }])
                 if otherwise.is_empty()
                     && kernel.is_whole()
                     && test.nodes().any(|it| it.local_read() == Some(kernel.item))
@@ -61,12 +93,11 @@ impl Writer<'_> {
                         .any(|it| matches!(it.kind, StatementKind::Break(label) if label == inner.label)) =>
             {
                 let (passed, point) = (self.names.value("passed"), self.declare_local(kernel.item));
-                let test = self.expr(test);
-                (
-                    quote!(let #passed = cpu::passing(#chunk, |#point| #test);),
-                    quote!(#passed.iter().copied()),
-                    quote!(|_| ()),
-                )
+                let (test, graph) = (self.expr(test), self.graph(graph));
+                let is_only_search =
+                    matches!(&then[..], [only] if only.as_loop().is_some_and(|it| it.item == inner.item));
+                let test = if is_only_search { quote!((#test) & (#graph.out_degree(#point) > 0)) } else { test };
+                (quote!(let #passed = cpu::passing(#chunk, |#point| #test);), quote!(#passed.iter().copied()), None)
             }
             _ => return None,
         };
@@ -77,7 +108,8 @@ impl Writer<'_> {
         let at_edge = self.asking_for(kernel, Domain::Edges(graph), |it| {
             inner.companion.is_some() && it.as_local() == inner.companion
         });
-        let graph = self.graph(graph);
+        let (graph, [at_point, at_edge]) =
+            (self.graph(graph), [at_point, at_edge].map(|it| it.unwrap_or(quote!(|_| ()))));
         Some((first, quote!(cpu::looking_ahead(#items, #graph, |item| item #point, #at_point, #at_edge))))
     }
 }

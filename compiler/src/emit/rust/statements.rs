@@ -247,7 +247,7 @@ impl Writer<'_> {
                 }
             },
         };
-        self.in_order(each, items)
+        self.streaming(each, self.in_order(each, items))
     }
 
     pub fn neighbours_method(each: &ForEach) -> Option<Ident> {

@@ -130,6 +130,7 @@ impl Shader<'_> {
             .filter_map(|column| Some((column, self.total_operator(column)?)))
             .collect();
         let (mut text, mut starts, mut shares, mut merges) = (String::new(), Vec::new(), Vec::new(), Vec::new());
+        let mut by_lanes = Vec::new();
         self.may_pause = false;
         for (column, operator) in totals {
             let (name, scalar) = (self.column(column), self.program.columns[column].scalar);
@@ -137,44 +138,44 @@ impl Shader<'_> {
                 scalars::name(scalar),
                 scalars::constant(scalar, arithmetic::identity(operator, scalar).unwrap_or_default()),
             );
-            _ = writeln!(
-                text,
-                "var<private> {name}_share: {ty};\nvar<workgroup> {name}_shares: array<{ty}, {WORKGROUP_SIZE}>;\n"
-            );
-            starts.push(format!("{name}_share = {};", bare(&identity)));
-            shares.push(format!("{name}_shares[own_lane] = {name}_share;"));
-            let sum = scalars::binary(
-                operator,
-                scalar,
-                &format!("{name}_share"),
-                &format!("{name}_shares[other_lane]"),
-                None,
-            );
-            merges.push(Step::Line(format!(
-                "for (var other_lane = 1; other_lane < {WORKGROUP_SIZE}; other_lane++) {{ {name}_share = {}; }}",
-                bare(&sum)
-            )));
+            let share = format!("{name}_share");
+            _ = writeln!(text, "var<private> {share}: {ty};");
+            starts.push(format!("{share} = {};", bare(&identity)));
             let cell = Cell {
                 array: name.clone(),
                 index: "0u".to_owned(),
                 scalar,
                 word: scalars::word_scalar(scalars::word(scalar)),
             };
-            merges.extend(
-                self.capture(|this| {
-                    this.change(cell, &Change::Combine(operator), None, (format!("{name}_share"), scalar), this.site)
+            let update = self
+                .capture(|this| {
+                    this.change(cell, &Change::Combine(operator), None, (share.clone(), scalar), this.site)
                 })?
-                .0,
-            );
+                .0;
+            // Where one atomic instruction does it, that is cheaper than a barrier.
+            if scalar.bytes() == 4 && !scalar.is_float() && operator != Binary::Mul {
+                by_lanes.push(Step::If(format!("{share} != {identity}"), update, Vec::new()));
+                continue;
+            }
+            _ = writeln!(text, "var<workgroup> {name}_shares: array<{ty}, {WORKGROUP_SIZE}>;");
+            shares.push(Step::Line(format!("{name}_shares[own_lane] = {share};")));
+            let sum = scalars::binary(operator, scalar, &share, &format!("{name}_shares[other_lane]"), None);
+            merges.push(Step::Line(format!(
+                "for (var other_lane = 1; other_lane < {WORKGROUP_SIZE}; other_lane++) {{ {share} = {}; }}",
+                bare(&sum)
+            )));
+            merges.extend(update);
         }
         if starts.is_empty() {
             return Ok(text);
         }
-        let merges =
-            Printer::print(&[Step::If("own_lane == 0u".to_owned(), merges, Vec::new())], 0, &|ty| self.type_name(ty))
-                .text;
-        let merge = shares.into_iter().chain(["workgroupBarrier();".to_owned(), merges]);
-        Ok(text + &function("fn start_totals()", starts) + &function("fn merge_totals(own_lane: u32)", merge))
+        if !merges.is_empty() {
+            shares.push(Step::Line("workgroupBarrier();".to_owned()));
+            shares.push(Step::If("own_lane == 0u".to_owned(), merges, Vec::new()));
+        }
+        by_lanes.extend(shares);
+        let merge = Printer::print(&by_lanes, 0, &|ty| self.type_name(ty)).text;
+        Ok(text + "\n" + &function("fn start_totals()", starts) + &function("fn merge_totals(own_lane: u32)", [merge]))
     }
 
     /// Each flag's name, and the statement that stores it. Reading first keeps that cheap.
