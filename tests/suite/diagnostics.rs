@@ -35,7 +35,21 @@ fn each_diagnostic_matches_its_snapshot() {
 
 #[test]
 fn deep_nesting_is_refused_without_a_crash() {
-    check("deep_nesting", &format!("int main() {{ return {}1{}; }}", "\n-(".repeat(20_000), ")".repeat(20_000)));
+    check("deep_nesting", &format!("int main() {{ return {}1{}; }}", "\n-(".repeat(900), ")".repeat(900)));
+    let many = |text: &str| format!("{text}\n").repeat(20_000);
+    let bodies = [
+        format!("return {}1{};", many("-("), many(")")),
+        many("{") + &many("}"),
+        format!("int a[1] = {}{};", many("{"), many("}")),
+        format!("return {}1;", many("1 +")),
+        format!("{};", many("if (0); else")),
+        format!("int a{};", many("[1]")),
+        format!("int {}a;", many("*")),
+    ];
+    for body in bodies {
+        let compilation = compile_text("test.fal", &format!("int main() {{ {body} }}"));
+        assert!(compilation.diagnostics.render(&compilation.sources).contains("nested more than"), "{}", &body[..20]);
+    }
 }
 
 #[test]

@@ -265,7 +265,11 @@ impl Checker<'_> {
         if shape.pointers > 0 && ty == Ty::Void {
             return fail(error(span, "`void *` is not supported").help("name the type that it points to"));
         }
-        ty = (0..shape.pointers.min(super::MAX_DEPTH)).fold(ty, |ty, _| ty.pointer_to());
+        if shape.pointers + suffixes.len() > super::MAX_DEPTH {
+            let message = format!("this type is nested more than {} deep", super::MAX_DEPTH);
+            return fail(error(span, message).help("use fewer pointers and dimensions"));
+        }
+        ty = (0..shape.pointers).fold(ty, |ty, _| ty.pointer_to());
         for (position, suffix) in suffixes.iter().enumerate().rev() {
             self.require_data(&ty, "an array's element", span)?;
             ty = match suffix {

@@ -66,6 +66,7 @@ impl Reader<'_> {
         let text = &source.text;
         let file = self.sources.add(source.name.clone(), text.clone());
         let tokens = directives::expand(&lexer::lex(file, text), text, self.diagnostics)?;
+        parse::check_bracket_depth(&tokens, self.diagnostics)?;
 
         let imports: Vec<_> =
             (0..tokens.len()).filter_map(|start| self.import(&source.name, &tokens[start..])).collect();

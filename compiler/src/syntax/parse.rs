@@ -18,6 +18,26 @@ pub struct Recovered<'s> {
 /// Limits how often a file is parsed again after a missing `;` was put in.
 const MOST_REPAIRS: usize = 20;
 
+/// Far past what the checker allows. Passes that look for a closing bracket would take quadratic time.
+const MOST_OPEN_BRACKETS: usize = 1000;
+
+pub fn check_bracket_depth(tokens: &[Spanned], diagnostics: &mut Diagnostics) -> Option<()> {
+    let mut depth = 0usize;
+    for &(token, span) in tokens {
+        match token {
+            Token::Symbol("(" | "[" | "{") => depth += 1,
+            Token::Symbol(")" | "]" | "}") => depth = depth.saturating_sub(1),
+            _ => {}
+        }
+        if depth > MOST_OPEN_BRACKETS {
+            let message = format!("brackets are nested more than {MOST_OPEN_BRACKETS} deep here");
+            diagnostics.push(error(span, message).help("close some, or split it with variables or functions"));
+            return None;
+        }
+    }
+    Some(())
+}
+
 /// Returns the items and the text that was skipped, or None if too little could be read to go on.
 pub fn parse(
     file: FileId,
