@@ -57,6 +57,17 @@ fn nothing_of_the_users_is_overwritten() {
 }
 
 #[test]
+fn writing_a_crate_again_removes_only_its_outdated_files() {
+    let folder = folder_with("count.fal", "int main() { int n; foreach (i In range(0, 9)) n += i; return n; }");
+    let (kernels, mine) = (folder.path().join("count/src/kernels"), folder.path().join("count/src/mine.rs"));
+    assert_eq!(run_in(folder.path(), &["count.fal", "--target", "gpu"]).status, Some(0));
+    assert_eq!(fs::read_dir(&kernels).unwrap().count(), 1);
+    fs::write(&mine, "").unwrap();
+    assert_eq!(run_in(folder.path(), &["count.fal"]).status, Some(0));
+    assert!(fs::read_dir(&kernels).unwrap().count() == 0 && mine.is_file());
+}
+
+#[test]
 fn run_and_build_pass_on_arguments_settings_and_status() {
     let name = "my \"odd\" $(name)\n.fal";
     let folder = folder_with(name, COUNT_EDGES);

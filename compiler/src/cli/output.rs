@@ -4,9 +4,9 @@ use super::{Failure, Outcome, cannot};
 use falconc::emit::{self, Package};
 use std::fs;
 use std::io::Read;
-use std::path::Path;
+use std::path::{Component, Path};
 
-/// Only its presence matters.
+/// A line of explanation, and then the sources that falconc wrote, one on each line.
 const MARKER: &str = ".falconc";
 
 /// Leaves a file alone if it is up to date, so that cargo does not rebuild it.
@@ -27,6 +27,15 @@ pub fn write_package(folder: &Path, package: &Package, sources: &[(String, Strin
     sources.iter().try_for_each(|(path, text)| write(&folder.join("src").join(path), text))
 }
 
+/// A source left over from another program or version could keep the crate from building.
+fn remove_outdated(folder: &Path, files: &[String]) -> Outcome<()> {
+    let marker = fs::read_to_string(folder.join(MARKER)).unwrap_or_default();
+    let is_inside = |file: &&str| Path::new(file).components().all(|part| matches!(part, Component::Normal(_)));
+    let outdated = marker.lines().skip(1).filter(is_inside).filter(|old| !files.iter().any(|file| file == old));
+    let mut paths = outdated.map(|file| folder.join(file)).filter(|path| path.is_file());
+    paths.try_for_each(|path| fs::remove_file(&path).map_err(cannot("remove", &path)))
+}
+
 pub fn write_crate(folder: &Path, name: &str, target: emit::Target, sources: &[(String, String)]) -> Outcome<()> {
     let is_empty = || fs::read_dir(folder).is_ok_and(|mut entries| entries.next().is_none());
     if folder.symlink_metadata().is_ok() && !folder.join(MARKER).is_file() && !is_empty() {
@@ -35,7 +44,10 @@ pub fn write_crate(folder: &Path, name: &str, target: emit::Target, sources: &[(
             "{folder} exists, and falconc did not write it; name another folder with -o"
         )));
     }
-    write(&folder.join(MARKER), "falconc wrote this folder, and may write it again.\n")?;
+    let runtime = emit::runtime_files().iter().map(|(path, _)| format!("runtime/{path}"));
+    let files = Vec::from_iter(runtime.chain(sources.iter().map(|(path, _)| format!("src/{path}"))));
+    remove_outdated(folder, &files)?;
+    write(&folder.join(MARKER), &format!("falconc wrote these files, and may do so again:\n{}\n", files.join("\n")))?;
     write_runtime(&folder.join("runtime"))?;
     write_package(folder, &Package { name, runtime: "runtime", target }, sources)
 }
