@@ -15,6 +15,7 @@ pub mod memory;
 #[cfg(feature = "mpi")]
 pub mod mpi;
 pub mod ops;
+mod progress;
 pub mod ranks;
 pub mod set;
 pub mod settings;

@@ -74,3 +74,12 @@ pub fn count(count: i64, at: &str) -> usize {
         _ => fail(format_args!("a property cannot have {count} elements"), at),
     }
 }
+
+/// By bisection, for a test that holds from some index on. The range's end if it never does.
+pub(crate) fn first_where(mut range: std::ops::Range<usize>, holds: impl Fn(usize) -> bool) -> usize {
+    while !range.is_empty() {
+        let middle = range.start.midpoint(range.end);
+        if holds(middle) { range.end = middle } else { range.start = middle + 1 }
+    }
+    range.start
+}

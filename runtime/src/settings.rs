@@ -27,7 +27,7 @@ pub fn agree() {
     OF_FIRST_RANK.get_or_init(|| pairs.map(|(name, value)| (name.to_owned(), value.to_owned())).collect());
 }
 
-fn text(name: &str) -> Option<String> {
+pub(crate) fn text(name: &str) -> Option<String> {
     let own = env::var_os(name).map(|value| value.to_string_lossy().into_owned());
     let value = match OF_FIRST_RANK.get() {
         Some(settings) if own.is_none() || !PER_RANK.contains(&name) => settings.get(name).cloned(),
@@ -63,10 +63,6 @@ pub fn undirected() -> bool {
         Some("1") => true,
         Some(other) => stop::error(format_args!("FALCON_UNDIRECTED is `{other}`; set it to 1 or 0")),
     }
-}
-
-pub fn format() -> Option<String> {
-    text("FALCON_FORMAT")
 }
 
 pub fn stats_file() -> Option<PathBuf> {

@@ -3,42 +3,24 @@
 //! ```text
 //! --gap FOLDER      with GAP's bfs, sssp, cc and pr_spmv, built elsewhere
 //! --scales 20,22    --graphs kronecker,uniform,road    --repeats 3    --threads 2
-//! --programs LIST   names of examples or of `tests/reworded`; the five plain examples by default
+//! --reworded        also runs the programs of `tests/reworded`
+//! --programs LIST   only these; a name's start says what it computes
 //! --memory          also has GAP read the text file, for its peak memory on the same input
 //! ```
 
+use falcon_tests::files::as_gap;
 use falcon_tests::graphs::TestGraph;
 use falcon_tests::runner::{clean, output_of};
 use falcon_tests::stats::figure;
-use falcon_tests::timing::{build, median, timed};
+use falcon_tests::timing::{build, median, option, timed};
 use falcon_tests::{oracles, project, work_folder};
-use std::fs::{self, File};
-use std::io::{BufWriter, Write};
+use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
 const PLAIN: &str = "bfs_levels,sssp_relax,sssp_active,components_edges,pagerank_pull";
-
-fn option(name: &str, default: &str) -> String {
-    std::env::args().skip_while(|argument| argument != name).nth(1).unwrap_or(default.to_owned())
-}
-
-/// In GAP's serialised form, which loads at once.
-fn save_for_gap(lists: &[Vec<(u32, i32)>], path: &Path, is_weighted: bool) {
-    let mut file = BufWriter::new(File::create(path).unwrap());
-    let ends: Vec<u64> =
-        lists.iter().scan(0, |end, list| Some(*end + list.len() as u64).inspect(|next| *end = *next)).collect();
-    file.write_all(&[0]).unwrap();
-    [ends[ends.len() - 1], lists.len() as u64, 0]
-        .iter()
-        .chain(&ends)
-        .for_each(|number| file.write_all(&number.to_le_bytes()).unwrap());
-    for (target, weight) in lists.iter().flatten() {
-        file.write_all(&[target.to_le_bytes(), weight.to_le_bytes()].as_flattened()[..if is_weighted { 8 } else { 4 }])
-            .unwrap();
-    }
-    file.flush().unwrap();
-}
+const REWORDED: &str =
+    "bfs_by_edges,sssp_by_helper,sssp_awake_edges,components_by_points,pagerank_by_edges,pagerank_by_helpers";
 
 /// One graph's files, and what the programs must find. They are kept between runs.
 struct Case(PathBuf);
@@ -58,8 +40,8 @@ impl Case {
         graph.save(&case.file("mtx"));
         let mut lists = graph.adjacency();
         lists.iter_mut().for_each(|list| list.sort_unstable());
-        save_for_gap(&lists, &case.file("sg"), false);
-        save_for_gap(&lists, &case.file("wsg"), true);
+        fs::write(case.file("sg"), as_gap(&lists, false, false)).unwrap();
+        fs::write(case.file("wsg"), as_gap(&lists, false, true)).unwrap();
         drop(lists);
         let reals = |values: Vec<i64>| values.into_iter().map(|value| value as f64).collect::<Vec<_>>();
         let answers = [
@@ -148,40 +130,49 @@ fn peak_memory(command: &mut Command) -> u64 {
     peak
 }
 
-/// Prints a row and returns its ratio.
-fn compare(case: &Case, name: &str, label: &str) -> f64 {
-    let peers = [("bfs", "bfs"), ("sssp", "sssp"), ("components", "cc"), ("pagerank", "pr_spmv")];
-    let peer = peers.iter().find(|peer| name.starts_with(peer.0)).expect("the program's name says what it computes").1;
-    let source = ["examples", "tests/reworded"]
-        .map(|folder| project(&format!("{folder}/{name}.fal")))
-        .into_iter()
-        .find(|it| it.exists());
-    let (executable, answer, stats) =
-        (build(&source.expect("there is such a program"), &[]), case.answer(peer), case.file("json"));
-    let delta = if peer == "sssp" { case.best_delta() } else { 0 };
-    let run = |_| {
-        let mut command = clean(&executable);
-        let (seconds, output) = timed(
-            command.arg(case.file("mtx")).env("FALCON_THREADS", option("--threads", "2")).env("FALCON_STATS", &stats),
-        );
-        assert!(
-            oracles::are_close(&oracles::column(&output, 1), &answer, if peer == "pr_spmv" { 1e-3 } else { 0.0 }),
-            "{name} is wrong"
-        );
-        (seconds, case.time_peer(peer, delta, &answer))
+/// Runs the programs that compute what `peer` does, in turn with it. Prints a row for each, and returns their ratios.
+fn compare(case: &Case, peer: &str, names: &[&str], label: &str) -> Vec<f64> {
+    let source = |name: &str| {
+        ["examples", "tests/reworded"].map(|it| project(&format!("{it}/{name}.fal"))).into_iter().find(|it| it.exists())
     };
-    let times: (Vec<f64>, Vec<f64>) = (0..option("--repeats", "3").parse::<usize>().unwrap()).map(run).unzip();
-    let [ours, theirs] = <[_; 2]>::from(times).map(median);
-    let memory = figure(&serde_json::from_slice(&fs::read(stats).unwrap()).unwrap(), "ranks", "0", "peak_memory_bytes");
+    let executables =
+        Vec::from_iter(names.iter().map(|name| build(&source(name).expect("there is such a program"), &[])));
+    let (answer, stats, delta) =
+        (case.answer(peer), case.file("json"), if peer == "sssp" { case.best_delta() } else { 0 });
+    let (mut ours, mut theirs, mut memories) = (vec![Vec::new(); names.len()], Vec::new(), vec![0; names.len()]);
+    for _ in 0..option("--repeats", "3").parse().unwrap() {
+        for (index, executable) in executables.iter().enumerate() {
+            let mut command = clean(executable);
+            let (seconds, output) = timed(
+                command
+                    .arg(case.file("mtx"))
+                    .env("FALCON_THREADS", option("--threads", "2"))
+                    .env("FALCON_STATS", &stats),
+            );
+            assert!(
+                oracles::are_close(&oracles::column(&output, 1), &answer, if peer == "pr_spmv" { 1e-3 } else { 0.0 }),
+                "{} is wrong",
+                names[index]
+            );
+            ours[index].push(seconds);
+            memories[index] =
+                figure(&serde_json::from_slice(&fs::read(&stats).unwrap()).unwrap(), "ranks", "0", "peak_memory_bytes")
+                    / 1_000_000;
+        }
+        theirs.push(case.time_peer(peer, delta, &answer));
+    }
     let their_memory =
         std::env::args().any(|it| it == "--memory").then(|| peak_memory(&mut case.peer(peer, "mtx", delta)));
     let their_memory = their_memory.map_or("-".to_owned(), |bytes| (bytes / 1_000_000).to_string());
-    println!(
-        "{name:<22}{label:<14}{ours:>9.3}{theirs:>9.3}{:>7.2}{:>8}{their_memory:>8}",
-        ours / theirs,
-        memory / 1_000_000
-    );
-    ours / theirs
+    let (ours, theirs) = (Vec::from_iter(ours.into_iter().map(median)), median(theirs));
+    for ((name, own), memory) in names.iter().zip(&ours).zip(memories) {
+        println!(
+            "{name:<22}{label:<14}{own:>9.3}{theirs:>9.3}{:>7.2}{:>9.2}{memory:>8}{their_memory:>8}",
+            own / theirs,
+            own / ours[0]
+        );
+    }
+    ours.iter().map(|own| own / theirs).collect()
 }
 
 fn main() {
@@ -189,17 +180,27 @@ fn main() {
         Path::new(&option("--gap", "")).join("pr_spmv").is_file(),
         "name the folder of GAP's executables with --gap"
     );
-    println!("{:<22}{:<14}{:>9}{:>9}{:>7}{:>8}{:>8}", "program", "graph", "falconc", "GAP", "ratio", "MB", "GAP MB");
-    let mut ratios = Vec::new();
+    let reworded = if std::env::args().any(|it| it == "--reworded") { REWORDED } else { "" };
+    let programs = option("--programs", &format!("{PLAIN},{reworded}"));
+    println!(
+        "{:<22}{:<14}{:>9}{:>9}{:>7}{:>9}{:>8}{:>8}",
+        "program", "graph", "falconc", "GAP", "ratio", "to first", "MB", "GAP MB"
+    );
+    let mut of_plain = Vec::new();
     for scale in option("--scales", "20,22").split(',') {
         for kind in option("--graphs", "kronecker,uniform,road").split(',') {
             let case = Case::of(kind, scale.parse().unwrap());
-            ratios.extend(
-                option("--programs", PLAIN).split(',').map(|name| compare(&case, name, &format!("{kind} {scale}"))),
-            );
+            for (start, peer) in [("bfs", "bfs"), ("sssp", "sssp"), ("components", "cc"), ("pagerank", "pr_spmv")] {
+                let names = Vec::from_iter(programs.split(',').filter(|name| name.starts_with(start)));
+                let ratios = if names.is_empty() {
+                    Vec::new()
+                } else {
+                    compare(&case, peer, &names, &format!("{kind} {scale}"))
+                };
+                of_plain.extend(names.iter().zip(ratios).filter(|it| PLAIN.contains(it.0)).map(|it| it.1));
+            }
         }
     }
-    let (mean, worst) =
-        (ratios.iter().product::<f64>().powf(1.0 / ratios.len() as f64), ratios.iter().copied().fold(0.0, f64::max));
-    println!("geometric mean {mean:.2}, worst {worst:.2}");
+    let mean = of_plain.iter().product::<f64>().powf(1.0 / of_plain.len() as f64);
+    println!("the plain examples: geometric mean {mean:.2}, worst {:.2}", of_plain.into_iter().fold(0.0, f64::max));
 }

@@ -7,6 +7,7 @@ mod effects;
 mod generated;
 mod golden;
 mod gpu;
+mod graph_files;
 mod kernels;
 mod mpi;
 mod optimiser;

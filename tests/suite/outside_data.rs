@@ -31,9 +31,27 @@ fn suitesparse_matrices_have_their_known_depths_and_triangles() {
 fn gap_files_hold_the_same_graph() {
     use falcon_runtime::graph::{NO_WEIGHTS, Topology};
     // One of the 14 points has no edges, so a bare edge list does not mention it.
-    for (name, points) in [("4.el", 13), ("4.wel", 13), ("4.gr", 14), ("4.mtx", 14), ("4w.mtx", 14)] {
+    let declared = ["4.gr", "4.mtx", "4w.mtx", "4.graph", "4w.graph"].map(|name| (name, 14));
+    for (name, points) in declared.into_iter().chain([("4.el", 13), ("4.wel", 13)]) {
         let (mut graph, _) = falcon_runtime::formats::read::<()>(&data("gap").join(name)).unwrap();
         graph.simplify(NO_WEIGHTS);
         assert_eq!((graph.point_count(), graph.edge_count()), (points, 53), "{name}");
+    }
+}
+
+#[test]
+#[ignore = "needs FALCON_TEST_DATA"]
+fn suitesparse_and_ldbc_files_have_their_known_sizes() {
+    use falcon_runtime::graph::Topology;
+    for (name, size) in [
+        ("suitesparse/karate.mtx", (34, 156)),
+        ("suitesparse/west0067.mtx", (67, 294)),
+        ("suitesparse/jagmesh7.mtx", (1138, 7450)),
+        ("suitesparse/cryg2500.mtx", (2500, 12349)),
+        ("ldbc/example-directed.e", (10, 17)),
+        ("ldbc/example-undirected.e", (9, 12)),
+    ] {
+        let (graph, _) = falcon_runtime::formats::read::<f64>(&data(name)).unwrap();
+        assert_eq!((graph.point_count(), graph.edge_count()), size, "{name}");
     }
 }

@@ -1,6 +1,6 @@
 //! Seeded graphs.
 
-use fastrand::Rng;
+use falcon_runtime::graph::generate;
 use std::fs::File;
 use std::io::{BufWriter, Write};
 use std::path::Path;
@@ -13,53 +13,18 @@ pub struct TestGraph {
     pub directed: bool,
 }
 
-fn weight(random: &mut Rng) -> i32 {
-    random.i32(1..=255)
-}
-
 impl TestGraph {
     /// It may have loops and parallel edges.
     pub fn uniform(points: usize, edges: usize, directed: bool, seed: u64) -> Self {
-        let mut random = Rng::with_seed(seed);
-        let edges = (0..edges).map(|_| (random.u32(..points as u32), random.u32(..points as u32), weight(&mut random)));
-        Self { points, edges: edges.collect(), directed }
+        Self { points, edges: generate::uniform(points as u32, edges, seed).collect(), directed }
     }
 
-    /// Graph500's parameters, with the points shuffled. Point 0 is the first edge's source, so it is in the giant
-    /// component.
     pub fn kronecker(scale: u32, edges_per_point: usize, seed: u64) -> Self {
-        let (mut random, points) = (Rng::with_seed(seed), 1 << scale);
-        let mut edges: Vec<_> = (0..points * edges_per_point)
-            .map(|_| {
-                let (source, target) = (0..scale).fold((0, 0), |(source, target), _| match random.u8(..100) {
-                    0..57 => (2 * source, 2 * target),
-                    57..76 => (2 * source, 2 * target + 1),
-                    76..95 => (2 * source + 1, 2 * target),
-                    _ => (2 * source + 1, 2 * target + 1),
-                });
-                (source, target, weight(&mut random))
-            })
-            .collect();
-        let mut names: Vec<u32> = (0..points as u32).collect();
-        random.shuffle(&mut names);
-        let zero = names.iter().position(|&name| name == 0).unwrap();
-        names.swap(zero, edges[0].0 as usize);
-        edges.iter_mut().for_each(|edge| (edge.0, edge.1) = (names[edge.0 as usize], names[edge.1 as usize]));
-        Self { points, edges, directed: false }
+        Self { points: 1 << scale, edges: generate::kronecker(scale, edges_per_point << scale, seed), directed: false }
     }
 
-    /// A square lattice without 30% of its edges. The top row is whole, so point 0 is in the giant component.
     pub fn roads(side: u32, seed: u64) -> Self {
-        let mut random = Rng::with_seed(seed);
-        let mut edges = Vec::new();
-        for point in 0..side * side {
-            for (next, exists) in [(point + 1, (point + 1) % side != 0), (point + side, point + side < side * side)] {
-                if exists && (random.u8(..10) >= 3 || next < side) {
-                    edges.push((point, next, weight(&mut random)));
-                }
-            }
-        }
-        Self { points: (side * side) as usize, edges, directed: false }
+        Self { points: (side * side) as usize, edges: generate::roads(side, seed).collect(), directed: false }
     }
 
     /// Point 0 with an edge to each other point.

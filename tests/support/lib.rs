@@ -1,5 +1,6 @@
 //! What the tests and the benchmarks share.
 
+pub mod files;
 pub mod generator;
 pub mod graphs;
 pub mod oracles;

@@ -5,6 +5,11 @@ use crate::{falconc, stem, work_folder};
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
+/// The value after a flag of the benchmark's command line.
+pub fn option(name: &str, default: &str) -> String {
+    std::env::args().skip_while(|argument| argument != name).nth(1).unwrap_or(default.to_owned())
+}
+
 pub fn median(mut seconds: Vec<f64>) -> f64 {
     seconds.sort_by(f64::total_cmp);
     seconds[seconds.len() / 2]

@@ -1,5 +1,6 @@
 //! The command line.
 
+use super::graph::GraphCommand;
 use clap::{Args, Parser, Subcommand, ValueEnum};
 use falcon_runtime::settings::MAX_THREADS;
 use std::ffi::OsString;
@@ -10,7 +11,8 @@ Examples:
   falconc run sssp.fal -- roads.gr       compile a program and run it
   falconc run std:bfs -- roads.gr 1      run a library program
   falconc build sssp.fal -o sssp         leave an executable
-  falconc sssp.fal --target cpu -o out   write a Rust crate";
+  falconc sssp.fal --target cpu -o out   write a Rust crate
+  falconc graph info roads.gr            describe a graph file";
 
 /// Compiles Falcon graph programs to parallel Rust. Without a command, writes the program as a crate.
 #[derive(Parser)]
@@ -75,6 +77,9 @@ pub enum Command {
         #[arg(long)]
         ir: bool,
     },
+    /// Describe, convert or generate graph files
+    #[command(subcommand)]
+    Graph(GraphCommand),
     /// List the library programs
     List,
 }

@@ -3,6 +3,7 @@
 mod arguments;
 mod cache;
 mod files;
+mod graph;
 mod mpi;
 mod output;
 
@@ -37,6 +38,7 @@ pub fn main() -> ExitCode {
         (Some(Command::Build { input, output }), _) => build(&input, output),
         (Some(Command::Check(input)), _) => compile(&input).map(|_| ExitCode::SUCCESS),
         (Some(Command::Explain { input, ir }), _) => explain(&input, ir),
+        (Some(Command::Graph(command)), _) => graph::run(command),
         (Some(Command::List), _) => print(&stdlib::listing()),
         (None, Some(input)) => write_crate(&input, output),
         (None, None) => misused("name a program, as in `falconc run prog.fal`"),

@@ -2,7 +2,7 @@
 
 use super::loops::{Work, in_chunks_of};
 use crate::graph::{Direction, Graph, Point, Points, Topology};
-use crate::stats;
+use crate::{ops, stats};
 use rayon::prelude::*;
 use std::ops::Range;
 
@@ -16,14 +16,7 @@ const PARTS_PER_THREAD: usize = 8;
 fn in_even_chunks(graph: &Graph, direction: Direction, hubs: &[usize], body: &(dyn Fn(Points) + Sync)) {
     let (offsets, own) = (graph.rows(direction).0, graph.point_owners().own());
     // The first point at or after a position, where each point and each edge is one step.
-    let point_at = |position: usize| {
-        let (mut low, mut high) = (own.start, own.end);
-        while low < high {
-            let middle = (low + high) / 2;
-            if offsets[middle] + middle < position { low = middle + 1 } else { high = middle }
-        }
-        low
-    };
+    let point_at = |position: usize| ops::first_where(own.clone(), |point| offsets[point] + point >= position);
     in_chunks_of(own.start + offsets[own.start]..own.end + offsets[own.end], Work::Light, |steps| {
         let (mut first, end) = (point_at(steps.start), point_at(steps.end));
         for &hub in hubs.iter().filter(|hub| (point_at(steps.start)..end).contains(hub)) {

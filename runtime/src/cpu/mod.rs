@@ -18,5 +18,5 @@ pub use partial::{Flag, Partial};
 pub use prefetch::{looking_ahead, passing, soon, streaming};
 #[cfg(feature = "mpi")]
 pub(crate) use program::in_pool;
-pub use program::run;
+pub use program::{on_pool, run};
 pub use worklist::items;

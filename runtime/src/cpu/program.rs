@@ -15,8 +15,8 @@ pub fn run(main: impl FnOnce(i32, Pointer) -> i32 + Send) -> ! {
     finish(Stop::Exit(in_pool(settings::threads(1), main)))
 }
 
-/// Runs `main` among this many threads.
-pub(crate) fn in_pool(threads: usize, main: impl FnOnce(i32, Pointer) -> i32 + Send) -> i32 {
+/// Runs `work` among this many threads. Inside the pool a loop starts without a hand-over between threads.
+pub fn on_pool<T: Send>(threads: usize, work: impl FnOnce() -> T + Send) -> T {
     let pool = rayon::ThreadPoolBuilder::new()
         .num_threads(threads)
         .stack_size(STACK_SIZE)
@@ -25,9 +25,13 @@ pub(crate) fn in_pool(threads: usize, main: impl FnOnce(i32, Pointer) -> i32 + S
         .unwrap_or_else(|cause| {
             stop::error(format_args!("cannot start {threads} threads ({cause}); lower FALCON_THREADS"))
         });
+    pool.install(work)
+}
+
+/// The same for Falcon's `main`.
+pub(crate) fn in_pool(threads: usize, main: impl FnOnce(i32, Pointer) -> i32 + Send) -> i32 {
     let arguments = arguments::of_process();
-    // Inside the pool a loop starts without a hand-over between threads.
-    pool.install(|| main(arguments.len() as i32, heap::arguments(&arguments)))
+    on_pool(threads, || main(arguments.len() as i32, heap::arguments(&arguments)))
 }
 
 fn finish(reason: Stop) -> ! {

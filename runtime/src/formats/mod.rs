@@ -1,107 +1,135 @@
-//! Reading graph files. `docs/input.md` describes the formats.
+//! Reading and writing graph files. `docs/input.md` describes the formats.
+//!
+//! A reader turns a file's bytes into batches of edges for a [`reading::Sink`]. Weights travel as 64-bit words, so
+//! that only the sink is compiled for each of their types.
 
-mod dimacs;
-mod edge_list;
-mod file;
-mod matrix_market;
-mod numbers;
+mod binary;
+mod bytes;
+mod compression;
+mod fault;
+mod format;
+mod memory;
+mod options;
+mod reading;
 mod text;
+mod weights;
 mod write;
 
-pub use numbers::Weight;
+pub use compression::Compression;
+pub use format::Format;
+pub use memory::check_room;
+pub use options::{Decimal, Options, Separator};
+pub use weights::{Weight, WeightType};
+pub use write::{WriteError, check_output_name};
 
-use crate::graph::{Arc, Graph, Labels, MAX_POINTS, Rows, balanced};
-use crate::{settings, stats};
+use crate::graph::Graph;
+use crate::memory::Array;
+use crate::{progress, stats};
+use bytes::Bytes;
+use reading::{Builder, Reading};
 use std::fmt;
-use std::path::Path;
-use text::{Fault, Line, Text};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use text::Text;
 
 /// Why a file cannot be read, as one line for the user.
 #[derive(Debug)]
-pub struct ReadError(String);
+pub struct ReadError {
+    message: String,
+    /// Whether another type of weights might do.
+    pub is_about_weight_type: bool,
+}
 
 impl fmt::Display for ReadError {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.write_str(&self.0)
+        formatter.write_str(&self.message)
     }
 }
 
 impl std::error::Error for ReadError {}
 
-/// What every reader produces.
-struct Edges<W> {
-    point_count: usize,
-    lists: Vec<Vec<Arc<W>>>,
-    directed: bool,
-    labels: Labels,
-}
-
-#[derive(Clone, Copy)]
-enum Format {
-    MatrixMarket,
-    Dimacs,
-    EdgeList,
-}
-
-impl Format {
-    fn of(text: &Text) -> Result<Self, ReadError> {
-        match settings::format().as_deref() {
-            None if matrix_market::recognises(text) => Ok(Self::MatrixMarket),
-            None if dimacs::recognises(text) => Ok(Self::Dimacs),
-            None | Some("edges") => Ok(Self::EdgeList),
-            Some("mtx") => Ok(Self::MatrixMarket),
-            Some("dimacs") => Ok(Self::Dimacs),
-            Some(other) => Err(ReadError(format!("FALCON_FORMAT is `{other}`; set it to mtx, dimacs or edges"))),
-        }
+impl From<String> for ReadError {
+    fn from(message: String) -> Self {
+        Self { message, is_about_weight_type: false }
     }
 }
 
-/// Reads a graph and the weight of each of this rank's edges. `W` is `()` to ignore the weights.
-pub fn read<W: Weight>(path: &Path) -> Result<(Graph, Vec<W>), ReadError> {
-    let name = path.display();
-    let text = Text::open(path).map_err(|cause| ReadError(format!("{name}: {cause}")))?;
-    let edges = match Format::of(&text)? {
-        Format::MatrixMarket => matrix_market::read(&text),
-        Format::Dimacs => dimacs::read(&text),
-        Format::EdgeList => edge_list::read(&text),
-    };
-    let edges =
-        edges.map_err(|fault| ReadError(format!("{name}:{}: {}", text.line_number(fault.offset), fault.cause)))?;
-    drop(text);
-    let owners = balanced(edges.point_count, &edges.lists);
-    let (rows, weights) = Rows::of_owners(&owners, edges.lists).split_payloads();
-    stats::count_rank("points", owners.own().len());
-    stats::count_rank("edges", weights.len());
-    Ok((Graph::new(rows.placed(&owners), edges.directed, edges.labels, owners), weights))
+/// A file that has been unpacked and decoded, and whose format is known.
+pub struct GraphFile {
+    /// As messages give it.
+    name: String,
+    /// Without the compression's extension.
+    plain_path: PathBuf,
+    bytes: Arc<Bytes>,
+    options: Options,
+    pub compression: Option<Compression>,
+    pub format: Format,
 }
 
-/// Reads the number of points that a header declares.
-fn declared_points(line: &mut Line) -> Result<usize, Fault> {
-    let count = line.number("the number of points")?;
-    if count > MAX_POINTS as u64 {
-        return Err(line.fault(format!("{count} points are too many: the limit is {MAX_POINTS}")));
-    }
-    // Asking for the offsets' memory now turns a later abort into a message.
-    if Vec::<usize>::new().try_reserve_exact(count as usize + 1).is_err() {
-        return Err(line.fault(format!("{count} points do not fit in this machine's memory")));
-    }
-    Ok(count as usize)
+pub struct Loaded<W> {
+    pub graph: Graph,
+    /// Of this rank's edges.
+    pub weights: Array<W>,
+    /// Whether the file has weights of its own.
+    pub is_weighted: bool,
 }
 
-/// Reads the two ends of an edge in a format whose ids are `first..first + count`.
-#[inline]
-fn declared_ends(line: &mut Line, first: u64, count: usize) -> Result<(u32, u32), Fault> {
-    let mut end = |what| match line.number(what)? {
-        id if id.wrapping_sub(first) < count as u64 => Ok((id - first) as u32),
-        id => Err(line.fault(format!("point {id} is out of range: the header declares {count} points, from {first}"))),
-    };
-    Ok((end("a source point")?, end("a target point")?))
+impl GraphFile {
+    /// `-` is standard input.
+    pub fn open(path: &Path, options: Options) -> Result<Self, ReadError> {
+        let bytes = Bytes::open(path).map_err(|cause| format!("{}: {cause}", shown_path(path)))?;
+        Self::of(path, bytes, options)
+    }
+
+    /// As if the file at `path` held these bytes.
+    pub fn from_bytes(path: &Path, bytes: Vec<u8>, options: Options) -> Result<Self, ReadError> {
+        Self::of(path, Bytes::Owned(bytes), options)
+    }
+
+    fn of(path: &Path, bytes: Bytes, options: Options) -> Result<Self, ReadError> {
+        let (name, plain_path) = (shown_path(path), Compression::of_name(path).1);
+        let _bar = progress::show(&name);
+        let in_file = |cause: String| format!("{name}: {cause}");
+        let (bytes, compression) = compression::unpacked(bytes, &options).map_err(in_file)?;
+        let known = options.format.or_else(|| binary::recognise(&bytes));
+        let bytes = if known.is_some_and(Format::is_binary) {
+            bytes
+        } else {
+            text::decoded(bytes, &options).map_err(in_file)?
+        };
+        let format = known.map_or_else(|| text::recognise(Text::of(&bytes), &plain_path, &options), Ok);
+        let format = format.map_err(|fault| fault.in_file(&name, &bytes))?;
+        Ok(Self { name, plain_path, bytes: bytes.into(), options, compression, format })
+    }
+
+    /// `W` is `()` to ignore the weights.
+    pub fn read<W: Weight>(&self) -> Result<Loaded<W>, ReadError> {
+        let _bar = progress::show(&self.name);
+        let loaded = if self.format == Format::Native && !self.options.undirected {
+            binary::map_native(&self.bytes, &self.options)
+        } else {
+            let builder = Builder::default();
+            let reading = Reading { options: &self.options, path: &self.plain_path, weights: W::TYPE, sink: &builder };
+            self.format.read(&self.bytes, reading).and_then(|found| builder.finish(found, &self.options))
+        };
+        let loaded = loaded.map_err(|fault| fault.in_file(&self.name, &self.bytes))?;
+        stats::count_rank("points", loaded.graph.point_owners().own().len());
+        stats::count_rank("edges", loaded.weights.len());
+        Ok(loaded)
+    }
 }
 
-fn check_edge_count(header: &Line, declared: u64, found: usize) -> Result<(), Fault> {
-    if declared == found as u64 {
-        return Ok(());
-    }
-    let hint = if declared > found as u64 { "; is the file cut short?" } else { "" };
-    Err(header.fault(format!("the header declares {declared} edges, but the file has {found}{hint}")))
+fn shown_path(path: &Path) -> String {
+    if path == "-" { "standard input".to_owned() } else { path.display().to_string() }
+}
+
+/// In lower case.
+fn extension(path: &Path) -> String {
+    path.extension().unwrap_or_default().to_string_lossy().to_ascii_lowercase()
+}
+
+/// Reads a graph and the weight of each of this rank's edges, as the environment's settings say.
+pub fn read<W: Weight>(path: &Path) -> Result<(Graph, Array<W>), ReadError> {
+    let Loaded { graph, weights, .. } = GraphFile::open(path, Options::from_settings()?)?.read()?;
+    Ok((graph, weights))
 }

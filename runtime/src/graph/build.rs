@@ -1,71 +1,92 @@
-//! Turning lists of edges into compressed sparse rows, in parallel and without atomics.
+//! Turning edges into compressed sparse rows, in parallel and without atomics.
 //!
-//! Each list is first split by the block of points that its edges leave. A block's rows are then counted,
-//! filled and sorted by one thread, within its cache.
+//! Each block of [`Arcs`] is counted, filled and sorted by one thread, within its cache.
 
+use super::arcs::{Arc, Arcs, BATCH, Entry, counts_to_starts};
 use super::{EdgeRange, Point};
+use crate::memory::{Array, lock};
+use crate::progress;
 use rayon::prelude::*;
 use std::cmp::Ordering;
+use std::mem::ManuallyDrop;
 use std::ops::Range;
-
-/// An edge on its way into a graph.
-#[derive(Clone, Copy, Default)]
-pub struct Arc<P> {
-    pub source: u32,
-    pub target: u32,
-    pub payload: P,
-}
+use std::sync::Mutex;
 
 /// Each point's edges lie together, sorted by target and then by payload.
 #[derive(Clone)]
 pub struct Rows<P> {
-    pub(super) offsets: Vec<usize>,
-    pub(super) targets: Vec<Point>,
-    pub(super) payloads: Vec<P>,
+    pub(crate) offsets: Array<usize>,
+    pub(crate) targets: Array<Point>,
+    pub(crate) payloads: Vec<P>,
 }
 
-const BLOCKS: usize = 1024;
-
-/// Sorts `arcs` by block and returns where each block starts.
-fn split_by_block<P: Copy + Default>(arcs: &mut Vec<Arc<P>>, shift: u32) -> Vec<usize> {
-    let mut starts = vec![0; BLOCKS + 1];
-    arcs.iter().for_each(|arc| starts[(arc.source >> shift) as usize + 1] += 1);
-    (0..BLOCKS).for_each(|block| starts[block + 1] += starts[block]);
-    let mut next = starts.clone();
-    let mut sorted = vec![Arc::default(); arcs.len()];
-    for arc in arcs.iter() {
-        let slot = &mut next[(arc.source >> shift) as usize];
-        sorted[*slot] = *arc;
-        *slot += 1;
-    }
-    *arcs = sorted;
-    starts
+/// Points of which none has been touched.
+pub(super) fn untouched_points(count: usize) -> Vec<Point> {
+    let mut numbers = ManuallyDrop::new(vec![0u32; count]);
+    // SAFETY: a `Point` is a transparent `u32`, and `numbers` gives up its memory.
+    unsafe { Vec::from_raw_parts(numbers.as_mut_ptr().cast(), count, numbers.capacity()) }
 }
 
 impl<P: Copy + Default + PartialOrd + Send + Sync> Rows<P> {
-    /// Every end of an arc must be below `point_count`.
-    pub fn build(point_count: usize, mut lists: Vec<Vec<Arc<P>>>) -> Self {
-        let edge_count = lists.iter().map(Vec::len).sum();
-        let mut offsets = vec![0; point_count + 1];
-        let (mut targets, mut payloads) = (vec![0; edge_count], vec![P::default(); edge_count]);
-        if edge_count > 0 {
-            let shift = point_count.div_ceil(BLOCKS).next_power_of_two().ilog2();
-            let starts: Vec<_> = lists.par_iter_mut().map(|arcs| split_by_block(arcs, shift)).collect();
-            let arcs_of =
-                |block: usize| lists.iter().zip(&starts).map(move |(arcs, at)| &arcs[at[block]..at[block + 1]]);
-
-            let (mut free_targets, mut free_payloads, mut first_edge) = (&mut targets[..], &mut payloads[..], 0);
-            let mut blocks = Vec::new();
-            for (block, ends) in offsets[1..].chunks_mut(1 << shift).enumerate() {
-                let size: usize = arcs_of(block).map(<[_]>::len).sum();
-                let targets = free_targets.split_off_mut(..size).unwrap_or_default();
-                let payloads = free_payloads.split_off_mut(..size).unwrap_or_default();
-                blocks.push((block, Block { first_point: block << shift, first_edge, ends, targets, payloads }));
-                first_edge += size;
-            }
-            blocks.into_par_iter().with_max_len(1).for_each(|(index, block)| block.fill(|| arcs_of(index).flatten()));
+    pub fn build(arcs: Arcs<P>) -> Self {
+        let edge_count = arcs.blocks.iter().map(|block| lock(block).len()).sum();
+        let mut offsets = vec![0; arcs.point_count + 1];
+        let (mut targets, mut payloads) = (untouched_points(edge_count), vec![P::default(); edge_count]);
+        let (mut free_targets, mut free_payloads, mut first_edge) = (&mut targets[..], &mut payloads[..], 0);
+        let mut blocks = Vec::new();
+        for (entries, ends) in arcs.blocks.iter().zip(offsets[1..].chunks_mut(1 << arcs.shift)) {
+            let entries = std::mem::take(&mut *lock(entries));
+            let size = entries.len();
+            let targets = free_targets.split_off_mut(..size).unwrap_or_default();
+            let payloads = free_payloads.split_off_mut(..size).unwrap_or_default();
+            blocks.push(Block { entries, first_edge, ends, targets, payloads });
+            first_edge += size;
         }
-        Self { offsets, targets: targets.into_iter().map(Point).collect(), payloads }
+        progress::stage("sorting edges", edge_count);
+        let spares = Mutex::new(Vec::new());
+        blocks.into_par_iter().with_max_len(1).for_each(|block| {
+            let mut spare = lock(&spares).pop().unwrap_or_default();
+            block.fill(arcs.point_count, &mut spare);
+            lock(&spares).push(spare);
+        });
+        Self { offsets: offsets.into(), targets: targets.into(), payloads }
+    }
+
+    /// Keeps only the first of the edges from one point to another.
+    pub(crate) fn without_parallel_edges(mut self) -> Self {
+        const RUN: usize = 1 << 12;
+        let (mut targets, mut payloads, mut runs, mut start) =
+            (&mut self.targets[..], &mut self.payloads[..], Vec::new(), 0);
+        for ends in self.offsets[1..].chunks_mut(RUN) {
+            let end = ends[ends.len() - 1];
+            let own = (targets.split_off_mut(..end - start), payloads.split_off_mut(..end - start));
+            runs.push((std::mem::replace(&mut start, end), ends, own.0.unwrap_or_default(), own.1.unwrap_or_default()));
+        }
+        // Each run closes its own gaps, and then those between runs are closed.
+        let close_gaps = |(first, ends, targets, payloads): (usize, &mut [usize], &mut [Point], &mut [P])| {
+            let (mut kept, mut start) = (0, 0);
+            for end in ends {
+                let mut last = None;
+                for edge in start..*end - first {
+                    let target = targets[edge];
+                    (targets[kept], payloads[kept]) = (target, payloads[edge]);
+                    kept += usize::from(last.replace(target) != Some(target));
+                }
+                start = std::mem::replace(end, kept) - first;
+            }
+            first..first + kept
+        };
+        let (left, mut kept) = (runs.into_par_iter().map(close_gaps).collect::<Vec<_>>(), 0);
+        for (edges, ends) in left.into_iter().zip(self.offsets[1..].chunks_mut(RUN)) {
+            self.targets.copy_within(edges.clone(), kept);
+            self.payloads.copy_within(edges.clone(), kept);
+            ends.iter_mut().for_each(|end| *end += kept);
+            kept += edges.len();
+        }
+        self.targets.truncate(kept);
+        self.payloads.truncate(kept);
+        self.payloads.shrink_to_fit();
+        self
     }
 
     pub fn split_payloads(self) -> (Rows<()>, Vec<P>) {
@@ -87,56 +108,111 @@ impl<P: Copy + Default + PartialOrd + Send + Sync> Rows<P> {
     }
 
     /// The reverse of each of `edges`; `payload` is given the edge's index here.
-    pub(super) fn reversed<Q: Send>(
+    pub(super) fn reversed<Q: Copy + Default + Send>(
         &self,
         edges: Range<usize>,
         payload: impl Fn(usize) -> Q + Sync,
-    ) -> Vec<Vec<Arc<Q>>> {
-        const RUN: usize = 1 << 18;
-        let lists = edges.clone().into_par_iter().step_by(RUN).map(|start| {
-            let edges = self.edges_in(start..edges.end.min(start + RUN));
-            edges
-                .map(|(edge, from)| Arc { source: self.targets[edge].0, target: from.0, payload: payload(edge) })
-                .collect()
+    ) -> Arcs<Q> {
+        let arcs = Arcs::new(self.offsets.len() - 1);
+        edges.clone().into_par_iter().step_by(BATCH).for_each(|start| {
+            let edges = self.edges_in(start..edges.end.min(start + BATCH));
+            arcs.add(edges.map(|(edge, from)| Arc {
+                source: self.targets[edge].0,
+                target: from.0,
+                payload: payload(edge),
+            }));
         });
-        lists.collect()
+        arcs
     }
 }
 
 /// One block's part of the rows.
-struct Block<'a, P> {
-    first_point: usize,
+struct Block<'a, P: Copy> {
+    entries: Vec<Entry<P>>,
     first_edge: usize,
     /// Where each point's row ends.
     ends: &'a mut [usize],
-    targets: &'a mut [u32],
+    targets: &'a mut [Point],
     payloads: &'a mut [P],
 }
 
+/// Into how many ranges the targets are divided before they go to their rows.
+const TARGET_RANGES: usize = 2048;
+
+/// The same entries in `spare`, in the order of those ranges. That leaves most rows sorted, for much less than it
+/// takes to sort each.
+fn roughly_by_target<'a, P: Copy + Default>(
+    entries: &[Entry<P>],
+    point_count: usize,
+    spare: &'a mut Vec<Entry<P>>,
+) -> &'a [Entry<P>] {
+    let (shift, mut next) = (point_count.div_ceil(TARGET_RANGES).next_power_of_two().ilog2(), [0; TARGET_RANGES]);
+    let range = |entry: &Entry<P>| (entry.target >> shift) as usize % TARGET_RANGES;
+    entries.iter().for_each(|entry| next[range(entry)] += 1);
+    spare.resize(counts_to_starts(&mut next), Entry::default());
+    for entry in entries {
+        spare[next[range(entry)]] = *entry;
+        next[range(entry)] += 1;
+    }
+    spare
+}
+
 impl<P: Copy + Default + PartialOrd> Block<'_, P> {
-    fn fill<'a, I: Iterator<Item = &'a Arc<P>>>(self, arcs: impl Fn() -> I)
-    where
-        P: 'a,
-    {
-        arcs().for_each(|arc| self.ends[arc.source as usize - self.first_point] += 1);
-        let mut total = 0;
-        for slot in self.ends.iter_mut() {
-            total += std::mem::replace(slot, total);
-        }
-        let mut edges = vec![(0, P::default()); total];
-        arcs().for_each(|arc| {
-            let slot = &mut self.ends[arc.source as usize - self.first_point];
-            edges[*slot] = (arc.target, arc.payload);
+    fn fill(self, point_count: usize, spare: &mut Vec<Entry<P>>) {
+        // Short rows are quick to sort, and a hub's block would take too much memory twice.
+        let is_worth_it = (TARGET_RANGES.max(6 * self.ends.len())..1 << 22).contains(&self.entries.len());
+        let entries = if is_worth_it { roughly_by_target(&self.entries, point_count, spare) } else { &self.entries };
+        entries.iter().for_each(|entry| self.ends[usize::from(entry.row)] += 1);
+        progress::advance(counts_to_starts(self.ends));
+        for &Entry { payload, target, row } in entries {
+            let slot = &mut self.ends[usize::from(row)];
+            (self.targets[*slot], self.payloads[*slot]) = (Point(target), payload);
             *slot += 1;
-        });
-        let mut start = 0;
-        for end in self.ends.iter_mut() {
-            edges[start..*end].sort_unstable_by(|first, second| first.partial_cmp(second).unwrap_or(Ordering::Equal));
+        }
+        let (mut start, mut pairs) = (0, Vec::new());
+        for end in self.ends {
+            sort_row(&mut self.targets[start..*end], &mut self.payloads[start..*end], &mut pairs);
             start = *end;
             *end += self.first_edge;
         }
-        for (index, (target, payload)) in edges.into_iter().enumerate() {
-            (self.targets[index], self.payloads[index]) = (target, payload);
-        }
     }
+}
+
+/// By insertion while that has little to do.
+fn sort_row<P: Copy + PartialOrd>(targets: &mut [Point], payloads: &mut [P], pairs: &mut Vec<(Point, P)>) {
+    let order =
+        |first: &(Point, P), second: &(Point, P)| first.0.cmp(&second.0).then_with(|| lighter_first(first.1, second.1));
+    let mut moves_left = 4 * targets.len();
+    for next in 1..targets.len() {
+        if targets[next - 1] < targets[next] {
+            continue;
+        }
+        let (own, mut slot) = ((targets[next], payloads[next]), next);
+        while slot > 0 && order(&own, &(targets[slot - 1], payloads[slot - 1])).is_lt() {
+            (targets[slot], payloads[slot]) = (targets[slot - 1], payloads[slot - 1]);
+            slot -= 1;
+        }
+        (targets[slot], payloads[slot]) = own;
+        let Some(left) = moves_left.checked_sub(next - slot) else {
+            pairs.clear();
+            pairs.extend(targets.iter().copied().zip(payloads.iter().copied()));
+            // A plain key sorts without branches. Parallel edges are rare.
+            pairs.sort_unstable_by_key(|pair| pair.0);
+            pairs
+                .chunk_by_mut(|first, second| first.0 == second.0)
+                .for_each(|parallel| parallel.sort_unstable_by(order));
+            return targets
+                .iter_mut()
+                .zip(payloads)
+                .zip(pairs)
+                .for_each(|((target, payload), pair)| (*target, *payload) = *pair);
+        };
+        moves_left = left;
+    }
+}
+
+/// NaN comes last.
+pub(super) fn lighter_first<W: PartialOrd>(first: W, second: W) -> Ordering {
+    let is_nan = |weight: &W| weight.partial_cmp(weight).is_none();
+    first.partial_cmp(&second).unwrap_or_else(|| is_nan(&first).cmp(&is_nan(&second)))
 }

@@ -3,9 +3,9 @@
 //! Points and edges have the same indices on every rank, and every rank has all offsets. Its other arrays are as long
 //! as the whole graph's, but only its own rows are filled; the rest are pages that were never touched.
 
-use super::{Arc, Point, Rows};
-use crate::ranks::{self, CONTROL, GRAPH, Partition, Wire};
-use std::mem::ManuallyDrop;
+use super::build::untouched_points;
+use super::{Arc, Arcs, BATCH, Rows};
+use crate::ranks::{self, GRAPH, Partition, Wire};
 
 /// What an edge can carry on its way into a graph.
 pub trait Payload: Copy + Default + PartialOrd + Send + Sync + Wire {}
@@ -29,17 +29,15 @@ impl<P: Wire> Wire for Arc<P> {
 
 /// Gives each rank about as many edges. An edge counts at both its ends, so that in-edges are balanced too and
 /// `makeUndirected` need not move any point.
-pub(crate) fn balanced<P>(point_count: usize, lists: &[Vec<Arc<P>>]) -> Partition {
+pub(crate) fn balanced<P: Payload>(arcs: &Arcs<P>) -> Partition {
     const MOST_BLOCKS: usize = 1 << 18;
+    let point_count = arcs.point_count();
     if ranks::count() == 1 {
         return Partition::even(point_count);
     }
     let shift = point_count.div_ceil(MOST_BLOCKS).next_power_of_two().ilog2();
     let mut costs = vec![0; point_count.div_ceil(1 << shift)];
-    for arc in lists.iter().flatten() {
-        costs[(arc.source >> shift) as usize] += 1;
-        costs[(arc.target >> shift) as usize] += 1;
-    }
+    arcs.for_each(|arc| [arc.source, arc.target].into_iter().for_each(|end| costs[(end >> shift) as usize] += 1));
     ranks::sum(GRAPH, &mut costs);
     let mut total = 0;
     // A point costs as much as an edge. Each block goes to the rank whose share has its middle.
@@ -53,25 +51,21 @@ pub(crate) fn balanced<P>(point_count: usize, lists: &[Vec<Arc<P>>]) -> Partitio
     })
 }
 
-/// Points of which none has been touched.
-pub(super) fn untouched_points(count: usize) -> Vec<Point> {
-    let mut numbers = ManuallyDrop::new(vec![0u32; count]);
-    // SAFETY: a `Point` is a transparent `u32`, and `numbers` gives up its memory.
-    unsafe { Vec::from_raw_parts(numbers.as_mut_ptr().cast(), count, numbers.capacity()) }
-}
-
 impl<P: Payload> Rows<P> {
     /// Sends each arc to the owner of its source, and builds this rank's rows, with its edges numbered from 0.
-    pub(crate) fn of_owners(owners: &Partition, mut lists: Vec<Vec<Arc<P>>>) -> Self {
-        if ranks::count() > 1 {
-            let most = ranks::all_gather(CONTROL, lists.len()).into_iter().max().unwrap_or_default();
-            lists.resize_with(most, Vec::new);
-            for list in &mut lists {
-                let arcs = std::mem::take(list).into_iter();
-                *list = ranks::route(GRAPH, arcs.map(|arc| (owners.owner(arc.source as usize), arc)));
-            }
+    pub(crate) fn of_owners(owners: &Partition, arcs: Arcs<P>) -> Self {
+        /// Only one of this many parts is under way at a time.
+        const PARTS: usize = 32;
+        if ranks::count() == 1 {
+            return Self::build(arcs);
         }
-        Self::build(owners.total(), lists)
+        let own = Arcs::new(owners.total());
+        let parts = PARTS.min(arcs.blocks.len().div_ceil(ranks::count()));
+        for part in 0..parts {
+            let leaving = arcs.take_part(part, parts).map(|arc| (owners.owner(arc.source as usize), arc));
+            ranks::route(GRAPH, leaving).chunks(BATCH).for_each(|batch| own.add(batch.iter().copied()));
+        }
+        Self::build(own)
     }
 
     /// Moves this rank's rows to where they stand among those of all ranks.
@@ -89,6 +83,6 @@ impl<P: Payload> Rows<P> {
         all_targets[edges.own()].copy_from_slice(&targets);
         drop(targets);
         all_payloads[edges.own()].copy_from_slice(&payloads);
-        Self { offsets, targets: all_targets, payloads: all_payloads }
+        Self { offsets, targets: all_targets.into(), payloads: all_payloads }
     }
 }

@@ -1,6 +1,7 @@
 //! Copies of other ranks' rows, for loops that look past their own points' edges.
 
-use super::distribute::{Payload, untouched_points};
+use super::build::untouched_points;
+use super::distribute::Payload;
 use super::{Derived, Graph, Point, Rows, Structure};
 use crate::mpi::Links;
 use crate::ranks::{self, Wire};
@@ -25,7 +26,7 @@ impl<P: Payload> Rows<P> {
                 .flat_map(row)
                 .for_each(|edge| (targets[edge], payloads[edge]) = <(Point, P)>::read(&mut bytes));
         }
-        Self { offsets: self.offsets.clone(), targets, payloads }
+        Self { offsets: self.offsets.clone(), targets: targets.into(), payloads }
     }
 }
 

@@ -37,6 +37,7 @@ impl DoubleEndedIterator for Points {
 }
 
 /// Consecutive edges, each with its source, which is tracked and not stored.
+#[derive(Clone)]
 pub struct EdgeRange<'a> {
     offsets: &'a [usize],
     edges: Range<usize>,

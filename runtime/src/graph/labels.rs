@@ -1,30 +1,104 @@
 //! What the input file calls each point.
 
 use super::Point;
+use hashbrown::HashTable;
+use rustc_hash::FxBuildHasher;
+use std::hash::BuildHasher;
+use std::sync::Arc;
 
 #[derive(Clone)]
 pub enum Labels {
     /// Consecutive numbers, from this one.
     From(u64),
     /// Rising numbers, one for each point.
-    Numbers(Vec<u64>),
+    Numbers(Arc<Vec<u64>>),
+    Names(Arc<Names>),
 }
 
 impl Labels {
+    pub(crate) fn of_numbers(rising: Vec<u64>) -> Self {
+        match rising[..] {
+            [] => Self::From(0),
+            [first, ..] if rising[rising.len() - 1] - first == rising.len() as u64 - 1 => Self::From(first),
+            _ => Self::Numbers(rising.into()),
+        }
+    }
+
+    /// None for a name.
+    #[inline]
+    pub(crate) fn number(&self, point: Point) -> Option<u64> {
+        match self {
+            Self::From(first) => Some(first + u64::from(point.0)),
+            Self::Numbers(numbers) => Some(numbers[point.index()]),
+            Self::Names(_) => None,
+        }
+    }
+
     pub(super) fn of(&self, point: Point) -> Vec<u8> {
-        let number = match self {
-            Self::From(first) => first + u64::from(point.0),
-            Self::Numbers(numbers) => numbers[point.index()],
-        };
-        number.to_string().into_bytes()
+        match self {
+            Self::Names(names) => names.get(point.0).to_vec(),
+            _ => itoa::Buffer::new().format(self.number(point).unwrap_or_default()).into(),
+        }
     }
 
     pub(super) fn find(&self, label: &[u8], point_count: usize) -> Option<Point> {
-        let number: u64 = str::from_utf8(label).ok()?.trim().parse().ok()?;
+        let number = || str::from_utf8(label).ok()?.trim().parse::<u64>().ok();
         let index = match self {
-            Self::From(first) => usize::try_from(number.checked_sub(*first)?).ok()?,
-            Self::Numbers(numbers) => numbers.binary_search(&number).ok()?,
+            Self::From(first) => usize::try_from(number()?.checked_sub(*first)?).ok()?,
+            Self::Numbers(numbers) => numbers.binary_search(&number()?).ok()?,
+            Self::Names(names) => names.find(label).or_else(|| names.find(label.trim_ascii()))? as usize,
         };
         (index < point_count).then_some(Point(index as u32))
+    }
+}
+
+/// Distinct texts, numbered in the order in which they were added. All share one allocation.
+#[derive(Default)]
+pub struct Names {
+    text: Vec<u8>,
+    ends: Vec<usize>,
+    numbers: HashTable<u32>,
+}
+
+fn nth<'a>(text: &'a [u8], ends: &[usize], number: u32) -> &'a [u8] {
+    &text[(number as usize).checked_sub(1).map_or(0, |before| ends[before])..ends[number as usize]]
+}
+
+impl Names {
+    pub fn count(&self) -> usize {
+        self.ends.len()
+    }
+
+    pub fn get(&self, number: u32) -> &[u8] {
+        nth(&self.text, &self.ends, number)
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = &[u8]> + Clone {
+        (0..self.count() as u32).map(|number| self.get(number))
+    }
+
+    #[inline]
+    pub fn find(&self, name: &[u8]) -> Option<u32> {
+        self.numbers.find(FxBuildHasher.hash_one(name), |&number| self.get(number) == name).copied()
+    }
+
+    /// Whether it is new.
+    pub fn add(&mut self, name: &[u8]) -> bool {
+        if self.find(name).is_some() {
+            return false;
+        }
+        self.text.extend_from_slice(name);
+        self.ends.push(self.text.len());
+        let hash = |&number: &u32| FxBuildHasher.hash_one(nth(&self.text, &self.ends, number));
+        self.numbers.insert_unique(FxBuildHasher.hash_one(name), (self.ends.len() - 1) as u32, hash);
+        true
+    }
+}
+
+impl<N: AsRef<[u8]>> FromIterator<N> for Names {
+    fn from_iter<I: IntoIterator<Item = N>>(all: I) -> Self {
+        let mut names = Self::default();
+        all.into_iter().for_each(|name| _ = names.add(name.as_ref()));
+        names
     }
 }

@@ -1,7 +1,10 @@
 //! A graph's structure in compressed sparse rows. Its properties, the weights too, are separate columns.
 
+mod arcs;
 mod build;
+mod compact;
 mod distribute;
+pub mod generate;
 #[cfg(feature = "mpi")]
 mod halo;
 mod iter;
@@ -9,11 +12,12 @@ mod labels;
 mod reshape;
 mod topology;
 
-pub use build::{Arc, Rows};
+pub use arcs::{Arc, Arcs, BATCH};
+pub use build::Rows;
 pub use distribute::Payload;
 pub(crate) use distribute::balanced;
 pub use iter::{EdgeRange, Points};
-pub use labels::Labels;
+pub use labels::{Labels, Names};
 pub use reshape::EdgeMap;
 pub(crate) use reshape::Extent;
 #[cfg(any(feature = "gpu", feature = "mpi"))]
@@ -21,12 +25,13 @@ pub(crate) use topology::no_edge;
 pub use topology::{Topology, View};
 
 use crate::formats;
-use crate::memory::{Cells, Column, Scalar, lock};
+use crate::memory::{Array, Cells, Column, Scalar, lock};
 use crate::ranks::Partition;
-use crate::{settings, stop};
+use crate::stop;
 use rayon::prelude::*;
 use std::any::Any;
 use std::collections::BTreeMap;
+use std::num::Wrapping;
 use std::sync::{self, Mutex, OnceLock};
 
 /// A point's index in its graph. An edge's index is a `usize`, so there is room for more than 2^32 edges.
@@ -89,13 +94,28 @@ pub struct Graph(sync::Arc<Structure>);
 
 impl Default for Graph {
     fn default() -> Self {
-        Self::new(Rows::build(0, Vec::new()), true, Labels::From(0), Partition::even(0))
+        Self::new(Rows::build(Arcs::new(0)), true, Labels::From(0), Partition::even(0))
     }
 }
 
 impl Graph {
     pub fn new(out: Rows<()>, directed: bool, labels: Labels, point_owners: Partition) -> Self {
         Self(sync::Arc::new(Structure::new(out, directed, labels, point_owners)))
+    }
+
+    /// The same for rows whose edges may be in any order.
+    pub(crate) fn in_any_order(
+        out: Rows<()>,
+        by_target: bool,
+        directed: bool,
+        labels: Labels,
+        owners: Partition,
+    ) -> Self {
+        Self(sync::Arc::new(Structure { by_target, ..Structure::new(out, directed, labels, owners) }))
+    }
+
+    pub fn labels(&self) -> &Labels {
+        &self.0.labels
     }
 
     pub fn point_owners(&self) -> &Partition {
@@ -119,9 +139,6 @@ impl Graph {
     #[inline(never)]
     fn read_structure(&mut self, path: &[u8]) {
         self.load::<()>(path);
-        if settings::undirected() {
-            self.make_undirected(NO_WEIGHTS);
-        }
     }
 
     /// Reads a file and returns its weights.
@@ -131,15 +148,10 @@ impl Graph {
 
     fn read_any<W: Weighted>(&mut self, path: &[u8]) -> Column<W> {
         let own = self.load(path);
-        let mut weights = Column::placed(own, self.edge_owners());
-        if settings::undirected() {
-            let map = self.make_undirected(&weights);
-            weights.follow(&map, 1);
-        }
-        weights
+        Column::placed(own, self.edge_owners())
     }
 
-    fn load<W: formats::Weight>(&mut self, path: &[u8]) -> Vec<W> {
+    fn load<W: formats::Weight>(&mut self, path: &[u8]) -> Array<W> {
         *self = Self::default();
         let (graph, weights) = formats::read(&crate::libc::path_from(path)).unwrap_or_else(|error| stop::error(error));
         *self = graph;
@@ -184,6 +196,20 @@ impl Graph {
             outgoing.into_iter().eq(incoming.entries(point))
         });
         !crate::ranks::all_gather(crate::ranks::CONTROL, is_matched).contains(&false)
+    }
+
+    /// Whether each edge has a reverse, by a 64-bit hash in which the two cancel out. It needs no in-edges.
+    pub(crate) fn seems_symmetric(&self) -> bool {
+        let hash = |from: u32, to: u32| {
+            let pair = (u64::from(from) << 32 | u64::from(to)).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+            let wide = u128::from(pair ^ pair >> 29) * 0xd6e8_feb8_6659_fd93;
+            Wrapping(wide as u64 ^ (wide >> 64) as u64)
+        };
+        let of_row = |from: usize| -> Wrapping<u64> {
+            self.out_neighbours(Point(from as u32)).map(|to| hash(from as u32, to.0) - hash(to.0, from as u32)).sum()
+        };
+        let own: Wrapping<u64> = self.point_owners().own().into_par_iter().map(of_row).sum();
+        crate::ranks::all_gather(crate::ranks::CONTROL, own.0).into_iter().fold(0, u64::wrapping_add) == 0
     }
 
     /// Whether each point's edges are in the order of their targets.

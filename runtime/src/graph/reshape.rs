@@ -1,10 +1,10 @@
 //! Operations that rearrange a graph's edges. Each tells where the edges came from, for their properties.
 
-use super::{Graph, Point, Rows, Structure, Topology};
+use super::build::lighter_first;
+use super::{Graph, Point, Rows, Topology};
 use crate::memory::{Cells, Place, Scalar};
 use crate::ranks::{self, CONTROL, Partition};
 use rayon::prelude::*;
-use std::cmp::Ordering;
 use std::sync::Arc;
 
 /// For each of this rank's edges after a change, the edge that it was before. See [`crate::memory::Column::follow`].
@@ -20,12 +20,6 @@ pub(crate) enum Extent {
     All(Partition, Partition),
 }
 
-/// NaN comes last.
-fn compare<W: PartialOrd>(first: W, second: W) -> Ordering {
-    let is_nan = |weight: &W| weight.partial_cmp(weight).is_none();
-    first.partial_cmp(&second).unwrap_or_else(|| is_nan(&first).cmp(&is_nan(&second)))
-}
-
 /// With [`super::NO_WEIGHTS`] all edges weigh 0.
 fn weight_of<W: Scalar>(weights: &Cells<W>, edge: usize) -> W {
     weights.get(edge).map(Place::get).unwrap_or_default()
@@ -37,7 +31,7 @@ type Entry<W> = (Point, (usize, W));
 /// By the other end, and then by weight.
 fn sorted<W: Scalar>(edges: impl Iterator<Item = Entry<W>>) -> Vec<Entry<W>> {
     let mut edges: Vec<_> = edges.collect();
-    edges.sort_by(|first, second| first.0.cmp(&second.0).then_with(|| compare(first.1.1, second.1.1)));
+    edges.sort_by(|first, second| first.0.cmp(&second.0).then_with(|| lighter_first(first.1.1, second.1.1)));
     edges
 }
 
@@ -59,7 +53,7 @@ impl Graph {
             for reverse in sorted(incoming.entries(point)) {
                 row.extend(std::iter::from_fn(|| outgoing.next_if(|own| own.0 < reverse.0)));
                 let own = outgoing.next_if(|own| own.0 == reverse.0);
-                row.push(own.filter(|own| compare(own.1.1, reverse.1.1).is_le()).unwrap_or(reverse));
+                row.push(own.filter(|own| lighter_first(own.1.1, reverse.1.1).is_le()).unwrap_or(reverse));
             }
             row.extend(outgoing);
             without_weights(row)
@@ -104,7 +98,7 @@ impl Graph {
 
     fn lightest_first<W: PartialOrd>(&self, point: Point, weight: impl Fn(usize) -> W) -> Vec<(Point, usize)> {
         let mut row: Vec<_> = self.out_edges(point).collect();
-        row.sort_by(|first, second| compare(weight(first.1), weight(second.1)));
+        row.sort_by(|first, second| lighter_first(weight(first.1), weight(second.1)));
         row
     }
 
@@ -138,8 +132,9 @@ impl Graph {
         }
         let (targets, origins) = edges;
         offsets.resize(owners.total() + 1, edge_count);
-        let out = Rows { offsets, targets, payloads: vec![(); edge_count] }.placed(&owners);
-        self.0 = Arc::new(Structure { by_target, ..Structure::new(out, directed, self.0.labels.clone(), owners) });
+        let out =
+            Rows { offsets: offsets.into(), targets: targets.into(), payloads: vec![(); edge_count] }.placed(&owners);
+        *self = Self::in_any_order(out, by_target, directed, self.0.labels.clone(), owners);
         EdgeMap { origins, extent: Extent::All(former, self.edge_owners().clone()) }
     }
 }

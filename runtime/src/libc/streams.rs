@@ -194,6 +194,14 @@ impl Process {
         array
     }
 
+    /// All that is left of a file, on every rank.
+    pub(crate) fn read_rest(&self, file: Pointer, bytes: &mut Vec<u8>) -> io::Result<usize> {
+        match lock(&self.files).open.get_mut(&file.0) {
+            Some(Stream::Input { source, .. }) => source.read_to_end(bytes),
+            _ => Err(io::Error::other("it has been closed")),
+        }
+    }
+
     pub fn fgetc(&self, file: Pointer, at: &str) -> i32 {
         self.read(file, at, |scanner| scanner.bytes(1, false).first().map_or(EOF, |&byte| byte.into()))
     }

@@ -29,8 +29,11 @@ fn zero_pages(size: usize) -> *mut u8 {
 /// Only an aligned run of this size can become one page.
 const HUGE_PAGE: usize = 2 << 20;
 
+/// A smaller block is within reach of the TLB anyway, and a huge page takes longer to hand out than its parts.
+const LEAST_FOR_HUGE_PAGES: usize = 8 << 20;
+
 fn huge_zero_pages(size: usize) -> *mut u8 {
-    if size < HUGE_PAGE {
+    if size < LEAST_FOR_HUGE_PAGES {
         return zero_pages(size);
     }
     let roomy = zero_pages(size.saturating_add(HUGE_PAGE));

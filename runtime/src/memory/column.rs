@@ -1,6 +1,6 @@
 //! One array per property.
 
-use super::{Place, Scalar, Shared};
+use super::{Array, Place, Scalar, Shared};
 use crate::graph::{EdgeMap, Extent, Point};
 use crate::ranks::{self, Partition};
 use crate::stop;
@@ -13,7 +13,7 @@ pub type Cells<T> = [Shared<T>];
 
 /// A property or a shared array. Its elements change through `&self`, its length only through `&mut self`.
 #[derive(Default)]
-pub struct Column<T: Scalar>(Vec<Shared<T>>);
+pub struct Column<T: Scalar>(Array<Shared<T>>);
 
 /// Below this many elements, copying is quicker than waking another thread.
 const COPY_GRAIN: usize = 1 << 15;
@@ -35,13 +35,13 @@ impl<T: Scalar> Column<T> {
         let start = unsafe { alloc::alloc_zeroed(layout) }.cast::<Shared<T>>();
         // SAFETY: `start` comes from the global allocator with the layout of `length` elements. `Shared<T>` is
         // an atomic integer (`Bits` is sealed), for which zero bytes are a value.
-        (!start.is_null()).then(|| Self(unsafe { Vec::from_raw_parts(start, length, length) }))
+        (!start.is_null()).then(|| Self(unsafe { Vec::from_raw_parts(start, length, length) }.into()))
     }
 
     /// A column of `length` elements, each computed from its index.
     pub fn tabulate(length: usize, value: impl Fn(usize) -> T + Sync) -> Self {
         let indices = (0..length).into_par_iter().with_min_len(COPY_GRAIN);
-        Self(indices.map(|index| Shared::new(value(index))).collect())
+        Self(indices.map(|index| Shared::new(value(index))).collect::<Vec<_>>().into())
     }
 
     pub fn copy_of(source: &Cells<T>) -> Self {
@@ -58,12 +58,12 @@ impl<T: Scalar> Column<T> {
     }
 
     /// A column of which this rank has only its `own` values.
-    pub(crate) fn placed(own: Vec<T>, owners: &Partition) -> Self {
+    pub(crate) fn placed(own: Array<T>, owners: &Partition) -> Self {
         if own.len() == owners.total() {
             return own.into();
         }
         let column = Self::zeroed(owners.total());
-        column.0[owners.own()].iter().zip(own).for_each(|(cell, value)| cell.set(value));
+        column.0[owners.own()].iter().zip(own.iter()).for_each(|(cell, value)| cell.set(*value));
         column
     }
 
@@ -134,7 +134,13 @@ impl<T: Scalar> Storage for Column<T> {
 
 impl<T: Scalar> From<Vec<T>> for Column<T> {
     fn from(values: Vec<T>) -> Self {
-        Self(values.into_iter().map(Shared::new).collect())
+        Array::from(values).into()
+    }
+}
+
+impl<T: Scalar> From<Array<T>> for Column<T> {
+    fn from(values: Array<T>) -> Self {
+        Self(values.into_cells())
     }
 }
 

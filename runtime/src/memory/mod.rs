@@ -2,11 +2,14 @@
 
 #[cfg(all(feature = "standalone", target_os = "linux"))]
 mod allocator;
+mod array;
 mod column;
 pub mod heap;
 mod place;
 mod scalar;
 
+pub use array::Array;
+pub(crate) use array::Frozen;
 pub use column::{Cells, Column, Storage};
 pub use heap::Pointer;
 pub use place::{Exclusive, Outcome, Place, Shared};

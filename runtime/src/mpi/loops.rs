@@ -52,10 +52,12 @@ impl Running {
     pub fn finish_with(self, last: impl FnOnce()) {
         requests::answer_to_the_end();
         ranks::set_in_loop(false);
-        let (printed, written) = (libc::process().take_held_back(), heap::take_written());
+        RAND.set(None);
+        let (mut printed, written) = (libc::process().take_held_back(), heap::take_written());
         let all = ranks::all_gather(CONTROL, [!printed.is_empty(), !written.is_empty(), DRAWS.load(Relaxed) > 0]);
         for sender in (0..ranks::count()).filter(|&sender| all[sender][0]) {
-            libc::process().put_held_back(&ranks::send_to_first(FILES, sender, || printed.clone()), self.0);
+            libc::process()
+                .put_held_back(&ranks::send_to_first(FILES, sender, || std::mem::take(&mut printed)), self.0);
         }
         if all.iter().any(|it| it[1]) {
             heap::spread(written);

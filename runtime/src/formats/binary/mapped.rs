@@ -1,0 +1,106 @@
+//! Using a `.fgraph` file's arrays where they are. Weights are copied only into another type.
+
+use super::native::{HEADER, Header};
+use super::number;
+use super::stored::{converted, disorderly_rows, stray_edge};
+use crate::formats::bytes::Bytes;
+use crate::formats::fault::{Fault, Outcome, agreed};
+use crate::formats::{Loaded, Options, Weight, WeightType, memory};
+use crate::graph::{Graph, Point, Rows};
+use crate::memory::{Array, Frozen};
+use crate::ops::first_where;
+use crate::ranks::{self, CONTROL, Partition};
+use rayon::prelude::*;
+use std::ops::Range;
+use std::sync::Arc;
+
+/// How many elements a thread takes at a time.
+const RUN: usize = 1 << 19;
+
+/// Gives each rank about as many points and edges together.
+fn by_size(offsets: &[usize]) -> Partition {
+    let points = offsets.len() - 1;
+    let point_at = |step: usize| first_where(0..points, |point| offsets[point] + point >= step);
+    Partition::even(points + offsets[points]).map(point_at)
+}
+
+/// Checks that the `own` edges lead to points, and returns whether each row is in the order of its targets.
+fn check_targets(offsets: &[usize], targets: &[Point], own: Range<usize>) -> Outcome<bool> {
+    let (points, edges) = (offsets.len() - 1, offsets[own.start]..offsets[own.end]);
+    // Both are counted without a branch.
+    let of_run = |start: usize| {
+        let run = &targets[start..edges.end.min(start + RUN + 1)];
+        let strays: u32 = run.iter().map(|target| u32::from(target.0 >= points as u32)).sum();
+        let falls: u32 = run.iter().zip(&run[1..]).map(|(target, next)| u32::from(target > next)).sum();
+        let rows =
+            offsets.partition_point(|&row| row <= start)..offsets.partition_point(|&row| row < start + run.len());
+        let between_rows =
+            rows.filter(|&row| offsets[row] != offsets[row - 1] && targets[offsets[row] - 1] > targets[offsets[row]]);
+        (strays == 0, falls as usize == between_rows.count())
+    };
+    let both = |one: (bool, bool), other: (bool, bool)| (one.0 && other.0, one.1 && other.1);
+    match edges.clone().into_par_iter().step_by(RUN).map(of_run).reduce(|| (true, true), both) {
+        (true, is_sorted) => Ok(is_sorted),
+        (false, _) => {
+            let edge = edges.into_iter().find(|&edge| targets[edge].index() >= points).unwrap_or_default();
+            Err(stray_edge(edge, targets[edge].0.into(), points))
+        }
+    }
+}
+
+fn copy_run<W: Weight, const WIDTH: usize>(
+    words: &[u8],
+    stored: WeightType,
+    first: usize,
+    run: &mut [W],
+) -> Outcome<()> {
+    let words = words[WIDTH * first..].chunks_exact(WIDTH).map(|word| number::<WIDTH>(word, 0).unwrap_or_default());
+    for (edge, (weight, word)) in (first..).zip(run.iter_mut().zip(words)) {
+        *weight = W::of_word(converted(word, stored, W::TYPE, edge)?);
+    }
+    Ok(())
+}
+
+fn weights<W: Weight>(bytes: &Bytes, start: usize, stored: WeightType, edges: Range<usize>) -> Outcome<Array<W>> {
+    let is_in_place = stored == W::TYPE && stored != WeightType::Unused && ranks::count() == 1;
+    let map = is_in_place.then(|| bytes.private_mapping(start..start + edges.len() * stored.bytes())).flatten();
+    if let Some(weights) = map.and_then(Array::<W>::in_private_mapping)
+        && weights.par_chunks(RUN).all(|run| run.iter().fold(true, |all, it| all & it.partial_cmp(it).is_some()))
+    {
+        return Ok(weights);
+    }
+    let mut weights = vec![W::default(); edges.len()];
+    let fill = |(index, run): (usize, &mut [W])| {
+        let first = edges.start + index * RUN;
+        let copied = match stored.bytes() {
+            _ if W::TYPE == WeightType::Unused => None,
+            0 => {
+                run.fill(W::of_word(W::TYPE.one()));
+                None
+            }
+            4 => copy_run::<W, 4>(&bytes[start..], stored, first, run).err(),
+            _ => copy_run::<W, 8>(&bytes[start..], stored, first, run).err(),
+        };
+        bytes.release(start + first * stored.bytes()..start + (first + run.len()) * stored.bytes());
+        copied
+    };
+    weights.par_chunks_mut(RUN).enumerate().find_map_first(fill).map_or(Ok(weights.into()), Err)
+}
+
+pub(in crate::formats) fn map_native<W: Weight>(bytes: &Arc<Bytes>, options: &Options) -> Outcome<Loaded<W>> {
+    let header = Header::of(bytes)?;
+    memory::check_room(header.points, header.edges, W::TYPE.bytes(), options).map_err(Fault::new)?;
+    let (layout, edges, file) = (header.layout(bytes)?, header.edges as usize, bytes.clone() as Frozen);
+    let offsets: Array<usize> = Array::in_file(&file, HEADER..layout.targets);
+    let targets: Array<Point> = Array::in_file(&file, layout.targets..layout.targets + 4 * edges);
+    if offsets[0] != 0 || offsets[offsets.len() - 1] != edges || !offsets.is_sorted() {
+        return Err(disorderly_rows());
+    }
+    let owners = by_size(&offsets);
+    let is_sorted = agreed(check_targets(&offsets, &targets, owners.own()))?;
+    let by_target = !ranks::all_gather(CONTROL, is_sorted).contains(&false);
+    let weights = agreed(weights(bytes, layout.weights, header.weights, owners.map(|point| offsets[point]).own()))?;
+    let (rows, labels) = (Rows { offsets, targets, payloads: vec![(); edges] }, header.labels(bytes, &layout)?);
+    let graph = Graph::in_any_order(rows, by_target, header.is_directed, labels, owners);
+    Ok(Loaded { graph, weights, is_weighted: header.weights != WeightType::Unused })
+}

@@ -1,0 +1,171 @@
+//! Falcon's own binary format, `.fgraph`. `docs/input.md` gives its layout.
+
+use super::stored::{Numbers, StoredRows, disorderly_rows};
+use super::{check_size, number, short_header};
+use crate::formats::bytes::Bytes;
+use crate::formats::fault::{Fault, Outcome};
+use crate::formats::reading::{Found, Listing, Reading};
+use crate::formats::{Weight, WeightType};
+use crate::graph::{Labels, Names};
+use crate::progress;
+use crate::ranks::{self, CONTROL, Partition};
+use crc32fast::Hasher;
+use rayon::prelude::*;
+
+/// A transfer that clears high bits or changes line endings changes it.
+pub(super) const MAGIC: [u8; 8] = *b"\x89FGRAPH\n";
+const VERSION: u32 = 1;
+pub(super) const HEADER: usize = 40;
+const CHECKSUM: usize = 4;
+
+/// By their codes in the header.
+const WEIGHT_TYPES: [WeightType; 6] = [WeightType::Unused, i32::TYPE, i64::TYPE, u64::TYPE, f32::TYPE, f64::TYPE];
+
+const CONSECUTIVE: u8 = 0;
+const NUMBERS: u8 = 1;
+const NAMES: u8 = 2;
+
+pub(in crate::formats) struct Header {
+    pub is_directed: bool,
+    pub weights: WeightType,
+    label_kind: u8,
+    pub points: u64,
+    pub edges: u64,
+    /// The first of consecutive labels, or the bytes of all names.
+    label_figure: u64,
+}
+
+/// Where each part starts.
+pub(super) struct Layout {
+    pub targets: usize,
+    pub weights: usize,
+    labels: usize,
+}
+
+impl Header {
+    /// The weights get the narrowest type that holds all values of theirs.
+    pub fn new(points: usize, edges: usize, is_directed: bool, weights: WeightType, labels: &Labels) -> Self {
+        let weights = match weights {
+            _ if WEIGHT_TYPES.contains(&weights) => weights,
+            _ if weights.bytes() < 4 => i32::TYPE,
+            _ => i64::TYPE,
+        };
+        let (label_kind, label_figure) = match labels {
+            Labels::From(first) => (CONSECUTIVE, *first),
+            Labels::Numbers(_) => (NUMBERS, 0),
+            Labels::Names(names) => (NAMES, names.iter().map(|name| name.len() as u64).sum()),
+        };
+        Self { is_directed, weights, label_kind, points: points as u64, edges: edges as u64, label_figure }
+    }
+
+    pub fn to_bytes(&self) -> Vec<u8> {
+        let weight_code = WEIGHT_TYPES.iter().position(|&it| it == self.weights).unwrap_or_default() as u8;
+        let counts = [self.points, self.edges, self.label_figure].map(u64::to_le_bytes);
+        [
+            &MAGIC,
+            &VERSION.to_le_bytes()[..],
+            &[self.is_directed.into(), weight_code, self.label_kind, 0],
+            counts.as_flattened(),
+        ]
+        .concat()
+    }
+
+    pub(super) fn of(bytes: &[u8]) -> Outcome<Self> {
+        if bytes.len() < HEADER {
+            return Err(short_header());
+        } else if !bytes.starts_with(&MAGIC) {
+            return Err(Fault::new("this is not a Falcon binary graph, or it has been copied as text"));
+        }
+        let version = number::<4>(bytes, 8).unwrap_or_default();
+        if version != u64::from(VERSION) {
+            return Err(Fault::new(format!(
+                "this file has version {version} of the binary format, and this falconc knows version {VERSION}; use a newer falconc"
+            )));
+        }
+        let &[is_directed @ (0 | 1), weight_code @ 0..=5, label_kind @ CONSECUTIVE..=NAMES, 0] = &bytes[12..16] else {
+            return Err(damaged("its header has an unknown code"));
+        };
+        let [points, edges, label_figure] = [16, 24, 32].map(|at| number::<8>(bytes, at).unwrap_or_default());
+        let weights = WEIGHT_TYPES[usize::from(weight_code)];
+        Ok(Self { is_directed: is_directed == 1, weights, label_kind, points, edges, label_figure })
+    }
+
+    /// Checks the file's size and its checksum.
+    pub(super) fn layout(&self, bytes: &Bytes) -> Outcome<Layout> {
+        let (points, edges) = (u128::from(self.points), u128::from(self.edges));
+        let targets = HEADER as u128 + 8 * (points + 1);
+        let weights = targets + (4 * edges).next_multiple_of(8);
+        let labels = weights + (edges * self.weights.bytes() as u128).next_multiple_of(8);
+        let label_bytes = [0, 8 * points, 8 * points + u128::from(self.label_figure)][usize::from(self.label_kind)];
+        check_size(bytes, labels + label_bytes + CHECKSUM as u128, self.points, self.edges)?;
+        if number::<CHECKSUM>(bytes, bytes.len() - CHECKSUM) != Some(checksum(bytes).into()) {
+            return Err(damaged("its checksum is wrong"));
+        }
+        Ok(Layout { targets: targets as usize, weights: weights as usize, labels: labels as usize })
+    }
+
+    pub(super) fn labels(&self, bytes: &[u8], layout: &Layout) -> Outcome<Labels> {
+        let numbers = (0..self.points as usize).map(|point| Numbers::packed(layout.labels, 8).get(bytes, point));
+        let labels = match self.label_kind {
+            CONSECUTIVE => {
+                self.label_figure.checked_add(self.points.saturating_sub(1)).map(|_| Labels::From(self.label_figure))
+            }
+            NUMBERS => {
+                Some(Vec::from_iter(numbers)).filter(|all| all.is_sorted_by(|a, b| a < b)).map(Labels::of_numbers)
+            }
+            _ => {
+                let (text, mut start) = (&bytes[layout.labels + 8 * self.points as usize..bytes.len() - CHECKSUM], 0);
+                let names: Option<Names> =
+                    numbers.map(|end| text.get(std::mem::replace(&mut start, end as usize)..end as usize)).collect();
+                names.filter(|names| names.count() as u64 == self.points).map(|names| Labels::Names(names.into()))
+            }
+        };
+        labels.ok_or_else(|| damaged("its labels repeat or are out of order"))
+    }
+}
+
+fn damaged(symptom: &str) -> Fault {
+    Fault::new(format!("the file is damaged: {symptom}; convert the graph again"))
+}
+
+/// The CRC-32 of all that comes before the stored one. Ranks and threads share the work.
+fn checksum(bytes: &Bytes) -> u32 {
+    const RUN: usize = 4 << 20;
+    let shares = Partition::even(bytes.len() - CHECKSUM);
+    let own = shares.own();
+    progress::stage("checking", own.len());
+    let joined = |mut first: Hasher, second: Hasher| {
+        first.combine(&second);
+        first
+    };
+    let of_run = |start: usize| {
+        let (mut hasher, run) = (Hasher::new(), start..own.end.min(start + RUN));
+        hasher.update(&bytes[run.clone()]);
+        progress::advance(run.len());
+        if ranks::count() > 1 {
+            bytes.release(run);
+        }
+        hasher
+    };
+    let of_own = own.clone().into_par_iter().step_by(RUN).map(of_run).reduce(Hasher::new, joined).finalize();
+    let of_ranks = ranks::all_gather(CONTROL, of_own).into_iter().enumerate();
+    of_ranks
+        .map(|(rank, sum)| Hasher::new_with_initial_len(sum, shares.of(rank).len() as u64))
+        .fold(Hasher::new(), joined)
+        .finalize()
+}
+
+/// Edge by edge, for when the graph cannot be used as it is stored.
+pub(in crate::formats) fn read(bytes: &Bytes, reading: Reading) -> Outcome<Found> {
+    let header = Header::of(bytes)?;
+    let listing = if header.is_directed { Listing::Directed } else { Listing::Twice };
+    let (points, layout) = (reading.begin(header.points, header.edges, listing)?, header.layout(bytes)?);
+    if number::<8>(bytes, HEADER) != Some(0) {
+        return Err(disorderly_rows());
+    }
+    let weights = (header.weights != WeightType::Unused)
+        .then(|| (Numbers::packed(layout.weights, header.weights.bytes()), header.weights));
+    let (ends, targets) = (Numbers::packed(HEADER + 8, 8), Numbers::packed(layout.targets, 4));
+    StoredRows { points, edges: header.edges as usize, ends, targets, weights }.read(bytes, reading)?;
+    Ok(Found { listing, labels: Some(header.labels(bytes, &layout)?), is_weighted: weights.is_some() })
+}

@@ -1,0 +1,72 @@
+//! What is wrong with a file, and where.
+
+use super::ReadError;
+use super::text::line_number;
+use crate::progress;
+use crate::ranks::{self, CONTROL};
+use std::path::Path;
+
+#[derive(Default)]
+pub(super) struct Fault {
+    /// In a text, of a byte of the line to blame. Lines need counting only once there is a fault.
+    pub offset: Option<usize>,
+    pub cause: String,
+    pub is_about_weight_type: bool,
+    /// Whether the cause starts with the name of another file, which is to blame.
+    pub is_elsewhere: bool,
+}
+
+pub(super) type Outcome<T> = Result<T, Fault>;
+
+impl Fault {
+    #[cold]
+    pub fn new(cause: impl Into<String>) -> Self {
+        Self { cause: cause.into(), ..Self::default() }
+    }
+
+    pub fn at(self, offset: usize) -> Self {
+        Self { offset: Some(offset), ..self }
+    }
+
+    pub fn in_file(self, name: &str, bytes: &[u8]) -> ReadError {
+        let message = match self.offset {
+            _ if self.is_elsewhere => self.cause,
+            Some(offset) => format!("{name}:{}: {}", line_number(bytes, offset), self.cause),
+            None => format!("{name}: {}", self.cause),
+        };
+        ReadError { message, is_about_weight_type: self.is_about_weight_type }
+    }
+}
+
+impl From<ReadError> for Fault {
+    fn from(error: ReadError) -> Self {
+        Self { is_elsewhere: true, ..Self::new(error.message) }
+    }
+}
+
+/// The fault of the first rank that has one, on all of them.
+pub(super) fn agreed<T>(outcome: Outcome<T>) -> Outcome<T> {
+    let Some(first) = ranks::all_gather(CONTROL, outcome.is_err()).iter().position(|&failed| failed) else {
+        return outcome;
+    };
+    let own = outcome.err().unwrap_or_default();
+    let cause = String::from_utf8_lossy(&ranks::list_from(CONTROL, first, || own.cause.into_bytes())).into_owned();
+    let offset = ranks::list_from(CONTROL, first, || Vec::from_iter(own.offset)).pop();
+    Err(Fault { offset, cause, ..own })
+}
+
+/// A field as it may be shown in a one-line message.
+pub(super) fn shown(field: &[u8]) -> String {
+    let start = String::from_utf8_lossy(&field[..field.len().min(40)]);
+    let escaped =
+        start.chars().map(|letter| if letter.is_control() { letter.escape_debug().to_string() } else { letter.into() });
+    escaped.chain((field.len() > 40).then(|| "...".to_owned())).collect()
+}
+
+/// Tells of a reading of the file that the user may not have meant.
+pub(super) fn warn(path: &Path, message: &str) {
+    if ranks::rank() == 0 {
+        progress::erase();
+        eprintln!("note: {}: {message}", super::shown_path(path));
+    }
+}

@@ -1,0 +1,134 @@
+//! Lines of `SOURCE TARGET [WEIGHT]`, as SNAP, GAP, spreadsheets and scripts write them.
+
+use super::fields::Line;
+use super::layout::Layout;
+use super::lines::Text;
+use super::notes::{self, Notes};
+use super::numbering::{Ends, Numbering};
+use super::pieces::Pieces;
+use super::table::WeightColumn;
+use super::{encoding, ids};
+use crate::formats::fault::{Fault, Outcome, shown, warn};
+use crate::formats::reading::{Found, Listing, Reading};
+use crate::formats::{Options, WeightType};
+use crate::graph::{Labels, Names};
+use crate::ranks::{self, CONTROL};
+
+/// Points that something other than the edges lists.
+pub(super) struct Listed {
+    pub labels: Labels,
+    pub count: usize,
+    /// For messages.
+    pub list: String,
+}
+
+pub(in crate::formats) fn read(text: Text, reading: Reading) -> Outcome<Found> {
+    let Notes { is_undirected, points } = Notes::of(text.opening_comments(), reading)?;
+    let says_undirected = |comment: Line| comment.text().to_ascii_lowercase().starts_with(b"# undirected graph");
+    if !is_undirected && !reading.options.undirected && text.opening_comments().any(says_undirected) {
+        warn(
+            reading.path,
+            "a comment calls this graph undirected; set FALCON_UNDIRECTED=1 to read each edge in both directions",
+        );
+    }
+    if text.lines().with_comments().next().is_none() {
+        warn(reading.path, "this file is empty, so the graph has no points");
+    }
+    let mut options = reading.options.clone();
+    options.header_lines = options.header_lines.or(notes::say(text, "header").then_some(1));
+    read_edges(
+        text,
+        points,
+        if is_undirected { Listing::Twice } else { Listing::Directed },
+        Reading { options: &options, ..reading },
+    )
+}
+
+/// Without `listed` points, they are the ids that occur.
+pub(super) fn read_edges(text: Text, listed: Option<Listed>, listing: Listing, reading: Reading) -> Outcome<Found> {
+    let has_names =
+        listed.as_ref().map(|listed| matches!(listed.labels, Labels::Names(_))).or(reading.options.has_names);
+    let layout = Layout::of(text, &Options { has_names, ..reading.options.clone() }, reading.weights)?;
+    let (table, body) = (&layout.table, layout.body);
+    let is_weighted = table.weight != WeightColumn::None;
+    // If the guess is wrong, or the file, the two passes below find out which.
+    if let Some(bound) = ids::likely_bound(table, body).filter(|_| listed.is_none())
+        && reading.begin(bound, 0, listing).is_ok()
+        && Ends::among(&Numbering::run(0, bound)).read(table, body, reading).is_ok()
+    {
+        return Ok(Found { listing, labels: None, is_weighted });
+    }
+    let (Listed { labels, count, list }, edges) = match listed {
+        Some(listed) => (listed, 0),
+        None => {
+            let (labels, count, edges) = if table.syntax.has_names {
+                let (names, edges) = ids::names(table, body, reading.weights)?;
+                let names = if layout.has_signed_ids { in_rising_order(names) } else { names };
+                let count = names.count();
+                (Labels::Names(names.into()), count, edges)
+            } else {
+                let (numbers, edges) = ids::numbers(table, body, reading.weights)?;
+                let count = numbers.len();
+                (Labels::of_numbers(numbers), count, edges)
+            };
+            (Listed { labels, count, list: "the file as it was a moment ago".to_owned() }, edges)
+        }
+    };
+    reading.begin(count as u64, edges as u64, listing)?;
+    let labels = match &labels {
+        Labels::Names(names) => {
+            layout.possible_header.iter().try_for_each(|line| check_first_edge(&layout, line))?;
+            read_named(&layout, names, &list, reading)?;
+            encoding::in_utf8(names, reading.path)?.map_or_else(|| labels.clone(), |names| Labels::Names(names.into()))
+        }
+        _ => {
+            Ends { list: Some(&list), ..Ends::among(&Numbering::of(&labels, count)) }.read(table, body, reading)?;
+            labels
+        }
+    };
+    Ok(Found { listing, labels: Some(labels), is_weighted })
+}
+
+/// If all of them are integers.
+fn in_rising_order(names: Names) -> Names {
+    let numbered = names.iter().map(|name| Some((str::from_utf8(name).ok()?.parse::<i128>().ok()?, name)));
+    let Some(mut numbered) = numbered.collect::<Option<Vec<_>>>() else { return names };
+    numbered.sort_unstable();
+    numbered.into_iter().map(|pair| pair.1).collect()
+}
+
+fn read_named(layout: &Layout, names: &Names, list: &str, reading: Reading) -> Outcome<()> {
+    let point = |name: &[u8]| {
+        names.find(name).ok_or_else(|| Fault::new(format!("point `{}` is not listed in {list}", shown(name))))
+    };
+    let outcome = Pieces::of(layout.body, "reading").map_all(|_, piece| {
+        let mut batch = reading.batch();
+        layout.table.named_rows(piece, reading.weights, |[source, target], weight| {
+            batch.push(point(&source)?, point(&target)?, weight);
+            Ok(())
+        })
+    });
+    outcome.map(drop)
+}
+
+/// A first line whose names occur in no other edge may as well be a header.
+fn check_first_edge(layout: &Layout, first: &Line) -> Outcome<()> {
+    let (fields, mut below) = (first.filled_fields(), layout.body);
+    let own: Vec<_> = layout.table.ends.iter().filter_map(|&end| fields.get(end)).collect();
+    if own.len() < 2 || own[0] == own[1] || own.iter().any(|name| super::numbers::is_number(name)) {
+        return Ok(());
+    }
+    below.next_data();
+    let pieces = Pieces::of(below, "checking the first line");
+    // Finding one ends the search as a fault would.
+    let search = pieces.map(0..pieces.count(), |_, piece| {
+        layout.table.named_rows(piece, WeightType::Unused, |ends, _| {
+            if ends.iter().any(|name| own.contains(&name)) { Err(Fault::default()) } else { Ok(()) }
+        })
+    });
+    if ranks::all_gather(CONTROL, search.is_err()).contains(&true) {
+        return Ok(());
+    }
+    let (source, target, above) = (shown(own[0]), shown(own[1]), layout.lines_above);
+    Err(first.fault(format!("`{source}` and `{target}` occur only here; set FALCON_HEADER={} if this is a header, or FALCON_HEADER={above} if it is an edge", above + 1)))
+}

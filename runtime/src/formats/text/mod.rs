@@ -1,0 +1,62 @@
+//! The text formats, and telling them apart.
+
+pub(super) mod counted;
+mod dialect;
+pub(super) mod dimacs;
+pub(super) mod edge_list;
+mod encoding;
+mod fields;
+mod header;
+mod ids;
+pub(super) mod konect;
+mod layout;
+pub(super) mod ldbc;
+mod lines;
+pub(super) mod matrix_market;
+pub(super) mod metis;
+pub(super) mod notes;
+mod numbering;
+mod numbers;
+mod pieces;
+mod plain_rows;
+mod table;
+
+pub(super) use encoding::decoded;
+pub(super) use lines::{Text, line_number};
+
+use super::fault::Outcome;
+use super::{Format, Options, extension};
+use fields::Line;
+use std::path::Path;
+
+/// The content decides. The name counts only where that may fit two formats, or where another file belongs to it.
+pub(super) fn recognise(text: Text, path: &Path, options: &Options) -> Outcome<Format> {
+    let is_named_edge_list = ["el", "wel", "csv", "tsv", "e", "edges", "edgelist"].contains(&&*extension(path));
+    let is_described_as_edge_list =
+        options.header_lines.is_some() || options.columns.is_some() || options.has_names == Some(true);
+    Ok(if matrix_market::recognises(text) || extension(path) == "mtx" {
+        Format::MatrixMarket
+    } else if konect::recognises(text) {
+        Format::Konect
+    } else if ldbc::recognises(path) {
+        Format::Ldbc
+    } else if is_described_as_edge_list || notes::say(text, "header") || notes::say(text, "edges") {
+        Format::EdgeList
+    } else if dimacs::recognises(text) {
+        Format::Dimacs
+    } else if !is_named_edge_list && metis::recognises(text, path)? {
+        Format::Metis
+    } else if counted::recognises(text, is_named_edge_list)? {
+        Format::Counted
+    } else {
+        Format::EdgeList
+    })
+}
+
+fn check_edge_count(header: &Line, declared: u64, found: usize) -> Outcome<()> {
+    if declared == found as u64 {
+        return Ok(());
+    }
+    let hint = if declared > found as u64 { "; is the file cut short?" } else { "" };
+    Err(header.fault(format!("the header declares {declared} edges, but the file has {found}{hint}")))
+}

@@ -1,0 +1,182 @@
+//! The types that a file's weights can be read as. A weight travels as its type's 64-bit word.
+
+use super::fault::Fault;
+use crate::graph::Payload;
+use crate::memory::Scalar;
+use std::fmt;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum WeightType {
+    /// The program does not use them: any number will do.
+    Unused,
+    Integer {
+        bytes: u8,
+        is_signed: bool,
+    },
+    Float,
+    Double,
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Value {
+    Integer(i128),
+    Real(f64),
+}
+
+/// Why a number cannot be a weight.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Misfit {
+    NotANumber,
+    Fraction,
+    TooLarge,
+}
+
+impl fmt::Display for Value {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Integer(number) => write!(formatter, "{number}"),
+            Self::Real(number) => write!(formatter, "{number:?}"),
+        }
+    }
+}
+
+impl WeightType {
+    pub(super) fn bytes(self) -> usize {
+        match self {
+            Self::Unused => 0,
+            Self::Integer { bytes, .. } => bytes.into(),
+            Self::Float => 4,
+            Self::Double => 8,
+        }
+    }
+
+    /// The weight of an edge that the file gives none.
+    pub(super) fn one(self) -> u64 {
+        self.word(Value::Integer(1)).unwrap_or(1)
+    }
+
+    /// An integer type takes only what it holds exactly; a real one rounds.
+    #[inline(always)]
+    pub(super) fn word(self, value: Value) -> Result<u64, Misfit> {
+        match (self, value) {
+            (_, Value::Real(number)) if number.is_nan() => Err(Misfit::NotANumber),
+            (Self::Unused, _) => Ok(0),
+            (Self::Integer { bytes, is_signed }, _) => {
+                let number = match value {
+                    Value::Integer(number) => number,
+                    Value::Real(number) if number.fract() == 0.0 => number as i128,
+                    Value::Real(_) => return Err(Misfit::Fraction),
+                };
+                let end = 1i128 << (8 * bytes - u8::from(is_signed));
+                (if is_signed { -end } else { 0 }..end)
+                    .contains(&number)
+                    .then_some(number as u64)
+                    .ok_or(Misfit::TooLarge)
+            }
+            (Self::Float, Value::Integer(number)) => {
+                Ok(i64::try_from(number).map_or_else(|_| number as f32, |it| it as f32).to_word())
+            }
+            (Self::Double, Value::Integer(number)) => {
+                Ok(i64::try_from(number).map_or_else(|_| number as f64, |it| it as f64).to_word())
+            }
+            (Self::Float, Value::Real(number)) if number.is_finite() != (number as f32).is_finite() => {
+                Err(Misfit::TooLarge)
+            }
+            (Self::Float, Value::Real(number)) => Ok((number as f32).to_word()),
+            (Self::Double, Value::Real(number)) => Ok(number.to_word()),
+        }
+    }
+
+    /// The same for a number that most types hold as it is.
+    #[inline(always)]
+    pub(super) fn word_of_small(self, number: u32) -> Option<u64> {
+        match self {
+            Self::Unused | Self::Integer { bytes: 4.., .. } if number <= i32::MAX as u32 => Some(number.into()),
+            _ => self.word(Value::Integer(number.into())).ok(),
+        }
+    }
+
+    /// Only the type's own bytes of the word count.
+    #[inline(always)]
+    pub(super) fn value(self, word: u64) -> Value {
+        let unused_bits = 64 - 8 * self.bytes() as u32;
+        match self {
+            Self::Unused => Value::Integer(1),
+            Self::Integer { is_signed: true, .. } => {
+                Value::Integer(((word << unused_bits) as i64 >> unused_bits).into())
+            }
+            Self::Integer { .. } => Value::Integer((word << unused_bits >> unused_bits).into()),
+            Self::Float => Value::Real(f32::from_word(word).into()),
+            Self::Double => Value::Real(f64::from_word(word)),
+        }
+    }
+
+    pub(super) fn negative(self, word: u64) -> Result<u64, Misfit> {
+        self.word(match self.value(word) {
+            Value::Integer(number) => Value::Integer(-number),
+            Value::Real(number) => Value::Real(-number),
+        })
+    }
+
+    /// `subject` is as in "the weight `2.5`".
+    #[cold]
+    pub(super) fn fault(self, subject: impl fmt::Display, misfit: Misfit) -> Fault {
+        let (name, wider) = match self {
+            Self::Integer { bytes, is_signed } => {
+                let names = if is_signed {
+                    ["char", "short", "int", "long"]
+                } else {
+                    ["unsigned char", "unsigned short", "unsigned", "unsigned long"]
+                };
+                (names[bytes.ilog2() as usize], ["int", "int", "long", "double"][bytes.ilog2() as usize])
+            }
+            Self::Float => ("float", "double"),
+            Self::Double | Self::Unused => ("double", ""),
+        };
+        let cause = match misfit {
+            Misfit::NotANumber => "is not a number".to_owned(),
+            Misfit::Fraction => {
+                "is not an integer; call setWeightType(double) on the graph to use real weights".to_owned()
+            }
+            Misfit::TooLarge if wider.is_empty() => format!("does not fit in `{name}`"),
+            Misfit::TooLarge => format!("does not fit in `{name}`; call setWeightType({wider}) on the graph"),
+        };
+        Fault { is_about_weight_type: misfit != Misfit::NotANumber, ..Fault::new(format!("{subject} {cause}")) }
+    }
+}
+
+mod sealed {
+    /// Unsafe code relies on weights being plain numbers.
+    pub trait Number {}
+}
+
+impl sealed::Number for () {}
+
+pub trait Weight: Payload + sealed::Number {
+    const TYPE: WeightType;
+    fn of_word(word: u64) -> Self;
+}
+
+impl Weight for () {
+    const TYPE: WeightType = WeightType::Unused;
+
+    fn of_word(_: u64) {}
+}
+
+macro_rules! weight {
+    ($($type:ty),*: $kind:expr) => {$(
+        impl sealed::Number for $type {}
+
+        impl Weight for $type {
+            const TYPE: WeightType = $kind;
+
+            #[inline]
+            fn of_word(word: u64) -> Self {
+                Self::from_word(word)
+            }
+        }
+    )*};
+}
+weight!(i8, u8, i16, u16, i32, u32, i64, u64: WeightType::Integer { bytes: size_of::<Self>() as u8, is_signed: Self::MIN != 0 });
+weight!(f32: WeightType::Float);
+weight!(f64: WeightType::Double);

@@ -1,0 +1,155 @@
+//! An array that is in this process's memory or in a mapped file.
+
+use super::{Scalar, Shared};
+use crate::formats::Weight;
+use crate::graph::Point;
+use memmap2::MmapMut;
+use std::ops::{Deref, DerefMut, Range};
+use std::ptr::NonNull;
+use std::sync::Arc;
+
+/// Bytes that stay where they are, and as they are, for as long as they live.
+pub(crate) type Frozen = Arc<dyn AsRef<[u8]> + Send + Sync>;
+
+enum Keeper<T> {
+    Own(Vec<T>),
+    File(Frozen),
+    /// A mapping of its own, of which the system copies each page that is changed.
+    Private(MmapMut),
+}
+
+pub struct Array<T> {
+    /// Points into the keeper, so that reading does not ask which kind that is.
+    elements: NonNull<[T]>,
+    keeper: Keeper<T>,
+}
+
+// SAFETY: it owns its elements or shares unchanging ones, and every keeper can go to other threads.
+unsafe impl<T: Send + Sync> Send for Array<T> {}
+// SAFETY: `&self` only reads.
+unsafe impl<T: Send + Sync> Sync for Array<T> {}
+
+/// A number as files hold it, the low byte first.
+///
+/// # Safety
+/// Any bytes must be a value of the type.
+pub(crate) unsafe trait Stored: Copy {
+    const BYTES: usize;
+    fn decode(bytes: &[u8]) -> Self;
+}
+
+// SAFETY: it is a transparent `u32`.
+unsafe impl Stored for Point {
+    const BYTES: usize = 4;
+
+    fn decode(bytes: &[u8]) -> Self {
+        Self(u32::from_le_bytes(std::array::from_fn(|index| bytes[index])))
+    }
+}
+
+// SAFETY: it is an integer.
+unsafe impl Stored for usize {
+    const BYTES: usize = 8;
+
+    fn decode(bytes: &[u8]) -> Self {
+        u64::from_le_bytes(std::array::from_fn(|index| bytes[index])).try_into().unwrap_or(Self::MAX)
+    }
+}
+
+impl<T> Array<T> {
+    /// Copies only if this machine cannot use the numbers where they are.
+    pub(crate) fn in_file(file: &Frozen, range: Range<usize>) -> Self
+    where
+        T: Stored,
+    {
+        let bytes = &(**file).as_ref()[range];
+        // SAFETY: `Stored` allows any bytes.
+        match unsafe { bytes.align_to::<T>() } {
+            ([], elements, []) if cfg!(target_endian = "little") && size_of::<T>() == T::BYTES => {
+                Self { elements: elements.into(), keeper: Keeper::File(file.clone()) }
+            }
+            _ => bytes.chunks_exact(T::BYTES).map(T::decode).collect::<Vec<_>>().into(),
+        }
+    }
+
+    pub(crate) fn truncate(&mut self, length: usize)
+    where
+        T: Clone,
+    {
+        let mut own = match &mut self.keeper {
+            Keeper::Own(own) => std::mem::take(own),
+            _ => self.to_vec(),
+        };
+        own.truncate(length);
+        own.shrink_to_fit();
+        *self = own.into();
+    }
+}
+
+impl<T: Weight> Array<T> {
+    /// None if this machine cannot use the numbers where they are.
+    pub(crate) fn in_private_mapping(mut map: MmapMut) -> Option<Self> {
+        // SAFETY: a weight is an integer or a float, for which any bytes are a value.
+        let ([], elements, []) = (unsafe { map.align_to_mut::<T>() }) else { return None };
+        let elements = NonNull::from(elements);
+        cfg!(target_endian = "little").then_some(Self { elements, keeper: Keeper::Private(map) })
+    }
+}
+
+impl<T: Scalar> Array<T> {
+    pub(super) fn into_cells(self) -> Array<Shared<T>> {
+        let start = self.elements.cast::<Shared<T>>();
+        match self.keeper {
+            // A cell has its value's size and bytes.
+            Keeper::Private(map) if start.is_aligned() => Array {
+                elements: NonNull::slice_from_raw_parts(start, self.elements.len()),
+                keeper: Keeper::Private(map),
+            },
+            Keeper::Own(own) => own.into_iter().map(Shared::new).collect::<Vec<_>>().into(),
+            _ => self.iter().copied().map(Shared::new).collect::<Vec<_>>().into(),
+        }
+    }
+}
+
+impl<T> Default for Array<T> {
+    fn default() -> Self {
+        Vec::new().into()
+    }
+}
+
+impl<T> From<Vec<T>> for Array<T> {
+    fn from(mut own: Vec<T>) -> Self {
+        let start = NonNull::new(own.as_mut_ptr()).expect("a Vec's pointer is never null");
+        Self { elements: NonNull::slice_from_raw_parts(start, own.len()), keeper: Keeper::Own(own) }
+    }
+}
+
+impl<T: Clone> Clone for Array<T> {
+    fn clone(&self) -> Self {
+        match &self.keeper {
+            Keeper::File(file) => Self { elements: self.elements, keeper: Keeper::File(file.clone()) },
+            _ => self.to_vec().into(),
+        }
+    }
+}
+
+impl<T> Deref for Array<T> {
+    type Target = [T];
+
+    #[inline]
+    fn deref(&self) -> &[T] {
+        // SAFETY: the keeper holds the elements in place.
+        unsafe { self.elements.as_ref() }
+    }
+}
+
+/// Changes go to a copy of what a file holds.
+impl<T: Clone> DerefMut for Array<T> {
+    fn deref_mut(&mut self) -> &mut [T] {
+        if let Keeper::File(_) = self.keeper {
+            *self = self.to_vec().into();
+        }
+        // SAFETY: the elements are this array's own.
+        unsafe { self.elements.as_mut() }
+    }
+}
