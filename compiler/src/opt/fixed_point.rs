@@ -9,13 +9,14 @@ use super::relaxation::{self, Relaxation};
 use super::{Notes, Verdict, components, edges, obstacle, order, rounds};
 use crate::ir::*;
 
-fn judge(
-    program: &mut Program,
-    label: LabelId,
-    body: &Block,
-    kernel: &ForEach,
-    site: Site,
-) -> Verdict<(Relaxation, Option<Activity>)> {
+struct Judged {
+    relaxation: Relaxation,
+    activity: Option<Activity>,
+    /// The kernel as a loop over points, which tests a point once and not for each edge.
+    over_points: ForEach,
+}
+
+fn judge(program: &mut Program, label: LabelId, body: &Block, kernel: &ForEach, site: Site) -> Verdict<Judged> {
     let changes = Changes::of(program, body);
     changes.keeps_graphs()?;
     let over_points = edges::as_point_loop(program, kernel, site)?;
@@ -31,14 +32,13 @@ fn judge(
     let is_outside = |statement: &&Statement| !judged.iter().any(|it| std::ptr::eq(*it, *statement));
     match program.reachable(body).filter(is_outside).find(|it| written_column(it).is_some_and(is_tracked)) {
         Some(other) => obstacle(other.site, "this also changes what the rounds improve"),
-        None => Ok((relaxation, activity)),
+        None => Ok(Judged { relaxation, activity, over_points }),
     }
 }
 
 fn replacement(
     ir: &mut Builder,
-    kernel: &ForEach,
-    (relaxation, activity): (Relaxation, Option<Activity>),
+    Judged { relaxation, activity, over_points }: Judged,
     before: &mut Block,
     notes: &mut Notes,
 ) -> Block {
@@ -47,7 +47,7 @@ fn replacement(
     let in_order = order::worklist(ir, &relaxation, activity.as_ref());
     let settling = match activity {
         // The first round is the program's own. It leaves the points marked that have yet to be relaxed.
-        Some(_) => ir.branch(is_first, vec![ir.nested(kernel.clone())], in_order),
+        Some(_) => ir.branch(is_first, vec![ir.nested(over_points)], in_order),
         None => {
             let settled = components::where_possible(ir, &relaxation, in_order, notes);
             ir.when(is_first, settled)
@@ -77,11 +77,7 @@ pub fn settle_at_once(
     for (kernel, site) in candidates.map(|(kernel, site)| (kernel.clone(), site)).collect::<Vec<_>>() {
         match judge(program, label, body, &kernel, site) {
             Ok(judged) => {
-                replace_kernel(
-                    body,
-                    kernel.item,
-                    replacement(&mut Builder { program, site }, &kernel, judged, before, notes),
-                );
+                replace_kernel(body, kernel.item, replacement(&mut Builder { program, site }, judged, before, notes));
                 return true;
             }
             Err(obstacle) => notes.prevented(program, site, "priority order", obstacle),
