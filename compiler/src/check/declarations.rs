@@ -1,10 +1,11 @@
 //! Variables: where each one lives, and its first value.
 
 use super::facts::Fact;
+use super::inference::is_inferred;
 use super::scope::Meaning;
 use super::types::{Parent, Ty};
 use super::values::{Location, Lvalue, Owner, Value, Variable};
-use super::{Checked, Checker, fail};
+use super::{Checked, Checker, Failed, fail};
 use crate::diagnostic::error;
 use crate::ir::{self, Domain, Expr, ExprKind, Place, Resource, Scalar, StatementKind};
 use crate::source::Span;
@@ -37,11 +38,13 @@ fn implied_length(initializer: &Initializer) -> Option<usize> {
 
 impl Checker<'_> {
     pub(super) fn declaration(&mut self, declaration: &ast::Declaration) {
-        let base = self.base_type(&declaration.specifiers, declaration.span);
-        let base = self.report(base);
+        let specifiers = &declaration.specifiers;
+        let written = (!is_inferred(specifiers)).then(|| self.base_type(specifiers, declaration.span));
+        let written = written.map(|base| self.report(base));
         for declarator in &declaration.declarators {
-            let outcome = base.clone().map(|base| self.declarator(&declaration.specifiers, base, declarator));
-            if outcome.and_then(|outcome| self.report(outcome)).is_none() {
+            let base = written.clone().map_or_else(|| self.inferred(declarator), |base| base.ok_or(Failed(None)));
+            let outcome = base.and_then(|base| self.declarator(specifiers, base, declarator));
+            if self.report(outcome).is_none() {
                 self.bind(&declarator.name.text, declarator.name.span, Meaning::Broken);
             }
         }

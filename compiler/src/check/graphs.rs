@@ -2,7 +2,7 @@
 
 use super::conversions::is_string;
 use super::properties::{Kind, Origin, PropertyId};
-use super::types::Ty;
+use super::types::{BOOL, Ty};
 use super::values::Value;
 use super::{Checked, Checker, fail};
 use crate::diagnostic::{Diagnostic, error};
@@ -24,6 +24,7 @@ pub const METHODS: &[&str] = &[
     "sortEdges",
     "makeUndirected",
     "simplify",
+    "keepEdges",
     "setWeightType",
     "addPointProperty",
     "addEdgeProperty",
@@ -137,6 +138,23 @@ impl Checker<'_> {
         Ok(())
     }
 
+    fn edge_marks(&mut self, graph: GraphId, argument: &ast::Expr) -> Checked<ColumnId> {
+        match self.value(argument)? {
+            Value::Property(id)
+                if let property = &self.known.properties[id]
+                    && (property.graph, property.kind, &property.ty) == (graph, Kind::Edges, &BOOL) =>
+            {
+                Ok(property.leaves[0])
+            }
+            other => {
+                let name = &self.program.graphs[graph].name;
+                fail(self.expected(&format!("a `bool` property of the edges of `{name}`"), &other, argument.span).help(
+                    format!("declare one with `{name}.addEdgeProperty(kept, bool)`, set it, and pass `{name}.kept`"),
+                ))
+            }
+        }
+    }
+
     pub(super) fn graph_method(
         &mut self,
         graph: GraphId,
@@ -186,6 +204,12 @@ impl Checker<'_> {
                 let action = if text == "simplify" { GraphAction::Simplify } else { GraphAction::MakeUndirected };
                 self.act(Action::Graph(graph, action), Vec::new(), span);
             }
+            "keepEdges" => {
+                takes(self, 1, "graph.property")?;
+                self.require_serial("a graph's edges cannot be changed", span)?;
+                let marks = self.edge_marks(graph, &arguments[0])?;
+                self.act(Action::Graph(graph, GraphAction::KeepEdges(marks)), Vec::new(), span);
+            }
             "sortEdges" => {
                 self.arity(text, arguments, 0..=1, "[p]", span)?;
                 let point = arguments.iter().map(|point| self.point_of(graph, point)).collect::<Checked<_>>()?;
@@ -230,7 +254,7 @@ impl Checker<'_> {
                         .help("write `foreach (u In graph.commonNbrs(p, t))`"),
                 );
             }
-            "npoints" | "nedges" => {
+            "npoints" | "nedges" | "hasNames" => {
                 return fail(error(span, format!("`{text}` is not a function")).help("leave out the `()`"));
             }
             _ => {

@@ -11,7 +11,7 @@ use crate::ir::{Bound, CollectionQuery, Expr, GraphId, Op, Query, Scalar, Struct
 use crate::source::Span;
 use crate::syntax::ast::{self, ExprKind, Name};
 
-const GRAPH_MEMBERS: &[&str] = &["npoints", "nedges", "points", "edges", "isDirected"];
+const GRAPH_MEMBERS: &[&str] = &["npoints", "nedges", "points", "edges", "isDirected", "hasNames"];
 const POINT_MEMBERS: &[&str] = &["x", "label", "isdel", "outDegree", "inDegree", "outnbrs", "innbrs", "nbrs"];
 const EDGE_MEMBERS: &[&str] = &["src", "dst", "isdel", "nbrs", "nbr1", "nbr2"];
 
@@ -127,6 +127,7 @@ impl Checker<'_> {
             "nedges" => Value::Plain(self.query(graph, Query::EdgeCount, Vec::new(), Scalar::I64, span), LONG),
             _ if let Some(property) = self.find_property(graph, text, |_| true) => Value::Property(property),
             "isDirected" => Value::number(self.query(graph, Query::IsDirected, Vec::new(), Scalar::Bool, span)),
+            "hasNames" => Value::number(self.query(graph, Query::HasNames, Vec::new(), Scalar::Bool, span)),
             _ if let Some(id) = counted => {
                 let property = self.known.properties[id].clone();
                 self.learn(Fact::UsedAsArray, property.span);

@@ -12,6 +12,7 @@ mod expressions;
 mod facts;
 mod formats;
 mod graphs;
+mod inference;
 mod library;
 mod loops;
 mod members;
@@ -98,6 +99,8 @@ struct Pass<'a> {
     called: HashSet<Span>,
     /// The `addProperty` calls met so far.
     declared_properties: HashSet<Span>,
+    /// What each struct and property was first declared to hold.
+    declared_types: HashMap<(Span, String), Vec<types::Ty>>,
     /// Locals that keep their first value.
     fixed: HashSet<LocalId>,
     argv: Option<LocalId>,

@@ -69,6 +69,9 @@ impl Checker<'_> {
     pub(super) fn add_property(&mut self, mut property: Property) -> Checked<PropertyId> {
         let graph = property.graph;
         property.ty = if property.ty.parent() == Some(graph) { property.ty.with_parent(None) } else { property.ty };
+        if let Origin::Module(_) | Origin::BuiltIn { chosen: true } = property.origin {
+            self.require_same_types(property.span, format!("{graph:?}"), vec![property.ty.clone()])?;
+        }
         let domain = match property.kind {
             Kind::Points => Domain::Points(graph),
             Kind::Edges => Domain::Edges(graph),

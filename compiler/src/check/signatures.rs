@@ -1,11 +1,12 @@
 //! The types that a function's parameters and result take in one call.
 
+use super::inference::is_inferred;
 use super::properties::PropertyId;
 use super::scope::{Frame, Meaning, Scope};
 use super::types::{INT, Parent, Ty};
 use super::values::Value;
 use super::{Checked, Checker, Failed, fail};
-use crate::ir::{ColumnId, GraphId};
+use crate::ir::{ColumnId, Expr, GraphId};
 use crate::source::Span;
 use crate::syntax::ast;
 
@@ -72,6 +73,10 @@ impl<'a> Checker<'a> {
         let mut inputs: Vec<Option<Input>> = vec![None; function.parameters.len()];
         // The other parameters may name the graphs as parents, wherever those stand.
         for (index, parameter) in function.parameters.iter().enumerate() {
+            let follows_others = |it: &ast::Specifier| matches!(it, ast::Specifier::TypeOf(_));
+            if is_inferred(&parameter.ty.specifiers) || parameter.ty.specifiers.iter().any(follows_others) {
+                continue;
+            }
             let base = self.base_type(&parameter.ty.specifiers, parameter.ty.span)?;
             let graph = match argument(index) {
                 _ if base != Ty::Graph => continue,
@@ -95,7 +100,17 @@ impl<'a> Checker<'a> {
             if arguments.is_none() { Some(self.opaque_graph(function.name.span)?) } else { only(&self.frame().graphs) };
         for (index, parameter) in function.parameters.iter().enumerate() {
             if inputs[index].is_none() {
-                inputs[index] = Some(self.input(parameter, argument(index), graph)?);
+                let input = self.input(parameter, argument(index), graph)?;
+                // For `typeof` in the types that follow.
+                match (&parameter.name, &input) {
+                    (Some(name), Input::Property(id)) => self.frame_mut().properties.push((name.text.clone(), *id)),
+                    (Some(name), Input::Data(ty, _)) => {
+                        let value = Value::Plain(Expr::zero(ty.lowered()), ty.clone());
+                        self.bind(&name.text, name.span, Meaning::Value(value));
+                    }
+                    _ => {}
+                }
+                inputs[index] = Some(input);
             }
         }
         let returns_value = |kind: &ast::StatementKind| matches!(kind, ast::StatementKind::Return(Some(_)));
@@ -126,7 +141,14 @@ impl<'a> Checker<'a> {
 
     /// `graph` is the parent of a point or edge that brings none.
     fn input(&mut self, parameter: &ast::Parameter, argument: Option<&(Value, Span)>, graph: Parent) -> Checked<Input> {
-        let ty = match self.type_name(&parameter.ty)? {
+        let declared = if is_inferred(&parameter.ty.specifiers) {
+            Self::require_bare(&parameter.ty.shape, parameter.ty.span)?;
+            let (value, span) = argument.ok_or(Failed(None))?;
+            self.type_of_value(value, *span)?
+        } else {
+            self.type_name(&parameter.ty)?
+        };
+        let ty = match declared {
             Ty::Array(element, _) => Ty::Pointer(element),
             Ty::Pointer(target) if matches!(*target, Ty::Set(_)) => (*target).clone(),
             ty => ty,

@@ -10,7 +10,9 @@ use crate::source::Span;
 use crate::syntax::ast::{self, Name, Shape, Specifier, Suffix};
 use crate::syntax::{LIBRARY_TYPES, TYPE_WORDS};
 
-const QUALIFIERS: &[&str] = &["const", "static", "typedef"];
+pub fn is_qualifier(word: &Name) -> bool {
+    ["auto", "const", "static", "typedef"].contains(&&*word.text)
+}
 
 fn library_type(name: &str) -> Option<Ty> {
     Some(Ty::Number(match name {
@@ -87,13 +89,20 @@ impl Checker<'_> {
 
     /// Defines the structs and enums that the specifiers spell out.
     pub(super) fn base_type(&mut self, specifiers: &[Specifier], span: Span) -> Checked<Ty> {
+        if super::inference::is_inferred(specifiers) {
+            return fail(
+                error(span, "only a variable or a parameter can be `auto`")
+                    .help("write the type out, or `typeof(...)`"),
+            );
+        }
         let (mut words, mut others) = (Vec::new(), Vec::new());
         for specifier in specifiers {
             match specifier {
-                Specifier::Word(word) if QUALIFIERS.contains(&&*word.text) => {}
+                Specifier::Word(word) if is_qualifier(word) => {}
                 Specifier::Word(word) => words.push(&*word.text),
                 Specifier::Named(name) => others.push(self.named_type(name)?),
                 Specifier::LikeGraph(_) => others.push(Ty::Graph),
+                Specifier::TypeOf(expr) => others.push(self.type_of(expr)?),
                 Specifier::Struct { keyword, tag, fields } => {
                     others.push(self.nested(span, |this| this.struct_type(keyword, tag.as_ref(), fields.as_deref()))?);
                 }
@@ -181,6 +190,7 @@ impl Checker<'_> {
         if fields.is_empty() {
             return fail(error(span, "this struct has no fields").help("give it at least one"));
         }
+        self.require_same_types(span, String::new(), fields.iter().map(|field| field.ty.clone()).collect())?;
         self.program.structs[id].fields = fields.iter().map(|field| (field.name.clone(), field.ty.lowered())).collect();
         self.known.structs[id].fields = fields;
         self.require_data(&Ty::Struct(id), "a struct", span)

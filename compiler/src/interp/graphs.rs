@@ -82,6 +82,7 @@ impl Machine<'_> {
             Query::PointCount | Query::EndOfOwned => graph.point_count() as u64,
             Query::EdgeCount => graph.edge_count() as u64,
             Query::IsDirected => graph.is_directed().into(),
+            Query::HasNames => graph.has_names().into(),
             Query::OutDegree => graph.out_degree(point(0)).to_word(),
             Query::InDegree => graph.in_degree(point(0)).to_word(),
             Query::Source => graph.source(self.word(&operands[0]) as usize).to_word(),
@@ -120,13 +121,17 @@ impl Machine<'_> {
                     .iter()
                     .for_each(|&column| self.columns[column].follow(&map, self.program.columns[column].slots()));
             }
-            GraphAction::MakeUndirected | GraphAction::Simplify | GraphAction::SortEdges => {
+            GraphAction::MakeUndirected
+            | GraphAction::Simplify
+            | GraphAction::KeepEdges(_)
+            | GraphAction::SortEdges => {
                 let graph = &mut self.graphs[id];
                 let map = with_weight_type!(weight_type, W => {
                     let weights: Words<W> = weights.map_or_else(Words::default, |weights| retyped(&self.columns[weights]));
                     match action {
                         GraphAction::MakeUndirected => graph.make_undirected(&weights),
                         GraphAction::Simplify => graph.simplify(&weights),
+                        GraphAction::KeepEdges(marks) => graph.keep_edges(&self.columns[marks]),
                         _ => graph.sort_all_edges(&weights),
                     }
                 });

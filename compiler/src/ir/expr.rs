@@ -121,6 +121,7 @@ pub enum Query {
     PointCount,
     EdgeCount,
     IsDirected,
+    HasNames,
     /// The range of points that this rank owns.
     FirstOwned,
     EndOfOwned,

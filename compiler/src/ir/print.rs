@@ -121,6 +121,9 @@ impl Program {
             Action::Graph(graph, GraphAction::CopyOf(source)) => {
                 format!("{} = {}", self.graphs[graph].name, self.graphs[source].name)
             }
+            Action::Graph(graph, GraphAction::KeepEdges(marks)) => {
+                format!("{}.keep_edges[{}]", self.graphs[graph].name, self.columns[marks].name)
+            }
             Action::Graph(graph, action) => format!("{}.{}", self.graphs[graph].name, lowercase(action)),
             Action::Column(column, ColumnAction::CloneOf(source) | ColumnAction::CopyFrom(source)) => {
                 format!("{} = {}", self.columns[column].name, self.columns[source].name)

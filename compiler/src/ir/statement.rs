@@ -164,9 +164,11 @@ pub enum GraphAction {
     Write,
     /// Shares another graph's structure.
     CopyOf(GraphId),
-    /// These three also rearrange the graph's edge columns.
+    /// These four also rearrange the graph's edge columns.
     MakeUndirected,
     Simplify,
+    /// Those for which this edge column is not zero.
+    KeepEdges(ColumnId),
     /// Of the point that is its argument, or of all.
     SortEdges,
     /// Builds something ahead of the loops that need it. It changes no result.

@@ -213,7 +213,10 @@ impl Statement {
                     GraphAction::Read => reshaped.extend(weights),
                     GraphAction::Write => used.extend(weights),
                     GraphAction::CopyOf(source) => used.push(Resource::Graph(source)),
-                    GraphAction::MakeUndirected | GraphAction::Simplify | GraphAction::SortEdges => {
+                    GraphAction::MakeUndirected
+                    | GraphAction::Simplify
+                    | GraphAction::KeepEdges(_)
+                    | GraphAction::SortEdges => {
                         reshaped.extend(program.graphs[graph].edge_columns.iter().copied().map(Resource::Column));
                     }
                     GraphAction::Prepare(_) => {}

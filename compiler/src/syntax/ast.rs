@@ -62,6 +62,7 @@ pub enum Specifier {
     },
     /// `h.getType()`
     LikeGraph(Name),
+    TypeOf(Expr),
 }
 
 /// What a declarator adds to the specifiers: `(graph) *name[3]`.

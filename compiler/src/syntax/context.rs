@@ -118,6 +118,8 @@ fn classify_one<'s>(
         [Name(word), ..] if KEYWORDS.contains(&word) => Keyword(word),
         [Name(word), ..] if TYPE_WORDS.contains(&word) => TypeWord(word),
         [token @ Name(_), ..] if is_tag || after_type => token,
+        [Name("auto"), Name(next), ..] if !is_reserved(next) || TYPE_WORDS.contains(&next) => TypeWord("auto"),
+        [Name("typeof"), Symbol("("), ..] => Keyword("typeof"),
         [Name("section"), Symbol("{"), ..] => Keyword("section"),
         [Name("single"), Symbol("("), ..] if starts_statement => Keyword("single"),
         [Name("import"), Name(_) | Text(_), ..] if starts_statement => Keyword("import"),
@@ -148,7 +150,7 @@ fn classify_one<'s>(
 }
 
 fn starts_type(token: Option<Token>) -> bool {
-    matches!(token, Some(TypeWord(_) | TypeName(_) | Keyword("struct" | "struct_rec" | "enum")))
+    matches!(token, Some(TypeWord(_) | TypeName(_) | Keyword("struct" | "struct_rec" | "enum" | "typeof")))
 }
 
 fn is_reserved(word: &str) -> bool {

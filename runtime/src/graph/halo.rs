@@ -54,7 +54,7 @@ impl Graph {
                     incoming_edges: extended(&derived.incoming_edges, own(), links),
                     sources: derived.sources.clone(),
                     out_degrees: derived.out_degrees.clone(),
-                    attachments: Arc::default(),
+                    ..Derived::default()
                 },
             }))
         })

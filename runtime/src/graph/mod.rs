@@ -69,6 +69,8 @@ struct Derived {
     sources: OnceLock<Vec<Point>>,
     /// Half the bytes of the offsets, for loops that look up the degrees of points all over the graph.
     out_degrees: OnceLock<Vec<i32>>,
+    /// Whether each row rises strictly and has no loop.
+    is_simple: OnceLock<bool>,
     /// What a target keeps for this structure, such as its copy on a device.
     attachments: sync::Arc<Mutex<BTreeMap<String, Box<dyn Any + Send>>>>,
 }

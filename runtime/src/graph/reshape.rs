@@ -1,10 +1,11 @@
 //! Operations that rearrange a graph's edges. Each tells where the edges came from, for their properties.
 
-use super::build::lighter_first;
+use super::build::{lighter_first, untouched_points};
 use super::{Graph, Point, Rows, Topology};
-use crate::memory::{Cells, Place, Scalar};
+use crate::memory::{Cells, Place, Scalar, Shared};
 use crate::ranks::{self, CONTROL, Partition};
 use rayon::prelude::*;
+use std::ops::Range;
 use std::sync::Arc;
 
 /// For each of this rank's edges after a change, the edge that it was before. See [`crate::memory::Column::follow`].
@@ -19,6 +20,13 @@ pub(crate) enum Extent {
     /// With the owners of the edges before and after.
     All(Partition, Partition),
 }
+
+impl EdgeMap {
+    const UNCHANGED: Self = Self { origins: Vec::new(), extent: Extent::Run(0) };
+}
+
+/// How many points one thread takes at a time.
+const RUN: usize = 1024;
 
 /// With [`super::NO_WEIGHTS`] all edges weigh 0.
 fn weight_of<W: Scalar>(weights: &Cells<W>, edge: usize) -> W {
@@ -44,7 +52,7 @@ impl Graph {
     /// the lighter weight.
     pub fn make_undirected<W: Scalar>(&mut self, weights: &Cells<W>) -> EdgeMap {
         if !self.is_directed() {
-            return EdgeMap { origins: Vec::new(), extent: Extent::Run(0) };
+            return EdgeMap::UNCHANGED;
         }
         let incoming = self.0.own_in_edges(|edge| (edge, weight_of(weights, edge)));
         self.rebuild(false, true, |graph, point| {
@@ -62,12 +70,56 @@ impl Graph {
 
     /// Drops loops, and all but the lightest of parallel edges.
     pub fn simplify<W: Scalar>(&mut self, weights: &Cells<W>) -> EdgeMap {
+        if self.is_simple() {
+            return EdgeMap::UNCHANGED;
+        }
         self.rebuild(self.is_directed(), true, |graph, point| {
             let mut row = graph.sorted_row(point, weights);
             row.retain(|edge| edge.0 != point);
             row.dedup_by_key(|edge| edge.0);
             without_weights(row)
         })
+    }
+
+    fn is_simple(&self) -> bool {
+        let is_simple = |point: usize| {
+            let row = &self.0.out.targets[self.0.out.row(Point(point as u32))];
+            row.is_sorted_by(|first, second| first < second) && !row.contains(&Point(point as u32))
+        };
+        let check = || ranks::all_gather(CONTROL, self.point_owners().own().into_par_iter().all(is_simple));
+        self.is_by_target() && *super::derived(&self.0.derived.is_simple, || !check().contains(&false))
+    }
+
+    /// Drops the edges whose mark is zero. An edge may lose its reverse, so the graph becomes directed.
+    pub fn keep_edges<T: Scalar>(&mut self, marks: &Cells<T>) -> EdgeMap {
+        let (own, out) = (self.point_owners().own(), &self.0.out);
+        let is_kept = |mark: &Shared<T>| usize::from(mark.get().to_word() != 0);
+        let runs = Vec::from_iter(own.clone().step_by(RUN).map(|start| start..own.end.min(start + RUN)));
+        let count = |run: &Range<usize>| marks[out.offsets[run.start]..out.offsets[run.end]].iter().map(is_kept).sum();
+        let counts: Vec<usize> = runs.par_iter().map(count).collect();
+
+        let total = counts.iter().sum();
+        let (mut offsets, mut targets, mut origins) = (vec![0; own.end + 1], untouched_points(total), vec![0; total]);
+        let (mut free, mut parts, mut first) = ((&mut targets[..], &mut origins[..]), Vec::new(), 0);
+        for ((run, count), ends) in runs.into_iter().zip(counts).zip(offsets[own.start + 1..].chunks_mut(RUN)) {
+            let places = free.0.split_off_mut(..count).zip(free.1.split_off_mut(..count));
+            parts.push((run, first, ends, places.unwrap_or_default()));
+            first += count;
+        }
+        parts.into_par_iter().for_each(|(run, first, ends, (targets, origins))| {
+            let mut kept = 0;
+            for (point, end) in super::Points::new(run).zip(ends) {
+                // Each edge is written, and the next overwrites one that is dropped. That spares a branch.
+                for (target, edge) in self.out_edges(point) {
+                    if kept < targets.len() {
+                        (targets[kept], origins[kept]) = (target, edge);
+                    }
+                    kept += is_kept(&marks[edge]);
+                }
+                *end = first + kept;
+            }
+        });
+        self.replace_rows(offsets, (targets, origins), true, self.is_by_target())
     }
 
     fn sorted_row<W: Scalar>(&self, point: Point, weights: &Cells<W>) -> Vec<Entry<W>> {
@@ -109,9 +161,7 @@ impl Graph {
         by_target: bool,
         row: impl Fn(&Graph, Point) -> Vec<(Point, usize)> + Sync,
     ) -> EdgeMap {
-        const RUN: usize = 1024;
-        let (owners, former) = (self.point_owners().clone(), self.edge_owners().clone());
-        let own = owners.own();
+        let own = self.point_owners().own();
         let runs = own.clone().into_par_iter().step_by(RUN).map(|start| {
             let (mut degrees, mut edges) = (Vec::new(), Vec::new());
             for point in super::Points::new(start..own.end.min(start + RUN)) {
@@ -130,7 +180,18 @@ impl Graph {
             degrees.into_iter().for_each(|degree| offsets.push(offsets[offsets.len() - 1] + degree));
             edges.extend(run);
         }
-        let (targets, origins) = edges;
+        self.replace_rows(offsets, edges, directed, by_target)
+    }
+
+    /// This rank's edges are numbered from 0, and `offsets` goes up to its last point.
+    fn replace_rows(
+        &mut self,
+        mut offsets: Vec<usize>,
+        (targets, origins): (Vec<Point>, Vec<usize>),
+        directed: bool,
+        by_target: bool,
+    ) -> EdgeMap {
+        let (owners, former, edge_count) = (self.point_owners().clone(), self.edge_owners().clone(), targets.len());
         offsets.resize(owners.total() + 1, edge_count);
         let out =
             Rows { offsets: offsets.into(), targets: targets.into(), payloads: vec![(); edge_count] }.placed(&owners);

@@ -1,7 +1,7 @@
 //! The questions that a program asks of a graph's structure.
 
 use super::iter::{Common, source_of};
-use super::{Direction, EdgeRange, Graph, Point, Points, Structure};
+use super::{Direction, EdgeRange, Graph, Labels, Point, Points, Structure};
 use crate::ops::out_of_range;
 use crate::stop::fail;
 use std::borrow::Cow;
@@ -92,6 +92,11 @@ pub trait Topology {
             out_of_range("edge", index, self.edge_count(), "edges", at);
         }
         index as usize
+    }
+
+    /// Whether the labels are names, as opposed to numbers.
+    fn has_names(&self) -> bool {
+        matches!(self.view().structure.labels, Labels::Names(_))
     }
 
     fn label(&self, point: Point) -> Vec<u8> {

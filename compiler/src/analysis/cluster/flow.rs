@@ -198,7 +198,10 @@ impl Step<'_> {
         match action {
             GraphAction::Read => weights.iter().for_each(|&weights| self.overwrite(weights)),
             GraphAction::Write => weights.iter().for_each(|&weights| self.need(weights, Reach::OWN)),
-            GraphAction::MakeUndirected | GraphAction::Simplify | GraphAction::SortEdges => {
+            GraphAction::MakeUndirected
+            | GraphAction::Simplify
+            | GraphAction::KeepEdges(_)
+            | GraphAction::SortEdges => {
                 for &column in edge_columns {
                     self.need(column, Reach::OWN);
                     self.overwrite(column);

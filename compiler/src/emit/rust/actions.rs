@@ -111,11 +111,13 @@ impl Writer<'_> {
             }
             GraphAction::MakeUndirected => quote!(make_undirected),
             GraphAction::Simplify => quote!(simplify),
+            GraphAction::KeepEdges(_) => quote!(keep_edges),
             GraphAction::SortEdges if arguments.is_empty() => quote!(sort_all_edges),
             GraphAction::SortEdges => quote!(sort_edges),
         };
-        let weights = weights.map_or(quote!(NO_WEIGHTS), |weights| self.shared(weights));
-        let call = quote!(#graph.#method(#(#arguments,)* #weights));
+        let guide = if let GraphAction::KeepEdges(marks) = action { Some(Resource::Column(marks)) } else { weights };
+        let guide = guide.map_or(quote!(NO_WEIGHTS), |column| self.shared(column));
+        let call = quote!(#graph.#method(#(#arguments,)* #guide));
         if edge_columns.is_empty() {
             return call;
         }

@@ -264,6 +264,7 @@ impl Writer<'_> {
             Query::FirstOwned => (quote!(first_owned), false),
             Query::EndOfOwned => (quote!(end_of_owned), false),
             Query::IsDirected => (quote!(is_directed), false),
+            Query::HasNames => (quote!(has_names), false),
             Query::OutDegree => (quote!(out_degree), false),
             Query::InDegree => (quote!(in_degree), false),
             Query::Source => (quote!(source), false),

@@ -54,6 +54,9 @@ fn used_resources(program: &Program) -> BTreeSet<Resource> {
                     _ => false,
                 };
                 used.extend(weights.filter(|_| needs_weights).map(Resource::Column));
+                if let GraphAction::KeepEdges(marks) = action {
+                    used.insert(Resource::Column(marks));
+                }
                 used.extend(arguments.iter().flat_map(Expr::nodes).filter_map(Expr::resource));
             } else if sets_up(statement).is_none_or(|resource| used.contains(&resource)) {
                 used.extend(statement.resources(program).into_iter().map(|(resource, _)| resource));

@@ -349,6 +349,7 @@ impl Shader<'_> {
             Query::FirstOwned => self.host_value("firstOwned", whole.clone()),
             Query::EndOfOwned => self.host_value("endOfOwned", whole.clone()),
             Query::IsDirected => self.host_value("isDirected", whole.clone()),
+            Query::HasNames => self.host_value("hasNames", whole.clone()),
             Query::OutDegree => format!("i32({}_out_degree({operands}))", self.graph(id)),
             Query::InDegree => format!("i32({}_in_degree({operands}))", self.graph(id)),
             Query::Source => format!("{}_sources_load({operands})", self.graph(id)),
