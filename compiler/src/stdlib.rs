@@ -14,8 +14,12 @@ pub fn module(name: &str) -> Option<SourceFile> {
     Some(SourceFile { identity: format!("std:{name}"), name: format!("std/{name}.fal"), text: text.to_owned() })
 }
 
-/// One line for each module: its name, and the comment that it opens with.
+/// One line for each module: its name, and the comment that it opens with. Programs come first.
 pub fn listing() -> String {
     let summary = |text: &'static str| text.lines().next().unwrap_or_default().trim_start_matches('/').trim();
-    modules().map(|(name, text)| format!("std:{name:<14}{}\n", summary(text))).collect()
+    let lines = |are_programs: bool, prefix: &str| -> String {
+        let chosen = modules().filter(|(_, text)| text.contains("\nint main(") == are_programs);
+        chosen.map(|(name, text)| format!("{prefix}{name:<14}{}\n", summary(text))).collect()
+    };
+    format!("{}\nOnly for importing:\n{}", lines(true, "std:"), lines(false, "std."))
 }

@@ -1,9 +1,10 @@
-//! The plain examples against the GAP Benchmark Suite, on the same graph, source and threads.
+//! The plain examples and the library against the GAP Benchmark Suite, on the same graph, source and threads.
 //!
 //! ```text
-//! --gap FOLDER      with GAP's bfs, sssp, cc and pr_spmv, built elsewhere
+//! --gap FOLDER      with GAP's bfs, sssp, cc, pr_spmv, bc and tc, built elsewhere
 //! --scales 20,22    --graphs kronecker,uniform,road    --repeats 3    --threads 2
 //! --reworded        also runs the programs of `tests/reworded`
+//! --library         also runs the library's
 //! --programs LIST   only these; a name's start says what it computes
 //! --memory          also has GAP read the text file, for its peak memory on the same input
 //! ```
@@ -12,8 +13,9 @@ use falcon_tests::files::as_gap;
 use falcon_tests::graphs::TestGraph;
 use falcon_tests::runner::{clean, output_of};
 use falcon_tests::stats::figure;
-use falcon_tests::timing::{build, median, option, timed};
+use falcon_tests::timing::{build, has_flag, median, option, timed};
 use falcon_tests::{oracles, project, work_folder};
+use std::cell::LazyCell;
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
@@ -21,41 +23,65 @@ use std::process::{Command, Stdio};
 const PLAIN: &str = "bfs_levels,sssp_relax,sssp_active,components_edges,pagerank_pull";
 const REWORDED: &str =
     "bfs_by_edges,sssp_by_helper,sssp_awake_edges,components_by_points,pagerank_by_edges,pagerank_by_helpers";
+const LIBRARY: &str = "std:bfs,std:sssp,std:cc,std:pagerank,std:bc,std:triangles";
+
+/// GAP's program, how the names of our examples for it start, and the library's program with its arguments.
+const PEERS: [(&str, &str, &str, &[&str]); 6] = [
+    ("bfs", "bfs", "std:bfs", &["1"]),
+    ("sssp", "sssp", "std:sssp", &["1"]),
+    ("cc", "components", "std:cc", &[]),
+    ("pr_spmv", "pagerank", "std:pagerank", &["20"]),
+    ("bc", "betweenness", "std:bc", &["1"]),
+    ("tc", "triangles", "std:triangles", &[]),
+];
+
+/// A run of GAP that takes more seconds is not repeated.
+const LONG_RUN: f64 = 20.0;
 
 /// One graph's files, and what the programs must find. They are kept between runs.
 struct Case(PathBuf);
 
+fn bytes(values: impl IntoIterator<Item = f64>) -> Vec<u8> {
+    values.into_iter().flat_map(f64::to_le_bytes).collect()
+}
+
 impl Case {
     fn of(kind: &str, scale: u32) -> Self {
         let case = Self(work_folder("benchmarks").join(format!("gap-{kind}-{scale}")));
-        if case.file("done").exists() {
-            return case;
-        }
-        let graph = match kind {
-            "kronecker" => TestGraph::kronecker(scale, 16, 1).simple(),
-            "uniform" => TestGraph::uniform(1 << scale, 16 << scale, false, 1).simple(),
-            "road" => TestGraph::roads(f64::from(1 << scale).sqrt() as u32, 1),
-            _ => panic!("there is no graph called {kind}"),
+        let graph = LazyCell::new(|| TestGraph::for_benchmarks(kind, scale));
+        let lists = LazyCell::new(|| {
+            let mut lists = graph.adjacency();
+            lists.iter_mut().for_each(|list| list.sort_unstable());
+            lists
+        });
+        let integers = |values: Vec<i64>| bytes(values.into_iter().map(|value| value as f64));
+        let save = |extension: &str, contents: &dyn Fn() -> Vec<u8>| {
+            case.keep(extension, |path| fs::write(path, contents()).unwrap());
         };
-        graph.save(&case.file("mtx"));
-        let mut lists = graph.adjacency();
-        lists.iter_mut().for_each(|list| list.sort_unstable());
-        fs::write(case.file("sg"), as_gap(&lists, false, false)).unwrap();
-        fs::write(case.file("wsg"), as_gap(&lists, false, true)).unwrap();
-        drop(lists);
-        let reals = |values: Vec<i64>| values.into_iter().map(|value| value as f64).collect::<Vec<_>>();
-        let answers = [
-            ("bfs", reals(oracles::distances(&graph, false))),
-            ("sssp", reals(oracles::distances(&graph, true))),
-            ("cc", reals(oracles::forest(&graph).1)),
-            ("pr_spmv", oracles::pagerank(&graph)),
-        ];
-        for (peer, answer) in answers {
-            fs::write(case.file(peer), answer.iter().flat_map(|value| value.to_le_bytes()).collect::<Vec<_>>())
-                .unwrap();
-        }
-        fs::write(case.file("done"), "").unwrap();
+        case.keep("mtx", |path| graph.save(path));
+        save("sg", &|| as_gap(&lists, false, false));
+        save("wsg", &|| as_gap(&lists, false, true));
+        save("bfs", &|| integers(oracles::distances(&graph, false)));
+        save("sssp", &|| integers(oracles::distances(&graph, true)));
+        save("cc", &|| integers(oracles::forest(&graph).1));
+        save("pr_spmv", &|| bytes(oracles::pagerank(&graph)));
+        save("ranks", &|| bytes(oracles::ranks(&graph, 20)));
+        save("bc", &|| bytes(oracles::betweenness(&graph, 0..1)));
         case
+    }
+
+    /// Has the file made, unless an earlier run finished it.
+    fn keep(&self, extension: &str, make: impl FnOnce(&Path)) -> PathBuf {
+        if !self.file(extension).exists() {
+            make(&self.file("part"));
+            fs::rename(self.file("part"), self.file(extension)).unwrap();
+        }
+        self.file(extension)
+    }
+
+    fn kept_number(&self, extension: &str, find: impl FnOnce() -> u64) -> u64 {
+        let path = self.keep(extension, |path| fs::write(path, find().to_string()).unwrap());
+        fs::read_to_string(path).unwrap().parse().unwrap()
     }
 
     fn file(&self, extension: &str) -> PathBuf {
@@ -66,7 +92,7 @@ impl Case {
         fs::read(self.file(peer)).unwrap().as_chunks().0.iter().map(|&bytes| f64::from_le_bytes(bytes)).collect()
     }
 
-    fn peer(&self, peer: &str, extension: &str, delta: u32) -> Command {
+    fn peer(&self, peer: &str, extension: &str, delta: u64) -> Command {
         let mut command = Command::new(Path::new(&option("--gap", "")).join(peer));
         command
             .env("OMP_NUM_THREADS", option("--threads", "2"))
@@ -74,7 +100,7 @@ impl Case {
             .arg(self.file(extension))
             .args(["-n", "1", "-a"]);
         match peer {
-            "bfs" => command.args(["-r", "0"]),
+            "bfs" | "bc" => command.args(["-r", "0"]),
             "sssp" => command.args(["-r", "0", "-d", &delta.to_string()]),
             "pr_spmv" => command.args(["-i", "20", "-t", "0"]),
             _ => &mut command,
@@ -83,7 +109,7 @@ impl Case {
     }
 
     /// GAP prints a summary of its answer, which must fit ours.
-    fn time_peer(&self, peer: &str, delta: u32, answer: &[f64]) -> f64 {
+    fn time_peer(&self, peer: &str, delta: u64, answer: &[f64]) -> f64 {
         let output = output_of(&mut self.peer(peer, if peer == "sssp" { "wsg" } else { "sg" }, delta));
         let reached = answer.iter().filter(|&&value| value != oracles::UNREACHED as f64).count();
         let summary = match peer {
@@ -93,6 +119,9 @@ impl Case {
                 "are {} components",
                 (0..).zip(answer).filter(|&(point, &group)| f64::from(point) == group).count()
             ),
+            "tc" => format!("\n{} triangles", answer[0]),
+            // Its counts of paths overflow on a large road graph.
+            "bc" if output.contains("nan") => String::new(),
             _ => format!(
                 "\n{}:",
                 (0..answer.len()).max_by(|&one, &other| answer[one].total_cmp(&answer[other])).unwrap()
@@ -103,17 +132,32 @@ impl Case {
     }
 
     /// Found once for each graph.
-    fn best_delta(&self) -> u32 {
-        if !self.file("delta").exists() {
+    fn best_delta(&self) -> u64 {
+        self.kept_number("delta", || {
             let answer = self.answer("sssp");
             let time = |delta| median((0..3).map(|_| self.time_peer("sssp", delta, &answer)).collect());
             let deltas =
                 if self.0.to_string_lossy().contains("road") { [64, 128, 256, 512, 1024] } else { [1, 2, 4, 8, 16] };
-            let best =
-                deltas.map(|delta| (time(delta), delta)).into_iter().min_by(|one, other| one.0.total_cmp(&other.0));
-            fs::write(self.file("delta"), best.unwrap().1.to_string()).unwrap();
+            let times = deltas.map(|delta| (time(delta), delta));
+            times.into_iter().min_by(|one, other| one.0.total_cmp(&other.0)).unwrap().1
+        })
+    }
+
+    /// Checks a program's output, and returns what GAP must find too. Triangles are only checked against GAP.
+    fn checked(&self, peer: &str, name: &str, output: &str) -> Vec<f64> {
+        if peer == "tc" {
+            return oracles::column(output, 0);
         }
-        fs::read_to_string(self.file("delta")).unwrap().parse().unwrap()
+        let mut found: Vec<f64> = oracles::column(&output.replace("inf", &oracles::UNREACHED.to_string()), 1);
+        found.iter_mut().filter(|_| name == "std:cc").for_each(|label| *label -= 1.0);
+        let expected = self.answer(if name == "std:pagerank" { "ranks" } else { peer });
+        let tolerance = match peer {
+            "pr_spmv" => 1e-3,
+            "bc" => 1e-7,
+            _ => 0.0,
+        };
+        assert!(oracles::are_close(&found, &expected, tolerance), "{name} is wrong");
+        self.answer(peer)
     }
 }
 
@@ -130,39 +174,39 @@ fn peak_memory(command: &mut Command) -> u64 {
     peak
 }
 
+fn executable(name: &str) -> PathBuf {
+    let file = name.trim_start_matches("std:");
+    let folders = if file == name { &["examples", "tests/reworded"][..] } else { &["stdlib"] };
+    let source = folders.iter().map(|it| project(&format!("{it}/{file}.fal"))).find(|it| it.exists());
+    build(&source.expect("there is such a program"), &[])
+}
+
 /// Runs the programs that compute what `peer` does, in turn with it. Prints a row for each, and returns their ratios.
-fn compare(case: &Case, peer: &str, names: &[&str], label: &str) -> Vec<f64> {
-    let source = |name: &str| {
-        ["examples", "tests/reworded"].map(|it| project(&format!("{it}/{name}.fal"))).into_iter().find(|it| it.exists())
-    };
-    let executables =
-        Vec::from_iter(names.iter().map(|name| build(&source(name).expect("there is such a program"), &[])));
-    let (answer, stats, delta) =
-        (case.answer(peer), case.file("json"), if peer == "sssp" { case.best_delta() } else { 0 });
+fn compare(case: &Case, peer: &str, names: &[&str], arguments: &[&str], label: &str) -> Vec<f64> {
+    let executables = Vec::from_iter(names.iter().map(|name| executable(name)));
+    let (stats, delta) = (case.file("json"), if peer == "sssp" { case.best_delta() } else { 0 });
     let (mut ours, mut theirs, mut memories) = (vec![Vec::new(); names.len()], Vec::new(), vec![0; names.len()]);
     for _ in 0..option("--repeats", "3").parse().unwrap() {
+        let mut answer = Vec::new();
         for (index, executable) in executables.iter().enumerate() {
             let mut command = clean(executable);
-            let (seconds, output) = timed(
-                command
-                    .arg(case.file("mtx"))
-                    .env("FALCON_THREADS", option("--threads", "2"))
-                    .env("FALCON_STATS", &stats),
-            );
-            assert!(
-                oracles::are_close(&oracles::column(&output, 1), &answer, if peer == "pr_spmv" { 1e-3 } else { 0.0 }),
-                "{} is wrong",
-                names[index]
-            );
+            command.arg(case.file("mtx")).args(arguments.iter().filter(|_| LIBRARY.contains(names[index])));
+            let (seconds, output) =
+                timed(command.env("FALCON_THREADS", option("--threads", "2")).env("FALCON_STATS", &stats));
+            answer = case.checked(peer, names[index], &output);
             ours[index].push(seconds);
-            memories[index] =
-                figure(&serde_json::from_slice(&fs::read(&stats).unwrap()).unwrap(), "ranks", "0", "peak_memory_bytes")
-                    / 1_000_000;
+            let stats = serde_json::from_slice(&fs::read(&stats).unwrap()).unwrap();
+            memories[index] = figure(&stats, "ranks", "0", "peak_memory_bytes") / 1_000_000;
         }
-        theirs.push(case.time_peer(peer, delta, &answer));
+        if theirs.iter().all(|&seconds| seconds < LONG_RUN) {
+            theirs.push(case.time_peer(peer, delta, &answer));
+        }
     }
-    let their_memory =
-        std::env::args().any(|it| it == "--memory").then(|| peak_memory(&mut case.peer(peer, "mtx", delta)));
+    // Its peak comes while it builds the graph, so it depends only on whether there are weights.
+    let their_memory = has_flag("--memory").then(|| {
+        let reader = if peer == "sssp" { "sssp" } else { "bfs" };
+        case.kept_number(&format!("{reader}-memory"), || peak_memory(&mut case.peer(reader, "mtx", delta)))
+    });
     let their_memory = their_memory.map_or("-".to_owned(), |bytes| (bytes / 1_000_000).to_string());
     let (ours, theirs) = (Vec::from_iter(ours.into_iter().map(median)), median(theirs));
     for ((name, own), memory) in names.iter().zip(&ours).zip(memories) {
@@ -180,27 +224,31 @@ fn main() {
         Path::new(&option("--gap", "")).join("pr_spmv").is_file(),
         "name the folder of GAP's executables with --gap"
     );
-    let reworded = if std::env::args().any(|it| it == "--reworded") { REWORDED } else { "" };
-    let programs = option("--programs", &format!("{PLAIN},{reworded}"));
+    let [reworded, library] =
+        [("--reworded", REWORDED), ("--library", LIBRARY)].map(|(flag, names)| if has_flag(flag) { names } else { "" });
+    let programs = option("--programs", &format!("{PLAIN},{reworded},{library}"));
     println!(
         "{:<22}{:<14}{:>9}{:>9}{:>7}{:>9}{:>8}{:>8}",
         "program", "graph", "falconc", "GAP", "ratio", "to first", "MB", "GAP MB"
     );
-    let mut of_plain = Vec::new();
+    let mut ratios = Vec::new();
     for scale in option("--scales", "20,22").split(',') {
         for kind in option("--graphs", "kronecker,uniform,road").split(',') {
             let case = Case::of(kind, scale.parse().unwrap());
-            for (start, peer) in [("bfs", "bfs"), ("sssp", "sssp"), ("components", "cc"), ("pagerank", "pr_spmv")] {
-                let names = Vec::from_iter(programs.split(',').filter(|name| name.starts_with(start)));
-                let ratios = if names.is_empty() {
-                    Vec::new()
-                } else {
-                    compare(&case, peer, &names, &format!("{kind} {scale}"))
-                };
-                of_plain.extend(names.iter().zip(ratios).filter(|it| PLAIN.contains(it.0)).map(|it| it.1));
+            for (peer, start, of_library, arguments) in PEERS {
+                let names = Vec::from_iter(programs.split(',').filter(|&it| it.starts_with(start) || it == of_library));
+                if !names.is_empty() {
+                    let found = compare(&case, peer, &names, arguments, &format!("{kind} {scale}"));
+                    ratios.extend(names.into_iter().zip(found));
+                }
             }
         }
     }
-    let mean = of_plain.iter().product::<f64>().powf(1.0 / of_plain.len() as f64);
-    println!("the plain examples: geometric mean {mean:.2}, worst {:.2}", of_plain.into_iter().fold(0.0, f64::max));
+    for (group, names) in [("the plain examples", PLAIN), ("the library", LIBRARY)] {
+        let own = Vec::from_iter(ratios.iter().filter(|it| names.contains(it.0)).map(|it| it.1));
+        if let Some(worst) = own.iter().copied().reduce(f64::max) {
+            let mean = own.iter().product::<f64>().powf(1.0 / own.len() as f64);
+            println!("{group}: geometric mean {mean:.2}, worst {worst:.2}");
+        }
+    }
 }

@@ -9,7 +9,7 @@
 use falcon_tests::graphs::TestGraph;
 use falcon_tests::runner::{clean, output_of};
 use falcon_tests::stats::{figure, output_and_stats};
-use falcon_tests::timing::{build, median, option};
+use falcon_tests::timing::{build, has_flag, median, option};
 use falcon_tests::{work_folder, write};
 use std::fs::{self, File};
 use std::io::{self, BufRead, BufReader};
@@ -33,7 +33,7 @@ fn program(name: &str, use_of_weights: &str) -> PathBuf {
 }
 
 fn is_undirected() -> bool {
-    std::env::args().any(|it| it == "--undirected")
+    has_flag("--undirected")
 }
 
 /// A Kronecker graph whose lines are in no order, as `.mtx`, `.wel` and `.fgraph`.

@@ -1,4 +1,4 @@
-//! The examples and the library, against serial algorithms.
+//! The examples, against serial algorithms.
 
 use crate::on_every_target;
 use falcon_tests::graphs::TestGraph;
@@ -51,9 +51,6 @@ fn match_serial_algorithms(runner: Runner) {
             oracles::are_close(&column(&run("pagerank_pull"), 1), &oracles::pagerank(&graph), 1e-3),
             "pagerank_pull on {name}"
         );
-
-        let levels = output_of(runner.command(&project("stdlib/bfs.fal")).arg(&path).arg("1"));
-        assert!(column::<i64>(&levels.replace("inf", "1234567890"), 1) == hops, "std:bfs on {name}");
     }
 }
 on_every_target!(match_serial_algorithms);

@@ -1,6 +1,6 @@
 //! The generated code of each example. These show that it changed; the other tests show that it is right.
 
-use falcon_tests::{compile, compile_text, emit_file, emit_plain, programs_in, project, stem};
+use falcon_tests::{compile, compile_text, emit_file, emit_plain, is_program, programs_in, project, stem};
 use falconc::analysis::cluster::{self, ClusterPlan};
 use falconc::emit::Target;
 
@@ -48,7 +48,8 @@ fn printed_ir() {
 
 #[test]
 fn examples_and_library_give_no_warnings() {
-    for path in ["examples", "stdlib"].into_iter().flat_map(programs_in) {
+    for path in ["examples", "examples/library", "stdlib"].into_iter().flat_map(programs_in).filter(|it| is_program(it))
+    {
         let compilation = compile_text(path.to_str().unwrap(), &std::fs::read_to_string(&path).unwrap());
         assert_eq!(compilation.diagnostics.render(&compilation.sources), "");
     }

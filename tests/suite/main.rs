@@ -9,6 +9,7 @@ mod golden;
 mod gpu;
 mod graph_files;
 mod kernels;
+mod library;
 mod mpi;
 mod optimiser;
 mod outside_data;

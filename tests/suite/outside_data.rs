@@ -1,6 +1,6 @@
 //! Public graphs with known answers. `tests/run` includes these when `FALCON_TEST_DATA` names their folder.
 
-use falcon_tests::oracles::column;
+use falcon_tests::oracles::{are_close, column};
 use falcon_tests::project;
 use falcon_tests::runner::{Runner, output_of};
 use std::path::PathBuf;
@@ -53,5 +53,44 @@ fn suitesparse_and_ldbc_files_have_their_known_sizes() {
     ] {
         let (graph, _) = falcon_runtime::formats::read::<f64>(&data(name)).unwrap();
         assert_eq!((graph.point_count(), graph.edge_count()), size, "{name}");
+    }
+}
+
+fn library_output(runner: Runner, line: &str, graph: &str, is_undirected: bool) -> String {
+    let mut words = line.split(' ');
+    let mut command = runner.command(&project(&format!("stdlib/{}.fal", words.next().unwrap())));
+    output_of(command.arg(data(graph)).args(words).env("FALCON_UNDIRECTED", if is_undirected { "1" } else { "0" }))
+}
+
+const TARGETS: [Runner; 3] =
+    [Runner::Cpu { threads: 2 }, Runner::Gpu { limits: "" }, Runner::Mpi { ranks: 3, threads: 1 }];
+
+#[test]
+#[ignore = "needs FALCON_TEST_DATA"]
+fn the_library_gives_the_ldbc_answers() {
+    for (kind, source) in [("directed", 1), ("undirected", 2)] {
+        let (bfs, sssp) = (format!("bfs {source}"), format!("sssp {source}"));
+        let lines =
+            [("BFS", &*bfs), ("SSSP", &sssp), ("PR", "pagerank 2"), ("WCC", "cc"), ("CDLP", "cdlp 2"), ("LCC", "lcc")];
+        for (runner, (name, line)) in TARGETS.into_iter().flat_map(|runner| lines.map(|line| (runner, line))) {
+            let numbers = |text: &str| {
+                let text = text.replace(&i64::MAX.to_string(), "-1").replace("Infinity", "-1").replace("inf", "-1");
+                Vec::from_iter(text.split_whitespace().map(|number| number.parse::<f64>().unwrap()))
+            };
+            let expected = std::fs::read_to_string(data(&format!("ldbc/example-{kind}-{name}"))).unwrap();
+            let found = library_output(runner, line, &format!("ldbc/example-{kind}.e"), kind == "undirected");
+            assert!(are_close(&numbers(&found), &numbers(&expected), 1e-4), "{name}, {kind}, {runner:?}:\n{found}");
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs FALCON_TEST_DATA"]
+fn the_library_finds_the_known_triangles_and_cores() {
+    let known = [("karate", 45, 4), ("west0067", 120, 6), ("jagmesh7", 2016, 3), ("cryg2500", 50, 3)];
+    for (runner, (name, triangles, core)) in TARGETS.into_iter().flat_map(|runner| known.map(|it| (runner, it))) {
+        let run = |line| library_output(runner, line, &format!("suitesparse/{name}.mtx"), false);
+        assert_eq!(column::<i64>(&run("triangles"), 0), [triangles], "{name}, {runner:?}");
+        assert_eq!(column::<i64>(&run("kcore"), 1).into_iter().max(), Some(core), "{name}, {runner:?}");
     }
 }

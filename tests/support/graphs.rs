@@ -27,6 +27,16 @@ impl TestGraph {
         Self { points: (side * side) as usize, edges: generate::roads(side, seed).collect(), directed: false }
     }
 
+    /// A simple undirected graph of about 2^`scale` points.
+    pub fn for_benchmarks(kind: &str, scale: u32) -> Self {
+        match kind {
+            "kronecker" => Self::kronecker(scale, 16, 1).simple(),
+            "uniform" => Self::uniform(1 << scale, 16 << scale, false, 1).simple(),
+            "road" => Self::roads(f64::from(1 << scale).sqrt() as u32, 1),
+            _ => panic!("there is no graph called {kind}"),
+        }
+    }
+
     /// Point 0 with an edge to each other point.
     pub fn star(leaves: u32) -> Self {
         let edges = (1..=leaves).map(|leaf| (0, leaf, 1 + leaf as i32 % 9)).collect();
@@ -50,6 +60,29 @@ impl TestGraph {
         self
     }
 
+    pub fn unweighted(mut self) -> Self {
+        self.edges.iter_mut().for_each(|edge| edge.2 = 1);
+        self
+    }
+
+    pub fn reversed(&self) -> Self {
+        Self { edges: self.edges.iter().map(|&(source, target, weight)| (target, source, weight)).collect(), ..*self }
+    }
+
+    /// The other points that each has an edge to, or with `both_ways` to or from; sorted, and once each.
+    pub fn neighbours(&self, both_ways: bool) -> Vec<Vec<usize>> {
+        let mut lists = vec![Vec::new(); self.points];
+        for (source, target, _) in self.arcs().filter(|arc| arc.0 != arc.1) {
+            lists[source].push(target);
+            lists[target].extend((both_ways && self.directed).then_some(source));
+        }
+        for list in &mut lists {
+            list.sort_unstable();
+            list.dedup();
+        }
+        lists
+    }
+
     /// Every directed edge.
     pub fn arcs(&self) -> impl Iterator<Item = (usize, usize, i32)> + Clone {
         let forwards = self.edges.iter().map(|&(source, target, weight)| (source as usize, target as usize, weight));
@@ -66,12 +99,18 @@ impl TestGraph {
 
     /// As Matrix Market.
     pub fn save(&self, path: &Path) {
+        self.save_scaled(path, 1.0);
+    }
+
+    /// With each weight times `unit`.
+    pub fn save_scaled(&self, path: &Path, unit: f64) {
+        let field = if unit.fract() == 0.0 { "integer" } else { "real" };
         let mut file = BufWriter::new(File::create(path).unwrap());
         let symmetry = if self.directed { "general" } else { "symmetric" };
-        writeln!(file, "%%MatrixMarket matrix coordinate integer {symmetry}").unwrap();
+        writeln!(file, "%%MatrixMarket matrix coordinate {field} {symmetry}").unwrap();
         writeln!(file, "{0} {0} {1}", self.points, self.edges.len()).unwrap();
         for (source, target, weight) in &self.edges {
-            writeln!(file, "{} {} {weight}", source + 1, target + 1).unwrap();
+            writeln!(file, "{} {} {}", source + 1, target + 1, f64::from(*weight) * unit).unwrap();
         }
         file.flush().unwrap();
     }

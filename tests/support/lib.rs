@@ -49,6 +49,11 @@ pub fn programs_in(folder: &str) -> Vec<PathBuf> {
     programs
 }
 
+/// As opposed to a module that can only be imported.
+pub fn is_program(path: &Path) -> bool {
+    fs::read_to_string(path).unwrap().contains("main(")
+}
+
 pub fn stem(path: &Path) -> &str {
     path.file_stem().unwrap().to_str().unwrap()
 }

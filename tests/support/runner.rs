@@ -2,7 +2,7 @@
 //!
 //! All programs of one target become modules of a single crate, which is built once, with warnings denied.
 
-use crate::{emit_file, emit_plain, falconc, programs_in, project, stem, work_folder, write};
+use crate::{emit_file, emit_plain, falconc, is_program, programs_in, project, stem, work_folder, write};
 use falconc::emit::{Package, Sources, Target};
 use std::io::Write;
 use std::path::{Path, PathBuf};
@@ -96,10 +96,10 @@ fn module_name(program: &Path) -> String {
 const PLAIN: [&str; 3] = ["bfs_levels", "sssp_active", "pagerank_pull"];
 
 fn build_all(target: Target) -> PathBuf {
-    // Building for devices takes long, so `mpi-gpu` goes without the last folder.
+    // Building for devices takes long, so `mpi-gpu` goes without the last folders.
     let folders =
-        &["examples", "stdlib", "tests/kernels", "tests/programs"][..if target == Target::MpiGpu { 3 } else { 4 }];
-    let modules = folders.iter().copied().flat_map(programs_in).filter_map(|path| {
+        &["examples", "tests/kernels", "stdlib", "tests/programs"][..if target == Target::MpiGpu { 2 } else { 4 }];
+    let modules = folders.iter().copied().flat_map(programs_in).filter(|path| is_program(path)).filter_map(|path| {
         let (module, sources) = (module_name(&path), emit_file(&path, target));
         if target == Target::Gpu && is_for_host(&path) {
             assert!(sources.is_err_and(|told| told.contains("on a GPU")), "{module} is marked as refused");

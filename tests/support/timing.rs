@@ -10,6 +10,10 @@ pub fn option(name: &str, default: &str) -> String {
     std::env::args().skip_while(|argument| argument != name).nth(1).unwrap_or(default.to_owned())
 }
 
+pub fn has_flag(name: &str) -> bool {
+    std::env::args().any(|argument| argument == name)
+}
+
 pub fn median(mut seconds: Vec<f64>) -> f64 {
     seconds.sort_by(f64::total_cmp);
     seconds[seconds.len() / 2]

@@ -1,5 +1,11 @@
 //! Textbook serial algorithms, which share no code with falconc.
 
+mod paths;
+mod structure;
+
+pub use paths::*;
+pub use structure::*;
+
 use crate::graphs::TestGraph;
 use std::cmp::Reverse;
 use std::collections::{BTreeSet, BinaryHeap};

@@ -1,0 +1,26 @@
+//! The examples that import the library.
+
+use falcon_tests::project;
+use falcon_tests::runner::{Runner, output_of};
+
+#[test]
+fn actors_are_joined_through_their_films() {
+    let between = |one: &str, other: &str| {
+        let mut command = Runner::Interpreter.command(&project("examples/library/separation.fal"));
+        output_of(command.arg(project("examples/library/films.csv")).args([one, other]))
+    };
+    let chain = "Captain Marzipan was in The Long Tuesday with Doctor Teapot\n\
+                 Doctor Teapot was in Salt, Pepper and Smoke with Madame Quince\n\
+                 Madame Quince was in Nine Umbrellas with Professor Turnip\n\
+                 degrees of separation: 3\n";
+    assert_eq!(between("Captain Marzipan", "Professor Turnip"), chain);
+    assert_eq!(between("Captain Marzipan", "The Hermit"), "no films join them\n");
+}
+
+#[test]
+fn two_modules_share_a_graph() {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&file, "a b\nc b\nd b\nx y\n").unwrap();
+    let mut command = Runner::Interpreter.command(&project("examples/library/leaders.fal"));
+    assert_eq!(output_of(command.arg(file.path())), "b leads 4 points\ny leads 2 points\n");
+}
