@@ -266,16 +266,16 @@ impl Candidate {
             .compare(Comparison::Lt, wanted.clone())
             .and(wanted.clone().compare(Comparison::Lt, ir.load(&waiting)))
             .and(ir.load(highest).compare(Comparison::Le, wanted.clone()));
-        let mut search = vec![ir.act(CollectionAction::Clear, [list.next.clone()]), ir.store(waiting.clone(), top)];
+        let mut search =
+            vec![ir.act(CollectionAction::Clear, [list.next.clone()]), ir.store(waiting.clone(), top.clone())];
         search.extend(list.edges.clone().map(|edges| ir.store(edges, Expr::zero(Scalar::U32))));
         search.push(ir.over_points(self.graph, |ir, point| {
             let mut body = Vec::new();
             let held = ir.bind(&mut body, "held", ir.load(&element(key.column, point.clone())).cast(scalar));
-            let later = ir.when(
-                held.clone().compare(Comparison::Gt, wanted.clone()),
-                vec![ir.combine(waiting.clone(), Binary::Min, held.clone())],
-            );
-            body.push(ir.branch(held.compare(Comparison::Eq, wanted.clone()), list.add(ir, point, None), vec![later]));
+            // A branch here could not be predicted.
+            let later = held.clone().compare(Comparison::Gt, wanted.clone()).select(held.clone(), top);
+            body.push(ir.combine(waiting.clone(), Binary::Min, later));
+            body.push(ir.when(held.compare(Comparison::Eq, wanted.clone()), list.add(ir, point, None)));
             body
         }));
         block.extend([

@@ -25,7 +25,7 @@ impl Work {
         match self {
             Self::Light => 2048,
             // Such a loop waits for memory, so a second thread pays early.
-            Self::Neighbours(degree) => (384 / (1 + degree)).max(32),
+            Self::Neighbours(degree) => (384 / (1 + degree)).max((4096 / (1 + degree)).clamp(1, 32)),
             Self::Heavy => 1,
         }
     }

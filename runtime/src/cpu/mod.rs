@@ -15,7 +15,7 @@ pub use hubs::{pieces, points_and_hubs, points_by_degree};
 pub(crate) use loops::range_length;
 pub use loops::{Work, edges, listed, points, range, sections};
 pub use partial::{Flag, Partial};
-pub use prefetch::{looking_ahead, passing, soon, streaming};
+pub use prefetch::{looking_ahead, passing, soon, streaming, streaming_rows};
 #[cfg(feature = "mpi")]
 pub(crate) use program::in_pool;
 pub use program::{on_pool, run};

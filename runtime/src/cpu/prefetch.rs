@@ -9,6 +9,8 @@ const DISTANCE: usize = 6;
 /// How many edges ahead a neighbour's properties are asked for.
 const EDGES_AHEAD: usize = 64;
 
+const POINTS_PER_LINE: usize = 64 / size_of::<Point>();
+
 #[inline(always)]
 #[cfg_attr(not(target_arch = "x86_64"), allow(unused_variables))]
 fn prefetch<T>(array: &[T], index: usize) {
@@ -66,21 +68,42 @@ pub fn looking_ahead<T, I: Iterator<Item = T> + Clone>(
     })
 }
 
-/// The same `items`, one for each edge of `point`, in a loop that goes on to the points after it. `at_neighbour` is
-/// told early of each neighbour, also across the ends of rows, where the processor loses its way.
+/// The neighbours of `point`, in a loop that goes on to the points after it. `at_neighbour` is told early of each, also
+/// across the ends of rows, where the processor loses its way.
 #[inline(always)]
-pub fn streaming<T>(
-    items: impl Iterator<Item = T>,
+pub fn streaming(
     graph: View,
     direction: Direction,
     point: Point,
     at_neighbour: impl Fn(usize),
-) -> impl Iterator<Item = T> {
+) -> impl Iterator<Item = Point> {
     let (offsets, neighbours) = graph.rows(direction);
-    let (start, end) = (offsets[point.index()], offsets[point.index() + 1]);
-    let ahead = neighbours.get(start + EDGES_AHEAD..end + EDGES_AHEAD).unwrap_or_else(|| &neighbours[start..end]);
-    items.zip(ahead).map(move |(item, neighbour)| {
-        at_neighbour(neighbour.index());
+    let ends = &offsets[point.index()..point.index() + 2];
+    let (row, lead) =
+        (&neighbours[ends[0]..ends[1]], if ends[1] + EDGES_AHEAD <= neighbours.len() { EDGES_AHEAD } else { 0 });
+    // SAFETY: the row lies in `neighbours`, and `lead` is 0 unless it also does when moved on by that much.
+    let ahead = unsafe { neighbours.get_unchecked(ends[0] + lead..ends[1] + lead) };
+    row.iter().zip(ahead).map(move |(&neighbour, later)| {
+        at_neighbour(later.index());
+        neighbour
+    })
+}
+
+/// The same `items`, one for each edge of `point`, in such a loop that goes through each neighbour's own out-edges.
+#[inline(always)]
+pub fn streaming_rows<T>(
+    items: impl Iterator<Item = T>,
+    graph: View,
+    direction: Direction,
+    point: Point,
+) -> impl Iterator<Item = T> {
+    let ((starts, neighbours), (offsets, targets)) = (graph.rows(direction), graph.rows(Direction::Out));
+    items.zip(starts[point.index()]..).map(move |(item, edge)| {
+        if let Some(far) = neighbours.get(edge + 2 * DISTANCE) {
+            prefetch(offsets, far.index());
+            let start = offsets[neighbours[edge + DISTANCE].index()];
+            (0..2).for_each(|line| prefetch(targets, start + line * POINTS_PER_LINE));
+        }
         item
     })
 }

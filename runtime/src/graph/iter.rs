@@ -1,7 +1,6 @@
 //! Iterators over a graph's points and edges.
 
 use super::Point;
-use std::borrow::Cow;
 use std::ops::Range;
 
 pub struct Points(Range<u32>);
@@ -77,85 +76,5 @@ impl Iterator for EdgeRange<'_> {
 impl DoubleEndedIterator for EdgeRange<'_> {
     fn next_back(&mut self) -> Option<Self::Item> {
         self.edges.next_back().map(|edge| (edge, Point(source_of(self.offsets, edge) as u32)))
-    }
-}
-
-/// The points that two sorted lists have in common, once each.
-pub(super) struct Common<'a> {
-    lists: [Cow<'a, [Point]>; 2],
-    left: [Range<usize>; 2],
-}
-
-impl<'a> Common<'a> {
-    pub fn new(lists: [Cow<'a, [Point]>; 2]) -> Self {
-        Self { left: [0..lists[0].len(), 0..lists[1].len()], lists }
-    }
-}
-
-const BLOCK: usize = 4;
-
-/// Compares every pair at once, with the vector instructions that every x86-64 processor has.
-#[cfg(target_arch = "x86_64")]
-#[inline]
-fn overlap(first: &[Point; BLOCK], second: &[Point; BLOCK]) -> bool {
-    use std::arch::x86_64::*;
-    // SAFETY: each load is of one whole array, and SSE2 is part of x86-64.
-    unsafe {
-        let [first, second] = [first, second].map(|block| _mm_loadu_si128(block.as_ptr().cast()));
-        let turns = [
-            second,
-            _mm_shuffle_epi32::<0x39>(second),
-            _mm_shuffle_epi32::<0x4e>(second),
-            _mm_shuffle_epi32::<0x93>(second),
-        ];
-        let [a, b, c, d] = turns.map(|turn| _mm_cmpeq_epi32(first, turn));
-        _mm_movemask_epi8(_mm_or_si128(_mm_or_si128(a, b), _mm_or_si128(c, d))) != 0
-    }
-}
-
-#[cfg(not(target_arch = "x86_64"))]
-#[inline]
-fn overlap(first: &[Point; BLOCK], second: &[Point; BLOCK]) -> bool {
-    first.iter().any(|point| second.contains(point))
-}
-
-impl Iterator for Common<'_> {
-    type Item = Point;
-
-    #[inline]
-    fn next(&mut self) -> Option<Point> {
-        let first = &self.lists[0][..self.left[0].end];
-        let second = &self.lists[1][..self.left[1].end];
-        let (mut i, mut j) = (self.left[0].start, self.left[1].start);
-        while let (Some(ours), Some(theirs)) = (first[i..].first_chunk(), second[j..].first_chunk())
-            && !overlap(ours, theirs)
-        {
-            let is_behind = ours[BLOCK - 1] < theirs[BLOCK - 1];
-            i += BLOCK * usize::from(is_behind);
-            j += BLOCK * usize::from(!is_behind);
-        }
-        while let (Some(&a), Some(&b)) = (first.get(i), second.get(j)) {
-            if a == b {
-                self.left[0].start = i + first[i..].iter().take_while(|&&point| point == a).count();
-                self.left[1].start = j + 1;
-                return Some(a);
-            }
-            i += usize::from(a < b);
-            j += usize::from(b < a);
-        }
-        None
-    }
-}
-
-impl DoubleEndedIterator for Common<'_> {
-    fn next_back(&mut self) -> Option<Point> {
-        loop {
-            let first = &self.lists[0][self.left[0].clone()];
-            let &point = first.last()?;
-            self.left[0].end -= first.iter().rev().take_while(|&&other| other == point).count();
-            if self.lists[1][self.left[1].clone()].binary_search(&point).is_ok() {
-                return Some(point);
-            }
-        }
     }
 }

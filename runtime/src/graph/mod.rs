@@ -2,6 +2,7 @@
 
 mod arcs;
 mod build;
+mod common;
 mod compact;
 mod distribute;
 pub mod generate;
@@ -69,6 +70,7 @@ struct Derived {
     sources: OnceLock<Vec<Point>>,
     /// Half the bytes of the offsets, for loops that look up the degrees of points all over the graph.
     out_degrees: OnceLock<Vec<i32>>,
+    typical_degree: OnceLock<usize>,
     /// Whether each row rises strictly and has no loop.
     is_simple: OnceLock<bool>,
     /// What a target keeps for this structure, such as its copy on a device.
@@ -277,15 +279,21 @@ impl Structure {
     }
 
     #[inline]
-    fn incoming(&self) -> (&[usize], &[Point]) {
+    fn incoming_at_hand(&self) -> Option<(&[usize], &[Point])> {
         if !self.directed && self.by_target {
-            return (&self.out.offsets, &self.out.targets);
+            return Some((&self.out.offsets, &self.out.targets));
         }
-        if let Some(rows) = self.derived.incoming_edges.get() {
-            return (&rows.offsets, &rows.targets);
-        }
-        let rows = derived(&self.derived.incoming, || self.own_in_edges(|_| ()).placed(&self.point_owners));
-        (&rows.offsets, &rows.targets)
+        let with_edges = self.derived.incoming_edges.get().map(|rows| (&rows.offsets, &rows.targets));
+        let rows = with_edges.or_else(|| self.derived.incoming.get().map(|rows| (&rows.offsets, &rows.targets)));
+        rows.map(|(offsets, sources)| (&offsets[..], &sources[..]))
+    }
+
+    #[cold]
+    fn incoming(&self) -> (&[usize], &[Point]) {
+        self.incoming_at_hand().unwrap_or_else(|| {
+            let rows = derived(&self.derived.incoming, || self.own_in_edges(|_| ()).placed(&self.point_owners));
+            (&rows.offsets, &rows.targets)
+        })
     }
 
     #[inline]

@@ -1,6 +1,7 @@
 //! The questions that a program asks of a graph's structure.
 
-use super::iter::{Common, source_of};
+use super::common::Common;
+use super::iter::source_of;
 use super::{Direction, EdgeRange, Graph, Labels, Point, Points, Structure};
 use crate::ops::out_of_range;
 use crate::stop::fail;
@@ -12,8 +13,9 @@ use std::ops::Range;
 pub struct View<'a> {
     offsets: &'a [usize],
     targets: &'a [Point],
-    /// Empty unless they have been prepared.
+    /// These two are empty unless they have been prepared.
     out_degrees: &'a [i32],
+    incoming: (&'a [usize], &'a [Point]),
     structure: &'a Structure,
 }
 
@@ -21,7 +23,8 @@ impl Topology for Graph {
     #[inline]
     fn view(&self) -> View<'_> {
         let out_degrees = self.0.derived.out_degrees.get().map_or(&[][..], Vec::as_slice);
-        View { offsets: &self.0.out.offsets, targets: &self.0.out.targets, out_degrees, structure: &self.0 }
+        let incoming = self.0.incoming_at_hand().unwrap_or_default();
+        View { offsets: &self.0.out.offsets, targets: &self.0.out.targets, out_degrees, incoming, structure: &self.0 }
     }
 }
 
@@ -57,8 +60,14 @@ pub trait Topology {
         self.edge_count() as i64
     }
 
-    fn mean_degree(&self) -> usize {
-        self.edge_count() / self.point_count().max(1)
+    /// Of a point that is reached along an edge, by a sample. Hubs count for more than in the mean.
+    fn typical_degree(&self) -> usize {
+        const SAMPLED: usize = 32;
+        let view = self.view();
+        *view.structure.derived.typical_degree.get_or_init(|| {
+            let edges = (0..self.edge_count()).step_by(1 + self.edge_count() / SAMPLED);
+            edges.map(|edge| view.row(Point(source_of(view.offsets, edge) as u32)).len()).sum::<usize>() / SAMPLED
+        })
     }
 
     /// The first point that this rank owns.
@@ -222,7 +231,8 @@ impl<'a> View<'a> {
     pub(crate) fn rows(self, direction: Direction) -> (&'a [usize], &'a [Point]) {
         match direction {
             Direction::Out | Direction::Both => (self.offsets, self.targets),
-            Direction::In => self.structure.incoming(),
+            Direction::In if self.incoming.0.is_empty() => self.structure.incoming(),
+            Direction::In => self.incoming,
         }
     }
 
@@ -250,8 +260,9 @@ impl<'a> View<'a> {
 
     #[inline]
     fn incoming(self, point: Point) -> &'a [Point] {
-        let (offsets, sources) = self.structure.incoming();
-        &sources[offsets[point.index()]..offsets[point.index() + 1]]
+        let (offsets, sources) = self.rows(Direction::In);
+        let ends = &offsets[point.index()..point.index() + 2];
+        &sources[ends[0]..ends[1]]
     }
 
     #[inline]

@@ -21,7 +21,11 @@ fn or_null(start: *mut libc::c_void) -> *mut u8 {
 }
 
 fn zero_pages(size: usize) -> *mut u8 {
-    let flags = libc::MAP_PRIVATE | libc::MAP_ANONYMOUS | libc::MAP_NORESERVE;
+    pages(size, 0)
+}
+
+fn pages(size: usize, flags: libc::c_int) -> *mut u8 {
+    let flags = flags | libc::MAP_PRIVATE | libc::MAP_ANONYMOUS | libc::MAP_NORESERVE;
     // SAFETY: this asks for new memory, and disturbs no other mapping.
     or_null(unsafe { libc::mmap(ptr::null_mut(), size, libc::PROT_READ | libc::PROT_WRITE, flags, -1, 0) })
 }
@@ -34,7 +38,8 @@ const LEAST_FOR_HUGE_PAGES: usize = 8 << 20;
 
 fn huge_zero_pages(size: usize) -> *mut u8 {
     if size < LEAST_FOR_HUGE_PAGES {
-        return zero_pages(size);
+        // A page that is read before it is written faults twice, and the second fault interrupts all other threads.
+        return pages(size, libc::MAP_POPULATE);
     }
     let roomy = zero_pages(size.saturating_add(HUGE_PAGE));
     if roomy.is_null() {

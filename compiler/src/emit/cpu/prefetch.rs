@@ -63,12 +63,18 @@ impl Writer<'_> {
     pub(in crate::emit) fn streaming(&self, each: &ForEach, items: TokenStream) -> TokenStream {
         let is_streamed = self.kernel.as_ref().is_some_and(|kernel| kernel.streamed.contains(&each.item));
         let (true, Source::Neighbours(graph, direction)) = (is_streamed, each.source) else { return items };
-        let Some(at_neighbour) = self.asking_for(each, Domain::Points(graph), |it| it.as_local() == Some(each.item))
-        else {
-            return items;
-        };
+        let is_neighbour = |it: &Expr| it.as_local() == Some(each.item);
+        let reads_rows = each.body.iter().filter_map(Statement::as_loop).any(|inner| {
+            [Source::Common(graph), Source::Neighbours(graph, Direction::Out)].contains(&inner.source)
+                && inner.arguments.iter().any(is_neighbour)
+        });
+        let at_neighbour = self.asking_for(each, Domain::Points(graph), is_neighbour);
         let (graph, direction, point) = (self.graph(graph), direction_name(direction), self.expr(&each.arguments[0]));
-        quote!(cpu::streaming(#items, #graph, #direction, #point, #at_neighbour))
+        let items = match at_neighbour.map(|ask| quote!(cpu::streaming(#graph, #direction, #point, #ask))) {
+            Some(neighbours) if each.companion.is_some() => quote!(#items.zip(#neighbours).map(|pair| pair.0)),
+            neighbours => neighbours.unwrap_or(items),
+        };
+        if reads_rows { quote!(cpu::streaming_rows(#items, #graph, #direction, #point)) } else { items }
     }
 
     /// What must come first, and the items of `chunk`. None if looking ahead would gain nothing.

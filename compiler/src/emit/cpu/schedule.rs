@@ -35,7 +35,7 @@ impl Writer<'_> {
             [] => quote!(Work::Light),
             [only] if let Some(Source::Neighbours(graph, _)) = only.as_loop().map(|inner| inner.source) => {
                 let graph = self.graph(graph);
-                quote!(Work::Neighbours(#graph.mean_degree()))
+                quote!(Work::Neighbours(#graph.typical_degree()))
             }
             _ => quote!(Work::Heavy),
         }
