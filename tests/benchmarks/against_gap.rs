@@ -35,7 +35,7 @@ const PEERS: [(&str, &str, &str, &[&str]); 6] = [
     ("tc", "triangles", "std:triangles", &[]),
 ];
 
-/// A run of GAP that takes more seconds is not repeated.
+/// A run that takes more seconds is not repeated.
 const LONG_RUN: f64 = 20.0;
 
 /// One graph's files, and what the programs must find. They are kept between runs.
@@ -186,9 +186,12 @@ fn compare(case: &Case, peer: &str, names: &[&str], arguments: &[&str], label: &
     let executables = Vec::from_iter(names.iter().map(|name| executable(name)));
     let (stats, delta) = (case.file("json"), if peer == "sssp" { case.best_delta() } else { 0 });
     let (mut ours, mut theirs, mut memories) = (vec![Vec::new(); names.len()], Vec::new(), vec![0; names.len()]);
+    let mut answer = Vec::new();
     for _ in 0..option("--repeats", "3").parse().unwrap() {
-        let mut answer = Vec::new();
         for (index, executable) in executables.iter().enumerate() {
+            if ours[index].iter().any(|&seconds| seconds >= LONG_RUN) {
+                continue;
+            }
             let mut command = clean(executable);
             command.arg(case.file("mtx")).args(arguments.iter().filter(|_| LIBRARY.contains(names[index])));
             let (seconds, output) =

@@ -3,6 +3,7 @@
 //! ```text
 //! --python PATH     an interpreter that can import those three, and numpy
 //! --scale 20        --graphs kronecker,uniform,road    --threads 2
+//! --programs mst,mis,kcore,coloring,scc
 //! ```
 
 use falcon_tests::graphs::TestGraph;
@@ -24,6 +25,9 @@ fn figure(algorithm: &str, graph: &TestGraph, output: &str) -> usize {
 }
 
 fn compare(kind: &str, graph: &TestGraph, algorithms: &[&str]) {
+    if algorithms.is_empty() {
+        return;
+    }
     let path = work_folder("benchmarks").join(format!("libraries-{kind}-{}.mtx", graph.directed));
     let threads = option("--threads", "2");
     graph.save(&path);
@@ -46,11 +50,13 @@ fn compare(kind: &str, graph: &TestGraph, algorithms: &[&str]) {
 
 fn main() {
     println!("program   graph       falconc    peer  ratio  fastest    our figure     theirs");
+    let programs = option("--programs", "mst,mis,kcore,coloring,scc");
+    let (of_digraphs, others): (Vec<_>, Vec<_>) = programs.split(',').partition(|&name| name == "scc");
     for kind in option("--graphs", "kronecker,uniform,road").split(',') {
         let mut graph = TestGraph::for_benchmarks(kind, option("--scale", "20").parse().unwrap());
-        compare(kind, &graph, &["mst", "mis", "kcore", "coloring"]);
+        compare(kind, &graph, &others);
         let mut random = fastrand::Rng::with_seed(1);
         graph.edges.iter_mut().filter(|_| random.bool()).for_each(|edge| (edge.0, edge.1) = (edge.1, edge.0));
-        compare(kind, &TestGraph { directed: true, ..graph }, &["scc"]);
+        compare(kind, &TestGraph { directed: true, ..graph }, &of_digraphs);
     }
 }

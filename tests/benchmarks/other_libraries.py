@@ -15,6 +15,9 @@ import networkit
 import numpy
 import rustworkx
 
+# A run that takes more seconds is not repeated.
+LONG_RUN = 10
+
 # What is timed, and the figure of its result.
 Contender = tuple[Callable[[], Any], Callable[[Any], float]]
 
@@ -73,7 +76,9 @@ def main() -> None:
     for algorithm in algorithms:
         firsts = {library: timed(contender) for library, contender in table[algorithm].items()}
         fastest = min(firsts, key=firsts.__getitem__)
-        runs = [firsts[fastest], timed(table[algorithm][fastest]), timed(table[algorithm][fastest])]
+        runs = [firsts[fastest]]
+        if runs[0][0] < LONG_RUN:
+            runs += [timed(table[algorithm][fastest]) for _ in range(2)]
         print(fastest, statistics.median(seconds for seconds, _ in runs), runs[0][1])
 
 

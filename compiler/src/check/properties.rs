@@ -203,7 +203,8 @@ impl Checker<'_> {
         let rank = |origin: Origin| match origin {
             _ if origin == own => Some(0),
             Origin::BuiltIn { .. } => Some(1),
-            _ => (origin == root).then_some(2),
+            // A program's own `x` or `label` must not change what the library means by those.
+            _ => (origin == root && !self.modules[frame.module].is_library).then_some(2),
         };
         // An `addProperty` that is used through points leaves a property of each kind; one of them is meant.
         let is_meant = |property: &Property| {

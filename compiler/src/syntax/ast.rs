@@ -10,6 +10,8 @@ pub struct Name {
 
 #[derive(Debug)]
 pub struct Module {
+    /// Whether it is one of those that falconc carries.
+    pub is_library: bool,
     /// What its functions can be qualified with: `bfs` for `std.bfs` and for `"lib/bfs.fal"`.
     pub name: String,
     /// Indices of earlier modules.

@@ -119,6 +119,7 @@ fn classify_one<'s>(
         [Name(word), ..] if TYPE_WORDS.contains(&word) => TypeWord(word),
         [token @ Name(_), ..] if is_tag || after_type => token,
         [Name("auto"), Name(next), ..] if !is_reserved(next) || TYPE_WORDS.contains(&next) => TypeWord("auto"),
+        [Name("auto"), Symbol("*"), ..] if starts_statement && before != Some(Symbol(")")) => TypeWord("auto"),
         [Name("typeof"), Symbol("("), ..] => Keyword("typeof"),
         [Name("section"), Symbol("{"), ..] => Keyword("section"),
         [Name("single"), Symbol("("), ..] if starts_statement => Keyword("single"),

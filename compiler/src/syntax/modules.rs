@@ -77,7 +77,9 @@ impl Reader<'_> {
 
         let name = Path::new(&source.name).file_stem().unwrap_or_default().to_string_lossy().into_owned();
         let span = Span::new(file, 0, 0);
-        let mut module = Module { name, imports, functions: Vec::new(), globals: Vec::new(), skipped, span };
+        let is_library = source.identity.starts_with(stdlib::PREFIX);
+        let mut module =
+            Module { is_library, name, imports, functions: Vec::new(), globals: Vec::new(), skipped, span };
         for item in items {
             match item {
                 Item::Function(function) => module.functions.push(function),
