@@ -33,12 +33,8 @@ pub fn check(runner: Runner, case: &Case) {
     };
     case.expect_near(runner, "jaccard", &edges.filter(|it| it.0 < it.1).map(similarity).collect(), 1e-12);
 
-    let checkers: [(&str, fn(_, &[usize]) -> bool); 3] = [
-        ("mis", oracles::is_maximal_independent),
-        ("mis luby 5", oracles::is_maximal_independent),
-        ("coloring", oracles::is_greedy_colouring),
-    ];
-    for (line, holds) in checkers {
+    for line in ["mis", "mis luby 5", "coloring"] {
+        let holds = if line == "coloring" { oracles::is_greedy_colouring } else { oracles::is_maximal_independent };
         case.check(runner, line, |found| {
             holds(graph, &Vec::from_iter(found.iter().map(|line| line[1] as usize)))
                 && *found == case.output(Runner::Cpu { threads: 1 }, line)
