@@ -57,9 +57,7 @@ fn suitesparse_and_ldbc_files_have_their_known_sizes() {
 }
 
 fn library_output(runner: Runner, line: &str, graph: &str, is_undirected: bool) -> String {
-    let mut words = line.split(' ');
-    let mut command = runner.command(&project(&format!("stdlib/{}.fal", words.next().unwrap())));
-    output_of(command.arg(data(graph)).args(words).env("FALCON_UNDIRECTED", if is_undirected { "1" } else { "0" }))
+    output_of(runner.library(line, &data(graph)).env("FALCON_UNDIRECTED", if is_undirected { "1" } else { "0" }))
 }
 
 const TARGETS: [Runner; 3] =

@@ -178,7 +178,15 @@ impl Runner {
         self.start(suite(target), &module_name(program))
     }
 
-    /// The same for one of the examples that are built without the optimiser.
+    /// `line` is the name of a library program, and its arguments after the graph.
+    pub fn library(self, line: &str, graph: &Path) -> Command {
+        let (program, arguments) = line.split_once(' ').unwrap_or((line, ""));
+        let mut command = self.command(&project(&format!("stdlib/{program}.fal")));
+        command.arg(graph).args(arguments.split_whitespace());
+        command
+    }
+
+    /// Like [`Self::command`], for one of the examples that are built without the optimiser.
     pub fn plain_example(self, name: &str) -> Command {
         self.start(suite(self.target().unwrap()), &format!("plain_{name}"))
     }

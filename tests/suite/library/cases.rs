@@ -1,7 +1,6 @@
 //! Graphs for the library, and running a program on one.
 
 use falcon_tests::graphs::TestGraph;
-use falcon_tests::project;
 use falcon_tests::runner::{Finished, Runner, finish};
 use tempfile::NamedTempFile;
 
@@ -21,13 +20,6 @@ pub fn by_point(values: impl IntoIterator<Item = f64>) -> Table {
     (1..).zip(values).map(|(label, value)| vec![f64::from(label), value]).collect()
 }
 
-/// `line` is the program's name and its arguments after the graph.
-pub fn run(runner: Runner, line: &str, graph: &std::path::Path) -> Finished {
-    let (program, arguments) = line.split_once(' ').unwrap_or((line, ""));
-    let mut command = runner.command(&project(&format!("stdlib/{program}.fal")));
-    finish(command.arg(graph).args(arguments.split_whitespace()), "")
-}
-
 impl Case {
     pub fn new(name: &str, graph: TestGraph, unit: f64) -> Self {
         let file = NamedTempFile::new().unwrap();
@@ -41,7 +33,7 @@ impl Case {
     }
 
     pub fn output(&self, runner: Runner, line: &str) -> Table {
-        let Finished { status, stdout, stderr } = run(runner, line, self.file.path());
+        let Finished { status, stdout, stderr } = finish(&mut runner.library(line, self.file.path()), "");
         let has_time = stderr.lines().filter(|line| line.starts_with("time ")).count() == 1;
         assert!(status == Some(0) && has_time, "`{line}` on {}, {runner:?}: {stderr}", self.name);
         stdout.lines().map(|line| line.split(' ').map(|number| number.parse().unwrap()).collect()).collect()

@@ -1,6 +1,5 @@
 //! Wrong arguments, unfit weights, overflows, and files whose ids are names.
 
-use super::cases;
 use falcon_tests::programs_in;
 use falcon_tests::runner::{Finished, Runner, finish};
 use std::fs;
@@ -11,7 +10,7 @@ const CPU: Runner = Runner::Cpu { threads: 2 };
 fn run(runner: Runner, line: &str, edges: &str) -> Finished {
     let file = tempfile::NamedTempFile::new().unwrap();
     fs::write(&file, edges.replace(';', "\n")).unwrap();
-    cases::run(runner, line, file.path())
+    finish(&mut runner.library(line, file.path()), "")
 }
 
 #[test]
@@ -64,8 +63,7 @@ fn a_negative_cycle_is_found_long_before_the_last_round() {
     let tail: String = (3..5000).map(|point| format!(";{point} {} 1", point + 1)).collect();
     let (file, stats) = (tempfile::NamedTempFile::new().unwrap(), tempfile::NamedTempFile::new().unwrap());
     fs::write(&file, format!("1 2 1;2 3 1;3 2 -2{tail}").replace(';', "\n")).unwrap();
-    let mut command = CPU.command(&falcon_tests::project("stdlib/bellman_ford.fal"));
-    let told = finish(command.arg(file.path()).arg("1").env("FALCON_STATS", stats.path()), "");
+    let told = finish(CPU.library("bellman_ford 1", file.path()).env("FALCON_STATS", stats.path()), "");
     let stats: serde_json::Value = serde_json::from_slice(&fs::read(&stats).unwrap()).unwrap();
     let launches: u64 = stats["loops"].as_array().unwrap().iter().map(|it| it["launches"].as_u64().unwrap()).sum();
     assert!(told.status == Some(1) && (1..200).contains(&launches), "{launches} launches: {told:?}");
