@@ -46,9 +46,10 @@ fn translate(
         return None;
     }
     analysis::check_sections(&program, diagnostics);
-    if let Err(fault) = ir::verify(&program) {
+    let lowered = ir::without_mutation(&program, ir::Linking::InParallel, diagnostics);
+    if let (false, Err(fault)) = (diagnostics.has_errors(), ir::verify(&lowered)) {
         let message = format!("falconc made a mistake in translating this: {}", fault.cause);
-        diagnostics.push(diagnostic::error(program.span(fault.site), message).help("please report it"));
+        diagnostics.push(diagnostic::error(lowered.span(fault.site), message).help("please report it"));
     }
     Some(program)
 }

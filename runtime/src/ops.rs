@@ -41,6 +41,20 @@ pub fn index(index: i64, length: usize, at: &str) -> usize {
     index as usize
 }
 
+/// The same for a point, an edge or an element, where a program adds some.
+#[inline]
+pub fn counted(index: i64, count: usize, noun: &str, at: &str) -> usize {
+    #[cold]
+    #[inline(never)]
+    fn beyond(index: i64, count: usize, noun: &str, at: &str) -> ! {
+        out_of_range(if noun == "element" { "index" } else { noun }, index, count, &format!("{noun}s"), at)
+    }
+    if index as u64 >= count as u64 {
+        beyond(index, count, noun, at);
+    }
+    index as usize
+}
+
 #[cold]
 #[inline(never)]
 pub(crate) fn out_of_range(what: &str, index: i64, length: usize, unit: &str, at: &str) -> ! {

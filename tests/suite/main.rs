@@ -11,6 +11,7 @@ mod graph_files;
 mod kernels;
 mod library;
 mod mpi;
+mod mutation;
 mod optimiser;
 mod outside_data;
 mod programs;

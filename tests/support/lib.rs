@@ -3,6 +3,7 @@
 pub mod files;
 pub mod generator;
 pub mod graphs;
+pub mod meshes;
 pub mod oracles;
 pub mod runner;
 pub mod stats;

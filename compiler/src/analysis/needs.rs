@@ -6,11 +6,15 @@ use std::collections::BTreeMap;
 /// Each resource comes with whether it is given a new structure or length.
 pub type Resources = BTreeMap<Resource, bool>;
 
-pub struct Needs(BTreeMap<FunctionId, Resources>);
+pub struct Needs {
+    functions: BTreeMap<FunctionId, Resources>,
+    /// By a kernel's item: the graph whose owners run its iterations, which it may not name itself.
+    homes: BTreeMap<LocalId, GraphId>,
+}
 
 impl Needs {
-    pub fn of(program: &Program) -> Self {
-        let mut needs = Self(program.live.iter().map(|&function| (function, Resources::new())).collect());
+    pub fn of(program: &Program, homes: BTreeMap<LocalId, GraphId>) -> Self {
+        let mut needs = Self { functions: program.live.iter().map(|&function| (function, Resources::new())).collect(), homes };
         let mut grew = true;
         while std::mem::take(&mut grew) {
             for &id in program.live.iter().rev() {
@@ -21,19 +25,20 @@ impl Needs {
                         free.remove(&Resource::Collection(*collection));
                     }
                 }
-                grew |= needs.0.insert(id, free.clone()) != Some(free);
+                grew |= needs.functions.insert(id, free.clone()) != Some(free);
             }
         }
         needs
     }
 
     pub fn function(&self, function: FunctionId) -> &Resources {
-        &self.0[&function]
+        &self.functions[&function]
     }
 
     /// Of one statement and the function that it calls, without the statements inside it.
     pub fn statement(&self, program: &Program, statement: &Statement) -> Vec<(Resource, bool)> {
         let mut resources = statement.resources(program);
+resources.extend(statement.as_loop().and_then(|each| self.homes.get(&each.item)).map(|&it| (Resource::Graph(it), false)));
         if let Some((Action::Call(callee), _)) = statement.as_action() {
             resources.extend(self.function(callee).clone());
         }

@@ -63,7 +63,9 @@ fn is_observable(statement: &Statement) -> bool {
         Some((Action::Library(function), _)) => {
             !matches!(function, Library::Malloc | Library::Realloc | Library::Free | Library::Rand | Library::Srand)
         }
-        Some((Action::Graph(_, action), _)) => matches!(action, GraphAction::Read | GraphAction::Write),
+        Some((Action::Graph(_, action), _)) => {
+            matches!(action, GraphAction::Read | GraphAction::ReadPoints | GraphAction::Write)
+        }
         _ => false,
     }
 }

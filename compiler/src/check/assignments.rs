@@ -89,7 +89,11 @@ impl Checker<'_> {
         };
         self.permit_write(&place, target.span)?;
         self.warn_of_assigned_atomic(target, source);
-        let value = self.converted(source, &place.ty)?;
+        let value = self.value(source)?;
+        if let Owner::Variable(variable) = &place.owner {
+            self.note_located(&value, &place.ty, variable.span);
+        }
+        let value = self.convert(value, &place.ty, source.span)?;
         if let Some(shared) = self.shared_place(&place) {
             // Writing back what was just read would lose another iteration's update.
             if value.as_place() == Some(&shared) {
@@ -319,10 +323,8 @@ impl Checker<'_> {
         let argument = without_ampersand(&arguments[0]);
         let (_, peeked) = self.capture(|this| this.value(argument));
         let place = match peeked? {
-            Value::Collection(..) => {
-                return fail(
-                    error(span, "`single` on a Collection is not supported").help("lock one place: `single (p.lock)`"),
-                );
+            value if matches!(value, Value::Collection(..)) || super::expressions::points_to_collection(&value) => {
+                return self.claim(argument, span);
             }
             value if matches!(value.ty(), Some(Ty::Point(_) | Ty::Edge(_))) => {
                 let lock = ast::Name { text: "lock".to_owned(), span: argument.span };

@@ -53,6 +53,12 @@ impl<'a> Checker<'a> {
                 Some(function) => self.call_function(function, arguments, span),
                 None => self.library_call(name, arguments, used, span),
             },
+            ExprKind::Member(base, name)
+                if (name.text == "add" || name.text == "resize")
+                    && let (_, Ok(Value::Property(property))) = self.capture(|this| this.value(base)) =>
+            {
+                self.array_method(property, &name.text, arguments, span)
+            }
             ExprKind::Member(base, name) => match self.receiver(base)? {
                 Value::Module(module) => {
                     let Some(function) = self.exports(module).find(|function| function.name.text == name.text) else {

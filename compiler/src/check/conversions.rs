@@ -205,6 +205,13 @@ impl Checker<'_> {
                 let element = self.referent(value, span)?;
                 self.load(&element, span)
             }
+            (&Ty::Struct(id), Some(Ty::Point(_))) if Some(id) == self.known.coordinates => {
+                self.copy_of_point(value, id, span)
+            }
+            (Ty::Point(_), Some(&Ty::Struct(id))) if Some(id) == self.known.coordinates => fail(
+                mismatch
+                    .help("a point with coordinates of its own is in no graph; `graph.addPoint(c)` gives one that is"),
+            ),
             (Ty::Pointer(target), _) => self.convert_to_pointer(value, target, span)?.ok_or(mismatch.into()),
             (Ty::Array(..), _) => {
                 fail(error(span, "an array cannot be assigned").help("copy its elements, or use `strcpy`"))

@@ -57,6 +57,7 @@ impl Checker<'_> {
             return fail(error(name.span, "this array has no length").help("give it one, or a list of values"));
         }
         let ty = self.shaped(base, shape, open_length, name.span)?;
+        let ty = self.as_located(ty, name.span);
         if has_word(specifiers, "typedef") {
             if let Ty::Struct(id) = ty
                 && self.program.structs[id].name == "record"
@@ -156,6 +157,7 @@ impl Checker<'_> {
         traits: Traits,
         span: Span,
     ) -> Checked<()> {
+        self.note_located(&value, ty, name.span);
         let unchanging = !self.knows(Fact::Reassigned, name.span) && !self.knows(Fact::InHeap, name.span);
         if unchanging && let Some(alias) = self.static_pointer(&value, ty, traits, span) {
             self.bind(&name.text, name.span, Meaning::Alias(alias));

@@ -104,10 +104,8 @@ impl Checker<'_> {
             self.learn(Fact::Reassigned, binding.span);
             return Err(Failed(None));
         }
-        // A copy's coordinate is the copy itself.
         if let ExprKind::Member(base, name) = &*expr.kind
-            && name.text == "x"
-            && let (_, Ok(Value::Place(Lvalue { ty: Ty::Point(None), .. }))) = self.capture(|this| this.value(base))
+            && self.writes_index(base, name)
         {
             return self.writable(base);
         }

@@ -21,6 +21,8 @@ pub enum Fact {
     Impure,
     /// A loop over a variable's neighbours that assigns to that variable.
     CentreChanges,
+    /// A parentless point, or a function that returns one, which has coordinates of its own.
+    Located,
     UsedThroughPoints,
     UsedAsArray,
     /// Of the whole program: the address of a Collection parameter is taken.
@@ -36,6 +38,8 @@ pub struct Knowledge {
     pub graph_owners: ArenaMap<GraphId, Span>,
     /// Stands for whatever graph an uncalled function might get.
     pub opaque_graph: Option<GraphId>,
+    /// What a [`Fact::Located`] point is.
+    pub coordinates: Option<StructId>,
     pub struct_ids: HashMap<Span, StructId>,
     pub structs: ArenaMap<StructId, StructInfo>,
     pub properties: Arena<Property>,

@@ -5,7 +5,7 @@ use super::properties::{Kind, Origin, PropertyId};
 use super::types::{BOOL, Ty};
 use super::values::Value;
 use super::{Checked, Checker, fail};
-use crate::diagnostic::{Diagnostic, error};
+use crate::diagnostic::error;
 use crate::ir::{
     self, Action, Bound, ColumnAction, ColumnId, Expr, GraphAction, GraphId, Op, Query, Resource, Scalar,
     StatementKind, TextOp, Type,
@@ -20,6 +20,7 @@ pub const METHODS: &[&str] = &[
     "getWeight",
     "getEdge",
     "hasEdge",
+    "hasPoint",
     "point",
     "sortEdges",
     "makeUndirected",
@@ -30,14 +31,15 @@ pub const METHODS: &[&str] = &[
     "addEdgeProperty",
     "addProperty",
     "commonNbrs",
+    "addPoint",
+    "addEdge",
+    "delPoint",
+    "delEdge",
+    "compact",
+    "readPoints",
 ];
 
-pub const POINT_METHODS: &[&str] = &["getOutDegree", "getInDegree", "reset"];
-
-fn mutation(name: &Name) -> Diagnostic {
-    error(name.span, format!("`{}` is not supported: a graph cannot gain or lose single elements", name.text))
-        .help("mark elements with a property, or write the changed graph to a file and read that")
-}
+pub const POINT_METHODS: &[&str] = &["getOutDegree", "getInDegree", "reset", "del"];
 
 impl Checker<'_> {
     fn graph_for(&mut self, name: &str, span: Span) -> Checked<GraphId> {
@@ -64,7 +66,7 @@ impl Checker<'_> {
     }
 
     /// Every column of the graph's properties.
-    fn columns_of(&self, graph: GraphId, wanted: impl Fn(Kind) -> bool) -> Vec<ColumnId> {
+    pub(super) fn columns_of(&self, graph: GraphId, wanted: impl Fn(Kind) -> bool) -> Vec<ColumnId> {
         self.properties_of(graph).filter(|(_, it)| wanted(it.kind)).flat_map(|(_, it)| it.leaves.clone()).collect()
     }
 
@@ -90,6 +92,9 @@ impl Checker<'_> {
             self.emit(StatementKind::Declare(Resource::Column(column)), name.span);
         }
         self.program.graphs[graph].edge_columns = self.columns_of(graph, |kind| kind == Kind::Edges);
+        self.program.graphs[graph].point_columns = self.columns_of(graph, |kind| kind == Kind::Points);
+        let arrays = self.properties_of(graph).filter(|(_, it)| it.is_graph_wide()).map(|(_, it)| it.leaves.clone());
+        self.program.graphs[graph].arrays = arrays.collect();
         Ok(Value::Graph(graph))
     }
 
@@ -198,10 +203,14 @@ impl Checker<'_> {
                     self.act(Action::Column(column, ColumnAction::Reset), Vec::new(), span);
                 }
             }
-            "makeUndirected" | "simplify" => {
+            "makeUndirected" | "simplify" | "compact" => {
                 takes(self, 0, "")?;
                 self.require_serial("a graph's edges cannot be changed", span)?;
-                let action = if text == "simplify" { GraphAction::Simplify } else { GraphAction::MakeUndirected };
+                let action = match text {
+                    "simplify" => GraphAction::Simplify,
+                    "compact" => GraphAction::Compact,
+                    _ => GraphAction::MakeUndirected,
+                };
                 self.act(Action::Graph(graph, action), Vec::new(), span);
             }
             "keepEdges" => {
@@ -228,7 +237,7 @@ impl Checker<'_> {
                     false => Value::Plain(edge, Ty::Edge(Some(graph))),
                 });
             }
-            "point" => {
+            "point" | "hasPoint" => {
                 takes(self, 1, "label")?;
                 let label = match self.value(&arguments[0])? {
                     label if is_string(&label) => self.as_text(label, arguments[0].span)?,
@@ -238,6 +247,11 @@ impl Checker<'_> {
                         Type::Text,
                     ),
                 };
+                if text == "hasPoint" {
+                    let index = self.query(graph, Query::LabelIndex, vec![label], Scalar::I32, span);
+                    let count = self.query(graph, Query::PointCount, Vec::new(), Scalar::I32, span);
+                    return Ok(Value::number(index.compare(ir::Comparison::Lt, count)));
+                }
                 return Ok(Value::Plain(
                     self.query(graph, Query::Labelled, vec![label], Scalar::Point, span),
                     Ty::Point(Some(graph)),
@@ -247,7 +261,13 @@ impl Checker<'_> {
                 return takes(self, 0, "")
                     .map(|()| Value::number(self.query(graph, Query::IsDirected, Vec::new(), Scalar::Bool, span)));
             }
-            "addPoint" | "addEdge" | "delPoint" | "delEdge" | "readPoints" => return fail(mutation(name)),
+            "addPoint" => return self.add_point(graph, arguments, span),
+            "addEdge" => return self.add_edge(graph, arguments, span),
+            "delPoint" | "delEdge" => return self.delete_from(graph, text, arguments, span),
+            "readPoints" => {
+                takes(self, 2, "path, dimensions")?;
+                self.read_points(graph, &arguments[0], &arguments[1], span)?;
+            }
             "commonNbrs" => {
                 return fail(
                     error(name.span, "`commonNbrs` can only be looped over")
@@ -276,8 +296,14 @@ impl Checker<'_> {
     ) -> Checked<Value> {
         let text = name.text.as_str();
         match (element.ty().cloned(), text) {
-            (Some(Ty::Point(_) | Ty::Edge(_) | Ty::Element(..)), "del")
-            | (None | Some(Ty::Struct(_)), "add" | "del") => fail(mutation(name)),
+            (Some(Ty::Point(_) | Ty::Edge(_)), "del") => {
+                self.arity(text, arguments, 0..=0, "", span)?;
+                self.delete(element, base.span, span)
+            }
+            (Some(Ty::Element(..) | Ty::Struct(_)) | None, "del") => fail(
+                error(name.span, "only points, edges and the items of a Collection can be deleted")
+                    .help("give the elements of a graph-wide property a field such as `isdel`, and set that"),
+            ),
             (Some(Ty::Point(parent)), "getOutDegree" | "outDegree" | "getInDegree" | "inDegree") => {
                 self.arity(text, arguments, 0..=0, "", span)?;
                 let (graph, (point, _)) =
@@ -297,7 +323,7 @@ impl Checker<'_> {
             (ty, _) => {
                 let diagnostic = error(name.span, format!("{} has no function `{text}`", self.describe(&element)));
                 fail(if matches!(ty, Some(Ty::Point(_))) {
-                    diagnostic.help("it has getOutDegree, getInDegree and reset").suggest(text, POINT_METHODS)
+                    diagnostic.help("it has getOutDegree, getInDegree, reset and del").suggest(text, POINT_METHODS)
                 } else {
                     diagnostic
                 })

@@ -192,14 +192,14 @@ impl Checker<'_> {
         Ok(match name.text.as_str() {
             _ if let Some(property) = property => property,
             "label" => Value::Text(self.query(graph, Query::Label, point, Type::Text, base)),
-            "isdel" => Value::number(Expr::truth(false)),
+            "isdel" => Value::number(self.query(graph, Query::PointState, point, Scalar::U8, base).cast(Scalar::Bool)),
             "outDegree" => Value::number(self.query(graph, Query::OutDegree, point, Scalar::I32, base)),
             "inDegree" => Value::number(self.query(graph, Query::InDegree, point, Scalar::I32, base)),
-            "y" | "z" => {
-                return fail(
-                    error(name.span, "points with coordinates are not supported")
-                        .help(format!("add a property instead: `addPointProperty({}, float)`", name.text)),
-                );
+            "y" | "z" if !self.pass.code.uncalled => {
+                let graph = &self.program.graphs[graph].name;
+                return fail(error(name.span, format!("the points of `{graph}` have no coordinates")).help(format!(
+                    "read them with `{graph}.readPoints(path, 2)`, or add them with `{graph}.addPoint(x, y)`"
+                )));
             }
             _ if let Some(diagnostic) = misused(name, graphs::POINT_METHODS) => return fail(diagnostic),
             _ => return Err(self.no_such_property(graph, Kind::Points, name, POINT_MEMBERS)),
@@ -214,7 +214,7 @@ impl Checker<'_> {
             _ if let Some(property) = property => property,
             "src" => Value::Plain(self.query(graph, Query::Source, edge, Scalar::Point, base), Ty::Point(Some(graph))),
             "dst" => Value::Plain(self.query(graph, Query::Target, edge, Scalar::Point, base), Ty::Point(Some(graph))),
-            "isdel" => Value::number(Expr::truth(false)),
+            "isdel" => Value::number(self.query(graph, Query::EdgeState, edge, Scalar::U8, base).cast(Scalar::Bool)),
             _ if let Some(diagnostic) = misused(name, &["del"]) => return fail(diagnostic),
             _ => return Err(self.no_such_property(graph, Kind::Edges, name, EDGE_MEMBERS)),
         })

@@ -1,7 +1,7 @@
 //! The properties of graphs: declaring them, finding them by name, and reaching their elements.
 
 use super::facts::Fact;
-use super::types::{INT, Ty};
+use super::types::{INT, Parent, Ty};
 use super::values::{Location, Lvalue, Owner, Value};
 use super::{Checked, Checker, Failed, fail};
 use crate::diagnostic::{error, warning};
@@ -170,14 +170,16 @@ impl Checker<'_> {
         let property =
             Property { graph, name: name.text.clone(), kind, origin, ty, leaves: Vec::new(), span: name.span };
         let id = self.add_property(property)?;
-        if let Some(count) = arguments.get(2) {
-            self.require_serial("a property cannot be sized", count.span)?;
-            let value = self.index(count)?;
-            let value = self.checked(Bound::Count, value, count.span);
-            let value = self.pin("count", value, count.span);
-            for leaf in self.known.properties[id].leaves.clone() {
-                self.act(Action::Column(leaf, ColumnAction::Resize), vec![value.clone()], count.span);
-            }
+        arguments.get(2).map_or(Ok(()), |count| self.resize_property(id, count))
+    }
+
+    pub(super) fn resize_property(&mut self, id: PropertyId, count: &ast::Expr) -> Checked<()> {
+        self.require_serial("a property cannot be sized", count.span)?;
+        let value = self.index(count)?;
+        let value = self.checked(Bound::Count, value, count.span);
+        let value = self.pin("count", value, count.span);
+        for leaf in self.known.properties[id].leaves.clone() {
+            self.act(Action::Column(leaf, ColumnAction::Resize), vec![value.clone()], count.span);
         }
         Ok(())
     }
@@ -251,9 +253,14 @@ impl Checker<'_> {
     /// The element that a `struct node (graph)` refers to.
     pub(super) fn referent(&mut self, reference: Value, span: Span) -> Checked<Lvalue> {
         let (index, Ty::Element(id, parent)) = self.plain(reference, span)? else { return Err(Failed(None)) };
+        Ok(self.property_at(self.referred(id, parent, span)?, index, span))
+    }
+
+    /// The property that such references lead into.
+    pub(super) fn referred(&self, id: StructId, parent: Parent, span: Span) -> Checked<PropertyId> {
         let graphs = parent.map_or_else(|| self.visible_graphs(), |graph| vec![graph]);
         match graphs.into_iter().flat_map(|graph| self.element_properties(graph, id)).collect::<Vec<_>>()[..] {
-            [property] => Ok(self.property_at(property, index, span)),
+            [property] => Ok(property),
             _ => fail(
                 error(span, "cannot tell which graph-wide property this refers into")
                     .help("give the graph exactly one property of this struct, or keep an index instead"),

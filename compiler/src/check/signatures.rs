@@ -122,7 +122,7 @@ impl<'a> Checker<'a> {
         {
             true if function.body.iter().any(|statement| statement.contains(&returns_value)) => INT,
             true => Ty::Void,
-            false => self.type_name(&function.returns)?,
+            false => self.type_name(&function.returns).map(|ty| self.as_located(ty, function.name.span))?,
         };
         if returns != Ty::Void {
             self.require_data(&returns, "a function's result", function.returns.span)?;
@@ -198,6 +198,7 @@ impl<'a> Checker<'a> {
                 }
             }
             _ => {
+                let ty = value.and_then(|value| self.located_for(value, &ty)).unwrap_or(ty);
                 self.require_data(&ty, "a parameter", parameter.ty.span)?;
                 self.require_small(&ty.lowered(), parameter.ty.span)?;
                 let brought = value.and_then(|value| match value {

@@ -232,6 +232,7 @@ impl Checker<'_> {
                         function.name.text
                     )));
                 }
+                self.note_located(&result, &returns, function.name.span);
                 Some(self.convert(result, &returns, value.span)?)
             }
             (None, Ty::Void) => None,

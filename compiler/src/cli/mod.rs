@@ -109,7 +109,10 @@ fn explain(input: &Input, as_ir: bool) -> Outcome<ExitCode> {
     print(&match plan {
         _ if as_ir => program.to_string(),
         Some(plan) => format!("{notes}{}", analysis::cluster::explain(&plan)),
-        None => format!("{notes}{}", analysis::explain(&program)),
+        None => {
+            let lowered = ir::without_mutation(&program, ir::Linking::InParallel, &mut Default::default());
+            format!("{notes}{}", analysis::explain(&lowered))
+        }
     })
 }
 

@@ -10,8 +10,9 @@ pub use package::{Package, crate_name, runtime_files};
 
 use crate::analysis::cluster::ClusterPlan;
 use crate::diagnostic::Diagnostics;
-use crate::ir::Program;
+use crate::ir::{Linking, Program, without_mutation};
 use crate::opt::Machine;
+use std::borrow::Cow;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Target {
@@ -41,7 +42,11 @@ pub type Sources = Vec<(String, String)>;
 /// None if the target cannot run the program; `diagnostics` then say why.
 pub fn sources(program: &Program, source_name: &str, target: Target, diagnostics: &mut Diagnostics) -> Option<Sources> {
     let cluster = if target.has_ranks() { Some(ClusterPlan::of(program, diagnostics)?) } else { None };
-    let program = cluster.as_ref().map_or(program, |plan| &plan.program);
+    let program = match &cluster {
+        Some(plan) => Cow::Borrowed(&plan.program),
+        None => without_mutation(program, Linking::InParallel, diagnostics),
+    };
+    let program = &*program;
     let gpu = if target.has_devices() { Some(gpu::Plan::of(program, cluster.as_ref(), diagnostics)?) } else { None };
     let main = ("main.rs".to_owned(), rust::main_file(program, source_name, gpu.as_ref(), cluster.as_ref()));
     Some([main].into_iter().chain(gpu.iter().flat_map(gpu::Plan::shaders)).collect())

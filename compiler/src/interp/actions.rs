@@ -26,6 +26,7 @@ impl Machine<'_> {
                 ];
             }
             Action::Graph(graph, action) => self.graph_action(graph, action, arguments, at),
+            Action::Mutate(..) => unreachable!("mutation has been lowered"),
             Action::Column(column, action) => self.column_action(column, action, arguments, at),
             Action::Library(function @ (Library::Fscanf(words) | Library::Sscanf(words))) => {
                 let (format, strings) = (

@@ -99,6 +99,9 @@ impl Machine<'_> {
             Op::AndThen => (word(0) != 0 && word(1) != 0).into(),
             Op::OrElse => (word(0) != 0 || word(1) != 0).into(),
             Op::Select => word(if word(0) != 0 { 1 } else { 2 }),
+            Op::Check(Bound::Counted(family)) => {
+                ops::counted(word(0) as i64, word(1) as usize, family.noun(), at()) as u64
+            }
             Op::Check(bound) => self.check(bound, word(0) as i64, at()) as u64,
             Op::Graph(graph, query) => self.query(graph, query, operands, at()),
             Op::Length(column) => self.length(column) as u64,
@@ -138,6 +141,7 @@ impl Machine<'_> {
             Bound::Length(length) => ops::index(index, length, at),
             Bound::Skip => ops::skip(index, at),
             Bound::Count => ops::count(index, at),
+            Bound::Counted(_) => unreachable!("it has a second operand"),
         }
     }
 

@@ -90,15 +90,48 @@ impl Machine<'_> {
             Query::HasEdge => graph.has_edge(point(0), point(1)).into(),
             Query::EdgeBetween => graph.edge_between(point(0), point(1), at) as u64,
             Query::Labelled => graph.labelled(self.text(&operands[0]), at).to_word(),
-            Query::Label => unreachable!("a label is a text"),
+            Query::LabelIndex => graph.label_index(self.text(&operands[0])).to_word(),
+            Query::NextBetween => graph.next_between(point(0), point(1), self.word(&operands[2]) as usize) as u64,
+            Query::Coordinate => graph.coordinate(point(0), self.word(&operands[1]) as i32).to_word(),
+            Query::Label | Query::PointState | Query::EdgeState => unreachable!("it is a text, or has been lowered"),
         }
     }
 
+    /// An edge column and its twin, or two without elements.
+    fn both<T: Word>(&self, overlay: &Overlay, column: Option<ColumnId>) -> [Words<T>; 2] {
+        column.map_or_else(Default::default, |column| {
+            [column, overlay.twins[&column]].map(|it| retyped(&self.columns[it]))
+        })
+    }
+
     pub(super) fn graph_action(&mut self, id: GraphId, action: GraphAction, arguments: &[Expr], at: &str) {
-        let Graph { weights, edge_columns, .. } = &self.program.graphs[id];
+        let Graph { weights, edge_columns, overlay, .. } = &self.program.graphs[id];
         let weight_type = weights.map_or(Scalar::I32, |weights| self.program.columns[weights].scalar);
         match action {
             GraphAction::Prepare(_) => {}
+            GraphAction::Compact => unreachable!("mutation has been lowered"),
+            GraphAction::ReadPoints => {
+                let (path, dimensions) = (self.text(&arguments[0]), self.word(&arguments[1]));
+                self.graphs[id].read_points(path, dimensions as i32);
+            }
+            GraphAction::ResizePoints => {
+                let count = self.word(&arguments[0]);
+                self.graphs[id].resize_points(count as i32);
+            }
+            GraphAction::Absorb => {
+                let (overlay, count) =
+                    (overlay.as_ref().expect("it has been lowered"), self.word(&arguments[0]) as i32);
+                let [sources, targets] = overlay.ends.map(|end| retyped(&self.columns[end]));
+                let map = with_weight_type!(weight_type, W => {
+                    let (states, weights) = (self.both::<u8>(overlay, overlay.states), self.both::<W>(overlay, *weights));
+                    self.graphs[id].absorb(count, [&sources, &targets], [&states[0], &states[1]], [&weights[0], &weights[1]])
+                });
+                for &column in edge_columns {
+                    let added = &self.columns[overlay.twins[&column]];
+                    self.columns[column] =
+                        self.columns[column].joined(added, &map, self.program.columns[column].slots());
+                }
+            }
             GraphAction::CopyOf(source) => self.graphs[id] = self.graphs[source].clone(),
             GraphAction::Read => {
                 let path = self.text(&arguments[0]);
@@ -150,6 +183,10 @@ impl Machine<'_> {
             ColumnAction::Swap(other) => {
                 let theirs = std::mem::take(&mut self.columns[other]);
                 self.columns[other] = std::mem::replace(&mut self.columns[column], theirs);
+            }
+            ColumnAction::Fit => {
+                let length = self.zeroed(column).len();
+                self.columns[column].resize(length);
             }
             ColumnAction::Resize => {
                 let length = self.word(&arguments[0]) as usize * self.program.columns[column].slots();

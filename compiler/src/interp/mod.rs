@@ -18,6 +18,7 @@ use la_arena::ArenaMap;
 
 /// Runs the program to its end and returns its exit status. The first argument is the program's name.
 pub fn run(program: &Program, arguments: &[Vec<u8>], process: &Process) -> i32 {
+    let program = &*without_mutation(program, Linking::InParallel, &mut Default::default());
     let status = stop::catch(|| {
         let mut machine = Machine::new(program, process);
         let arguments = [arguments.len() as u64, heap::arguments(arguments).0];

@@ -113,6 +113,40 @@ pub enum Bound {
     Skip,
     /// Not negative and within `int`: the size of a graph-wide property.
     Count,
+    /// Below the second operand, an `Index`, as the family's columns have room to spare.
+    Counted(Family),
+}
+
+/// Things that are numbered from 0, and of which a program can add more.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Family {
+    Points(GraphId),
+    Edges(GraphId),
+    /// Of the graph-wide property with this first column.
+    Elements(ColumnId),
+}
+
+impl Family {
+    pub fn bound(self) -> Bound {
+        match self {
+            Self::Points(graph) => Bound::Points(graph),
+            Self::Edges(graph) => Bound::Edges(graph),
+            Self::Elements(column) => Bound::Elements(column),
+        }
+    }
+
+    /// For messages.
+    pub fn noun(self) -> &'static str {
+        match self {
+            Self::Points(_) => "point",
+            Self::Edges(_) => "edge",
+            Self::Elements(_) => "element",
+        }
+    }
+
+    pub fn scalar(self) -> Scalar {
+        if matches!(self, Self::Points(_)) { Scalar::Point } else { Scalar::Index }
+    }
 }
 
 /// The operands are valid points or edges of the graph.
@@ -133,6 +167,15 @@ pub enum Query {
     EdgeBetween,
     Label,
     Labelled,
+    /// The same as an `I32`, which is the largest one if there is no such point.
+    LabelIndex,
+    /// A `U8` that is 0 unless the element has been deleted. Only while the program has [`super::Mutation`]s.
+    PointState,
+    EdgeState,
+    /// The first stored edge from one point to another whose index is at least the third operand, or all ones.
+    NextBetween,
+    /// Of a point and an axis, as the file of points had it.
+    Coordinate,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -340,7 +383,7 @@ impl Expr {
 
     /// If this is a check: its bound, and what it checks, as it was before it was widened.
     pub fn as_checked(&self) -> Option<(Bound, &Expr)> {
-        let (Op::Check(bound), [index]) = self.as_apply()? else { return None };
+        let (Op::Check(bound), [index, ..]) = self.as_apply()? else { return None };
         let narrow = index.uncast();
         Some((
             bound,

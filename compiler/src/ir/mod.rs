@@ -5,8 +5,11 @@
 //! A [`Local`] is private to the code that declares it, and kernels inside that code may only read it.
 
 pub mod arithmetic;
+pub mod build;
 mod expr;
+mod listing;
 mod lower;
+mod mutation;
 mod print;
 mod statement;
 mod types;
@@ -15,6 +18,7 @@ mod visit;
 
 pub use expr::*;
 pub use lower::{lower, prepare_after_loading, simplify_locals, tidy};
+pub use mutation::{Linking, without_mutation};
 pub use statement::*;
 pub use types::*;
 pub use verify::verify;
@@ -58,6 +62,22 @@ pub struct Graph {
     pub weights: Option<ColumnId>,
     /// The columns that must follow the edges when they are rearranged, the weights among them.
     pub edge_columns: Vec<ColumnId>,
+    pub point_columns: Vec<ColumnId>,
+    /// The columns of each graph-wide property.
+    pub arrays: Vec<Vec<ColumnId>>,
+    /// Set once the mutation of its edges has been lowered.
+    pub overlay: Option<Overlay>,
+}
+
+/// The columns that say how a graph's edges differ from its stored rows.
+#[derive(Clone)]
+pub struct Overlay {
+    /// The ends of the added edges.
+    pub ends: [ColumnId; 2],
+    /// The edge column that is not zero for a deleted edge.
+    pub states: Option<ColumnId>,
+    /// For each edge column, the one that has the added edges' values.
+    pub twins: std::collections::BTreeMap<ColumnId, ColumnId>,
 }
 
 /// Scalars that iterations can share. A struct is split into one column for each of its scalar fields.
@@ -205,6 +225,13 @@ impl Program {
     pub fn load_collection(&self, collection: CollectionId) -> Expr {
         let ty = Type::Collection(self.collections[collection].item.clone().into());
         Expr { ty, kind: ExprKind::Collection(collection), site: Site::default() }
+    }
+
+    pub fn graph_of(&self, family: Family) -> GraphId {
+        match family {
+            Family::Points(graph) | Family::Edges(graph) => graph,
+            Family::Elements(first) => self.columns[first].domain.graph().expect("a property has a graph"),
+        }
     }
 
     pub fn resource_name(&self, resource: Resource) -> &str {

@@ -103,6 +103,7 @@ impl Program {
             Op::Check(Bound::Points(graph)) => format!("{}.point", self.graphs[graph].name),
             Op::Check(Bound::Edges(graph)) => format!("{}.edge", self.graphs[graph].name),
             Op::Check(Bound::Elements(column)) => format!("{}.element", self.columns[column].name),
+            Op::Check(Bound::Counted(_)) => "below".to_owned(),
             Op::Graph(graph, query) => format!("{}.{}", self.graphs[graph].name, lowercase(query)),
             Op::Length(column) => format!("{}.length", self.columns[column].name),
             Op::Find(set) => format!("{}.find", self.columns[set].name),
@@ -125,6 +126,10 @@ impl Program {
                 format!("{}.keep_edges[{}]", self.graphs[graph].name, self.columns[marks].name)
             }
             Action::Graph(graph, action) => format!("{}.{}", self.graphs[graph].name, lowercase(action)),
+            Action::Mutate(graph, mutation) => {
+                let name = lowercase(mutation);
+                format!("{}.{}", self.graphs[graph].name, name.split('(').take(2).collect::<Vec<_>>().join("_"))
+            }
             Action::Column(column, ColumnAction::CloneOf(source) | ColumnAction::CopyFrom(source)) => {
                 format!("{} = {}", self.columns[column].name, self.columns[source].name)
             }

@@ -1,6 +1,6 @@
 //! Statements.
 
-use super::{Binary, ColumnId, Expr, FunctionId, GraphId, LabelId, LocalId, Place, Resource, Site};
+use super::{Binary, ColumnId, Expr, Family, FunctionId, GraphId, LabelId, LocalId, Place, Resource, Site};
 
 /// What a block declares lasts until its end.
 pub type Block = Vec<Statement>;
@@ -35,7 +35,7 @@ pub enum StatementKind {
     Break(LabelId),
     Continue(LabelId),
     Return(Option<Expr>),
-    /// Only before lowering, which splits the kernel here.
+    /// Only during lowering, which splits the kernel here.
     Barrier,
 }
 
@@ -78,6 +78,19 @@ impl ForEach {
     /// Whether it visits all of its source, from the start.
     pub fn is_whole(&self) -> bool {
         self.skip.is_none() && !self.backwards
+    }
+
+    /// Leaves out the items that fail `test`.
+    pub fn restrict(&mut self, test: Expr, site: Site) {
+        match &mut self.body[..] {
+            [Statement { kind: StatementKind::If(own, _, otherwise), .. }] if otherwise.is_empty() => {
+                *own = test.and(own.clone());
+            }
+            _ => {
+                self.body =
+                    vec![Statement::new(StatementKind::If(test, std::mem::take(&mut self.body), Vec::new()), site)]
+            }
+        }
     }
 
     /// An ordinary loop over all of `source`.
@@ -133,8 +146,26 @@ pub enum Action {
     /// Merges the sets of two points; the result says whether they were apart.
     Union(ColumnId),
     Graph(GraphId, GraphAction),
+    /// No back end sees one: see [`super::without_mutation`].
+    Mutate(GraphId, Mutation),
     Column(ColumnId, ColumnAction),
     Library(Library),
+}
+
+/// What may change a graph from serial code and from kernels alike.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Mutation {
+    /// The result is the new element. An edge takes its ends and its weight.
+    Add(Family),
+    DeletePoint,
+    /// Takes the edge and its ends.
+    DeleteEdge,
+    /// All edges from one point to another. The result says whether there was one.
+    DeleteBetween,
+    /// Before a kernel with claims, of this many iterations. The result is below the keys that they may use.
+    BeginClaims(Family),
+    /// `single` on a Collection. Lowering adds the iteration's key, and the number of iterations.
+    Claim(Family),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -161,7 +192,15 @@ pub enum CollectionAction {
 pub enum GraphAction {
     /// Replaces the structure and the weights.
     Read,
+    /// Replaces the structure by points without edges. Takes a path and a number of dimensions.
+    ReadPoints,
     Write,
+    /// Drops the deleted edges and stores the added ones in the rows. It is lowered to the next.
+    Compact,
+    /// Takes the [`super::Overlay`] into the rows and the edge columns. The argument is the number of added edges.
+    Absorb,
+    /// Gets this many points. Those that come or go have no stored edges.
+    ResizePoints,
     /// Shares another graph's structure.
     CopyOf(GraphId),
     /// These four also rearrange the graph's edge columns.
@@ -194,6 +233,8 @@ pub enum ColumnAction {
     Reset,
     /// Gets this many elements.
     Resize,
+    /// Keeps its values, and gets as many elements as its graph now has points.
+    Fit,
     /// Becomes a copy of another column, of whatever length.
     CloneOf(ColumnId),
     /// Takes the values of a column, which must be equally long.
@@ -260,6 +301,10 @@ impl Statement {
             StatementKind::Do { action, arguments, .. } => Some((*action, arguments)),
             _ => None,
         }
+    }
+
+    pub fn as_mutation(&self) -> Option<(GraphId, Mutation)> {
+        if let (Action::Mutate(graph, mutation), _) = self.as_action()? { Some((graph, mutation)) } else { None }
     }
 
     /// Its label, if it is a block or a loop.

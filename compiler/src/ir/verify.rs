@@ -100,7 +100,8 @@ impl Verifier<'_> {
             // Another function's resources are its callers' concern.
             let is_own = self.is_entry || declares(&self.function.body, resource);
             require(!is_own || self.scope.contains(&Name::Resource(resource)), || format!("`{name}` is not declared"))?;
-            require(!(reshaped && self.parallel), || format!("`{name}` is reshaped in a kernel"))?;
+            let is_safe = !(reshaped && self.parallel) || statement.as_mutation().is_some();
+            require(is_safe, || format!("`{name}` is reshaped in a kernel"))?;
         }
         if let Some(local) = statement.assigned_local() {
             require(self.own().contains(&Name::Local(local)), || {
@@ -217,6 +218,7 @@ impl Verifier<'_> {
                 (Op::Cast, [operand]) => {
                     operand.ty.scalar().is_some() && !is(node, Scalar::Bool) && !is(operand, Scalar::Pointer)
                 }
+                (Op::Check(Bound::Counted(_)), [index, count]) => is(index, Scalar::I64) && is(count, Scalar::Index),
                 (Op::Check(_), [index]) => is(index, Scalar::I64),
                 (Op::Math(function), operands) => {
                     operands.len() == function.arity() && operands.iter().all(|it| it.ty == node.ty)

@@ -195,7 +195,7 @@ impl Statement {
             StatementKind::Do { action: Action::Union(set), .. } => used.push(Resource::Column(set)),
             StatementKind::Do { action: Action::Column(column, action), .. } => {
                 match action {
-                    ColumnAction::Reset => used.extend(sized_by(column)),
+                    ColumnAction::Reset | ColumnAction::Fit => used.extend(sized_by(column)),
                     ColumnAction::CloneOf(source) | ColumnAction::CopyFrom(source) => {
                         used.push(Resource::Column(source))
                     }
@@ -205,6 +205,12 @@ impl Statement {
                 if matches!(action, ColumnAction::CopyFrom(_)) { &mut used } else { &mut reshaped }
                     .push(Resource::Column(column));
             }
+            StatementKind::Do { action: Action::Mutate(graph, mutation), .. } => {
+                reshaped.push(Resource::Graph(graph));
+                if let Mutation::Add(Family::Elements(first)) | Mutation::Claim(Family::Elements(first)) = mutation {
+                    used.push(Resource::Column(first));
+                }
+            }
             StatementKind::Do { action: Action::Graph(graph, action), .. } => {
                 let weights = program.graphs[graph].weights.map(Resource::Column);
                 let keeps_shape = matches!(action, GraphAction::Write | GraphAction::Prepare(_));
@@ -213,18 +219,30 @@ impl Statement {
                     GraphAction::Read => reshaped.extend(weights),
                     GraphAction::Write => used.extend(weights),
                     GraphAction::CopyOf(source) => used.push(Resource::Graph(source)),
-                    GraphAction::MakeUndirected
+                    GraphAction::Compact
+                    | GraphAction::MakeUndirected
                     | GraphAction::Simplify
                     | GraphAction::KeepEdges(_)
                     | GraphAction::SortEdges => {
                         reshaped.extend(program.graphs[graph].edge_columns.iter().copied().map(Resource::Column));
                     }
-                    GraphAction::Prepare(_) => {}
+                    GraphAction::Absorb => {
+                        let graph = &program.graphs[graph];
+                        reshaped.extend(graph.edge_columns.iter().copied().map(Resource::Column));
+                        used.extend(graph.overlay.iter().flat_map(Overlay::columns).map(Resource::Column));
+                    }
+                    GraphAction::ReadPoints | GraphAction::ResizePoints | GraphAction::Prepare(_) => {}
                 }
             }
             _ => {}
         }
         used.into_iter().map(|it| (it, false)).chain(reshaped.into_iter().map(|it| (it, true))).collect()
+    }
+}
+
+impl Overlay {
+    pub fn columns(&self) -> impl Iterator<Item = ColumnId> {
+        self.ends.into_iter().chain(self.states).chain(self.twins.values().copied())
     }
 }
 
@@ -327,6 +345,10 @@ pub fn declares(block: &[Statement], resource: Resource) -> bool {
 
 pub fn has_barrier(block: &[Statement]) -> bool {
     statements(block).any(|statement| matches!(statement.kind, StatementKind::Barrier))
+}
+
+pub fn has_mutation(block: &[Statement]) -> bool {
+    statements(block).any(|statement| statement.as_mutation().is_some())
 }
 
 /// Whether running `block` can get to its end.

@@ -5,8 +5,8 @@
 //! finds the largest component, whose points then need not look at their other edges.
 
 use super::Notes;
-use super::build::{Builder, element, int, query};
 use super::relaxation::Relaxation;
+use crate::ir::build::{Builder, element, int, query};
 use crate::ir::*;
 
 const FIRST_EDGES: i64 = 2;

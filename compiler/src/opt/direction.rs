@@ -1,9 +1,9 @@
 //! Pulling in place of pushing: each point that can still be changed looks for a neighbour that would change it, and
 //! stops at the first that settles it (Beamer, Asanović and Patterson, 2012).
 
-use super::build::{Builder, all, conjuncts, element, query, reversed, substituted};
 use super::changes::{Changes, loaded, may_fail, mentions, written_column};
 use super::{Verdict, obstacle};
+use crate::ir::build::{Builder, all, conjuncts, element, query, reversed, substituted};
 use crate::ir::*;
 use std::collections::BTreeMap;
 

@@ -1,8 +1,8 @@
 //! Reads a loop over edges as one over points and their out-neighbours, which is one of the orders that it allows.
 
-use super::build::{Builder, all, conjuncts};
 use super::changes::{Changes, may_fail, mentions};
 use super::{Verdict, obstacle};
+use crate::ir::build::{Builder, all, conjuncts};
 use crate::ir::*;
 
 /// The kernel as a loop over all points. A condition on an edge's source alone is tested once for each point.

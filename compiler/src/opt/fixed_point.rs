@@ -3,10 +3,10 @@
 //! The serial loop stays, and ends after a trip or two, so that its own variables end as they would have.
 
 use super::activity::Activity;
-use super::build::Builder;
 use super::changes::{Changes, own_kernels, replace_kernel, written_column};
 use super::relaxation::{self, Relaxation};
 use super::{Notes, Verdict, components, edges, obstacle, order, rounds};
+use crate::ir::build::Builder;
 use crate::ir::*;
 
 struct Judged {

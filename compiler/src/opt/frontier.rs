@@ -4,11 +4,11 @@
 //! list if it is short, and otherwise over all points, pulling if it can. A kernel with a key can find its points
 //! again, so a run over all points only counts those that it changes.
 
-use super::build::{Builder, element, int, query};
 use super::changes::{Changes, own_kernels, replace_kernel, written_column};
 use super::direction::Push;
 use super::quiet::{self, Quietness};
 use super::{Machine, Notes, Obstacle, Verdict, edges, obstacle};
+use crate::ir::build::{Builder, element, int, query};
 use crate::ir::*;
 
 /// A round pulls if it has more than one in this many of the graph's points, or of its edges. Lanes in lockstep gain

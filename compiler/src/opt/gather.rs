@@ -1,10 +1,10 @@
 //! Sums that run along edges, kept in a local of the point that receives them.
 
-use super::build::{Builder, element};
 use super::changes::{Changes, may_fail, written_column};
 use super::direction::{reverse_way, without_leading_locals};
 use super::{Notes, edges};
 use crate::analysis::Effects;
+use crate::ir::build::{Builder, element};
 use crate::ir::*;
 use std::collections::BTreeSet;
 

@@ -1,9 +1,9 @@
 //! Computes what depends on a neighbour alone once for each point, not once for each edge.
 
 use super::Notes;
-use super::build::{Builder, element, substituted};
 use super::changes::{Changes, may_fail, mentions};
 use super::direction::without_leading_locals;
+use crate::ir::build::{Builder, element, substituted};
 use crate::ir::*;
 use std::collections::BTreeSet;
 
@@ -82,7 +82,11 @@ pub fn neighbour_expressions(program: &mut Program, body: &mut Block, notes: &mu
     expand(body, &mut |mut statement, out| {
         let before = out.len();
         match &mut statement.kind {
-            StatementKind::ForEach(kernel) if kernel.parallel && kernel.skip.is_none() => {
+            StatementKind::ForEach(kernel)
+                if kernel.parallel
+                    && kernel.skip.is_none()
+                    && Changes::of(program, &kernel.body).keeps_graphs().is_ok() =>
+            {
                 in_kernel(program, kernel, out, &mut made);
                 if out.len() > before {
                     notes.applied(

@@ -1,7 +1,7 @@
 //! Rewrites from IR to IR. Each leaves a result that the memory model allows the original to give.
 
 mod activity;
-mod build;
+
 mod changes;
 mod components;
 mod direction;

@@ -3,8 +3,8 @@
 //! The order is only a hint. A point is queued whenever it is improved, so negative weights stay right.
 
 use super::activity::Activity;
-use super::build::{Builder, all, element, int, query, substituted};
 use super::relaxation::{Relaxation, Step};
+use crate::ir::build::{Builder, all, element, int, query, substituted};
 use crate::ir::*;
 
 /// How many points, and at most how many edges of each, show what an edge adds to a value.

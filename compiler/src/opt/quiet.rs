@@ -3,9 +3,9 @@
 //! An iteration that reads only its own point's values does the same whenever those are the same. If it changed
 //! nothing last time, or only made updates that cannot take effect twice, it is *quiet* until one of them changes.
 
-use super::build::{all, conjuncts};
 use super::changes::{Changes, loaded, may_fail, mentions, written_column};
 use super::{Verdict, obstacle};
+use crate::ir::build::{all, conjuncts};
 use crate::ir::*;
 use std::collections::BTreeSet;
 

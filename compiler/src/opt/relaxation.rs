@@ -2,9 +2,9 @@
 //!
 //! Repeating it has one fixed point, in whatever order the edges are taken.
 
-use super::build::{conjuncts, reversed, substituted};
 use super::changes::{Changes, loaded, may_fail, mentions};
 use super::{Verdict, obstacle};
+use crate::ir::build::{conjuncts, reversed, substituted};
 use crate::ir::*;
 use std::collections::BTreeMap;
 

@@ -61,9 +61,16 @@ pub fn classify<'s>(tokens: &[Spanned<'s>], type_names: &mut HashSet<String>) ->
     let plain: Vec<Token> = tokens.iter().map(|(token, _)| *token).collect();
     type_names.extend(typedef_names(&plain).map(str::to_owned));
     let mut output: Vec<Spanned> = Vec::new();
-    let mut position = 0;
+    let (mut position, mut open_choices) = (0, 0usize);
     while position < tokens.len() {
-        let before = output.last().map(|(token, _)| *token);
+        let mut before = output.last().map(|(token, _)| *token);
+        match before {
+            Some(Symbol("?")) => open_choices += 1,
+            Some(Symbol(";")) => open_choices = 0,
+            // No statement follows this `:`, as one does that of a `case`.
+            Some(Symbol(":")) if open_choices > 0 => (before, open_choices) = (Some(Symbol("?")), open_choices - 1),
+            _ => {}
+        }
         let (token, length) = classify_one(before, &plain[position..], type_names);
         output.extend(token.map(|token| (token, tokens[position].1.to(tokens[position + length - 1].1))));
         position += length;

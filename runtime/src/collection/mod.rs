@@ -8,6 +8,7 @@ mod bag;
 mod buckets;
 mod handles;
 mod members;
+mod parked;
 mod pointed;
 mod shared;
 

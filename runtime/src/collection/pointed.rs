@@ -1,6 +1,6 @@
 //! Collections that pointers can reach.
 
-use super::{Adder, Bag, Collection, Item, Items};
+use super::{Adder, Collection, Item};
 use crate::memory::{Place, Pointer, lock};
 use crate::stop::fail;
 use rustc_hash::FxHashMap;
@@ -22,18 +22,14 @@ pub struct PointedCollection<T: Item>(Arc<Collection<T>>);
 
 impl<T: Item> Default for PointedCollection<T> {
     fn default() -> Self {
-        Self(register())
+        let collection = Arc::new(Collection::default());
+        let mut registry = lock(&REGISTRY);
+        registry.last_address += 1;
+        let address = registry.last_address;
+        collection.address.set(Pointer(address));
+        registry.live.insert(address, collection.clone());
+        Self(collection)
     }
-}
-
-fn register<T: Item>() -> Arc<Collection<T>> {
-    let collection = Arc::new(Collection::default());
-    let mut registry = lock(&REGISTRY);
-    registry.last_address += 1;
-    let address = registry.last_address;
-    collection.address.set(Pointer(address));
-    registry.live.insert(address, collection.clone());
-    collection
 }
 
 fn find<T: Item>(pointer: Pointer) -> Option<Arc<Collection<T>>> {
@@ -84,18 +80,5 @@ impl<T: Item> Collection<T> {
     /// Falcon's `*pointer`. A bad pointer is an error when the result is used.
     pub fn at(pointer: Pointer, at: &str) -> Pointee<'_, T> {
         Pointee(find(pointer).ok_or(at))
-    }
-
-    /// Sets an iteration's Collection aside until the other side of a barrier.
-    pub fn park(source: &impl Items<T>) -> Pointer {
-        let parked = register();
-        source.with(|bag| parked.with(|spot| std::mem::swap(bag, spot)));
-        parked.address()
-    }
-
-    pub fn unpark(target: &impl Items<T>, ticket: Pointer) {
-        let parked = find::<T>(ticket).map(PointedCollection);
-        let bag: Bag<T> = parked.map(|parked| parked.with(std::mem::take)).unwrap_or_default();
-        target.with(|spot| *spot = bag);
     }
 }

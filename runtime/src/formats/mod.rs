@@ -19,6 +19,7 @@ pub use compression::Compression;
 pub use format::Format;
 pub use memory::check_room;
 pub use options::{Decimal, Options, Separator};
+pub use text::points::read_points;
 pub use weights::{Weight, WeightType};
 pub use write::{WriteError, check_output_name};
 

@@ -102,8 +102,9 @@ pub fn launch<'a>(kernel: &'static Kernel) -> Launch<'a> {
         );
     }
     device.last_loop = kernel.at;
-    let parks = kernel.interface().setting("parks") != 0;
-    if !std::mem::replace(&mut device.has_parked, parks) && parks {
+    let [parks, parks_first, unparks] =
+        ["parks", "parks_first", "unparks"].map(|it| kernel.interface().setting(it) != 0);
+    if !std::mem::replace(&mut device.has_parked, parks) && parks && !unparks || parks_first {
         device.empty_scratch();
     }
     Launch {

@@ -24,6 +24,28 @@ impl Labels {
         }
     }
 
+    /// For `count` points in place of `former`. Numbers go on from the highest. A new name is its point's index, with as
+    /// many `_` after it as make it new.
+    pub(super) fn resized(&self, former: usize, count: usize) -> Self {
+        let last = former.checked_sub(1).map(|last| self.number(Point(last as u32)));
+        match (self, last) {
+            (Self::From(first), _) if first.checked_add(count as u64).is_some() => self.clone(),
+            (Self::Numbers(numbers), Some(Some(last))) if last.checked_add(count as u64).is_some() => {
+                Self::Numbers(Vec::from_iter(numbers.iter().copied().chain(last + 1..).take(count)).into())
+            }
+            _ => {
+                let mut names: Names = (0..former.min(count) as u32).map(|point| self.of(Point(point))).collect();
+                for point in former..count {
+                    let mut name = point.to_string();
+                    while !names.add(name.as_bytes()) {
+                        name.push('_');
+                    }
+                }
+                Self::Names(names.into())
+            }
+        }
+    }
+
     /// None for a name.
     #[inline]
     pub(crate) fn number(&self, point: Point) -> Option<u64> {

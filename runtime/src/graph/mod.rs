@@ -6,6 +6,7 @@ mod common;
 mod compact;
 mod distribute;
 pub mod generate;
+mod growth;
 #[cfg(feature = "mpi")]
 mod halo;
 mod iter;
@@ -70,6 +71,8 @@ struct Derived {
     sources: OnceLock<Vec<Point>>,
     /// Half the bytes of the offsets, for loops that look up the degrees of points all over the graph.
     out_degrees: OnceLock<Vec<i32>>,
+    /// What a file of points had, until the program has copied it.
+    coordinates: Vec<[f64; 3]>,
     typical_degree: OnceLock<usize>,
     /// Whether each row rises strictly and has no loop.
     is_simple: OnceLock<bool>,
@@ -160,6 +163,20 @@ impl Graph {
         let (graph, weights) = formats::read(&crate::libc::path_from(path)).unwrap_or_else(|error| stop::error(error));
         *self = graph;
         weights
+    }
+
+    /// Falcon's `readPoints`.
+    pub fn read_points(&mut self, path: impl AsRef<[u8]>, dimensions: i32) {
+        let read = formats::read_points(&crate::libc::path_from(path.as_ref()), dimensions);
+        let (coordinates, first_label) = read.unwrap_or_else(|error| stop::error(error));
+        let (rows, owners) = (Rows::build(Arcs::new(coordinates.len())), Partition::even(coordinates.len()));
+        let mut structure = Structure::new(rows, true, Labels::From(first_label), owners);
+        structure.derived.coordinates = coordinates;
+        self.0 = structure.into();
+    }
+
+    pub fn coordinate(&self, point: Point, axis: i32) -> f64 {
+        self.0.derived.coordinates[point.index()][axis as usize]
     }
 
     /// Builds the in-neighbour lists now, so that no loop has to wait for them.

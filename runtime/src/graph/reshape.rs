@@ -29,21 +29,21 @@ impl EdgeMap {
 const RUN: usize = 1024;
 
 /// With [`super::NO_WEIGHTS`] all edges weigh 0.
-fn weight_of<W: Scalar>(weights: &Cells<W>, edge: usize) -> W {
+pub(super) fn weight_of<W: Scalar>(weights: &Cells<W>, edge: usize) -> W {
     weights.get(edge).map(Place::get).unwrap_or_default()
 }
 
 /// An edge's other end, its index and its weight.
-type Entry<W> = (Point, (usize, W));
+pub(super) type Entry<W> = (Point, (usize, W));
 
 /// By the other end, and then by weight.
-fn sorted<W: Scalar>(edges: impl Iterator<Item = Entry<W>>) -> Vec<Entry<W>> {
+pub(super) fn sorted<W: Scalar>(edges: impl Iterator<Item = Entry<W>>) -> Vec<Entry<W>> {
     let mut edges: Vec<_> = edges.collect();
     edges.sort_by(|first, second| first.0.cmp(&second.0).then_with(|| lighter_first(first.1.1, second.1.1)));
     edges
 }
 
-fn without_weights<W>(row: Vec<Entry<W>>) -> Vec<(Point, usize)> {
+pub(super) fn without_weights<W>(row: Vec<Entry<W>>) -> Vec<(Point, usize)> {
     row.into_iter().map(|(end, (edge, _))| (end, edge)).collect()
 }
 
@@ -155,7 +155,7 @@ impl Graph {
     }
 
     /// Replaces each point's edges by its `row` of (target, former edge).
-    fn rebuild(
+    pub(super) fn rebuild(
         &mut self,
         directed: bool,
         by_target: bool,

@@ -112,6 +112,11 @@ pub trait Topology {
         self.view().structure.labels.of(point)
     }
 
+    /// `i32::MAX` if no point has the label.
+    fn label_index(&self, label: impl AsRef<[u8]>) -> i32 {
+        self.view().structure.labels.find(label.as_ref(), self.point_count()).map_or(i32::MAX, |point| point.0 as i32)
+    }
+
     fn labelled(&self, label: impl AsRef<[u8]>, at: &str) -> Point {
         let label = label.as_ref();
         self.view().structure.labels.find(label, self.point_count()).unwrap_or_else(|| {
@@ -217,6 +222,15 @@ pub trait Topology {
     #[inline]
     fn edge_between(&self, from: Point, to: Point, at: &str) -> usize {
         self.view().find_edge(from, to).unwrap_or_else(|| no_edge(from.0, to.0, at))
+    }
+
+    /// The first edge from one point to another whose index is at least `least`, or else `usize::MAX`.
+    #[inline]
+    fn next_between(&self, from: Point, to: Point, least: usize) -> usize {
+        let view = self.view();
+        let Some(first) = view.find_edge(from, to) else { return usize::MAX };
+        let tried = if view.structure.by_target { 1 } else { usize::MAX };
+        (first.max(least)..view.row(from).end).take(tried).find(|&edge| view.targets[edge] == to).unwrap_or(usize::MAX)
     }
 }
 

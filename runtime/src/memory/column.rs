@@ -57,6 +57,29 @@ impl<T: Scalar> Column<T> {
         }
     }
 
+    /// The same for a property of points, `width` values for each.
+    pub fn fit(&mut self, points: &Partition, width: usize) {
+        self.resize(points.total() * width);
+    }
+
+    /// Like [`Self::follow`], where some of the edges were added ones, whose values are in `added`.
+    pub fn join(&mut self, added: &Cells<T>, map: &EdgeMap, width: usize) {
+        *self = self.joined(added, map, width);
+    }
+
+    pub fn joined(&self, added: &Cells<T>, map: &EdgeMap, width: usize) -> Self {
+        let Extent::All(_, owners) = &map.extent else { unreachable!("all rows have been rebuilt") };
+        let joined = Self::zeroed(owners.total() * width);
+        let own = joined.0[owners.own().start * width..].par_chunks(width).zip(&map.origins).with_min_len(COPY_GRAIN);
+        own.for_each(|(slots, origin)| {
+            let values = (origin * width)
+                .checked_sub(self.len())
+                .map_or_else(|| &self.0[origin * width..], |start| &added[start..]);
+            slots.iter().zip(values).for_each(|(slot, value)| slot.set(value.get()));
+        });
+        joined
+    }
+
     /// A column of which this rank has only its `own` values.
     pub(crate) fn placed(own: Array<T>, owners: &Partition) -> Self {
         if own.len() == owners.total() {

@@ -328,6 +328,27 @@ impl<T: Element> Distributed<Column<T>> {
         *self = resized;
     }
 
+    /// For a property of points that every rank has.
+    pub fn fit(&mut self, points: &Partition, width: usize) {
+        self.download();
+        let (fitted, own) = (Column::zeroed(points.total() * width), points.own());
+        fitted
+            .iter()
+            .zip(self.iter())
+            .take(own.end * width)
+            .skip(own.start * width)
+            .for_each(|(new, old)| new.set(old.get()));
+        self.replace(fitted, points);
+    }
+
+    /// See [`Column::join`].
+    pub fn join(&mut self, added: &Self, map: &EdgeMap, width: usize) {
+        self.take_back();
+        if let Extent::All(_, owners) = &map.extent {
+            self.replace(self.joined(added, map, width), owners);
+        }
+    }
+
     /// See [`Column::follow`].
     pub fn follow(&mut self, map: &EdgeMap, width: usize) {
         self.take_back();

@@ -49,6 +49,10 @@ pub fn edge_between(graph: &Graph, from: Point, to: Point, at: &str) -> usize {
     find_edge(graph, from, to).unwrap_or_else(|| no_edge(from.0, to.0, at))
 }
 
+pub fn next_between(graph: &Graph, from: Point, to: Point, least: usize) -> usize {
+    ranks::value_from(GRAPH, owner(graph, from), || graph.next_between(from, to, least))
+}
+
 /// What the owner of `point` lists, on every rank.
 pub fn from_owner<T: Wire, I: Iterator<Item = T>>(
     graph: &Graph,

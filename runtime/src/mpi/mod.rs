@@ -21,7 +21,8 @@ pub use collections::{Adding, Adds, add_unique, read_whole};
 pub use distributed::Distributed;
 pub use exchanges::Merge;
 pub use graphs::{
-    adjacent_edges, common_neighbours, edge_between, from_owner, has_edge, prepare_mirrors, target, with_rows,
+    adjacent_edges, common_neighbours, edge_between, from_owner, has_edge, next_between, prepare_mirrors, target,
+    with_rows,
 };
 pub use heap::{ask_heap_owners, heap_place};
 pub use job::run;

@@ -1,10 +1,13 @@
 //! The library's programs, against serial algorithms and checkers.
 
 mod cases;
+mod dynamic;
 mod importing;
+mod meshes;
 mod paths;
 mod refusals;
 mod structure;
+mod survey;
 
 use cases::Case;
 use falcon_tests::runner::Runner;

@@ -77,7 +77,7 @@ struct Flow<'a> {
 
 pub(super) fn place(program: &Program, shares: &BTreeMap<LocalId, Share>) -> Placement {
     let junctions = HashMap::from([(Junction::Entry(program.entry()), Some(BTreeMap::new()))]);
-    let (needs, open, placement) = (Needs::of(program), Vec::new(), Placement::default());
+    let (needs, open, placement) = (Needs::of(program, BTreeMap::new()), Vec::new(), Placement::default());
     let mut flow = Flow { program, shares, needs, junctions, has_grown: true, open, placement };
     while std::mem::take(&mut flow.has_grown) {
         flow.placement = Placement::default();
@@ -179,6 +179,11 @@ impl Step<'_> {
             ColumnAction::Reset => self.create(column),
             ColumnAction::Swap(_) => unreachable!("columns are swapped only on the CPU"),
             ColumnAction::Resize => self.need(column, Reach::ALL),
+            // Its points may get other owners.
+            ColumnAction::Fit => {
+                self.need(column, Reach::ALL);
+                self.overwrite(column);
+            }
             ColumnAction::CloneOf(source) | ColumnAction::CopyFrom(source) => {
                 self.need(source, Reach::OWN);
                 self.overwrite(column);
@@ -194,11 +199,18 @@ impl Step<'_> {
     }
 
     fn graph_action(&mut self, graph: GraphId, action: GraphAction) {
-        let Graph { weights, edge_columns, .. } = &self.program.graphs[graph];
+        let Graph { weights, edge_columns, overlay, .. } = &self.program.graphs[graph];
+        if let (GraphAction::Absorb, Some(overlay)) = (action, overlay) {
+            for column in overlay.columns() {
+                self.need(column, if Some(column) == overlay.states { Reach::OWN } else { Reach::ALL });
+            }
+        }
         match action {
             GraphAction::Read => weights.iter().for_each(|&weights| self.overwrite(weights)),
             GraphAction::Write => weights.iter().for_each(|&weights| self.need(weights, Reach::OWN)),
-            GraphAction::MakeUndirected
+            GraphAction::Compact
+            | GraphAction::Absorb
+            | GraphAction::MakeUndirected
             | GraphAction::Simplify
             | GraphAction::KeepEdges(_)
             | GraphAction::SortEdges => {
@@ -207,7 +219,7 @@ impl Step<'_> {
                     self.overwrite(column);
                 }
             }
-            GraphAction::CopyOf(_) | GraphAction::Prepare(_) => {}
+            GraphAction::ReadPoints | GraphAction::ResizePoints | GraphAction::CopyOf(_) | GraphAction::Prepare(_) => {}
         }
     }
 

@@ -34,6 +34,7 @@ pub struct ClusterPlan {
 impl ClusterPlan {
     /// None if a kernel cannot run on a cluster.
     pub fn of(program: &Program, diagnostics: &mut Diagnostics) -> Option<Self> {
+        let program = &*without_mutation(program, Linking::Serially, diagnostics);
         refusals::check(program, diagnostics);
         let shares: BTreeMap<_, _> =
             program.kernels().map(|(kernel, _)| (kernel.item, Share::of(program, kernel, diagnostics))).collect();
@@ -60,6 +61,11 @@ impl ClusterPlan {
 
     pub fn share(&self, kernel: &ForEach) -> &Share {
         &self.shares[&kernel.item]
+    }
+
+    /// By a kernel's item: the graph whose owners run its iterations.
+    pub fn homes(&self) -> BTreeMap<LocalId, GraphId> {
+        self.shares.iter().filter_map(|(&item, share)| Some((item, share.home?.domain.graph()?))).collect()
     }
 
     /// For what serial code reads and writes in this statement of [`Self::program`].

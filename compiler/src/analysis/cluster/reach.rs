@@ -76,7 +76,7 @@ const DEEPEST: usize = 8;
 
 /// The operand of a check or of a cast that leaves a valid index as it is.
 fn unwrapped(expr: &Expr) -> Option<&Expr> {
-    let (op @ (Op::Cast | Op::Check(_)), [inner]) = expr.as_apply()? else { return None };
+    let (op @ (Op::Cast | Op::Check(_)), [inner, ..]) = expr.as_apply()? else { return None };
     let (from, to) = (inner.scalar(), expr.scalar());
     let is_whole = |scalar: Scalar| scalar.is_integer() || scalar == Scalar::Point;
     let keeps =
@@ -166,13 +166,15 @@ impl<'a> Locator<'a> {
                     _ => Reach::across(Direction::Out),
                 }
             }
-            (_, Some((Op::Graph(graph, Query::EdgeBetween), [from, to])), Domain::Edges(own)) if graph == own => {
-                match [from, to].map(|end| within(end, Domain::Points(graph))) {
-                    [Reach::OWN, _] => Reach::OWN,
-                    [_, Reach::OWN] => Reach::across(Direction::In),
-                    _ => Reach::ALL,
-                }
-            }
+            (
+                _,
+                Some((Op::Graph(graph, Query::EdgeBetween | Query::NextBetween), [from, to, ..])),
+                Domain::Edges(own),
+            ) if graph == own => match [from, to].map(|end| within(end, Domain::Points(graph))) {
+                [Reach::OWN, _] => Reach::OWN,
+                [_, Reach::OWN] => Reach::across(Direction::In),
+                _ => Reach::ALL,
+            },
             _ => Reach::ALL,
         }
     }
@@ -247,7 +249,9 @@ impl<'a> Locator<'a> {
             _ => (graph, Reach::across(Direction::In)),
         };
         let queried = statement.exprs().into_iter().flat_map(Expr::nodes).filter_map(|node| match node.as_apply()? {
-            (Op::Graph(graph, Query::HasEdge | Query::EdgeBetween), [from, _]) => Some(of_point(graph, from)),
+            (Op::Graph(graph, Query::HasEdge | Query::EdgeBetween | Query::NextBetween), [from, ..]) => {
+                Some(of_point(graph, from))
+            }
             (Op::Graph(graph, Query::Source | Query::Target), [edge]) => Some(of_edge(graph, edge)),
             _ => None,
         });

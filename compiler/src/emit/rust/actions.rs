@@ -37,6 +37,7 @@ impl Writer<'_> {
                 quote!(set::union(#set, #(#points),*))
             }
             Action::Graph(graph, action) => self.graph_action(graph, action, arguments, at),
+            Action::Mutate(..) => unreachable!("mutation has been lowered"),
             Action::Column(column, action) => self.column_action(column, action, arguments, at),
             Action::Library(function) => self.library(function, arguments, at),
         }
@@ -109,6 +110,10 @@ impl Writer<'_> {
                 let (graph, direction) = (self.shared(Resource::Graph(id)), direction_name(direction));
                 return quote!(mpi::prepare_mirrors(#graph, #direction));
             }
+            GraphAction::ReadPoints => return quote!(#graph.read_points(#(#arguments),*)),
+            GraphAction::ResizePoints => return quote!(#graph.resize_points(#(#arguments),*)),
+            GraphAction::Absorb => return self.absorb(id, &arguments[0]),
+            GraphAction::Compact => unreachable!("mutation has been lowered"),
             GraphAction::MakeUndirected => quote!(make_undirected),
             GraphAction::Simplify => quote!(simplify),
             GraphAction::KeepEdges(_) => quote!(keep_edges),
@@ -127,6 +132,24 @@ impl Writer<'_> {
             quote!(#name.follow(&#moves, #width))
         });
         quote!(let #moves = #call #(; #follows)*)
+    }
+
+    fn absorb(&mut self, id: GraphId, count: &TokenStream) -> TokenStream {
+        let Graph { weights, edge_columns, overlay, .. } = &self.program.graphs[id];
+        let (Overlay { ends, states, twins }, moves) =
+            (overlay.as_ref().expect("it has been lowered"), self.names.value("moves"));
+        let shared = |column: ColumnId| self.shared(Resource::Column(column));
+        let both = |column: ColumnId| [column, twins[&column]].map(shared);
+        let states = states.map_or([quote!(&[]), quote!(&[])], both);
+        let (weights, ends) = (weights.map_or([quote!(NO_WEIGHTS), quote!(NO_WEIGHTS)], both), ends.map(shared));
+        let graph = self.graph(id);
+        let call = quote!(#graph.absorb(#count, [#(#ends),*], [#(#states),*], [#(#weights),*]));
+        let joins = edge_columns.iter().map(|&column| {
+            let (name, width) = (self.column(column), Literal::usize_unsuffixed(self.program.columns[column].slots()));
+            let added = shared(twins[&column]);
+            quote!(#name.join(#added, &#moves, #width))
+        });
+        if edge_columns.is_empty() { call } else { quote!(let #moves = #call #(; #joins)*) }
     }
 
     fn column_action(&self, column: ColumnId, action: ColumnAction, arguments: &[Expr], at: Literal) -> TokenStream {
@@ -157,6 +180,12 @@ impl Writer<'_> {
             ColumnAction::Swap(other) => {
                 let [one, other] = [column, other].map(|it| self.exclusive(Resource::Column(it)));
                 quote!(std::mem::swap(#one, #other))
+            }
+            ColumnAction::Fit => {
+                let (name, Column { domain, width, .. }) = (self.column(column), &self.program.columns[column]);
+                let (graph, width) =
+                    (domain.graph().map(|graph| self.graph(graph)), Literal::usize_unsuffixed(width.unwrap_or(1)));
+                quote!(#name.fit(#graph.point_owners(), #width))
             }
             ColumnAction::Resize => {
                 let (name, count) = (self.column(column), self.inferred(&arguments[0]));

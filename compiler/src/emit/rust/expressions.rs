@@ -180,6 +180,10 @@ impl Writer<'_> {
                     (first(), format_ident!("{}", function.rust_name()), self.all_inferred(&operands[1..]));
                 quote!(#receiver.#method(#(#rest),*))
             }
+            Op::Check(Bound::Counted(family)) => {
+                let (index, count, noun) = (inferred(0), inferred(1), family.noun());
+                operators::cast(Scalar::Index, family.scalar(), quote!(ops::counted(#index, #count, #noun, #at)))
+            }
             Op::Check(bound) => self.check(bound, inferred(0), at),
             Op::Graph(graph, query) => self.query(graph, query, operands, at),
             Op::Length(column) => {
@@ -251,6 +255,7 @@ impl Writer<'_> {
             }
             Bound::Skip => return quote!(ops::skip(#index, #at)),
             Bound::Count => return quote!(ops::count(#index, #at)),
+            Bound::Counted(_) => unreachable!("it has a second operand"),
             Bound::Elements(column) => self.length(column),
             Bound::Length(length) => operators::constant(Scalar::Index, length as u64, true),
         };
@@ -273,9 +278,15 @@ impl Writer<'_> {
             Query::EdgeBetween => (quote!(edge_between), true),
             Query::Label => (quote!(label), false),
             Query::Labelled => (quote!(labelled), true),
+            Query::LabelIndex => (quote!(label_index), false),
+            Query::NextBetween => (quote!(next_between), false),
+            Query::Coordinate => (quote!(coordinate), false),
+            Query::PointState | Query::EdgeState => unreachable!("mutation has been lowered"),
         };
         let arguments = self.all_inferred(operands).into_iter().chain(may_fail.then(|| quote!(#at)));
-        if self.is_in_step() && matches!(query, Query::Target | Query::HasEdge | Query::EdgeBetween) {
+        if self.is_in_step()
+            && matches!(query, Query::Target | Query::HasEdge | Query::EdgeBetween | Query::NextBetween)
+        {
             let graph = self.shared(Resource::Graph(graph));
             return quote!(mpi::#method(#graph, #(#arguments),*));
         }

@@ -139,7 +139,7 @@ impl<'p> Writer<'p> {
             cluster,
             share: None,
             is_direct: false,
-            needs: Needs::of(program),
+            needs: Needs::of(program, cluster.map(ClusterPlan::homes).unwrap_or_default()),
             names,
             functions,
             structs,

@@ -5,6 +5,7 @@
 //! the memory model allows. What an iteration keeps from one kernel to the next travels in a record.
 
 use crate::diagnostic::{Diagnostic, Diagnostics, error};
+use crate::ir::build::Builder;
 use crate::ir::*;
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -51,6 +52,9 @@ fn split_kernel(program: &mut Program, mut kernel: ForEach, site: Site) -> Resul
             .into());
     }
     let mut body = std::mem::take(&mut kernel.body);
+    let is_stable = matches!(kernel.source, Source::Points(_) | Source::Edges(_))
+        && kernel.skip.is_none()
+        && !program.reachable(&body).any(|it| it.as_mutation().is_some());
     unroll_ranges(program, &mut body);
     let mut spine = Spine::default();
     spine.find(&body);
@@ -65,7 +69,7 @@ fn split_kernel(program: &mut Program, mut kernel: ForEach, site: Site) -> Resul
     let mut host = spine.hoist(body, &mut phases, site);
     let crossing = crossing(program, &kernel, &phases)?;
     let stops_early = phases.iter().rev().skip(1).any(|phase| jumps_to(phase, kernel.label));
-    let is_stable = matches!(kernel.source, Source::Points(_) | Source::Edges(_)) && kernel.skip.is_none();
+
     let is_straight = host.iter().all(|statement| matches!(statement.kind, StatementKind::Barrier));
     let mut phases = phases.into_iter();
     if is_stable && is_straight && !stops_early && crossing.0.is_empty() && crossing.1.is_empty() {
@@ -112,25 +116,7 @@ fn replace_in_order(block: &mut Block, phase: &mut impl FnMut() -> Block) {
 fn unroll_ranges(program: &mut Program, body: &mut Block) {
     expand(body, &mut |statement, out| match statement.kind {
         StatementKind::ForEach(each) if each.source == Source::Range && each.is_whole() && has_barrier(&each.body) => {
-            let at = |kind| Statement::new(kind, statement.site);
-            let [next, end] = ["next", "end"].map(|name| program.add_local(name, each.arguments[0].ty.clone()));
-            out.extend([
-                at(StatementKind::Let(next, each.arguments[0].clone())),
-                at(StatementKind::Let(end, each.arguments[1].clone())),
-            ]);
-            let position = program.load_local(next);
-            let following = position.clone().combine(Binary::Add, Expr::number(position.scalar(), 1));
-            let mut body = vec![
-                Statement::break_if(
-                    position.clone().compare(Comparison::Ge, program.load_local(end)),
-                    each.label,
-                    statement.site,
-                ),
-                at(StatementKind::Let(each.item, position)),
-                at(StatementKind::Store(Place::local(next), following)),
-            ];
-            body.extend(each.body);
-            out.push(at(StatementKind::Loop(each.label, body)));
+            out.extend(Builder { program, site: statement.site }.counting(*each));
         }
         _ => out.push(statement),
     });
@@ -233,14 +219,14 @@ fn crossing(program: &Program, kernel: &ForEach, phases: &[Block]) -> Result<Cro
         match statement.kind {
             StatementKind::Declare(resource @ Resource::Collection(id)) => {
                 if program.collections[id].address_taken && index + 1 < phases.len() {
-                    return Err(pointer_crosses(program, statement.site));
+                    return Err(pointer_crosses(program, statement.site, "a barrier"));
                 }
                 collections.extend(
                     others().flat_map(|it| expressions(it)).any(|it| it.resource() == Some(resource)).then_some(id),
                 );
             }
             StatementKind::Reserve(local, _) if is_used(&local) => {
-                return Err(pointer_crosses(program, statement.site));
+                return Err(pointer_crosses(program, statement.site, "a barrier"));
             }
             StatementKind::ForEach(_) => {}
             _ => locals.extend(statement.declared_locals().filter(|local| *local != kernel.item).filter(is_used)),
@@ -249,9 +235,9 @@ fn crossing(program: &Program, kernel: &ForEach, phases: &[Block]) -> Result<Cro
     Ok((locals, collections))
 }
 
-fn pointer_crosses(program: &Program, site: Site) -> Box<Diagnostic> {
-    let message = "a variable whose address is kept cannot last across a barrier";
-    error(program.span(site), message).help("declare it after the barrier, or use `malloc`").into()
+pub fn pointer_crosses(program: &Program, site: Site, what: &str) -> Box<Diagnostic> {
+    let message = format!("a variable whose address is kept cannot last across {what}");
+    error(program.span(site), message).help("declare it after that, or use `malloc`").into()
 }
 
 /// One record for each iteration that is still running.

@@ -2,13 +2,19 @@
 
 mod barriers;
 mod checks;
+mod claims;
 mod control;
+mod deleted;
 mod locals;
 mod prepare;
 mod unused;
 mod worklists;
 
+pub(super) use barriers::pointer_crosses;
+pub(super) use control::simplify as simplify_control;
+pub(super) use prepare::derive_ahead;
 pub use prepare::prepare_after_loading;
+pub(super) use unused::{drop_functions, drop_resources};
 
 use super::Program;
 use crate::diagnostic::Diagnostics;
@@ -17,7 +23,9 @@ pub fn lower(program: &mut Program, diagnostics: &mut Diagnostics) {
     tidy(program);
     prepare::sort_whole_graphs(program, diagnostics);
     worklists::mark(program, diagnostics);
+    claims::number_iterations(program, diagnostics);
     barriers::split(program, diagnostics);
+    deleted::skip(program);
     tidy(program);
     unused::drop_resources(program);
     prepare::derive_ahead(program);

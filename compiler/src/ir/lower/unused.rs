@@ -1,5 +1,6 @@
 //! Drops the functions, arguments, properties and variables that a program does not use.
 
+use crate::ir::mutation::{Changes, Use};
 use crate::ir::*;
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -39,16 +40,23 @@ fn sets_up(statement: &Statement) -> Option<Resource> {
 }
 
 fn used_resources(program: &Program) -> BTreeSet<Resource> {
-    let mut used = BTreeSet::new();
+    // `getEdge` finds the lightest of parallel edges, which only stored rows have first.
+    let searched = program.statements().flat_map(Statement::exprs).flat_map(Expr::nodes).filter_map(|node| {
+        if let (Op::Graph(graph, Query::EdgeBetween), _) = node.as_apply()? { Some(graph) } else { None }
+    });
+    let changes = Changes::of(program);
+    let weights =
+        searched.filter(|&graph| changes.has(graph, Use::AddsEdges)).filter_map(|it| program.graphs[it].weights);
+    let mut used: BTreeSet<Resource> = weights.map(Resource::Column).collect();
     loop {
         let before = used.len();
         for statement in program.statements() {
-            if let Some((Action::Graph(graph, action), arguments)) = statement.as_action() {
+            if let Some((Action::Graph(graph, action), arguments)) = statement.as_action() && action != GraphAction::Absorb {
                 let Graph { weights, edge_columns, .. } = &program.graphs[graph];
                 let needs_weights = match action {
                     GraphAction::Write | GraphAction::SortEdges => true,
                     // The weights decide which of two parallel edges keeps its properties.
-                    GraphAction::MakeUndirected | GraphAction::Simplify => {
+                    GraphAction::MakeUndirected | GraphAction::Simplify | GraphAction::Compact => {
                         edge_columns.iter().any(|&it| used.contains(&Resource::Column(it)))
                     }
                     _ => false,

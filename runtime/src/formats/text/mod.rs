@@ -19,6 +19,7 @@ mod numbering;
 mod numbers;
 mod pieces;
 mod plain_rows;
+pub(super) mod points;
 mod table;
 
 pub(super) use encoding::decoded;

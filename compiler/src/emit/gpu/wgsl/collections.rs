@@ -40,7 +40,7 @@ impl Shader<'_> {
         if self.program.collections[id].address_taken && expressions(&self.kernel.body).any(|it| matches!(it.as_apply(), Some((Op::Collection(CollectionQuery::Address), [own])) if own.kind == ExprKind::Collection(id))) {
             return self.refuse(site, "point to a Collection of its own", "pass the Collection itself, and use `swap`");
         }
-        let name = self.name(&self.program.collections[id].name);
+        let name = self.bags.get(&id).cloned().unwrap_or_else(|| self.name(&self.program.collections[id].name));
         // What room it had in an earlier round of an inner loop is used again.
         self.line(format!("{name}.size = 0u; {name}.key = 0u; {name}.heaped = 0u;"));
         self.bags.insert(id, name);
@@ -336,7 +336,9 @@ impl Shader<'_> {
                 ));
             }
             CollectionAction::Park => {
-                self.settings.insert("parks".to_owned(), 1);
+                let goes_on = matches!(self.kernel.arguments.first(), Some(Expr { kind: ExprKind::Collection(id), .. })
+                    if self.program.collections[*id].role == Role::Iterations);
+                self.settings.extend([("parks".to_owned(), 1), ("parks_first".to_owned(), (!goes_on).into())]);
                 let start = self.retried("ticket", Scalar::U32, format!("scratch_take({}u)", BAG_FIELDS.len()));
                 self.store_words(&arguments[0].ty, name, "scratch", &start)
                     .into_iter()
@@ -344,7 +346,7 @@ impl Shader<'_> {
                 return Ok(Some(format!("vec2<u32>({start}, 0u)")));
             }
             CollectionAction::Unpark => {
-                self.settings.insert("parks".to_owned(), 1);
+                self.settings.extend([("parks".to_owned(), 1), ("unparks".to_owned(), 1)]);
                 let start = format!("{}.x", self.expr(&arguments[1])?);
                 let loads =
                     self.load_words(&arguments[0].ty, name, "scratch", &start).into_iter().map(Step::Line).collect();

@@ -265,6 +265,9 @@ impl Shader<'_> {
                         "Index",
                     ),
                     Bound::Length(length) => (format!("{length}u"), "Index"),
+                    Bound::Counted(Family::Points(_)) => (self.expr(&operands[1])?, "Point"),
+                    Bound::Counted(Family::Edges(_)) => (self.expr(&operands[1])?, "Edge"),
+                    Bound::Counted(Family::Elements(_)) => (self.expr(&operands[1])?, "Index"),
                     Bound::Skip | Bound::Count => ("0x80000000u".to_owned(), "Skip"),
                 };
                 self.checked(&operands[0], &limit, fault, site)?
@@ -360,7 +363,15 @@ impl Shader<'_> {
                 self.graph(id),
                 self.fault(Fault::Plain("NoEdge"), whole.site)
             ),
-            Query::Label | Query::Labelled => unreachable!("texts have been refused"),
+            Query::NextBetween => format!("{}_next_between({operands})", self.graph(id)),
+            Query::Label
+            | Query::Labelled
+            | Query::LabelIndex
+            | Query::Coordinate
+            | Query::PointState
+            | Query::EdgeState => {
+                unreachable!("texts have been refused, and no kernel has the others")
+            }
         })
     }
 }

@@ -310,8 +310,26 @@ fn GRAPH_edge_between(origin: u32, wanted: u32, fault: u32) -> u32 {
         raise_fault(fault, vec2<u32>(origin, 0u), wanted);
         return 0u;
     }
+    return GRAPH_sorted_edge(position);
+}
+
+fn GRAPH_sorted_edge(position: u32) -> u32 {
     if GRAPH_sorted_edges_length() == 0u { return position; }
     return GRAPH_sorted_edges_load(position);
+}
+
+fn GRAPH_next_between(origin: u32, wanted: u32, least: u32) -> u32 {
+    var low = GRAPH_out_offsets_load(origin);
+    let end = GRAPH_out_offsets_load(origin + 1u);
+    var high = end;
+    while low < high {
+        steps_left--;
+        let middle = (low + high) / 2u;
+        let found = GRAPH_sorted_targets_load(middle);
+        if found < wanted || (found == wanted && GRAPH_sorted_edge(middle) < least) { low = middle + 1u; } else { high = middle; }
+    }
+    if low == end || GRAPH_sorted_targets_load(low) != wanted { return 0xffffffffu; }
+    return GRAPH_sorted_edge(low);
 }
 
 fn GRAPH_out_degree(point: u32) -> u32 { return GRAPH_out_offsets_load(point + 1u) - GRAPH_out_offsets_load(point); }

@@ -116,7 +116,7 @@ impl Shader<'_> {
                     "store the values in a property and print them with a `for` loop",
                 );
             }
-            Action::Graph(..) | Action::Column(..) => unreachable!("a kernel has none of these"),
+            Action::Graph(..) | Action::Mutate(..) | Action::Column(..) => unreachable!("a kernel has none of these"),
         }
         Ok(None)
     }

@@ -15,10 +15,27 @@ pub fn int(value: i64) -> Expr {
 pub fn query(graph: GraphId, query: Query, operands: impl Into<Vec<Expr>>) -> Expr {
     let scalar = match query {
         Query::EdgeCount => Scalar::I64,
-        Query::IsDirected => Scalar::Bool,
+        Query::IsDirected | Query::HasEdge => Scalar::Bool,
+        Query::Source | Query::Target => Scalar::Point,
+        Query::EdgeBetween | Query::NextBetween => Scalar::Index,
+        Query::PointState | Query::EdgeState => Scalar::U8,
         _ => Scalar::I32,
     };
     Expr::pure(Op::Graph(graph, query), operands, scalar)
+}
+
+pub fn size(collection: &Expr) -> Expr {
+    Expr::pure(Op::Collection(CollectionQuery::Size), [collection.clone()], Scalar::I32)
+}
+
+pub fn plus(value: Expr, amount: i64) -> Expr {
+    let amount = Expr::number(value.scalar(), amount);
+    value.combine(Binary::Add, amount)
+}
+
+pub fn equals(value: Expr, number: i64) -> Expr {
+    let number = Expr::number(value.scalar(), number);
+    value.compare(Comparison::Eq, number)
 }
 
 pub fn all(tests: impl IntoIterator<Item = Expr>) -> Expr {
@@ -145,6 +162,70 @@ impl Builder<'_> {
 
     pub fn act(&self, action: CollectionAction, arguments: impl Into<Vec<Expr>>) -> Statement {
         Statement::act(Action::Collection(action), arguments, None, self.site)
+    }
+
+    /// Declares what an action gives, at the end of `block`.
+    pub fn result(
+        &mut self,
+        block: &mut Block,
+        name: &str,
+        scalar: Scalar,
+        action: Action,
+        arguments: Vec<Expr>,
+    ) -> Expr {
+        let result = self.local(name, scalar);
+        block.push(Statement::act(action, arguments, Some(result), self.site));
+        self.get(result)
+    }
+
+    /// Likewise for the value that an atomic update finds.
+    pub fn previous(&mut self, block: &mut Block, place: Place, change: Change, value: Expr) -> Expr {
+        let previous = self.local("previous", value.scalar());
+        let update = Update { place, change, value, previous: Some(previous), changed: None };
+        block.push(self.at(StatementKind::Update(update.into())));
+        self.get(previous)
+    }
+
+    pub fn fail_if(&self, test: Expr, message: &str) -> Statement {
+        self.when(test, vec![Statement::act(Action::Library(Library::Fail), [Expr::text(message)], None, self.site)])
+    }
+
+    pub fn break_if(&self, test: Expr, label: LabelId) -> Statement {
+        Statement::break_if(test, label, self.site)
+    }
+
+    pub fn item_at(&self, collection: &Expr, index: Expr) -> Expr {
+        let operands = [collection.clone(), index.cast(Scalar::I64)];
+        Expr::apply(Op::Collection(CollectionQuery::Item), operands, collection.ty.item().clone(), self.site)
+    }
+
+    pub fn record_type(&mut self, name: &str, fields: impl IntoIterator<Item = (String, Type)>) -> Type {
+        Type::Struct(self.program.structs.alloc(Struct { name: name.to_owned(), fields: fields.into_iter().collect() }))
+    }
+
+    /// `record` reads a whole local.
+    pub fn field(&self, record: &Expr, field: usize) -> Expr {
+        self.load(&Place::Local { local: record.as_local().expect("it is a local"), path: vec![Step::Field(field)] })
+    }
+
+    /// Adds a struct with these fields to a Collection.
+    pub fn add_record(&mut self, collection: &Expr, fields: impl IntoIterator<Item = Expr>) -> Block {
+        let mut block = Vec::new();
+        let local = self.variable(&mut block, "record", Expr::zero(collection.ty.item().clone()));
+        let stores = fields.into_iter().enumerate();
+        block.extend(stores.map(|(field, it)| self.store(Place::Local { local, path: vec![Step::Field(field)] }, it)));
+        block.push(self.act(CollectionAction::Add, [collection.clone(), self.get(local)]));
+        block
+    }
+
+    pub fn range(&mut self, first: Expr, end: Expr, body: impl FnOnce(&mut Self, Expr) -> Block) -> ForEach {
+        let ty = end.ty.clone();
+        self.each(Source::Range, vec![first, end], ty, |ir, position, _| body(ir, position))
+    }
+
+    pub fn over_items(&mut self, collection: &Expr, body: impl FnOnce(&mut Self, Expr) -> Block) -> ForEach {
+        let (arguments, ty) = (vec![collection.clone(), Expr::truth(false)], collection.ty.item().clone());
+        self.each(Source::Collection, arguments, ty, |ir, item, _| body(ir, item))
     }
 
     /// A serial loop that `body` must leave, by the label that it is given.

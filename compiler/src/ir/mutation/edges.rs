@@ -1,0 +1,290 @@
+//! Makes all that reaches an edge reach the added ones too, and skip those that are gone.
+//!
+//! A loop over edges becomes two: the loop over the stored rows, and one over the added edges. In each it is known where
+//! the visited edge's values are. For any other edge its index tells.
+
+use super::additions::{added, overlay};
+use super::deletions::NO_EDGE;
+use super::layout::{Layout, Lists};
+use crate::ir::build::{Builder, element, equals, int, plus, query};
+use crate::ir::*;
+use std::collections::BTreeMap;
+
+struct Splitter<'a, 'p> {
+    ir: &'a mut Builder<'p>,
+    layout: &'a Layout,
+    /// The edges that loops are on: each with its graph and, if it is an added one, its position among those.
+    visited: BTreeMap<LocalId, (GraphId, Option<Expr>)>,
+}
+
+/// Whether an edge is stored, and its position among the added ones otherwise.
+struct Whereabouts {
+    is_stored: Expr,
+    position: Expr,
+}
+
+pub fn with_added_edges(ir: &mut Builder, layout: &Layout, body: &Block) -> Block {
+    Splitter { ir, layout, visited: BTreeMap::new() }.block(body)
+}
+
+impl Splitter<'_, '_> {
+    fn gains_edges(&self, graph: GraphId) -> bool {
+        self.layout.growing(Family::Edges(graph)).is_some()
+    }
+
+    fn block(&mut self, block: &Block) -> Block {
+        let mut out = Vec::new();
+        block.iter().for_each(|statement| self.statement(statement.clone(), &mut out));
+        out
+    }
+
+    fn visiting(&mut self, edge: Option<LocalId>, graph: GraphId, position: Option<Expr>, body: &Block) -> Block {
+        let site = self.ir.site;
+        self.visited.extend(edge.map(|edge| (edge, (graph, position))));
+        let block = self.block(body);
+        self.visited.retain(|local, _| Some(*local) != edge);
+        self.ir.site = site;
+        block
+    }
+
+    fn locate(&mut self, graph: GraphId, edge: &mut Expr, out: &mut Block) -> Whereabouts {
+        if let Some((_, position)) = edge.as_local().and_then(|it| self.visited.get(&it)).filter(|it| it.0 == graph) {
+            return Whereabouts {
+                is_stored: Expr::truth(position.is_none()),
+                position: position.clone().unwrap_or(int(0)),
+            };
+        }
+        if edge.as_local().is_none() {
+            *edge = self.ir.bind(out, "edge", edge.clone());
+        }
+        let stored = self.layout.stored(self.ir, graph);
+        Whereabouts {
+            is_stored: edge.clone().compare(Comparison::Lt, stored.clone()),
+            position: edge.clone().combine(Binary::Sub, stored),
+        }
+    }
+
+    /// For an edge's place: whether it is the right one, and the place that is right otherwise.
+    fn twin(&mut self, place: &mut Place, out: &mut Block) -> Option<(Expr, Place)> {
+        let Place::Column { column, element: Some(edge), slot } = place else { return None };
+        let Domain::Edges(graph) = self.ir.program.columns[*column].domain else { return None };
+        let Whereabouts { is_stored, position } = self.gains_edges(graph).then(|| self.locate(graph, edge, out))?;
+        let column = overlay(self.ir, graph).twins[column];
+        Some((is_stored, Place::Column { column, element: Some(position.cast(Scalar::Index)), slot: slot.clone() }))
+    }
+
+    /// What must be done before the expression can be evaluated goes to `out`.
+    fn expr(&mut self, expr: &mut Expr, out: &mut Block) {
+        if let ExprKind::Apply(op @ (Op::AndThen | Op::OrElse | Op::Select), operands) = &mut expr.kind {
+            self.expr(&mut operands[0], out);
+            let mut works = [Vec::new(), Vec::new()];
+            operands[1..].iter_mut().zip(&mut works).for_each(|(operand, work)| self.expr(operand, work));
+            if works.iter().any(|work| !work.is_empty()) {
+                let test = if *op == Op::OrElse { operands[0].clone().negated() } else { operands[0].clone() };
+                let chosen =
+                    self.ir.variable(out, "chosen", Expr::constant(expr.ty.clone(), (*op == Op::OrElse).into()));
+                operands.drain(1..).zip(&mut works).for_each(|(operand, work)| work.push(self.ir.set(chosen, operand)));
+                let [then, otherwise] = works;
+                out.push(self.ir.branch(test, then, otherwise));
+                *expr = self.ir.get(chosen);
+            }
+            return;
+        }
+        expr.operands_mut().into_iter().for_each(|operand| self.expr(operand, out));
+        let other = match &mut expr.kind {
+            ExprKind::Load(place) => self.twin(place, out),
+            ExprKind::Apply(Op::Graph(graph, end @ (Query::Source | Query::Target)), edge)
+                if self.gains_edges(*graph) =>
+            {
+                let Whereabouts { is_stored, position } = self.locate(*graph, &mut edge[0], out);
+                Some((is_stored, added(overlay(self.ir, *graph).ends[usize::from(*end == Query::Target)], &position)))
+            }
+            ExprKind::Apply(Op::Graph(graph, asked @ (Query::HasEdge | Query::EdgeBetween)), ends)
+                if self.layout.edges(*graph).is_some() =>
+            {
+                *expr = self.search(*graph, *asked, ends, out);
+                None
+            }
+            _ => None,
+        };
+        if let Some((is_stored, place)) = other {
+            *expr = is_stored.select(expr.clone(), self.ir.load(&place));
+        }
+    }
+
+    fn search(&mut self, graph: GraphId, asked: Query, ends: &[Expr], out: &mut Block) -> Expr {
+        let [from, to] = [0, 1].map(|end| self.ir.pin(out, "end", &ends[end]));
+        let found = self.ir.variable(out, "found", Expr::number(Scalar::Index, NO_EDGE));
+        let (label, is_missing) = (self.ir.program.add_label("search"), equals(self.ir.get(found), NO_EDGE));
+        let weights =
+            self.ir.program.graphs[graph].weights.filter(|_| asked == Query::EdgeBetween && self.gains_edges(graph));
+        let search = self.layout.each_between(self.ir, graph, [&from, &to], &|ir, edge| {
+            let Some(weights) = weights else { return vec![ir.set(found, edge), ir.at(StatementKind::Break(label))] };
+            let [own, best] = [edge.clone(), ir.get(found)].map(|it| ir.load(&element(weights, it)));
+            let is_earlier = own
+                .clone()
+                .compare(Comparison::Eq, best.clone())
+                .and(edge.clone().compare(Comparison::Lt, ir.get(found)));
+            vec![ir.when(
+                is_missing.clone().or(own.compare(Comparison::Lt, best)).or(is_earlier),
+                vec![ir.set(found, edge)],
+            )]
+        });
+        let search = self.block(&search);
+        out.push(self.ir.at(StatementKind::Block(label, search)));
+        if asked == Query::HasEdge {
+            return is_missing.negated();
+        }
+        out.push(
+            self.ir.fail_if(is_missing, "there is no edge from the one point to the other; test with hasEdge first"),
+        );
+        self.ir.get(found)
+    }
+
+    fn statement(&mut self, mut statement: Statement, out: &mut Block) {
+        self.ir.site = statement.site;
+        statement.exprs_mut().into_iter().for_each(|expr| self.expr(expr, out));
+        let twin = match &mut statement.kind {
+            StatementKind::Store(place, _) => self.twin(place, out),
+            StatementKind::Update(update) => self.twin(&mut update.place, out),
+            StatementKind::ForEach(each) => match each.source {
+                Source::Edges(graph) if self.gains_edges(graph) => return self.all_edges(graph, each, out),
+                Source::Neighbours(graph, direction) if self.layout.edges(graph).is_some() => {
+                    return self.neighbours(graph, direction, each, out);
+                }
+                _ => None,
+            },
+            _ => None,
+        };
+        if let Some((is_stored, twin)) = twin {
+            return self.write_either(statement, is_stored, twin, out);
+        }
+        statement.blocks_mut().into_iter().for_each(|inner| *inner = self.block(inner));
+        out.push(statement);
+    }
+
+    fn write_either(&mut self, stored: Statement, is_stored: Expr, twin: Place, out: &mut Block) {
+        let mut other = stored.clone();
+        match &mut other.kind {
+            StatementKind::Update(update) => update.place = twin,
+            StatementKind::Store(place, _) => *place = twin,
+            _ => unreachable!("only these write"),
+        }
+        if let Some(word) = is_stored.as_constant() {
+            return out.push(if word != 0 { stored } else { other });
+        }
+        let results: Vec<LocalId> = stored.declared_locals().collect();
+        out.extend(results.iter().map(|&it| self.ir.at(StatementKind::Let(it, Expr::zero(self.ir.get(it).ty)))));
+        let [stored, other] = [stored, other].map(|write| {
+            let mut block = vec![write];
+            self.ir.program.renew_locals(&mut block);
+            block.extend(
+                block[0].declared_locals().zip(&results).map(|(own, &result)| self.ir.set(result, self.ir.get(own))),
+            );
+            block
+        });
+        out.push(self.ir.branch(is_stored, stored, other));
+    }
+
+    fn all_edges(&mut self, graph: GraphId, each: &ForEach, out: &mut Block) {
+        let edge = self.ir.get(each.item);
+        let source =
+            each.companion.map(|it| self.ir.at(StatementKind::Let(it, query(graph, Query::Source, [edge.clone()]))));
+        let body: Block = source.into_iter().chain(each.body.iter().cloned()).collect();
+        // A device keeps what only one kernel has parked.
+        let parks =
+            statements(&body).any(|it| matches!(it.as_action(), Some((Action::Collection(CollectionAction::Park), _))));
+        if !each.parallel || !each.is_whole() || parks {
+            let arguments = vec![Expr::zero(Scalar::Index), self.layout.extent(self.ir, Family::Edges(graph), false)];
+            let site = self.ir.site;
+            let each =
+                ForEach { source: Source::Range, arguments, companion: None, body: self.block(&body), ..each.clone() };
+            return out.push(Statement::new(StatementKind::ForEach(each.into()), site));
+        }
+        let stored = ForEach { body: self.visiting(Some(each.item), graph, None, &each.body), ..each.clone() };
+        let position = self.ir.local("position", Scalar::I32);
+        let index = self.layout.stored(self.ir, graph).combine(Binary::Add, self.ir.get(position).cast(Scalar::Index));
+        let mut others = vec![self.ir.at(StatementKind::Let(each.item, index))];
+        others.extend(self.visiting(Some(each.item), graph, Some(self.ir.get(position)), &body));
+        let count = self.ir.load(&self.layout.counters[&Family::Edges(graph)].count);
+        let others =
+            self.ir.kernel(ForEach::new(each.label, Source::Range, vec![int(0), count.clone()], position, others));
+        out.extend([self.ir.kernel(stored), self.ir.when(equals(count, 0).negated(), vec![others])]);
+    }
+
+    fn neighbours(&mut self, graph: GraphId, direction: Direction, each: &ForEach, out: &mut Block) {
+        let centre = self.ir.bind(out, "centre", each.arguments[0].clone());
+        let (edge, both) = (
+            each.companion.unwrap_or_else(|| self.ir.local("edge", Scalar::Index)),
+            self.ir.program.add_label("edges"),
+        );
+        let mut body = vec![self.ir.when(self.layout.is_there(self.ir, graph, &self.ir.get(edge)), each.body.clone())];
+        if self.gains_edges(graph) {
+            rewrite(&mut body, &mut |statement| match &mut statement.kind {
+                StatementKind::Break(label) if *label == each.label => *label = both,
+                _ => {}
+            });
+        }
+        let stored = self.visiting(Some(edge), graph, None, &body);
+        let mut block = vec![self.ir.nested(ForEach {
+            arguments: vec![centre.clone()],
+            companion: Some(edge),
+            body: stored,
+            ..each.clone()
+        })];
+        self.ir.program.renew_locals(&mut block);
+        if self.gains_edges(graph) {
+            let position = self.ir.local("position", Scalar::Index);
+            let index = self.layout.stored(self.ir, graph).combine(Binary::Add, self.ir.get(position));
+            let mut visit = vec![self.ir.at(StatementKind::Let(edge, index))];
+            visit.extend(self.visiting(Some(edge), graph, Some(self.ir.get(position)), &body));
+            let mut listed = self.through_lists(graph, direction, &centre, each, position, visit);
+            self.ir.program.renew_locals(&mut listed);
+            block.extend(listed);
+        }
+        out.push(self.ir.at(StatementKind::Block(both, block)));
+    }
+
+    /// Declares `position` and the loop's item for each added edge of a point, and then runs `visit`.
+    fn through_lists(
+        &mut self,
+        graph: GraphId,
+        direction: Direction,
+        centre: &Expr,
+        each: &ForEach,
+        position: LocalId,
+        visit: Block,
+    ) -> Block {
+        let (ir, mut block, mut round) = (&mut *self.ir, Vec::new(), Vec::new());
+        let [out, incoming] = self.layout.edges(graph).map_or([None; 2], |edges| edges.by_end);
+        let lists: [Lists; 2] = [out, incoming.or(out)].map(|lists| lists.expect("edges are added"));
+        let mut is_incoming = Expr::truth(direction == Direction::In);
+        let first = lists[usize::from(direction == Direction::In)].head(centre.clone());
+        let entry = ir.variable(&mut block, "entry", ir.load(&first));
+        if direction == Direction::Both {
+            let turned = ir.variable(&mut block, "is_incoming", Expr::truth(false));
+            is_incoming = ir.get(turned);
+            let turns =
+                equals(ir.get(entry), 0).and(is_incoming.clone().negated()).and(query(graph, Query::IsDirected, []));
+            round.push(ir.when(
+                turns,
+                vec![ir.set(turned, Expr::truth(true)), ir.set(entry, ir.load(&lists[1].head(centre.clone())))],
+            ));
+        }
+        let either = |[outgoing, incoming]: [ColumnId; 2]| {
+            is_incoming
+                .clone()
+                .select(ir.load(&added(incoming, &ir.get(position))), ir.load(&added(outgoing, &ir.get(position))))
+        };
+        let [sources, targets] = overlay(ir, graph).ends;
+        round.extend([
+            ir.break_if(equals(ir.get(entry), 0), each.label),
+            ir.at(StatementKind::Let(position, plus(ir.get(entry), -1).cast(Scalar::Index))),
+            ir.set(entry, either(lists.map(|it| it.links))),
+            ir.at(StatementKind::Let(each.item, either([targets, sources]))),
+        ]);
+        round.extend(visit);
+        block.push(ir.at(StatementKind::Loop(each.label, round)));
+        block
+    }
+}

@@ -1,0 +1,228 @@
+//! What reads, copies, writes or rearranges a whole graph or column must take along what has been added and deleted.
+
+use super::additions::{overlay, resize};
+use super::layout::{Counter, Layout};
+use crate::ir::build::{Builder, equals, int, query};
+use crate::ir::*;
+
+fn act(ir: &Builder, action: Action) -> Statement {
+    Statement::act(action, [], None, ir.site)
+}
+
+fn reset(ir: &Builder, column: ColumnId) -> Statement {
+    act(ir, Action::Column(column, ColumnAction::Reset))
+}
+
+impl Counter {
+    fn fill(&self, ir: &Builder, count: Expr) -> Block {
+        self.set_count(ir, count).into_iter().chain([ir.store(self.room.clone(), ir.load(&self.count))]).collect()
+    }
+
+    fn copy(&self, ir: &Builder, model: &Self) -> Block {
+        self.set_count(ir, ir.load(&model.count))
+            .into_iter()
+            .chain([ir.store(self.room.clone(), ir.load(&model.room))])
+            .collect()
+    }
+}
+
+impl Layout {
+    /// Puts the statement at the end of `out`, with whatever must go with it.
+    pub fn whole_graph(&self, ir: &mut Builder, statement: Statement, out: &mut Block) {
+        match (&statement.kind, statement.as_action()) {
+            (&StatementKind::Declare(Resource::Graph(graph)), _) => {
+                out.extend([statement].into_iter().chain(self.graphs[&graph].declarations.clone()));
+            }
+            (_, Some((Action::Graph(graph, action), _))) => self.graph_action(ir, graph, action, statement, out),
+            (_, Some((Action::Column(column, action), _))) => self.column_action(ir, column, action, statement, out),
+            _ => out.push(statement),
+        }
+    }
+
+    fn graph_action(
+        &self,
+        ir: &mut Builder,
+        graph: GraphId,
+        action: GraphAction,
+        statement: Statement,
+        out: &mut Block,
+    ) {
+        let storage = &self.graphs[&graph];
+        match action {
+            // They are all placed anew.
+            GraphAction::Prepare(_) => {}
+            GraphAction::Read | GraphAction::ReadPoints => {
+                out.push(statement);
+                out.extend(self.forget_edges(ir, graph).into_iter().chain(self.note_rows(ir, graph)));
+                out.extend(storage.deleted_points.iter().map(|deleted| reset(ir, deleted.states)));
+                out.extend(
+                    self.growing(Family::Points(graph))
+                        .into_iter()
+                        .flat_map(|it| it.fill(ir, query(graph, Query::PointCount, []))),
+                );
+            }
+            GraphAction::CopyOf(model) => {
+                out.push(statement);
+                for (&own, &theirs) in storage.copied.iter().zip(&self.graphs[&model].copied) {
+                    out.push(match ir.program.columns[own].domain {
+                        Domain::Variable => ir.store(Place::variable(own), ir.load(&Place::variable(theirs))),
+                        _ => act(ir, Action::Column(own, ColumnAction::CloneOf(theirs))),
+                    });
+                }
+                for family in [Family::Points, Family::Edges] {
+                    out.extend(
+                        self.counters
+                            .get(&family(graph))
+                            .into_iter()
+                            .flat_map(|it| it.copy(ir, &self.counters[&family(model)])),
+                    );
+                }
+            }
+            GraphAction::Write => self.write(ir, graph, statement, out),
+            _ => {
+                if let Some(edges) = self.edges(graph) {
+                    let count = ir.load(&self.counters[&Family::Edges(graph)].count);
+                    let mut block =
+                        vec![Statement::act(Action::Graph(graph, GraphAction::Absorb), [count.clone()], None, ir.site)];
+                    block.extend(self.forget_edges(ir, graph).into_iter().chain(self.note_rows(ir, graph)));
+                    out.push(ir.when(equals(count, 0).negated().or(ir.load(&edges.has_gaps)), block));
+                }
+                if action != GraphAction::Compact {
+                    let is_rebuilt = statement.rebuilt_graph().is_some();
+                    out.push(statement);
+                    out.extend(self.note_rows(ir, graph).into_iter().filter(|_| is_rebuilt));
+                }
+            }
+        }
+    }
+
+    fn forget_edges(&self, ir: &Builder, graph: GraphId) -> Block {
+        let Some(edges) = self.edges(graph) else { return Vec::new() };
+        let counter = &self.counters[&Family::Edges(graph)];
+        let arrays = counter.columns.iter().copied().chain(edges.by_pair.map(|lists| lists.heads));
+        let of_points =
+            edges.by_end.iter().flatten().map(|lists| lists.heads).chain(edges.degrees.into_iter().flatten());
+        let mut block: Block =
+            arrays.map(|it| resize(ir, it, int(0))).chain(of_points.map(|it| reset(ir, it))).collect();
+        block
+            .extend(counter.fill(ir, int(0)).into_iter().chain([ir.store(edges.has_gaps.clone(), Expr::truth(false))]));
+        block
+    }
+
+    /// For a graph that has new rows.
+    fn note_rows(&self, ir: &Builder, graph: GraphId) -> Block {
+        let Some(edges) = self.edges(graph) else { return Vec::new() };
+        let count = ir.store(edges.stored.clone(), query(graph, Query::EdgeCount, []).cast(Scalar::Index));
+        edges.deleted.iter().map(|deleted| reset(ir, deleted.states)).chain([count]).collect()
+    }
+
+    /// It writes a copy, so that the graph's edges keep their indices.
+    fn write(&self, ir: &mut Builder, graph: GraphId, mut statement: Statement, out: &mut Block) {
+        let (points, Some(weights)) = (self.growing(Family::Points(graph)), ir.program.graphs[graph].weights) else {
+            return;
+        };
+        if points.is_none() && self.edges(graph).is_none() {
+            return out.push(statement);
+        }
+        let copy = ir.program.graphs.alloc(Graph { name: "written".to_owned(), ..Graph::default() });
+        let mut block = vec![ir.at(StatementKind::Declare(Resource::Graph(copy)))];
+        let copied = ir.column(&mut block, "written_weight", ir.program.columns[weights].scalar, Domain::Edges(copy));
+        block.push(act(ir, Action::Graph(copy, GraphAction::CopyOf(graph))));
+        block.push(act(ir, Action::Column(copied, ColumnAction::CloneOf(weights))));
+        (ir.program.graphs[copy].weights, ir.program.graphs[copy].edge_columns) = (Some(copied), vec![copied]);
+        let changed =
+            [(GraphAction::Absorb, self.counters.get(&Family::Edges(graph))), (GraphAction::ResizePoints, points)];
+        for (action, counter) in changed {
+            block.extend(
+                counter.map(|it| Statement::act(Action::Graph(copy, action), [ir.load(&it.count)], None, ir.site)),
+            );
+        }
+        if let Some(mut overlay) = ir.program.graphs[graph].overlay.clone() {
+            overlay.twins.insert(copied, overlay.twins[&weights]);
+            ir.program.graphs[copy].overlay = Some(overlay);
+        }
+        if let StatementKind::Do { action, .. } = &mut statement.kind {
+            *action = Action::Graph(copy, GraphAction::Write);
+        }
+        block.push(statement);
+        let label = ir.program.add_label("writing");
+        out.push(ir.at(StatementKind::Block(label, block)));
+    }
+
+    fn family_of(&self, ir: &Builder, column: ColumnId) -> Option<Family> {
+        match ir.program.columns[column].domain {
+            Domain::Variable => None,
+            Domain::Points(graph) => Some(Family::Points(graph)),
+            Domain::Edges(graph) => Some(Family::Edges(graph)),
+            Domain::Elements { .. } => self.changes.firsts.get(&column).copied().map(Family::Elements),
+        }
+    }
+
+    fn column_action(
+        &self,
+        ir: &mut Builder,
+        column: ColumnId,
+        action: ColumnAction,
+        statement: Statement,
+        out: &mut Block,
+    ) {
+        let Some(family) = self.family_of(ir, column) else { return out.push(statement) };
+        if let ColumnAction::CopyFrom(source) = action
+            && let Some(theirs) = self.family_of(ir, source)
+            && (self.growing(family).is_some() || self.growing(theirs).is_some())
+            && (family != theirs || !matches!(family, Family::Points(_)))
+        {
+            return self.copy_each(ir, [(column, family), (source, theirs)], out);
+        }
+        let count = statement.as_action().and_then(|it| it.1.first().cloned());
+        out.push(statement);
+        let Some(counter) = self.counters.get(&family) else { return };
+        let twin = |ir: &Builder, column: ColumnId| {
+            overlay(ir, ir.program.columns[column].domain.graph().expect("it is of edges")).twins[&column]
+        };
+        match (family, action, ir.program.columns[column].domain) {
+            (Family::Edges(_), ColumnAction::Reset, _) => {
+                out.extend([int(0), ir.load(&counter.room)].map(|length| resize(ir, twin(ir, column), length)));
+            }
+            (Family::Edges(_), ColumnAction::CloneOf(other), _) => {
+                out.push(act(ir, Action::Column(twin(ir, column), ColumnAction::CloneOf(twin(ir, other)))));
+            }
+            (Family::Edges(_), ColumnAction::Swap(other), _) => {
+                out.push(act(ir, Action::Column(twin(ir, column), ColumnAction::Swap(twin(ir, other)))));
+            }
+            (Family::Elements(_), ColumnAction::CloneOf(model), _) => {
+                out.extend(counter.copy(ir, &self.counters[&Family::Elements(self.changes.firsts[&model])]));
+            }
+            (_, ColumnAction::Reset | ColumnAction::Resize, Domain::Elements { initial, .. }) => {
+                out.extend(counter.fill(ir, count.map_or(int(initial as i64), |it| it.cast(Scalar::I32))));
+            }
+            _ => {}
+        }
+    }
+
+    /// For two columns that may have different amounts of room.
+    fn copy_each(&self, ir: &mut Builder, [target, source]: [(ColumnId, Family); 2], out: &mut Block) {
+        let [count, theirs] = [target, source].map(|(column, family)| match (family, self.growing(family)) {
+            (Family::Elements(_), None) => self.extent(ir, Family::Elements(column), false),
+            _ => self.extent(ir, family, false),
+        });
+        let message = "cannot copy a property to one with another number of elements";
+        out.push(ir.fail_if(count.clone().compare(Comparison::Ne, theirs), message));
+        let width = ir.program.columns[target.0].width;
+        let each = ir.range(Expr::zero(Scalar::Index), count, |ir, index| {
+            let copy = |ir: &mut Builder, slot: Option<Expr>| {
+                let element = Some(index.clone().cast(target.1.scalar()));
+                let [to, from] = [target.0, source.0].map(|column| Place::Column {
+                    column,
+                    element: element.clone(),
+                    slot: slot.clone(),
+                });
+                vec![ir.store(to, ir.load(&from))]
+            };
+            let Some(width) = width else { return copy(ir, None) };
+            let slots = ir.range(int(0), int(width as i64), |ir, slot| copy(ir, Some(slot.cast(Scalar::Index))));
+            vec![ir.nested(slots)]
+        });
+        out.push(ir.kernel(each));
+    }
+}
