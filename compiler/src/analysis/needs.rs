@@ -14,7 +14,8 @@ pub struct Needs {
 
 impl Needs {
     pub fn of(program: &Program, homes: BTreeMap<LocalId, GraphId>) -> Self {
-        let mut needs = Self { functions: program.live.iter().map(|&function| (function, Resources::new())).collect(), homes };
+        let mut needs =
+            Self { functions: program.live.iter().map(|&function| (function, Resources::new())).collect(), homes };
         let mut grew = true;
         while std::mem::take(&mut grew) {
             for &id in program.live.iter().rev() {
@@ -38,7 +39,9 @@ impl Needs {
     /// Of one statement and the function that it calls, without the statements inside it.
     pub fn statement(&self, program: &Program, statement: &Statement) -> Vec<(Resource, bool)> {
         let mut resources = statement.resources(program);
-resources.extend(statement.as_loop().and_then(|each| self.homes.get(&each.item)).map(|&it| (Resource::Graph(it), false)));
+        resources.extend(
+            statement.as_loop().and_then(|each| self.homes.get(&each.item)).map(|&it| (Resource::Graph(it), false)),
+        );
         if let Some((Action::Call(callee), _)) = statement.as_action() {
             resources.extend(self.function(callee).clone());
         }

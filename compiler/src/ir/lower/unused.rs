@@ -51,7 +51,9 @@ fn used_resources(program: &Program) -> BTreeSet<Resource> {
     loop {
         let before = used.len();
         for statement in program.statements() {
-            if let Some((Action::Graph(graph, action), arguments)) = statement.as_action() && action != GraphAction::Absorb {
+            if let Some((Action::Graph(graph, action), arguments)) = statement.as_action()
+                && action != GraphAction::Absorb
+            {
                 let Graph { weights, edge_columns, .. } = &program.graphs[graph];
                 let needs_weights = match action {
                     GraphAction::Write | GraphAction::SortEdges => true,
