@@ -11,30 +11,42 @@ type Outcome<T> = Result<T, Box<dyn Error>>;
 fn main() -> Outcome<()> {
     lalrpop::Configuration::new().set_in_dir("src").emit_rerun_directives(true).process()?;
 
-    let root = PathBuf::from(env::var("CARGO_MANIFEST_DIR")?).join("..");
-    let out = PathBuf::from(env::var("OUT_DIR")?);
-    for watched in ["runtime/Cargo.toml", "runtime/src", "stdlib", "Cargo.lock"] {
-        println!("cargo::rerun-if-changed={}", root.join(watched).display());
+    let [own, runtime, out] = ["CARGO_MANIFEST_DIR", "DEP_FALCON_RUNTIME_FOLDER", "OUT_DIR"].map(env::var);
+    let (own, runtime, out) = (PathBuf::from(own?), PathBuf::from(runtime?), PathBuf::from(out?));
+    // A package has a lock file of its own, and keeps its manifest as it was written beside the one that cargo made.
+    let lock = first_that_exists([own.join("Cargo.lock"), own.join("../Cargo.lock")])?;
+    let manifest = first_that_exists([runtime.join("Cargo.toml.orig"), runtime.join("Cargo.toml")])?;
+    for watched in [&lock, &manifest, &runtime.join("src"), Path::new(falcon_stdlib::FOLDER)] {
+        println!("cargo::rerun-if-changed={}", watched.display());
     }
-    fs::write(out.join("runtime_files.rs"), file_table(&root.join("runtime"), &["Cargo.toml", "src"])?)?;
-    fs::write(out.join("stdlib_files.rs"), file_table(&root.join("stdlib"), &[""])?)?;
-    fs::write(out.join("runtime.lock"), runtime_lock(&fs::read_to_string(root.join("Cargo.lock"))?)?)?;
+    fs::write(out.join("runtime_files.rs"), file_table(&runtime, "src", &["rs", "wgsl"])?)?;
+    fs::write(out.join("stdlib_files.rs"), file_table(Path::new(falcon_stdlib::FOLDER), "", &["fal"])?)?;
+    fs::write(out.join("runtime.toml"), runtime_manifest(&fs::read_to_string(manifest)?)?)?;
+    fs::write(out.join("runtime.lock"), runtime_lock(&fs::read_to_string(lock)?)?)?;
     Ok(())
 }
 
-/// A Rust slice of (path below `folder`, contents), for the files at or under `entries`.
-fn file_table(folder: &Path, entries: &[&str]) -> Outcome<String> {
-    let mut pending: Vec<PathBuf> = entries.iter().map(|entry| folder.join(entry)).collect();
+fn first_that_exists(paths: [PathBuf; 2]) -> Outcome<PathBuf> {
+    Ok(paths.iter().find(|path| path.exists()).ok_or(format!("{} is missing", paths[0].display()))?.clone())
+}
+
+/// Without `links`, a project can have several copies of the runtime.
+fn runtime_manifest(original: &str) -> Outcome<String> {
+    let mut manifest: toml::Table = original.parse()?;
+    manifest["package"].as_table_mut().ok_or("the runtime's manifest has no package")?.remove("links");
+    Ok(toml::to_string(&manifest)?)
+}
+
+/// A Rust slice of (path below `folder`, contents), for the files under `part` with these `extensions`.
+fn file_table(folder: &Path, part: &str, extensions: &[&str]) -> Outcome<String> {
+    let mut pending = vec![folder.join(part)];
     let mut files = BTreeSet::new();
     while let Some(path) = pending.pop() {
         if path.is_dir() {
             for entry in fs::read_dir(&path)? {
                 pending.push(entry?.path());
             }
-        } else if path
-            .extension()
-            .is_some_and(|extension| ["rs", "toml", "fal", "wgsl"].iter().any(|known| extension == *known))
-        {
+        } else if path.extension().is_some_and(|extension| extensions.iter().any(|known| extension == *known)) {
             files.insert(path);
         }
     }
@@ -65,5 +77,9 @@ fn runtime_lock(workspace_lock: &str) -> Outcome<String> {
         }
     }
     packages.retain(|package| needed.iter().any(|dependency| is_named(package, dependency)));
+    // A generated crate has the runtime in a folder, even if falconc got it from a registry.
+    for runtime in packages.iter_mut().filter(|package| is_named(package, "falcon-runtime")) {
+        runtime.as_table_mut().into_iter().for_each(|it| it.retain(|key, _| key != "source" && key != "checksum"));
+    }
     Ok(toml::to_string(&lock)?)
 }

@@ -3,6 +3,7 @@
 use crate::source::{Sources, Span};
 use codespan_reporting::diagnostic::{self as report, Label, Severity};
 use codespan_reporting::term::{self, termcolor};
+use serde_json::json;
 use std::io;
 
 #[derive(Clone, Debug)]
@@ -53,6 +54,25 @@ impl Diagnostic {
         }
     }
 
+    /// A warning of a consequence, which points to this as its cause.
+    pub fn as_cause_of_warning(&self, span: Span, message: impl Into<String>) -> Self {
+        warning(span, message).also(self.span, &self.message)
+    }
+
+    fn to_json(&self, sources: &Sources) -> serde_json::Value {
+        let place = |span: Span, label: &str| {
+            let [(line, column), (end_line, end_column)] =
+                [span.start, span.end].map(|offset| sources.line_and_column(span.file, offset));
+            let file = sources.name(span.file);
+            json!({ "file": file, "line": line, "column": column, "end_line": end_line, "end_column": end_column, "label": label })
+        };
+        let related = self.related.iter().map(|(span, label)| place(*span, label));
+        let spans = Vec::from_iter([place(self.span, &self.label)].into_iter().chain(related));
+        let severity = if self.is_error { "error" } else { "warning" };
+        let rendered = Diagnostics(vec![self.clone()]).render(sources);
+        json!({ "severity": severity, "message": self.message, "help": self.help, "spans": spans, "rendered": rendered })
+    }
+
     fn to_report(&self) -> report::Diagnostic<usize> {
         let primary = Label::primary(self.span.file, self.span.range()).with_message(&self.label);
         let related =
@@ -93,7 +113,18 @@ impl Diagnostics {
     }
 
     pub fn has_errors(&self) -> bool {
-        self.0.iter().any(|diagnostic| diagnostic.is_error)
+        self.first_error().is_some()
+    }
+
+    pub fn first_error(&self) -> Option<&Diagnostic> {
+        self.0.iter().find(|diagnostic| diagnostic.is_error)
+    }
+
+    /// One object on each line, in the order of the source.
+    pub fn to_json(&self, sources: &Sources) -> String {
+        let mut all = Vec::from_iter(&self.0);
+        all.sort_by_key(|diagnostic| diagnostic.span);
+        all.into_iter().map(|diagnostic| format!("{}\n", diagnostic.to_json(sources))).collect()
     }
 
     /// Writes them in the order of the source.

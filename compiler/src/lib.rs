@@ -1,19 +1,23 @@
 //! A compiler for the Falcon graph language.
 //!
 //! Data flows one way: [`syntax`], [`check`], [`ir`], [`analysis`], [`opt`], and then [`interp`] or [`emit`].
-//! The library does no I/O of its own; a [`Loader`] supplies the files that a program imports.
+//! Those stages do no I/O; a [`Loader`] supplies the files that a program imports. A build script calls [`build`].
 
 pub mod analysis;
+pub mod build;
 pub mod check;
 pub mod diagnostic;
+pub mod disk;
 pub mod emit;
 pub mod interp;
 pub mod ir;
+mod library;
 pub mod opt;
 pub mod source;
 pub mod stdlib;
 pub mod syntax;
 
+pub use library::{Library, compile_library};
 pub use syntax::{Loader, SourceFile};
 
 use diagnostic::Diagnostics;
@@ -29,29 +33,26 @@ pub struct Compilation {
 /// Takes a program from its text to verified IR. Call it inside [`with_large_stack`].
 pub fn compile(root: SourceFile, loader: &dyn Loader) -> Compilation {
     let (mut sources, mut diagnostics) = (Sources::default(), Diagnostics::default());
-    let program = translate(root, loader, &mut sources, &mut diagnostics).filter(|_| !diagnostics.has_errors());
+    let modules = syntax::parse_program(root, loader, &mut sources, &mut diagnostics);
+    let checked = modules.and_then(|modules| check::check(&modules, None, &sources, &mut diagnostics).program);
+    let program = checked.and_then(|program| lowered(program, &sources, &mut diagnostics));
     Compilation { sources, diagnostics, program }
 }
 
-fn translate(
-    root: SourceFile,
-    loader: &dyn Loader,
-    sources: &mut Sources,
-    diagnostics: &mut Diagnostics,
-) -> Option<ir::Program> {
-    let modules = syntax::parse_program(root, loader, sources, diagnostics)?;
-    let mut program = check::check(&modules, sources, diagnostics)?;
+/// None if there are errors.
+fn lowered(mut program: ir::Program, sources: &Sources, diagnostics: &mut Diagnostics) -> Option<ir::Program> {
     ir::lower(&mut program, diagnostics);
     if diagnostics.has_errors() {
         return None;
     }
     analysis::check_sections(&program, diagnostics);
+    analysis::races::warn_of_races(&program, sources, diagnostics);
     let lowered = ir::without_mutation(&program, ir::Linking::InParallel, diagnostics);
     if let (false, Err(fault)) = (diagnostics.has_errors(), ir::verify(&lowered)) {
         let message = format!("falconc made a mistake in translating this: {}", fault.cause);
         diagnostics.push(diagnostic::error(lowered.span(fault.site), message).help("please report it"));
     }
-    Some(program)
+    (!diagnostics.has_errors()).then_some(program)
 }
 
 /// Every stage recurses over trees, and the interpreter follows the program's own recursion.

@@ -49,6 +49,11 @@ impl Sources {
         self.text(span.file).get(span.range()).unwrap_or_default()
     }
 
+    /// Both count from 1, and the column in characters.
+    pub fn line_and_column(&self, file: FileId, offset: usize) -> (usize, usize) {
+        self.files.location(file, offset).map_or((1, 1), |place| (place.line_number, place.column_number))
+    }
+
     /// `file.fal:12`, without the folder, so that generated code is the same wherever it was compiled.
     pub fn location(&self, span: Span) -> String {
         let file = Path::new(self.name(span.file)).file_name().unwrap_or_default().to_string_lossy();

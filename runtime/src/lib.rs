@@ -6,6 +6,7 @@
 
 pub mod collection;
 pub mod cpu;
+pub mod embed;
 pub mod formats;
 #[cfg(feature = "gpu")]
 pub mod gpu;

@@ -9,8 +9,9 @@ pub mod runner;
 pub mod stats;
 pub mod timing;
 
+use falconc::disk::Disk;
 use falconc::emit::{Sources, Target};
-use falconc::{Compilation, Loader, SourceFile};
+use falconc::{Compilation, SourceFile};
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -28,7 +29,7 @@ pub fn work_folder(name: &str) -> PathBuf {
     folder
 }
 
-fn target_folder() -> PathBuf {
+pub fn target_folder() -> PathBuf {
     // This executable is TARGET/PROFILE/deps/NAME.
     std::env::current_exe().unwrap().ancestors().nth(3).unwrap().to_owned()
 }
@@ -57,19 +58,6 @@ pub fn is_program(path: &Path) -> bool {
 
 pub fn stem(path: &Path) -> &str {
     path.file_stem().unwrap().to_str().unwrap()
-}
-
-struct Disk;
-
-impl Loader for Disk {
-    fn load(&self, importer: &str, path: &str) -> Result<SourceFile, String> {
-        let path = Path::new(importer).with_file_name(path);
-        let (name, text) = (
-            path.display().to_string(),
-            fs::read_to_string(&path).map_err(|cause| format!("cannot read {}: {cause}", path.display()))?,
-        );
-        Ok(SourceFile { identity: name.clone(), name, text })
-    }
 }
 
 pub fn compile_text(name: &str, text: &str) -> Compilation {

@@ -3,7 +3,7 @@
 //! All programs of one target become modules of a single crate, which is built once, with warnings denied.
 
 use crate::{emit_file, emit_plain, falconc, is_program, programs_in, project, stem, work_folder, write};
-use falconc::emit::{Package, Sources, Target};
+use falconc::emit::{Package, Product, Sources, Target, shared_runtime_folder};
 use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
@@ -137,12 +137,16 @@ pub fn build_modules(name: &str, target: Target, programs: Vec<(String, Sources)
     );
     write(&folder.join("src/main.rs"), &main);
 
-    let runtime = project("runtime");
-    let package = Package { name: &name, runtime: runtime.to_str().unwrap(), target };
+    // With the runtime and the target folder of falconc's cache, those are compiled only once.
+    let runtime = work_folder("cache").join(shared_runtime_folder());
+    let package = Package { name: &name, runtime: runtime.to_str().unwrap(), product: Product::Program(target) };
+    let lock = std::fs::File::create(work_folder("cache").join("lock")).unwrap();
+    lock.lock().unwrap();
+    package.runtime_files().iter().for_each(|(path, text)| write(&runtime.join(path), text));
+    drop(lock);
     let profile = format!("\n[profile.release.package.falcon-program-{name}]\nopt-level = 1\noverflow-checks = true\n");
     write(&folder.join("Cargo.toml"), &(package.manifest() + &profile));
     write(&folder.join("Cargo.lock"), &package.lock_file());
-    // falconc's cache has the same dependencies, so they are compiled only once.
     let shared = work_folder("cache").join("target");
     output_of(
         Command::new(env!("CARGO")).args(["build", "--release", "--target-dir"]).arg(&shared).current_dir(&folder),

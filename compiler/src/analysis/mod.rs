@@ -4,6 +4,7 @@ pub mod cluster;
 mod effects;
 mod explain;
 mod needs;
+pub mod races;
 mod residence;
 mod rounds;
 mod sections;

@@ -99,7 +99,12 @@ impl<'a> Checker<'a> {
             Ok((if parameter.graph.is_some() { value } else { self.settle(value, argument.span)? }, argument.span))
         });
         let values = values.collect::<Checked<Vec<_>>>()?;
+        self.known.callees.insert(*declared);
+        self.call_with(callee, values, span)
+    }
 
+    pub(super) fn call_with(&mut self, callee: Callee<'a>, values: Vec<(Value, Span)>, span: Span) -> Checked<Value> {
+        let Name { text: name, span: declared } = &callee.1.name;
         let is_callee = |frame: &Frame| frame.function.is_some_and(|it| it.name.span == *declared);
         if let Some(first) = self.pass.frames.iter().position(is_callee) {
             let cycle: Vec<_> = self.pass.frames[first..].iter().filter_map(|frame| frame.function).collect();
@@ -280,18 +285,16 @@ impl<'a> Checker<'a> {
         id
     }
 
+    pub(super) fn collection_parameter(&mut self, name: &str, item: &Ty) -> ir::CollectionId {
+        let (name, item, role) = (name.to_owned(), item.lowered(), ir::Role::Plain);
+        self.program.collections.alloc(ir::Collection { name, item, is_parameter: true, address_taken: false, role })
+    }
+
     fn parameter(&mut self, parameter: &ast::Parameter, input: &Input) -> Option<Parameter> {
         let name = parameter.name.clone().unwrap_or(Name { text: "unnamed".to_owned(), span: parameter.ty.span });
         match input {
             Input::Collection(item) => {
-                let collection = ir::Collection {
-                    name: name.text.clone(),
-                    item: item.lowered(),
-                    is_parameter: true,
-                    address_taken: false,
-                    role: crate::ir::Role::Plain,
-                };
-                let id = self.program.collections.alloc(collection);
+                let id = self.collection_parameter(&name.text, item);
                 let value = Value::Collection(self.program.load_collection(id), item.clone());
                 parameter.name.iter().for_each(|name| self.bind(&name.text, name.span, Meaning::Value(value.clone())));
                 Some(Parameter::Collection(id))

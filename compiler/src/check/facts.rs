@@ -24,6 +24,7 @@ pub enum Fact {
     /// A parentless point, or a function that returns one, which has coordinates of its own.
     Located,
     UsedThroughPoints,
+    UsedThroughEdges,
     UsedAsArray,
     /// Of the whole program: the address of a Collection parameter is taken.
     ParametersPointedTo,
@@ -43,6 +44,8 @@ pub struct Knowledge {
     pub struct_ids: HashMap<Span, StructId>,
     pub structs: ArenaMap<StructId, StructInfo>,
     pub properties: Arena<Property>,
+    /// The names of the functions that some code calls.
+    pub callees: HashSet<Span>,
     pub grew: bool,
 }
 

@@ -98,6 +98,15 @@ impl Checker<'_> {
         Ok(Value::Graph(graph))
     }
 
+    /// For a graph that has just got a new structure and weights.
+    pub(super) fn reset_properties(&mut self, graph: GraphId, span: Span) {
+        let weights = self.program.graphs[graph].weights;
+        let emptied = self.columns_of(graph, |kind| matches!(kind, Kind::Points | Kind::Edges));
+        for column in emptied.into_iter().filter(|&column| Some(column) != weights) {
+            self.act(Action::Column(column, ColumnAction::Reset), Vec::new(), span);
+        }
+    }
+
     pub(super) fn copy_graph(&mut self, graph: GraphId, model: GraphId, span: Span) -> Checked<()> {
         self.require_serial("a Graph cannot be assigned", span)?;
         if graph == model {
@@ -119,6 +128,8 @@ impl Checker<'_> {
     }
 
     pub(super) fn copy_property(&mut self, target: PropertyId, source: PropertyId, span: Span) -> Checked<()> {
+        self.infer_kind(target, self.known.properties[source].kind);
+        self.infer_kind(source, self.known.properties[target].kind);
         let [target, source] = [target, source].map(|id| self.known.properties[id].clone());
         if target.kind != source.kind || !target.ty.matches(&source.ty) {
             return fail(
@@ -196,11 +207,8 @@ impl Checker<'_> {
                     vec![path],
                     span,
                 );
-                let weights = self.program.graphs[graph].weights;
-                let emptied =
-                    self.columns_of(graph, |kind| text == "read" && matches!(kind, Kind::Points | Kind::Edges));
-                for column in emptied.into_iter().filter(|&column| Some(column) != weights) {
-                    self.act(Action::Column(column, ColumnAction::Reset), Vec::new(), span);
+                if text == "read" {
+                    self.reset_properties(graph, span);
                 }
             }
             "makeUndirected" | "simplify" | "compact" => {

@@ -171,6 +171,10 @@ impl Checker<'_> {
         base: Span,
         name: &Name,
     ) -> Checked<(GraphId, Option<Value>)> {
+        let parameters = self.frame().properties.iter().filter(|it| it.0 == name.text).map(|it| it.1);
+        for id in Vec::from_iter(parameters.filter(|&id| self.known.properties[id].is_graph_wide())) {
+            self.infer_kind(id, kind);
+        }
         let find = |graph| self.find_property(graph, &name.text, |property| property.kind == kind);
         let graph = self.graph_of(parent, |graph| find(graph).is_some(), base)?;
         let place = find(graph).map(|property| self.property_at(property, index.clone(), base));

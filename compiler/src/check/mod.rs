@@ -9,6 +9,7 @@ mod containers;
 mod conversions;
 mod coordinates;
 mod declarations;
+mod exports;
 mod expressions;
 mod facts;
 mod formats;
@@ -28,6 +29,8 @@ mod statements;
 mod type_names;
 mod types;
 mod values;
+
+pub use exports::is_public;
 
 use crate::diagnostic::{Diagnostic, Diagnostics, error};
 use crate::ir::{Block, Expr, FunctionId, LocalId, Program, Site, Statement, StatementKind};
@@ -58,13 +61,25 @@ fn fail<T>(diagnostic: Diagnostic) -> Checked<T> {
     Err(diagnostic.into())
 }
 
-/// None if the program has errors.
-pub fn check(modules: &[ast::Module], sources: &Sources, diagnostics: &mut Diagnostics) -> Option<Program> {
+pub struct Outcome {
+    /// None if there are errors.
+    pub program: Option<Program>,
+    /// The names of the functions that it calls.
+    pub callees: HashSet<Span>,
+}
+
+/// The program starts at `main`, or else is called from Rust at the `exported` function of its last module.
+pub fn check(
+    modules: &[ast::Module],
+    exported: Option<&ast::Function>,
+    sources: &Sources,
+    diagnostics: &mut Diagnostics,
+) -> Outcome {
     let (mut program, mut known) = (Program::default(), Knowledge::default());
     loop {
         known.grew = false;
         let mut checker = Checker { modules, sources, program: &mut program, known: &mut known, pass: Pass::default() };
-        checker.whole_program();
+        checker.whole_program(exported);
         let Pass { diagnostics: found, failed, .. } = checker.pass;
         if !known.grew {
             diagnostics.append(found);
@@ -72,7 +87,7 @@ pub fn check(modules: &[ast::Module], sources: &Sources, diagnostics: &mut Diagn
                 let span = modules[modules.len() - 1].span;
                 diagnostics.push(error(span, "falconc could not check this program").help("please report it"));
             }
-            return (!diagnostics.has_errors()).then_some(program);
+            return Outcome { program: (!diagnostics.has_errors()).then_some(program), callees: known.callees };
         }
     }
 }
@@ -126,7 +141,7 @@ struct Code {
 }
 
 impl<'a> Checker<'a> {
-    fn whole_program(&mut self) {
+    fn whole_program(&mut self, exported: Option<&'a ast::Function>) {
         let root = self.modules.len() - 1;
         self.site(self.modules[root].span);
         self.program.live.clear();
@@ -138,9 +153,14 @@ impl<'a> Checker<'a> {
             self.pass.frames.pop();
             self.pass.prologue.append(&mut self.pass.code.out);
         }
-        let entry = self.entry(root);
+        let entry = match exported {
+            Some(function) => self.exported_entry(root, function),
+            None => self.entry(root),
+        };
         self.report(entry);
-        self.uncalled_functions(root);
+        if exported.is_none() {
+            self.uncalled_functions(root);
+        }
     }
 
     fn report<T>(&mut self, outcome: Checked<T>) -> Option<T> {

@@ -29,6 +29,8 @@ pub enum Origin {
         chosen: bool,
     },
     Module(usize),
+    /// A property parameter of a function that Rust calls.
+    Caller,
     /// The parents of a Set. As a property, they follow their graph's size.
     Set,
 }
@@ -228,6 +230,16 @@ impl Checker<'_> {
     ) -> Option<PropertyId> {
         let visible = self.visible_properties(graph).into_iter();
         visible.filter(|it| it.0 == name).map(|it| it.1).find(|&id| wanted(&self.known.properties[id]))
+    }
+
+    /// A parameter does not say what a property belongs to. If Rust passes it, its use has to.
+    pub(super) fn infer_kind(&mut self, id: PropertyId, kind: Kind) {
+        let Property { origin, span, .. } = self.known.properties[id];
+        match (origin, kind) {
+            (Origin::Caller, Kind::Points) => self.learn(Fact::UsedThroughPoints, span),
+            (Origin::Caller, Kind::Edges) => self.learn(Fact::UsedThroughEdges, span),
+            _ => {}
+        }
     }
 
     pub(super) fn element_properties(&self, graph: GraphId, id: StructId) -> Vec<PropertyId> {

@@ -12,7 +12,19 @@ Examples:
   falconc run std:bfs -- roads.gr 1      run a library program
   falconc build sssp.fal -o sssp         leave an executable
   falconc sssp.fal --target cpu -o out   write a Rust crate
+  falconc paths.fal --lib                write a crate that Rust can call
   falconc graph info roads.gr            describe a graph file";
+
+const RUN_EXAMPLES: &str = "\
+Examples:
+  falconc run sssp.fal -- roads.gr                                  on all cores
+  falconc run sssp.fal --target mpi --ranks 4 -- roads.gr           on four processes
+  falconc run sssp.fal --target interp --check-races -- small.gr    look for races";
+
+const COMPLETION_EXAMPLES: &str = "\
+Examples:
+  falconc completions bash > ~/.local/share/bash-completion/completions/falconc
+  falconc completions fish > ~/.config/fish/completions/falconc.fish";
 
 /// Compiles Falcon graph programs to parallel Rust. Without a command, writes the program as a crate.
 #[derive(Parser)]
@@ -26,6 +38,17 @@ pub struct CommandLine {
     /// The crate's folder [default: the program's name]
     #[arg(short, value_name = "DIR")]
     pub output: Option<PathBuf>,
+    /// Write a library, whose functions Rust can call
+    #[arg(long)]
+    pub lib: bool,
+}
+
+#[derive(Clone, Copy, Default, ValueEnum)]
+pub enum MessageFormat {
+    #[default]
+    Human,
+    /// One object on each line
+    Json,
 }
 
 #[derive(Args)]
@@ -39,6 +62,9 @@ pub struct Input {
     #[arg(short = 'O', value_name = "LEVEL", default_value_t = 1, hide_default_value = true)]
     #[arg(value_parser = clap::value_parser!(u8).range(0..=3))]
     pub level: u8,
+    /// How errors and warnings are written to standard error
+    #[arg(long, value_enum, value_name = "FORMAT", default_value = "human")]
+    pub message_format: MessageFormat,
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
@@ -58,6 +84,7 @@ pub enum Target {
 #[derive(Subcommand)]
 pub enum Command {
     /// Compile a program and run it
+    #[command(after_help = RUN_EXAMPLES)]
     Run(Run),
     /// Compile a program to an executable
     Build {
@@ -82,6 +109,9 @@ pub enum Command {
     Graph(GraphCommand),
     /// List the library programs
     List,
+    /// Print a script that completes falconc's arguments in a shell
+    #[command(after_help = COMPLETION_EXAMPLES)]
+    Completions { shell: clap_complete::Shell },
 }
 
 #[derive(Args)]
@@ -97,9 +127,23 @@ pub struct Run {
     /// Read each edge in both directions
     #[arg(long)]
     pub undirected: bool,
+    /// Report iterations that write different values to one place (with --target interp)
+    #[arg(long)]
+    pub check_races: bool,
     /// The program's own arguments
     #[arg(value_name = "ARGS")]
     pub arguments: Vec<OsString>,
+}
+
+impl CommandLine {
+    pub fn message_format(&self) -> MessageFormat {
+        let input = match &self.command {
+            Some(Command::Run(Run { input, .. }) | Command::Check(input)) => Some(input),
+            Some(Command::Build { input, .. } | Command::Explain { input, .. }) => Some(input),
+            _ => self.input.as_ref(),
+        };
+        input.map(|input| input.message_format).unwrap_or_default()
+    }
 }
 
 impl Target {

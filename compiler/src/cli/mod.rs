@@ -2,20 +2,23 @@
 
 mod arguments;
 mod cache;
-mod files;
+mod cargo;
 mod graph;
+mod messages;
 mod mpi;
 mod output;
+mod run;
 
-use arguments::{Command, CommandLine, Input, Run, Target};
+use arguments::{Command, CommandLine, Input, Target};
 use clap::error::ErrorKind;
 use clap::{CommandFactory, Parser};
-use codespan_reporting::term::termcolor::{ColorChoice, StandardStream};
 use falconc::analysis::cluster::ClusterPlan;
-use falconc::{analysis, emit, interp, ir, opt, stdlib};
-use std::io::{self, IsTerminal, Write};
+use falconc::emit::Product;
+use falconc::source::Sources;
+use falconc::{SourceFile, analysis, disk, emit, ir, opt, stdlib};
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
-use std::process::{self, ExitCode};
+use std::process::ExitCode;
 
 /// Why falconc gives up, with status 1.
 enum Failure {
@@ -32,20 +35,27 @@ fn cannot<'a>(verb: &'a str, path: &'a Path) -> impl FnOnce(io::Error) -> Failur
 }
 
 pub fn main() -> ExitCode {
-    let CommandLine { command, input, output } = CommandLine::parse();
+    let line = CommandLine::parse();
+    let (format, CommandLine { command, input, output, lib }) = (line.message_format(), line);
     let outcome = match (command, input) {
-        (Some(Command::Run(run)), _) => self::run(run),
+        (Some(Command::Run(run)), _) => run::run(run),
         (Some(Command::Build { input, output }), _) => build(&input, output),
         (Some(Command::Check(input)), _) => compile(&input).map(|_| ExitCode::SUCCESS),
         (Some(Command::Explain { input, ir }), _) => explain(&input, ir),
         (Some(Command::Graph(command)), _) => graph::run(command),
         (Some(Command::List), _) => print(&stdlib::listing()),
+        (Some(Command::Completions { shell }), _) => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut CommandLine::command(), "falconc", &mut script);
+            print(&String::from_utf8_lossy(&script))
+        }
+        (None, Some(input)) if lib => write_library(&input, output),
         (None, Some(input)) => write_crate(&input, output),
         (None, None) => misused("name a program, as in `falconc run prog.fal`"),
     };
     outcome.unwrap_or_else(|failure| {
         if let Failure::Message(message) = failure {
-            eprintln!("error: {message}");
+            format.show_error(&message);
         }
         ExitCode::FAILURE
     })
@@ -70,27 +80,32 @@ struct Compiled {
     file_name: String,
     stem: String,
     notes: opt::Notes,
+    sources: Sources,
     /// Empty for the interpreter.
-    sources: emit::Sources,
+    files: emit::Sources,
 }
 
-fn compile(input: &Input) -> Outcome<Compiled> {
-    let root = files::root(&input.program).map_err(Failure::Message)?;
+/// The program's text, its file's name without the folder, and that without its extension.
+fn read_root(input: &Input) -> Outcome<(SourceFile, String, String)> {
+    let root = disk::root(&input.program).map_err(Failure::Message)?;
     let path = PathBuf::from(&root.name);
     let [file_name, stem] =
         [path.file_name(), path.file_stem()].map(|part| part.unwrap_or_default().to_string_lossy().into_owned());
-    let mut compilation = falconc::compile(root, &files::Disk);
+    Ok((root, file_name, stem))
+}
+
+fn compile(input: &Input) -> Outcome<Compiled> {
+    let (root, file_name, stem) = read_root(input)?;
+    let mut compilation = falconc::compile(root, &disk::Disk);
     let optimised = compilation.program.as_mut().filter(|_| input.level > 0 && input.target != Target::Interp);
     let notes = optimised.map(|program| opt::optimise(program, compiled_target(input).machine())).unwrap_or_default();
-    let sources = match (&compilation.program, input.target) {
+    let files = match (&compilation.program, input.target) {
         (None, _) | (_, Target::Interp) => Some(Vec::new()),
         (Some(program), _) => emit::sources(program, &file_name, compiled_target(input), &mut compilation.diagnostics),
     };
-    let colour = if io::stderr().is_terminal() { ColorChoice::Auto } else { ColorChoice::Never };
-    // There is nowhere left to report a failure to write these.
-    _ = compilation.diagnostics.write(&compilation.sources, &mut StandardStream::stderr(colour));
-    let (program, sources) = compilation.program.zip(sources).ok_or(Failure::Rejected)?;
-    Ok(Compiled { program, file_name, stem, notes, sources })
+    input.message_format.show(&compilation.diagnostics, &compilation.sources);
+    let (program, files) = compilation.program.zip(files).ok_or(Failure::Rejected)?;
+    Ok(Compiled { program, file_name, stem, notes, sources: compilation.sources, files })
 }
 
 fn compiled_target(input: &Input) -> emit::Target {
@@ -118,10 +133,21 @@ fn explain(input: &Input, as_ir: bool) -> Outcome<ExitCode> {
 
 fn write_crate(input: &Input, folder: Option<PathBuf>) -> Outcome<ExitCode> {
     let (target, compiled) = (compiled_target(input), compile(input)?);
-    let name = emit::crate_name(&compiled.stem);
-    let folder = folder.unwrap_or_else(|| name.clone().into());
-    output::write_crate(&folder, &name, target, &compiled.sources)?;
+    let folder = output::write_crate(folder, &compiled.stem, Product::Program(target), &compiled.files)?;
     eprintln!("wrote {}; run `cargo build --release` there", folder.display());
+    Ok(ExitCode::SUCCESS)
+}
+
+fn write_library(input: &Input, folder: Option<PathBuf>) -> Outcome<ExitCode> {
+    if input.target != Target::Cpu {
+        misused("a library runs on the CPU; leave out --target, or leave out --lib and start the program as a process");
+    }
+    let (root, _, stem) = read_root(input)?;
+    let library = falconc::compile_library(root, &disk::Disk, input.level > 0);
+    input.message_format.show(&library.diagnostics, &library.sources);
+    let files = [("lib.rs".to_owned(), library.code.ok_or(Failure::Rejected)?)];
+    let folder = output::write_crate(folder, &stem, Product::Library, &files)?;
+    eprintln!("wrote {0}; use it with `cargo add --path {0}`", folder.display());
     Ok(ExitCode::SUCCESS)
 }
 
@@ -129,46 +155,6 @@ fn build(input: &Input, executable: Option<PathBuf>) -> Outcome<ExitCode> {
     let (target, compiled) = (compiled_target(input), compile(input)?);
     let executable = executable.unwrap_or_else(|| format!("{}{}", compiled.stem, std::env::consts::EXE_SUFFIX).into());
     output::check_executable_path(&executable)?;
-    output::install(&cache::executable(&compiled.file_name, target, &compiled.sources)?, &executable)?;
+    output::install(&cache::executable(&compiled.file_name, target, &compiled.files)?, &executable)?;
     Ok(ExitCode::SUCCESS)
-}
-
-fn run(Run { input, threads, ranks, undirected, arguments }: Run) -> Outcome<ExitCode> {
-    if ranks.is_some() && !input.target.has_ranks() {
-        misused("--ranks is for `--target mpi` and `--target mpi-gpu`");
-    }
-    let compiled = compile(&input)?;
-    let given = arguments.iter().map(|it| it.as_encoded_bytes().to_vec());
-    let argv: Vec<_> = [compiled.stem.clone().into_bytes()].into_iter().chain(given).collect();
-    if input.target == Target::Interp {
-        if undirected {
-            falcon_runtime::settings::force_undirected();
-        }
-        process::exit(interp::run(&compiled.program, &argv, falcon_runtime::libc::process()));
-    }
-    let executable = cache::executable(&compiled.file_name, compiled_target(&input), &compiled.sources)?;
-    let settings = [
-        threads.map(|count| ("FALCON_THREADS", count.to_string())),
-        undirected.then(|| ("FALCON_UNDIRECTED", "1".to_owned())),
-    ];
-    if input.target.has_ranks() {
-        let mut command = mpi::launcher(&executable, ranks, &argv);
-        command.envs(settings.into_iter().flatten());
-        return hand_over(command, mpi::LAUNCHER).map_err(mpi::cannot_launch);
-    }
-    let mut command = process::Command::new(&executable);
-    command.args(arguments).envs(settings.into_iter().flatten());
-    hand_over(command, &compiled.stem).map_err(cannot("run", &executable))
-}
-
-/// The program takes this process's place, so that its signals and status are the user's own.
-#[cfg(unix)]
-fn hand_over(mut command: process::Command, name: &str) -> io::Result<ExitCode> {
-    use std::os::unix::process::CommandExt;
-    Err(command.arg0(name).exec())
-}
-
-#[cfg(not(unix))]
-fn hand_over(mut command: process::Command, _name: &str) -> io::Result<ExitCode> {
-    process::exit(command.status()?.code().unwrap_or(1))
 }

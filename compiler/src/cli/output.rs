@@ -1,10 +1,10 @@
 //! Writing crates and executables, without overwriting what is not falconc's.
 
 use super::{Failure, Outcome, cannot};
-use falconc::emit::{self, Package};
+use falconc::emit::{Package, Product, crate_name};
 use std::fs;
 use std::io::Read;
-use std::path::{Component, Path};
+use std::path::{Component, Path, PathBuf};
 
 /// A line of explanation, and then the sources that falconc wrote, one on each line.
 const MARKER: &str = ".falconc";
@@ -17,11 +17,10 @@ fn write(path: &Path, text: &str) -> Outcome<()> {
     path.parent().map_or(Ok(()), fs::create_dir_all).and_then(|()| fs::write(path, text)).map_err(cannot("write", path))
 }
 
-pub fn write_runtime(folder: &Path) -> Outcome<()> {
-    emit::runtime_files().iter().try_for_each(|(path, text)| write(&folder.join(path), text))
-}
-
 pub fn write_package(folder: &Path, package: &Package, sources: &[(String, String)]) -> Outcome<()> {
+    fs::create_dir_all(folder).map_err(cannot("write", folder))?;
+    let runtime = folder.join(package.runtime);
+    package.runtime_files().iter().try_for_each(|(path, text)| write(&runtime.join(path), text))?;
     write(&folder.join("Cargo.toml"), &package.manifest())?;
     write(&folder.join("Cargo.lock"), &package.lock_file())?;
     sources.iter().try_for_each(|(path, text)| write(&folder.join("src").join(path), text))
@@ -36,7 +35,15 @@ fn remove_outdated(folder: &Path, files: &[String]) -> Outcome<()> {
     paths.try_for_each(|path| fs::remove_file(&path).map_err(cannot("remove", &path)))
 }
 
-pub fn write_crate(folder: &Path, name: &str, target: emit::Target, sources: &[(String, String)]) -> Outcome<()> {
+/// Returns the folder, which by default is named after the source's `stem`.
+pub fn write_crate(
+    folder: Option<PathBuf>,
+    stem: &str,
+    product: Product,
+    sources: &[(String, String)],
+) -> Outcome<PathBuf> {
+    let name = &crate_name(stem);
+    let folder = &folder.unwrap_or_else(|| name.into());
     let is_empty = || fs::read_dir(folder).is_ok_and(|mut entries| entries.next().is_none());
     if folder.symlink_metadata().is_ok() && !folder.join(MARKER).is_file() && !is_empty() {
         let folder = folder.display();
@@ -44,12 +51,12 @@ pub fn write_crate(folder: &Path, name: &str, target: emit::Target, sources: &[(
             "{folder} exists, and falconc did not write it; name another folder with -o"
         )));
     }
-    let runtime = emit::runtime_files().iter().map(|(path, _)| format!("runtime/{path}"));
+    let package = Package { name, runtime: "runtime", product };
+    let runtime = package.runtime_files().into_iter().map(|(path, _)| format!("runtime/{path}"));
     let files = Vec::from_iter(runtime.chain(sources.iter().map(|(path, _)| format!("src/{path}"))));
     remove_outdated(folder, &files)?;
     write(&folder.join(MARKER), &format!("falconc wrote these files, and may do so again:\n{}\n", files.join("\n")))?;
-    write_runtime(&folder.join("runtime"))?;
-    write_package(folder, &Package { name, runtime: "runtime", target }, sources)
+    write_package(folder, &package, sources).map(|()| folder.clone())
 }
 
 /// An executable may replace an earlier one, but not a source, a graph or a folder.

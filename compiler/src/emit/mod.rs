@@ -6,7 +6,7 @@ mod mpi;
 mod package;
 mod rust;
 
-pub use package::{Package, crate_name, runtime_files};
+pub use package::{Package, Product, crate_name, fingerprint, shared_runtime_folder};
 
 use crate::analysis::cluster::ClusterPlan;
 use crate::diagnostic::Diagnostics;
@@ -50,4 +50,10 @@ pub fn sources(program: &Program, source_name: &str, target: Target, diagnostics
     let gpu = if target.has_devices() { Some(gpu::Plan::of(program, cluster.as_ref(), diagnostics)?) } else { None };
     let main = ("main.rs".to_owned(), rust::main_file(program, source_name, gpu.as_ref(), cluster.as_ref()));
     Some([main].into_iter().chain(gpu.iter().flat_map(gpu::Plan::shaders)).collect())
+}
+
+/// The one source of a library for the CPU, from the programs of [`crate::compile_library`].
+pub fn library(programs: &[Program], source_name: &str) -> String {
+    let lowered = |program| without_mutation(program, Linking::InParallel, &mut Diagnostics::default()).into_owned();
+    rust::library_file(&Vec::from_iter(programs.iter().map(lowered)), source_name)
 }

@@ -19,7 +19,12 @@ impl Machine<'_> {
                 self.invoke(function, &values, collections.into_iter().map(|it| self.collection(it)).collect());
                 return std::mem::take(&mut self.result);
             }
-            Action::Collection(action) => return self.collection_action(action, arguments, at),
+            Action::Collection(action) => {
+                if action == CollectionAction::SetItem {
+                    self.watch_item(arguments, site);
+                }
+                return self.collection_action(action, arguments, at);
+            }
             Action::Union(column) => {
                 return vec![
                     set::union(&self.columns[column], self.point(&arguments[0]), self.point(&arguments[1])).into(),

@@ -184,6 +184,7 @@ impl Machine<'_> {
                 let theirs = std::mem::take(&mut self.columns[other]);
                 self.columns[other] = std::mem::replace(&mut self.columns[column], theirs);
             }
+            ColumnAction::Receive(_) | ColumnAction::Send(_) => unreachable!("only the CPU target is called from Rust"),
             ColumnAction::Fit => {
                 let length = self.zeroed(column).len();
                 self.columns[column].resize(length);

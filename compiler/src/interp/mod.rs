@@ -6,25 +6,51 @@ mod actions;
 mod collections;
 mod expressions;
 mod graphs;
+mod races;
 mod statements;
 
+use crate::diagnostic::Diagnostics;
 use crate::ir::*;
+use crate::source::Sources;
 use collections::Handle;
 use falcon_runtime::graph::Graph as Structure;
 use falcon_runtime::libc::Process;
 use falcon_runtime::memory::{Column as Words, heap};
 use falcon_runtime::stop::{self, Stop};
 use la_arena::ArenaMap;
+use races::Watch;
 
 /// Runs the program to its end and returns its exit status. The first argument is the program's name.
 pub fn run(program: &Program, arguments: &[Vec<u8>], process: &Process) -> i32 {
+    execute(program, arguments, process, None, &mut Diagnostics::default())
+}
+
+/// The same, and it adds an error to `races` for each pair of statements that it sees racing.
+pub fn run_checking_races(
+    program: &Program,
+    arguments: &[Vec<u8>],
+    process: &Process,
+    sources: &Sources,
+    races: &mut Diagnostics,
+) -> i32 {
+    execute(program, arguments, process, Some(sources), races)
+}
+
+fn execute(
+    program: &Program,
+    arguments: &[Vec<u8>],
+    process: &Process,
+    watched: Option<&Sources>,
+    races: &mut Diagnostics,
+) -> i32 {
     let program = &*without_mutation(program, Linking::InParallel, &mut Default::default());
+    let mut machine = Machine { watch: watched.map(Watch::new), ..Machine::new(program, process) };
     let status = stop::catch(|| {
-        let mut machine = Machine::new(program, process);
         let arguments = [arguments.len() as u64, heap::arguments(arguments).0];
         machine.invoke(program.entry(), &arguments, Vec::new());
         machine.result[0] as i32
     });
+    machine.watch.into_iter().flat_map(|watch| watch.races).for_each(|race| races.push(race));
     process.conclude(status.map_or_else(|reason| reason, Stop::Exit))
 }
 
@@ -43,6 +69,10 @@ struct Machine<'p> {
     collections: ArenaMap<CollectionId, Handle<'p>>,
     /// What the declarations of the open blocks have replaced. In a recursion that is the caller's own.
     shadowed: Vec<Shadowed<'p>>,
+    /// Set if races are looked for.
+    watch: Option<Watch<'p>>,
+    /// The frame of the function with the running kernel.
+    kernel_frame: usize,
 }
 
 enum Shadowed<'p> {
@@ -88,6 +118,8 @@ impl<'p> Machine<'p> {
             columns,
             collections,
             shadowed: Vec::new(),
+            watch: None,
+            kernel_frame: 0,
         }
     }
 

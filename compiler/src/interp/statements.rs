@@ -50,8 +50,9 @@ impl<'p> Machine<'p> {
             }
             StatementKind::Declare(resource) => self.declare(*resource),
             StatementKind::Store(place, value) if value.ty.scalar().is_some() => {
-                let word = self.word(value);
-                self.set(&self.cell(place), word, site);
+                let (word, cell) = (self.word(value), self.cell(place));
+                self.set(&cell, word, site);
+                self.watch_store(&cell, value, word, site);
             }
             StatementKind::Store(place, value) => {
                 let words = self.words(value);
@@ -74,7 +75,11 @@ impl<'p> Machine<'p> {
                     return flow;
                 }
             },
-            StatementKind::ForEach(each) if each.parallel => stats::measure(self.at(site), || self.for_each(each).1),
+            StatementKind::ForEach(each) if each.parallel => {
+                self.watch_kernel(Some(each));
+                stats::measure(self.at(site), || self.for_each(each).1);
+                self.watch_kernel(None);
+            }
             StatementKind::ForEach(each) => return self.for_each(each).0,
             StatementKind::Sections(sections) => sections.iter().for_each(|section| _ = self.block(section)),
             StatementKind::Break(label) => return Flow::Break(*label),
@@ -106,6 +111,9 @@ impl<'p> Machine<'p> {
                 .unwrap_or_else(|| stop::fail("division by zero", self.at(site))),
         };
         self.set(&cell, new, site);
+        if new != previous && matches!(update.change, Change::SwapIf(_)) {
+            self.watch_win(&cell, site);
+        }
         update.previous.iter().for_each(|&local| self.set_local(local, &[previous]));
         update.changed.iter().for_each(|&local| self.set_local(local, &[(new != previous).into()]));
     }
@@ -141,6 +149,9 @@ impl<'p> Machine<'p> {
         for item in items {
             set(self, item);
             visited += 1;
+            if each.parallel {
+                self.watch_iteration();
+            }
             if let Some(flow) = self.block(&each.body).leaves(each.label) {
                 return (flow, visited);
             }

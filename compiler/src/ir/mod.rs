@@ -6,6 +6,7 @@
 
 pub mod arithmetic;
 pub mod build;
+mod export;
 mod expr;
 mod listing;
 mod lower;
@@ -16,6 +17,7 @@ mod types;
 mod verify;
 mod visit;
 
+pub use export::{Export, Port, PortKind};
 pub use expr::*;
 pub use lower::{lower, prepare_after_loading, simplify_locals, tidy};
 pub use mutation::{Linking, without_mutation};
@@ -46,6 +48,8 @@ pub struct Program {
     pub functions: Arena<Function>,
     /// The functions that can run. The first is the entry, which declares the globals and goes on as `main`.
     pub live: Vec<FunctionId>,
+    /// Set if the entry is no `main`, but is called from Rust.
+    pub export: Option<Export>,
     sites: Vec<(Span, String)>,
 }
 

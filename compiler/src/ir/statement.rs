@@ -190,7 +190,7 @@ pub enum CollectionAction {
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum GraphAction {
-    /// Replaces the structure and the weights.
+    /// Replaces the structure and the weights. Like `Write`, it takes a path, or the position of a [`super::Port`].
     Read,
     /// Replaces the structure by points without edges. Takes a path and a number of dimensions.
     ReadPoints,
@@ -241,6 +241,10 @@ pub enum ColumnAction {
     CopyFrom(ColumnId),
     /// Trades values with a column of the same kind. Only for the CPU.
     Swap(ColumnId),
+    /// Takes its values from the [`super::Port`] at this position. The argument is the number of elements.
+    Receive(usize),
+    /// The other way round.
+    Send(usize),
 }
 
 /// The arguments are those of the C function, with strings as texts, unless a variant says otherwise.

@@ -200,10 +200,14 @@ impl Statement {
                         used.push(Resource::Column(source))
                     }
                     ColumnAction::Swap(other) => reshaped.push(Resource::Column(other)),
-                    ColumnAction::Resize => {}
+                    ColumnAction::Resize | ColumnAction::Receive(_) | ColumnAction::Send(_) => {}
                 }
-                if matches!(action, ColumnAction::CopyFrom(_)) { &mut used } else { &mut reshaped }
-                    .push(Resource::Column(column));
+                if matches!(action, ColumnAction::CopyFrom(_) | ColumnAction::Send(_)) {
+                    &mut used
+                } else {
+                    &mut reshaped
+                }
+                .push(Resource::Column(column));
             }
             StatementKind::Do { action: Action::Mutate(graph, mutation), .. } => {
                 reshaped.push(Resource::Graph(graph));

@@ -18,5 +18,6 @@ pub use partial::{Flag, Partial};
 pub use prefetch::{looking_ahead, passing, soon, streaming, streaming_rows};
 #[cfg(feature = "mpi")]
 pub(crate) use program::in_pool;
+pub(crate) use program::pool;
 pub use program::{on_pool, run};
 pub use worklist::items;

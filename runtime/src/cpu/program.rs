@@ -17,15 +17,18 @@ pub fn run(main: impl FnOnce(i32, Pointer) -> i32 + Send) -> ! {
 
 /// Runs `work` among this many threads. Inside the pool a loop starts without a hand-over between threads.
 pub fn on_pool<T: Send>(threads: usize, work: impl FnOnce() -> T + Send) -> T {
-    let pool = rayon::ThreadPoolBuilder::new()
+    pool(threads).install(work)
+}
+
+pub(crate) fn pool(threads: usize) -> rayon::ThreadPool {
+    rayon::ThreadPoolBuilder::new()
         .num_threads(threads)
         .stack_size(STACK_SIZE)
         .start_handler(|_| stop::note_stack(STACK_SIZE))
         .build()
         .unwrap_or_else(|cause| {
             stop::error(format_args!("cannot start {threads} threads ({cause}); lower FALCON_THREADS"))
-        });
-    pool.install(work)
+        })
 }
 
 /// The same for Falcon's `main`.

@@ -111,6 +111,13 @@ impl WeightType {
         }
     }
 
+    /// The word of this type for a weight of another.
+    #[inline]
+    pub(crate) fn converted(self, from: Self, word: u64) -> Result<u64, String> {
+        let value = from.value(word);
+        self.word(value).map_err(|misfit| self.fault(format_args!("the weight {value}"), misfit).cause)
+    }
+
     pub(super) fn negative(self, word: u64) -> Result<u64, Misfit> {
         self.word(match self.value(word) {
             Value::Integer(number) => Value::Integer(-number),
@@ -152,15 +159,21 @@ mod sealed {
 
 impl sealed::Number for () {}
 
+/// A number, or `()` for none.
 pub trait Weight: Payload + sealed::Number {
     const TYPE: WeightType;
     fn of_word(word: u64) -> Self;
+    fn word(self) -> u64;
 }
 
 impl Weight for () {
     const TYPE: WeightType = WeightType::Unused;
 
     fn of_word(_: u64) {}
+
+    fn word(self) -> u64 {
+        0
+    }
 }
 
 macro_rules! weight {
@@ -173,6 +186,11 @@ macro_rules! weight {
             #[inline]
             fn of_word(word: u64) -> Self {
                 Self::from_word(word)
+            }
+
+            #[inline]
+            fn word(self) -> u64 {
+                self.to_word()
             }
         }
     )*};

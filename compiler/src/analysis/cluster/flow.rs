@@ -177,7 +177,9 @@ impl Step<'_> {
     fn column_action(&mut self, column: ColumnId, action: ColumnAction) {
         match action {
             ColumnAction::Reset => self.create(column),
-            ColumnAction::Swap(_) => unreachable!("columns are swapped only on the CPU"),
+            ColumnAction::Swap(_) | ColumnAction::Receive(_) | ColumnAction::Send(_) => {
+                unreachable!("these are only for the CPU")
+            }
             ColumnAction::Resize => self.need(column, Reach::ALL),
             // Its points may get other owners.
             ColumnAction::Fit => {

@@ -10,6 +10,9 @@ use quote::quote;
 impl Writer<'_> {
     /// An expression if the result is `used`; otherwise one or more statements, without the last `;`.
     pub(super) fn action(&mut self, action: Action, arguments: &[Expr], used: bool, site: Site) -> TokenStream {
+        if let Some(transfer) = self.port_action(action, arguments) {
+            return transfer;
+        }
         let at = self.at(site);
         match action {
             Action::Evaluate => {
@@ -181,6 +184,7 @@ impl Writer<'_> {
                 let [one, other] = [column, other].map(|it| self.exclusive(Resource::Column(it)));
                 quote!(std::mem::swap(#one, #other))
             }
+            ColumnAction::Receive(_) | ColumnAction::Send(_) => unreachable!("these have ports"),
             ColumnAction::Fit => {
                 let (name, Column { domain, width, .. }) = (self.column(column), &self.program.columns[column]);
                 let (graph, width) =

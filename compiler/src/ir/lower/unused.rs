@@ -34,6 +34,7 @@ pub fn drop_arguments(program: &mut Program) {
 fn sets_up(statement: &Statement) -> Option<Resource> {
     match statement.kind {
         StatementKind::Declare(resource @ (Resource::Column(_) | Resource::Collection(_))) => Some(resource),
+        StatementKind::Do { action: Action::Column(_, ColumnAction::Send(_) | ColumnAction::Receive(_)), .. } => None,
         StatementKind::Do { action: Action::Column(column, _), .. } => Some(Resource::Column(column)),
         _ => None,
     }

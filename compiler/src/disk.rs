@@ -1,6 +1,6 @@
 //! Reading Falcon sources.
 
-use falconc::{Loader, SourceFile, stdlib};
+use crate::{Loader, SourceFile, stdlib};
 use std::fs;
 use std::path::Path;
 
@@ -12,7 +12,7 @@ impl Loader for Disk {
     }
 }
 
-/// The program that the command line names.
+/// A file, or with `std:NAME` a module of the library.
 pub fn root(program: &Path) -> Result<SourceFile, String> {
     match program.to_str().and_then(|name| name.strip_prefix("std:")) {
         Some(name) => stdlib::module(name)

@@ -1,0 +1,50 @@
+//! Running cargo, with one line of progress.
+
+use super::{Failure, Outcome};
+use std::env;
+use std::io::{self, IsTerminal, Write};
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::time::{Duration, Instant};
+
+/// Returns the executable, or None if cargo has told why there is none.
+pub fn build(folder: &Path, target_folder: &Path, title: &str) -> Outcome<Option<PathBuf>> {
+    let mut cargo = Command::new(env::var_os("CARGO").unwrap_or("cargo".into()));
+    cargo.args(["build", "--release", "--quiet", "--message-format=json-render-diagnostics", "--target-dir"]);
+    cargo.arg(target_folder).current_dir(folder).stdin(Stdio::null()).stdout(Stdio::piped());
+    let mut cargo = cargo.spawn().map_err(|cause| {
+        Failure::Message(format!("cannot start cargo: {cause}; install Rust, or use `falconc run --target interp`"))
+    })?;
+    let (output, (sender, messages)) = (cargo.stdout.take().expect("it is piped"), mpsc::channel());
+    std::thread::spawn(move || {
+        let parsed = serde_json::Deserializer::from_reader(io::BufReader::new(output)).into_iter();
+        parsed.map_while(Result::ok).try_for_each(|message: serde_json::Value| sender.send(message))
+    });
+
+    let (mut executable, mut compiled, start, is_live) = (None, 0, Instant::now(), io::stderr().is_terminal());
+    eprintln!("{title}");
+    loop {
+        match messages.recv_timeout(Duration::from_millis(250)) {
+            Ok(message) => {
+                compiled += usize::from(message["reason"] == "compiler-artifact" && message["fresh"] == false);
+                executable = message["executable"].as_str().map(PathBuf::from).or(executable);
+            }
+            Err(RecvTimeoutError::Timeout) => {}
+            Err(RecvTimeoutError::Disconnected) => break,
+        }
+        if is_live {
+            redraw(&format!("  {} s, crates compiled: {compiled}", start.elapsed().as_secs()));
+        }
+    }
+    if is_live {
+        redraw("");
+    }
+    let has_succeeded = cargo.wait().is_ok_and(|status| status.success());
+    Ok(executable.filter(|_| has_succeeded))
+}
+
+/// The cursor goes back to the start, so that a message of cargo's overwrites the line.
+fn redraw(line: &str) {
+    _ = write!(io::stderr(), "{line:<36}\r");
+}

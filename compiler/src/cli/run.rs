@@ -1,0 +1,58 @@
+//! `falconc run`.
+
+use super::arguments::{Run, Target};
+use super::{Outcome, cache, cannot, compile, compiled_target, misused, mpi};
+use falconc::diagnostic::Diagnostics;
+use falconc::interp;
+use std::io;
+use std::process::{self, ExitCode};
+
+pub fn run(Run { input, threads, ranks, undirected, check_races, arguments }: Run) -> Outcome<ExitCode> {
+    if ranks.is_some() && !input.target.has_ranks() {
+        misused("--ranks is for `--target mpi` and `--target mpi-gpu`");
+    }
+    if check_races && input.target != Target::Interp {
+        misused("races are found by the interpreter; add `--target interp`");
+    }
+    let compiled = compile(&input)?;
+    let given = arguments.iter().map(|it| it.as_encoded_bytes().to_vec());
+    let argv: Vec<_> = [compiled.stem.clone().into_bytes()].into_iter().chain(given).collect();
+    if input.target == Target::Interp {
+        if undirected {
+            falcon_runtime::settings::force_undirected();
+        }
+        let (program, process, mut races) =
+            (&compiled.program, falcon_runtime::libc::process(), Diagnostics::default());
+        let status = match check_races {
+            true => interp::run_checking_races(program, &argv, process, &compiled.sources, &mut races),
+            false => interp::run(program, &argv, process),
+        };
+        input.message_format.show(&races, &compiled.sources);
+        process::exit(if races.is_empty() { status } else { 1 });
+    }
+    let executable = cache::executable(&compiled.file_name, compiled_target(&input), &compiled.files)?;
+    let settings = [
+        threads.map(|count| ("FALCON_THREADS", count.to_string())),
+        undirected.then(|| ("FALCON_UNDIRECTED", "1".to_owned())),
+    ];
+    if input.target.has_ranks() {
+        let mut command = mpi::launcher(&executable, ranks, &argv);
+        command.envs(settings.into_iter().flatten());
+        return hand_over(command, mpi::LAUNCHER).map_err(mpi::cannot_launch);
+    }
+    let mut command = process::Command::new(&executable);
+    command.args(arguments).envs(settings.into_iter().flatten());
+    hand_over(command, &compiled.stem).map_err(cannot("run", &executable))
+}
+
+/// The program takes this process's place, so that its signals and status are the user's own.
+#[cfg(unix)]
+fn hand_over(mut command: process::Command, name: &str) -> io::Result<ExitCode> {
+    use std::os::unix::process::CommandExt;
+    Err(command.arg0(name).exec())
+}
+
+#[cfg(not(unix))]
+fn hand_over(mut command: process::Command, _name: &str) -> io::Result<ExitCode> {
+    process::exit(command.status()?.code().unwrap_or(1))
+}
