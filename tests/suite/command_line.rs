@@ -105,7 +105,9 @@ fn programs_of_one_name_can_be_built_at_the_same_time() {
 #[test]
 fn statuses_tell_a_bad_program_from_bad_usage() {
     let folder = folder_with("bad.fal", "int main() { return nothing; }");
-    let cases: [(&[&str], _); 7] = [
+    let cases: [(&[&str], _); 9] = [
+        (&["run", "std:bfs", "--check-races"], 2),
+        (&["std:bfs", "--lib", "--target", "gpu"], 2),
         (&["check", "std:bfs"], 0),
         (&["check", "bad.fal"], 1),
         (&["check", "absent.fal"], 1),
@@ -155,4 +157,32 @@ fn stats_count_launches_and_elements() {
     let stats: serde_json::Value = serde_json::from_slice(&fs::read(path).unwrap()).unwrap();
     let gather = stats["loops"].as_array().unwrap().iter().find(|it| it["loop"] == "pagerank_pull.fal:19").unwrap();
     assert_eq!((gather["launches"].as_u64(), gather["elements"].as_u64()), (Some(20), Some(140)));
+}
+
+#[test]
+fn editors_get_one_json_object_for_each_message() {
+    let folder = folder_with("bad.fal", "int main() {\n    int total;\n    return \"\u{e9}\"[0] + totl;\n}");
+    let told = |file| run_in(folder.path(), &["check", file, "--message-format", "json"]).stderr;
+    let [mistyped, absent] = ["bad.fal", "absent.fal"].map(|file| told(file).parse::<serde_json::Value>().unwrap());
+    assert!(mistyped["severity"] == "error" && mistyped["rendered"].as_str().unwrap().contains("total"), "{mistyped}");
+    let span = &mistyped["spans"][0];
+    assert!(
+        span["file"] == "bad.fal" && span["line"] == 3 && span["column"] == 21 && span["end_column"] == 25,
+        "{span}"
+    );
+    assert!(absent["message"].as_str().unwrap().contains("absent.fal"));
+    assert!(!run_in(folder.path(), &["check", "bad.fal"]).stderr.contains('\u{1b}'), "a pipe gets no colour");
+}
+
+#[test]
+fn it_describes_itself() {
+    for (arguments, expected) in [
+        (&["--version"][..], "falconc 0."),
+        (&["--help"], "Examples:"),
+        (&["run", "--help"], "--check-races"),
+        (&["completions", "bash"], "--ranks"),
+        (&["completions", "fish"], "mpi-gpu"),
+    ] {
+        assert!(output_of(falconc().args(arguments)).contains(expected), "{arguments:?}");
+    }
 }

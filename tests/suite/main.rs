@@ -4,17 +4,22 @@ mod algorithms;
 mod command_line;
 mod diagnostics;
 mod effects;
+mod from_rust;
 mod generated;
 mod golden;
 mod gpu;
 mod graph_files;
 mod kernels;
 mod library;
+mod manual;
 mod mpi;
 mod mutation;
+mod newcomer;
 mod optimiser;
 mod outside_data;
+mod packaging;
 mod programs;
+mod races;
 mod readers;
 
 /// Defines a test for each way of running a program.

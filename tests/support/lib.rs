@@ -15,18 +15,28 @@ use falconc::{Compilation, SourceFile};
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
-use std::sync::LazyLock;
+use std::sync::{LazyLock, Once};
 
 /// A path from the top of the checkout.
 pub fn project(path: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).with_file_name(path)
 }
 
-/// Inside cargo's target folder, so that builds are kept between runs.
+/// Inside cargo's target folder, so that builds are kept between runs. What cargo builds there follows `quick.toml`.
 pub fn work_folder(name: &str) -> PathBuf {
+    static CONFIGURED: Once = Once::new();
+    CONFIGURED.call_once(|| write(&target_folder().join("tmp/.cargo/config.toml"), include_str!("quick.toml")));
     let folder = target_folder().join("tmp").join(name);
     fs::create_dir_all(&folder).unwrap();
     folder
+}
+
+/// For a crate outside the workspace, whose results go to the work folder `name`.
+pub fn quick_cargo(name: &str) -> Command {
+    let mut cargo = runner::clean(Path::new(env!("CARGO")));
+    cargo.arg("--config").arg(project("tests/support/quick.toml"));
+    cargo.env("CARGO_BUILD_BUILD_DIR", target_folder()).env("CARGO_TARGET_DIR", work_folder(name));
+    cargo
 }
 
 pub fn target_folder() -> PathBuf {
@@ -63,6 +73,11 @@ pub fn stem(path: &Path) -> &str {
 pub fn compile_text(name: &str, text: &str) -> Compilation {
     let source = SourceFile { identity: name.to_owned(), name: name.to_owned(), text: text.to_owned() };
     falconc::with_large_stack(|| falconc::compile(source, &Disk))
+}
+
+pub fn library_of(text: &str) -> falconc::Library {
+    let source = SourceFile { identity: "module.fal".into(), name: "module.fal".into(), text: text.to_owned() };
+    falconc::with_large_stack(|| falconc::compile_library(source, &Disk, true))
 }
 
 /// Fails the test if the program has errors.

@@ -97,8 +97,8 @@ const PLAIN: [&str; 3] = ["bfs_levels", "sssp_active", "pagerank_pull"];
 
 fn build_all(target: Target) -> PathBuf {
     // Building for devices takes long, so `mpi-gpu` goes without the last folders.
-    let folders = &["examples", "tests/kernels", "tests/changing", "stdlib", "tests/programs"]
-        [..if target == Target::MpiGpu { 3 } else { 5 }];
+    let folders = &["examples", "tests/kernels", "tests/changing", "stdlib", "tests/programs", "tests/newcomer"]
+        [..if target == Target::MpiGpu { 3 } else { 6 }];
     let modules = folders.iter().copied().flat_map(programs_in).filter(|path| is_program(path)).filter_map(|path| {
         let (module, sources) = (module_name(&path), emit_file(&path, target));
         if target == Target::Gpu && is_for_host(&path) {

@@ -1,7 +1,7 @@
 //! For the benchmarks.
 
 use crate::runner::{finish, output_of};
-use crate::{falconc, stem, work_folder};
+use crate::{falconc, stem, target_folder, work_folder};
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
@@ -22,7 +22,9 @@ pub fn median(mut seconds: Vec<f64>) -> f64 {
 /// Builds a program as a user would.
 pub fn build(program: &Path, flags: &[&str]) -> PathBuf {
     let executable = work_folder("benchmarks").join(format!("{}{}", stem(program), flags.concat()));
-    output_of(falconc().arg("build").arg(program).args(flags).arg("-o").arg(&executable));
+    // Outside the work folders, everything is optimised.
+    let cache = target_folder().join("benchmark-cache");
+    output_of(falconc().env("FALCON_CACHE", cache).arg("build").arg(program).args(flags).arg("-o").arg(&executable));
     executable
 }
 

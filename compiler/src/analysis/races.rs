@@ -98,8 +98,8 @@ impl<'a> Origins<'a> {
             }
             match &statement.kind {
                 StatementKind::Let(local, _) => _ = origins.named.insert(*local),
-StatementKind::Do { action: Action::Call(_), .. } => {}
-StatementKind::Update(_) | StatementKind::Do { .. } => {
+                StatementKind::Do { action: Action::Call(_), .. } => {}
+                StatementKind::Update(_) | StatementKind::Do { .. } => {
                     origins.outcomes.extend(statement.declared_locals())
                 }
                 StatementKind::ForEach(each) if matches!(each.source, Source::Neighbours(..)) => {
@@ -138,7 +138,8 @@ StatementKind::Update(_) | StatementKind::Do { .. } => {
 
     /// Whether it can differ between two iterations that agree on the element `given`.
     fn varies(&self, expr: &'a Expr, given: Option<&Expr>) -> bool {
-        let is_own = |local| local == self.kernel.item || Some(local) == self.kernel.companion || self.outcomes.contains(&local);
+        let is_own =
+            |local| local == self.kernel.item || Some(local) == self.kernel.companion || self.outcomes.contains(&local);
         self.inputs(expr, given).into_iter().filter_map(Expr::local_read).any(is_own)
     }
 

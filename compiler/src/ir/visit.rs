@@ -351,10 +351,6 @@ pub fn has_barrier(block: &[Statement]) -> bool {
     statements(block).any(|statement| matches!(statement.kind, StatementKind::Barrier))
 }
 
-pub fn has_mutation(block: &[Statement]) -> bool {
-    statements(block).any(|statement| statement.as_mutation().is_some())
-}
-
 /// Whether running `block` can get to its end.
 pub fn falls_through(block: &[Statement]) -> bool {
     let is_left =

@@ -92,9 +92,10 @@ fn on_the_interpreter() {
     handle_awkward_meshes(Runner::Interpreter);
 }
 
+/// The software adapter takes minutes to compile `dmr`, so that is left to the test at full size.
 #[test]
 fn on_a_gpu() {
-    handle_awkward_meshes(Runner::Gpu { limits: "" });
+    triangulated(Runner::Gpu { limits: "" }, &degenerate_points()[0]);
 }
 
 #[test]
@@ -125,6 +126,7 @@ fn on_the_cpu() {
 fn at_full_size() {
     make_good_meshes(CPU, 250_100);
     make_good_meshes(Runner::Gpu { limits: "" }, 10_100);
+    handle_awkward_meshes(Runner::Gpu { limits: "" });
     make_good_meshes(Runner::Mpi { ranks: 2, threads: 1 }, 10_100);
 }
 

@@ -1,0 +1,49 @@
+//! Falcon functions called from Rust, through `--lib` and through a build script.
+
+use falcon_tests::runner::{finish, output_of};
+use falcon_tests::{falconc, library_of, project, quick_cargo, work_folder, write};
+use std::fs;
+
+const CALLER: &str = r#"[package]
+name = "caller"
+edition = "2024"
+
+[dependencies]
+falcon-library-shapes = { path = "shapes" }
+
+[workspace]
+"#;
+
+#[test]
+fn a_written_library_passes_each_kind_of_value() {
+    let folder = work_folder("caller");
+    output_of(falconc().arg(project("tests/exported/shapes.fal")).arg("--lib").current_dir(&folder));
+    write(&folder.join("Cargo.toml"), CALLER);
+    write(&folder.join("src/main.rs"), include_str!("../exported/caller.rs"));
+    fs::copy(project("Cargo.lock"), folder.join("Cargo.lock")).unwrap();
+    let finished = finish(quick_cargo("from-rust").args(["run", "--quiet"]).current_dir(&folder), "");
+    assert_eq!((&*finished.stdout, &*finished.stderr), ("all hold\n", ""), "{}", finished.stderr);
+}
+
+#[test]
+fn the_example_compiles_falcon_in_its_build_script() {
+    let folder = project("examples/embedding");
+    fs::copy(project("Cargo.lock"), folder.join("Cargo.lock")).unwrap();
+    let finished = finish(quick_cargo("from-rust").args(["run", "--quiet"]).current_dir(folder), "");
+    let expected = "fork: [0, 4, 7]\nline: 501 points within 1000\nkite: 2 triangles\n\
+                    refused: routes.fal:2: point 7 is out of range: there are 3 points\n";
+    assert_eq!((&*finished.stdout, &*finished.stderr), (expected, ""), "{}", finished.stderr);
+}
+
+#[test]
+fn what_cannot_cross_is_named() {
+    for (text, message, is_written) in [
+        ("int main() { return 0; }", "no function here that Rust can call", false),
+        ("void f(Graph g, char *path) { g.read(path); }", "cannot pass between Rust and Falcon", false),
+        ("void f(Graph g, int *n) { *n = 1; } int h(Graph g) { int n; f(g, &n); return n; }", "`f` is left out", true),
+    ] {
+        let library = library_of(text);
+        let told = library.diagnostics.render(&library.sources);
+        assert!(told.contains(message) && library.code.is_some() == is_written, "{text}: {told}");
+    }
+}

@@ -1,0 +1,80 @@
+//! Algorithms that are not in the library, written as the manual suggests, against serial ones.
+
+use falcon_tests::graphs::TestGraph;
+use falcon_tests::oracles::{self, column};
+use falcon_tests::project;
+use falcon_tests::runner::{Runner, output_of};
+
+fn hits(graph: &TestGraph) -> [Vec<f64>; 2] {
+    let gathered = |graph: &TestGraph, scores: &[f64]| {
+        let mut sums = vec![0.0; graph.points];
+        graph.arcs().for_each(|(from, to, _)| sums[to] += scores[from]);
+        let length = sums.iter().map(|sum| sum * sum).sum::<f64>().sqrt();
+        Vec::from_iter(sums.iter().map(|sum| if length > 0.0 { sum / length } else { 0.0 }))
+    };
+    (0..20).fold([vec![1.0; graph.points], Vec::new()], |[hubs, _], _| {
+        let authorities = gathered(graph, &hubs);
+        [gathered(&graph.reversed(), &authorities), authorities]
+    })
+}
+
+fn truss_sizes(graph: &TestGraph) -> Vec<usize> {
+    let (mut lists, mut sizes) = (graph.neighbours(true), Vec::new());
+    while lists.iter().any(|list| !list.is_empty()) {
+        let kept = |list: &Vec<usize>| {
+            Vec::from_iter(list.iter().copied().filter(|&to| oracles::common(list, &lists[to]) > sizes.len()))
+        };
+        let next = Vec::from_iter(lists.iter().map(kept));
+        if next == lists || next.iter().all(Vec::is_empty) {
+            sizes.push(next.iter().map(Vec::len).sum::<usize>() / 2);
+        }
+        lists = next;
+    }
+    sizes
+}
+
+fn levels(graph: &TestGraph) -> Vec<i64> {
+    let (sources, mut levels) = (graph.reversed().adjacency(), vec![-1; graph.points]);
+    for level in 0.. {
+        let is_ready = |&point: &usize| levels[point] < 0 && sources[point].iter().all(|it| levels[it.0 as usize] >= 0);
+        let ready = Vec::from_iter((0..graph.points).filter(is_ready));
+        if ready.is_empty() {
+            break;
+        }
+        ready.into_iter().for_each(|point| levels[point] = level);
+    }
+    levels
+}
+
+fn match_serial_algorithms(runner: Runner) {
+    let file = tempfile::Builder::new().suffix(".mtx").tempfile().unwrap();
+    let mut acyclic = TestGraph { directed: true, ..TestGraph::kronecker(9, 8, 4) };
+    acyclic.edges.retain(|edge| edge.0 < edge.1);
+    for graph in [acyclic, TestGraph::uniform(600, 700, true, 1), TestGraph::kronecker(7, 6, 2), TestGraph::path(1)] {
+        graph.save(file.path());
+        let run = |name| output_of(runner.command(&project(&format!("tests/newcomer/{name}.fal"))).arg(file.path()));
+        let (scores, depths) = (run("hits"), run("levels"));
+        for (index, expected) in (1..).zip(hits(&graph)) {
+            let found = column::<f64>(&scores, index);
+            let is_close = found.iter().zip(&expected).all(|(found, expected)| (found - expected).abs() < 1e-9);
+            assert!(is_close && found.len() == graph.points, "hits on {runner:?}");
+            assert_eq!(column::<i64>(&depths, index), levels(&graph), "column {index} on {runner:?}");
+        }
+        assert_eq!(column::<usize>(&run("truss"), 1), truss_sizes(&graph), "{runner:?}");
+    }
+}
+
+#[test]
+fn cpu() {
+    [Runner::Interpreter, Runner::Cpu { threads: 4 }].into_iter().for_each(match_serial_algorithms);
+}
+
+#[test]
+fn gpu() {
+    match_serial_algorithms(Runner::Gpu { limits: "" });
+}
+
+#[test]
+fn mpi() {
+    [2, 3].into_iter().for_each(|ranks| match_serial_algorithms(Runner::Mpi { ranks, threads: 1 }));
+}
