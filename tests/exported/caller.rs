@@ -29,7 +29,7 @@ fn values_cross_both_ways(graph: &Graph) -> Result<(), Error> {
 
 fn faults_are_errors(graph: &Graph) -> Result<(), Error> {
     assert_eq!(shapes::match_(graph, -1), Err(Error::Exit(3)));
-    assert_eq!(failure(shapes::match_(graph, 1)), "shapes.fal:60: division by zero");
+    assert_eq!(failure(shapes::match_(graph, 1)), "shapes.fal:59: division by zero");
     assert_eq!(shapes::match_(graph, 3), Ok(-22));
     for (told, expected) in [
         (failure(shapes::slopes(graph, &[1.0])), "`height` has 1 values, but needs 3"),

@@ -3,6 +3,7 @@
 use falcon_tests::runner::{finish, output_of};
 use falcon_tests::{falconc, library_of, project, quick_cargo, work_folder, write};
 use std::fs;
+use std::path::Path;
 
 const CALLER: &str = r#"[package]
 name = "caller"
@@ -14,25 +15,30 @@ falcon-library-shapes = { path = "shapes" }
 [workspace]
 "#;
 
+/// The crate is outside the workspace, so this is also where clippy sees it.
+fn linted_and_run(folder: &Path) -> String {
+    fs::copy(project("Cargo.lock"), folder.join("Cargo.lock")).unwrap();
+    let mut cargo = quick_cargo("from-rust");
+    cargo.env("RUSTC_WORKSPACE_WRAPPER", "clippy-driver").args(["run", "--quiet"]);
+    let finished = finish(cargo.current_dir(folder), "");
+    assert!(finished.status == Some(0) && !finished.stderr.contains("warning"), "{}", finished.stderr);
+    finished.stdout
+}
+
 #[test]
 fn a_written_library_passes_each_kind_of_value() {
     let folder = work_folder("caller");
     output_of(falconc().arg(project("tests/exported/shapes.fal")).arg("--lib").current_dir(&folder));
     write(&folder.join("Cargo.toml"), CALLER);
     write(&folder.join("src/main.rs"), include_str!("../exported/caller.rs"));
-    fs::copy(project("Cargo.lock"), folder.join("Cargo.lock")).unwrap();
-    let finished = finish(quick_cargo("from-rust").args(["run", "--quiet"]).current_dir(&folder), "");
-    assert_eq!((&*finished.stdout, &*finished.stderr), ("all hold\n", ""), "{}", finished.stderr);
+    assert_eq!(linted_and_run(&folder), "all hold\n");
 }
 
 #[test]
 fn the_example_compiles_falcon_in_its_build_script() {
-    let folder = project("examples/embedding");
-    fs::copy(project("Cargo.lock"), folder.join("Cargo.lock")).unwrap();
-    let finished = finish(quick_cargo("from-rust").args(["run", "--quiet"]).current_dir(folder), "");
     let expected = "fork: [0, 4, 7]\nline: 501 points within 1000\nkite: 2 triangles\n\
                     refused: routes.fal:2: point 7 is out of range: there are 3 points\n";
-    assert_eq!((&*finished.stdout, &*finished.stderr), (expected, ""), "{}", finished.stderr);
+    assert_eq!(linted_and_run(&project("examples/embedding")), expected);
 }
 
 #[test]

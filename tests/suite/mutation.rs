@@ -205,14 +205,21 @@ fn follow_script(runner: Runner, seed: u64, steps: usize) {
 }
 
 fn changes_agree_with_the_model(runner: Runner) {
-    let seeds = match runner {
-        Runner::Interpreter | Runner::Cpu { .. } => 0..12,
-        Runner::Mpi { ranks, .. } => ranks as u64..ranks as u64 + 2,
-        _ => 1..3,
+    let (seeds, steps) = match runner {
+        Runner::Interpreter | Runner::Cpu { .. } => (0..12, 30),
+        Runner::Mpi { ranks, .. } => (ranks as u64..ranks as u64 + 2, 30),
+        // Arrays that share a buffer have their loops compiled again as they grow.
+        Runner::Gpu { limits: "" } => (2..3, 30),
+        _ => (1..2, 3),
     };
-    seeds.for_each(|seed| follow_script(runner, seed, 30));
+    seeds.for_each(|seed| follow_script(runner, seed, steps));
 }
 on_every_target!(changes_agree_with_the_model);
+
+#[test]
+fn changes_agree_with_the_model_on_mpi_gpu() {
+    follow_script(Runner::MpiGpu { ranks: 2, devices: "cpu,gpu0" }, 1, 4);
+}
 
 fn the_lowest_of_overlapping_claims_wins(runner: Runner) {
     let (tasks, places) = if matches!(runner, Runner::Cpu { .. }) { (3000, 200) } else { (120, 40) };

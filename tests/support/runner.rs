@@ -144,7 +144,10 @@ pub fn build_modules(name: &str, target: Target, programs: Vec<(String, Sources)
     lock.lock().unwrap();
     package.runtime_files().iter().for_each(|(path, text)| write(&runtime.join(path), text));
     drop(lock);
-    let profile = format!("\n[profile.release.package.falcon-program-{name}]\nopt-level = 1\noverflow-checks = true\n");
+    // Only the CPU's suite gets inputs that are large enough to repay optimising.
+    let level = u8::from(name == "suite-cpu");
+    let profile =
+        format!("\n[profile.release.package.falcon-program-{name}]\nopt-level = {level}\noverflow-checks = true\n");
     write(&folder.join("Cargo.toml"), &(package.manifest() + &profile));
     write(&folder.join("Cargo.lock"), &package.lock_file());
     let shared = work_folder("cache").join("target");

@@ -24,16 +24,35 @@ pub fn warn_of_races(program: &Program, sources: &Sources, diagnostics: &mut Dia
                     .help(cure(place, value, operator)),
             );
         }
+        let inner = statements(&kernel.body).flat_map(Statement::blocks);
+        for pair in inner.chain([&kernel.body]).flat_map(|block| block.windows(2)) {
+            if origins.counts_and_then_tests(&pair[0], &pair[1]) {
+                diagnostics.push(
+                    warning(
+                        program.span(pair[0].site),
+                        "other iterations can count on between this and the test after it",
+                    )
+                    .label("so several may pass that test, or none")
+                    .help("test the value that the step gives, as in `if (--count == 0)`"),
+                );
+            }
+        }
     }
 }
 
 /// The place and the value of an assignment, as they are written.
 pub fn sides(assignment: &str) -> (&str, &str) {
     match assignment.split_once('=') {
-        Some((place, value)) if !value.contains('=') && !assignment.contains('\n') => (place.trim(), value.trim()),
+        Some((place, value)) if !value.contains(['=', '\n']) && !mentions(value, place.trim()) => {
+            (place.trim(), value.trim())
+        }
         Some((place, _)) => (place.trim(), "value"),
         None => (assignment, "value"),
     }
+}
+
+fn mentions(text: &str, place: &str) -> bool {
+    text.split(|letter: char| !letter.is_alphanumeric() && !"_.[]".contains(letter)).any(|word| word == place)
 }
 
 /// `operator` is the one that the program seems to mean.
@@ -149,9 +168,32 @@ impl<'a> Origins<'a> {
             || !self.varies(element, None)
     }
 
+    /// As in `t.count--; if (t.count == 0)`.
+    fn counts_and_then_tests(&self, first: &'a Statement, second: &'a Statement) -> bool {
+        let (StatementKind::Update(update), StatementKind::If(test, ..)) = (&first.kind, &second.kind) else {
+            return false;
+        };
+        let Place::Column { element, slot: None, .. } = &update.place else { return false };
+        let is_tested = |side: &'a Expr| self.is_place(side, &update.place);
+        let is_equality = |node: &'a Expr| matches!(node.as_apply(), Some((Op::Compare(Comparison::Eq | Comparison::Ne), sides)) if sides.iter().any(is_tested));
+        matches!(update.change, Change::Combine(Binary::Add | Binary::Sub))
+            && element.as_ref().is_none_or(|element| self.is_shared(self.resolved(element)))
+            && test.nodes().any(is_equality)
+    }
+
+    fn is_place(&self, expr: &'a Expr, place: &'a Place) -> bool {
+        let parts = |place: &'a Place| match place {
+            Place::Column { column, element, slot } => {
+                Some((column, element.as_ref().map(|at| self.resolved(at)), slot))
+            }
+            _ => None,
+        };
+        self.resolved(expr).as_place().is_some_and(|read| parts(read) == parts(place))
+    }
+
     /// None if no race shows. Otherwise `Min` or `Max`, if the program compares before it writes.
     fn race(&self, place: &'a Place, value: &'a Expr, guards: &Guards<'a>) -> Option<Option<Binary>> {
-        let Place::Column { column, element, slot } = place else { return None };
+        let Place::Column { element, slot, .. } = place else { return None };
         let element = element.as_ref().map(|element| self.resolved(element));
         let is_won = |&(test, _): &(&'a Expr, bool)| {
             self.inputs(test, None).into_iter().filter_map(Expr::local_read).any(|it| self.outcomes.contains(&it))
@@ -163,10 +205,19 @@ impl<'a> Origins<'a> {
         {
             return None;
         }
-        let is_place = |expr: &'a Expr| {
-            matches!(self.resolved(expr).as_place(), Some(Place::Column { column: read, element: at, slot: within })
-                if read == column && within == slot && at.as_ref().map(|at| self.resolved(at)) == element)
-        };
+        let is_place = |expr: &'a Expr| self.is_place(expr, place);
+        match self.resolved(value).as_apply() {
+            Some((Op::Select, [test, then, otherwise])) if is_place(then) || is_place(otherwise) => {
+                let guards = [guards, &[(test, is_place(otherwise))][..]].concat();
+                return self.race(place, if is_place(otherwise) { then } else { otherwise }, &guards);
+            }
+            Some((Op::Math(function), operands)) if operands.iter().any(is_place) => match function.c_name() {
+                "fmin" => return Some(Some(Binary::Min)),
+                "fmax" => return Some(Some(Binary::Max)),
+                _ => {}
+            },
+            _ => {}
+        }
         let tests = guards
             .iter()
             .flat_map(|&(test, truth)| self.inputs(test, None).into_iter().zip([truth].into_iter().cycle()));

@@ -61,6 +61,13 @@ fn as_update(place: &Place, value: &Expr) -> Option<(Binary, Expr)> {
     regrouped(left, right).or_else(|| regrouped(right, left).filter(|_| commutes))
 }
 
+/// Whether `value` is `place || rest` or `place && rest`, in any order.
+fn is_logical_update(place: &Place, value: &Expr) -> bool {
+    let Some((Op::AndThen | Op::OrElse, operands)) = value.as_apply() else { return false };
+    let is_place = |operand: &Expr| operand.as_nonzero_test().unwrap_or(operand).uncast().as_place() == Some(place);
+    operands.iter().any(|operand| is_place(operand) || is_logical_update(place, operand))
+}
+
 fn without_ampersand(expr: &ast::Expr) -> &ast::Expr {
     match &*expr.kind {
         ExprKind::Unary(Unary::Address, operand) => operand,
@@ -108,10 +115,23 @@ impl Checker<'_> {
             {
                 return self.update_for_value(place, operator, rest, used, false, span);
             }
+            if is_logical_update(&shared, value.uncast()) {
+                return self.store_if_changed(place, value, span);
+            }
         }
         let value = if used { self.pin("value", value, span) } else { value };
         self.store(&place, value.clone(), span);
         Ok(if used { Value::Plain(value, place.ty) } else { Value::Void })
+    }
+
+    /// An iteration that writes back what it has read could undo another's change.
+    fn store_if_changed(&mut self, place: Lvalue, value: Expr, span: Span) -> Checked<Value> {
+        let place = self.pin_place(place, span);
+        let seen = self.load(&place, span)?;
+        let (seen, value) = (self.pin("seen", seen, span), self.pin("value", value, span));
+        let (store, ()) = self.capture(|this| this.store(&place, value.clone(), span));
+        self.emit(StatementKind::If(value.clone().compare(Comparison::Ne, seen), store, Vec::new()), span);
+        Ok(Value::Plain(value, place.ty))
     }
 
     fn warn_of_assigned_atomic(&mut self, target: &ast::Expr, source: &ast::Expr) {
@@ -137,6 +157,10 @@ impl Checker<'_> {
             (Value::Collection(collection, item), Value::Collection(model, found)) if item.matches(&found) => {
                 self.replace_items(crate::ir::CollectionAction::Assign, vec![collection.clone(), model], span)
             }
+            (Value::Property(_), found) if found.ty().is_some() => fail(
+                self.expected(&self.describe(&target), &found, source.span)
+                    .help("to give every element this value, write a `foreach`"),
+            ),
             (_, found) => fail(self.expected(&self.describe(&target), &found, source.span)),
         }
     }

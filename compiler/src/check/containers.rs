@@ -1,6 +1,7 @@
 //! Sets and Collections.
 
 use super::facts::Fact;
+use super::habits::with_own_word;
 use super::properties::{Kind, Origin, Property};
 use super::types::{Parent, Ty};
 use super::values::Value;
@@ -35,7 +36,7 @@ impl Checker<'_> {
             graph,
             name: name.text.clone(),
             kind: Kind::Points,
-            origin: Origin::Set,
+            origin: Origin::Hidden,
             ty,
             leaves: Vec::new(),
             span: name.span,
@@ -202,11 +203,8 @@ impl Checker<'_> {
             }
             _ => {
                 let diagnostic = error(name.span, format!("a Collection has no function `{text}`"));
-                return fail(
-                    diagnostic
-                        .help(format!("it has {}", COLLECTION_METHODS.join(", ")))
-                        .suggest(text, COLLECTION_METHODS),
-                );
+                let diagnostic = diagnostic.help(format!("it has {}", COLLECTION_METHODS.join(", ")));
+                return fail(with_own_word(diagnostic.suggest(text, COLLECTION_METHODS), text));
             }
         }
         Ok(Value::Void)

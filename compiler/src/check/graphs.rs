@@ -1,7 +1,8 @@
 //! Graph variables, and the functions of graphs, points and edges.
 
 use super::conversions::is_string;
-use super::properties::{Kind, Origin, PropertyId};
+use super::habits::with_own_word;
+use super::properties::{Kind, Origin, Property, PropertyId};
 use super::types::{BOOL, Ty};
 use super::values::Value;
 use super::{Checked, Checker, fail};
@@ -125,6 +126,27 @@ impl Checker<'_> {
             self.act(Action::Column(column, source.unwrap_or(ColumnAction::Reset)), Vec::new(), span);
         }
         Ok(())
+    }
+
+    pub(super) fn swap_properties(&mut self, first: PropertyId, second: &ast::Expr, span: Span) -> Checked<()> {
+        let second = match self.value(second)? {
+            Value::Property(second) => second,
+            other => return fail(self.expected(&self.describe(&Value::Property(first)), &other, second.span)),
+        };
+        self.infer_kind(first, self.known.properties[second].kind);
+        let model = self.known.properties[first].clone();
+        let name = format!("swapped_{}", model.name);
+        let spare =
+            self.add_property(Property { name, origin: Origin::Hidden, leaves: Vec::new(), span, ..model.clone() })?;
+        if model.is_graph_wide() {
+            let length = self.checked(Bound::Count, Expr::pure(Op::Length(model.leaves[0]), [], Scalar::I32), span);
+            for column in self.known.properties[spare].leaves.clone() {
+                self.act(Action::Column(column, ColumnAction::Resize), vec![length.clone()], span);
+            }
+        }
+        [(spare, first), (first, second), (second, spare)]
+            .into_iter()
+            .try_for_each(|(target, source)| self.copy_property(target, source, span))
     }
 
     pub(super) fn copy_property(&mut self, target: PropertyId, source: PropertyId, span: Span) -> Checked<()> {
@@ -287,7 +309,10 @@ impl Checker<'_> {
             }
             _ => {
                 let diagnostic = error(name.span, format!("a Graph has no function `{text}`"));
-                return fail(diagnostic.help(format!("it has {}", METHODS.join(", "))).suggest(text, METHODS));
+                return fail(with_own_word(
+                    diagnostic.help(format!("it has {}", METHODS.join(", "))).suggest(text, METHODS),
+                    text,
+                ));
             }
         }
         Ok(Value::Void)
@@ -331,7 +356,10 @@ impl Checker<'_> {
             (ty, _) => {
                 let diagnostic = error(name.span, format!("{} has no function `{text}`", self.describe(&element)));
                 fail(if matches!(ty, Some(Ty::Point(_))) {
-                    diagnostic.help("it has getOutDegree, getInDegree, reset and del").suggest(text, POINT_METHODS)
+                    with_own_word(
+                        diagnostic.help("it has getOutDegree, getInDegree, reset and del").suggest(text, POINT_METHODS),
+                        text,
+                    )
                 } else {
                     diagnostic
                 })

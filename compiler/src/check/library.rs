@@ -121,9 +121,13 @@ impl Checker<'_> {
             "range" => {
                 fail(error(name.span, "`range` can only be looped over").help("write `foreach (i In range(a, b))`"))
             }
-            "memset" | "memcpy" | "qsort" => fail(
-                error(name.span, format!("`{text}` is not supported")).help("write a loop; new memory is already zero"),
-            ),
+            "memset" | "memcpy" | "qsort" => {
+                fail(error(name.span, format!("`{text}` is not supported")).help(match text {
+                    "memset" => "write a loop; new memory is already zero",
+                    "memcpy" => "write a loop; `g.a = g.b` copies a whole property",
+                    _ => "a Collection with `OrderByIntValue`, or `std.heap`, gives its items back in order",
+                }))
+            }
             _ if self.lookup(text).is_some() => fail(error(name.span, format!("`{text}` is not a function"))),
             _ => {
                 let own = self.visible_functions().into_iter().map(|it| it.1.name.text.as_str());
@@ -170,6 +174,9 @@ impl Checker<'_> {
             }
             "swap" => {
                 let first = self.value(&arguments[0])?;
+                if let Value::Property(first) = first {
+                    return self.swap_properties(first, &arguments[1], span).map(|()| Value::Void);
+                }
                 let first = self.collection_argument(first, arguments[0].span)?;
                 return self.swap_collections(first, &arguments[1], span);
             }

@@ -2,6 +2,7 @@
 
 use super::expressions::points_to_collection;
 use super::facts::Fact;
+use super::habits::with_own_word;
 use super::properties::{Kind, Property};
 use super::types::{INT, LONG, Parent, Ty};
 use super::values::{Lvalue, Owner, Value};
@@ -19,10 +20,9 @@ const EDGE_MEMBERS: &[&str] = &["src", "dst", "isdel", "nbrs", "nbr1", "nbr2"];
 fn misused(name: &Name, methods: &[&str]) -> Option<Diagnostic> {
     let text = name.text.as_str();
     if ["outnbrs", "innbrs", "nbrs", "nbr1", "nbr2"].contains(&text) {
-        return Some(
-            error(name.span, format!("`{text}` can only be looped over"))
-                .help(format!("write `foreach (t In p.{text})`")),
-        );
+        return Some(error(name.span, format!("`{text}` can only be looped over")).help(format!(
+            "write `foreach (t In p.{text})`; `getOutDegree()` and `getInDegree()` count a point's edges"
+        )));
     }
     methods
         .contains(&text)
@@ -141,7 +141,7 @@ impl Checker<'_> {
                         .help("a graph has `points`, `edges`, `npoints`, `nedges` and the properties that you add")
                         .suggest(text, properties.chain(GRAPH_MEMBERS.iter().copied()));
                 let misused = misused(name, graphs::METHODS).filter(|_| text != "point");
-                return Err(self.unknown(name, misused.unwrap_or(diagnostic)));
+                return Err(self.unknown(name, misused.unwrap_or_else(|| with_own_word(diagnostic, text))));
             }
         })
     }
@@ -178,7 +178,9 @@ impl Checker<'_> {
         let find = |graph| self.find_property(graph, &name.text, |property| property.kind == kind);
         let graph = self.graph_of(parent, |graph| find(graph).is_some(), base)?;
         let place = find(graph).map(|property| self.property_at(property, index.clone(), base));
-        let copy = Owner::Copy(self.text(base).to_owned());
+        let with_parent =
+            format!("{} ({})", if kind == Kind::Points { "Point" } else { "Edge" }, self.program.graphs[graph].name);
+        let copy = Owner::Copy { text: self.text(base).to_owned(), with_parent };
         Ok((
             graph,
             place.map(|place| Value::Place(if parent.is_some() { place } else { Lvalue { owner: copy, ..place } })),

@@ -14,6 +14,7 @@ mod expressions;
 mod facts;
 mod formats;
 mod graphs;
+mod habits;
 mod inference;
 mod library;
 mod loops;

@@ -196,9 +196,9 @@ impl Checker<'_> {
                 }
                 Ok(())
             }
-            Owner::Copy(text) => fail(
+            Owner::Copy { text, with_parent } => fail(
                 error(span, format!("`{text}` is a copy, so its properties cannot be written"))
-                    .help("declare it with its graph as the parent, as in `Point (graph) p;`"),
+                    .help(format!("declare it with its graph as the parent: `{with_parent}`")),
             ),
             Owner::Temporary => fail(
                 error(span, "this changes a copy that is then thrown away")

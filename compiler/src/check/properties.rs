@@ -1,6 +1,7 @@
 //! The properties of graphs: declaring them, finding them by name, and reaching their elements.
 
 use super::facts::Fact;
+use super::habits::with_own_word;
 use super::types::{INT, Parent, Ty};
 use super::values::{Location, Lvalue, Owner, Value};
 use super::{Checked, Checker, Failed, fail};
@@ -31,8 +32,8 @@ pub enum Origin {
     Module(usize),
     /// A property parameter of a function that Rust calls.
     Caller,
-    /// The parents of a Set. As a property, they follow their graph's size.
-    Set,
+    /// The parents of a Set, or room for a swap. As a property, it follows its graph's size.
+    Hidden,
 }
 
 #[derive(Clone)]
@@ -58,7 +59,7 @@ impl Property {
         self.name == other.name
             && self.kind == other.kind
             && same_origin
-            && (self.origin != Origin::Set || self.span == other.span)
+            && (self.origin != Origin::Hidden || self.span == other.span)
     }
 }
 
@@ -193,7 +194,7 @@ impl Checker<'_> {
         model: GraphId,
         wanted: impl Fn(&Self, &Property) -> bool,
     ) -> Checked<Vec<(PropertyId, PropertyId)>> {
-        let inherited = self.properties_of(model).filter(|(_, it)| it.origin != Origin::Set && wanted(self, it));
+        let inherited = self.properties_of(model).filter(|(_, it)| it.origin != Origin::Hidden && wanted(self, it));
         let inherited: Vec<_> = inherited.map(|(id, property)| (id, Property { graph, ..property.clone() })).collect();
         inherited.into_iter().map(|(source, property)| Ok((self.add_property(property)?, source))).collect()
     }
@@ -297,14 +298,15 @@ impl Checker<'_> {
         let diagnostic = error(name.span, format!("the {noun} of `{graph_name}` have no property `{text}`"))
             .help(format!("declare it: `{graph_name}.{method}({text}, int);`"));
         let visible = self.visible_properties(graph).into_iter().filter(|it| self.known.properties[it.1].kind == kind);
-        let hidden =
-            self.properties_of(graph).find(|(_, it)| it.name == *text && it.kind == kind && it.origin != Origin::Set);
+        let hidden = self
+            .properties_of(graph)
+            .find(|(_, it)| it.name == *text && it.kind == kind && it.origin != Origin::Hidden);
         let diagnostic = match (misplaced, hidden) {
             (Some(other), _) => diagnostic.also(other.span, format!("this `{text}` does not belong to {noun}")),
             (_, Some((_, other))) => diagnostic
                 .also(other.span, "this one is private to its module")
                 .help("to get a module's result, pass it a property of your own"),
-            _ => diagnostic.suggest(text, visible.map(|it| it.0).chain(members.iter().copied())),
+            _ => with_own_word(diagnostic.suggest(text, visible.map(|it| it.0).chain(members.iter().copied())), text),
         };
         self.unknown(name, diagnostic)
     }

@@ -65,7 +65,10 @@ pub enum Owner {
     Variable(Rc<Variable>),
     Property(PropertyId),
     /// A property that is reached through a point or edge without a parent; the text is that expression.
-    Copy(String),
+    Copy {
+        text: String,
+        with_parent: String,
+    },
     /// A value that a call returned.
     Temporary,
     Heap,

@@ -142,6 +142,12 @@ fn explain(failure: &ParseError, file: FileId, text: &str) -> Diagnostic {
     match found {
         _ if expects("In") => diagnostic.help("a loop reads `foreach (item In source)`"),
         _ if expects("section") => diagnostic.help("write `parallel sections { section { ... } section { ... } }`"),
+        Some(Token::Symbol(":")) if first_word == "for" => {
+            diagnostic.help("write `foreach (item In source)`, which is parallel, or a `for` that counts")
+        }
+        Some(Token::Symbol("<")) if matches!(first_word, "Collection" | "Set") => {
+            diagnostic.help(format!("the items' type follows the name: `{first_word} name[Point(graph)];`"))
+        }
         Some(Token::Keyword(word) | Token::TypeWord(word))
             if expects("name") && !expects("if") && !expects("import") =>
         {

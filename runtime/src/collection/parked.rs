@@ -11,9 +11,10 @@ use std::sync::Mutex;
 
 const SHELVES: usize = 64;
 
+type Rack = Mutex<Vec<Box<dyn Any + Send>>>;
+
 /// Each has a [`Shelf`] for every type of items.
-static ALL: [CachePadded<Mutex<Vec<Box<dyn Any + Send>>>>; SHELVES] =
-    [const { CachePadded::new(Mutex::new(Vec::new())) }; SHELVES];
+static ALL: [CachePadded<Rack>; SHELVES] = [const { CachePadded::new(Mutex::new(Vec::new())) }; SHELVES];
 
 struct Shelf<T> {
     bags: Vec<Bag<T>>,

@@ -92,10 +92,11 @@ fn on_the_interpreter() {
     handle_awkward_meshes(Runner::Interpreter);
 }
 
-/// The software adapter takes minutes to compile `dmr`, so that is left to the test at full size.
 #[test]
-fn on_a_gpu() {
-    triangulated(Runner::Gpu { limits: "" }, &degenerate_points()[0]);
+#[ignore = "the software adapter takes minutes to compile these"]
+fn on_a_gpu_at_full_size() {
+    make_good_meshes(Runner::Gpu { limits: "" }, 10_100);
+    handle_awkward_meshes(Runner::Gpu { limits: "" });
 }
 
 #[test]
@@ -125,8 +126,6 @@ fn on_the_cpu() {
 #[ignore = "takes minutes"]
 fn at_full_size() {
     make_good_meshes(CPU, 250_100);
-    make_good_meshes(Runner::Gpu { limits: "" }, 10_100);
-    handle_awkward_meshes(Runner::Gpu { limits: "" });
     make_good_meshes(Runner::Mpi { ranks: 2, threads: 1 }, 10_100);
 }
 

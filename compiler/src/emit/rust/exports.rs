@@ -25,7 +25,7 @@ pub fn library_file(programs: &[Program], source_name: &str) -> String {
             let text = if text.is_empty() { text } else { text + "\n" };
             text + &pretty(item)
         });
-        modules += &format!("\n#[allow({ALLOWED})]\n#[allow(clippy::all)]\nmod {module} {{\n");
+        modules += &format!("\n#[allow({ALLOWED})]\n#[allow(unused_variables, clippy::all)]\nmod {module} {{\n");
         modules.extend(code.lines().map(|line| format!("{}{line}\n", if line.is_empty() { "" } else { "    " })));
         modules += "}\n";
     }
@@ -145,7 +145,8 @@ fn public_items(program: &Program, name: &Ident, module: &Ident, result: &Ident)
     let (declaration, returns, value) = if values.len() > 1 {
         let set = fields.iter().zip(&values);
         let set = set.map(|(field, value)| if field == value { quote!(#field) } else { quote!(#field: #value) });
-        let declaration = quote!(#[derive(Clone, Debug)] pub struct #result { #(pub #fields: #types),* });
+        let declaration =
+            quote!(#[derive(Clone, Debug)] #[allow(dead_code)] pub struct #result { #(pub #fields: #types),* });
         (Some(declaration), quote!(#result), quote!(#result { #(#set),* }))
     } else {
         let ty = types.first().cloned().unwrap_or(quote!(()));
@@ -153,16 +154,16 @@ fn public_items(program: &Program, name: &Ident, module: &Ident, result: &Ident)
     };
     let comment = format!(" Runs the Falcon function at {location:?}.");
     let function = quote! {
-        #[doc = #comment]
-        #[allow(clippy::all)]
-        pub fn #name(#(#parameters),*) -> Result<#returns, Error> {
-            use falcon_runtime::embed::glue;
-            #(#before)*
-            #call
-            #(#after)*
-            Ok(#value)
-        }
-    };
+            #[doc = #comment]
+    #[allow(dead_code, clippy::all)]
+            pub fn #name(#(#parameters),*) -> Result<#returns, Error> {
+                use falcon_runtime::embed::glue;
+                #(#before)*
+                #call
+                #(#after)*
+                Ok(#value)
+            }
+        };
     declaration.into_iter().chain([function]).collect()
 }
 
