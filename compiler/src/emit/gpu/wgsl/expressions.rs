@@ -43,6 +43,19 @@ fn is_eager(expr: &Expr) -> bool {
         && expr.nodes().all(|node| !node.reads_state() && node.as_checked().is_none())
 }
 
+/// A `long` that always fits an `int` on a device, as one. Edges and elements can then be compared without 64 bits.
+fn as_int(expr: &Expr) -> Option<Expr> {
+    use Scalar::*;
+    match expr.as_apply() {
+        _ if expr.scalar() != I64 => None,
+        Some((Op::Cast, [inner])) if matches!(inner.scalar(), Index | I8 | U8 | I16 | U16 | I32 | Bool) => {
+            Some(inner.clone().cast(I32))
+        }
+        Some((Op::Graph(_, Query::EdgeCount), _)) => Some(expr.clone().cast(I32)),
+        _ => i32::try_from(expr.as_constant()? as i64).ok().map(|small| Expr::number(I32, small.into())),
+    }
+}
+
 impl Shader<'_> {
     pub fn expr(&mut self, expr: &Expr) -> Built<String> {
         match &expr.kind {
@@ -241,6 +254,9 @@ impl Shader<'_> {
                     right = self.declare("zero", whole.scalar(), right, true);
                 }
                 scalars::binary(operator, whole.scalar(), &left, &right, fault)
+            }
+            Op::Compare(comparison) if let [Some(left), Some(right)] = [&operands[0], &operands[1]].map(as_int) => {
+                scalars::compare(comparison, Scalar::I32, &self.expr(&left)?, &self.expr(&right)?)
             }
             Op::Compare(comparison) => {
                 scalars::compare(comparison, operands[0].scalar(), &self.expr(&operands[0])?, &self.expr(&operands[1])?)
