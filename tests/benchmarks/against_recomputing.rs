@@ -7,7 +7,7 @@ use falcon_tests::runner::clean;
 use falcon_tests::timing::{build, median, option, timed};
 use falcon_tests::{oracles, project, work_folder};
 
-const REPEATS: usize = 5;
+const REPEATS: usize = 9;
 
 fn main() {
     let [dynamic, fresh] = ["dynamic_sssp", "sssp"].map(|name| build(&project(&format!("stdlib/{name}.fal")), &[]));

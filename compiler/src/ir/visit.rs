@@ -351,6 +351,11 @@ pub fn has_barrier(block: &[Statement]) -> bool {
     statements(block).any(|statement| matches!(statement.kind, StatementKind::Barrier))
 }
 
+/// Whether an iteration puts a Collection of its own aside, to go on in a later kernel.
+pub fn parks(block: &[Statement]) -> bool {
+    statements(block).any(|it| matches!(it.as_action(), Some((Action::Collection(CollectionAction::Park), _))))
+}
+
 /// Whether running `block` can get to its end.
 pub fn falls_through(block: &[Statement]) -> bool {
     let is_left =

@@ -15,6 +15,8 @@ pub enum Work {
     Light,
     /// A loop over this many neighbours, typically.
     Neighbours(usize),
+    /// It puts its own Collections aside to wait for the others. Each chunk must then set up new ones.
+    Parking,
     /// Anything else.
     Heavy,
 }
@@ -26,13 +28,14 @@ impl Work {
             Self::Light => 2048,
             // Such a loop waits for memory, so a second thread pays early.
             Self::Neighbours(degree) => (384 / (1 + degree)).max((4096 / (1 + degree)).clamp(1, 32)),
-            Self::Heavy => 1,
+            Self::Parking | Self::Heavy => 1,
         }
     }
 }
 
 /// Enough chunks to even out the threads, and few enough that claiming them costs nothing.
 const CHUNKS_PER_THREAD: usize = 128;
+const PARKING_CHUNKS_PER_THREAD: usize = 4;
 
 /// Runs `worker` on up to `count` threads. The caller is one of them, and runs what no other has taken.
 pub(super) fn on_threads(count: usize, worker: &(dyn Fn() + Sync)) {
@@ -52,7 +55,8 @@ pub(super) struct Dealer {
 
 impl Dealer {
     pub fn new(total: usize, work: Work) -> Self {
-        let size = (total / (rayon::current_num_threads() * CHUNKS_PER_THREAD)).max(work.least_items());
+        let chunks = if matches!(work, Work::Parking) { PARKING_CHUNKS_PER_THREAD } else { CHUNKS_PER_THREAD };
+        let size = (total / (rayon::current_num_threads() * chunks)).max(work.least_items());
         Self { next: AtomicUsize::new(0), size, total }
     }
 

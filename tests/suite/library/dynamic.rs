@@ -116,7 +116,7 @@ fn updates_are_read_with_care() {
         ("+ a d 1,5", "expected a finite weight, found `1,5`"),
         ("- a d 1", "expected the end of the line, found `1`"),
         ("+ a d -1", "no negative weights"),
-        ("+\0 \0a\0\n\0", "not plain text"),
+        ("+\0 \0a\0\n\0", "updates:1: this is not plain text"),
     ] {
         let told = finish(&mut command(text), "");
         assert!(told.status == Some(1) && told.stderr.contains(message) && told.stdout.is_empty(), "{text}: {told:?}");

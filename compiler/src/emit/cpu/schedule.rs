@@ -32,6 +32,7 @@ impl Writer<'_> {
         };
         let loops: Vec<_> = self.program.reachable(&kernel.body).filter(is_loop).collect();
         match loops[..] {
+            _ if parks(&kernel.body) => quote!(Work::Parking),
             [] => quote!(Work::Light),
             [only] if let Some(Source::Neighbours(graph, _)) = only.as_loop().map(|inner| inner.source) => {
                 let graph = self.graph(graph);

@@ -16,11 +16,15 @@ pub fn overlay(ir: &Builder, graph: GraphId) -> Overlay {
     ir.program.graphs[graph].overlay.clone().expect("its edges change")
 }
 
-/// The list that has the edges from one point to another.
-pub fn hashed(lists: Lists, ends: &[Expr]) -> Place {
+fn bucket(lists: Lists, ends: &[Expr]) -> Expr {
     let hash = Expr::pure(Op::Random, [0, 1].map(|end| ends[end].clone().cast(Scalar::U32)), Scalar::U32);
     let count = Expr::pure(Op::Length(lists.heads), [], Scalar::I32).cast(Scalar::U32);
-    lists.head(hash.combine(Binary::Rem, count).cast(Scalar::Index))
+    hash.combine(Binary::Rem, count)
+}
+
+/// The list that has the edges from one point to another.
+pub fn hashed(lists: Lists, ends: &[Expr]) -> Place {
+    lists.head(bucket(lists, ends).cast(Scalar::Index))
 }
 
 pub fn resize(ir: &Builder, column: ColumnId, length: Expr) -> Statement {
@@ -50,6 +54,32 @@ fn push_front(ir: &mut Builder, lists: Lists, head: Place, position: &Expr, is_p
     }));
     block.push(ir.store(link, ir.get(first)));
     block
+}
+
+/// One pass over some of the added edges.
+fn pass(
+    ir: &mut Builder,
+    span: &[Expr; 2],
+    is_parallel: bool,
+    body: impl FnOnce(&mut Builder, Expr) -> Block,
+) -> Block {
+    let each = ir.range(span[0].clone(), span[1].clone(), body);
+    if is_parallel { vec![ir.kernel(each)] } else { ir.counting(each) }
+}
+
+/// The buckets wait in the links for a second pass. With hashing between them, cache misses would not overlap.
+fn link_by_pair(ir: &mut Builder, graph: GraphId, lists: Lists, span: &[Expr; 2], is_parallel: bool) -> Block {
+    let hashing = pass(ir, span, is_parallel, |ir, position| {
+        let ends = overlay(ir, graph).ends.map(|end| ir.load(&added(end, &position)));
+        vec![ir.store(added(lists.links, &position), bucket(lists, &ends).cast(Scalar::I32))]
+    });
+    let linking = pass(ir, span, is_parallel, |ir, position| {
+        let mut body = Vec::new();
+        let bucket = ir.bind(&mut body, "bucket", ir.load(&added(lists.links, &position)));
+        body.extend(push_front(ir, lists, lists.head(bucket.cast(Scalar::Index)), &position, is_parallel));
+        body
+    });
+    [hashing, linking].concat()
 }
 
 impl Counter {
@@ -96,7 +126,9 @@ impl Layout {
             Family::Elements(_) => "a graph-wide property can have 2^31 - 1 elements at most",
         };
         let mut body = vec![ir.fail_if(needed.clone().compare(Comparison::Gt, long(i32::MAX.into())), message)];
-        let wanted = plus(needed.clone().combine(Binary::Add, needed.combine(Binary::Div, long(2))), LEAST_ROOM);
+        let former = ir.load(&counter.room).cast(Scalar::I64);
+        let grown = former.clone().combine(Binary::Add, former.combine(Binary::Div, long(2)));
+        let wanted = plus(grown.combine(Binary::Max, needed), LEAST_ROOM);
         let room = ir.bind(&mut body, "room", wanted.combine(Binary::Min, long(i32::MAX.into())).cast(Scalar::I32));
         body.push(ir.store(counter.room.clone(), room.clone()));
         if family == Family::Points(graph) {
@@ -114,11 +146,8 @@ impl Layout {
             self.edges(graph).and_then(|edges| edges.by_pair).filter(|_| family == Family::Edges(graph))
         {
             body.extend([resize(ir, lists.heads, int(0)), resize(ir, lists.heads, room)]);
-            let again = ir.range(int(0), ir.load(&counter.count), |ir, position| {
-                let ends = overlay(ir, graph).ends.map(|end| ir.load(&added(end, &position)));
-                push_front(ir, lists, hashed(lists, &ends), &position, false)
-            });
-            body.extend(ir.counting(again));
+            let all = [int(0), ir.load(&counter.count)];
+            body.extend(link_by_pair(ir, graph, lists, &all, false));
         }
         body
     }
@@ -140,22 +169,27 @@ impl Layout {
             .concat()
     }
 
-    /// Puts these added edges into their lists.
-    fn link(&self, ir: &mut Builder, graph: GraphId, [first, end]: [Expr; 2], is_parallel: bool) -> Block {
-        let edges = self.edges(graph).expect("its edges change");
-        let each = ir.range(first, end, |ir, position| {
-            let mut body = Vec::new();
-            let ends = overlay(ir, graph).ends.map(|end| ir.bind(&mut body, "end", ir.load(&added(end, &position))));
-            let by_end =
-                edges.by_end.iter().zip(&ends).filter_map(|(lists, end)| lists.map(|it| (it, it.head(end.clone()))));
-            for (lists, head) in by_end.chain(edges.by_pair.map(|lists| (lists, hashed(lists, &ends)))) {
-                body.extend(push_front(ir, lists, head, &position, is_parallel));
+    /// Puts these added edges into their lists, one kind of list at a time, so that its heads stay in the cache.
+    fn link(&self, ir: &mut Builder, graph: GraphId, span: [Expr; 2], is_parallel: bool) -> Block {
+        let (edges, mut block) = (self.edges(graph).expect("its edges change"), Vec::new());
+        for ((ends, lists), degrees) in overlay(ir, graph).ends.into_iter().zip(edges.by_end).zip(edges.degrees) {
+            if lists.is_none() && degrees.is_none() {
+                continue;
             }
-            let degrees = edges.degrees.iter().zip(ends).filter_map(|(column, end)| Some(element((*column)?, end)));
-            body.extend(degrees.map(|degree| increase(ir, degree, 1, is_parallel)));
-            body
-        });
-        if is_parallel { vec![ir.kernel(each)] } else { ir.counting(each) }
+            block.extend(pass(ir, &span, is_parallel, |ir, position| {
+                let mut body = Vec::new();
+                let end = ir.bind(&mut body, "end", ir.load(&added(ends, &position)));
+                if let Some(lists) = lists {
+                    body.extend(push_front(ir, lists, lists.head(end.clone()), &position, is_parallel));
+                }
+                body.extend(degrees.map(|degrees| increase(ir, element(degrees, end), 1, is_parallel)));
+                body
+            }));
+        }
+        if let Some(lists) = edges.by_pair {
+            block.extend(link_by_pair(ir, graph, lists, &span, is_parallel));
+        }
+        block
     }
 
     /// Returns the new edge, unless it `is_deferred`.

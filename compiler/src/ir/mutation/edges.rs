@@ -192,9 +192,7 @@ impl Splitter<'_, '_> {
             each.companion.map(|it| self.ir.at(StatementKind::Let(it, query(graph, Query::Source, [edge.clone()]))));
         let body: Block = source.into_iter().chain(each.body.iter().cloned()).collect();
         // A device keeps what only one kernel has parked.
-        let parks =
-            statements(&body).any(|it| matches!(it.as_action(), Some((Action::Collection(CollectionAction::Park), _))));
-        if !each.parallel || !each.is_whole() || parks {
+        if !each.parallel || !each.is_whole() || parks(&body) {
             let arguments = vec![Expr::zero(Scalar::Index), self.layout.extent(self.ir, Family::Edges(graph), false)];
             let site = self.ir.site;
             let each =
