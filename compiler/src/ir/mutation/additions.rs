@@ -172,19 +172,19 @@ impl Layout {
     /// Puts these added edges into their lists, one kind of list at a time, so that its heads stay in the cache.
     fn link(&self, ir: &mut Builder, graph: GraphId, span: [Expr; 2], is_parallel: bool) -> Block {
         let (edges, mut block) = (self.edges(graph).expect("its edges change"), Vec::new());
-        for ((ends, lists), degrees) in overlay(ir, graph).ends.into_iter().zip(edges.by_end).zip(edges.degrees) {
-            if lists.is_none() && degrees.is_none() {
-                continue;
+        for (side, ends) in overlay(ir, graph).ends.into_iter().enumerate() {
+            let end = |ir: &Builder, position: &Expr| ir.load(&added(ends, position));
+            if let Some(lists) = edges.by_end[side] {
+                let linking = pass(ir, &span, is_parallel, |ir, position| {
+                    push_front(ir, lists, lists.head(end(ir, &position)), &position, is_parallel)
+                });
+                block.push(ir.when(Expr::truth(side == 0).or(query(graph, Query::IsDirected, [])), linking));
             }
-            block.extend(pass(ir, &span, is_parallel, |ir, position| {
-                let mut body = Vec::new();
-                let end = ir.bind(&mut body, "end", ir.load(&added(ends, &position)));
-                if let Some(lists) = lists {
-                    body.extend(push_front(ir, lists, lists.head(end.clone()), &position, is_parallel));
-                }
-                body.extend(degrees.map(|degrees| increase(ir, element(degrees, end), 1, is_parallel)));
-                body
-            }));
+            if let Some(degrees) = edges.degrees[side] {
+                block.extend(pass(ir, &span, is_parallel, |ir, position| {
+                    vec![increase(ir, element(degrees, end(ir, &position)), 1, is_parallel)]
+                }));
+            }
         }
         if let Some(lists) = edges.by_pair {
             block.extend(link_by_pair(ir, graph, lists, &span, is_parallel));

@@ -5,7 +5,7 @@
 
 use super::additions::{added, overlay};
 use super::deletions::NO_EDGE;
-use super::layout::{Layout, Lists};
+use super::layout::{Edges, Layout, Lists};
 use crate::ir::build::{Builder, element, equals, int, plus, query};
 use crate::ir::*;
 use std::collections::BTreeMap;
@@ -254,30 +254,31 @@ impl Splitter<'_, '_> {
         visit: Block,
     ) -> Block {
         let (ir, mut block, mut round) = (&mut *self.ir, Vec::new(), Vec::new());
-        let [out, incoming] = self.layout.edges(graph).map_or([None; 2], |edges| edges.by_end);
+        let Edges { by_end: [out, incoming], partners, .. } = *self.layout.edges(graph).expect("edges are added");
         let lists: [Lists; 2] = [out, incoming.or(out)].map(|lists| lists.expect("edges are added"));
-        let mut is_incoming = Expr::truth(direction == Direction::In);
-        let first = lists[usize::from(direction == Direction::In)].head(centre.clone());
-        let entry = ir.variable(&mut block, "entry", ir.load(&first));
+        let mut is_incoming = Expr::truth(direction == Direction::In).and(query(graph, Query::IsDirected, []));
+        let [first_out, first_in] = lists.map(|lists| ir.load(&lists.head(centre.clone())));
+        let entry = ir.variable(&mut block, "entry", is_incoming.clone().select(first_in.clone(), first_out));
         if direction == Direction::Both {
             let turned = ir.variable(&mut block, "is_incoming", Expr::truth(false));
             is_incoming = ir.get(turned);
             let turns =
                 equals(ir.get(entry), 0).and(is_incoming.clone().negated()).and(query(graph, Query::IsDirected, []));
-            round.push(ir.when(
-                turns,
-                vec![ir.set(turned, Expr::truth(true)), ir.set(entry, ir.load(&lists[1].head(centre.clone())))],
-            ));
+            round.push(ir.when(turns, vec![ir.set(turned, Expr::truth(true)), ir.set(entry, first_in)]));
         }
+        round.push(ir.break_if(equals(ir.get(entry), 0), each.label));
+        let listed = ir.bind(&mut round, "listed", plus(ir.get(entry), -1));
         let either = |[outgoing, incoming]: [ColumnId; 2]| {
-            is_incoming
-                .clone()
-                .select(ir.load(&added(incoming, &ir.get(position))), ir.load(&added(outgoing, &ir.get(position))))
+            is_incoming.clone().select(ir.load(&added(incoming, &listed)), ir.load(&added(outgoing, &listed)))
         };
+        // In an undirected graph, the in-edges are the reverses of the listed out-edges.
+        let visited = partners.filter(|_| direction == Direction::In).map_or(listed.clone(), |partners| {
+            let reverse = listed.clone().combine(Binary::Add, ir.load(&added(partners, &listed)).cast(Scalar::I32));
+            is_incoming.clone().select(listed.clone(), reverse)
+        });
         let [sources, targets] = overlay(ir, graph).ends;
         round.extend([
-            ir.break_if(equals(ir.get(entry), 0), each.label),
-            ir.at(StatementKind::Let(position, plus(ir.get(entry), -1).cast(Scalar::Index))),
+            ir.at(StatementKind::Let(position, visited.cast(Scalar::Index))),
             ir.set(entry, either(lists.map(|it| it.links))),
             ir.at(StatementKind::Let(each.item, either([targets, sources]))),
         ]);

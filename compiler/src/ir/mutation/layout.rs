@@ -29,7 +29,7 @@ pub struct Lists {
 pub struct Edges {
     /// How many the rows have. The added ones are numbered from here.
     pub stored: Place,
-    /// For each source and for each target.
+    /// For each source and, only while the graph is directed, for each target.
     pub by_end: [Option<Lists>; 2],
     /// For each hash of both ends.
     pub by_pair: Option<Lists>,
@@ -177,7 +177,7 @@ impl Planner<'_> {
         });
         let degrees = [("out", Use::OutDegrees), ("in", Use::InDegrees)]
             .map(|(name, used)| self.has(used).then(|| self.of_points(&format!("{name}_degree_change"), Scalar::I32)));
-        let partners = (adds && deleted.is_some()).then(|| self.array("partner", Scalar::I8));
+        let partners = (by_end[1].is_some() || adds && deleted.is_some()).then(|| self.array("partner", Scalar::I8));
 
         let links = by_end.iter().chain([&by_pair]).flatten().map(|lists| lists.links);
         let columns = added_ends.into_iter().chain(twins.values().copied()).chain(links).chain(partners).collect();
