@@ -117,6 +117,7 @@ fn updates_are_read_with_care() {
         ("- a d 1", "expected the end of the line, found `1`"),
         ("+ a d -1", "no negative weights"),
         ("+\0 \0a\0\n\0", "updates:1: this is not plain text"),
+        ("+ a d\n\n+\0 a d\n", "updates:3: this is not plain text"),
     ] {
         let told = finish(&mut command(text), "");
         assert!(told.status == Some(1) && told.stderr.contains(message) && told.stdout.is_empty(), "{text}: {told:?}");
