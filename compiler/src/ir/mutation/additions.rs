@@ -12,6 +12,11 @@ pub fn added(column: ColumnId, position: &Expr) -> Place {
     element(column, position.clone().cast(Scalar::Index))
 }
 
+/// The position of an added edge's reverse, in an undirected graph.
+pub fn reverse_position(ir: &Builder, partners: ColumnId, position: &Expr) -> Expr {
+    position.clone().cast(Scalar::I32).combine(Binary::Add, ir.load(&added(partners, position)).cast(Scalar::I32))
+}
+
 pub fn overlay(ir: &Builder, graph: GraphId) -> Overlay {
     ir.program.graphs[graph].overlay.clone().expect("its edges change")
 }

@@ -1,6 +1,6 @@
 //! Deleting points and edges, and finding the edges between two points.
 
-use super::additions::{added, hashed, increase, overlay};
+use super::additions::{added, hashed, increase, overlay, reverse_position};
 use super::layout::{Deleted, Layout};
 use super::{DYING, GONE};
 use crate::ir::build::{Builder, element, equals, plus, query, size};
@@ -125,10 +125,9 @@ impl Layout {
         match self.edges(graph).and_then(|edges| edges.partners) {
             None => out.extend(stored),
             Some(partners) => {
-                let step = ir.load(&added(partners, &edge.clone().combine(Binary::Sub, self.stored(ir, graph))));
-                let beside = vec![
-                    ir.set(reverse, edge.clone().combine(Binary::Add, step.cast(Scalar::I32).cast(Scalar::Index))),
-                ];
+                let position = edge.clone().combine(Binary::Sub, self.stored(ir, graph));
+                let position = reverse_position(ir, partners, &position).cast(Scalar::Index);
+                let beside = vec![ir.set(reverse, self.stored(ir, graph).combine(Binary::Add, position))];
                 out.push(ir.branch(edge.clone().compare(Comparison::Lt, self.stored(ir, graph)), stored, beside));
             }
         }

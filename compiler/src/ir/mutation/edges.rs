@@ -3,7 +3,7 @@
 //! A loop over edges becomes two: the loop over the stored rows, and one over the added edges. In each it is known where
 //! the visited edge's values are. For any other edge its index tells.
 
-use super::additions::{added, overlay};
+use super::additions::{added, overlay, reverse_position};
 use super::deletions::NO_EDGE;
 use super::layout::{Edges, Layout, Lists};
 use crate::ir::build::{Builder, element, equals, int, plus, query};
@@ -273,8 +273,7 @@ impl Splitter<'_, '_> {
         };
         // In an undirected graph, the in-edges are the reverses of the listed out-edges.
         let visited = partners.filter(|_| direction == Direction::In).map_or(listed.clone(), |partners| {
-            let reverse = listed.clone().combine(Binary::Add, ir.load(&added(partners, &listed)).cast(Scalar::I32));
-            is_incoming.clone().select(listed.clone(), reverse)
+            is_incoming.clone().select(listed.clone(), reverse_position(ir, partners, &listed))
         });
         let [sources, targets] = overlay(ir, graph).ends;
         round.extend([

@@ -43,7 +43,7 @@ fn is_eager(expr: &Expr) -> bool {
         && expr.nodes().all(|node| !node.reads_state() && node.as_checked().is_none())
 }
 
-/// A `long` that always fits an `int` on a device, as one. Edges and elements can then be compared without 64 bits.
+/// A `long` that always fits an `int` on a device, as one, so that it needs no 64-bit integers.
 fn as_int(expr: &Expr) -> Option<Expr> {
     use Scalar::*;
     match expr.as_apply() {
@@ -212,13 +212,10 @@ impl Shader<'_> {
     /// Makes sure that an `I64` is below `limit`, and gives it as a `u32`.
     pub fn checked(&mut self, index: &Expr, limit: &str, fault: &'static str, site: Site) -> Built<String> {
         let narrow = index.uncast();
-        let (scalar, value) = match (index.as_constant(), narrow.scalar()) {
-            (Some(word), _) if let Ok(small) = i32::try_from(word as i64) => {
-                (Scalar::I32, scalars::constant(Scalar::I32, small as u64))
-            }
-            (_, Scalar::I64 | Scalar::U64 | Scalar::F32 | Scalar::F64) => (Scalar::I64, self.expr(index)?),
-            (_, Scalar::U32) => (Scalar::U32, self.expr(narrow)?),
-            (_, scalar) => (Scalar::I32, scalars::cast(scalar, Scalar::I32, &self.expr(narrow)?)),
+        let (scalar, value) = match as_int(index) {
+            Some(small) => (Scalar::I32, self.expr(&small)?),
+            None if narrow.scalar() == Scalar::U32 => (Scalar::U32, self.expr(narrow)?),
+            None => (Scalar::I64, self.expr(index)?),
         };
         Ok(format!(
             "check_{}({}, {limit}, {}u)",
