@@ -1,4 +1,4 @@
-//! Generates the parser, and embeds what falconc must carry: the runtime's source, its lock file and `stdlib/`.
+//! Embeds what falconc must carry: the runtime's source, its lock file and `stdlib/`.
 
 use std::collections::BTreeSet;
 use std::error::Error;
@@ -9,21 +9,28 @@ use std::{env, fs};
 type Outcome<T> = Result<T, Box<dyn Error>>;
 
 fn main() -> Outcome<()> {
-    lalrpop::Configuration::new().set_in_dir("src").emit_rerun_directives(true).process()?;
-
     let [own, runtime, out] = ["CARGO_MANIFEST_DIR", "DEP_FALCON_RUNTIME_FOLDER", "OUT_DIR"].map(env::var);
     let (own, runtime, out) = (PathBuf::from(own?), PathBuf::from(runtime?), PathBuf::from(out?));
-    // A package has a lock file of its own, and keeps its manifest as it was written beside the one that cargo made.
+    // A package has a lock file of its own.
     let lock = first_that_exists([own.join("Cargo.lock"), own.join("../Cargo.lock")])?;
-    let manifest = first_that_exists([runtime.join("Cargo.toml.orig"), runtime.join("Cargo.toml")])?;
-    for watched in [&lock, &manifest, &runtime.join("src"), Path::new(falcon_stdlib::FOLDER)] {
-        println!("cargo::rerun-if-changed={}", watched.display());
-    }
-    fs::write(out.join("runtime_files.rs"), file_table(&runtime, "src", &["rs", "wgsl"])?)?;
-    fs::write(out.join("stdlib_files.rs"), file_table(Path::new(falcon_stdlib::FOLDER), "", &["fal"])?)?;
-    fs::write(out.join("runtime.toml"), runtime_manifest(&fs::read_to_string(manifest)?)?)?;
+    let stdlib = Path::new(falcon_stdlib::FOLDER);
+    watch(&lock);
+    watch(stdlib);
     fs::write(out.join("runtime.lock"), runtime_lock(&fs::read_to_string(lock)?)?)?;
+    fs::write(out.join("stdlib_files.rs"), file_table(stdlib, "", &["fal"])?)?;
+    for (name, folder) in [("runtime", runtime.as_path()), ("abi", Path::new(falcon_abi::FOLDER))] {
+        // A package keeps its manifest as it was written beside the one that cargo made.
+        let manifest = first_that_exists([folder.join("Cargo.toml.orig"), folder.join("Cargo.toml")])?;
+        watch(&manifest);
+        watch(&folder.join("src"));
+        fs::write(out.join(format!("{name}_files.rs")), file_table(folder, "src", &["rs", "wgsl"])?)?;
+        fs::write(out.join(format!("{name}.toml")), without_links(&fs::read_to_string(manifest)?)?)?;
+    }
     Ok(())
+}
+
+fn watch(path: &Path) {
+    println!("cargo::rerun-if-changed={}", path.display());
 }
 
 fn first_that_exists(paths: [PathBuf; 2]) -> Outcome<PathBuf> {
@@ -31,9 +38,9 @@ fn first_that_exists(paths: [PathBuf; 2]) -> Outcome<PathBuf> {
 }
 
 /// Without `links`, a project can have several copies of the runtime.
-fn runtime_manifest(original: &str) -> Outcome<String> {
+fn without_links(original: &str) -> Outcome<String> {
     let mut manifest: toml::Table = original.parse()?;
-    manifest["package"].as_table_mut().ok_or("the runtime's manifest has no package")?.remove("links");
+    manifest["package"].as_table_mut().ok_or("a manifest has no package")?.remove("links");
     Ok(toml::to_string(&manifest)?)
 }
 
@@ -78,8 +85,8 @@ fn runtime_lock(workspace_lock: &str) -> Outcome<String> {
     }
     packages.retain(|package| needed.iter().any(|dependency| is_named(package, dependency)));
     // A generated crate has the runtime in a folder, even if falconc got it from a registry.
-    for runtime in packages.iter_mut().filter(|package| is_named(package, "falcon-runtime")) {
-        runtime.as_table_mut().into_iter().for_each(|it| it.retain(|key, _| key != "source" && key != "checksum"));
+    for copied in packages.iter_mut().filter(|it| is_named(it, "falcon-runtime") || is_named(it, "falcon-abi")) {
+        copied.as_table_mut().into_iter().for_each(|it| it.retain(|key, _| key != "source" && key != "checksum"));
     }
     Ok(toml::to_string(&lock)?)
 }

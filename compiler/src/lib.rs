@@ -1,58 +1,36 @@
 //! A compiler for the Falcon graph language.
 //!
-//! Data flows one way: [`syntax`], [`check`], [`ir`], [`analysis`], [`opt`], and then [`interp`] or [`emit`].
-//! Those stages do no I/O; a [`Loader`] supplies the files that a program imports. A build script calls [`build`].
+//! `falcon-syntax` parses and `falcon-core` translates. This crate adds what touches the machine: files on [`disk`], the
+//! [`stdlib`], the [`interp`]reter, the [`package`] around generated code, and [`build`] for build scripts.
 
-pub mod analysis;
 pub mod build;
-pub mod check;
-pub mod diagnostic;
 pub mod disk;
-pub mod emit;
 pub mod interp;
-pub mod ir;
-mod library;
-pub mod opt;
-pub mod source;
+pub mod package;
 pub mod stdlib;
-pub mod syntax;
 
-pub use library::{Library, compile_library};
-pub use syntax::{Loader, SourceFile};
+pub use falcon_core::{Compilation, Library, analysis, check, ir, opt};
+pub use falcon_syntax::{self as syntax, Loader, SourceFile, diagnostic, source};
 
-use diagnostic::Diagnostics;
-use source::Sources;
+/// Generated code, and the crate around it.
+pub mod emit {
+    pub use crate::package::{Package, Product, crate_name, fingerprint, shared_runtime_folder};
+    pub use falcon_core::emit::*;
+}
 
-pub struct Compilation {
-    pub sources: Sources,
-    pub diagnostics: Diagnostics,
-    /// None if there are errors.
-    pub program: Option<ir::Program>,
+/// Imports come from `loader` and from the library that falconc carries.
+pub fn imports(loader: &dyn Loader) -> syntax::Imports<'_> {
+    syntax::Imports { files: loader, library: stdlib::LIBRARY }
 }
 
 /// Takes a program from its text to verified IR. Call it inside [`with_large_stack`].
 pub fn compile(root: SourceFile, loader: &dyn Loader) -> Compilation {
-    let (mut sources, mut diagnostics) = (Sources::default(), Diagnostics::default());
-    let modules = syntax::parse_program(root, loader, &mut sources, &mut diagnostics);
-    let checked = modules.and_then(|modules| check::check(&modules, None, &sources, &mut diagnostics).program);
-    let program = checked.and_then(|program| lowered(program, &sources, &mut diagnostics));
-    Compilation { sources, diagnostics, program }
+    falcon_core::compile(root, imports(loader))
 }
 
-/// None if there are errors.
-fn lowered(mut program: ir::Program, sources: &Sources, diagnostics: &mut Diagnostics) -> Option<ir::Program> {
-    ir::lower(&mut program, diagnostics);
-    if diagnostics.has_errors() {
-        return None;
-    }
-    analysis::check_sections(&program, diagnostics);
-    analysis::races::warn_of_races(&program, sources, diagnostics);
-    let lowered = ir::without_mutation(&program, ir::Linking::InParallel, diagnostics);
-    if let (false, Err(fault)) = (diagnostics.has_errors(), ir::verify(&lowered)) {
-        let message = format!("falconc made a mistake in translating this: {}", fault.cause);
-        diagnostics.push(diagnostic::error(lowered.span(fault.site), message).help("please report it"));
-    }
-    (!diagnostics.has_errors()).then_some(program)
+/// Compiles a module's functions for a Rust caller. Call it inside [`with_large_stack`].
+pub fn compile_library(root: SourceFile, loader: &dyn Loader, is_optimised: bool) -> Library {
+    falcon_core::compile_library(root, imports(loader), is_optimised)
 }
 
 /// Every stage recurses over trees, and the interpreter follows the program's own recursion.

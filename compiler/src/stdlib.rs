@@ -1,20 +1,19 @@
 //! The Falcon modules that falconc carries.
 
-use crate::SourceFile;
+use falcon_syntax::{SourceFile, StandardLibrary};
 
-const FILES: &[(&str, &str)] = include!(concat!(env!("OUT_DIR"), "/stdlib_files.rs"));
+pub const LIBRARY: StandardLibrary = StandardLibrary(include!(concat!(env!("OUT_DIR"), "/stdlib_files.rs")));
 
 /// Starts the identity of each module.
-pub const PREFIX: &str = "std:";
+pub const PREFIX: &str = StandardLibrary::PREFIX;
 
 /// Each module's name and text.
 pub fn modules() -> impl Iterator<Item = (&'static str, &'static str)> {
-    FILES.iter().filter_map(|&(file, text)| Some((file.strip_suffix(".fal")?, text)))
+    LIBRARY.modules()
 }
 
 pub fn module(name: &str) -> Option<SourceFile> {
-    let (_, text) = modules().find(|module| module.0 == name)?;
-    Some(SourceFile { identity: format!("{PREFIX}{name}"), name: format!("std/{name}.fal"), text: text.to_owned() })
+    LIBRARY.module(name)
 }
 
 /// One line for each module: its name, and the comment that it opens with. Programs come first.

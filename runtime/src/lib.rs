@@ -20,9 +20,10 @@ mod progress;
 pub mod ranks;
 pub mod set;
 pub mod settings;
-pub mod shader;
 pub mod stats;
 pub mod stop;
+
+pub use falcon_abi::shader;
 
 /// What generated code imports.
 pub mod prelude {

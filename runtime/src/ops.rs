@@ -1,5 +1,7 @@
 //! The operations on plain values that Rust spells differently from Falcon, or lacks.
 
+pub use falcon_abi::{INVALID, random};
+
 use crate::memory::Integer;
 use crate::stop::fail;
 
@@ -60,20 +62,6 @@ pub fn counted(index: i64, count: usize, noun: &str, at: &str) -> usize {
 pub(crate) fn out_of_range(what: &str, index: i64, length: usize, unit: &str, at: &str) -> ! {
     let note = if index == INVALID { " (INVALID)" } else { "" };
     fail(format_args!("{what} {index}{note} is out of range: there are {length} {unit}"), at)
-}
-
-pub const INVALID: i64 = 1_234_567_890;
-
-/// Falcon's `random(seed, i)`. It uses 32-bit arithmetic only, which every device has.
-#[inline]
-pub fn random(seed: u32, index: u32) -> u32 {
-    fn mix(mut bits: u32) -> u32 {
-        bits = (bits ^ (bits >> 16)).wrapping_mul(0x7feb_352d);
-        bits = (bits ^ (bits >> 15)).wrapping_mul(0x846c_a68b);
-        bits ^ (bits >> 16)
-    }
-    let key = mix(seed.wrapping_add(0x9e37_79b9));
-    mix(mix(index ^ key).wrapping_add(key))
 }
 
 /// The `k` of `foreach (item (+ k) In ...)`.

@@ -8,6 +8,9 @@ use std::process::Command;
 
 const VERSION: &str = "0.1.0";
 
+/// The packages that falconc depends on.
+const LIBRARIES: [&str; 5] = ["falcon-abi", "falcon-core", "falcon-runtime", "falcon-stdlib", "falcon-syntax"];
+
 fn git(folder: &Path, arguments: &str) -> String {
     let identity = ["-c", "user.name=test", "-c", "user.email=test@example.invalid", "-c", "commit.gpgsign=false"];
     output_of(Command::new("git").args(identity).args(arguments.split(' ')).current_dir(folder))
@@ -52,11 +55,11 @@ fn installed_from_packages() {
 
     let folder = |name: &str| unpacked.path().join(format!("{name}-{VERSION}"));
     let mut install = installer(root.path());
-    for name in ["falcon-runtime", "falcon-stdlib", "falconc"] {
+    for name in LIBRARIES.into_iter().chain(["falconc"]) {
         let archive = work_folder("packaging").join(format!("package/{name}-{VERSION}.crate"));
         output_of(Command::new("tar").arg("xzf").arg(archive).current_dir(&unpacked));
     }
-    for name in ["falcon-runtime", "falcon-stdlib"] {
+    for name in LIBRARIES {
         install.arg("--config").arg(format!("patch.crates-io.{name}.path = {:?}", folder(name)));
     }
     output_of(install.arg("--path").arg(folder("falconc")));

@@ -4,13 +4,13 @@
 //! functions here; the interpreter makes its own.
 
 pub mod arguments;
-pub mod format;
 mod print;
 mod random;
 mod scan;
 mod streams;
 mod strings;
 
+pub use falcon_abi::format;
 pub use print::{Argument, Printable};
 pub use streams::{BROKEN_PIPE_STATUS, Process, STDERR, STDIN, STDOUT};
 pub use strings::{atof, atol, snprintf, sscanf, strcmp, strncmp};

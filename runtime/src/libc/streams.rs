@@ -12,9 +12,9 @@ use std::fs::File;
 use std::io::{self, BufReader, ErrorKind, Read, Write};
 use std::sync::Mutex;
 
-pub const STDIN: Pointer = Pointer(1);
-pub const STDOUT: Pointer = Pointer(2);
-pub const STDERR: Pointer = Pointer(3);
+pub const STDIN: Pointer = Pointer(falcon_abi::STDIN);
+pub const STDOUT: Pointer = Pointer(falcon_abi::STDOUT);
+pub const STDERR: Pointer = Pointer(falcon_abi::STDERR);
 
 const BUFFER_SIZE: usize = 1 << 16;
 

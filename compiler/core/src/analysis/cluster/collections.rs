@@ -1,0 +1,140 @@
+//! What a kernel does with the Collections that all its iterations share.
+
+use super::refusals::refusal;
+use crate::ir::*;
+use falcon_syntax::diagnostic::Diagnostics;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Adds {
+    Any,
+    /// With `addUnique`, which can wait until the loop ends.
+    Unique,
+    UniqueAtOnce,
+}
+
+pub struct SharedCollection {
+    pub collection: Expr,
+    pub is_read: bool,
+    /// A `foreach` over it.
+    pub visit: Option<Site>,
+    pub adds: Option<Adds>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Use {
+    Read,
+    Visit,
+    Add(Adds),
+    Change,
+}
+
+/// What a statement itself does with Collections. A call does nothing to those that it passes on.
+fn uses(statement: &Statement, is_in_callee: bool) -> Vec<(&Expr, Use, Site)> {
+    let read = statement.exprs().into_iter().flat_map(Expr::nodes).filter_map(|node| match node.as_apply()? {
+        (Op::Collection(CollectionQuery::Size | CollectionQuery::Item), [collection, ..]) => {
+            Some((collection, Use::Read))
+        }
+        _ => None,
+    });
+    let direct = match &statement.kind {
+        StatementKind::ForEach(each) if each.source == Source::Collection => {
+            vec![(
+                &each.arguments[0],
+                if each.arguments[1].as_constant() == Some(0) { Use::Visit } else { Use::Change },
+            )]
+        }
+        StatementKind::Do { action: Action::Collection(action), arguments, result } => match action {
+            CollectionAction::Add => vec![(&arguments[0], Use::Add(Adds::Any))],
+            CollectionAction::AddUnique if result.is_none() && !is_in_callee => {
+                vec![(&arguments[0], Use::Add(Adds::Unique))]
+            }
+            CollectionAction::AddUnique => vec![(&arguments[0], Use::Add(Adds::UniqueAtOnce))],
+            CollectionAction::Assign => vec![(&arguments[0], Use::Change), (&arguments[1], Use::Read)],
+            _ => {
+                arguments.iter().filter(|it| matches!(it.ty, Type::Collection(_))).map(|it| (it, Use::Change)).collect()
+            }
+        },
+        _ => Vec::new(),
+    };
+    read.chain(direct).map(|(collection, used)| (collection, used, statement.site)).collect()
+}
+
+/// A function's parameter stands for every Collection of its type that any of these calls passes on.
+fn all_uses<'a>(program: &'a Program, kernel: &'a ForEach) -> Vec<(&'a Expr, Use, Site)> {
+    let callees: Vec<&Function> = program.callees(&kernel.body).into_iter().map(|id| &program.functions[id]).collect();
+    let is_parameter = |collection: &Expr| {
+        let mut parameters = callees.iter().flat_map(|callee| &callee.parameters);
+        parameters.any(|it| matches!(it, Parameter::Collection(id) if collection.kind == ExprKind::Collection(*id)))
+    };
+    let calls =
+        program.reachable(&kernel.body).filter_map(Statement::as_action).filter(|it| matches!(it.0, Action::Call(_)));
+    let passed: Vec<&Expr> = calls.flat_map(|call| call.1).filter(|it| !is_parameter(it)).collect();
+    let mut found: Vec<_> = statements(&kernel.body).flat_map(|it| uses(it, false)).collect();
+    for (collection, used, site) in
+        callees.iter().flat_map(|callee| statements(&callee.body)).flat_map(|it| uses(it, true))
+    {
+        match is_parameter(collection) {
+            true => found.extend(passed.iter().filter(|it| it.ty == collection.ty).map(|&it| (it, used, site))),
+            false => found.push((collection, used, site)),
+        }
+    }
+    let bodies = || callees.iter().map(|callee| &callee.body).chain([&kernel.body]);
+    found.retain(|(collection, ..)| !collection.resource().is_some_and(|it| bodies().any(|body| declares(body, it))));
+    found
+}
+
+pub(super) fn shared(program: &Program, kernel: &ForEach, diagnostics: &mut Diagnostics) -> Vec<SharedCollection> {
+    let all = all_uses(program, kernel);
+    let is_outer = |local: LocalId| {
+        let parameters =
+            program.callees(&kernel.body).into_iter().flat_map(|id| program.functions[id].parameters.clone());
+        let values = parameters.filter_map(|it| if let Parameter::Value(local) = it { Some(local) } else { None });
+        !program
+            .reachable(&kernel.body)
+            .flat_map(Statement::declared_locals)
+            .chain(values)
+            .chain([kernel.item])
+            .any(|it| it == local)
+    };
+    let is_plain_name =
+        |it: &Expr| matches!(it.kind, ExprKind::Collection(id) if !program.collections[id].is_parameter);
+    let mut shared: Vec<SharedCollection> = Vec::new();
+    for &(collection, used, site) in &all {
+        let may_be_same = |other: &Expr| {
+            other == collection || other.ty == collection.ty && !(is_plain_name(other) && is_plain_name(collection))
+        };
+        let adds = || {
+            all.iter()
+                .filter(|it| may_be_same(it.0))
+                .filter_map(|it| if let Use::Add(adds) = it.1 { Some(adds) } else { None })
+        };
+        let refused = match used {
+            _ if collection.as_pointee().is_some_and(|pointer| !pointer.as_local().is_some_and(is_outer)) => Some((
+                "follow a pointer to a Collection that it computes itself",
+                "set the pointer before the loop, or name the Collection",
+            )),
+            Use::Change => Some((
+                "remove or replace items of a shared Collection",
+                "add the items that remain to a second Collection",
+            )),
+            Use::Add(Adds::Unique | Adds::UniqueAtOnce) if adds().any(|it| it == Adds::Any) => Some((
+                "use both `add` and `addUnique` on what may be one Collection",
+                "use one of them, or split the loop in two",
+            )),
+            _ => None,
+        };
+        if let Some((what, way_out)) = refused {
+            diagnostics.push(refusal(program, site, what, way_out));
+        }
+        let position = shared.iter().position(|known| known.collection == *collection).unwrap_or(shared.len());
+        if position == shared.len() {
+            shared.push(SharedCollection { collection: collection.clone(), is_read: false, visit: None, adds: None });
+        }
+        match used {
+            Use::Add(_) => shared[position].adds = adds().max(),
+            Use::Visit => (shared[position].is_read, shared[position].visit) = (true, Some(site)),
+            Use::Read | Use::Change => shared[position].is_read = true,
+        }
+    }
+    shared
+}

@@ -1,0 +1,60 @@
+//! What one pass of the checker leaves for the next.
+
+use super::Checker;
+use super::properties::Property;
+use super::types::StructInfo;
+use crate::ir::{GraphId, StructId};
+use falcon_syntax::source::Span;
+use la_arena::{Arena, ArenaMap};
+use std::collections::{HashMap, HashSet};
+
+/// Something true of the variable, function, loop or property that is declared at a span.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Fact {
+    Reassigned,
+    /// A pointer to it is kept.
+    InHeap,
+    /// A local that is written by a kernel or section inside its scope.
+    Shared,
+    Recursive,
+    /// A function that does more than compute a number from numbers.
+    Impure,
+    /// A loop over a variable's neighbours that assigns to that variable.
+    CentreChanges,
+    /// A parentless point, or a function that returns one, which has coordinates of its own.
+    Located,
+    UsedThroughPoints,
+    UsedThroughEdges,
+    UsedAsArray,
+    /// Of the whole program: the address of a Collection parameter is taken.
+    ParametersPointedTo,
+}
+
+#[derive(Default)]
+pub struct Knowledge {
+    facts: HashSet<(Fact, Span)>,
+    /// By declaration, and by the graphs that were passed to the declaring function.
+    pub graphs: HashMap<(Span, Vec<GraphId>), GraphId>,
+    /// The function that declares each local graph.
+    pub graph_owners: ArenaMap<GraphId, Span>,
+    /// Stands for whatever graph an uncalled function might get.
+    pub opaque_graph: Option<GraphId>,
+    /// What a [`Fact::Located`] point is.
+    pub coordinates: Option<StructId>,
+    pub struct_ids: HashMap<Span, StructId>,
+    pub structs: ArenaMap<StructId, StructInfo>,
+    pub properties: Arena<Property>,
+    /// The names of the functions that some code calls.
+    pub callees: HashSet<Span>,
+    pub grew: bool,
+}
+
+impl Checker<'_> {
+    pub(super) fn learn(&mut self, fact: Fact, subject: Span) {
+        self.known.grew |= self.known.facts.insert((fact, subject));
+    }
+
+    pub(super) fn knows(&self, fact: Fact, subject: Span) -> bool {
+        self.known.facts.contains(&(fact, subject))
+    }
+}

@@ -1,0 +1,26 @@
+//! What a newcomer may write for a member, from habit in other graph libraries.
+
+use falcon_syntax::diagnostic::Diagnostic;
+
+/// Names in lower case and without underscores, and what Falcon has in their place.
+const HABITS: &[(&str, &str)] = &[
+    ("nodes vertices", "a graph's vertices are its `points`"),
+    ("nnodes nvertices numnodes numvertices nodecount", "their number is `npoints`"),
+    ("numedges edgecount", "their number is `nedges`"),
+    ("degree getdegree", "write `getOutDegree()` or `getInDegree()`; in an undirected graph they are equal"),
+    ("outedges inedges", "loop over `outnbrs` or `innbrs`; there `graph.getEdge(p, t)` is the edge, and costs nothing"),
+    ("source target", "an edge's ends are `src` and `dst`"),
+    ("addnode addvertex", "write `addPoint()`"),
+    ("removeedge deleteedge", "write `delEdge(e)` or `delEdge(p, t)`"),
+    ("removepoint deletepoint removenode removevertex", "write `delPoint(p)`"),
+    ("push pushback insert append enqueue", "write `add(item)`"),
+    ("pop popback remove erase dequeue", "`del()` takes the newest item, and `del(item)` a given one"),
+];
+
+pub fn with_own_word(diagnostic: Diagnostic, name: &str) -> Diagnostic {
+    let name = name.to_lowercase().replace('_', "");
+    match HABITS.iter().find(|habit| habit.0.split(' ').any(|word| word == name)) {
+        Some(habit) => diagnostic.help(habit.1),
+        None => diagnostic,
+    }
+}

@@ -1,0 +1,244 @@
+//! Names, types and graph parents. The checker builds the IR as it goes.
+//!
+//! How a variable is stored, and which properties a graph has, depend on code that may come later. So the
+//! checker runs in passes: each notes [`facts`], and the first pass that learns nothing new is the result.
+
+mod assignments;
+mod calls;
+mod containers;
+mod conversions;
+mod coordinates;
+mod declarations;
+mod exports;
+mod expressions;
+mod facts;
+mod formats;
+mod graphs;
+mod habits;
+mod inference;
+mod library;
+mod loops;
+mod members;
+mod mutation;
+mod operators;
+mod places;
+mod properties;
+mod reductions;
+mod scope;
+mod signatures;
+mod statements;
+mod type_names;
+mod types;
+mod values;
+
+pub use exports::is_public;
+
+use crate::ir::{Block, Expr, FunctionId, LocalId, Program, Site, Statement, StatementKind};
+use facts::Knowledge;
+use falcon_syntax::ast;
+use falcon_syntax::diagnostic::{Diagnostic, Diagnostics, error};
+use falcon_syntax::source::{Sources, Span};
+use scope::{Frame, Scope};
+use std::collections::{HashMap, HashSet};
+
+/// How deep statements and expressions may be nested, counting those of inlined calls.
+pub const MAX_DEPTH: usize = 400;
+
+/// Bounds what inlining can make of functions that call each other many times.
+const MAX_STATEMENTS: usize = 500_000;
+
+/// Ends the checking of one statement. It is empty if the cause was told before, or if a later pass will do better.
+struct Failed(Option<Box<Diagnostic>>);
+
+impl From<Diagnostic> for Failed {
+    fn from(diagnostic: Diagnostic) -> Self {
+        Self(Some(diagnostic.into()))
+    }
+}
+
+type Checked<T> = Result<T, Failed>;
+
+fn fail<T>(diagnostic: Diagnostic) -> Checked<T> {
+    Err(diagnostic.into())
+}
+
+pub struct Outcome {
+    /// None if there are errors.
+    pub program: Option<Program>,
+    /// The names of the functions that it calls.
+    pub callees: HashSet<Span>,
+}
+
+/// The program starts at `main`, or else is called from Rust at the `exported` function of its last module.
+pub fn check(
+    modules: &[ast::Module],
+    exported: Option<&ast::Function>,
+    sources: &Sources,
+    diagnostics: &mut Diagnostics,
+) -> Outcome {
+    let (mut program, mut known) = (Program::default(), Knowledge::default());
+    loop {
+        known.grew = false;
+        let mut checker = Checker { modules, sources, program: &mut program, known: &mut known, pass: Pass::default() };
+        checker.whole_program(exported);
+        let Pass { diagnostics: found, failed, .. } = checker.pass;
+        if !known.grew {
+            diagnostics.append(found);
+            if failed && !diagnostics.has_errors() {
+                let span = modules[modules.len() - 1].span;
+                diagnostics.push(error(span, "falconc could not check this program").help("please report it"));
+            }
+            return Outcome { program: (!diagnostics.has_errors()).then_some(program), callees: known.callees };
+        }
+    }
+}
+
+struct Checker<'a> {
+    modules: &'a [ast::Module],
+    sources: &'a Sources,
+    /// Kept across passes, for the sake of its graphs, structs and properties. The rest is made anew.
+    program: &'a mut Program,
+    known: &'a mut Knowledge,
+    pass: Pass<'a>,
+}
+
+#[derive(Default)]
+struct Pass<'a> {
+    diagnostics: Diagnostics,
+    failed: bool,
+    /// Each module's top-level names.
+    globals: Vec<Scope>,
+    /// The calls that lead to the code being checked.
+    frames: Vec<Frame<'a>>,
+    /// Creates the globals and statics, at the start of the entry.
+    prologue: Block,
+    statics: HashMap<Span, values::Location>,
+    instances: Vec<(signatures::Signature, FunctionId)>,
+    called: HashSet<Span>,
+    /// The `addProperty` calls met so far.
+    declared_properties: HashSet<Span>,
+    /// What each struct and property was first declared to hold.
+    declared_types: HashMap<(Span, String), Vec<types::Ty>>,
+    /// Locals that keep their first value.
+    fixed: HashSet<LocalId>,
+    argv: Option<LocalId>,
+    depth: usize,
+    emitted: usize,
+    code: Code,
+}
+
+/// The state that belongs to the IR function being built.
+#[derive(Default)]
+struct Code {
+    out: Block,
+    parallel: bool,
+    /// Set for a function that nothing calls, where it is unknown whether loops are parallel.
+    uncalled: bool,
+    /// The number of kernels and sections around the current statement.
+    region: u32,
+    visits: Vec<loops::Visit>,
+    reduction: Option<reductions::Reduction>,
+    private_collections: HashSet<crate::ir::CollectionId>,
+}
+
+impl<'a> Checker<'a> {
+    fn whole_program(&mut self, exported: Option<&'a ast::Function>) {
+        let root = self.modules.len() - 1;
+        self.site(self.modules[root].span);
+        self.program.live.clear();
+        for (index, module) in self.modules.iter().enumerate() {
+            self.pass.globals.push(Scope::new());
+            self.pass.frames.push(Frame::top_level(index));
+            self.check_function_names(module);
+            module.globals.iter().for_each(|declaration| self.declaration(declaration));
+            self.pass.frames.pop();
+            self.pass.prologue.append(&mut self.pass.code.out);
+        }
+        let entry = match exported {
+            Some(function) => self.exported_entry(root, function),
+            None => self.entry(root),
+        };
+        self.report(entry);
+        if exported.is_none() {
+            self.uncalled_functions(root);
+        }
+    }
+
+    fn report<T>(&mut self, outcome: Checked<T>) -> Option<T> {
+        let Failed(diagnostic) = match outcome {
+            Ok(value) => return Some(value),
+            Err(failed) => failed,
+        };
+        self.pass.failed |= diagnostic.is_some() || !self.pass.code.uncalled;
+        diagnostic.into_iter().for_each(|diagnostic| self.pass.diagnostics.push(*diagnostic));
+        None
+    }
+
+    fn warn(&mut self, warning: Diagnostic) {
+        self.pass.diagnostics.push(warning);
+    }
+
+    fn site(&mut self, span: Span) -> Site {
+        self.program.add_site(span, self.sources.location(span))
+    }
+
+    fn text(&self, span: Span) -> &'a str {
+        self.sources.snippet(span)
+    }
+
+    fn emit(&mut self, kind: StatementKind, span: Span) {
+        let site = self.site(span);
+        self.pass.emitted += 1;
+        self.pass.code.out.push(Statement::new(kind, site));
+    }
+
+    /// Returns the statements that `build` emits, instead of emitting them.
+    fn capture<T>(&mut self, build: impl FnOnce(&mut Self) -> T) -> (Block, T) {
+        let outer = std::mem::take(&mut self.pass.code.out);
+        let result = build(self);
+        (std::mem::replace(&mut self.pass.code.out, outer), result)
+    }
+
+    fn nested<T>(&mut self, span: Span, check: impl FnOnce(&mut Self) -> Checked<T>) -> Checked<T> {
+        if self.pass.depth >= MAX_DEPTH {
+            let message = format!("this is nested more than {MAX_DEPTH} deep");
+            return fail(error(Span { end: span.start, ..span }, message).help("split it with variables or functions"));
+        }
+        self.pass.depth += 1;
+        let result = check(self);
+        self.pass.depth -= 1;
+        result
+    }
+
+    /// A new local that keeps `value`.
+    fn temporary(&mut self, name: &str, value: Expr, span: Span) -> LocalId {
+        let local = self.program.add_local(name, value.ty.clone());
+        self.emit(StatementKind::Let(local, value), span);
+        local
+    }
+
+    fn is_fixed(&self, value: &Expr) -> bool {
+        value.as_constant().is_some() || value.as_local().is_some_and(|local| self.pass.fixed.contains(&local))
+    }
+
+    /// Evaluates `value` now, for use later or more than once.
+    fn pin(&mut self, name: &str, value: Expr, span: Span) -> Expr {
+        if self.is_fixed(&value) {
+            return value;
+        }
+        let local = self.temporary(name, value, span);
+        self.pass.fixed.insert(local);
+        self.program.load_local(local)
+    }
+
+    fn require_serial(&self, what: &str, span: Span) -> Checked<()> {
+        if !self.pass.code.parallel {
+            return Ok(());
+        }
+        let diagnostic = error(span, format!("{what} inside a parallel loop")).help("do this before or after the loop");
+        fail(match self.enclosing_kernel() {
+            Some(kernel) => diagnostic.also(kernel, "this is the parallel loop"),
+            None => diagnostic,
+        })
+    }
+}

@@ -1,0 +1,233 @@
+//! What names mean.
+
+use super::properties::PropertyId;
+use super::types::Ty;
+use super::values::Value;
+use super::{Checked, Checker, Failed, fail, library};
+use crate::ir::{GraphId, LabelId, LocalId};
+use falcon_syntax::ast::{self, Name};
+use falcon_syntax::diagnostic::{Diagnostic, error};
+use falcon_syntax::source::Span;
+use std::collections::BTreeMap;
+
+/// A struct's or enum's tag is kept as `struct tag` or `enum tag`.
+pub type Scope = BTreeMap<String, Binding>;
+
+#[derive(Clone)]
+pub struct Binding {
+    pub meaning: Meaning,
+    pub span: Span,
+}
+
+#[derive(Clone)]
+pub enum Meaning {
+    Value(Value),
+    /// A variable that stands for its first value, for as long as no pass has seen it change.
+    Alias(Value),
+    /// An enum's constant, which importers see too.
+    Enumerator(Value),
+    Type(Ty),
+    /// Its declaration had an error.
+    Broken,
+}
+
+pub struct Frame<'a> {
+    pub module: usize,
+    pub function: Option<&'a ast::Function>,
+    pub scopes: Vec<Scope>,
+    pub exits: Vec<Exit>,
+    pub returns: Ty,
+    /// For an inlined call: the block to leave and the local to set on `return`.
+    pub inlined: Option<(LabelId, Option<LocalId>)>,
+    /// The graphs that were passed to it.
+    pub graphs: Vec<GraphId>,
+    /// Its property parameters, under the names that it gives them.
+    pub properties: Vec<(String, PropertyId)>,
+}
+
+/// A statement that `break`, `continue` or `return` must take into account.
+#[derive(Clone, Copy)]
+pub enum Exit {
+    /// If there is a `step`, `continue` leaves that block to get to the `for` loop's third part.
+    Loop {
+        label: LabelId,
+        step: Option<LabelId>,
+    },
+    Switch(LabelId),
+    Kernel(LabelId, Span),
+    Section,
+}
+
+impl Frame<'_> {
+    pub fn top_level(module: usize) -> Self {
+        Self {
+            module,
+            function: None,
+            scopes: Vec::new(),
+            exits: Vec::new(),
+            returns: Ty::Void,
+            inlined: None,
+            graphs: Vec::new(),
+            properties: Vec::new(),
+        }
+    }
+}
+
+fn is_exported(function: &ast::Function) -> bool {
+    function.name.text != "main" && !ast::has_word(&function.returns.specifiers, "static")
+}
+
+impl<'a> Checker<'a> {
+    pub(super) fn frame(&self) -> &Frame<'a> {
+        self.pass.frames.last().expect("code is checked inside a frame")
+    }
+
+    pub(super) fn frame_mut(&mut self) -> &mut Frame<'a> {
+        self.pass.frames.last_mut().expect("code is checked inside a frame")
+    }
+
+    pub(super) fn scoped<T>(&mut self, check: impl FnOnce(&mut Self) -> T) -> T {
+        self.frame_mut().scopes.push(Scope::new());
+        let result = check(self);
+        self.frame_mut().scopes.pop();
+        result
+    }
+
+    pub(super) fn inside<T>(&mut self, exit: Exit, check: impl FnOnce(&mut Self) -> T) -> T {
+        self.frame_mut().exits.push(exit);
+        let result = check(self);
+        self.frame_mut().exits.pop();
+        result
+    }
+
+    pub(super) fn enclosing_kernel(&self) -> Option<Span> {
+        self.pass.frames.iter().flat_map(|frame| &frame.exits).find_map(|exit| match exit {
+            Exit::Kernel(_, span) => Some(*span),
+            _ => None,
+        })
+    }
+
+    pub(super) fn bind(&mut self, key: &str, span: Span, meaning: Meaning) {
+        let frame = self.pass.frames.last_mut().expect("code is checked inside a frame");
+        let scope = frame.scopes.last_mut().unwrap_or(&mut self.pass.globals[frame.module]);
+        if let Some(earlier) = scope.insert(key.to_owned(), Binding { meaning, span })
+            && earlier.span != span
+        {
+            let diagnostic =
+                error(span, format!("`{key}` is declared twice")).also(earlier.span, "first declared here");
+            self.report::<()>(fail(diagnostic.help("rename one of them, or remove the type to assign instead")));
+        }
+    }
+
+    /// The innermost first.
+    fn scopes(&self) -> impl Iterator<Item = &Scope> {
+        self.frame().scopes.iter().rev().chain([&self.pass.globals[self.frame().module]])
+    }
+
+    pub(super) fn lookup(&self, key: &str) -> Option<&Binding> {
+        self.scopes().find_map(|scope| scope.get(key)).or_else(|| self.imported(self.frame().module, key))
+    }
+
+    fn imported(&self, module: usize, key: &str) -> Option<&Binding> {
+        self.modules[module].imports.iter().find_map(|&import| {
+            let own = self.pass.globals[import].get(key);
+            own.filter(|it| matches!(it.meaning, Meaning::Type(_) | Meaning::Enumerator(_)))
+                .or_else(|| self.imported(import, key))
+        })
+    }
+
+    pub(super) fn visible_names(&self) -> impl Iterator<Item = (&str, &Meaning)> {
+        self.scopes().flatten().map(|(name, binding)| (name.as_str(), &binding.meaning))
+    }
+
+    pub(super) fn visible_graphs(&self) -> Vec<GraphId> {
+        let mut graphs = self.frame().graphs.clone();
+        for (_, meaning) in self.visible_names() {
+            if let Meaning::Value(Value::Graph(graph)) = meaning
+                && !graphs.contains(graph)
+            {
+                graphs.push(*graph);
+            }
+        }
+        graphs
+    }
+
+    pub(super) fn name(&mut self, name: &Name) -> Checked<Value> {
+        let text = &name.text;
+        match self.lookup(text).map(|binding| &binding.meaning) {
+            Some(Meaning::Value(value) | Meaning::Alias(value) | Meaning::Enumerator(value)) => Ok(value.clone()),
+            Some(Meaning::Type(_)) => fail(error(name.span, format!("`{text}` is a type, not a value"))),
+            Some(Meaning::Broken) => Err(Failed(None)),
+            None if let Some(module) = self.module_named(text) => Ok(Value::Module(module)),
+            None if let Some(constant) = library::constant(text) => Ok(constant),
+            None if self.function_named(name).is_ok_and(|found| found.is_some()) => {
+                fail(error(name.span, format!("`{text}` is a function")).help(format!("call it: `{text}(...)`")))
+            }
+            None => {
+                let mut diagnostic = error(name.span, format!("unknown name `{text}`"));
+                diagnostic = match self.known.properties.values().any(|property| property.name == *text) {
+                    true => diagnostic.help(format!("`{text}` is a property: reach it through a point, as `p.{text}`")),
+                    false => diagnostic.help(format!("declare it first, as in `int {text};`")),
+                };
+                let known = self.visible_names().map(|it| it.0).chain(library::constant_names());
+                Err(self.unknown(name, diagnostic.suggest(text, known)))
+            }
+        }
+    }
+
+    /// Keeps quiet if the name may be declared in text that could not be parsed.
+    pub(super) fn unknown(&self, name: &Name, diagnostic: Diagnostic) -> Failed {
+        let skipped = self.modules.iter().flat_map(|module| &module.skipped).map(|&span| self.text(span));
+        let mut words = skipped.flat_map(|text| text.split(|letter: char| !letter.is_alphanumeric() && letter != '_'));
+        if words.any(|word| word == name.text) { Failed(None) } else { diagnostic.into() }
+    }
+
+    pub(super) fn graph_named(&mut self, name: &Name) -> Checked<GraphId> {
+        match self.name(name)? {
+            Value::Graph(graph) => Ok(graph),
+            Value::Address(target) if let Value::Graph(graph) = *target => Ok(graph),
+            other => fail(self.expected("a Graph", &other, name.span)),
+        }
+    }
+
+    fn module_named(&self, name: &str) -> Option<usize> {
+        self.modules[self.frame().module].imports.iter().copied().find(|&import| self.modules[import].name == name)
+    }
+
+    pub(super) fn exports(&self, module: usize) -> impl Iterator<Item = &'a ast::Function> + use<'a> {
+        self.modules[module].functions.iter().filter(|function| is_exported(function))
+    }
+
+    /// The module's own functions, and then those that it imports; each with its module.
+    pub(super) fn visible_functions(&self) -> Vec<(usize, &'a ast::Function)> {
+        let module = self.frame().module;
+        let own = self.modules[module].functions.iter().map(|function| (module, function));
+        let imports = self.modules[module].imports.iter();
+        own.chain(imports.flat_map(|&import| self.exports(import).map(move |function| (import, function)))).collect()
+    }
+
+    pub(super) fn function_named(&self, name: &Name) -> Checked<Option<(usize, &'a ast::Function)>> {
+        let mut found = self.visible_functions().into_iter().filter(|it| it.1.name.text == name.text);
+        let Some(first) = found.next() else { return Ok(None) };
+        match found.find(|other| other.0 != first.0) {
+            Some((other, _)) if first.0 != self.frame().module => {
+                let (first, other, text) = (&self.modules[first.0].name, &self.modules[other].name, &name.text);
+                fail(
+                    error(name.span, format!("both `{first}` and `{other}` have a function `{text}`"))
+                        .help(format!("say which one: `{first}.{text}(...)`")),
+                )
+            }
+            _ => Ok(Some(first)),
+        }
+    }
+
+    pub(super) fn check_function_names(&mut self, module: &ast::Module) {
+        let mut seen = BTreeMap::new();
+        for ast::Function { name, .. } in &module.functions {
+            if let Some(earlier) = seen.insert(&name.text, name.span) {
+                let diagnostic = error(name.span, format!("the function `{}` is defined twice", name.text));
+                self.report::<()>(fail(diagnostic.also(earlier, "first defined here").help("rename one of them")));
+            }
+        }
+    }
+}

@@ -1,0 +1,294 @@
+//! One kernel as WGSL.
+//!
+//! The user's names become camel case and all of ours have an underscore, so the two never meet. The arrays,
+//! helpers and features that a kernel needs are found from the names that its text mentions.
+
+mod collections;
+mod entries;
+mod expressions;
+mod layout;
+mod library;
+mod loops;
+mod scalars;
+mod statements;
+mod steps;
+
+use crate::analysis::{Effects, Spread, spread_loops};
+use crate::ir::*;
+use falcon_abi::shader::Word;
+use falcon_syntax::diagnostic::{Diagnostic, error};
+use heck::ToLowerCamelCase;
+use std::collections::{BTreeMap, BTreeSet};
+use steps::{Label, Step};
+
+pub use library::validate;
+
+type Built<T> = Result<T, Diagnostic>;
+
+/// What the host gives a launch, under its name in the shader.
+pub enum Argument {
+    Graph(GraphId),
+    Column(ColumnId),
+    Collection(Expr),
+    /// The heap around a pointer, as scalars of one type. It takes one word among the values.
+    Block(Expr, Scalar),
+    Value(Expr),
+}
+
+/// As the runtime's `Fault`.
+#[derive(Clone, PartialEq)]
+pub enum Fault {
+    Plain(&'static str),
+    Message(String),
+}
+
+pub struct Compiled {
+    pub text: String,
+    pub arguments: Vec<(String, Argument)>,
+    pub faults: Vec<(Fault, Site)>,
+}
+
+pub struct Shader<'p> {
+    program: &'p Program,
+    kernel: &'p ForEach,
+    site: Site,
+    effects: Effects,
+    spread: Option<(Direction, Vec<Spread>)>,
+    /// For each spread loop that has been written: its point, and the statements that start a piece and skip it.
+    spread_points: Vec<loops::SpreadPoint>,
+    out: Vec<Step>,
+    names: BTreeSet<String>,
+    locals: BTreeMap<LocalId, String>,
+    /// What the pointers that never change were set to.
+    pointers: BTreeMap<LocalId, Expr>,
+    assigned: BTreeSet<LocalId>,
+    /// For each call being inlined: the block that `return` leaves, and the variable of its result.
+    calls: Vec<(Label, Option<String>)>,
+    bags: BTreeMap<CollectionId, String>,
+    /// Inside a spread loop, the variables that hold the point's own elements.
+    own_elements: BTreeMap<ColumnId, String>,
+    arguments: Vec<(String, Argument)>,
+    /// Each array that the text may use, with whether no two invocations write the same element.
+    arrays: Vec<(String, Word, bool)>,
+    faults: Vec<(Fault, Site)>,
+    settings: BTreeMap<String, usize>,
+    points: usize,
+    labels: usize,
+    /// False for the code after the body, which must run to its end.
+    may_pause: bool,
+}
+
+/// The names without an underscore that our own text uses at the top level.
+const OURS: &[&str] = &[
+    "body", "control", "deferred", "index", "main", "paused", "resume", "resumed", "scratch", "source", "hub", "piece",
+    "lowest", "bag", "launch", "value",
+];
+
+fn camel_case(name: &str) -> String {
+    let name = name.to_lower_camel_case();
+    if name.starts_with(|first: char| first.is_ascii_alphabetic()) { name } else { format!("v{name}") }
+}
+
+pub fn compile(program: &Program, kernel: &ForEach, site: Site) -> Built<Compiled> {
+    let effects = Effects::of(program, kernel);
+    let is_whole = kernel.is_whole();
+    let mut shader = Shader {
+        program,
+        kernel,
+        site,
+        spread: spread_loops(program, kernel, &effects).filter(|_| is_whole),
+        effects,
+        spread_points: Vec::new(),
+        out: Vec::new(),
+        names: BTreeSet::new(),
+        locals: BTreeMap::new(),
+        pointers: BTreeMap::new(),
+        assigned: program.reachable(&kernel.body).filter_map(Statement::assigned_local).collect(),
+        calls: Vec::new(),
+        bags: BTreeMap::new(),
+        own_elements: BTreeMap::new(),
+        arguments: Vec::new(),
+        arrays: Vec::new(),
+        faults: Vec::new(),
+        settings: BTreeMap::new(),
+        points: 0,
+        labels: 0,
+        may_pause: true,
+    };
+    let text = shader.whole_text()?;
+    Ok(Compiled { text, arguments: shader.arguments, faults: shader.faults })
+}
+
+impl Shader<'_> {
+    fn refuse<T>(&self, site: Site, what: &str, way_out: &str) -> Built<T> {
+        // What the compiler made up has no place of its own.
+        let span = Some(self.program.span(site)).filter(|span| span.end > 0).unwrap_or(self.program.span(self.site));
+        let diagnostic = error(span, format!("on a GPU, a parallel loop cannot {what}"))
+            .help(format!("{way_out}; or use `--target cpu`"));
+        Err(if span == self.program.span(self.site) {
+            diagnostic
+        } else {
+            diagnostic.also(self.program.span(self.site), "in this loop")
+        })
+    }
+
+    fn name(&mut self, wanted: &str) -> String {
+        use naga::keywords::wgsl::{BUILTIN_IDENTIFIERS, RESERVED};
+        let name = camel_case(wanted);
+        let is_free = |name: &String| {
+            ![OURS, RESERVED, BUILTIN_IDENTIFIERS].iter().any(|taken| taken.contains(&name.as_str()))
+                && !self.names.contains(name)
+        };
+        let free = std::iter::once(name.clone())
+            .chain((2..).map(|number| format!("{name}{number}")))
+            .find(is_free)
+            .expect("there are more numbers than names");
+        self.names.insert(free.clone());
+        free
+    }
+
+    fn line(&mut self, line: String) {
+        self.out.push(Step::Line(line));
+    }
+
+    fn declare(&mut self, wanted: &str, ty: impl Into<Type>, value: String, is_mutable: bool) -> String {
+        let name = self.name(wanted);
+        // A constant in a `let` is folded, and WGSL refuses a folded overflow or division by zero.
+        let is_mutable = is_mutable
+            || !value.contains('_')
+                && !steps::identifiers(&value).any(|word| self.names.contains(word) || word == "index");
+        self.out.push(Step::Declare { name: name.clone(), ty: ty.into(), value, is_mutable });
+        name
+    }
+
+    fn declare_local(&mut self, local: LocalId, value: String) {
+        let Local { name, ty } = &self.program.locals[local];
+        let name = self.declare(name, ty.clone(), value, self.assigned.contains(&local) || ty.scalar().is_none());
+        self.locals.insert(local, name);
+    }
+
+    fn capture<T>(&mut self, build: impl FnOnce(&mut Self) -> Built<T>) -> Built<(Vec<Step>, T)> {
+        let outer = std::mem::take(&mut self.out);
+        let result = build(self);
+        let steps = std::mem::replace(&mut self.out, outer);
+        Ok((steps, result?))
+    }
+
+    fn when(&mut self, test: String, build: impl FnOnce(&mut Self) -> Built<()>) -> Built<()> {
+        let (steps, ()) = self.capture(build)?;
+        self.out.push(Step::If(test, steps, Vec::new()));
+        Ok(())
+    }
+
+    fn label(&mut self) -> Label {
+        self.labels += 1;
+        Label::Own(self.labels)
+    }
+
+    fn point(&mut self, work: Option<String>, pause_if: &str) {
+        if self.may_pause {
+            self.points += 1;
+            self.out.push(Step::Point { number: self.points, work, pause_if: pause_if.to_owned() });
+        }
+    }
+
+    /// The result of a helper that may stall, which is then called again.
+    fn retried(&mut self, wanted: &str, scalar: Scalar, call: String) -> String {
+        let name = self.declare(wanted, scalar, scalars::constant(scalar, 0), true);
+        self.point(Some(format!("{name} = {call};")), "is_stalled");
+        name
+    }
+
+    /// A loop whose rounds are counted.
+    fn repeat(&mut self, label: Label, build: impl FnOnce(&mut Self) -> Built<()>) -> Built<()> {
+        let (steps, ()) = self.capture(|this| {
+            this.point(None, "out_of_steps()");
+            build(this)
+        })?;
+        self.out.push(Step::Loop(label, steps));
+        Ok(())
+    }
+
+    fn break_if(&mut self, test: String, label: Label) {
+        self.out.push(Step::If(test, vec![Step::Break(label)], Vec::new()));
+    }
+
+    /// The number by which the shader reports it.
+    fn fault(&mut self, fault: Fault, site: Site) -> usize {
+        let is_same =
+            |known: &(Fault, Site)| known.0 == fault && self.program.location(known.1) == self.program.location(site);
+        1 + self.faults.iter().position(is_same).unwrap_or_else(|| {
+            self.faults.push((fault, site));
+            self.faults.len() - 1
+        })
+    }
+
+    /// The name of an argument, and its first word among the values.
+    fn argument(&mut self, wanted: &str, argument: Argument) -> (String, usize) {
+        let is_same = |known: &Argument| match (known, &argument) {
+            (Argument::Graph(one), Argument::Graph(other)) => one == other,
+            (Argument::Column(one), Argument::Column(other)) => one == other,
+            (Argument::Collection(one), Argument::Collection(other))
+            | (Argument::Value(one), Argument::Value(other)) => one == other,
+            (Argument::Block(one, first), Argument::Block(other, second)) => one == other && first == second,
+            _ => false,
+        };
+        let position = self.arguments.iter().position(|known| is_same(&known.1)).unwrap_or(self.arguments.len());
+        if position == self.arguments.len() {
+            let name = self.name(wanted);
+            self.add_arrays(&name, &argument);
+            self.arguments.push((name, argument));
+        }
+        (self.arguments[position].0.clone(), self.value_words(position))
+    }
+
+    /// How many words the first `count` arguments take among the values.
+    fn value_words(&self, count: usize) -> usize {
+        let words = self.arguments[..count].iter().map(|(_, argument)| match argument {
+            Argument::Value(value) => self.word_count(&value.ty),
+            Argument::Block(..) => 1,
+            _ => 0,
+        });
+        words.sum()
+    }
+
+    fn add_arrays(&mut self, name: &str, argument: &Argument) {
+        let parts: Vec<String> = match argument {
+            Argument::Column(column) => {
+                let is_contended =
+                    self.spread.iter().flat_map(|spread| &spread.1).any(|spread| spread.contended.contains(column));
+                let is_exclusive = self.effects.is_exclusive(*column)
+                    && !is_contended
+                    && self.effects.to(*column).all(|it| it.how != crate::analysis::How::Find);
+                return self.arrays.push((
+                    name.to_owned(),
+                    scalars::word(self.program.columns[*column].scalar),
+                    is_exclusive,
+                ));
+            }
+            Argument::Block(_, scalar) => return self.arrays.push((name.to_owned(), scalars::word(*scalar), false)),
+            Argument::Value(_) => return,
+            Argument::Collection(_) => ["size", "items", "table"].map(str::to_owned).into(),
+            Argument::Graph(_) => {
+                let of_rows = ["out", "in", "all", "sorted"].into_iter().flat_map(|rows| {
+                    ["offsets", "targets", "edges", "plain", "hubs", "pieces"].map(|what| format!("{rows}_{what}"))
+                });
+                of_rows.chain(["sources".to_owned()]).collect()
+            }
+        };
+        self.arrays.extend(parts.into_iter().map(|part| (format!("{name}_{part}"), Word::U32, part == "items")));
+    }
+
+    fn graph(&mut self, graph: GraphId) -> String {
+        self.argument(&self.program.graphs[graph].name, Argument::Graph(graph)).0
+    }
+
+    fn column(&mut self, column: ColumnId) -> String {
+        self.argument(&self.program.columns[column].name, Argument::Column(column)).0
+    }
+
+    /// Something that the host computes for the whole launch.
+    fn host_value(&mut self, wanted: &str, value: Expr) -> String {
+        format!("{}_value()", self.argument(wanted, Argument::Value(value)).0)
+    }
+}

@@ -1,0 +1,120 @@
+//! Gives each iteration of a kernel with `single(collection)` its key. The lowest iteration has the highest.
+
+use crate::ir::build::{Builder, equals, query, size};
+use crate::ir::*;
+use falcon_syntax::diagnostic::{Diagnostics, error, warning};
+use std::collections::BTreeMap;
+
+fn claimed(statement: &Statement) -> Option<(Family, GraphId)> {
+    if let (graph, Mutation::Claim(family)) = statement.as_mutation()? { Some((family, graph)) } else { None }
+}
+
+pub fn number_iterations(program: &mut Program, diagnostics: &mut Diagnostics) {
+    let helpers = program.live.iter().map(|&id| &program.functions[id]).filter(|it| it.in_parallel);
+    for claim in helpers.flat_map(|it| statements(&it.body)).filter(|it| claimed(it).is_some()) {
+        let diagnostic = error(program.span(claim.site), "a recursive function cannot use `single` on a Collection");
+        diagnostics.push(diagnostic.help("let it fill the Collection, and use `single` in its caller"));
+    }
+    program.rewrite_bodies(|program, body| {
+        expand(body, &mut |statement, out| match statement.kind {
+            StatementKind::ForEach(kernel)
+                if kernel.parallel && statements(&kernel.body).any(|it| claimed(it).is_some()) =>
+            {
+                warn_of_earlier_write(program, &kernel.body, None, diagnostics);
+                numbered(&mut Builder { program, site: statement.site }, *kernel, out);
+            }
+            _ => out.push(statement),
+        });
+    });
+}
+
+/// Returns a shared write that may have been made, without a claim before it, when `block` ends.
+fn warn_of_earlier_write(
+    program: &Program,
+    block: &Block,
+    mut write: Option<Site>,
+    diagnostics: &mut Diagnostics,
+) -> Option<Site> {
+    for statement in block {
+        let has_claim = statements(std::slice::from_ref(statement)).any(|it| claimed(it).is_some());
+        if let Some(write) = write.filter(|_| claimed(statement).is_some()) {
+            diagnostics.push(
+                warning(program.span(write), "this shared write is made even if the iteration then loses its claim")
+                    .also(program.span(statement.site), "the claim")
+                    .help("move it into the body of the `single`"),
+            );
+        }
+        let is_shared = statement.target().is_some_and(|place| !matches!(place, Place::Local { .. }));
+        let is_write = is_shared || statement.as_mutation().is_some();
+        let inner = statement.blocks().into_iter().filter_map(|inner| {
+            let is_left_by_jump = !matches!(statement.kind, StatementKind::If(..));
+            warn_of_earlier_write(program, inner, write, diagnostics)
+                .filter(|_| is_left_by_jump || falls_through(inner))
+        });
+        let inner = inner.last();
+        if has_claim {
+            return None;
+        }
+        write = write.or(inner).or(is_write.then_some(statement.site));
+    }
+    write
+}
+
+fn numbered(ir: &mut Builder, mut kernel: ForEach, out: &mut Block) {
+    let (first, end) = match kernel.source {
+        Source::Points(graph) => (Expr::zero(Scalar::I32), query(graph, Query::PointCount, [])),
+        Source::Edges(graph) => (Expr::zero(Scalar::I32), query(graph, Query::EdgeCount, [])),
+        Source::Range => {
+            kernel.arguments = kernel.arguments.iter().map(|bound| ir.pin(out, "bound", bound)).collect();
+            (kernel.arguments[0].clone(), kernel.arguments[1].clone())
+        }
+        Source::Collection => return in_rounds(ir, kernel, out),
+        _ => {
+            let listed = ir.listed(kernel, out);
+            return in_rounds(ir, listed, out);
+        }
+    };
+    let length = end.clone().cast(Scalar::U64).combine(Binary::Sub, first.clone().cast(Scalar::U64));
+    let is_empty = end.clone().compare(Comparison::Le, first.clone().cast(end.scalar()));
+    let length = ir.bind(out, "length", is_empty.select(Expr::zero(Scalar::U64), length));
+    let is_long = length.clone().compare(Comparison::Gt, Expr::number(Scalar::U64, i32::MAX.into()));
+    out.push(ir.fail_if(is_long, "a loop with `single` on a Collection can have 2^31 - 1 iterations; split it in two"));
+    let (count, first) = (ir.bind(out, "iterations", length.cast(Scalar::U32)), first.cast(Scalar::U32));
+    let first = ir.pin(out, "first", &first);
+    let position = ir.get(kernel.item).cast(Scalar::U32).combine(Binary::Sub, first);
+
+    let families: BTreeMap<Family, GraphId> = statements(&kernel.body).filter_map(claimed).collect();
+    for (family, graph) in families {
+        let action = Action::Mutate(graph, Mutation::BeginClaims(family));
+        let base = ir.result(out, "keys_above", Scalar::U32, action, vec![count.clone()]);
+        let key = base.combine(Binary::Add, count.clone()).combine(Binary::Sub, position.clone());
+        rewrite(&mut kernel.body, &mut |statement| {
+            if claimed(statement).is_some_and(|it| it.0 == family)
+                && let StatementKind::Do { arguments, .. } = &mut statement.kind
+            {
+                arguments.extend([key.clone(), count.clone()]);
+            }
+        });
+    }
+    out.push(ir.nested(kernel));
+}
+
+/// Each round of a worklist is a loop of its own, or an item that is added again could never win.
+fn in_rounds(ir: &mut Builder, kernel: ForEach, out: &mut Block) {
+    let (source, adds) = (kernel.arguments[0].clone(), ir.pin(out, "adds", &kernel.arguments[1]));
+    let orders = |it: &Statement| matches!(it.as_action(), Some((Action::Collection(CollectionAction::Order(_)), [ordered, _])) if ordered.ty == source.ty);
+    let may_be_ordered = kernel.is_whole() && ir.program.statements().any(orders);
+    let round = ir.collection(out, "round", source.ty.item().clone(), Role::Plain);
+    out.push(ir.repeat(|ir, label| {
+        // A loop empties an ordered Collection.
+        let idle = may_be_ordered.then(|| ir.over_items(&source, |_, _| Vec::new())).map(|each| ir.kernel(each));
+        let mut body = vec![
+            ir.act(CollectionAction::Assign, [round.clone(), source.clone()]),
+            ir.branch(adds.clone(), vec![ir.act(CollectionAction::Clear, [source.clone()])], Vec::from_iter(idle)),
+        ];
+        let by_position = ir.by_position(kernel, &round);
+        numbered(ir, by_position, &mut body);
+        body.push(ir.break_if(adds.negated().or(equals(size(&source), 0)), label));
+        body
+    }));
+}

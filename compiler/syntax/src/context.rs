@@ -1,0 +1,202 @@
+//! Decides what a word is from its surroundings, so that the grammar is LR(1) and few words are reserved.
+
+use crate::lexer::Spanned;
+use crate::lexer::Token::{self, *};
+use std::collections::HashSet;
+
+const KEYWORDS: &[&str] = &[
+    "break",
+    "case",
+    "continue",
+    "default",
+    "do",
+    "else",
+    "enum",
+    "for",
+    "foreach",
+    "goto",
+    "if",
+    "return",
+    "sizeof",
+    "struct",
+    "struct_rec",
+    "switch",
+    "union",
+    "while",
+];
+
+pub const TYPE_WORDS: &[&str] = &[
+    "bool",
+    "_Bool",
+    "char",
+    "const",
+    "double",
+    "float",
+    "int",
+    "long",
+    "short",
+    "signed",
+    "static",
+    "typedef",
+    "unsigned",
+    "void",
+    "Collection",
+    "Edge",
+    "Graph",
+    "Point",
+    "Set",
+];
+
+/// Type names that need no `typedef`.
+pub const LIBRARY_TYPES: &[&str] =
+    &["FILE", "size_t", "int8_t", "uint8_t", "int16_t", "uint16_t", "int32_t", "uint32_t", "int64_t", "uint64_t"];
+
+const REDUCTIONS: &[&str] = &["ReduxSum", "ReduxMul", "ReduxMin", "ReduxMax"];
+
+/// C's hints, which change nothing here.
+const IGNORED: &[&str] = &["inline", "register", "volatile"];
+
+/// `type_names` holds those of the imported modules, and gains this module's own.
+pub fn classify<'s>(tokens: &[Spanned<'s>], type_names: &mut HashSet<String>) -> Vec<Spanned<'s>> {
+    let plain: Vec<Token> = tokens.iter().map(|(token, _)| *token).collect();
+    type_names.extend(typedef_names(&plain).map(str::to_owned));
+    let mut output: Vec<Spanned> = Vec::new();
+    let (mut position, mut open_choices) = (0, 0usize);
+    while position < tokens.len() {
+        let mut before = output.last().map(|(token, _)| *token);
+        match before {
+            Some(Symbol("?")) => open_choices += 1,
+            Some(Symbol(";")) => open_choices = 0,
+            // No statement follows this `:`, as one does that of a `case`.
+            Some(Symbol(":")) if open_choices > 0 => (before, open_choices) = (Some(Symbol("?")), open_choices - 1),
+            _ => {}
+        }
+        let (token, length) = classify_one(before, &plain[position..], type_names);
+        output.extend(token.map(|token| (token, tokens[position].1.to(tokens[position + length - 1].1))));
+        position += length;
+    }
+    mark_loops(&mut output);
+    output
+}
+
+/// The names that stand outside all brackets in a `typedef`, just before a `,`, `;` or `[`.
+fn typedef_names<'s>(tokens: &[Token<'s>]) -> impl Iterator<Item = &'s str> {
+    let mut depth: Option<i32> = None;
+    tokens.windows(2).filter_map(move |pair| {
+        match (pair, &mut depth) {
+            ([Name("typedef"), _], _) => depth = Some(0),
+            ([Symbol("{" | "[" | "("), _], Some(depth)) => *depth += 1,
+            ([Symbol("}" | "]" | ")"), _], Some(depth)) => *depth -= 1,
+            ([Symbol(";"), _], Some(0)) => depth = None,
+            ([Name(name), Symbol("," | ";" | "[")], Some(0)) => return Some(*name),
+            _ => {}
+        }
+        None
+    })
+}
+
+/// The token that `ahead` starts with, if it counts, and how many it replaces.
+fn classify_one<'s>(
+    before: Option<Token>,
+    ahead: &[Token<'s>],
+    type_names: &HashSet<String>,
+) -> (Option<Token<'s>>, usize) {
+    let starts_statement = matches!(before, None | Some(Symbol(";" | "{" | "}" | ")" | ":") | Keyword("else" | "do")));
+    let after_qualifier = matches!(before, Some(TypeWord("const" | "static" | "typedef")));
+    let after_type = !after_qualifier && matches!(before, Some(TypeWord(_) | TypeName(_) | LikeGraph(_)));
+    let is_tag = matches!(before, Some(Keyword("struct" | "struct_rec" | "enum" | "union")));
+    let token = match *ahead {
+        [token @ Name(_), ..] if matches!(before, Some(Symbol("." | "->"))) => token,
+        [Symbol("<"), Name("GPU"), Symbol(">"), ..]
+            if after_type || matches!(ahead.get(3), Some(Name(_))) && starts_type(before) =>
+        {
+            return (None, 3);
+        }
+        [Name(word), Name(_), ..] if IGNORED.contains(&word) && !after_type => return (None, 1),
+        [Name("volatile"), Name(_) | Symbol("*"), ..] => return (None, 1),
+        [Name("const"), ..] if before == Some(Symbol("*")) => return (None, 1),
+        [Name(graph), Symbol("."), Name("getType"), Symbol("("), Symbol(")"), ..] => {
+            return (Some(LikeGraph(graph)), 5);
+        }
+        [Name("parallel"), Name("sections"), ..] => return (Some(Keyword("parallel sections")), 2),
+        [Name(word), Symbol("="), ..] if REDUCTIONS.contains(&word) && !after_type && !starts_statement => {
+            return (Some(Reduce(word)), 2);
+        }
+        [Name(word), ..] if KEYWORDS.contains(&word) => Keyword(word),
+        [Name(word), ..] if TYPE_WORDS.contains(&word) => TypeWord(word),
+        [token @ Name(_), ..] if is_tag || after_type => token,
+        [Name("auto"), Name(next), ..] if !is_reserved(next) || TYPE_WORDS.contains(&next) => TypeWord("auto"),
+        [Name("auto"), Symbol("*"), ..] if starts_statement && before != Some(Symbol(")")) => TypeWord("auto"),
+        [Name("typeof"), Symbol("("), ..] => Keyword("typeof"),
+        [Name("section"), Symbol("{"), ..] => Keyword("section"),
+        [Name("single"), Symbol("("), ..] if starts_statement => Keyword("single"),
+        [Name("import"), Name(_) | Text(_), ..] if starts_statement => Keyword("import"),
+        [Name(name), next, ..] if (type_names.contains(name) || LIBRARY_TYPES.contains(&name)) => match next {
+            Name(_) => TypeName(name),
+            // After these, the name is being declared, by its `typedef` or as a variable that hides it.
+            _ if matches!(before, Some(Name(_) | Symbol("*")))
+                || matches!(next, Symbol(";" | "," | "[")) && starts_statement =>
+            {
+                Name(name)
+            }
+            Symbol("*" | "(" | ")" | "]" | "," | "<") => TypeName(name),
+            _ => Name(name),
+        },
+        // Two names in a row can only be a declaration; the checker will say that the type is unknown.
+        [Name(name), Name(next), Symbol(";" | "=" | "," | "[" | ")" | "("), ..]
+            if (starts_statement && before != Some(Symbol(")"))
+                || after_qualifier
+                || matches!(before, Some(Symbol("(" | ","))))
+                && !is_reserved(next) =>
+        {
+            TypeName(name)
+        }
+        [token, ..] => token,
+        [] => return (None, 1),
+    };
+    (Some(token), 1)
+}
+
+fn starts_type(token: Option<Token>) -> bool {
+    matches!(token, Some(TypeWord(_) | TypeName(_) | Keyword("struct" | "struct_rec" | "enum" | "typeof")))
+}
+
+fn is_reserved(word: &str) -> bool {
+    [KEYWORDS, TYPE_WORDS, REDUCTIONS, &["In", "in", "single"]].iter().any(|words| words.contains(&word))
+}
+
+/// The position of the `)` that matches the `(` at `open`.
+fn closing(tokens: &[Spanned], open: usize) -> Option<usize> {
+    (tokens.get(open)?.0 == Symbol("(")).then_some(())?;
+    let mut depth = 0;
+    (open..tokens.len()).take_while(|&position| !matches!(tokens[position].0, Symbol(";" | "{"))).find(|&position| {
+        depth += i32::from(tokens[position].0 == Symbol("(")) - i32::from(tokens[position].0 == Symbol(")"));
+        depth == 0
+    })
+}
+
+/// Finds the `In` of each `foreach`, and its condition if it has one.
+fn mark_loops(tokens: &mut [Spanned]) {
+    for start in 0..tokens.len() {
+        if tokens[start].0 != Keyword("foreach") {
+            continue;
+        }
+        let header_end = closing(tokens, start + 1);
+        let limit = header_end.unwrap_or(tokens.len());
+        let mut header = tokens[..limit].iter_mut().skip(start + 3).take(64);
+        if let Some((token, _)) = header.find(|(token, _)| matches!(token, Name("In" | "in"))) {
+            *token = Keyword("In");
+        }
+        let Some(open) = header_end.map(|end| end + 1) else { continue };
+        let Some(close) = closing(tokens, open) else { continue };
+        let token_at = |position: usize| tokens.get(position).map(|(token, _)| *token);
+        let body_follows = match (token_at(close + 1), token_at(close + 2)) {
+            (Some(Symbol("++" | "--")), next) => matches!(next, Some(Name(_) | Symbol("(" | "*"))),
+            (Some(Symbol(symbol)), _) => ["{", "(", "*", ";", "!"].contains(&symbol),
+            (next, _) => !matches!(next, Some(Reduce(_))),
+        };
+        if body_follows && !starts_type(token_at(open + 1)) {
+            tokens[open].0 = Condition;
+        }
+    }
+}

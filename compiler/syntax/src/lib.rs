@@ -1,0 +1,22 @@
+//! From text to syntax trees: the logos lexer, two passes over its tokens, and the lalrpop grammar.
+//!
+//! This crate knows nothing of types or targets, and does no I/O: a [`Loader`] supplies the files that a program imports.
+
+pub mod ast;
+mod context;
+pub mod diagnostic;
+mod directives;
+mod lexer;
+pub mod literal;
+mod modules;
+mod parse;
+pub mod source;
+
+lalrpop_util::lalrpop_mod!(
+    #[allow(clippy::all)]
+    grammar,
+    "/grammar.rs"
+);
+
+pub use context::{LIBRARY_TYPES, TYPE_WORDS};
+pub use modules::{Imports, Loader, SourceFile, StandardLibrary, parse_program};
