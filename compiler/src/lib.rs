@@ -9,13 +9,14 @@ pub mod interp;
 pub mod package;
 pub mod stdlib;
 
-pub use falcon_core::{Compilation, Library, analysis, check, ir, opt};
+pub use falcon_core::{Compilation, Library, analysis, check, ir, passes, pipeline};
 pub use falcon_syntax::{self as syntax, Loader, SourceFile, diagnostic, source};
 
 /// Generated code, and the crate around it.
 pub mod emit {
     pub use crate::package::{Package, Product, crate_name, fingerprint, shared_runtime_folder};
     pub use falcon_core::emit::*;
+    pub use falcon_core::target::Target;
 }
 
 /// Imports come from `loader` and from the library that falconc carries.
@@ -23,14 +24,14 @@ pub fn imports(loader: &dyn Loader) -> syntax::Imports<'_> {
     syntax::Imports { files: loader, library: stdlib::LIBRARY }
 }
 
-/// Takes a program from its text to verified IR. Call it inside [`with_large_stack`].
+/// Takes a program from its text to lowered IR. Call it inside [`with_large_stack`].
 pub fn compile(root: SourceFile, loader: &dyn Loader) -> Compilation {
-    falcon_core::compile(root, imports(loader))
+    falcon_core::compile(root, imports(loader), &mut |_, _| ())
 }
 
 /// Compiles a module's functions for a Rust caller. Call it inside [`with_large_stack`].
 pub fn compile_library(root: SourceFile, loader: &dyn Loader, is_optimised: bool) -> Library {
-    falcon_core::compile_library(root, imports(loader), is_optimised)
+    falcon_core::compile_library(root, imports(loader), is_optimised, &mut |_, _| ())
 }
 
 /// Every stage recurses over trees, and the interpreter follows the program's own recursion.

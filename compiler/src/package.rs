@@ -1,6 +1,7 @@
 //! The files around the generated code that make it a crate.
 
-use falcon_core::emit::{Sources, Target, library_name};
+use falcon_core::emit::{Sources, library_name};
+use falcon_core::target::Target;
 use std::hash::{DefaultHasher, Hash, Hasher};
 
 const RUNTIME: &[(&str, &str)] = include!(concat!(env!("OUT_DIR"), "/runtime_files.rs"));

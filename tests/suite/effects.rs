@@ -1,8 +1,10 @@
 //! What the effect summaries say, and what the CPU target makes of them.
 
+use falcon_tests::after_stage;
 use falcon_tests::compile_text;
 use falconc::emit::{self, Target};
 use falconc::ir::{self, Program, StatementKind};
+use falconc::pipeline::Stage;
 
 fn program(body: &str) -> Program {
     let declarations = "Graph g; g.addPointProperty(a, int); g.addPointProperty(b, Point); g.read(argv[1]); int n = 0;";
@@ -16,7 +18,7 @@ fn summary(body: &str) -> String {
 }
 
 fn rust(body: &str) -> String {
-    emit::sources(&program(body), "test.fal", Target::Cpu, &mut Default::default())
+    emit::sources(&after_stage(Stage::Specialise, &program(body), Target::Cpu), "test.fal", &mut Default::default())
         .unwrap()
         .remove(0)
         .1
@@ -109,7 +111,7 @@ fn the_verifier_refuses_broken_ir() {
     let broken = |damage: fn(&mut ir::Block)| {
         let mut program = program("foreach (p In g) n += p.a;");
         program.rewrite_bodies(|_, body| damage(body));
-        ir::verify(&program).err().map(|fault| fault.cause)
+        ir::verify(&program, ir::Barriers::Lowered).err().map(|fault| fault.cause)
     };
     assert_eq!(broken(|_| {}), None);
     assert_eq!(broken(|body| _ = body.remove(0)).as_deref(), Some("`g` is not declared"));

@@ -1,7 +1,8 @@
 //! The generated code of each example. These show that it changed; the other tests show that it is right.
 
-use falcon_tests::{compile, compile_text, emit_file, emit_plain, is_program, programs_in, project, stem};
-use falconc::analysis::cluster::{self, ClusterPlan};
+use falcon_tests::{
+    cluster_plan, compile, compile_text, emit_file, emit_plain, is_program, programs_in, project, stem,
+};
 use falconc::emit::Target;
 
 #[test]
@@ -31,9 +32,9 @@ fn generated_code() {
 #[test]
 fn cluster_plans() {
     for path in programs_in("examples") {
-        let plan = ClusterPlan::of(&compile(&path), &mut Default::default()).unwrap();
+        let plan = cluster_plan(&compile(&path));
         insta::with_settings!({ snapshot_path => "../golden/plans", prepend_module_to_snapshot => false, omit_expression => true }, {
-            insta::assert_snapshot!(stem(&path), cluster::explain(&plan));
+            insta::assert_snapshot!(stem(&path), plan);
         });
     }
 }

@@ -4,10 +4,8 @@ use falcon_tests::graphs::TestGraph;
 use falcon_tests::oracles::{self, column};
 use falcon_tests::runner::{Runner, build_modules, clean, finish, output_of};
 use falcon_tests::stats::{figure, run_with_stats, total};
-use falcon_tests::{compile, compile_text, emit_plain, falconc, project};
-use falconc::analysis::cluster::{self, ClusterPlan};
+use falcon_tests::{cluster_plan, compile, compile_text, emit_plain, falconc, project};
 use falconc::emit::Target;
-use falconc::ir::Program;
 use serde_json::Value;
 use std::fs;
 use std::io::{BufRead, BufReader};
@@ -17,10 +15,6 @@ const THREE: Runner = Runner::Mpi { ranks: 3, threads: 1 };
 
 fn example(runner: Runner, name: &str) -> Command {
     runner.command(&project(&format!("examples/{name}.fal")))
-}
-
-fn plan(program: &Program) -> String {
-    cluster::explain(&ClusterPlan::of(program, &mut Default::default()).unwrap())
 }
 
 /// The words of the plan for one property, from all its lines.
@@ -38,7 +32,7 @@ fn bytes_sent(stats: &Value) -> u64 {
 fn only_what_the_plan_names_travels() {
     let graph = TestGraph::kronecker(11, 8, 1);
     let [sssp, pagerank] =
-        ["sssp_active", "pagerank_pull"].map(|name| plan(&compile(&project(&format!("examples/{name}.fal")))));
+        ["sssp_active", "pagerank_pull"].map(|name| cluster_plan(&compile(&project(&format!("examples/{name}.fal")))));
     assert_eq!(words(&sssp, "cost"), "local; reduce; local; replicate");
     assert_eq!([words(&sssp, "before"), words(&sssp, "active"), words(&pagerank, "next")], ["local; local"; 3]);
 
@@ -94,7 +88,7 @@ fn the_plan_follows_values_through_loops_and_calls() {
     let words = |functions: &str, body: &str| {
         let opening = "int main(int argc, char *argv[]) { g.addPointProperty(a, int); g.read(argv[1]); int n = 0;";
         let source = format!("Graph g; {functions} {opening} {body} return n; }}");
-        words(&plan(&compile_text("test.fal", &source).program.unwrap()), "a")
+        words(&cluster_plan(&compile_text("test.fal", &source).program.unwrap()), "a")
     };
     let (push, pull) =
         ("foreach (p In g) foreach (t In p.outnbrs) t.a++;", "foreach (p In g) foreach (t In p.innbrs) n += t.a;");

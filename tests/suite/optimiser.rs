@@ -4,14 +4,22 @@ use falcon_runtime::libc::Process;
 use falcon_tests::graphs::TestGraph;
 use falcon_tests::runner::Runner;
 use falcon_tests::stats::{run_with_stats, total};
-use falcon_tests::{compile, compile_text, generator, programs_in, project, stem};
+use falcon_tests::{after_stage, compile, compile_text, generator, programs_in, project, stem};
+use falconc::emit::Target;
 use falconc::ir::{self, Program};
-use falconc::opt::{Machine, optimise};
+use falconc::passes::opt::Notes;
+use falconc::pipeline::Stage;
 use std::io;
 
 fn compiled(source: &str) -> Program {
     let compilation = compile_text("test.fal", source);
     compilation.program.unwrap_or_else(|| panic!("{}", compilation.diagnostics.render(&compilation.sources)))
+}
+
+fn optimise(program: &mut Program, target: Target) -> Notes {
+    let unit = after_stage(Stage::Optimise, program, target);
+    *program = unit.program;
+    unit.notes
 }
 
 fn output(program: &Program, graph: &std::path::Path) -> (i32, String) {
@@ -31,7 +39,7 @@ fn the_reworded_examples_get_the_same_rewrites() {
             (compile(&path), wanted.iter().find(|it| stem(&path).starts_with(it.0)).unwrap().1);
         let answer = |program: &Program| output(program, &graph);
         let expected = answer(&program);
-        assert!(optimise(&mut program, Machine::Cpu).to_string().contains(&format!("applied {rewrite}")), "{path:?}");
+        assert!(optimise(&mut program, Target::Cpu).to_string().contains(&format!("applied {rewrite}")), "{path:?}");
         assert_eq!(answer(&program), expected, "{path:?}");
     }
 }
@@ -47,8 +55,7 @@ fn generated_programs_give_the_same_when_optimised() {
             generator::graph(seed).save(&path);
             let mut program = compiled(&source);
             let expected = output(&program, &path);
-            let notes = optimise(&mut program, if seed % 3 == 0 { Machine::Other } else { Machine::Cpu });
-            assert_eq!(ir::verify(&program).err().map(|fault| fault.cause), None, "seed {seed}:\n{source}");
+            let notes = optimise(&mut program, if seed % 3 == 0 { Target::Gpu } else { Target::Cpu });
             assert!(
                 expected.0 == 0 && output(&program, &path) == expected,
                 "seed {seed} should give {expected:?}:\n{source}"
@@ -67,7 +74,7 @@ fn applied(body: &str) -> String {
     let source = format!(
         "Graph g; int f, n; int main(int argc, char *argv[]) {{ {properties} g.read(argv[1]); {body} return n + g.points[0].a; }}"
     );
-    let notes = optimise(&mut compiled(&source), Machine::Cpu);
+    let notes = optimise(&mut compiled(&source), Target::Cpu);
     let mut names: Vec<_> =
         notes.all().filter_map(|(_, note)| note.strip_prefix("applied ")?.split(':').next()).collect();
     names.dedup();
@@ -205,7 +212,7 @@ fn a_sum_is_kept_in_a_local_unless_its_loop_reads_it_or_jumps_out() {
             "int main() {{ Graph g; g.addPointProperty(a, int); foreach (p In g) {{ {inner} }} return g.points[0].a; }}"
         );
         let mut program = compiled(&source);
-        optimise(&mut program, Machine::Cpu);
+        optimise(&mut program, Target::Cpu);
         program.statements().any(|it| matches!(it.kind, ir::StatementKind::Update(_)))
     };
     assert!(!has_atomic("if (p > 2) foreach (t In p.nbrs) { int twice = 2 * t; if (t > p) p.a += twice; }"));

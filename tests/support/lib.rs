@@ -11,6 +11,8 @@ pub mod timing;
 
 use falconc::disk::Disk;
 use falconc::emit::{Sources, Target};
+use falconc::ir::Program;
+use falconc::pipeline::{Pipeline, Stage, Unit};
 use falconc::{Compilation, SourceFile};
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -81,10 +83,22 @@ pub fn library_of(text: &str) -> falconc::Library {
 }
 
 /// Fails the test if the program has errors.
-pub fn compile(path: &Path) -> falconc::ir::Program {
+pub fn compile(path: &Path) -> Program {
     let Compilation { sources, diagnostics, program } =
         compile_text(path.to_str().unwrap(), &fs::read_to_string(path).unwrap());
     program.unwrap_or_else(|| panic!("{}", diagnostics.render(&sources)))
+}
+
+/// Fails the test if a pass of the stage gives an error, or leaves IR that does not verify.
+pub fn after_stage(stage: Stage, lowered: &Program, target: Target) -> Unit {
+    let mut diagnostics = Default::default();
+    let unit = Pipeline::new(&mut diagnostics).run(stage, Unit::new(lowered.clone(), target));
+    unit.unwrap_or_else(|| panic!("{:?} in\n{lowered}", diagnostics.first_error()))
+}
+
+/// What `falconc explain --target mpi -O0` prints.
+pub fn cluster_plan(lowered: &Program) -> String {
+    falconc::analysis::cluster::explain(&after_stage(Stage::Specialise, lowered, Target::Mpi).cluster_plan().unwrap())
 }
 
 /// The generated files, or the diagnostics if the target refuses the program.
@@ -92,11 +106,8 @@ pub fn emit(name: &str, text: &str, target: Target, is_optimised: bool) -> Resul
     let Compilation { sources, mut diagnostics, program } = compile_text(name, text);
     let file_name = Path::new(name).file_name().unwrap().to_str().unwrap();
     let emitted = falconc::with_large_stack(|| {
-        let mut program = program?;
-        if is_optimised {
-            falconc::opt::optimise(&mut program, target.machine());
-        }
-        falconc::emit::sources(&program, file_name, target, &mut diagnostics)
+        let unit = Pipeline::new(&mut diagnostics).finish(program?, target, is_optimised)?;
+        falconc::emit::sources(&unit, file_name, &mut diagnostics)
     });
     emitted.ok_or_else(|| diagnostics.render(&sources))
 }

@@ -1,6 +1,8 @@
 //! Compiling a module's functions for a Rust caller. Each becomes a program of its own.
 
-use crate::{check, emit, ir, lowered, opt};
+use crate::pipeline::{Observer, Pipeline};
+use crate::target::Target;
+use crate::{check, emit, ir};
 use falcon_syntax::ast::Module;
 use falcon_syntax::diagnostic::{Diagnostics, error};
 use falcon_syntax::source::Sources;
@@ -14,20 +16,27 @@ pub struct Library {
     pub code: Option<String>,
 }
 
-pub fn compile_library(root: SourceFile, imports: Imports, is_optimised: bool) -> Library {
+pub fn compile_library(root: SourceFile, imports: Imports, is_optimised: bool, observer: Observer) -> Library {
     let (mut sources, mut diagnostics) = (Sources::default(), Diagnostics::default());
     let file_name = Path::new(&root.name).file_name().unwrap_or_default().to_string_lossy().into_owned();
     let modules = falcon_syntax::parse_program(root, imports, &mut sources, &mut diagnostics);
-    let programs = modules.map(|modules| public_functions(&modules, &sources, &mut diagnostics));
-    let code = programs.filter(|_| !diagnostics.has_errors()).map(|mut programs| {
-        programs.iter_mut().filter(|_| is_optimised).for_each(|it| _ = opt::optimise(it, opt::Machine::Cpu));
-        emit::library(&programs, &file_name)
+    let programs = modules.map(|modules| public_functions(&modules, &sources, &mut diagnostics, observer));
+    let code = programs.filter(|_| !diagnostics.has_errors()).and_then(|programs| {
+        let mut pipeline = Pipeline::new(&mut diagnostics).observed_by(observer);
+        let finish = |program| Some(pipeline.finish(program, Target::Cpu, is_optimised)?.program);
+        let programs: Vec<_> = programs.into_iter().map(finish).collect::<Option<_>>()?;
+        Some(emit::library(&programs, &file_name))
     });
     Library { sources, diagnostics, code }
 }
 
 /// A function that cannot be called from Rust is an error, unless it serves as a helper to another.
-fn public_functions(modules: &[Module], sources: &Sources, diagnostics: &mut Diagnostics) -> Vec<ir::Program> {
+fn public_functions(
+    modules: &[Module],
+    sources: &Sources,
+    diagnostics: &mut Diagnostics,
+    observer: Observer,
+) -> Vec<ir::Program> {
     let root = modules.last().expect("there is a root");
     let mut helpers = check::check(modules, None, sources, &mut Diagnostics::default()).callees;
     let mut attempts = Vec::new();
@@ -36,7 +45,9 @@ fn public_functions(modules: &[Module], sources: &Sources, diagnostics: &mut Dia
         let check::Outcome { program, mut callees } = check::check(modules, Some(function), sources, &mut found);
         callees.remove(&function.name.span);
         helpers.extend(callees);
-        attempts.push((&function.name, program.and_then(|program| lowered(program, sources, &mut found)), found));
+        let lowered =
+            program.and_then(|program| Pipeline::new(&mut found).observed_by(observer).lower(program, sources));
+        attempts.push((&function.name, lowered, found));
     }
     let mut programs = Vec::new();
     for (name, program, found) in attempts {

@@ -65,6 +65,9 @@ pub struct Input {
     /// How errors and warnings are written to standard error
     #[arg(long, value_enum, value_name = "FORMAT", default_value = "human")]
     pub message_format: MessageFormat,
+    /// Print the intermediate representation after this pass, or after `all`
+    #[arg(long, value_name = "PASS", value_parser = super::dump::pass_names(), hide_possible_values = true)]
+    pub dump_after: Option<String>,
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]

@@ -1,7 +1,8 @@
 //! `falconc run`.
 
 use super::arguments::{Run, Target};
-use super::{Outcome, cache, cannot, compile, compiled_target, misused, mpi};
+use super::compile::{Stream, compile};
+use super::{Outcome, cache, cannot, compiled_target, misused, mpi};
 use falconc::diagnostic::Diagnostics;
 use falconc::interp;
 use std::io;
@@ -14,7 +15,7 @@ pub fn run(Run { input, threads, ranks, undirected, check_races, arguments }: Ru
     if check_races && input.target != Target::Interp {
         misused("races are found by the interpreter; add `--target interp`");
     }
-    let compiled = compile(&input)?;
+    let compiled = compile(&input, Stream::Error)?;
     let given = arguments.iter().map(|it| it.as_encoded_bytes().to_vec());
     let argv: Vec<_> = [compiled.stem.clone().into_bytes()].into_iter().chain(given).collect();
     if input.target == Target::Interp {

@@ -11,6 +11,7 @@ mod statements;
 
 use crate::diagnostic::Diagnostics;
 use crate::ir::*;
+use crate::passes::mutation::{self, Linking};
 use crate::source::Sources;
 use collections::Handle;
 use falcon_runtime::graph::Graph as Structure;
@@ -43,7 +44,9 @@ fn execute(
     watched: Option<&Sources>,
     races: &mut Diagnostics,
 ) -> i32 {
-    let program = &*without_mutation(program, Linking::InParallel, &mut Default::default());
+    let program = &mut program.clone();
+    mutation::lower(program, Linking::InParallel, &mut Default::default());
+    let program = &*program;
     let mut machine = Machine { watch: watched.map(Watch::new), ..Machine::new(program, process) };
     let status = stop::catch(|| {
         let arguments = [arguments.len() as u64, heap::arguments(arguments).0];

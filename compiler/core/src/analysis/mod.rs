@@ -3,6 +3,7 @@
 pub mod cluster;
 mod effects;
 mod explain;
+pub mod graph_changes;
 mod needs;
 pub mod races;
 mod residence;

@@ -20,8 +20,8 @@ pub enum Transfer {
 
 #[derive(Default)]
 pub struct Residence {
-    before: HashMap<*const Statement, Vec<Transfer>>,
-    direct: HashSet<*const Statement>,
+    before: HashMap<StatementId, Vec<Transfer>>,
+    direct: HashSet<StatementId>,
 }
 
 /// What may be so at one point of the host code.
@@ -118,12 +118,12 @@ impl Residence {
     }
 
     pub fn before(&self, statement: &Statement) -> &[Transfer] {
-        self.before.get(&std::ptr::from_ref(statement)).map_or(&[], Vec::as_slice)
+        self.before.get(&statement.id).map_or(&[], Vec::as_slice)
     }
 
     /// Whether the host has all the columns that the statement uses, so that it can reach them directly.
     pub fn is_direct(&self, statement: &Statement) -> bool {
-        self.direct.contains(&std::ptr::from_ref(statement))
+        self.direct.contains(&statement.id)
     }
 
     fn block(&mut self, program: &Program, block: &Block, state: &mut State) {
@@ -157,7 +157,7 @@ impl Residence {
                 };
                 used[0].retain(is_outside);
                 transfers.extend(state.transfers(used, program.reachable(whole).any(is_observable)));
-                self.direct.insert(statement);
+                self.direct.insert(statement.id);
                 state.include(program, whole);
             } else {
                 let finds = statement.exprs().into_iter().flat_map(Expr::nodes).filter_map(Expr::searched_set);
@@ -173,7 +173,7 @@ impl Residence {
                 }
                 state.include(program, whole);
             }
-            self.before.insert(statement, transfers);
+            self.before.insert(statement.id, transfers);
         }
     }
 }

@@ -7,9 +7,9 @@ use super::Effects;
 use crate::ir::*;
 use std::collections::BTreeSet;
 
-pub struct FixedPoint<'a> {
+pub struct FixedPoint {
     /// The `if` that leaves the loop when `flag == value` is `is_equal`.
-    pub exit: &'a Statement,
+    pub exit: StatementId,
     pub flag: ColumnId,
     pub is_equal: bool,
     pub value: Expr,
@@ -39,7 +39,7 @@ fn as_test(test: &Expr) -> Option<(ColumnId, bool, Expr)> {
     }
 }
 
-pub fn fixed_point<'a>(program: &Program, label: LabelId, body: &'a Block) -> Option<FixedPoint<'a>> {
+pub fn fixed_point(program: &Program, label: LabelId, body: &Block) -> Option<FixedPoint> {
     let kernels: Vec<_> = body
         .iter()
         .filter_map(Statement::as_loop)
@@ -75,7 +75,7 @@ pub fn fixed_point<'a>(program: &Program, label: LabelId, body: &'a Block) -> Op
                     && matches!(then[..], [Statement { kind: StatementKind::Break(target), .. }] if target == label))
                 .then_some(())?;
                 if let Some(found) = as_test(test).filter(|found| exit.is_none() && is_from_device(found.0)) {
-                    exit = Some((statement, found));
+                    exit = Some((statement.id, found));
                     continue;
                 }
                 true

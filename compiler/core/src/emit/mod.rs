@@ -1,58 +1,46 @@
-//! From the IR to a Rust crate. [`rust`] writes all serial code; each target adds its kernels.
+//! From the IR to the sources of a Rust crate.
+//!
+//! `host` writes the types, the functions and the serial code, and reaches the target only through its `Backend` trait.
+//! `cpu`, `gpu` and `mpi` implement that trait, and know nothing of each other. This file stacks them for each target.
 
 mod cpu;
 mod gpu;
+mod host;
 mod mpi;
-mod rust;
 
-pub use rust::library_name;
+pub use host::library_name;
 
+use crate::analysis::Needs;
 use crate::analysis::cluster::ClusterPlan;
-use crate::ir::{Linking, Program, without_mutation};
-use crate::opt::Machine;
+use crate::ir::Program;
+use crate::pipeline::Unit;
 use falcon_syntax::diagnostic::Diagnostics;
-use std::borrow::Cow;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Target {
-    Cpu,
-    Gpu,
-    Mpi,
-    MpiGpu,
-}
-
-impl Target {
-    pub fn has_devices(self) -> bool {
-        matches!(self, Self::Gpu | Self::MpiGpu)
-    }
-
-    pub fn machine(self) -> Machine {
-        if self == Self::Cpu { Machine::Cpu } else { Machine::Other }
-    }
-
-    pub fn has_ranks(self) -> bool {
-        matches!(self, Self::Mpi | Self::MpiGpu)
-    }
-}
+use host::SharedBackend;
+use std::rc::Rc;
 
 /// The files under a generated crate's `src`, each as its path there and its text.
 pub type Sources = Vec<(String, String)>;
 
-/// None if the target cannot run the program; `diagnostics` then say why.
-pub fn sources(program: &Program, source_name: &str, target: Target, diagnostics: &mut Diagnostics) -> Option<Sources> {
-    let cluster = if target.has_ranks() { Some(ClusterPlan::of(program, diagnostics)?) } else { None };
-    let program = match &cluster {
-        Some(plan) => Cow::Borrowed(&plan.program),
-        None => without_mutation(program, Linking::InParallel, diagnostics),
+/// For a unit that has been through the whole pipeline. None if its target cannot run it; `diagnostics` then say why.
+pub fn sources(unit: &Unit, source_name: &str, diagnostics: &mut Diagnostics) -> Option<Sources> {
+    let (program, cluster) = (&unit.program, unit.cluster_plan());
+    let devices = match &unit.on_devices {
+        Some(legalised) => Some(gpu::Plan::of(program, legalised, cluster.as_ref(), diagnostics)?),
+        None => None,
     };
-    let program = &*program;
-    let gpu = if target.has_devices() { Some(gpu::Plan::of(program, cluster.as_ref(), diagnostics)?) } else { None };
-    let main = ("main.rs".to_owned(), rust::main_file(program, source_name, gpu.as_ref(), cluster.as_ref()));
-    Some([main].into_iter().chain(gpu.iter().flat_map(gpu::Plan::shaders)).collect())
+    let mut backend: SharedBackend = Rc::new(cpu::Cpu);
+    if let Some(plan) = &devices {
+        backend = Rc::new(gpu::Gpu::on(backend, plan));
+    }
+    if let Some(plan) = &cluster {
+        backend = Rc::new(mpi::Mpi::on(backend, plan, unit.target));
+    }
+    let needs = Needs::of(program, cluster.as_ref().map(ClusterPlan::homes).unwrap_or_default());
+    let main = ("main.rs".to_owned(), host::main_file(program, source_name, needs, backend));
+    Some([main].into_iter().chain(devices.iter().flat_map(gpu::Plan::shaders)).collect())
 }
 
-/// The one source of a library for the CPU, from the programs of [`crate::compile_library`].
+/// The one source of a library for the CPU, from the programs of its functions.
 pub fn library(programs: &[Program], source_name: &str) -> String {
-    let lowered = |program| without_mutation(program, Linking::InParallel, &mut Diagnostics::default()).into_owned();
-    rust::library_file(&Vec::from_iter(programs.iter().map(lowered)), source_name)
+    host::library_file(programs, source_name, Rc::new(cpu::Cpu))
 }

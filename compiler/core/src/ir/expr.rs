@@ -149,6 +149,12 @@ impl Family {
     }
 }
 
+/// The state of a point or edge that the current kernel has deleted. Loops still visit it.
+pub const DYING: i64 = 1;
+
+/// The state of one that was deleted before the current kernel began.
+pub const GONE: i64 = 2;
+
 /// The operands are valid points or edges of the graph.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Query {

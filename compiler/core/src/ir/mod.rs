@@ -9,8 +9,6 @@ pub mod build;
 mod export;
 mod expr;
 mod listing;
-mod lower;
-mod mutation;
 mod print;
 mod statement;
 mod types;
@@ -19,15 +17,14 @@ mod visit;
 
 pub use export::{Export, Port, PortKind};
 pub use expr::*;
-pub use lower::{lower, prepare_after_loading, simplify_locals, tidy};
-pub use mutation::{Linking, without_mutation};
 pub use statement::*;
 pub use types::*;
-pub use verify::verify;
+pub use verify::{Barriers, verify};
 pub use visit::*;
 
 use falcon_syntax::source::Span;
 use la_arena::{Arena, Idx};
+use std::collections::HashSet;
 
 pub type StructId = Idx<Struct>;
 pub type GraphId = Idx<Graph>;
@@ -51,6 +48,8 @@ pub struct Program {
     /// Set if the entry is no `main`, but is called from Rust.
     pub export: Option<Export>,
     sites: Vec<(Span, String)>,
+    /// The highest that has been given out.
+    last_statement: StatementId,
 }
 
 #[derive(Clone, Default)]
@@ -198,6 +197,19 @@ impl PartialEq for Site {
 impl Program {
     pub fn entry(&self) -> FunctionId {
         self.live[0]
+    }
+
+    /// Gives an id of its own to each statement that is new, or is a copy of an earlier one. The others keep theirs.
+    pub fn number_statements(&mut self) {
+        let mut seen = HashSet::from([StatementId::default()]);
+        for &function in &self.live {
+            rewrite(&mut self.functions[function].body, &mut |statement| {
+                if !seen.insert(statement.id) {
+                    self.last_statement = self.last_statement.next();
+                    statement.id = self.last_statement;
+                }
+            });
+        }
     }
 
     pub fn add_site(&mut self, span: Span, location: String) -> Site {

@@ -1,12 +1,23 @@
 //! Statements.
 
-use super::{Binary, ColumnId, Expr, Family, FunctionId, GraphId, LabelId, LocalId, Place, Resource, Site};
+use super::{Binary, ColumnId, Expr, Family, FunctionId, GraphId, LabelId, LocalId, Op, Place, Query, Resource, Site};
 
 /// What a block declares lasts until its end.
 pub type Block = Vec<Statement>;
 
+/// What plans know a statement by. A new statement has the default until the pipeline numbers it, after its pass.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub struct StatementId(u32);
+
+impl StatementId {
+    pub(super) fn next(self) -> Self {
+        Self(self.0 + 1)
+    }
+}
+
 #[derive(Clone, Debug)]
 pub struct Statement {
+    pub id: StatementId,
     pub kind: StatementKind,
     pub site: Site,
 }
@@ -146,7 +157,7 @@ pub enum Action {
     /// Merges the sets of two points; the result says whether they were apart.
     Union(ColumnId),
     Graph(GraphId, GraphAction),
-    /// No back end sees one: see [`super::without_mutation`].
+    /// No back end sees one: the `mutation` pass lowers them.
     Mutate(GraphId, Mutation),
     Column(ColumnId, ColumnAction),
     Library(Library),
@@ -276,7 +287,7 @@ pub enum Library {
 
 impl Statement {
     pub fn new(kind: StatementKind, site: Site) -> Self {
-        Self { kind, site }
+        Self { id: StatementId::default(), kind, site }
     }
 
     pub fn act(action: Action, arguments: impl Into<Vec<Expr>>, result: Option<LocalId>, site: Site) -> Self {
@@ -357,5 +368,23 @@ impl Statement {
             _ => [None, None],
         };
         declared.into_iter().flatten()
+    }
+
+    /// What it needs of graphs besides their out-edges.
+    pub fn derived_needs(&self) -> Vec<(GraphId, Derived)> {
+        let of_loop = self.as_loop().and_then(|each| match (each.source, each.companion) {
+            (Source::Neighbours(graph, Direction::In | Direction::Both), None) => Some((graph, Derived::InNeighbours)),
+            (Source::Neighbours(graph, Direction::In), Some(_)) => Some((graph, Derived::InEdges)),
+            (Source::Neighbours(graph, Direction::Both), Some(_)) => Some((graph, Derived::InEdgesIfDirected)),
+            (Source::Adjacent { graph, of_source: true, .. }, _) => Some((graph, Derived::Sources)),
+            _ => None,
+        });
+        let of_queries = self.exprs().into_iter().flat_map(Expr::nodes).filter_map(|node| match node.as_apply()?.0 {
+            Op::Graph(graph, Query::OutDegree) => Some((graph, Derived::OutDegrees)),
+            Op::Graph(graph, Query::InDegree) => Some((graph, Derived::InNeighbours)),
+            Op::Graph(graph, Query::Source) => Some((graph, Derived::Sources)),
+            _ => None,
+        });
+        of_queries.chain(of_loop).collect()
     }
 }

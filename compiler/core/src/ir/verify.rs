@@ -1,10 +1,18 @@
 //! Checks what the back ends take for granted: types, scopes, and what may stand in a kernel.
 
 use super::*;
+use std::collections::HashSet;
 
 pub struct Fault {
     pub cause: String,
     pub site: Site,
+}
+
+/// Whether kernels may still contain barriers.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Barriers {
+    Allowed,
+    Lowered,
 }
 
 type Verdict = Result<(), String>;
@@ -26,20 +34,30 @@ enum Name {
 struct Verifier<'a> {
     program: &'a Program,
     function: &'a Function,
-    is_entry: bool,
+    barriers: Barriers,
+    /// The resources that the function declares. None for the entry, which must declare all that it uses.
+    declared: Option<HashSet<Resource>>,
+    ids: &'a mut HashSet<StatementId>,
     scope: Vec<Name>,
     parallel: bool,
 }
 
-pub fn verify(program: &Program) -> Result<(), Fault> {
+pub fn verify(program: &Program, barriers: Barriers) -> Result<(), Fault> {
+    let mut ids = HashSet::from([StatementId::default()]);
     program.live.iter().try_for_each(|&id| {
         let function = &program.functions[id];
         let scope = function.parameters.iter().map(|parameter| match *parameter {
             Parameter::Value(local) => Name::Local(local),
             Parameter::Collection(id) => Name::Resource(Resource::Collection(id)),
         });
-        let (is_entry, parallel) = (id == program.entry(), function.in_parallel);
-        Verifier { program, function, is_entry, scope: scope.collect(), parallel }.block(&function.body, &[])?;
+        let declarations = statements(&function.body).filter_map(|statement| match statement.kind {
+            StatementKind::Declare(resource) => Some(resource),
+            _ => None,
+        });
+        let declared = (id != program.entry()).then(|| declarations.collect());
+        let (scope, parallel) = (scope.collect(), function.in_parallel);
+        Verifier { program, function, barriers, declared, ids: &mut ids, scope, parallel }
+            .block(&function.body, &[])?;
         let returns = function.returns.is_none() || !falls_through(&function.body);
         require(returns, || "the function can end without a result".to_owned())
             .map_err(|cause| Fault { cause, site: function.site })
@@ -51,7 +69,9 @@ impl Verifier<'_> {
         let outer = self.scope.len();
         self.scope.extend(opening);
         for statement in block {
-            self.statement(statement).map_err(|cause| Fault { cause, site: statement.site })?;
+            require(self.ids.insert(statement.id), || "a statement has no id of its own".to_owned())
+                .and_then(|()| self.statement(statement))
+                .map_err(|cause| Fault { cause, site: statement.site })?;
             let declared = statement.declared_locals().map(Name::Local);
             match &statement.kind {
                 StatementKind::ForEach(each) => {
@@ -98,9 +118,12 @@ impl Verifier<'_> {
         for (resource, reshaped) in statement.resources(self.program) {
             let name = self.program.resource_name(resource);
             // Another function's resources are its callers' concern.
-            let is_own = self.is_entry || declares(&self.function.body, resource);
+            let is_own = self.declared.as_ref().is_none_or(|declared| declared.contains(&resource));
             require(!is_own || self.scope.contains(&Name::Resource(resource)), || format!("`{name}` is not declared"))?;
-            let is_safe = !(reshaped && self.parallel) || statement.as_mutation().is_some();
+            // Lowering turns a loop that only sorts edges into one serial statement, and refuses any other.
+            let awaits_lowering = self.barriers == Barriers::Allowed
+                && matches!(statement.as_action(), Some((Action::Graph(_, GraphAction::SortEdges), _)));
+            let is_safe = !(reshaped && self.parallel) || statement.as_mutation().is_some() || awaits_lowering;
             require(is_safe, || format!("`{name}` is reshaped in a kernel"))?;
         }
         if let Some(local) = statement.assigned_local() {
@@ -164,7 +187,9 @@ impl Verifier<'_> {
                     && !self.scope.contains(&Name::Boundary),
                 || "a wrong `return`".to_owned(),
             ),
-            StatementKind::Barrier => Err("a barrier was not lowered".to_owned()),
+            StatementKind::Barrier => {
+                require(self.barriers == Barriers::Allowed && self.parallel, || "a barrier was not lowered".to_owned())
+            }
             _ => Ok(()),
         }
     }

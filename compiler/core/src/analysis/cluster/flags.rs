@@ -3,7 +3,6 @@
 //! A stale mirror can change where its owner would not. So mirrors raise nothing, and an owner raises the flag if
 //! their values change it.
 
-use super::Share;
 use crate::ir::*;
 use std::collections::BTreeMap;
 
@@ -49,34 +48,4 @@ pub(super) fn raised_by(program: &Program, body: &Block) -> BTreeMap<LocalId, Fl
         .filter_map(raised)
         .filter(|it| exact_uses(program, body, it.0) == 1)
         .collect()
-}
-
-/// Lets only updates of a rank's own points raise the flags that owners settle.
-pub(super) fn leave_to_owners(program: &mut Program, shares: &BTreeMap<LocalId, Share>) {
-    program.rewrite_bodies(|program, body| {
-        rewrite(body, &mut |statement| {
-            let StatementKind::ForEach(kernel) = &mut statement.kind else { return };
-            let Some(share) = shares.get(&kernel.item) else { return };
-            rewrite_blocks(&mut kernel.body, &mut |block| {
-                for position in 1..block.len() {
-                    let Some(Place::Column { column, element: Some(point), .. }) =
-                        block[position - 1].target().cloned()
-                    else {
-                        continue;
-                    };
-                    if let (Some(_), Domain::Points(graph)) =
-                        (share.columns[&column].flag, program.columns[column].domain)
-                        && let StatementKind::If(test, ..) = &mut block[position].kind
-                    {
-                        let [first, end] = [Query::FirstOwned, Query::EndOfOwned]
-                            .map(|it| Expr::pure(Op::Graph(graph, it), [], Scalar::I32));
-                        let index = point.cast(Scalar::I32);
-                        *test = test
-                            .clone()
-                            .and(index.clone().compare(Comparison::Ge, first).and(index.compare(Comparison::Lt, end)));
-                    }
-                }
-            });
-        });
-    });
 }

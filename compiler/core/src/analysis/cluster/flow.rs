@@ -23,7 +23,7 @@ pub enum Exchange {
 
 #[derive(Default)]
 pub(super) struct Placement {
-    pub before: HashMap<*const Statement, Vec<Exchange>>,
+    pub before: HashMap<StatementId, Vec<Exchange>>,
     pub before_round: BTreeMap<LocalId, Vec<Exchange>>,
     /// For a kernel and a column: the lines before which its mirrors' updates go to the owners.
     pub reduced_at: BTreeMap<(LocalId, ColumnId), BTreeSet<String>>,
@@ -60,8 +60,8 @@ enum Junction {
     Entry(FunctionId),
     Exit(FunctionId),
     /// The start and the end of a loop or block.
-    Head(*const Statement),
-    Tail(*const Statement),
+    Head(StatementId),
+    Tail(StatementId),
 }
 
 struct Flow<'a> {
@@ -291,13 +291,13 @@ impl<'a> Flow<'a> {
                 gathered.into_iter().for_each(|column| step.need(column, Reach::ALL));
                 step.serial(statement);
             });
-            self.placement.before.insert(statement, exchanges);
+            self.placement.before.insert(statement.id, exchanges);
             self.control(function, statement, state);
         }
     }
 
     fn control(&mut self, function: FunctionId, statement: &'a Statement, state: &mut State) {
-        let (head, tail) = (Junction::Head(statement), Junction::Tail(statement));
+        let (head, tail) = (Junction::Head(statement.id), Junction::Tail(statement.id));
         match &statement.kind {
             StatementKind::If(_, then, otherwise) => {
                 let mut other = state.clone();
@@ -338,7 +338,7 @@ impl<'a> Flow<'a> {
                     .rfind(|open| open.label() == Some(*label))
                     .expect("the verifier has checked the label");
                 let is_break = matches!(statement.kind, StatementKind::Break(_));
-                self.meet(if is_break { Junction::Tail(target) } else { Junction::Head(target) }, &state.take());
+                self.meet(if is_break { Junction::Tail(target.id) } else { Junction::Head(target.id) }, &state.take());
             }
             StatementKind::Return(_) => _ = self.meet(Junction::Exit(function), &state.take()),
             StatementKind::Do { action: Action::Library(Library::Exit | Library::Fail), .. } => *state = None,

@@ -23,43 +23,28 @@ use crate::ir::*;
 use falcon_syntax::diagnostic::Diagnostics;
 use std::collections::BTreeMap;
 
-pub struct ClusterPlan {
-    /// The program that the plan is for. Its mirrors raise no flags that their owners will raise.
-    pub program: Program,
-    /// By the kernel's item.
-    shares: BTreeMap<LocalId, Share>,
+/// How ranks share each kernel, by the kernel's item.
+pub type Shares = BTreeMap<LocalId, Share>;
+
+/// Also reports the kernels that cannot run on a cluster.
+pub fn share_kernels(program: &Program, diagnostics: &mut Diagnostics) -> Shares {
+    refusals::check(program, diagnostics);
+    program.kernels().map(|(kernel, _)| (kernel.item, Share::of(program, kernel, diagnostics))).collect()
+}
+
+pub struct ClusterPlan<'p> {
+    pub program: &'p Program,
+    shares: &'p Shares,
     placement: flow::Placement,
 }
 
-impl ClusterPlan {
-    /// None if a kernel cannot run on a cluster.
-    pub fn of(program: &Program, diagnostics: &mut Diagnostics) -> Option<Self> {
-        let program = &*without_mutation(program, Linking::Serially, diagnostics);
-        refusals::check(program, diagnostics);
-        let shares: BTreeMap<_, _> =
-            program.kernels().map(|(kernel, _)| (kernel.item, Share::of(program, kernel, diagnostics))).collect();
-        if diagnostics.has_errors() {
-            return None;
-        }
-        let mut program = program.clone();
-        flags::leave_to_owners(&mut program, &shares);
-        let reaches = shares
-            .values()
-            .flat_map(|share| &share.columns)
-            .flat_map(|(&column, used)| [(column, used.needed()), (column, used.written)]);
-        let mirrors = reaches.filter_map(|(column, reach)| match program.columns[column].domain {
-            domain @ Domain::Points(graph) if reach != Reach::OWN && !reach.anywhere => {
-                Some((graph, Derived::Mirrors(reach.direction(domain))))
-            }
-            _ => None,
-        });
-        let mirrors = mirrors.collect();
-        prepare_after_loading(&mut program, mirrors);
-        let placement = flow::place(&program, &shares);
-        Some(Self { program, shares, placement })
+impl<'p> ClusterPlan<'p> {
+    /// Both come from the `distribute` pass.
+    pub fn of(program: &'p Program, shares: &'p Shares) -> Self {
+        Self { program, shares, placement: flow::place(program, shares) }
     }
 
-    pub fn share(&self, kernel: &ForEach) -> &Share {
+    pub fn share(&self, kernel: &ForEach) -> &'p Share {
         &self.shares[&kernel.item]
     }
 
@@ -70,7 +55,7 @@ impl ClusterPlan {
 
     /// For what serial code reads and writes in this statement of [`Self::program`].
     pub fn before(&self, statement: &Statement) -> &[Exchange] {
-        self.placement.before.get(&std::ptr::from_ref(statement)).map_or(&[], Vec::as_slice)
+        self.placement.before.get(&statement.id).map_or(&[], Vec::as_slice)
     }
 
     /// For the kernel's body, in each round if it is a worklist.

@@ -1,217 +1,130 @@
-//! Kernels on rayon. Each becomes a closure over a chunk of its items, which starts by taking the cheapest
-//! handle on each shared thing that the kernel's effects allow.
+//! The CPU target: columns are arrays in one memory, and kernels run on rayon. The other targets build on it.
 
+mod chunk;
 mod hubs;
+mod kernels;
 mod prefetch;
 mod schedule;
 
-pub use schedule::direction_name;
-
-use super::rust::{Writer, operators};
-use crate::analysis::{CollectionUse, Effects, spread_loops};
+use super::host::{ActionCall, Backend, MethodCall, Part, Writer, operators};
 use crate::ir::*;
 use proc_macro2::{Ident, TokenStream};
 use quote::quote;
-use std::collections::{BTreeMap, BTreeSet};
 
-#[derive(Clone, Copy, PartialEq)]
-enum Mode {
-    /// A variable that the kernel only reads is read once.
-    Copied,
-    Flag,
-    Partial,
-    /// A slice, whose elements each have one writer or several.
-    Slice {
-        exclusive: bool,
-    },
-}
+pub struct Cpu;
 
-/// What the names of shared things stand for inside one kernel.
-#[derive(Default)]
-pub struct KernelScope {
-    columns: BTreeMap<ColumnId, Mode>,
-    handles: Vec<(Expr, Ident)>,
-    /// The iterations' own Collections, which one chunk allocates once.
-    reused: BTreeSet<CollectionId>,
-    /// See [`prefetch::streamed_loops`].
-    streamed: Vec<LocalId>,
-    /// Set in the form of the kernel for hubs, outside its pieces.
-    hub: Option<std::rc::Rc<hubs::Hub>>,
-}
-
-impl KernelScope {
-    fn has(&self, column: ColumnId, mode: Mode) -> bool {
-        self.columns.get(&column) == Some(&mode)
+#[deny(clippy::missing_trait_methods)]
+impl<'p> Backend<'p> for Cpu {
+    fn below(&self) -> &dyn Backend<'p> {
+        unreachable!("the CPU's back end overrides every method")
     }
 
-    pub fn is_copied(&self, column: ColumnId) -> bool {
-        self.has(column, Mode::Copied)
+    fn runner(&self) -> TokenStream {
+        quote!(cpu::run)
     }
 
-    pub fn is_flag(&self, column: ColumnId) -> bool {
-        self.has(column, Mode::Flag)
+    fn struct_support(&self, _: &Ident, _: &TokenStream) -> TokenStream {
+        TokenStream::new()
     }
 
-    pub fn is_partial(&self, column: ColumnId) -> bool {
-        self.has(column, Mode::Partial)
+    fn closing_items(&self, _: &Writer<'p>) -> Vec<TokenStream> {
+        Vec::new()
     }
 
-    pub fn is_exclusive(&self, column: ColumnId) -> bool {
-        self.has(column, Mode::Slice { exclusive: true })
-    }
-
-    pub fn is_slice(&self, resource: Resource) -> bool {
-        matches!(resource, Resource::Column(column) if matches!(self.columns.get(&column), Some(Mode::Slice { .. })))
-    }
-
-    pub fn is_reused(&self, collection: CollectionId) -> bool {
-        self.reused.contains(&collection)
-    }
-
-    pub fn handle(&self, collection: &Expr) -> Option<&Ident> {
-        self.handles.iter().find(|handle| handle.0 == *collection).map(|handle| &handle.1)
-    }
-}
-
-/// Whether a loop or a call needs to know which Collection this is, which a handle cannot tell.
-fn needs_identity(body: &Block, collection: &Expr) -> bool {
-    let compared = expressions(body)
-        .filter_map(Expr::as_apply)
-        .filter(|(op, _)| matches!(op, Op::Collection(CollectionQuery::Address | CollectionQuery::Same)));
-    let passed =
-        statements(body).filter_map(Statement::as_action).filter(|(action, _)| matches!(action, Action::Call(_)));
-    compared.map(|it| it.1).chain(passed.map(|it| it.1)).any(|operands| operands.contains(collection))
-}
-
-impl Writer<'_> {
-    pub(in crate::emit) fn cpu_kernel(&mut self, kernel: &ForEach, site: Site) -> TokenStream {
-        let effects = Effects::of(self.program, kernel);
-        let is_whole = kernel.is_whole();
-        let spread = spread_loops(self.program, kernel, &effects).filter(|_| is_whole && !effects.hidden);
-        let spread = spread.filter(|spread| schedule::edge_bound(kernel) == Some(spread.0));
-        let (function, arguments) = self.launch(kernel, spread.is_some(), site);
-        let depth = self.names.depth();
-        let chunk = self.names.value("chunk");
-        let (mut opening, mut scope) = self.open_chunk(kernel, &kernel.body, &effects, &[]);
-        opening.extend(self.local_collections(kernel, &mut scope));
-        scope.streamed = if effects.hidden { Vec::new() } else { prefetch::streamed_loops(kernel) };
-        self.kernel = Some(scope);
-        let ahead = (!effects.hidden).then(|| self.looking_ahead(kernel, &chunk)).flatten();
-        let (first, items) = ahead.unwrap_or((TokenStream::new(), quote!(#chunk)));
-        opening.extend(first);
-        let body = self.for_loop(kernel, items);
-        self.kernel = None;
-        self.names.release(depth);
-        let hub =
-            spread.map(|(_, loops)| self.hub_closure(hubs::Hub { kernel: kernel.clone(), effects, loops })).into_iter();
-        quote!(cpu::#function(#arguments, |#chunk| { #opening #body } #(, #hub)*);)
-    }
-
-    /// The handles for `block`, a part of the kernel. Several threads write one element of the `contended` columns.
-    fn open_chunk(
-        &mut self,
-        kernel: &ForEach,
-        block: &Block,
-        effects: &Effects,
-        contended: &[ColumnId],
-    ) -> (TokenStream, KernelScope) {
-        let (mut opening, mut scope) = (TokenStream::new(), KernelScope::default());
-        // A function that is not inlined takes the shared things themselves.
-        if !effects.hidden {
-            for resource in self.needs.free(self.program, block).into_keys() {
-                opening.extend(self.rebind(resource, effects, &mut scope));
-            }
-            for used in &effects.within(self.program, block).collections {
-                opening.extend(self.collection_handle(kernel, used, effects, &mut scope));
-            }
+    fn column_type(&self, column: &Column, reshapes: bool) -> TokenStream {
+        let scalar = operators::scalar_type(column.scalar);
+        match (column.is_scalar(), reshapes) {
+            (true, _) => quote!(Shared<#scalar>),
+            (false, true) => quote!(Column<#scalar>),
+            (false, false) => quote!(Cells<#scalar>),
         }
-        let slices = scope
-            .columns
-            .iter_mut()
-            .filter(|(column, mode)| contended.contains(column) && matches!(mode, Mode::Slice { .. }));
-        slices.for_each(|(_, mode)| *mode = Mode::Slice { exclusive: false });
-        (opening, scope)
     }
 
-    /// Held in locals, slices and values stay in registers across atomic operations.
-    fn rebind(&self, resource: Resource, effects: &Effects, scope: &mut KernelScope) -> Option<TokenStream> {
-        let (name, shared) = (self.resource(resource), self.shared(resource));
-        let id = match resource {
-            Resource::Graph(_) => return Some(quote!(let #name = #name.view();)),
-            Resource::Collection(_) => return None,
-            Resource::Column(id) if self.asks_owners(id) => return None,
-            Resource::Column(id) => id,
-        };
-        let column = &self.program.columns[id];
-        let (mode, binding) = if !column.is_scalar() {
-            (Mode::Slice { exclusive: effects.is_exclusive(id) }, quote!(let #name = &#name[..];))
-        } else if !effects.writes(id) {
-            (Mode::Copied, quote!(let #name = #name.get();))
-        } else if let Some(word) = effects.flag(id) {
-            let value = operators::constant(column.scalar, word, true);
-            (Mode::Flag, quote!(let mut #name = Flag::new(#shared, #value);))
-        } else {
-            let operator = effects.reduction(id)?;
-            let identity = operators::constant(column.scalar, arithmetic::identity(operator, column.scalar)?, true);
-            let combine = operators::binary(operator, column.scalar, quote!(a), quote!(b), None);
-            (Mode::Partial, quote!(let mut #name = Partial::new(#shared, #identity, |a, b| #combine);))
-        };
-        scope.columns.insert(id, mode);
-        Some(binding)
+    fn new_column(&self, writer: &Writer<'p>, column: ColumnId) -> TokenStream {
+        writer.zeroed(column)
     }
 
-    fn collection_handle(
-        &mut self,
-        kernel: &ForEach,
-        used: &CollectionUse,
-        effects: &Effects,
-        scope: &mut KernelScope,
-    ) -> Option<TokenStream> {
-        let collection = &used.collection;
-        let is_alias =
-            |it: &Expr| !matches!(it.kind, ExprKind::Collection(id) if !self.program.collections[id].is_parameter);
-        let mut aliases = effects.collections.iter().filter(|other| {
-            other.collection != *collection
-                && other.collection.ty == collection.ty
-                && (is_alias(collection) || is_alias(&other.collection))
-        });
-        let method = match used {
-            _ if needs_identity(&kernel.body, collection) || self.asks_keepers(collection) => return None,
-            CollectionUse { adds: true, .. } if aliases.all(|other| !other.reads && !other.changes) => quote!(adder),
-            CollectionUse { adds: false, changes: false, .. } if aliases.all(|other| !other.adds && !other.changes) => {
-                quote!(reader)
-            }
-            _ => return None,
-        };
-        let source = self.collection(collection.as_pointee().map_or(Some(collection), |pointer| {
-            pointer
-                .as_local()
-                .filter(|local| !locals_declared(&kernel.body).contains(local) && *local != kernel.item)
-                .map(|_| collection)
-        })?);
-        let (name, binding) = match collection.resource() {
-            Some(resource) => (self.resource(resource).clone(), None),
-            None => {
-                let name = self.names.value("pointee");
-                (name.clone(), Some(quote!(let #name = #source;)))
-            }
-        };
-        scope.handles.push((collection.clone(), name.clone()));
-        Some(quote!(#binding let #name = #name.#method();))
+    fn declare(&self, writer: &mut Writer<'p>, resource: Resource) -> TokenStream {
+        writer.declare(resource)
     }
 
-    fn local_collections(&mut self, kernel: &ForEach, scope: &mut KernelScope) -> TokenStream {
-        let mut declarations = TokenStream::new();
-        for statement in statements(&kernel.body) {
-            if let StatementKind::Declare(resource @ Resource::Collection(id)) = statement.kind
-                && !self.program.collections[id].address_taken
-                && !needs_identity(&kernel.body, &self.program.load_collection(id))
-                && scope.reused.insert(id)
-            {
-                let (name, item) = (self.bind(resource, false), self.rust_type(&self.program.collections[id].item));
-                declarations.extend(quote!(let #name = LocalCollection::<#item>::default();));
-            }
-        }
-        declarations
+    fn is_slice(&self, _: Resource) -> bool {
+        false
+    }
+
+    fn collection_handle(&self, _: &Expr) -> Option<Ident> {
+        None
+    }
+
+    fn has_remote_elements(&self, _: &Writer<'p>) -> bool {
+        false
+    }
+
+    fn writes_in_place(&self, _: &Writer<'p>, _: ColumnId) -> bool {
+        true
+    }
+
+    fn adds_in_place(&self, _: &Writer<'p>, _: &Expr) -> bool {
+        true
+    }
+
+    fn load_column(&self, writer: &Writer<'p>, place: &Place, site: Site) -> TokenStream {
+        let cell = writer.place(place, site);
+        quote!(#cell.get())
+    }
+
+    fn written_place(&self, writer: &Writer<'p>, place: &Place, site: Site) -> TokenStream {
+        writer.place(place, site)
+    }
+
+    fn store(&self, writer: &Writer<'p>, place: &Place, value: &Expr, site: Site) -> TokenStream {
+        let (target, value) = (writer.written_place(place, site), writer.inferred(value));
+        quote!(#target.set(#value);)
+    }
+
+    fn update(&self, writer: &Writer<'p>, update: &Update, site: Site) -> TokenStream {
+        writer.update(writer.written_place(&update.place, site), update, site)
+    }
+
+    fn query(&self, writer: &Writer<'p>, graph: GraphId, _: Query, call: MethodCall) -> TokenStream {
+        let (graph, MethodCall { method, arguments }) = (writer.graph(graph), call);
+        quote!(#graph.#method(#(#arguments),*))
+    }
+
+    fn before(&self, _: &Writer<'p>, _: &Statement) -> TokenStream {
+        TokenStream::new()
+    }
+
+    fn has_work_before(&self, _: &Statement) -> bool {
+        false
+    }
+
+    fn around(&self, writer: &mut Writer<'p>, _: &Statement, write: Part<'_, 'p>) -> TokenStream {
+        write(writer)
+    }
+
+    fn action(&self, writer: &mut Writer<'p>, call: ActionCall) -> TokenStream {
+        writer.action(call)
+    }
+
+    fn kernel(&self, writer: &mut Writer<'p>, kernel: &ForEach, site: Site) -> TokenStream {
+        kernels::kernel(writer, kernel, site)
+    }
+
+    fn own_items(&self) -> Option<Ident> {
+        None
+    }
+
+    fn ordinary_loop(&self, writer: &mut Writer<'p>, each: &ForEach, _: Site) -> TokenStream {
+        writer.for_loop(each, writer.iterator(each))
+    }
+
+    fn repeat(&self, writer: &mut Writer<'p>, label: LabelId, body: &Block) -> TokenStream {
+        writer.repeat(label, body)
+    }
+
+    fn sections(&self, writer: &mut Writer<'p>, sections: &[Block]) -> TokenStream {
+        let closures = writer.section_closures(sections);
+        quote!(cpu::sections(#closures);)
     }
 }

@@ -1,7 +1,7 @@
 //! Looking ahead in a chunk, for the edges and the neighbours that a kernel is about to visit.
 
-use super::schedule::direction_name;
-use crate::emit::rust::Writer;
+use crate::emit::host::Writer;
+use crate::emit::host::operators::direction_name;
 use crate::ir::*;
 use proc_macro2::{Ident, TokenStream};
 use quote::quote;
@@ -24,7 +24,7 @@ fn origin<'a>(kernel: &'a ForEach, point: &'a Expr) -> Option<&'a [Step]> {
 }
 
 /// The items of the inner loops that visit all of every point's edges, and so the graph's in order.
-pub(super) fn streamed_loops(kernel: &ForEach) -> Vec<LocalId> {
+pub fn streamed_loops(kernel: &ForEach) -> Vec<LocalId> {
     let is_streamed = |inner: &&ForEach| {
         matches!(inner.source, Source::Neighbours(graph, Direction::Out | Direction::In) if kernel.source == Source::Points(graph))
             && inner.arguments[0].as_local() == Some(kernel.item)
@@ -42,80 +42,84 @@ pub(super) fn streamed_loops(kernel: &ForEach) -> Vec<LocalId> {
         .collect()
 }
 
-impl Writer<'_> {
-    /// A closure that asks for those columns of `domain` that the kernel reads at an index that `is_wanted`.
-    fn asking_for(&self, kernel: &ForEach, domain: Domain, is_wanted: impl Fn(&Expr) -> bool) -> Option<TokenStream> {
-        let columns = expressions(&kernel.body).filter_map(|node| match node.as_place()? {
-            Place::Column { column, element: Some(index), slot: None }
-                if self.program.columns[*column].domain == domain && is_wanted(index) && !self.asks_owners(*column) =>
-            {
-                Some(*column)
-            }
-            _ => None,
-        });
-        let columns: Vec<_> =
-            BTreeSet::from_iter(columns).into_iter().map(|it| self.shared(Resource::Column(it))).collect();
-        let index = self.names.clone().value("index");
-        (!columns.is_empty()).then(|| quote!(|#index| { #(cpu::soon(#columns, #index);)* }))
-    }
+/// A closure that asks for those columns of `domain` that the kernel reads at an index that `is_wanted`.
+fn asking_for(
+    writer: &Writer,
+    kernel: &ForEach,
+    domain: Domain,
+    is_wanted: impl Fn(&Expr) -> bool,
+) -> Option<TokenStream> {
+    let columns = expressions(&kernel.body).filter_map(|node| match node.as_place()? {
+        Place::Column { column, element: Some(index), slot: None }
+            if writer.program.columns[*column].domain == domain
+                && is_wanted(index)
+                && writer.backend().writes_in_place(writer, *column) =>
+        {
+            Some(*column)
+        }
+        _ => None,
+    });
+    let columns: Vec<_> =
+        BTreeSet::from_iter(columns).into_iter().map(|it| writer.shared(Resource::Column(it))).collect();
+    let index = writer.names.clone().value("index");
+    (!columns.is_empty()).then(|| quote!(|#index| { #(cpu::soon(#columns, #index);)* }))
+}
 
-    /// The `items` of a loop inside a kernel.
-    pub(in crate::emit) fn streaming(&self, each: &ForEach, items: TokenStream) -> TokenStream {
-        let is_streamed = self.kernel.as_ref().is_some_and(|kernel| kernel.streamed.contains(&each.item));
-        let (true, Source::Neighbours(graph, direction)) = (is_streamed, each.source) else { return items };
-        let is_neighbour = |it: &Expr| it.as_local() == Some(each.item);
-        let reads_rows = each.body.iter().filter_map(Statement::as_loop).any(|inner| {
-            [Source::Common(graph), Source::Neighbours(graph, Direction::Out)].contains(&inner.source)
-                && inner.arguments.iter().any(is_neighbour)
-        });
-        let at_neighbour = self.asking_for(each, Domain::Points(graph), is_neighbour);
-        let (graph, direction, point) = (self.graph(graph), direction_name(direction), self.expr(&each.arguments[0]));
-        let items = match at_neighbour.map(|ask| quote!(cpu::streaming(#graph, #direction, #point, #ask))) {
-            Some(neighbours) if each.companion.is_some() => quote!(#items.zip(#neighbours).map(|pair| pair.0)),
-            neighbours => neighbours.unwrap_or(items),
-        };
-        if reads_rows { quote!(cpu::streaming_rows(#items, #graph, #direction, #point)) } else { items }
-    }
+/// The items of one of the [`streamed_loops`].
+pub fn streaming(writer: &Writer, each: &ForEach) -> TokenStream {
+    let items = writer.iterator(each);
+    let Source::Neighbours(graph, direction) = each.source else { return items };
+    let is_neighbour = |it: &Expr| it.as_local() == Some(each.item);
+    let reads_rows = each.body.iter().filter_map(Statement::as_loop).any(|inner| {
+        [Source::Common(graph), Source::Neighbours(graph, Direction::Out)].contains(&inner.source)
+            && inner.arguments.iter().any(is_neighbour)
+    });
+    let at_neighbour = asking_for(writer, each, Domain::Points(graph), is_neighbour);
+    let (graph, direction, point) = (writer.graph(graph), direction_name(direction), writer.expr(&each.arguments[0]));
+    let items = match at_neighbour.map(|ask| quote!(cpu::streaming(#graph, #direction, #point, #ask))) {
+        Some(neighbours) if each.companion.is_some() => quote!(#items.zip(#neighbours).map(|pair| pair.0)),
+        neighbours => neighbours.unwrap_or(items),
+    };
+    if reads_rows { quote!(cpu::streaming_rows(#items, #graph, #direction, #point)) } else { items }
+}
 
-    /// What must come first, and the items of `chunk`. None if looking ahead would gain nothing.
-    pub(super) fn looking_ahead(&mut self, kernel: &ForEach, chunk: &Ident) -> Option<(TokenStream, TokenStream)> {
-        let (inner, graph, path) =
-            statements(&kernel.body).filter_map(Statement::as_loop).find_map(|inner| match inner.source {
-                Source::Neighbours(graph, Direction::Out) => Some((inner, graph, origin(kernel, &inner.arguments[0])?)),
-                _ => None,
-            })?;
-        let (first, items, at_point) = match (kernel.source, &kernel.body[..]) {
-            (Source::Collection, _) => (
-                quote!(),
-                quote!(#chunk),
-                self.asking_for(kernel, Domain::Points(graph), |it| origin(kernel, it) == Some(path)),
-            ),
-            // A search that stops early reads only the start of each row.
-            (Source::Points(_), [Statement { kind: StatementKind::If(test, then, otherwise), .. }])
-                if otherwise.is_empty()
-                    && kernel.is_whole()
-                    && test.nodes().any(|it| it.local_read() == Some(kernel.item))
-                    && statements(&inner.body)
-                        .any(|it| matches!(it.kind, StatementKind::Break(label) if label == inner.label)) =>
-            {
-                let (passed, point) = (self.names.value("passed"), self.declare_local(kernel.item));
-                let (test, graph) = (self.expr(test), self.graph(graph));
-                let is_only_search =
-                    matches!(&then[..], [only] if only.as_loop().is_some_and(|it| it.item == inner.item));
-                let test = if is_only_search { quote!((#test) & (#graph.out_degree(#point) > 0)) } else { test };
-                (quote!(let #passed = cpu::passing(#chunk, |#point| #test);), quote!(#passed.iter().copied()), None)
-            }
-            _ => return None,
-        };
-        let point = match (path, &self.program.locals[kernel.item].ty) {
-            ([Step::Field(field)], Type::Struct(id)) => Some(self.field_name(*id, *field)).map(|field| quote!(.#field)),
+/// What must come first, and the items of `chunk`. None if looking ahead would gain nothing.
+pub fn looking_ahead(writer: &mut Writer, kernel: &ForEach, chunk: &Ident) -> Option<(TokenStream, TokenStream)> {
+    let (inner, graph, path) =
+        statements(&kernel.body).filter_map(Statement::as_loop).find_map(|inner| match inner.source {
+            Source::Neighbours(graph, Direction::Out) => Some((inner, graph, origin(kernel, &inner.arguments[0])?)),
             _ => None,
-        };
-        let at_edge = self.asking_for(kernel, Domain::Edges(graph), |it| {
-            inner.companion.is_some() && it.as_local() == inner.companion
-        });
-        let (graph, [at_point, at_edge]) =
-            (self.graph(graph), [at_point, at_edge].map(|it| it.unwrap_or(quote!(|_| ()))));
-        Some((first, quote!(cpu::looking_ahead(#items, #graph, |item| item #point, #at_point, #at_edge))))
-    }
+        })?;
+    let (first, items, at_point) = match (kernel.source, &kernel.body[..]) {
+        (Source::Collection, _) => (
+            quote!(),
+            quote!(#chunk),
+            asking_for(writer, kernel, Domain::Points(graph), |it| origin(kernel, it) == Some(path)),
+        ),
+        // A search that stops early reads only the start of each row.
+        (Source::Points(_), [Statement { kind: StatementKind::If(test, then, otherwise), .. }])
+            if otherwise.is_empty()
+                && kernel.is_whole()
+                && test.nodes().any(|it| it.local_read() == Some(kernel.item))
+                && statements(&inner.body)
+                    .any(|it| matches!(it.kind, StatementKind::Break(label) if label == inner.label)) =>
+        {
+            let (passed, point) = (writer.names.value("passed"), writer.declare_local(kernel.item));
+            let (test, graph) = (writer.expr(test), writer.graph(graph));
+            let is_only_search = matches!(&then[..], [only] if only.as_loop().is_some_and(|it| it.item == inner.item));
+            let test = if is_only_search { quote!((#test) & (#graph.out_degree(#point) > 0)) } else { test };
+            (quote!(let #passed = cpu::passing(#chunk, |#point| #test);), quote!(#passed.iter().copied()), None)
+        }
+        _ => return None,
+    };
+    let point = match (path, &writer.program.locals[kernel.item].ty) {
+        ([Step::Field(field)], Type::Struct(id)) => Some(writer.field_name(*id, *field)).map(|field| quote!(.#field)),
+        _ => None,
+    };
+    let at_edge = asking_for(writer, kernel, Domain::Edges(graph), |it| {
+        inner.companion.is_some() && it.as_local() == inner.companion
+    });
+    let (graph, [at_point, at_edge]) =
+        (writer.graph(graph), [at_point, at_edge].map(|it| it.unwrap_or(quote!(|_| ()))));
+    Some((first, quote!(cpu::looking_ahead(#items, #graph, |item| item #point, #at_point, #at_edge))))
 }

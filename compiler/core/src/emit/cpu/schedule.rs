@@ -1,6 +1,7 @@
 //! How a kernel's items are dealt out to threads.
 
-use crate::emit::rust::Writer;
+use crate::emit::host::Writer;
+use crate::emit::host::operators::direction_name;
 use crate::ir::*;
 use proc_macro2::TokenStream;
 use quote::quote;
@@ -19,65 +20,45 @@ pub fn edge_bound(kernel: &ForEach) -> Option<Direction> {
     own.filter(|_| !is_otherwise_heavy)
 }
 
-pub fn direction_name(direction: Direction) -> TokenStream {
-    let name = quote::format_ident!("{}", format!("{direction:?}"));
-    quote!(Direction::#name)
+fn work(writer: &Writer, kernel: &ForEach) -> TokenStream {
+    let is_loop = |statement: &&Statement| match statement.kind {
+        StatementKind::Do { action: Action::Call(callee), .. } => writer.program.functions[callee].recursive,
+        _ => matches!(statement.kind, StatementKind::Loop(..) | StatementKind::ForEach(_)),
+    };
+    let loops: Vec<_> = writer.program.reachable(&kernel.body).filter(is_loop).collect();
+    match loops[..] {
+        _ if parks(&kernel.body) => quote!(Work::Parking),
+        [] => quote!(Work::Light),
+        [only] if let Some(Source::Neighbours(graph, _)) = only.as_loop().map(|inner| inner.source) => {
+            let graph = writer.graph(graph);
+            quote!(Work::Neighbours(#graph.typical_degree()))
+        }
+        _ => quote!(Work::Heavy),
+    }
 }
 
-impl Writer<'_> {
-    fn work(&self, kernel: &ForEach) -> TokenStream {
-        let is_loop = |statement: &&Statement| match statement.kind {
-            StatementKind::Do { action: Action::Call(callee), .. } => self.program.functions[callee].recursive,
-            _ => matches!(statement.kind, StatementKind::Loop(..) | StatementKind::ForEach(_)),
-        };
-        let loops: Vec<_> = self.program.reachable(&kernel.body).filter(is_loop).collect();
-        match loops[..] {
-            _ if parks(&kernel.body) => quote!(Work::Parking),
-            [] => quote!(Work::Light),
-            [only] if let Some(Source::Neighbours(graph, _)) = only.as_loop().map(|inner| inner.source) => {
-                let graph = self.graph(graph);
-                quote!(Work::Neighbours(#graph.typical_degree()))
-            }
-            _ => quote!(Work::Heavy),
+/// The runtime's function for the kernel, and its arguments before the body.
+pub fn launch(writer: &Writer, kernel: &ForEach, has_hubs: bool, site: Site) -> (TokenStream, TokenStream) {
+    let (at, work) = (writer.at(site), work(writer, kernel));
+    let graph = kernel.source.graph().map(|graph| writer.shared(Resource::Graph(graph)));
+    let is_whole = kernel.is_whole();
+    match kernel.source {
+        Source::Points(_) if is_whole => match edge_bound(kernel).map(direction_name) {
+            Some(direction) if has_hubs => (quote!(points_and_hubs), quote!(#at, #graph, #direction)),
+            Some(direction) => (quote!(points_by_degree), quote!(#at, #graph, #direction)),
+            None => (quote!(points), quote!(#at, #graph, #work)),
+        },
+        Source::Edges(_) if is_whole => (quote!(edges), quote!(#at, #graph, #work)),
+        Source::Collection if is_whole => {
+            let (collection, adds) = writer.kernel_collection(kernel);
+            (quote!(items), quote!(#at, #collection, #adds, #work))
         }
-    }
-
-    /// The items that this process runs a kernel on.
-    pub(in crate::emit) fn kernel_items(&self, kernel: &ForEach) -> TokenStream {
-        self.own_items().map_or_else(|| self.iterator(kernel), |items| quote!(#items))
-    }
-
-    /// The same for a loop over a Collection, with whether the loop can add to it.
-    pub(in crate::emit) fn kernel_collection(&self, kernel: &ForEach) -> (TokenStream, TokenStream) {
-        match self.own_items() {
-            Some(items) => (quote!(&#items), quote!(false)),
-            None => (self.collection_reference(&kernel.arguments[0]), self.expr(&kernel.arguments[1])),
-        }
-    }
-
-    /// The runtime's function for the kernel, and its arguments before the body.
-    pub(super) fn launch(&self, kernel: &ForEach, has_hubs: bool, site: Site) -> (TokenStream, TokenStream) {
-        let (at, work) = (self.at(site), self.work(kernel));
-        let graph = kernel.source.graph().map(|graph| self.shared(Resource::Graph(graph)));
-        let is_whole = kernel.is_whole();
-        match kernel.source {
-            Source::Points(_) if is_whole => match edge_bound(kernel).map(direction_name) {
-                Some(direction) if has_hubs => (quote!(points_and_hubs), quote!(#at, #graph, #direction)),
-                Some(direction) => (quote!(points_by_degree), quote!(#at, #graph, #direction)),
-                None => (quote!(points), quote!(#at, #graph, #work)),
-            },
-            Source::Edges(_) if is_whole => (quote!(edges), quote!(#at, #graph, #work)),
-            Source::Collection if is_whole => {
-                let (collection, adds) = self.kernel_collection(kernel);
-                (quote!(items), quote!(#at, #collection, #adds, #work))
-            }
-            source => {
-                let items = self.kernel_items(kernel);
-                (
-                    if source == Source::Range && is_whole { quote!(range) } else { quote!(listed) },
-                    quote!(#at, #items, #work),
-                )
-            }
+        source => {
+            let items = writer.kernel_items(kernel);
+            (
+                if source == Source::Range && is_whole { quote!(range) } else { quote!(listed) },
+                quote!(#at, #items, #work),
+            )
         }
     }
 }

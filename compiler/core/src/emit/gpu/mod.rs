@@ -1,91 +1,130 @@
-//! The GPU target: WGSL for each kernel, and the host code that launches it and moves data.
+//! The GPU target: WGSL for each kernel, and host code in which each column knows where its newest value is.
 
-mod extremes;
-mod host;
+mod control;
+mod launches;
+mod plan;
+mod transfers;
 mod wgsl;
 
-use crate::analysis::Residence;
-use crate::analysis::cluster::ClusterPlan;
+pub use plan::Plan;
+
+use super::host::{ActionCall, Backend, Part, SharedBackend, Writer};
+use crate::analysis::{Transfer, columns_used, fixed_point};
 use crate::ir::*;
-use falcon_syntax::diagnostic::{Diagnostics, error, warning};
-use proc_macro2::Ident;
-use quote::format_ident;
-use std::collections::{BTreeMap, BTreeSet};
+use plan::Placement;
+use proc_macro2::{Ident, TokenStream};
+use quote::quote;
+use transfers::transfer;
 
-struct Kernel {
-    /// Of the Rust static.
-    name: Ident,
-    /// Below `src`.
-    file: String,
-    site: Site,
-    shader: wgsl::Compiled,
-    /// Whether a section or a rank may run it, whose device can be the CPU.
-    may_be_on_cpu: bool,
+#[derive(Clone)]
+pub struct Gpu<'p> {
+    below: SharedBackend<'p>,
+    plan: &'p Plan,
+    /// Set inside a statement whose columns have all been brought to the host.
+    is_on_host: bool,
 }
 
-pub struct Plan {
-    /// By the kernel's item.
-    kernels: BTreeMap<LocalId, Kernel>,
-    residence: Residence,
-    has_sections: bool,
+impl<'p> Gpu<'p> {
+    pub fn on(below: SharedBackend<'p>, plan: &'p Plan) -> Self {
+        Self { below, plan, is_on_host: false }
+    }
+
+    fn kernel_on_cpu(&self, writer: &mut Writer<'p>, kernel: &ForEach, site: Site) -> TokenStream {
+        let [read, mut changed] = columns_used(writer.program, statements(&kernel.body));
+        changed.extend(expressions(&kernel.body).filter_map(Expr::searched_set));
+        let needed =
+            |column| if changed.contains(&column) { Transfer::TakeBack(column) } else { Transfer::Download(column) };
+        let copies: TokenStream = read.into_iter().map(|column| transfer(writer, self.plan, needed(column))).collect();
+        let kernel = self.below.kernel(writer, kernel, site);
+        quote!(#copies #kernel)
+    }
 }
 
-impl Plan {
-    /// None if a kernel cannot run on a GPU.
-    pub fn of(program: &Program, cluster: Option<&ClusterPlan>, diagnostics: &mut Diagnostics) -> Option<Self> {
-        let sections: Vec<_> =
-            program.statements().filter(|it| matches!(it.kind, StatementKind::Sections(_))).collect();
-        let in_sections =
-            sections.iter().flat_map(|it| program.reachable(std::slice::from_ref(*it))).filter_map(Statement::as_loop);
-        let in_sections: BTreeSet<LocalId> = in_sections.map(|each| each.item).collect();
-        // Rewriting a kernel can add locals.
-        let mut scratch = program.clone();
-        let mut kernels = BTreeMap::<LocalId, Kernel>::new();
-        for (each, site) in program.kernels() {
-            let rewritten = extremes::as_updates(&mut scratch, each);
-            if let Some(reason) = cluster.and_then(|plan| plan.share(each).needs_host(program)) {
-                let message = format!("this loop runs on each rank's CPU, not on its GPU, because {reason}");
-                diagnostics
-                    .push(warning(program.span(site), message).help("`falconc explain --target mpi` shows the plan"));
-            }
-            let validated = wgsl::compile(&scratch, &rewritten, site).and_then(|shader| {
-                let invalid = |cause| {
-                    error(program.span(site), "falconc made a mistake in translating this to WGSL")
-                        .help(format!("please report it\n{cause}"))
-                };
-                wgsl::validate(&shader.text).map(|()| shader).map_err(invalid)
-            });
-            let Ok(shader) = validated.map_err(|diagnostic| diagnostics.push(diagnostic)) else { continue };
-            let line = program.location(site).rsplit(':').next().unwrap_or_default();
-            let names =
-                std::iter::once(format!("loop_{line}")).chain((2..).map(|number| format!("loop_{line}_{number}")));
-            let name =
-                names.into_iter().find(|name| !kernels.values().any(|other| other.name == name.to_uppercase()))?;
-            let (file, name) = (format!("kernels/{name}.wgsl"), format_ident!("{}", name.to_uppercase()));
-            kernels.insert(
-                each.item,
-                Kernel {
-                    name,
-                    file,
-                    site,
-                    shader,
-                    may_be_on_cpu: cluster.is_some() || in_sections.contains(&each.item),
-                },
-            );
+impl<'p> Backend<'p> for Gpu<'p> {
+    fn below(&self) -> &dyn Backend<'p> {
+        &*self.below
+    }
+
+    fn runner(&self) -> TokenStream {
+        quote!(gpu::run)
+    }
+
+    fn struct_support(&self, name: &Ident, fields: &TokenStream) -> TokenStream {
+        quote!(device_value!(#name: #fields);)
+    }
+
+    fn closing_items(&self, writer: &Writer<'p>) -> Vec<TokenStream> {
+        self.plan.kernels.values().map(|kernel| launches::declaration(writer, kernel)).collect()
+    }
+
+    fn column_type(&self, column: &Column, _: bool) -> TokenStream {
+        let on_host = self.below.column_type(column, true);
+        quote!(Mirrored<#on_host>)
+    }
+
+    fn new_column(&self, writer: &Writer<'p>, column: ColumnId) -> TokenStream {
+        let (name, zeros) = (&writer.program.columns[column].name, writer.zeroed(column));
+        quote!(Mirrored::new(#name, #zeros))
+    }
+
+    fn has_remote_elements(&self, _: &Writer<'p>) -> bool {
+        !self.is_on_host
+    }
+
+    fn before(&self, writer: &Writer<'p>, statement: &Statement) -> TokenStream {
+        self.plan.residence.before(statement).iter().map(|&needed| transfer(writer, self.plan, needed)).collect()
+    }
+
+    fn has_work_before(&self, statement: &Statement) -> bool {
+        !self.plan.residence.before(statement).is_empty()
+    }
+
+    fn around(&self, writer: &mut Writer<'p>, statement: &Statement, write: Part<'_, 'p>) -> TokenStream {
+        if self.plan.residence.is_direct(statement) {
+            writer.with_backend(Self { is_on_host: true, ..self.clone() }, write)
+        } else {
+            write(writer)
         }
-        (!diagnostics.has_errors()).then(|| Self {
-            kernels,
-            residence: Residence::of(program),
-            has_sections: !sections.is_empty() && cluster.is_none(),
-        })
     }
 
-    /// Whether a statement of host code needs no copies before it.
-    pub fn is_plain(&self, statement: &Statement) -> bool {
-        self.residence.before(statement).is_empty()
+    fn action(&self, writer: &mut Writer<'p>, call: ActionCall) -> TokenStream {
+        let assigns_column = match call.action {
+            Action::Column(target, ColumnAction::CopyFrom(source)) => {
+                let (target, source) = (writer.column(target), writer.shared(Resource::Column(source)));
+                let at = writer.at(call.site);
+                return quote!(#target.copy_from(#source, #at));
+            }
+            Action::Column(_, action) => matches!(action, ColumnAction::Reset | ColumnAction::CloneOf(_)),
+            Action::Graph(graph, GraphAction::Read) => writer.program.graphs[graph].weights.is_some(),
+            _ => false,
+        };
+        let on_host = self.below.action(writer, call);
+        // `column = values` becomes `*column = values`, which replaces what is inside the `Mirrored`.
+        if assigns_column { quote!(*#on_host) } else { on_host }
     }
 
-    pub fn shaders(&self) -> impl Iterator<Item = (String, String)> {
-        self.kernels.values().map(|kernel| (kernel.file.clone(), kernel.shader.text.clone()))
+    fn kernel(&self, writer: &mut Writer<'p>, each: &ForEach, site: Site) -> TokenStream {
+        let kernel = &self.plan.kernels[&each.item];
+        // The ranks must have finished the loop before they exchange its results.
+        let wait = self.plan.is_rank.then(|| quote!(gpu::wait();));
+        match kernel.placement {
+            Placement::Gpu => launches::launch(writer, kernel, each),
+            Placement::Cpu => self.kernel_on_cpu(writer, each, site),
+            Placement::Either => {
+                let (launch, on_cpu) = (launches::launch(writer, kernel, each), self.kernel_on_cpu(writer, each, site));
+                quote!(if gpu::is_on_cpu() { #on_cpu } else { #launch } #wait)
+            }
+        }
+    }
+
+    fn repeat(&self, writer: &mut Writer<'p>, label: LabelId, body: &Block) -> TokenStream {
+        match fixed_point(writer.program, label, body) {
+            Some(fixed) => control::queued_rounds(writer, label, body, &fixed),
+            None => self.below.repeat(writer, label, body),
+        }
+    }
+
+    fn sections(&self, writer: &mut Writer<'p>, sections: &[Block]) -> TokenStream {
+        control::sections(writer, sections)
     }
 }

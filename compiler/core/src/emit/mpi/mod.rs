@@ -1,94 +1,197 @@
-//! The MPI target. Every rank runs the serial code; this adds the plan's exchanges to it, and wraps each kernel.
+//! The MPI target. Every rank runs the serial code, in step; this adds the plan's exchanges to it, and wraps each kernel.
 
+mod exchanges;
 mod kernels;
 
-use super::cpu::direction_name;
-use super::rust::Writer;
-use crate::analysis::cluster::{Exchange, Reach, Share};
+use super::host::operators::{direction_name, scalar_type};
+use super::host::{ActionCall, Backend, MethodCall, Part, SharedBackend, Writer};
+use crate::analysis::cluster::{ClusterPlan, Share};
 use crate::ir::*;
+use crate::target::Target;
+use exchanges::{exchanges, owners};
 use proc_macro2::{Ident, TokenStream};
 use quote::quote;
 
-/// The kernel that is being written.
 #[derive(Clone)]
-pub struct OpenShare<'p> {
-    pub share: &'p Share,
-    /// The variable that holds this rank's items, unless they are its points or edges.
-    pub items: Option<Ident>,
+pub struct Mpi<'p> {
+    below: SharedBackend<'p>,
+    plan: &'p ClusterPlan<'p>,
+    target: Target,
+    /// Set while a kernel is being written.
+    open: Option<OpenShare<'p>>,
 }
 
-impl Writer<'_> {
-    /// Whether all ranks run the current code in step.
-    pub(super) fn is_in_step(&self) -> bool {
-        self.cluster.is_some() && self.share.is_none() && !self.function.in_parallel
+#[derive(Clone)]
+struct OpenShare<'p> {
+    share: &'p Share,
+    /// The variable that holds this rank's items, unless they are its points or edges.
+    items: Option<Ident>,
+}
+
+impl<'p> Mpi<'p> {
+    pub fn on(below: SharedBackend<'p>, plan: &'p ClusterPlan<'p>, target: Target) -> Self {
+        Self { below, plan, target, open: None }
     }
 
-    /// Whether the current code is a rank's share of a loop.
-    pub(super) fn is_in_share(&self) -> bool {
-        self.cluster.is_some() && !self.is_in_step()
+    /// Whether all ranks run the current code together. Otherwise it is a rank's share of a kernel, or a function
+    /// that such a share calls.
+    fn is_in_step(&self, writer: &Writer) -> bool {
+        self.open.is_none() && !writer.function.in_parallel
     }
 
-    /// Whether the current code leaves its writes to this column to the owners.
-    pub(super) fn asks_owners(&self, column: ColumnId) -> bool {
-        self.is_in_share() && self.share.as_ref().is_none_or(|open| open.share.asks_owners(column))
-    }
-
-    pub(super) fn asks_keepers(&self, collection: &Expr) -> bool {
-        self.is_in_share() && self.share.as_ref().is_none_or(|open| open.share.asks_keepers(collection))
-    }
-
-    pub(super) fn own_items(&self) -> Option<&Ident> {
-        self.share.as_ref()?.items.as_ref()
-    }
-
-    /// A reference to the partition of a graph's points or edges.
-    pub(super) fn owners(&self, domain: Domain) -> Option<TokenStream> {
-        let (graph, method) = match domain {
-            Domain::Points(graph) => (self.graph(graph), quote!(point_owners)),
-            Domain::Edges(graph) => (self.graph(graph), quote!(edge_owners)),
-            Domain::Variable | Domain::Elements { .. } => return None,
-        };
-        Some(quote!(#graph.#method()))
-    }
-
-    /// A new column, from its `zeros`.
-    pub(super) fn distributed(&self, id: ColumnId, zeros: TokenStream) -> TokenStream {
-        let Column { name, domain, .. } = &self.program.columns[id];
-        match self.owners(*domain) {
-            None => quote!(Distributed::evenly(#name, #zeros)),
-            Some(owners) if self.cluster.is_some_and(|plan| plan.has_mirrors(id)) => {
-                quote!(Distributed::new(#name, #zeros, #owners))
+    /// None for an action that is the same on a cluster.
+    fn own_action(
+        &self,
+        writer: &Writer<'p>,
+        ActionCall { action, arguments, site, .. }: ActionCall,
+    ) -> Option<TokenStream> {
+        let (in_share, values) = (!self.is_in_step(writer), || writer.all_inferred(arguments));
+        Some(match action {
+            Action::Union(set) if in_share => {
+                let (set, points) = (writer.column(set), values());
+                quote!(#set.union(#(#points),*))
             }
+            Action::Library(Library::Rand) if in_share => quote!(mpi::rand()),
+            Action::Collection(CollectionAction::AddUnique) if !self.adds_in_place(writer, &arguments[0]) => {
+                let (collection, item) = (writer.collection_reference(&arguments[0]), writer.inferred(&arguments[1]));
+                quote!(mpi::add_unique(#collection, #item))
+            }
+            Action::Graph(id, GraphAction::Read) => {
+                let (weights, graph, path) =
+                    (writer.column(writer.program.graphs[id].weights?), writer.graph(id), values());
+                quote!(#weights.replace(#graph.read_weighted(#(#path),*), #graph.edge_owners()))
+            }
+            Action::Graph(id, GraphAction::Prepare(Derived::Mirrors(direction))) => {
+                let (graph, direction) = (writer.shared(Resource::Graph(id)), direction_name(direction));
+                quote!(mpi::prepare_mirrors(#graph, #direction))
+            }
+            Action::Column(column, ColumnAction::Reset) => {
+                let (replaced, zeros) = (writer.replaced(Resource::Column(column)), self.new_column(writer, column));
+                quote!(#replaced = #zeros)
+            }
+            Action::Column(target, ColumnAction::CloneOf(source)) => {
+                let (target, source) = (writer.column(target), writer.shared(Resource::Column(source)));
+                quote!(#target.clone_of(#source))
+            }
+            Action::Column(target, ColumnAction::CopyFrom(source)) => {
+                let (target, source, at) =
+                    (writer.column(target), writer.shared(Resource::Column(source)), writer.at(site));
+                quote!(#target.copy_from(#source, #at))
+            }
+            _ => return None,
+        })
+    }
+}
+
+impl<'p> Backend<'p> for Mpi<'p> {
+    fn below(&self) -> &dyn Backend<'p> {
+        &*self.below
+    }
+
+    fn runner(&self) -> TokenStream {
+        if self.target.has_devices() { quote!(mpi::run_on_devices) } else { quote!(mpi::run) }
+    }
+
+    fn struct_support(&self, name: &Ident, fields: &TokenStream) -> TokenStream {
+        let below = self.below.struct_support(name, fields);
+        quote!(#below wire_value!(#name: #fields);)
+    }
+
+    fn column_type(&self, column: &Column, _: bool) -> TokenStream {
+        let scalar = scalar_type(column.scalar);
+        if column.is_scalar() { quote!(Distributed<Shared<#scalar>>) } else { quote!(Distributed<Column<#scalar>>) }
+    }
+
+    fn new_column(&self, writer: &Writer<'p>, column: ColumnId) -> TokenStream {
+        let (Column { name, domain, .. }, zeros) = (&writer.program.columns[column], writer.zeroed(column));
+        match owners(writer, *domain) {
+            None => quote!(Distributed::evenly(#name, #zeros)),
+            Some(owners) if self.plan.has_mirrors(column) => quote!(Distributed::new(#name, #zeros, #owners)),
             Some(owners) => quote!(Distributed::without_mirrors(#name, #zeros, #owners)),
         }
     }
 
-    fn mirrors(&self, domain: Domain, reach: Reach) -> TokenStream {
-        let Some(graph) = domain.graph().filter(|_| !reach.anywhere) else { return quote!(Mirrors::All) };
-        let kind = if domain == Domain::Points(graph) { quote!(Neighbours) } else { quote!(Edges) };
-        let (graph, direction) = (self.shared(Resource::Graph(graph)), direction_name(reach.direction(domain)));
-        quote!(Mirrors::#kind(#graph, #direction))
+    fn has_remote_elements(&self, writer: &Writer<'p>) -> bool {
+        self.is_in_step(writer)
     }
 
-    fn exchanges(&self, exchanges: &[Exchange]) -> TokenStream {
-        let statements = exchanges.iter().map(|&exchange| {
-            let (column, call) = match exchange {
-                Exchange::Reduce(column) => (column, quote!(reduce())),
-                Exchange::Discard(column) => (column, quote!(discard())),
-                Exchange::DiscardShortcuts(column) => (column, quote!(discard_shortcuts())),
-                Exchange::Broadcast(column, Reach { anywhere: true, .. }) => (column, quote!(replicate())),
-                Exchange::Broadcast(column, reach) => {
-                    let mirrors = self.mirrors(self.program.columns[column].domain, reach);
-                    (column, quote!(broadcast(#mirrors)))
-                }
-            };
-            let name = self.column(column);
-            quote!(#name.#call;)
-        });
-        statements.collect()
+    fn writes_in_place(&self, writer: &Writer<'p>, column: ColumnId) -> bool {
+        self.is_in_step(writer) || self.open.as_ref().is_some_and(|open| !open.share.asks_owners(column))
     }
 
-    pub(super) fn exchanges_before(&self, statement: &Statement) -> TokenStream {
-        self.exchanges(self.cluster.map_or(&[], |plan| plan.before(statement)))
+    fn adds_in_place(&self, writer: &Writer<'p>, collection: &Expr) -> bool {
+        self.is_in_step(writer) || self.open.as_ref().is_some_and(|open| !open.share.asks_keepers(collection))
+    }
+
+    fn written_place(&self, writer: &Writer<'p>, place: &Place, site: Site) -> TokenStream {
+        match place {
+            Place::Column { column, element, slot } if !self.writes_in_place(writer, *column) => {
+                let (name, index) = (writer.column(*column), writer.cell_index(*column, element, slot, true));
+                let index = index.unwrap_or(quote!(0));
+                quote!(#name.at_owner(#index))
+            }
+            Place::Heap { scalar, pointer, offset } if !self.is_in_step(writer) => {
+                let (ty, pointer, offset) = (scalar_type(*scalar), writer.expr(pointer), writer.inferred(offset));
+                let at = writer.at(site);
+                quote!(mpi::heap_place::<#ty>(#pointer, #offset, #at))
+            }
+            _ => self.below.written_place(writer, place, site),
+        }
+    }
+
+    fn store(&self, writer: &Writer<'p>, place: &Place, value: &Expr, site: Site) -> TokenStream {
+        match place {
+            Place::Column { column, element: None, slot: None } if self.is_in_step(writer) => {
+                let (variable, value) = (writer.column(*column), writer.inferred(value));
+                quote!(#variable.assign(#value);)
+            }
+            _ => self.below.store(writer, place, value, site),
+        }
+    }
+
+    fn query(&self, writer: &Writer<'p>, graph: GraphId, query: Query, call: MethodCall) -> TokenStream {
+        let reads_rows = matches!(query, Query::Target | Query::HasEdge | Query::EdgeBetween | Query::NextBetween);
+        if !(reads_rows && self.is_in_step(writer)) {
+            return self.below.query(writer, graph, query, call);
+        }
+        let (graph, MethodCall { method, arguments }) = (writer.shared(Resource::Graph(graph)), call);
+        quote!(mpi::#method(#graph, #(#arguments),*))
+    }
+
+    fn before(&self, writer: &Writer<'p>, statement: &Statement) -> TokenStream {
+        let (own, below) = (exchanges(writer, self.plan.before(statement)), self.below.before(writer, statement));
+        quote!(#own #below)
+    }
+
+    fn has_work_before(&self, statement: &Statement) -> bool {
+        !self.plan.before(statement).is_empty() || self.below.has_work_before(statement)
+    }
+
+    /// An element may be on another rank, wherever this rank keeps its own.
+    fn around(&self, writer: &mut Writer<'p>, _: &Statement, write: Part<'_, 'p>) -> TokenStream {
+        write(writer)
+    }
+
+    fn action(&self, writer: &mut Writer<'p>, call: ActionCall) -> TokenStream {
+        self.own_action(writer, call).unwrap_or_else(|| self.below.action(writer, call))
+    }
+
+    fn kernel(&self, writer: &mut Writer<'p>, kernel: &ForEach, site: Site) -> TokenStream {
+        kernels::kernel(writer, self, kernel, site)
+    }
+
+    fn own_items(&self) -> Option<Ident> {
+        self.open.as_ref()?.items.clone()
+    }
+
+    /// Ranks exchange values in every round, so none can be queued ahead.
+    fn repeat(&self, writer: &mut Writer<'p>, label: LabelId, body: &Block) -> TokenStream {
+        writer.repeat(label, body)
+    }
+
+    /// Each section has all ranks, so they take turns.
+    fn sections(&self, writer: &mut Writer<'p>, sections: &[Block]) -> TokenStream {
+        let bodies: Vec<_> = sections.iter().map(|section| writer.block(section)).collect();
+        quote!(#({ #bodies })*)
     }
 }

@@ -1,0 +1,241 @@
+//! The back end inside a kernel. A thread starts each chunk of items by taking the cheapest handle on each shared thing
+//! that the kernel's effects allow.
+
+use super::hubs::{self, Hub};
+use super::prefetch;
+use crate::analysis::{CollectionUse, Effects};
+use crate::emit::host::{Backend, SharedBackend, Writer, operators};
+use crate::ir::*;
+use proc_macro2::{Ident, TokenStream};
+use quote::quote;
+use std::collections::{BTreeMap, BTreeSet};
+
+/// What a column's name stands for.
+#[derive(Clone, Copy, PartialEq)]
+enum Mode {
+    /// A variable that the kernel only reads is read once.
+    Copied,
+    /// A variable that only gets one constant is stored to once.
+    Flag,
+    /// A variable that values are only combined into gets the chunk's total.
+    Partial,
+    /// A slice, whose elements each have one writer or several.
+    Slice { exclusive: bool },
+}
+
+pub struct Chunk<'p> {
+    below: SharedBackend<'p>,
+    columns: BTreeMap<ColumnId, Mode>,
+    handles: Vec<(Expr, Ident)>,
+    /// The iterations' own Collections, which one chunk allocates once.
+    reused: BTreeSet<CollectionId>,
+    /// See [`prefetch::streamed_loops`].
+    pub streamed: Vec<LocalId>,
+    /// Set in the form of the kernel for hubs, outside its pieces.
+    pub hub: Option<Hub>,
+}
+
+/// Whether a loop or a call needs to know which Collection this is, which a handle cannot tell.
+fn needs_identity(body: &Block, collection: &Expr) -> bool {
+    let compared = expressions(body)
+        .filter_map(Expr::as_apply)
+        .filter(|(op, _)| matches!(op, Op::Collection(CollectionQuery::Address | CollectionQuery::Same)));
+    let passed =
+        statements(body).filter_map(Statement::as_action).filter(|(action, _)| matches!(action, Action::Call(_)));
+    compared.map(|it| it.1).chain(passed.map(|it| it.1)).any(|operands| operands.contains(collection))
+}
+
+impl<'p> Chunk<'p> {
+    /// One that has taken no handles yet.
+    pub fn on(below: SharedBackend<'p>) -> Self {
+        let (columns, handles, reused, streamed, hub) = Default::default();
+        Self { below, columns, handles, reused, streamed, hub }
+    }
+
+    /// Returns the statements that take the handles for `block`, a part of the kernel.
+    pub fn open(&mut self, writer: &mut Writer<'p>, kernel: &ForEach, block: &Block, effects: &Effects) -> TokenStream {
+        let mut opening = TokenStream::new();
+        // A function that is not inlined takes the shared things themselves.
+        if !effects.hidden {
+            for resource in writer.needs.free(writer.program, block).into_keys() {
+                opening.extend(self.rebind(writer, resource, effects));
+            }
+            for used in &effects.within(writer.program, block).collections {
+                opening.extend(self.take_handle(writer, kernel, used, effects));
+            }
+        }
+        opening
+    }
+
+    /// Notes that several threads write one element of these columns.
+    pub fn contend_for(&mut self, columns: &[ColumnId]) {
+        for column in columns {
+            if let Some(Mode::Slice { exclusive }) = self.columns.get_mut(column) {
+                *exclusive = false;
+            }
+        }
+    }
+
+    fn mode(&self, place: &Place) -> Option<Mode> {
+        let Place::Column { column, .. } = place else { return None };
+        self.columns.get(column).copied()
+    }
+
+    /// Held in locals, slices and values stay in registers across atomic operations.
+    fn rebind(&mut self, writer: &Writer<'p>, resource: Resource, effects: &Effects) -> Option<TokenStream> {
+        let (name, shared) = (writer.resource(resource), writer.shared(resource));
+        let id = match resource {
+            Resource::Graph(_) => return Some(quote!(let #name = #name.view();)),
+            Resource::Collection(_) => return None,
+            Resource::Column(id) if !self.below.writes_in_place(writer, id) => return None,
+            Resource::Column(id) => id,
+        };
+        let column = &writer.program.columns[id];
+        let (mode, binding) = if !column.is_scalar() {
+            (Mode::Slice { exclusive: effects.is_exclusive(id) }, quote!(let #name = &#name[..];))
+        } else if !effects.writes(id) {
+            (Mode::Copied, quote!(let #name = #name.get();))
+        } else if let Some(word) = effects.flag(id) {
+            let value = operators::constant(column.scalar, word, true);
+            (Mode::Flag, quote!(let mut #name = Flag::new(#shared, #value);))
+        } else {
+            let operator = effects.reduction(id)?;
+            let identity = operators::constant(column.scalar, arithmetic::identity(operator, column.scalar)?, true);
+            let combine = operators::binary(operator, column.scalar, quote!(a), quote!(b), None);
+            (Mode::Partial, quote!(let mut #name = Partial::new(#shared, #identity, |a, b| #combine);))
+        };
+        self.columns.insert(id, mode);
+        Some(binding)
+    }
+
+    fn take_handle(
+        &mut self,
+        writer: &mut Writer<'p>,
+        kernel: &ForEach,
+        used: &CollectionUse,
+        effects: &Effects,
+    ) -> Option<TokenStream> {
+        let collection = &used.collection;
+        let is_alias =
+            |it: &Expr| !matches!(it.kind, ExprKind::Collection(id) if !writer.program.collections[id].is_parameter);
+        let mut aliases = effects.collections.iter().filter(|other| {
+            other.collection != *collection
+                && other.collection.ty == collection.ty
+                && (is_alias(collection) || is_alias(&other.collection))
+        });
+        let method = match used {
+            _ if needs_identity(&kernel.body, collection) || !self.below.adds_in_place(writer, collection) => {
+                return None;
+            }
+            CollectionUse { adds: true, .. } if aliases.all(|other| !other.reads && !other.changes) => quote!(adder),
+            CollectionUse { adds: false, changes: false, .. } if aliases.all(|other| !other.adds && !other.changes) => {
+                quote!(reader)
+            }
+            _ => return None,
+        };
+        let source = writer.collection(collection.as_pointee().map_or(Some(collection), |pointer| {
+            pointer
+                .as_local()
+                .filter(|local| !locals_declared(&kernel.body).contains(local) && *local != kernel.item)
+                .map(|_| collection)
+        })?);
+        let (name, binding) = match collection.resource() {
+            Some(resource) => (writer.resource(resource).clone(), None),
+            None => {
+                let name = writer.names.value("pointee");
+                (name.clone(), Some(quote!(let #name = #source;)))
+            }
+        };
+        self.handles.push((collection.clone(), name.clone()));
+        Some(quote!(#binding let #name = #name.#method();))
+    }
+
+    pub fn reuse_local_collections(&mut self, writer: &mut Writer<'p>, kernel: &ForEach) -> TokenStream {
+        let mut declarations = TokenStream::new();
+        for statement in statements(&kernel.body) {
+            if let StatementKind::Declare(resource @ Resource::Collection(id)) = statement.kind
+                && !writer.program.collections[id].address_taken
+                && !needs_identity(&kernel.body, &writer.program.load_collection(id))
+                && self.reused.insert(id)
+            {
+                let (name, item) =
+                    (writer.bind(resource, false), writer.rust_type(&writer.program.collections[id].item));
+                declarations.extend(quote!(let #name = LocalCollection::<#item>::default();));
+            }
+        }
+        declarations
+    }
+}
+
+impl<'p> Backend<'p> for Chunk<'p> {
+    fn below(&self) -> &dyn Backend<'p> {
+        &*self.below
+    }
+
+    fn declare(&self, writer: &mut Writer<'p>, resource: Resource) -> TokenStream {
+        match resource {
+            Resource::Collection(id) if self.reused.contains(&id) => {
+                let name = writer.resource(resource);
+                quote!(#name.reset();)
+            }
+            _ => self.below.declare(writer, resource),
+        }
+    }
+
+    fn is_slice(&self, resource: Resource) -> bool {
+        matches!(resource, Resource::Column(column) if matches!(self.columns.get(&column), Some(Mode::Slice { .. })))
+    }
+
+    fn collection_handle(&self, collection: &Expr) -> Option<Ident> {
+        self.handles.iter().find(|(known, _)| known == collection).map(|(_, handle)| handle.clone())
+    }
+
+    fn has_remote_elements(&self, _: &Writer<'p>) -> bool {
+        false
+    }
+
+    fn load_column(&self, writer: &Writer<'p>, place: &Place, site: Site) -> TokenStream {
+        match self.mode(place) {
+            Some(Mode::Copied) => writer.place(place, site),
+            _ => self.below.load_column(writer, place, site),
+        }
+    }
+
+    fn store(&self, writer: &Writer<'p>, place: &Place, value: &Expr, site: Site) -> TokenStream {
+        let target = writer.written_place(place, site);
+        match place {
+            _ if self.mode(place) == Some(Mode::Flag) => quote!(#target.raise();),
+            // Threads that all store the same value would otherwise fight over its cache line.
+            Place::Column { column, element: None, .. } if self.writes_in_place(writer, *column) => {
+                let value = writer.inferred(value);
+                quote!(#target.set_if_different(#value);)
+            }
+            _ => self.below.store(writer, place, value, site),
+        }
+    }
+
+    fn update(&self, writer: &Writer<'p>, update: &Update, site: Site) -> TokenStream {
+        let target = writer.written_place(&update.place, site);
+        match (self.mode(&update.place), &update.place) {
+            (Some(Mode::Partial), Place::Column { column, .. }) => {
+                let stored = writer.program.columns[*column].scalar;
+                let value = update.value.clone().cast(stored);
+                let subtracts = matches!(update.change, Change::Combine(Binary::Sub));
+                let value = writer.inferred(&if subtracts { Expr::pure(Op::Negate, [value], stored) } else { value });
+                quote!(#target.include(#value))
+            }
+            (Some(Mode::Slice { exclusive: true }), _) => writer.update(quote!(#target.exclusive()), update, site),
+            _ => self.below.update(writer, update, site),
+        }
+    }
+
+    fn ordinary_loop(&self, writer: &mut Writer<'p>, each: &ForEach, site: Site) -> TokenStream {
+        if let Some(pieces) = self.hub.as_ref().and_then(|hub| hubs::in_pieces(writer, hub, each, self.below.clone())) {
+            pieces
+        } else if self.streamed.contains(&each.item) {
+            writer.for_loop(each, prefetch::streaming(writer, each))
+        } else {
+            self.below.ordinary_loop(writer, each, site)
+        }
+    }
+}

@@ -1,0 +1,37 @@
+//! A kernel becomes a closure over a chunk of its items.
+
+use super::chunk::Chunk;
+use super::hubs::{self, Hub};
+use super::{prefetch, schedule};
+use crate::analysis::{Effects, spread_loops};
+use crate::emit::host::Writer;
+use crate::ir::*;
+use proc_macro2::TokenStream;
+use quote::quote;
+
+pub fn kernel(writer: &mut Writer, kernel: &ForEach, site: Site) -> TokenStream {
+    let effects = Effects::of(writer.program, kernel);
+    let spread = spread_loops(writer.program, kernel, &effects).filter(|_| kernel.is_whole() && !effects.hidden);
+    let spread = spread.filter(|spread| schedule::edge_bound(kernel) == Some(spread.0));
+    let (function, arguments) = schedule::launch(writer, kernel, spread.is_some(), site);
+
+    let depth = writer.names.depth();
+    let items = writer.names.value("chunk");
+    let mut chunk = Chunk::on(writer.backend());
+    let mut opening = chunk.open(writer, kernel, &kernel.body, &effects);
+    opening.extend(chunk.reuse_local_collections(writer, kernel));
+    if !effects.hidden {
+        chunk.streamed = prefetch::streamed_loops(kernel);
+    }
+    let body = writer.with_backend(chunk, |writer| {
+        let ahead = (!effects.hidden).then(|| prefetch::looking_ahead(writer, kernel, &items)).flatten();
+        let (first, items) = ahead.unwrap_or((TokenStream::new(), quote!(#items)));
+        let each = writer.for_loop(kernel, items);
+        quote!(#first #each)
+    });
+    writer.names.release(depth);
+
+    let hub =
+        spread.map(|(_, loops)| hubs::closure(writer, Hub { kernel: kernel.clone(), effects, loops })).into_iter();
+    quote!(cpu::#function(#arguments, |#items| { #opening #body } #(, #hub)*);)
+}

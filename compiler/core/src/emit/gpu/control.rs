@@ -1,0 +1,63 @@
+//! Serial code that a GPU changes: sections get devices of their own, and rounds are queued ahead of their exit test.
+
+use crate::analysis::{FixedPoint, columns_used};
+use crate::emit::host::Writer;
+use crate::ir::*;
+use proc_macro2::TokenStream;
+use quote::quote;
+use std::collections::BTreeSet;
+
+pub fn sections(writer: &mut Writer, sections: &[Block]) -> TokenStream {
+    let closures = writer.section_closures(sections);
+    let uses: Vec<_> = sections.iter().map(|section| writer.needs.free(writer.program, section)).collect();
+    let is_shared = |resource: &Resource| uses.iter().filter(|used| used.contains_key(resource)).count() > 1;
+    let mut changed = sections
+        .iter()
+        .flat_map(|section| columns_used(writer.program, writer.program.reachable(section))[1].clone())
+        .map(Resource::Column);
+    let all: BTreeSet<Resource> = uses.iter().flat_map(|used| used.keys().copied()).collect();
+    // A column or Collection moves between devices as a whole, and a pointer may lead to any Collection.
+    let uses_pointee = |section: &Block| {
+        writer
+            .program
+            .reachable(section)
+            .flat_map(Statement::exprs)
+            .flat_map(Expr::nodes)
+            .any(|it| it.as_pointee().is_some())
+    };
+    let is_independent = !changed.any(|it| is_shared(&it))
+        && !all.iter().any(|it| matches!(it, Resource::Collection(_)) && is_shared(it))
+        && !sections.iter().any(uses_pointee);
+    let resident = all
+        .into_iter()
+        .filter(|resource| !matches!(resource, Resource::Graph(_)))
+        .map(|resource| writer.resource(resource));
+    quote!(if gpu::spreads_sections() { #(#resident.download();)* } gpu::sections(#is_independent, #closures);)
+}
+
+/// A fixed-point loop whose exit test the device makes.
+pub fn queued_rounds(writer: &mut Writer, label: LabelId, body: &Block, fixed: &FixedPoint) -> TokenStream {
+    let (rounds, ended) = (writer.names.value("rounds"), writer.names.value("ended"));
+    let variables = fixed.variables.iter().map(|&variable| writer.shared(Resource::Column(variable)));
+    let locals: Vec<_> = fixed.locals.iter().map(|&local| writer.expr(&writer.program.load_local(local))).collect();
+    let (flag, is_equal, value, locals) = (
+        writer.shared(Resource::Column(fixed.flag)),
+        fixed.is_equal,
+        writer.inferred(&fixed.value),
+        quote!((#(#locals,)*)),
+    );
+    let after = if fixed.locals.is_empty() {
+        quote!(#rounds.finish();)
+    } else {
+        quote!(if let Some(#ended) = #rounds.finish() { #locals = #ended; })
+    };
+    let before = quote!(let mut #rounds = gpu::Rounds::new(&[#(#variables),*]););
+    let exit = body.iter().position(|statement| statement.id == fixed.exit).expect("the exit is in the body");
+    let (label, body) = writer.labelled(label, true, |writer| {
+        let depth = writer.names.depth();
+        let (first, rest) = (writer.sequence(&body[..exit]), writer.sequence(&body[exit + 1..]));
+        writer.names.release(depth);
+        quote!(#first if #rounds.end_when(#flag, #is_equal, #value, #locals) { break; } #rest)
+    });
+    quote!(#before #label loop { #body } #after)
+}

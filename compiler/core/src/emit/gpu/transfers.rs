@@ -1,0 +1,55 @@
+//! The statements that move data between the host and the device.
+
+use super::Plan;
+use super::wgsl::Argument;
+use crate::analysis::Transfer;
+use crate::emit::host::Writer;
+use crate::ir::*;
+use falcon_abi::shader::Interface;
+use proc_macro2::TokenStream;
+use quote::quote;
+use std::collections::BTreeSet;
+
+pub fn transfer(writer: &Writer, plan: &Plan, transfer: Transfer) -> TokenStream {
+    match transfer {
+        Transfer::Wait => quote!(gpu::wait();),
+        Transfer::Download(column) | Transfer::TakeBack(column) => {
+            let (name, method) = (
+                writer.column(column),
+                if matches!(transfer, Transfer::Download(_)) { quote!(download) } else { quote!(take_back) },
+            );
+            quote!(#name.#method();)
+        }
+        // Sections choose their devices when they start.
+        Transfer::Upload(_) if plan.has_sections => TokenStream::new(),
+        Transfer::Upload(graph) => upload(writer, plan, graph),
+    }
+}
+
+/// What kernels use of a graph goes to the device as part of loading it.
+fn upload(writer: &Writer, plan: &Plan, id: GraphId) -> TokenStream {
+    let (mut parts, mut weights) = (BTreeSet::new(), None);
+    for shader in plan.kernels.values().map(|kernel| &kernel.shader) {
+        let arrays = Interface::parse(&shader.text).unwrap_or_default().arrays;
+        for (name, argument) in &shader.arguments {
+            match *argument {
+                Argument::Graph(graph) if graph == id => parts
+                    .extend(arrays.iter().filter_map(|it| Some(it.name.strip_prefix(&format!("{name}_"))?.to_owned()))),
+                Argument::Column(column)
+                    if Some(column) == writer.program.graphs[id].weights
+                        && writer.function.has(Resource::Column(column)) =>
+                {
+                    weights = Some(writer.column(column))
+                }
+                _ => {}
+            }
+        }
+    }
+    let (graph, name, weights) =
+        (writer.shared(Resource::Graph(id)), &writer.program.graphs[id].name, weights.into_iter());
+    let parts = Vec::from_iter(parts);
+    let kernels = plan.kernels.values().map(|kernel| &kernel.name);
+    let structure =
+        (!parts.is_empty()).then(|| quote!(gpu::prepare(#graph, #name, &[#(#parts),*], &[#(&#kernels),*]);));
+    quote!(#structure #(#weights.upload();)*)
+}

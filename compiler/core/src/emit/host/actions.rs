@@ -1,0 +1,236 @@
+//! Calls, of the program's functions and of the runtime.
+
+use super::Writer;
+use crate::ir::*;
+use falcon_abi::{STDERR, STDIN, STDOUT};
+use proc_macro2::{Literal, TokenStream};
+use quote::quote;
+
+/// What a `Do` statement does.
+#[derive(Clone, Copy)]
+pub struct ActionCall<'a> {
+    pub action: Action,
+    pub arguments: &'a [Expr],
+    /// Whether the program uses the result.
+    pub is_used: bool,
+    pub site: Site,
+}
+
+impl Writer<'_> {
+    /// The call for a process that has all the data in its own memory.
+    pub fn action(&mut self, ActionCall { action, arguments, is_used, site }: ActionCall) -> TokenStream {
+        if let Some(transfer) = self.port_action(action, arguments) {
+            return transfer;
+        }
+        let at = self.at(site);
+        match action {
+            Action::Evaluate => {
+                let value = self.expr(&arguments[0]);
+                quote!(let _ = #value)
+            }
+            Action::Call(function) => {
+                let values = arguments.iter().map(|it| {
+                    if matches!(it.ty, Type::Collection(_)) { self.collection_reference(it) } else { self.inferred(it) }
+                });
+                let resources = self.needs.function(function).iter();
+                let resources = resources.map(
+                    |(&resource, &reshaped)| if reshaped { self.exclusive(resource) } else { self.shared(resource) },
+                );
+                let (name, arguments) = (&self.functions[&function], values.chain(resources));
+                quote!(#name(#(#arguments),*))
+            }
+            Action::Collection(action) => self.collection_action(action, arguments, is_used, at),
+            Action::Union(set) => {
+                let (set, points) = (self.shared(Resource::Column(set)), self.all_inferred(arguments));
+                quote!(set::union(#set, #(#points),*))
+            }
+            Action::Graph(graph, action) => self.graph_action(graph, action, arguments, at),
+            Action::Mutate(..) => unreachable!("mutation has been lowered"),
+            Action::Column(column, action) => self.column_action(column, action, arguments, at),
+            Action::Library(function) => self.library(function, arguments, at),
+        }
+    }
+
+    fn collection_action(&self, action: CollectionAction, arguments: &[Expr], used: bool, at: Literal) -> TokenStream {
+        let (collection, rest) = (self.collection(&arguments[0]), self.all_inferred(&arguments[1..]));
+        let reference = |position: usize| self.collection_reference(&arguments[position]);
+        match action {
+            CollectionAction::Add => quote!(#collection.add(#(#rest),*)),
+            CollectionAction::AddUnique if used => quote!(#collection.add_unique(#(#rest),*)),
+            CollectionAction::AddUnique => quote!(#collection.offer(#(#rest),*)),
+            CollectionAction::Del => quote!(#collection.del(#at)),
+            CollectionAction::Remove => quote!(#collection.remove(#(#rest),*)),
+            CollectionAction::SetItem => quote!(#collection.set_item(#(#rest),*, #at)),
+            CollectionAction::Clear => quote!(#collection.clear()),
+            CollectionAction::Assign | CollectionAction::Swap => {
+                let (method, other) =
+                    (if action == CollectionAction::Swap { quote!(swap) } else { quote!(assign) }, reference(1));
+                quote!(#collection.#method(#other))
+            }
+            CollectionAction::Order(field) => {
+                let field = match (arguments[0].ty.item(), field) {
+                    (Type::Struct(id), Some(field)) => Some(&self.structs[id].1[field]).map(|field| quote!(.#field)),
+                    _ => None,
+                };
+                quote!(#collection.order_by_shifted(#(#rest),*, |&item| item #field as i64))
+            }
+            CollectionAction::Park | CollectionAction::Unpark => {
+                let (function, collection) =
+                    (if action == CollectionAction::Park { quote!(park) } else { quote!(unpark) }, reference(0));
+                quote!(Collection::#function(#collection #(, #rest)*))
+            }
+        }
+    }
+
+    fn graph_action(&mut self, id: GraphId, action: GraphAction, arguments: &[Expr], at: Literal) -> TokenStream {
+        let Graph { weights, edge_columns, .. } = &self.program.graphs[id];
+        let (graph, arguments) = (self.graph(id).clone(), self.all_inferred(arguments));
+        let weights = weights.map(Resource::Column);
+        let method = match action {
+            GraphAction::Read => {
+                let Some(weights) = weights else { return quote!(#graph.read(#(#arguments),*)) };
+                let replaced = self.replaced(weights);
+                return quote!(#replaced = #graph.read_weighted(#(#arguments),*));
+            }
+            GraphAction::Write => {
+                let weights = weights.map(|weights| self.shared(weights));
+                return quote!(#graph.write(#(#arguments),*, #weights, #at));
+            }
+            GraphAction::CopyOf(source) => {
+                let (target, source) = (self.replaced(Resource::Graph(id)), self.graph(source));
+                return quote!(#target = #source.clone());
+            }
+            GraphAction::Prepare(Derived::InEdges) => return quote!(#graph.prepare_in_edges()),
+            GraphAction::Prepare(Derived::InEdgesIfDirected) => return quote!(#graph.prepare_all_edges()),
+            GraphAction::Prepare(Derived::InNeighbours) => return quote!(#graph.prepare_in_neighbours()),
+            GraphAction::Prepare(Derived::OutDegrees) => return quote!(#graph.prepare_out_degrees()),
+            GraphAction::Prepare(Derived::Sources) => return quote!(#graph.prepare_sources()),
+            GraphAction::Prepare(Derived::Mirrors(_)) => unreachable!("only ranks have mirrors"),
+            GraphAction::ReadPoints => return quote!(#graph.read_points(#(#arguments),*)),
+            GraphAction::ResizePoints => return quote!(#graph.resize_points(#(#arguments),*)),
+            GraphAction::Absorb => return self.absorb(id, &arguments[0]),
+            GraphAction::Compact => unreachable!("mutation has been lowered"),
+            GraphAction::MakeUndirected => quote!(make_undirected),
+            GraphAction::Simplify => quote!(simplify),
+            GraphAction::KeepEdges(_) => quote!(keep_edges),
+            GraphAction::SortEdges if arguments.is_empty() => quote!(sort_all_edges),
+            GraphAction::SortEdges => quote!(sort_edges),
+        };
+        let guide = if let GraphAction::KeepEdges(marks) = action { Some(Resource::Column(marks)) } else { weights };
+        let guide = guide.map_or(quote!(NO_WEIGHTS), |column| self.shared(column));
+        let call = quote!(#graph.#method(#(#arguments,)* #guide));
+        if edge_columns.is_empty() {
+            return call;
+        }
+        let moves = self.names.value("moves");
+        let follows = edge_columns.iter().map(|&column| {
+            let (name, width) = (self.column(column), Literal::usize_unsuffixed(self.program.columns[column].slots()));
+            quote!(#name.follow(&#moves, #width))
+        });
+        quote!(let #moves = #call #(; #follows)*)
+    }
+
+    fn absorb(&mut self, id: GraphId, count: &TokenStream) -> TokenStream {
+        let Graph { weights, edge_columns, overlay, .. } = &self.program.graphs[id];
+        let (Overlay { ends, states, twins }, moves) =
+            (overlay.as_ref().expect("it has been lowered"), self.names.value("moves"));
+        let shared = |column: ColumnId| self.shared(Resource::Column(column));
+        let both = |column: ColumnId| [column, twins[&column]].map(shared);
+        let states = states.map_or([quote!(&[]), quote!(&[])], both);
+        let (weights, ends) = (weights.map_or([quote!(NO_WEIGHTS), quote!(NO_WEIGHTS)], both), ends.map(shared));
+        let graph = self.graph(id);
+        let call = quote!(#graph.absorb(#count, [#(#ends),*], [#(#states),*], [#(#weights),*]));
+        let joins = edge_columns.iter().map(|&column| {
+            let (name, width) = (self.column(column), Literal::usize_unsuffixed(self.program.columns[column].slots()));
+            let added = shared(twins[&column]);
+            quote!(#name.join(#added, &#moves, #width))
+        });
+        if edge_columns.is_empty() { call } else { quote!(let #moves = #call #(; #joins)*) }
+    }
+
+    fn column_action(&self, column: ColumnId, action: ColumnAction, arguments: &[Expr], at: Literal) -> TokenStream {
+        let (replaced, shared) =
+            (self.replaced(Resource::Column(column)), |column| self.shared(Resource::Column(column)));
+        match action {
+            ColumnAction::Reset => {
+                let zeros = self.zeroed(column);
+                quote!(#replaced = #zeros)
+            }
+            ColumnAction::CloneOf(source) => {
+                let source = shared(source);
+                quote!(#replaced = Column::copy_of(#source))
+            }
+            ColumnAction::CopyFrom(source) => {
+                let (target, source) = (shared(column), shared(source));
+                quote!(Column::copy(#target, #source, #at))
+            }
+            ColumnAction::Swap(other) => {
+                let [one, other] = [column, other].map(|it| self.exclusive(Resource::Column(it)));
+                quote!(std::mem::swap(#one, #other))
+            }
+            ColumnAction::Receive(_) | ColumnAction::Send(_) => unreachable!("these have ports"),
+            ColumnAction::Fit => {
+                let (name, Column { domain, width, .. }) = (self.column(column), &self.program.columns[column]);
+                let (graph, width) =
+                    (domain.graph().map(|graph| self.graph(graph)), Literal::usize_unsuffixed(width.unwrap_or(1)));
+                quote!(#name.fit(#graph.point_owners(), #width))
+            }
+            ColumnAction::Resize => {
+                let (name, count) = (self.column(column), self.inferred(&arguments[0]));
+                let width =
+                    self.program.columns[column].width.map(Literal::usize_unsuffixed).map(|width| quote!(* #width));
+                quote!(#name.resize(#count #width))
+            }
+        }
+    }
+
+    fn file(&self, file: &Expr) -> TokenStream {
+        match file.as_constant() {
+            Some(word) if word == STDIN => quote!(libc::STDIN),
+            Some(word) if word == STDOUT => quote!(libc::STDOUT),
+            Some(word) if word == STDERR => quote!(libc::STDERR),
+            _ => self.expr(file),
+        }
+    }
+
+    fn library(&self, function: Library, arguments: &[Expr], at: Literal) -> TokenStream {
+        let argument = |argument: &Expr| {
+            if argument.ty == Scalar::Pointer.into() { self.file(argument) } else { self.inferred(argument) }
+        };
+        let all: Vec<_> = arguments.iter().map(argument).collect();
+        // What follows the format becomes one slice.
+        let formatted = |format: usize| (&all[..=format], arguments[format + 1..].iter().map(|value| self.expr(value)));
+        match function {
+            Library::Fprintf => match formatted(1) {
+                ([_, format], values) if arguments[0].as_constant() == Some(STDOUT) => {
+                    quote!(libc::printf(#format, &[#(&#values),*], #at))
+                }
+                (fixed, values) => quote!(libc::fprintf(#(#fixed),*, &[#(&#values),*], #at)),
+            },
+            Library::Snprintf => {
+                let (fixed, values) = formatted(2);
+                quote!(libc::snprintf(#(#fixed),*, &[#(&#values),*], #at))
+            }
+            Library::Fscanf(words) | Library::Sscanf(words) => {
+                let name =
+                    if matches!(function, Library::Fscanf(_)) { quote!(process().fscanf) } else { quote!(sscanf) };
+                let ((fixed, arrays), words) = (formatted(1), Literal::usize_unsuffixed(words));
+                quote!(libc::#name(#(#fixed),*, &[#(#arrays),*], #words, #at))
+            }
+            Library::Fgets => quote!(libc::process().fgets(#(#all),*, #at)),
+            Library::Fgetc => quote!(libc::process().fgetc(#(#all),*, #at)),
+            Library::Feof => quote!(libc::process().feof(#(#all),*, #at)),
+            Library::Fopen => quote!(libc::process().fopen(#(#all),*, #at)),
+            Library::Fflush => quote!(libc::process().fflush(#(#all),*, #at)),
+            Library::Fclose => quote!(libc::process().fclose(#(#all),*, #at)),
+            Library::Malloc => quote!(heap::malloc(#(#all),*)),
+            Library::Realloc => quote!(heap::realloc(#(#all),*, #at)),
+            Library::Free => quote!(heap::free(#(#all),*, #at)),
+            Library::Rand => quote!(libc::process().rand()),
+            Library::Srand => quote!(libc::process().srand(#(#all),*)),
+            Library::Clock => quote!(libc::rtclock()),
+            Library::Exit => quote!(stop::exit(#(#all),*)),
+            Library::Fail => quote!(stop::fail(#(#all),*, #at)),
+        }
+    }
+}

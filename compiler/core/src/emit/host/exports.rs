@@ -1,0 +1,211 @@
+//! A library: for each Falcon function a public Rust one, and a private module with its code.
+
+use super::names::Names;
+use super::operators::scalar_type;
+use super::{ALLOWED, SharedBackend, Writer, pretty};
+use crate::analysis::Needs;
+use crate::ir::*;
+use proc_macro2::{Ident, Literal, TokenStream};
+use quote::quote;
+
+/// It has no inner attributes, so that `include!` can bring it in.
+pub fn library_file<'p>(programs: &'p [Program], source_name: &str, backend: SharedBackend<'p>) -> String {
+    let mut names = Names::default();
+    names.of_type("Error");
+    let exports = Vec::from_iter(programs.iter().map(|program| (program, names.value(&export(program).name))));
+    let mut items = vec![quote!(
+        #[allow(unused_imports)]
+        pub use falcon_runtime::embed::{Error, Graph, INVALID, NO_POINT};
+    )];
+    let mut modules = String::new();
+    for (program, name) in exports {
+        let module = names.value(&format!("{name}_code"));
+        let result = names.of_type(&format!("{name}_result"));
+        items.extend(public_items(program, &name, &module, &result));
+        let mut writer = Writer::new(program, Needs::of(program, Default::default()), backend.clone());
+        let code = writer.items().into_iter().fold(String::new(), |text, item| {
+            let text = if text.is_empty() { text } else { text + "\n" };
+            text + &pretty(item)
+        });
+        modules += &format!("\n#[allow({ALLOWED})]\n#[allow(unused_variables, clippy::all)]\nmod {module} {{\n");
+        modules.extend(code.lines().map(|line| format!("{}{line}\n", if line.is_empty() { "" } else { "    " })));
+        modules += "}\n";
+    }
+    items.into_iter().fold(super::header(source_name), |text, item| text + "\n" + &pretty(item)) + &modules
+}
+
+/// What Rust code calls a library's crate, which must hide none of those that every crate has.
+pub fn library_name(wanted: &str) -> Ident {
+    let mut names = Names::default();
+    ["std", "core", "alloc", "test", "proc_macro", "falcon_runtime"].into_iter().for_each(|name| _ = names.value(name));
+    names.value(wanted)
+}
+
+fn export(program: &Program) -> &Export {
+    program.export.as_ref().expect("it is called from Rust")
+}
+
+/// The caller knows points only as numbers.
+fn public_type(scalar: Scalar) -> TokenStream {
+    scalar_type(if scalar == Scalar::Point { Scalar::U32 } else { scalar })
+}
+
+fn public_value(value: TokenStream, scalar: Scalar) -> TokenStream {
+    if scalar == Scalar::Point { quote!(glue::recast(#value)) } else { value }
+}
+
+/// The type of a port that the entry has no parameter for in the IR.
+fn port_type(program: &Program, kind: PortKind) -> Option<TokenStream> {
+    let element = |column: ColumnId| public_type(program.columns[column].scalar);
+    Some(match kind {
+        PortKind::Parameter(_) | PortKind::Index { .. } => return None,
+        PortKind::GraphIn => quote!(&falcon_runtime::embed::Graph),
+        PortKind::GraphOut => quote!(&mut falcon_runtime::embed::Graph),
+        PortKind::PropertyIn(column) | PortKind::Array { column, is_written: false } => {
+            let element = element(column);
+            quote!(&[#element])
+        }
+        PortKind::PropertyOut(column) | PortKind::Array { column, is_written: true } => {
+            let element = element(column);
+            quote!(&mut Vec<#element>)
+        }
+    })
+}
+
+/// The parts of a public function.
+#[derive(Default)]
+struct Wrapper {
+    parameters: Vec<TokenStream>,
+    before: Vec<TokenStream>,
+    /// For the entry's own parameters, and for its other ports.
+    arguments: [Vec<TokenStream>; 2],
+    after: Vec<TokenStream>,
+    results: Vec<(Ident, TokenStream)>,
+}
+
+impl Wrapper {
+    fn add_port(&mut self, program: &Program, Port { name, kind }: &Port, names: &mut Names) {
+        let (name, [own, others]) = (names.value(name), &mut self.arguments);
+        let scalar_of = |ty: &Type| ty.scalar().expect("only scalars cross");
+        let ty = match *kind {
+            PortKind::Parameter(Parameter::Value(local)) => {
+                let scalar = scalar_of(&program.locals[local].ty);
+                own.push(public_value(quote!(#name), scalar));
+                public_type(scalar)
+            }
+            PortKind::Parameter(Parameter::Collection(id)) => {
+                let (items, item) = (names.value("items"), public_type(scalar_of(&program.collections[id].item)));
+                self.before.push(quote!(let #items = glue::collection(#name);));
+                own.push(quote!(&#items));
+                self.after.push(quote!(*#name = glue::items(&#items);));
+                quote!(&mut Vec<#item>)
+            }
+            PortKind::Index { is_point } => {
+                own.push(quote!(#name as i64));
+                if is_point { quote!(u32) } else { quote!(usize) }
+            }
+            PortKind::GraphOut | PortKind::PropertyOut(_) => {
+                let element = |column: ColumnId| public_type(program.columns[column].scalar);
+                let element = if let PortKind::PropertyOut(column) = *kind { Some(element(column)) } else { None };
+                self.before.push(quote!(let mut #name = Default::default();));
+                others.push(quote!(&mut #name));
+                return self.results.push((name, element.map_or(quote!(Graph), |element| quote!(Vec<#element>))));
+            }
+            PortKind::GraphIn => {
+                others.push(quote!(#name));
+                quote!(&Graph)
+            }
+            PortKind::PropertyIn(_) | PortKind::Array { .. } => {
+                own.extend(matches!(kind, PortKind::Array { .. }).then(|| quote!(#name.len() as i64)));
+                others.push(quote!(#name));
+                port_type(program, *kind).unwrap_or_default()
+            }
+        };
+        self.parameters.push(quote!(#name: #ty));
+    }
+}
+
+fn public_items(program: &Program, name: &Ident, module: &Ident, result: &Ident) -> Vec<TokenStream> {
+    let (Export { location, ports, .. }, mut wrapper) = (export(program), Wrapper::default());
+    let (mut names, mut field_names) = (Names::default(), Names::default());
+    ports.iter().for_each(|port| wrapper.add_port(program, port, &mut names));
+    let Wrapper { parameters, before, arguments: [own, others], after, mut results } = wrapper;
+    let outputs = ports.iter().filter(|port| matches!(port.kind, PortKind::GraphOut | PortKind::PropertyOut(_)));
+    let mut fields = Vec::from_iter(outputs.map(|port| field_names.value(&port.name)));
+
+    let call = quote!(#module::falcon_main(#(#own,)* #(#others),*));
+    let call = match program.functions[program.entry()].returns.as_ref().and_then(Type::scalar) {
+        Some(scalar) => {
+            let (value, call) = (names.value("value"), public_value(call, scalar));
+            results.insert(0, (value.clone(), public_type(scalar)));
+            fields.insert(0, field_names.value("value"));
+            quote!(let #value = glue::call(|| #call)?;)
+        }
+        None => quote!(glue::call(|| #call)?;),
+    };
+    let (values, types): (Vec<_>, Vec<_>) = results.into_iter().unzip();
+    let (declaration, returns, value) = if values.len() > 1 {
+        let set = fields.iter().zip(&values);
+        let set = set.map(|(field, value)| if field == value { quote!(#field) } else { quote!(#field: #value) });
+        let declaration =
+            quote!(#[derive(Clone, Debug)] #[allow(dead_code)] pub struct #result { #(pub #fields: #types),* });
+        (Some(declaration), quote!(#result), quote!(#result { #(#set),* }))
+    } else {
+        let ty = types.first().cloned().unwrap_or(quote!(()));
+        (None, ty, quote!((#(#values)*)))
+    };
+    let comment = format!(" Runs the Falcon function at {location:?}.");
+    let function = quote! {
+        #[doc = #comment]
+        #[allow(dead_code, clippy::all)]
+        pub fn #name(#(#parameters),*) -> Result<#returns, Error> {
+            use falcon_runtime::embed::glue;
+            #(#before)*
+            #call
+            #(#after)*
+            Ok(#value)
+        }
+    };
+    declaration.into_iter().chain([function]).collect()
+}
+
+impl Writer<'_> {
+    /// Names the ports that are no parameters of the entry in the IR, and makes them parameters.
+    pub(super) fn port_parameters(&mut self) -> Vec<TokenStream> {
+        let ports = self.program.export.iter().flat_map(|export| &export.ports).enumerate();
+        let typed = ports.filter_map(|(position, port)| Some((position, port, port_type(self.program, port.kind)?)));
+        let declare = |(position, port, ty): (usize, &Port, TokenStream)| {
+            let name = self.names.value(&format!("callers_{}", port.name));
+            self.ports.insert(position, name.clone());
+            quote!(#name: #ty)
+        };
+        Vec::from_iter(typed).into_iter().map(declare).collect()
+    }
+
+    /// None unless the action has a port.
+    pub(super) fn port_action(&self, action: Action, arguments: &[Expr]) -> Option<TokenStream> {
+        match action {
+            Action::Graph(id, action @ (GraphAction::Read | GraphAction::Write)) => {
+                let port = &self.ports[&(arguments[0].as_constant()? as usize)];
+                let (graph, weights) = (Resource::Graph(id), self.program.graphs[id].weights.map(Resource::Column));
+                if action == GraphAction::Write {
+                    let (graph, weights) = (self.shared(graph), weights.map(|it| self.shared(it)));
+                    return Some(quote!(*#port = glue::graph(#graph, #weights)));
+                }
+                let (graph, weights) = (self.replaced(graph), weights.map(|it| self.replaced(it)).into_iter());
+                Some(quote!(#graph = glue::structure(#port) #(; #weights = glue::weights(#port))*))
+            }
+            Action::Column(id, action @ (ColumnAction::Receive(port) | ColumnAction::Send(port))) => {
+                let (Column { name, width, .. }, port) = (&self.program.columns[id], &self.ports[&port]);
+                let (length, width) = (self.expr(&arguments[0]), width.map(Literal::usize_unsuffixed).into_iter());
+                let length = quote!(#length #(* #width)*);
+                let (replaced, shared) = (self.replaced(Resource::Column(id)), self.shared(Resource::Column(id)));
+                Some(match action {
+                    ColumnAction::Send(_) => quote!(*#port = glue::values(#shared, #length)),
+                    _ => quote!(#replaced = glue::column(#port, #length, #name)),
+                })
+            }
+            _ => None,
+        }
+    }
+}

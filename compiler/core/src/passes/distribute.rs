@@ -1,0 +1,61 @@
+//! Prepares a program for ranks: decides how they share each kernel, and adds what that needs to the IR.
+//!
+//! The exchanges between ranks are no statements. [`crate::analysis::cluster::ClusterPlan`] places them afterwards.
+
+use crate::analysis::cluster::{Reach, Shares, share_kernels};
+use crate::ir::*;
+use crate::passes::lower::prepare::prepare_after_loading;
+use falcon_syntax::diagnostic::Diagnostics;
+
+pub fn distribute(program: &mut Program, diagnostics: &mut Diagnostics) -> Shares {
+    let shares = share_kernels(program, diagnostics);
+    if !diagnostics.has_errors() {
+        leave_flags_to_owners(program, &shares);
+        prepare_mirrors(program, &shares);
+    }
+    shares
+}
+
+/// Has each rank find its mirrors, the neighbours that other ranks own, as part of loading a graph.
+fn prepare_mirrors(program: &mut Program, shares: &Shares) {
+    let columns = shares.values().flat_map(|share| &share.columns);
+    let reaches = columns.flat_map(|(&column, used)| [(column, used.needed()), (column, used.written)]);
+    let mirrors = reaches.filter_map(|(column, reach)| match program.columns[column].domain {
+        domain @ Domain::Points(graph) if reach != Reach::OWN && !reach.anywhere => {
+            Some((graph, Derived::Mirrors(reach.direction(domain))))
+        }
+        _ => None,
+    });
+    let mirrors = mirrors.collect();
+    prepare_after_loading(program, mirrors);
+}
+
+/// Lets only updates of a rank's own points raise the flags that owners settle.
+fn leave_flags_to_owners(program: &mut Program, shares: &Shares) {
+    program.rewrite_bodies(|program, body| {
+        rewrite(body, &mut |statement| {
+            let StatementKind::ForEach(kernel) = &mut statement.kind else { return };
+            let Some(share) = shares.get(&kernel.item) else { return };
+            rewrite_blocks(&mut kernel.body, &mut |block| {
+                for position in 1..block.len() {
+                    let Some(Place::Column { column, element: Some(point), .. }) =
+                        block[position - 1].target().cloned()
+                    else {
+                        continue;
+                    };
+                    if let (Some(_), Domain::Points(graph)) =
+                        (share.columns[&column].flag, program.columns[column].domain)
+                        && let StatementKind::If(test, ..) = &mut block[position].kind
+                    {
+                        let [first, end] = [Query::FirstOwned, Query::EndOfOwned]
+                            .map(|it| Expr::pure(Op::Graph(graph, it), [], Scalar::I32));
+                        let index = point.cast(Scalar::I32);
+                        *test = test
+                            .clone()
+                            .and(index.clone().compare(Comparison::Ge, first).and(index.compare(Comparison::Lt, end)));
+                    }
+                }
+            });
+        });
+    });
+}

@@ -1,0 +1,43 @@
+//! Loops over all points or edges leave out those that were deleted before the loop began.
+//!
+//! That is a condition like any other, so the optimiser needs to know nothing about it.
+
+use crate::analysis::graph_changes::{Changes, Use};
+use crate::ir::build::{equals, query};
+use crate::ir::*;
+
+pub fn skip(program: &mut Program) {
+    let changes = Changes::of(program);
+    let can_be_deleted = |graph: GraphId, state: Query| {
+        changes.has(graph, if state == Query::PointState { Use::DeletesPoints } else { Use::DeletesEdges })
+    };
+    program.rewrite_bodies(|program, body| {
+        rewrite_exprs(body, &mut |node| {
+            if let Some((Op::Graph(graph, state @ (Query::PointState | Query::EdgeState)), _)) = node.as_apply()
+                && !can_be_deleted(graph, state)
+            {
+                *node = Expr::zero(Scalar::U8);
+            } else if let ExprKind::Apply(op, operands) = &mut node.kind
+                && operands.iter().any(|it| it.as_constant().is_some())
+            {
+                *node = Expr::apply(*op, std::mem::take(operands), node.ty.clone(), node.site);
+            }
+        });
+        expand(body, &mut |mut statement, out| {
+            if let Some((Action::Graph(graph, GraphAction::Compact), _)) = statement.as_action()
+                && !changes.changes_edges(graph)
+            {
+                return;
+            }
+            if let StatementKind::ForEach(each) = &mut statement.kind
+                && let Source::Points(graph) | Source::Edges(graph) = each.source
+                && let state = if each.source == Source::Points(graph) { Query::PointState } else { Query::EdgeState }
+                && can_be_deleted(graph, state)
+            {
+                let is_there = equals(query(graph, state, [program.load_local(each.item)]), GONE).negated();
+                each.restrict(is_there, statement.site);
+            }
+            out.push(statement);
+        });
+    });
+}

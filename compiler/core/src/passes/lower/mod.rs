@@ -1,0 +1,7 @@
+//! Rewrites that every target needs, the interpreter included. They remove what only the checker produces.
+
+pub mod barriers;
+pub mod claims;
+pub mod deleted;
+pub mod prepare;
+pub mod worklists;

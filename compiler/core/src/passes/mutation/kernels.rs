@@ -1,0 +1,161 @@
+//! Goes through a function, lowers each mutation, and puts around each kernel what its mutations need.
+
+use super::layout::Layout;
+use super::suspension;
+use crate::analysis::graph_changes::adds_unused_edge;
+use crate::ir::build::{Builder, int};
+use crate::ir::*;
+use crate::passes::simplify::simplify_control;
+use falcon_syntax::diagnostic::{Diagnostics, error};
+use std::collections::BTreeSet;
+
+/// What the iterations of the kernel around a statement do.
+#[derive(Default)]
+struct Kernel {
+    /// Those that they take new indices of.
+    growing: BTreeSet<Family>,
+    claimed: BTreeSet<Family>,
+    /// The graphs whose changes wait for the kernel's end.
+    changed: BTreeSet<GraphId>,
+    /// The serial code's local that says whether this is an odd round, if a claim can fall into one.
+    is_odd: Option<LocalId>,
+}
+
+struct Lowering<'a> {
+    ir: Builder<'a>,
+    layout: &'a Layout,
+    diagnostics: &'a mut Diagnostics,
+    kernel: Option<Kernel>,
+    /// Whether this is a function that kernels call.
+    is_helper: bool,
+}
+
+pub fn lower(program: &mut Program, layout: &Layout, body: &mut Block, is_helper: bool, diagnostics: &mut Diagnostics) {
+    Lowering { ir: Builder { program, site: Site::default() }, layout, diagnostics, kernel: None, is_helper }
+        .block(body);
+}
+
+fn may_wait(statement: &Statement) -> bool {
+    matches!(statement.as_mutation(), Some((_, Mutation::Add(_) | Mutation::Claim(_))))
+        && adds_unused_edge(statement).is_none()
+}
+
+impl Kernel {
+    fn of(ir: &mut Builder, body: &Block) -> Self {
+        let mut kernel = Self::default();
+        for (statement, (graph, mutation)) in ir.program.reachable(body).filter_map(|it| Some((it, it.as_mutation()?)))
+        {
+            match mutation {
+                Mutation::Claim(family) => _ = kernel.claimed.insert(family),
+                Mutation::Add(family) if may_wait(statement) => _ = kernel.growing.insert(family),
+                _ => {}
+            }
+            if !matches!(mutation, Mutation::Claim(_) | Mutation::Add(Family::Points(_) | Family::Elements(_))) {
+                kernel.changed.insert(graph);
+            }
+        }
+        let is_claim = |it: &Statement| matches!(it.as_mutation(), Some((_, Mutation::Claim(_))));
+        let mut loops =
+            statements(body).filter(|it| matches!(it.kind, StatementKind::Loop(..) | StatementKind::ForEach(_)));
+        let can_be_late = statements(body).filter(|it| may_wait(it)).skip(1).any(is_claim)
+            || loops.any(|it| statements(it.blocks()[0]).any(is_claim));
+        kernel.is_odd = can_be_late.then(|| ir.local("is_odd_round", Scalar::Bool));
+        kernel
+    }
+}
+
+impl Lowering<'_> {
+    fn is_growing(&self, family: Family) -> bool {
+        self.is_helper || self.kernel.as_ref().is_some_and(|kernel| kernel.growing.contains(&family))
+    }
+
+    fn block(&mut self, block: &mut Block) {
+        for mut statement in std::mem::take(block) {
+            self.ir.site = statement.site;
+            for expr in statement.exprs_mut() {
+                expr.rewrite(&mut |node| {
+                    if let Some(new) = self.layout.recounted(&self.ir, node, &|family| self.is_growing(family)) {
+                        *node = new;
+                    }
+                });
+            }
+            if let Some((graph, mutation)) = statement.as_mutation() {
+                self.mutation(graph, mutation, &statement, block);
+                continue;
+            }
+            let kernel =
+                statement.as_loop().filter(|each| each.parallel).map(|each| Kernel::of(&mut self.ir, &each.body));
+            let outer = kernel.map(|kernel| self.kernel.replace(kernel));
+            statement.blocks_mut().into_iter().for_each(|inner| self.block(inner));
+            let kernel = outer.and_then(|outer| std::mem::replace(&mut self.kernel, outer));
+            self.ir.site = statement.site;
+            if let StatementKind::ForEach(each) = &mut statement.kind {
+                self.layout.limit(&mut self.ir, each);
+            }
+            match (statement.kind, kernel) {
+                (StatementKind::ForEach(each), Some(kernel)) => self.around(*each, kernel, block),
+                (kind, _) => {
+                    let statement = self.ir.at(kind);
+                    self.layout.whole_graph(&mut self.ir, statement, block);
+                }
+            }
+        }
+    }
+
+    fn mutation(&mut self, graph: GraphId, mutation: Mutation, statement: &Statement, out: &mut Block) {
+        let StatementKind::Do { arguments, result, .. } = &statement.kind else { return };
+        if self.is_helper && may_wait(statement) {
+            let message = "in a parallel loop, a recursive function cannot add an element and get its index";
+            let diagnostic = error(self.ir.program.span(statement.site), message);
+            return self.diagnostics.push(diagnostic.help("use a loop, with a Collection as its stack"));
+        }
+        let (is_parallel, is_odd) =
+            (self.is_helper || self.kernel.is_some(), self.kernel.as_ref().and_then(|it| it.is_odd));
+        let is_growing = matches!(mutation, Mutation::Claim(family) if self.is_growing(family));
+        let (ir, layout) = (&mut self.ir, self.layout);
+        let value = match mutation {
+            Mutation::Add(Family::Edges(_)) => {
+                layout.add_edge(ir, graph, arguments, [is_parallel, is_parallel && result.is_none()], out)
+            }
+            Mutation::Add(family) => {
+                Some(layout.counters[&family].take(ir, int(1), is_parallel, out).cast(family.scalar()))
+            }
+            Mutation::BeginClaims(family) => Some(layout.begin_claims(ir, family, &arguments[0], out)),
+            Mutation::Claim(family) => {
+                let is_odd = is_odd.map_or(Expr::truth(false), |local| ir.get(local));
+                Some(layout.claim(ir, family, arguments, is_odd, is_growing, out))
+            }
+            _ => layout.delete(ir, graph, mutation, arguments, is_parallel, out),
+        };
+        out.extend(result.zip(value).map(|(local, value)| ir.at(StatementKind::Let(local, value))));
+    }
+
+    fn around(&mut self, mut each: ForEach, kernel: Kernel, out: &mut Block) {
+        let (ir, layout) = (&mut self.ir, self.layout);
+        let counters = || kernel.growing.iter().map(|family| (family, &layout.counters[family]));
+        simplify_control(&mut each.body);
+        if has_barrier(&each.body) {
+            let for_claims: Block =
+                kernel.claimed.iter().map(|&family| layout.make_room_for_claims(ir, family)).collect();
+            let mut between: Block =
+                counters().map(|(_, counter)| counter.make_room(ir, counter.wide_taken(ir))).collect();
+            between.extend(for_claims.clone());
+            out.extend(for_claims);
+            if let Some(is_odd) = kernel.is_odd {
+                out.push(ir.at(StatementKind::Let(is_odd, Expr::truth(false))));
+                between.push(ir.set(is_odd, ir.get(is_odd).negated()));
+            }
+            match suspension::in_rounds(ir, each, between) {
+                Ok(block) => out.extend(block),
+                Err(diagnostic) => self.diagnostics.push(*diagnostic),
+            }
+        } else {
+            out.push(ir.nested(each));
+        }
+        let plain = counters().filter(|(family, _)| !matches!(family, Family::Edges(_)));
+        out.extend(plain.map(|(_, counter)| ir.store(counter.count.clone(), ir.load(&counter.taken))));
+        out.extend(
+            kernel.changed.iter().map(|it| Statement::act(Action::Call(layout.graphs[it].commit), [], None, ir.site)),
+        );
+    }
+}

@@ -1,0 +1,231 @@
+//! Iterations that stop anywhere in their body, and go on in a later round.
+//!
+//! Here a `Barrier` is such a stop, and only the iterations that come to it wait. Each saves its variables and the
+//! stop's number. A second kernel enters the body again with that number, and guards skip all that lies before the stop.
+
+use crate::ir::build::{Builder, equals, int, size};
+use crate::ir::*;
+use crate::passes::lower::barriers::pointer_crosses;
+use falcon_syntax::diagnostic::Diagnostic;
+
+fn stops(block: &[Statement]) -> i64 {
+    statements(block).filter(|it| matches!(it.kind, StatementKind::Barrier)).count() as i64
+}
+
+/// A `foreach` cannot be entered in the middle.
+fn as_plain_loop(ir: &mut Builder, each: ForEach, out: &mut Block) {
+    let adds =
+        each.arguments.get(1).filter(|_| each.source == Source::Collection).cloned().unwrap_or(Expr::truth(false));
+    match adds.as_constant() {
+        _ if each.source == Source::Range && each.is_whole() => out.extend(ir.counting(each)),
+        Some(0) => {
+            let mut listed = ir.listed(each, out);
+            if let Some(Statement { kind: StatementKind::ForEach(filling), .. }) = out.last_mut() {
+                (filling.skip, filling.backwards) = (listed.skip.take(), std::mem::take(&mut listed.backwards));
+            }
+            let list = listed.arguments[0].clone();
+            let by_position = ir.by_position(listed, &list);
+            out.extend(ir.counting(by_position));
+        }
+        Some(_) => {
+            let (ty, mut round) = (ir.program.locals[each.item].ty.clone(), Vec::new());
+            round.push(ir.break_if(equals(size(&each.arguments[0]), 0), each.label));
+            round.push(ir.at(StatementKind::Let(each.item, Expr::zero(ty.clone()))));
+            let next = ir.each(Source::Collection, each.arguments, ty, |ir, item, label| {
+                vec![ir.set(each.item, item), ir.at(StatementKind::Break(label))]
+            });
+            round.extend([ir.nested(next)].into_iter().chain(each.body));
+            out.push(ir.at(StatementKind::Loop(each.label, round)));
+        }
+        None => {
+            let [draining, plain] = [true, false].map(|adds| {
+                let (arguments, mut block) = (vec![each.arguments[0].clone(), Expr::truth(adds)], Vec::new());
+                as_plain_loop(ir, ForEach { arguments, ..each.clone() }, &mut block);
+                ir.program.renew_locals(&mut block);
+                block
+            });
+            out.push(ir.branch(adds, draining, plain));
+        }
+    }
+}
+
+/// What an iteration declares before a stop and uses after it.
+#[derive(Default)]
+struct Saved {
+    locals: Vec<LocalId>,
+    collections: Vec<CollectionId>,
+}
+
+impl Saved {
+    /// Finds those of `block`, and turns their declarations into assignments.
+    fn take_from(&mut self, ir: &mut Builder, block: &mut Block) -> Result<(), Box<Diagnostic>> {
+        let old = std::mem::take(block);
+        for (position, statement) in old.iter().enumerate() {
+            let mut statement = statement.clone();
+            let stop = (position + 1..old.len()).find(|&later| has_barrier(&old[later..=later]));
+            let after = &old[stop.unwrap_or(old.len())..];
+            let is_used =
+                |local: &LocalId| locals_read(after).contains(local) || locals_assigned(after).contains(local);
+            let (mut copies, site) = (Vec::new(), statement.site);
+            let crosses = |ir: &Builder| pointer_crosses(ir.program, site, "an addition or a `single` on a Collection");
+            let results: Vec<&mut LocalId> = match &mut statement.kind {
+                StatementKind::Reserve(..) if stop.is_some() => return Err(crosses(ir)),
+                &mut StatementKind::Declare(Resource::Collection(id)) => {
+                    let own = ir.program.load_collection(id);
+                    let is_address = |it: &Expr| matches!(it.as_apply(), Some((Op::Collection(CollectionQuery::Address), [of])) if *of == own);
+                    if stop.is_some() && expressions(&old).any(is_address) {
+                        return Err(crosses(ir));
+                    } else if expressions(after).any(|it| *it == own) {
+                        self.collections.extend(Some(id).filter(|id| !self.collections.contains(id)));
+                        statement = ir.act(CollectionAction::Clear, [own]);
+                    }
+                    Vec::new()
+                }
+                StatementKind::Let(local, _) => vec![local],
+                StatementKind::Do { result, .. } => result.iter_mut().collect(),
+                StatementKind::Update(update) => update.previous.iter_mut().chain(&mut update.changed).collect(),
+                _ => Vec::new(),
+            };
+            for local in results.into_iter().filter(|local| is_used(local)) {
+                let kept = std::mem::replace(local, ir.program.locals.alloc(ir.program.locals[*local].clone()));
+                copies.push(ir.set(kept, ir.get(*local)));
+                self.locals.push(kept);
+            }
+            if has_barrier(std::slice::from_ref(&statement)) {
+                statement.blocks_mut().into_iter().try_for_each(|inner| self.take_from(ir, inner))?;
+            }
+            block.extend([statement].into_iter().chain(copies));
+        }
+        Ok(())
+    }
+}
+
+/// Writes one of the two forms of the body.
+struct Form<'a, 'p> {
+    ir: &'a mut Builder<'p>,
+    /// The number of the stop that the iteration is on its way to or from, or 0.
+    stop: LocalId,
+    /// The block that a stop leaves.
+    running: LabelId,
+    resumes: bool,
+    last_stop: i64,
+}
+
+impl Form<'_, '_> {
+    fn is_running(&self) -> Expr {
+        if self.resumes { equals(self.ir.get(self.stop), 0) } else { Expr::truth(true) }
+    }
+
+    fn is_at_most(&self, number: i64) -> Expr {
+        if self.resumes { self.ir.get(self.stop).compare(Comparison::Le, int(number)) } else { Expr::truth(true) }
+    }
+
+    /// Unless it `can_run`, the block is only entered on the way to a stop.
+    fn block(&mut self, mut block: &[Statement], mut can_run: bool) -> Block {
+        let mut out = Vec::new();
+        while let Some(position) = block.iter().position(|it| has_barrier(std::slice::from_ref(it))) {
+            let (plain, [statement, rest @ ..]) = block.split_at(position) else {
+                unreachable!("it is at this position")
+            };
+            out.push(self.ir.when(Expr::truth(can_run).and(self.is_running()), plain.to_vec()));
+            let guarded = self.statement(statement, can_run);
+            out.push(self.ir.when(Expr::truth(stops(rest) == 0).or(self.is_at_most(self.last_stop)), guarded));
+            (block, can_run) = (rest, true);
+        }
+        out.extend(block.iter().filter(|_| can_run).cloned());
+        out
+    }
+
+    fn statement(&mut self, statement: &Statement, can_run: bool) -> Block {
+        let kind = match &statement.kind {
+            StatementKind::If(test, then, otherwise) => {
+                let (before, then) = (self.last_stop, self.block(then, can_run));
+                let is_in_then = Expr::truth(self.last_stop > before).and(self.is_at_most(self.last_stop));
+                let test = Expr::truth(can_run).and(self.is_running()).select(test.clone(), is_in_then);
+                StatementKind::If(test, then, self.block(otherwise, can_run))
+            }
+            StatementKind::Block(label, body) => StatementKind::Block(*label, self.block(body, can_run)),
+            StatementKind::Loop(label, body) => StatementKind::Loop(*label, self.block(body, true)),
+            _ => {
+                self.last_stop += 1;
+                let leave =
+                    vec![self.ir.set(self.stop, int(self.last_stop)), self.ir.at(StatementKind::Break(self.running))];
+                return vec![
+                    self.ir.when(Expr::truth(can_run).and(self.is_running()), leave),
+                    self.ir.set(self.stop, int(0)),
+                ];
+            }
+        };
+        vec![Statement::new(kind, statement.site)]
+    }
+}
+
+/// Runs the kernel until no iteration waits, with `between` before each further round.
+pub fn in_rounds(ir: &mut Builder, mut kernel: ForEach, between: Block) -> Result<Block, Box<Diagnostic>> {
+    let (mut body, mut saved, mut out) = (std::mem::take(&mut kernel.body), Saved::default(), Vec::new());
+    expand(&mut body, &mut |statement, out| match statement.kind {
+        StatementKind::ForEach(each) if has_barrier(&each.body) => as_plain_loop(ir, *each, out),
+        _ => out.push(statement),
+    });
+    saved.take_from(ir, &mut body)?;
+    let (stop, running) = (ir.local("stop", Scalar::I32), ir.program.add_label("running"));
+    let tickets: Vec<LocalId> = saved.collections.iter().map(|_| ir.local("ticket", Scalar::Pointer)).collect();
+    let given: Vec<LocalId> = [kernel.item].into_iter().chain(kernel.companion).collect();
+    let locals = [&given[..], &[stop], &saved.locals, &tickets].concat();
+    let fields: Vec<_> =
+        locals.iter().map(|&it| (ir.program.locals[it].name.clone(), ir.program.locals[it].ty.clone())).collect();
+    let record = ir.record_type("iteration", fields);
+    let [waiting, stopped] =
+        ["waiting", "stopped"].map(|name| ir.collection(&mut out, name, record.clone(), Role::Iterations));
+
+    let form = |ir: &mut Builder, resumed: Option<Expr>| {
+        let mut block = Vec::new();
+        for (field, &local) in locals.iter().enumerate().skip(if resumed.is_some() { 0 } else { given.len() }) {
+            let value = resumed.as_ref().map_or(Expr::zero(ir.get(local).ty), |record| ir.field(record, field));
+            block.push(ir.at(StatementKind::Let(local, value)));
+        }
+        let mut saving = Vec::new();
+        for (&id, &ticket) in saved.collections.iter().zip(&tickets) {
+            let collection = ir.program.load_collection(id);
+            block.push(ir.at(StatementKind::Declare(Resource::Collection(id))));
+            block.extend(
+                resumed.is_some().then(|| ir.act(CollectionAction::Unpark, [collection.clone(), ir.get(ticket)])),
+            );
+            let parked = ir.result(
+                &mut saving,
+                "parked",
+                Scalar::Pointer,
+                Action::Collection(CollectionAction::Park),
+                vec![collection],
+            );
+            saving.push(ir.set(ticket, parked));
+        }
+        saving.extend(ir.add_record(&stopped, Vec::from_iter(locals.iter().map(|&local| ir.get(local)))));
+        let mut work =
+            Form { ir, stop, running, resumes: resumed.is_some(), last_stop: 0 }.block(&body, resumed.is_none());
+        work.push(ir.at(StatementKind::Continue(kernel.label)));
+        block.extend([ir.at(StatementKind::Block(running, work))].into_iter().chain(saving));
+        block
+    };
+    let resuming = ForEach { label: kernel.label, ..ir.over_items(&waiting, |ir, record| form(ir, Some(record))) };
+    let starting = ForEach { body: form(ir, None), ..kernel.clone() };
+    let resuming = ir.repeat(|ir, label| {
+        let mut round = vec![ir.break_if(equals(size(&stopped), 0), label)];
+        round.extend(between);
+        round.push(ir.act(CollectionAction::Swap, [waiting, stopped.clone()]));
+        round.extend([ir.act(CollectionAction::Clear, [stopped]), ir.kernel(resuming)]);
+        round
+    });
+    let mut both = vec![ir.kernel(starting), resuming];
+    match &kernel.arguments[..] {
+        // Those that go on can add to the worklist.
+        [worklist, adds] if kernel.source == Source::Collection && adds.as_constant() != Some(0) => {
+            out.push(ir.repeat(|ir, label| {
+                both.push(ir.break_if(adds.clone().negated().or(equals(size(worklist), 0)), label));
+                both
+            }))
+        }
+        _ => out.extend(both),
+    }
+    Ok(out)
+}

@@ -1,0 +1,22 @@
+//! What a program can be compiled for.
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Target {
+    /// Threads that share memory.
+    Cpu,
+    Gpu,
+    /// Processes, called ranks, that each own a part of the graph.
+    Mpi,
+    /// Ranks that each have a GPU.
+    MpiGpu,
+}
+
+impl Target {
+    pub fn has_devices(self) -> bool {
+        matches!(self, Self::Gpu | Self::MpiGpu)
+    }
+
+    pub fn has_ranks(self) -> bool {
+        matches!(self, Self::Mpi | Self::MpiGpu)
+    }
+}
