@@ -14,6 +14,7 @@ mod library;
 mod manual;
 mod mpi;
 mod mutation;
+mod near_misses;
 mod newcomer;
 mod optimiser;
 mod outside_data;

@@ -95,6 +95,7 @@ fn priority_order_needs_a_monotone_update_and_unobserved_rounds() {
         "MIN(t.a, p.a + w, f);",
         "MAX(t.a, min(p.a, w), f);",
         "MIN(t.r, 2 * p.r + w, f);",
+        "if (p.a != INVALID) MIN(t.a, p.a + w, f);",
         "if (p.a < 99 && p.a + w < t.a) { t.a = p.a + w; f = 1; }",
     ] {
         assert_eq!(relaxed(monotone), "priority order", "{monotone}");
@@ -105,6 +106,7 @@ fn priority_order_needs_a_monotone_update_and_unobserved_rounds() {
         "MIN(t.a, p.a * w, f);",
         "MIN(t.a, (char)p.a + w, f);",
         "MIN(t.a, p.a + 9 / w, f);",
+        "if ((char)p.a != 5) MIN(t.a, p.a + w, f);",
         "if (p.a > 5) MIN(t.a, p.a + w, f);",
         "MIN(t.a, p.a + w, f); n++;",
         "MIN(t.a, p.a + w, f); MAX(p.a, 3);",

@@ -92,13 +92,21 @@ fn module_name(program: &Path) -> String {
     format!("{}_{}", stem(program.parent().unwrap()), stem(program))
 }
 
-/// The examples that are also built as at `-O0`.
+/// The examples that are also built as at `-O0`, as all of `tests/near_misses` are.
 const PLAIN: [&str; 3] = ["bfs_levels", "sssp_active", "pagerank_pull"];
 
 fn build_all(target: Target) -> PathBuf {
     // Building for devices takes long, so `mpi-gpu` goes without the last folders.
-    let folders = &["examples", "tests/kernels", "tests/changing", "stdlib", "tests/programs", "tests/newcomer"]
-        [..if target == Target::MpiGpu { 3 } else { 6 }];
+    let folders = [
+        "examples",
+        "tests/kernels",
+        "tests/changing",
+        "tests/near_misses",
+        "stdlib",
+        "tests/programs",
+        "tests/newcomer",
+    ];
+    let folders = if target == Target::MpiGpu { &folders[..4] } else { &folders };
     let modules = folders.iter().copied().flat_map(programs_in).filter(|path| is_program(path)).filter_map(|path| {
         let (module, sources) = (module_name(&path), emit_file(&path, target));
         if target == Target::Gpu && is_for_host(&path) {
@@ -107,8 +115,9 @@ fn build_all(target: Target) -> PathBuf {
         }
         Some((module, sources.unwrap_or_else(|told| panic!("{told}"))))
     });
-    let plain =
-        PLAIN.map(|name| (format!("plain_{name}"), emit_plain(&project(&format!("examples/{name}.fal")), target)));
+    let examples = PLAIN.map(|name| project(&format!("examples/{name}.fal")));
+    let plain = examples.into_iter().chain(programs_in("tests/near_misses"));
+    let plain = plain.map(|path| (format!("plain_{}", module_name(&path)), emit_plain(&path, target)));
     build_modules("suite", target, modules.chain(plain).collect())
 }
 
@@ -193,9 +202,13 @@ impl Runner {
         command
     }
 
-    /// Like [`Self::command`], for one of the examples that are built without the optimiser.
+    /// Like [`Self::command`], for one of the programs that are also built without the optimiser.
+    pub fn plain(self, program: &Path) -> Command {
+        self.start(suite(self.target().unwrap()), &format!("plain_{}", module_name(program)))
+    }
+
     pub fn plain_example(self, name: &str) -> Command {
-        self.start(suite(self.target().unwrap()), &format!("plain_{name}"))
+        self.plain(&project(&format!("examples/{name}.fal")))
     }
 
     /// The same for one module of an executable.

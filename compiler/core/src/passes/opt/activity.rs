@@ -19,8 +19,8 @@ const MOST_STATES: usize = 500;
 type State = BTreeMap<ColumnId, u64>;
 
 pub struct Activity {
-    /// What the columns hold after the last relaxation: a constant, or None for the point's value. One that nothing
-    /// reads afterwards may be missing.
+    /// What the columns hold after the last relaxation: a constant, or None for the point's value. It is empty if
+    /// nothing reads them afterwards.
     pub finally: Vec<(ColumnId, Option<u64>)>,
 }
 
@@ -239,8 +239,8 @@ impl<'a> Automaton<'a> {
     }
 }
 
-/// Whether the loop runs only once, and nothing else reads the column.
-fn is_forgotten(program: &Program, label: LabelId, column: ColumnId) -> bool {
+/// Whether the loop with this `label` runs only once, and nothing but its kernels with these items reads the column.
+pub fn is_read_only_by(program: &Program, label: LabelId, kernels: &[LocalId], column: ColumnId) -> bool {
     let main = &program.functions[program.entry()].body;
     let has_loop = |it: &&Statement| {
         matches!(it.kind, StatementKind::Loop(..))
@@ -260,17 +260,20 @@ fn is_forgotten(program: &Program, label: LabelId, column: ColumnId) -> bool {
                 .any(|node| node.resource() == Some(Resource::Column(column)))
     };
     let [only] = statements(main).filter(has_loop).collect::<Vec<_>>()[..] else { return false };
-    program.statements().filter(uses).count() == statements(std::slice::from_ref(only)).filter(uses).count()
+    let loops = statements(std::slice::from_ref(only)).filter_map(Statement::as_loop);
+    let inside = loops.filter(|each| kernels.contains(&each.item)).flat_map(|each| statements(&each.body));
+    program.statements().filter(uses).count() == inside.filter(uses).count()
 }
 
 impl Activity {
-    /// None if there is no bookkeeping. `others` are the other kernels of a round of the loop with this `label`.
+    /// None if there is no bookkeeping. `others` are the other kernels of a round. A column `is_dead` if
+    /// nothing but the bookkeeping can see what the last round leaves in it.
     pub fn of(
         program: &Program,
         relaxation: &Relaxation,
         kernel: &ForEach,
         others: &[&ForEach],
-        label: LabelId,
+        is_dead: &dyn Fn(ColumnId) -> bool,
         site: Site,
     ) -> Verdict<Option<Self>> {
         let automaton = Automaton::new(relaxation, kernel, others);
@@ -282,12 +285,13 @@ impl Activity {
             return obstacle(site, "the points that it relaxes are not just those that have been improved");
         };
         let mut finally = Vec::new();
-        for &column in &automaton.columns {
+        // The bookkeeping may yet copy a dead column into a live one.
+        let are_dead = automaton.columns.iter().all(|&column| is_dead(column));
+        for &column in automaton.columns.iter().filter(|_| !are_dead) {
             match (
                 &Vec::from_iter(BTreeSet::from_iter(last.iter().map(|it| it[&column])))[..],
                 automaton.copies.contains(&column),
             ) {
-                _ if is_forgotten(program, label, column) => {}
                 (&[word], false) => finally.push((column, Some(word))),
                 ([HELD], true) => finally.push((column, None)),
                 _ => {

@@ -32,9 +32,19 @@ pub fn mentions(expr: &Expr, local: LocalId) -> bool {
     expr.nodes().any(|node| node.local_read() == Some(local))
 }
 
+/// Whether evaluating it can stop the program. Such an expression must not be skipped, nor evaluated where it was not.
 pub fn may_fail(expr: &Expr) -> bool {
-    let fails = |node: &Expr| {
-        matches!(node.as_apply(), Some((Op::Check(_) | Op::Graph(_, Query::EdgeBetween | Query::Labelled), _)))
+    let fails = |node: &Expr| match &node.kind {
+        ExprKind::Load(place) => matches!(**place, Place::Heap { .. }),
+        ExprKind::Apply(op, _) => matches!(
+            op,
+            Op::Check(_)
+                | Op::Graph(_, Query::EdgeBetween | Query::Labelled)
+                | Op::Collection(CollectionQuery::Item | CollectionQuery::Pointee)
+                | Op::Offset
+                | Op::Text(TextOp::At | TextOp::Intern | TextOp::Argument)
+        ),
+        ExprKind::Constant(_) | ExprKind::Text(_) | ExprKind::Collection(_) => false,
     };
     expr.may_divide_by_zero() || expr.nodes().any(fails)
 }

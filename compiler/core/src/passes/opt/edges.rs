@@ -32,10 +32,14 @@ pub fn as_point_loop(program: &mut Program, kernel: &ForEach, site: Site) -> Ver
         && otherwise.is_empty()
     {
         // Testing once reads what the loop may change only earlier, as any iteration may.
-        let reads_columns_only = |it: &Expr| Changes::of(ir.program, &[]).is_steady(it) && !may_fail(it);
-        let (once, each): (Vec<_>, Vec<_>) = conjuncts(test)
-            .into_iter()
-            .partition(|it| !mentions(it, kernel.item) && !mentions(it, target) && reads_columns_only(it));
+        let is_of_source = |test: &Expr| {
+            !mentions(test, kernel.item) && !mentions(test, target) && Changes::of(ir.program, &[]).is_steady(test)
+        };
+        // A test that moved ahead of one that can fail would hide the failure.
+        let mut movable = conjuncts(test);
+        let fixed = movable.split_off(movable.iter().position(may_fail).unwrap_or(movable.len()));
+        let (once, mut each): (Vec<_>, Vec<_>) = movable.into_iter().partition(is_of_source);
+        each.extend(fixed);
         (of_source, *test) = (once, all(each));
         if test.as_constant().is_some() {
             body = std::mem::take(then);

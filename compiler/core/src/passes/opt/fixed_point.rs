@@ -2,11 +2,12 @@
 //!
 //! The serial loop stays, and ends after a trip or two, so that its own variables end as they would have.
 
-use super::activity::Activity;
+use super::activity::{self, Activity};
 use super::changes::{Changes, own_kernels, replace_kernel, written_column};
 use super::relaxation::{self, Relaxation};
+use super::rounds::Rounds;
 use super::{Notes, Verdict, components, edges, obstacle, order, rounds};
-use crate::ir::build::Builder;
+use crate::ir::build::{Builder, substituted};
 use crate::ir::*;
 
 struct Judged {
@@ -21,8 +22,10 @@ fn judge(program: &mut Program, label: LabelId, body: &Block, kernel: &ForEach, 
     changes.keeps_graphs()?;
     let over_points = edges::as_point_loop(program, kernel, site)?;
     let relaxation = Relaxation::of(program, &over_points, &changes, site)?;
-    let others = rounds::unobserved(label, body, kernel.item, relaxation.flag, site)?;
-    let activity = Activity::of(program, &relaxation, &over_points, &others, label, site)?;
+    let Rounds { others, ends_when_idle } = rounds::unobserved(label, body, kernel.item, relaxation.flag, site)?;
+    let bookkeepers = Vec::from_iter(others.iter().map(|each| each.item).chain([kernel.item]));
+    let is_dead = |column| ends_when_idle && activity::is_read_only_by(program, label, &bookkeepers, column);
+    let activity = Activity::of(program, &relaxation, &over_points, &others, &is_dead, site)?;
 
     // A round that improves nothing may take another way through the loop, and start something new there.
     let in_body = own_kernels(body).into_iter().map(|it| it.0).filter(|it| it.item == kernel.item);
@@ -36,24 +39,70 @@ fn judge(program: &mut Program, label: LabelId, body: &Block, kernel: &ForEach, 
     }
 }
 
+/// Whether the relaxation's guards will stay true, given what the points hold now.
+fn guards_stay_true(ir: &mut Builder, relaxation: &Relaxation, block: &mut Block) -> Expr {
+    let can_reach = relaxation.can_reach_placeholder();
+    if can_reach.as_constant() == Some(0) {
+        return Expr::truth(true);
+    }
+    let found = ir.shared(block, "can_reach_placeholder", Expr::truth(false));
+    block.push(ir.over_points(relaxation.graph, |ir, point| {
+        let test = substituted(&can_reach, |node| (node.as_local() == Some(relaxation.from)).then(|| point.clone()));
+        vec![ir.when(test, vec![ir.store(found.clone(), Expr::truth(true))])]
+    }));
+    ir.load(&found).negated()
+}
+
+/// Settles at once, after which no round has anything to do.
+fn in_the_first_round(
+    ir: &mut Builder,
+    relaxation: &Relaxation,
+    own_round: Statement,
+    settling: Block,
+    before: &mut Block,
+) -> Block {
+    let is_unsettled = ir.variable(before, "is_unsettled", Expr::truth(true));
+    let mut attempt = Vec::new();
+    let can_settle = guards_stay_true(ir, relaxation, &mut attempt);
+    let settling = [settling, vec![ir.set(is_unsettled, Expr::truth(false))]].concat();
+    attempt.push(ir.branch(can_settle, settling, vec![own_round]));
+    vec![ir.when(ir.get(is_unsettled), attempt)]
+}
+
+/// For a program that marks its active points. The marks are known to be right only after a round of its own that
+/// has raised the flag. `settling` then stands for all rounds up to the next that improves nothing, so it raises none.
+fn after_an_improving_round(
+    ir: &mut Builder,
+    relaxation: &Relaxation,
+    own_round: Statement,
+    settling: Block,
+    before: &mut Block,
+) -> Block {
+    let can_settle = ir.variable(before, "can_settle", Expr::truth(false));
+    let flag = ir.load(&Place::variable(relaxation.flag.0));
+    let is_raised = flag.clone().compare(Comparison::Eq, Expr::constant(flag.ty, relaxation.flag.1));
+    let mut own = vec![own_round];
+    let is_ready = is_raised.and(guards_stay_true(ir, relaxation, &mut own));
+    own.push(ir.set(can_settle, is_ready));
+    let settling = [settling, vec![ir.set(can_settle, Expr::truth(false))]].concat();
+    vec![ir.branch(ir.get(can_settle), settling, own)]
+}
+
 fn replacement(
     ir: &mut Builder,
     Judged { relaxation, activity, over_points }: Judged,
     before: &mut Block,
     notes: &mut Notes,
 ) -> Block {
-    let first_trip = ir.variable(before, "is_first_trip", Expr::truth(true));
-    let is_first = ir.get(first_trip);
     let in_order = order::worklist(ir, &relaxation, activity.as_ref());
-    let settling = match activity {
-        // The first round is the program's own. It leaves the points marked that have yet to be relaxed.
-        Some(_) => ir.branch(is_first, vec![ir.nested(over_points)], in_order),
+    let own_round = ir.nested(over_points);
+    let block = match activity {
+        Some(_) => after_an_improving_round(ir, &relaxation, own_round, in_order, before),
         None => {
-            let settled = components::where_possible(ir, &relaxation, in_order, notes);
-            ir.when(is_first, settled)
+            let settling = components::where_possible(ir, &relaxation, in_order, notes);
+            in_the_first_round(ir, &relaxation, own_round, settling, before)
         }
     };
-    let block = vec![settling, ir.set(first_trip, Expr::truth(false))];
     if statements(&block).filter_map(Statement::as_loop).any(|each| each.source == Source::Collection) {
         notes.applied(
             ir.program,

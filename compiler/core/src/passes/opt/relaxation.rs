@@ -271,14 +271,34 @@ impl Relaxation {
         }
     }
 
-    /// Whether a test that holds goes on holding as the source's value gets better, or only shuts out a placeholder.
+    /// The two sides of a test such as `p.dist != INVALID`.
+    fn as_placeholder_test<'e>(&self, test: &'e Expr) -> Option<[&'e Expr; 2]> {
+        let (Op::Compare(Comparison::Ne), [value, constant]) = test.as_apply()? else { return None };
+        (self.is_source(value.uncast()) && constant.as_constant().is_some()).then_some([value, constant])
+    }
+
+    /// Whether the source's value can still improve to a constant that a guard shuts out. If that holds for no point,
+    /// those constants are placeholders for "not reached", and the guards stay true.
+    pub fn can_reach_placeholder(&self) -> Expr {
+        let tests = self.steps.iter().flat_map(|step| &step.guards).filter_map(|test| self.as_placeholder_test(test));
+        let (worse, worst) = if self.operator == Binary::Min { (Comparison::Gt, 1) } else { (Comparison::Lt, 0) };
+        let is_worst = |constant: &Expr| match constant.scalar() {
+            scalar if scalar.is_float() => false,
+            scalar => constant.as_constant() == Some(<[u64; 2]>::from(arithmetic::limits(scalar))[worst]),
+        };
+        let open = tests.filter(|[_, constant]| !is_worst(constant));
+        open.fold(Expr::truth(false), |any, [value, constant]| any.or(value.clone().compare(worse, constant.clone())))
+    }
+
+    /// Whether a test that holds goes on holding as the source's value gets better. For one with a placeholder that
+    /// is left to [`Self::can_reach_placeholder`], at run time.
     fn stays_true(&self, test: &Expr, changes: &Changes) -> bool {
         let Some((Op::Compare(comparison), [left, right])) = test.as_apply() else { return changes.is_steady(test) };
         let is_less = matches!(comparison, Comparison::Lt | Comparison::Le);
         match comparison {
             _ if changes.is_steady(test) => true,
             Comparison::Eq => false,
-            Comparison::Ne => self.is_source(left.uncast()) && right.as_constant().is_some(),
+            Comparison::Ne => self.as_placeholder_test(test).is_some() && self.is_monotone(left, changes),
             _ if is_less == (self.operator == Binary::Min) => {
                 self.is_monotone(left, changes) && changes.is_steady(right)
             }

@@ -95,7 +95,7 @@ impl<'a> Walk<'a> {
             StatementKind::Block(_, body) => return self.inner(statement, body),
             StatementKind::Break(label) => return Ok(Ending::Break(*label)),
             StatementKind::Continue(_) => return Ok(Ending::Continue),
-            StatementKind::ForEach(other) => {
+            StatementKind::ForEach(other) if other.parallel => {
                 self.others.push(other);
                 return Ok(Ending::Next);
             }
@@ -120,14 +120,20 @@ impl<'a> Walk<'a> {
     }
 }
 
-/// The other kernels between one run of `kernel` that raises its `flag` and the next.
+pub struct Rounds<'a> {
+    /// The other kernels between one run of the kernel that raises its flag and the next.
+    pub others: Vec<&'a ForEach>,
+    /// Whether it is sure that the first run after those to raise nothing is the last.
+    pub ends_when_idle: bool,
+}
+
 pub fn unobserved(
     label: LabelId,
     body: &Block,
     kernel: LocalId,
     (flag, raised): (ColumnId, u64),
     site: Site,
-) -> Verdict<Vec<&ForEach>> {
+) -> Verdict<Rounds<'_>> {
     let go_round = |mut known: BTreeMap<Variable, u64>| {
         known.insert(Variable::Shared(flag), raised);
         let mut walk = Walk { kernel, known, is_past: false, others: Vec::new() };
@@ -146,5 +152,8 @@ pub fn unobserved(
     if continues_outside || !is_lowered || go_round(first.known.clone())?.known != first.known {
         return obstacle(site, "its rounds are not all alike");
     }
-    Ok(first.others)
+    let mut idle = Walk { kernel, known: first.known, is_past: false, others: Vec::new() };
+    // A `while` has its exit test at the start of the next trip.
+    let ending = (0..2).map(|_| idle.block(body)).find(|ending| !matches!(ending, Ok(Ending::Next | Ending::Continue)));
+    Ok(Rounds { others: first.others, ends_when_idle: matches!(ending, Some(Ok(Ending::Break(_)))) })
 }
