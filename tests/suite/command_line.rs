@@ -175,6 +175,27 @@ fn editors_get_one_json_object_for_each_message() {
 }
 
 #[test]
+fn the_ir_is_dumped_after_any_pass() {
+    let source = "int main() { int n = 0; foreach (i In range(0, 3)) { n++; barrier(); n++; } printf(\"%d\", n); }";
+    let folder = folder_with("count.fal", source);
+    let check =
+        |arguments: &[&str]| run_in(folder.path(), &[&["check", "count.fal", "--dump-after"], arguments].concat());
+    assert!(check(&["check"]).stdout.contains("barrier") && !check(&["drop-unused"]).stdout.contains("barrier"));
+
+    let all = check(&["all", "--target", "mpi-gpu"]).stdout;
+    let dumped = Vec::from_iter(all.lines().filter_map(|line| line.strip_prefix("// After `")?.strip_suffix("`:")));
+    let passes = falconc::pipeline::PASSES.iter().map(|pass| pass.name);
+    assert_eq!(dumped, Vec::from_iter(passes.filter(|&name| name != "swap")));
+
+    for (pass, told) in [("distribute", "does not run for this target"), ("nothing", "skip-deleted")] {
+        let refused = check(&[pass]);
+        assert!(refused.status == Some(2) && refused.stderr.contains(told), "{refused:?}");
+    }
+    let ran = run_in(folder.path(), &["run", "count.fal", "--target", "interp", "--dump-after", "barriers"]);
+    assert!(ran.stdout == "6" && ran.stderr.starts_with("// After `barriers`"), "{ran:?}");
+}
+
+#[test]
 fn it_describes_itself() {
     for (arguments, expected) in [
         (&["--version"][..], "falconc 0."),

@@ -46,6 +46,38 @@ fn levels(graph: &TestGraph) -> Vec<i64> {
     levels
 }
 
+/// The points in the order in which a queue finds them, starting from the first.
+fn queue_order(graph: &TestGraph) -> Vec<usize> {
+    let (mut lists, mut queue, mut is_seen) = (graph.adjacency(), vec![0], vec![false; graph.points]);
+    is_seen[0] = true;
+    let mut head = 0;
+    while let Some(&point) = queue.get(head) {
+        lists[point].sort_unstable();
+        let targets = lists[point].iter().map(|edge| edge.0 as usize);
+        queue.extend(targets.filter(|&target| !std::mem::replace(&mut is_seen[target], true)));
+        head += 1;
+    }
+    queue
+}
+
+/// A hub's loop is long enough to be shared among threads, if it were parallel.
+fn serial_searches_keep_their_order(runner: Runner) {
+    let file = tempfile::Builder::new().suffix(".mtx").tempfile().unwrap();
+    let mut with_hubs = TestGraph::uniform(6000, 12_000, true, 3);
+    with_hubs
+        .edges
+        .extend((1..5000).flat_map(|point| [(0, point, 50 + point as i32 % 97), (point / 2000, point, 200)]));
+    for graph in [with_hubs, TestGraph::star(5000), TestGraph::roads(20, 2)] {
+        graph.save(file.path());
+        let run = |name| output_of(runner.command(&project(&format!("tests/newcomer/{name}.fal"))).arg(file.path()));
+        let distance = oracles::distances_from(&graph.adjacency(), 0)[graph.points - 1];
+        assert!(distance.is_finite(), "the goal cannot be reached");
+        assert_eq!(column::<f64>(&run("a_star"), 0), [distance], "{runner:?}");
+        assert_eq!(column::<usize>(&run("queue_bfs"), 0), queue_order(&graph), "{runner:?}");
+    }
+}
+crate::on_every_target!(serial_searches_keep_their_order);
+
 fn match_serial_algorithms(runner: Runner) {
     let file = tempfile::Builder::new().suffix(".mtx").tempfile().unwrap();
     let mut acyclic = TestGraph { directed: true, ..TestGraph::kronecker(9, 8, 4) };

@@ -3,7 +3,7 @@
 use crate::analysis::cluster::{ClusterPlan, Shares};
 use crate::analysis::{check_sections, races};
 use crate::ir::{self, Barriers, Program};
-use crate::passes::lower::{barriers, claims, deleted, prepare, worklists};
+use crate::passes::lower::{barriers, claims, deleted, ordered, prepare, worklists};
 use crate::passes::mutation::{self, Linking};
 use crate::passes::opt::{self, Notes};
 use crate::passes::{distribute, legalise, simplify};
@@ -54,6 +54,7 @@ pub const PASSES: &[Pass] = {
         pass("sort-edges", Lower, ALL, |unit, errors| prepare::sort_whole_graphs(&mut unit.program, errors)),
         pass("worklists", Lower, ALL, |unit, errors| worklists::mark(&mut unit.program, errors)),
         pass("claims", Lower, ALL, |unit, errors| claims::number_iterations(&mut unit.program, errors)),
+        pass("keep-order", Lower, ALL, |unit, _| ordered::as_one_iteration(&mut unit.program)),
         pass(SPLIT_AT_BARRIERS, Lower, ALL, |unit, errors| barriers::split(&mut unit.program, errors)),
         pass("skip-deleted", Lower, ALL, |unit, _| deleted::skip(&mut unit.program)),
         pass("simplify-lowered", Lower, ALL, |unit, _| simplify::simplify(&mut unit.program)),

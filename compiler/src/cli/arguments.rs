@@ -66,7 +66,7 @@ pub struct Input {
     #[arg(long, value_enum, value_name = "FORMAT", default_value = "human")]
     pub message_format: MessageFormat,
     /// Print the intermediate representation after this pass, or after `all`
-    #[arg(long, value_name = "PASS", value_parser = super::dump::pass_names(), hide_possible_values = true)]
+    #[arg(long, value_name = "PASS", value_parser = super::dump::pass_names())]
     pub dump_after: Option<String>,
 }
 

@@ -1,7 +1,7 @@
 //! Calls of the program's own functions.
 //!
-//! A function is checked anew for each combination of graphs, Sets and properties that reaches it. In a parallel
-//! loop it is inlined, so that a kernel is one tree in which every access can be seen. So is a call that passes
+//! A function is checked anew for each combination of graphs, Sets and properties that reaches it. In a
+//! `foreach` it is inlined, so that a kernel is one tree in which every access can be seen. So is a call that passes
 //! the address of a variable, which then needs no place on the heap.
 
 use super::declarations::Traits;
@@ -125,7 +125,7 @@ impl<'a> Checker<'a> {
         let is_data = |input: &Input| matches!(input, Input::Data(..));
         let passes_address =
             values.iter().zip(&signature.inputs).any(|((value, _), input)| value.is_static_pointer() && is_data(input));
-        if !self.knows(Fact::Recursive, *declared) && (signature.parallel && !is_pure || passes_address) {
+        if !self.knows(Fact::Recursive, *declared) && (signature.in_foreach && !is_pure || passes_address) {
             return self.inline(callee, &signature, values, span);
         }
         let mut operands = Vec::new();
@@ -259,7 +259,8 @@ impl<'a> Checker<'a> {
         let id = self.program.functions.alloc(Function::default());
         self.pass.instances.push((signature.clone(), id));
         self.program.live.extend((!self.pass.code.uncalled).then_some(id));
-        let code = Code { parallel: signature.parallel, uncalled: self.pass.code.uncalled, ..Code::default() };
+        let Signature { parallel, in_foreach, .. } = *signature;
+        let code = Code { parallel, in_foreach, uncalled: self.pass.code.uncalled, ..Code::default() };
         let caller = std::mem::replace(&mut self.pass.code, code);
         self.enter(callee, signature);
         let parameters = function

@@ -18,7 +18,7 @@ pub const COLLECTION_METHODS: &[&str] = &["add", "addUnique", "del", "empty", "c
 
 impl Checker<'_> {
     pub(super) fn declare_set(&mut self, name: &Name, parent: Parent) -> Checked<Value> {
-        self.require_serial("a Set cannot be declared", name.span)?;
+        self.require_outside_foreach("a Set cannot be declared", name.span)?;
         let Some(graph) = parent else {
             return fail(
                 error(name.span, "this Set does not say whose points it holds")
@@ -125,8 +125,10 @@ impl Checker<'_> {
             }
             _ => false,
         };
-        if arguments.iter().take(if action == CollectionAction::Swap { 2 } else { 1 }).any(is_shared) {
-            self.require_serial("a shared Collection cannot be cleared, replaced or reordered", span)?;
+        if self.pass.code.parallel
+            && arguments.iter().take(if action == CollectionAction::Swap { 2 } else { 1 }).any(is_shared)
+        {
+            self.require_outside_foreach("a shared Collection cannot be cleared, replaced or reordered", span)?;
         }
         self.act(Action::Collection(action), arguments, span);
         Ok(())

@@ -50,7 +50,7 @@ impl Checker<'_> {
         dimensions: &ast::Expr,
         span: Span,
     ) -> Checked<()> {
-        self.require_serial("points cannot be read", span)?;
+        self.require_outside_foreach("points cannot be read", span)?;
         let (path, dimensions) = (self.string(path)?, self.index(dimensions)?.cast(Scalar::I32));
         let axes = dimensions.as_constant().map_or(3, |count| count.clamp(1, 3)) as i64;
         self.act(Action::Graph(graph, GraphAction::ReadPoints), vec![path, dimensions], span);

@@ -21,6 +21,10 @@ pub enum Fact {
     Impure,
     /// A loop over a variable's neighbours that assigns to that variable.
     CentreChanges,
+    /// A loop over neighbours that has a barrier, and so cannot run in order.
+    HasBarrier,
+    /// A loop over neighbours that changes a graph or claims a Collection.
+    Mutates,
     /// A parentless point, or a function that returns one, which has coordinates of its own.
     Located,
     UsedThroughPoints,

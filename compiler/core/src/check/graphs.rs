@@ -72,7 +72,7 @@ impl Checker<'_> {
     }
 
     pub(super) fn declare_graph(&mut self, name: &Name, specifiers: &[Specifier]) -> Checked<Value> {
-        self.require_serial("a Graph cannot be declared", name.span)?;
+        self.require_outside_foreach("a Graph cannot be declared", name.span)?;
         let graph = self.graph_for(&name.text, name.span)?;
         let function = self.frame().function;
         if let Some(function) = function {
@@ -109,7 +109,7 @@ impl Checker<'_> {
     }
 
     pub(super) fn copy_graph(&mut self, graph: GraphId, model: GraphId, span: Span) -> Checked<()> {
-        self.require_serial("a Graph cannot be assigned", span)?;
+        self.require_outside_foreach("a Graph cannot be assigned", span)?;
         if graph == model {
             return Ok(());
         }
@@ -169,7 +169,7 @@ impl Checker<'_> {
     }
 
     pub(super) fn copy_columns(&mut self, targets: &[ColumnId], sources: &[ColumnId], span: Span) -> Checked<()> {
-        self.require_serial("a whole property or Set cannot be assigned", span)?;
+        self.require_outside_foreach("a whole property or Set cannot be assigned", span)?;
         for (&target, &source) in targets.iter().zip(sources).filter(|(target, source)| target != source) {
             self.act(Action::Column(target, ColumnAction::CopyFrom(source)), Vec::new(), span);
         }
@@ -222,7 +222,7 @@ impl Checker<'_> {
             }
             "read" | "write" => {
                 takes(self, 1, "path")?;
-                self.require_serial("a graph cannot be read or written", span)?;
+                self.require_outside_foreach("a graph cannot be read or written", span)?;
                 let path = self.string(&arguments[0])?;
                 self.act(
                     Action::Graph(graph, if text == "read" { GraphAction::Read } else { GraphAction::Write }),
@@ -235,7 +235,7 @@ impl Checker<'_> {
             }
             "makeUndirected" | "simplify" | "compact" => {
                 takes(self, 0, "")?;
-                self.require_serial("a graph's edges cannot be changed", span)?;
+                self.require_outside_foreach("a graph's edges cannot be changed", span)?;
                 let action = match text {
                     "simplify" => GraphAction::Simplify,
                     "compact" => GraphAction::Compact,
@@ -245,12 +245,16 @@ impl Checker<'_> {
             }
             "keepEdges" => {
                 takes(self, 1, "graph.property")?;
-                self.require_serial("a graph's edges cannot be changed", span)?;
+                self.require_outside_foreach("a graph's edges cannot be changed", span)?;
                 let marks = self.edge_marks(graph, &arguments[0])?;
                 self.act(Action::Graph(graph, GraphAction::KeepEdges(marks)), Vec::new(), span);
             }
             "sortEdges" => {
                 self.arity(text, arguments, 0..=1, "[p]", span)?;
+                // In a kernel, lowering tells a loop that sorts the whole graph from any other.
+                if !self.pass.code.parallel {
+                    self.require_outside_foreach("edges cannot be sorted", span)?;
+                }
                 let point = arguments.iter().map(|point| self.point_of(graph, point)).collect::<Checked<_>>()?;
                 self.act(Action::Graph(graph, GraphAction::SortEdges), point, span);
             }

@@ -164,7 +164,7 @@ impl Checker<'_> {
                 let pointer = self.any_pointer(&arguments[0])?;
                 self.act(Action::Library(Library::Free), vec![pointer], span);
             }
-            "barrier" | "genericbarrier" if self.pass.code.parallel => self.emit(StatementKind::Barrier, span),
+            "barrier" | "genericbarrier" if self.pass.code.in_foreach => self.emit(StatementKind::Barrier, span),
             "barrier" | "genericbarrier" if self.pass.code.uncalled => {}
             "barrier" | "genericbarrier" => {
                 self.warn(

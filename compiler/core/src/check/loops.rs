@@ -54,12 +54,17 @@ fn unchecked(mut expr: Expr) -> Expr {
     expr
 }
 
+/// Misspellings count too, so that they get the right advice.
+fn names_neighbours(source: &ast::Expr) -> bool {
+    matches!(&*source.kind, ExprKind::Member(_, name) if name.text.contains("nbr") || name.text.contains("neighb"))
+}
+
 impl Checker<'_> {
     pub(super) fn for_each(&mut self, each: &ast::ForEach) -> Checked<()> {
         let ast::Header { item_type, item: name, advance, source, condition, span } = &each.header;
         let iteration = self.iteration(source).and_then(|iteration| self.declared_item(iteration, item_type.as_ref()));
         let Some(iteration) = self.report(iteration) else {
-            self.loop_body(*span, |this| {
+            self.loop_body(*span, names_neighbours(source), |this| {
                 this.bind(&name.text, name.span, Meaning::Broken);
                 this.statement(&each.body);
             });
@@ -74,7 +79,8 @@ impl Checker<'_> {
         let visits = self.pass.code.visits.len();
         let companion = self.companion(&iteration, item, *span);
 
-        let mut whole = self.loop_body(*span, |this| {
+        let is_over_neighbours = matches!(iteration.source, Source::Neighbours(..) | Source::Adjacent { .. });
+        let mut whole = self.loop_body(*span, is_over_neighbours, |this| {
             let bound = this.bind_item(name, &iteration, item);
             this.report(bound);
             let test = condition.as_ref().map(|condition| this.test(condition));
@@ -96,18 +102,52 @@ impl Checker<'_> {
         Ok(())
     }
 
-    /// A loop around what `check` emits, parallel if it is the outermost. The caller says what it runs over.
-    pub(super) fn loop_body(&mut self, header: Span, check: impl FnOnce(&mut Self)) -> ForEach {
-        let label = self.program.add_label("each");
-        let parallel = !self.pass.code.parallel && !self.pass.code.uncalled;
-        let exit = if parallel { Exit::Kernel(label, header) } else { Exit::Loop { label, step: None } };
+    pub(super) fn starts_outermost_loop(&self) -> bool {
+        !self.pass.code.in_foreach && !self.pass.code.uncalled
+    }
+
+    /// A loop around what `check` emits. The caller fills in what it runs over.
+    ///
+    /// The outermost loop is parallel, except that one over neighbours runs in order unless it has a barrier.
+    pub(super) fn loop_body(
+        &mut self,
+        header: Span,
+        is_over_neighbours: bool,
+        check: impl FnOnce(&mut Self),
+    ) -> ForEach {
+        let (label, is_outermost) = (self.program.add_label("each"), self.starts_outermost_loop());
+        let is_in_order = is_outermost && is_over_neighbours && !self.knows(Fact::HasBarrier, header);
+        let parallel = is_outermost && (!is_in_order || self.knows(Fact::Mutates, header));
+        let exit = match (is_outermost, is_in_order) {
+            (true, true) => Exit::InOrder(label, header),
+            (true, false) => Exit::Kernel(label, header),
+            (false, _) => Exit::Loop { label, step: None },
+        };
+        self.pass.code.in_foreach |= is_outermost;
         self.pass.code.parallel |= parallel;
         self.pass.code.region += u32::from(parallel);
         let (body, ()) = self.capture(|this| this.inside(exit, |this| this.scoped(check)));
         self.pass.code.region -= u32::from(parallel);
         self.pass.code.parallel &= !parallel;
+        self.pass.code.in_foreach &= !is_outermost;
+        if is_in_order {
+            self.learn_what_needs_a_kernel(&body, header);
+        }
         let item = self.program.add_local("item", Scalar::I32.into());
-        ForEach { parallel, ..ForEach::new(label, Source::Range, Vec::new(), item, body) }
+        ForEach {
+            parallel,
+            keeps_order: parallel && is_in_order,
+            ..ForEach::new(label, Source::Range, Vec::new(), item, body)
+        }
+    }
+
+    fn learn_what_needs_a_kernel(&mut self, body: &Block, header: Span) {
+        if self.program.reachable(body).any(|statement| matches!(statement.kind, StatementKind::Barrier)) {
+            self.learn(Fact::HasBarrier, header);
+        }
+        if self.program.reachable(body).any(|statement| statement.as_mutation().is_some()) {
+            self.learn(Fact::Mutates, header);
+        }
     }
 
     /// Emits `body` under a loop's condition. A barrier must not be under an `if`.
@@ -235,7 +275,7 @@ impl Checker<'_> {
                 }
                 _ => {}
             },
-            ExprKind::Member(base, name) if name.text.contains("nbr") || name.text.contains("neighb") => {
+            ExprKind::Member(base, name) if names_neighbours(source) => {
                 let (effects, centre) = self.capture(|this| this.receiver(base));
                 if let Ok(centre) = centre
                     && matches!(centre.ty(), Some(Ty::Point(_) | Ty::Edge(_)))
@@ -320,7 +360,7 @@ impl Checker<'_> {
 
     pub(super) fn sections(&mut self, sections: &[ast::Statement], span: Span) -> Checked<()> {
         let header = Span { end: span.start + "parallel".len(), ..span };
-        self.require_serial("`parallel sections` cannot start", header)?;
+        self.require_outside_foreach("`parallel sections` cannot start", header)?;
         self.pass.code.region += 1;
         let blocks = sections.iter().map(|section| self.inside(Exit::Section, |this| this.block(section))).collect();
         self.pass.code.region -= 1;

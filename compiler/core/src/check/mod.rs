@@ -38,7 +38,7 @@ use facts::Knowledge;
 use falcon_syntax::ast;
 use falcon_syntax::diagnostic::{Diagnostic, Diagnostics, error};
 use falcon_syntax::source::{Sources, Span};
-use scope::{Frame, Scope};
+use scope::{Exit, Frame, Scope};
 use std::collections::{HashMap, HashSet};
 
 /// How deep statements and expressions may be nested, counting those of inlined calls.
@@ -131,7 +131,10 @@ struct Pass<'a> {
 #[derive(Default)]
 struct Code {
     out: Block,
+    /// Set inside a kernel.
     parallel: bool,
+    /// Set inside any `foreach`, through calls. A loop there is an ordinary one.
+    in_foreach: bool,
     /// Set for a function that nothing calls, where it is unknown whether loops are parallel.
     uncalled: bool,
     /// The number of kernels and sections around the current statement.
@@ -231,14 +234,16 @@ impl<'a> Checker<'a> {
         self.program.load_local(local)
     }
 
-    fn require_serial(&self, what: &str, span: Span) -> Checked<()> {
-        if !self.pass.code.parallel {
+    fn require_outside_foreach(&self, what: &str, span: Span) -> Checked<()> {
+        if !self.pass.code.in_foreach {
             return Ok(());
         }
-        let diagnostic = error(span, format!("{what} inside a parallel loop")).help("do this before or after the loop");
-        fail(match self.enclosing_kernel() {
-            Some(kernel) => diagnostic.also(kernel, "this is the parallel loop"),
-            None => diagnostic,
-        })
+        let (place, label, header) = match self.outermost_foreach() {
+            Some(Exit::InOrder(_, header)) => ("a loop over neighbours", "this is the loop", Some(header)),
+            Some(Exit::Kernel(_, header)) => ("a parallel loop", "this is the parallel loop", Some(header)),
+            _ => ("a parallel loop", "", None),
+        };
+        let diagnostic = error(span, format!("{what} inside {place}")).help("do this before or after the loop");
+        fail(header.into_iter().fold(diagnostic, |diagnostic, header| diagnostic.also(header, label)))
     }
 }

@@ -142,7 +142,7 @@ impl Checker<'_> {
                 return fail(error(argument.span, message).help(help));
             }
         };
-        if !self.pass.code.parallel {
+        if !self.pass.code.in_foreach {
             return Ok(Value::number(Expr::truth(true)));
         }
         let (collection, action) = (

@@ -177,7 +177,7 @@ impl Checker<'_> {
     }
 
     pub(super) fn resize_property(&mut self, id: PropertyId, count: &ast::Expr) -> Checked<()> {
-        self.require_serial("a property cannot be sized", count.span)?;
+        self.require_outside_foreach("a property cannot be sized", count.span)?;
         let value = self.index(count)?;
         let value = self.checked(Bound::Count, value, count.span);
         let value = self.pin("count", value, count.span);

@@ -94,11 +94,11 @@ impl Checker<'_> {
         };
         let place = self.place(target)?;
         let stored = self.numeric_place(&place, target.span)?;
-        let is_shared = !self.pass.code.parallel && !self.pass.code.uncalled;
+        let is_shared = self.starts_outermost_loop();
 
         let mut total = None;
         let (reduced, each) = self.reducing(|this| {
-            this.loop_body(span, |this| {
+            this.loop_body(span, false, |this| {
                 let test = filter.map(|filter| this.test(filter));
                 let (body, outcome) = this.capture(|this| {
                     let value = this.number(source)?;

@@ -54,7 +54,10 @@ pub enum Exit {
         step: Option<LabelId>,
     },
     Switch(LabelId),
+    /// The outermost `foreach`, with the span of its header.
     Kernel(LabelId, Span),
+    /// The same, if it runs its iterations in order.
+    InOrder(LabelId, Span),
     Section,
 }
 
@@ -100,11 +103,9 @@ impl<'a> Checker<'a> {
         result
     }
 
-    pub(super) fn enclosing_kernel(&self) -> Option<Span> {
-        self.pass.frames.iter().flat_map(|frame| &frame.exits).find_map(|exit| match exit {
-            Exit::Kernel(_, span) => Some(*span),
-            _ => None,
-        })
+    pub(super) fn outermost_foreach(&self) -> Option<Exit> {
+        let mut exits = self.pass.frames.iter().flat_map(|frame| &frame.exits);
+        exits.find(|exit| matches!(exit, Exit::Kernel(..) | Exit::InOrder(..))).copied()
     }
 
     pub(super) fn bind(&mut self, key: &str, span: Span, meaning: Meaning) {

@@ -27,6 +27,7 @@ pub struct Signature {
     pub inputs: Vec<Input>,
     pub returns: Ty,
     pub parallel: bool,
+    pub in_foreach: bool,
 }
 
 impl Signature {
@@ -128,12 +129,12 @@ impl<'a> Checker<'a> {
             self.require_data(&returns, "a function's result", function.returns.span)?;
             self.require_small(&returns.lowered(), function.returns.span)?;
         }
-        let parallel = self.pass.code.parallel;
         let mut signature = Signature {
             function: function.name.span,
             inputs: inputs.into_iter().flatten().collect(),
             returns,
-            parallel,
+            parallel: self.pass.code.parallel,
+            in_foreach: self.pass.code.in_foreach,
         };
         signature.returns = signature.returns.or_parent(only(&signature.graphs(self)));
         Ok(signature)

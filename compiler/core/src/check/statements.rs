@@ -153,7 +153,9 @@ impl Checker<'_> {
 
     fn leave(&mut self, span: Span) -> Checked<()> {
         match self.frame().exits.last().copied() {
-            Some(Exit::Loop { label, .. } | Exit::Switch(label)) => self.emit(Ir::Break(label), span),
+            Some(Exit::Loop { label, .. } | Exit::InOrder(label, _) | Exit::Switch(label)) => {
+                self.emit(Ir::Break(label), span)
+            }
             Some(Exit::Kernel(_, header)) => {
                 return fail(
                     error(span, "cannot `break` out of a parallel loop")
@@ -174,7 +176,9 @@ impl Checker<'_> {
     fn go_on(&mut self, span: Span) -> Checked<()> {
         match self.frame().exits.iter().rfind(|exit| !matches!(exit, Exit::Switch(_))).copied() {
             Some(Exit::Loop { step: Some(round), .. }) => self.emit(Ir::Break(round), span),
-            Some(Exit::Loop { label, .. } | Exit::Kernel(label, _)) => self.emit(Ir::Continue(label), span),
+            Some(Exit::Loop { label, .. } | Exit::Kernel(label, _) | Exit::InOrder(label, _)) => {
+                self.emit(Ir::Continue(label), span)
+            }
             Some(_) => {
                 return fail(
                     error(span, "cannot `continue` out of a section").help("put the rest of the section under an `if`"),
@@ -186,7 +190,18 @@ impl Checker<'_> {
     }
 
     fn give_back(&mut self, value: Option<&ast::Expr>, span: Span) -> Checked<()> {
-        match self.frame().exits.iter().rfind(|exit| matches!(exit, Exit::Kernel(..) | Exit::Section)).copied() {
+        match self.frame().exits.iter().rfind(|exit| !matches!(exit, Exit::Loop { .. } | Exit::Switch(_))).copied() {
+            Some(Exit::InOrder(label, header)) => {
+                value.into_iter().try_for_each(|value| self.effect(value))?;
+                let lost = if value.is_some() { ", and its value is lost" } else { "" };
+                self.warn(
+                    warning(span, format!("this `return` ends only one iteration{lost}"))
+                        .also(header, "this loop goes on with the next neighbour")
+                        .help("to leave the function, `break` here and `return` after the loop; otherwise write `continue`"),
+                );
+                self.emit(Ir::Continue(label), span);
+                return Ok(());
+            }
             Some(Exit::Kernel(label, header)) => {
                 if let Some(value) = value {
                     self.effect(value)?;

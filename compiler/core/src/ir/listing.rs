@@ -54,6 +54,7 @@ impl Builder<'_> {
                 own.iter().enumerate().map(|(field, &it)| ir.at(StatementKind::Let(it, ir.field(&record, field))));
             lets.chain(std::mem::take(&mut each.body)).collect()
         });
-        ForEach { label: each.label, parallel: each.parallel, skip: each.skip, backwards: each.backwards, ..over_list }
+        let ForEach { source, arguments, item, companion, body, .. } = over_list;
+        ForEach { source, arguments, item, companion, body, ..each }
     }
 }

@@ -194,8 +194,16 @@ impl Program {
             StatementKind::Loop(name, _) => format!("{}: loop", label(name)),
             StatementKind::ForEach(each) => {
                 let skip = each.skip.as_ref().map_or(String::new(), |skip| format!(" skipping {}", self.show(skip)));
-                let (kind, order) =
-                    (if each.parallel { "kernel" } else { "for" }, if each.backwards { " backwards" } else { "" });
+                let (kind, order) = (
+                    if each.keeps_order {
+                        "kernel in order"
+                    } else if each.parallel {
+                        "kernel"
+                    } else {
+                        "for"
+                    },
+                    if each.backwards { " backwards" } else { "" },
+                );
                 format!("{kind} {declared} in {}{order}{skip}", self.show_source(each))
             }
             StatementKind::Sections(_) => "sections".to_owned(),

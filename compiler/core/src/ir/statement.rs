@@ -74,6 +74,8 @@ pub struct ForEach {
     pub label: LabelId,
     /// A parallel loop is a kernel. It contains no other kernel, no sections and no way out but `Continue`.
     pub parallel: bool,
+    /// Only until lowering has made it one iteration: a kernel whose items must run in order. It may `Break`.
+    pub keeps_order: bool,
     pub source: Source,
     pub arguments: Vec<Expr>,
     /// How many items to leave out at the start.
@@ -106,7 +108,8 @@ impl ForEach {
 
     /// An ordinary loop over all of `source`.
     pub fn new(label: LabelId, source: Source, arguments: Vec<Expr>, item: LocalId, body: Block) -> Self {
-        Self { label, parallel: false, source, arguments, skip: None, backwards: false, item, companion: None, body }
+        let (parallel, keeps_order, skip, backwards, companion) = Default::default();
+        Self { label, parallel, keeps_order, source, arguments, skip, backwards, item, companion, body }
     }
 }
 

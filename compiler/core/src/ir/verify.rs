@@ -79,6 +79,7 @@ impl Verifier<'_> {
                         .parallel
                         .then_some(Name::Boundary)
                         .into_iter()
+                        .chain(each.keeps_order.then_some(Name::Block(each.label)))
                         .chain([Name::Loop(each.label)])
                         .chain(declared)
                         .collect();
@@ -170,7 +171,10 @@ impl Verifier<'_> {
             } => is(&arguments[1], Some(arguments[0].ty.item().clone())),
             StatementKind::If(test, ..) => is(test, Some(Scalar::Bool.into())),
             StatementKind::ForEach(each) => {
-                require(!(each.parallel && self.parallel), || "a kernel is inside a kernel".to_owned())
+                require(!(each.parallel && self.parallel), || "a kernel is inside a kernel".to_owned())?;
+                require(!each.keeps_order || self.barriers == Barriers::Allowed, || {
+                    "a kernel's order was not lowered".to_owned()
+                })
             }
             StatementKind::Sections(_) => require(!self.parallel, || "sections are inside a kernel".to_owned()),
             StatementKind::Continue(label) => {

@@ -269,6 +269,10 @@ impl<'a> Flow<'a> {
         let (program, whole) = (self.program, std::slice::from_ref(statement));
         let repeats = match statement.kind {
             StatementKind::Do { action: Action::Call(callee), .. } => program.functions[callee].recursive,
+            // A point's neighbours are too few to repay it.
+            StatementKind::ForEach(ref each) => {
+                !matches!(each.source, Source::Neighbours(..) | Source::Adjacent { .. })
+            }
             _ => matches!(statement.kind, StatementKind::Loop(..)),
         };
         if !repeats || program.reachable(whole).any(|it| it.as_loop().is_some_and(|each| each.parallel)) {

@@ -31,7 +31,7 @@ fn merge(merge: Merge, scalar: Scalar) -> TokenStream {
 
 pub fn kernel<'p>(writer: &mut Writer<'p>, mpi: &Mpi<'p>, kernel: &ForEach, site: Site) -> TokenStream {
     let (share, depth) = (mpi.plan.share(kernel), writer.names.depth());
-    let in_edges = in_edges(writer, kernel, site);
+    let in_edges = prepare_in_edges(writer, kernel, site);
     let tokens = match kernel.source {
         Source::Points(_) | Source::Edges(_) if kernel.is_whole() => {
             let round = round(writer, mpi, kernel, None, site);
@@ -66,7 +66,7 @@ pub fn kernel<'p>(writer: &mut Writer<'p>, mpi: &Mpi<'p>, kernel: &ForEach, site
 }
 
 /// Ranks build in-edges together, so a loop cannot build them on first use.
-fn in_edges(writer: &mut Writer, kernel: &ForEach, site: Site) -> TokenStream {
+pub fn prepare_in_edges(writer: &mut Writer, kernel: &ForEach, site: Site) -> TokenStream {
     let whole = [Statement::new(StatementKind::ForEach(kernel.clone().into()), site)];
     let needed: BTreeSet<_> = writer.program.reachable(&whole).flat_map(Statement::derived_needs).collect();
     let needed = needed.into_iter().filter(|it| !matches!(it.1, Derived::OutDegrees | Derived::Sources));
@@ -75,8 +75,8 @@ fn in_edges(writer: &mut Writer, kernel: &ForEach, site: Site) -> TokenStream {
     needed.map(|it| writer.statement(&prepare(it))).collect()
 }
 
-/// The kernel's items, on every rank.
-fn all_items(writer: &Writer, kernel: &ForEach) -> TokenStream {
+/// A loop's items, on every rank.
+pub fn all_items(writer: &Writer, kernel: &ForEach) -> TokenStream {
     let graph = kernel.source.graph().map(|graph| writer.shared(Resource::Graph(graph)));
     let arguments: Vec<_> = kernel.arguments.iter().map(|argument| writer.expr(argument)).collect();
     let items = match kernel.source {

@@ -184,6 +184,15 @@ impl<'p> Backend<'p> for Mpi<'p> {
         self.open.as_ref()?.items.clone()
     }
 
+    fn ordinary_loop(&self, writer: &mut Writer<'p>, each: &ForEach, site: Site) -> TokenStream {
+        if !self.is_in_step(writer) {
+            return self.below.ordinary_loop(writer, each, site);
+        }
+        let in_edges = kernels::prepare_in_edges(writer, each, site);
+        let each = writer.for_loop(each, kernels::all_items(writer, each));
+        quote!(#in_edges #each)
+    }
+
     /// Ranks exchange values in every round, so none can be queued ahead.
     fn repeat(&self, writer: &mut Writer<'p>, label: LabelId, body: &Block) -> TokenStream {
         writer.repeat(label, body)

@@ -3,5 +3,6 @@
 pub mod barriers;
 pub mod claims;
 pub mod deleted;
+pub mod ordered;
 pub mod prepare;
 pub mod worklists;
