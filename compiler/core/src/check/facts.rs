@@ -1,8 +1,7 @@
 //! What one pass of the checker leaves for the next.
 
 use super::Checker;
-use super::properties::Property;
-use super::types::StructInfo;
+use super::types::{Property, StructInfo};
 use crate::ir::{GraphId, StructId};
 use falcon_syntax::source::Span;
 use la_arena::{Arena, ArenaMap};
@@ -54,11 +53,11 @@ pub struct Knowledge {
 }
 
 impl Checker<'_> {
-    pub(super) fn learn(&mut self, fact: Fact, subject: Span) {
+    pub fn learn(&mut self, fact: Fact, subject: Span) {
         self.known.grew |= self.known.facts.insert((fact, subject));
     }
 
-    pub(super) fn knows(&self, fact: Fact, subject: Span) -> bool {
+    pub fn knows(&self, fact: Fact, subject: Span) -> bool {
         self.known.facts.contains(&(fact, subject))
     }
 }

@@ -2,36 +2,21 @@
 //!
 //! How a variable is stored, and which properties a graph has, depend on code that may come later. So the
 //! checker runs in passes: each notes [`facts`], and the first pass that learns nothing new is the result.
+//!
+//! The folders are layers, and each imports only from those before it: `types`; `facts.rs` and `scope.rs`; `graph` and
+//! `declarations`; `expressions`; `statements` and `builtins`. All add methods to one `Checker`, and those call each
+//! other freely, as the grammar is recursive.
 
-mod assignments;
-mod calls;
-mod containers;
-mod conversions;
-mod coordinates;
+mod builtins;
 mod declarations;
-mod exports;
 mod expressions;
 mod facts;
-mod formats;
-mod graphs;
-mod habits;
-mod inference;
-mod library;
-mod loops;
-mod members;
-mod mutation;
-mod operators;
-mod places;
-mod properties;
-mod reductions;
+mod graph;
 mod scope;
-mod signatures;
 mod statements;
-mod type_names;
 mod types;
-mod values;
 
-pub use exports::is_public;
+pub use declarations::is_public;
 
 use crate::ir::{Block, Expr, FunctionId, LocalId, Program, Site, Statement, StatementKind};
 use facts::Knowledge;
@@ -112,8 +97,8 @@ struct Pass<'a> {
     frames: Vec<Frame<'a>>,
     /// Creates the globals and statics, at the start of the entry.
     prologue: Block,
-    statics: HashMap<Span, values::Location>,
-    instances: Vec<(signatures::Signature, FunctionId)>,
+    statics: HashMap<Span, types::Location>,
+    instances: Vec<(declarations::Signature, FunctionId)>,
     called: HashSet<Span>,
     /// The `addProperty` calls met so far.
     declared_properties: HashSet<Span>,
@@ -139,8 +124,8 @@ struct Code {
     uncalled: bool,
     /// The number of kernels and sections around the current statement.
     region: u32,
-    visits: Vec<loops::Visit>,
-    reduction: Option<reductions::Reduction>,
+    visits: Vec<statements::Visit>,
+    reduction: Option<statements::Reduction>,
     private_collections: HashSet<crate::ir::CollectionId>,
 }
 

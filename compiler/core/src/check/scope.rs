@@ -1,12 +1,10 @@
 //! What names mean.
 
-use super::properties::PropertyId;
-use super::types::Ty;
-use super::values::Value;
-use super::{Checked, Checker, Failed, fail, library};
+use super::types::{PropertyId, Ty, Value};
+use super::{Checked, Checker, fail};
 use crate::ir::{GraphId, LabelId, LocalId};
 use falcon_syntax::ast::{self, Name};
-use falcon_syntax::diagnostic::{Diagnostic, error};
+use falcon_syntax::diagnostic::error;
 use falcon_syntax::source::Span;
 use std::collections::BTreeMap;
 
@@ -81,34 +79,34 @@ fn is_exported(function: &ast::Function) -> bool {
 }
 
 impl<'a> Checker<'a> {
-    pub(super) fn frame(&self) -> &Frame<'a> {
+    pub fn frame(&self) -> &Frame<'a> {
         self.pass.frames.last().expect("code is checked inside a frame")
     }
 
-    pub(super) fn frame_mut(&mut self) -> &mut Frame<'a> {
+    pub fn frame_mut(&mut self) -> &mut Frame<'a> {
         self.pass.frames.last_mut().expect("code is checked inside a frame")
     }
 
-    pub(super) fn scoped<T>(&mut self, check: impl FnOnce(&mut Self) -> T) -> T {
+    pub fn scoped<T>(&mut self, check: impl FnOnce(&mut Self) -> T) -> T {
         self.frame_mut().scopes.push(Scope::new());
         let result = check(self);
         self.frame_mut().scopes.pop();
         result
     }
 
-    pub(super) fn inside<T>(&mut self, exit: Exit, check: impl FnOnce(&mut Self) -> T) -> T {
+    pub fn inside<T>(&mut self, exit: Exit, check: impl FnOnce(&mut Self) -> T) -> T {
         self.frame_mut().exits.push(exit);
         let result = check(self);
         self.frame_mut().exits.pop();
         result
     }
 
-    pub(super) fn outermost_foreach(&self) -> Option<Exit> {
+    pub fn outermost_foreach(&self) -> Option<Exit> {
         let mut exits = self.pass.frames.iter().flat_map(|frame| &frame.exits);
         exits.find(|exit| matches!(exit, Exit::Kernel(..) | Exit::InOrder(..))).copied()
     }
 
-    pub(super) fn bind(&mut self, key: &str, span: Span, meaning: Meaning) {
+    pub fn bind(&mut self, key: &str, span: Span, meaning: Meaning) {
         let frame = self.pass.frames.last_mut().expect("code is checked inside a frame");
         let scope = frame.scopes.last_mut().unwrap_or(&mut self.pass.globals[frame.module]);
         if let Some(earlier) = scope.insert(key.to_owned(), Binding { meaning, span })
@@ -125,7 +123,7 @@ impl<'a> Checker<'a> {
         self.frame().scopes.iter().rev().chain([&self.pass.globals[self.frame().module]])
     }
 
-    pub(super) fn lookup(&self, key: &str) -> Option<&Binding> {
+    pub fn lookup(&self, key: &str) -> Option<&Binding> {
         self.scopes().find_map(|scope| scope.get(key)).or_else(|| self.imported(self.frame().module, key))
     }
 
@@ -137,11 +135,11 @@ impl<'a> Checker<'a> {
         })
     }
 
-    pub(super) fn visible_names(&self) -> impl Iterator<Item = (&str, &Meaning)> {
+    pub fn visible_names(&self) -> impl Iterator<Item = (&str, &Meaning)> {
         self.scopes().flatten().map(|(name, binding)| (name.as_str(), &binding.meaning))
     }
 
-    pub(super) fn visible_graphs(&self) -> Vec<GraphId> {
+    pub fn visible_graphs(&self) -> Vec<GraphId> {
         let mut graphs = self.frame().graphs.clone();
         for (_, meaning) in self.visible_names() {
             if let Meaning::Value(Value::Graph(graph)) = meaning
@@ -153,61 +151,19 @@ impl<'a> Checker<'a> {
         graphs
     }
 
-    pub(super) fn name(&mut self, name: &Name) -> Checked<Value> {
-        let text = &name.text;
-        match self.lookup(text).map(|binding| &binding.meaning) {
-            Some(Meaning::Value(value) | Meaning::Alias(value) | Meaning::Enumerator(value)) => Ok(value.clone()),
-            Some(Meaning::Type(_)) => fail(error(name.span, format!("`{text}` is a type, not a value"))),
-            Some(Meaning::Broken) => Err(Failed(None)),
-            None if let Some(module) = self.module_named(text) => Ok(Value::Module(module)),
-            None if let Some(constant) = library::constant(text) => Ok(constant),
-            None if self.function_named(name).is_ok_and(|found| found.is_some()) => {
-                fail(error(name.span, format!("`{text}` is a function")).help(format!("call it: `{text}(...)`")))
-            }
-            None => {
-                let mut diagnostic = error(name.span, format!("unknown name `{text}`"));
-                diagnostic = match self.known.properties.values().any(|property| property.name == *text) {
-                    true => diagnostic.help(format!("`{text}` is a property: reach it through a point, as `p.{text}`")),
-                    false => diagnostic.help(format!("declare it first, as in `int {text};`")),
-                };
-                let known = self.visible_names().map(|it| it.0).chain(library::constant_names());
-                Err(self.unknown(name, diagnostic.suggest(text, known)))
-            }
-        }
-    }
-
-    /// Keeps quiet if the name may be declared in text that could not be parsed.
-    pub(super) fn unknown(&self, name: &Name, diagnostic: Diagnostic) -> Failed {
-        let skipped = self.modules.iter().flat_map(|module| &module.skipped).map(|&span| self.text(span));
-        let mut words = skipped.flat_map(|text| text.split(|letter: char| !letter.is_alphanumeric() && letter != '_'));
-        if words.any(|word| word == name.text) { Failed(None) } else { diagnostic.into() }
-    }
-
-    pub(super) fn graph_named(&mut self, name: &Name) -> Checked<GraphId> {
-        match self.name(name)? {
-            Value::Graph(graph) => Ok(graph),
-            Value::Address(target) if let Value::Graph(graph) = *target => Ok(graph),
-            other => fail(self.expected("a Graph", &other, name.span)),
-        }
-    }
-
-    fn module_named(&self, name: &str) -> Option<usize> {
-        self.modules[self.frame().module].imports.iter().copied().find(|&import| self.modules[import].name == name)
-    }
-
-    pub(super) fn exports(&self, module: usize) -> impl Iterator<Item = &'a ast::Function> + use<'a> {
+    pub fn exports(&self, module: usize) -> impl Iterator<Item = &'a ast::Function> + use<'a> {
         self.modules[module].functions.iter().filter(|function| is_exported(function))
     }
 
     /// The module's own functions, and then those that it imports; each with its module.
-    pub(super) fn visible_functions(&self) -> Vec<(usize, &'a ast::Function)> {
+    pub fn visible_functions(&self) -> Vec<(usize, &'a ast::Function)> {
         let module = self.frame().module;
         let own = self.modules[module].functions.iter().map(|function| (module, function));
         let imports = self.modules[module].imports.iter();
         own.chain(imports.flat_map(|&import| self.exports(import).map(move |function| (import, function)))).collect()
     }
 
-    pub(super) fn function_named(&self, name: &Name) -> Checked<Option<(usize, &'a ast::Function)>> {
+    pub fn function_named(&self, name: &Name) -> Checked<Option<(usize, &'a ast::Function)>> {
         let mut found = self.visible_functions().into_iter().filter(|it| it.1.name.text == name.text);
         let Some(first) = found.next() else { return Ok(None) };
         match found.find(|other| other.0 != first.0) {
@@ -222,7 +178,7 @@ impl<'a> Checker<'a> {
         }
     }
 
-    pub(super) fn check_function_names(&mut self, module: &ast::Module) {
+    pub fn check_function_names(&mut self, module: &ast::Module) {
         let mut seen = BTreeMap::new();
         for ast::Function { name, .. } in &module.functions {
             if let Some(earlier) = seen.insert(&name.text, name.span) {

@@ -1,4 +1,4 @@
-//! Rewrites from IR to IR. [`crate::pipeline`] says which of them run for a target, and in what order.
+//! Rewrites from IR to IR. The list in `pipeline.rs` says which of them run for a target, and in what order.
 
 pub mod distribute;
 pub mod legalise;

@@ -1,9 +1,8 @@
 //! The back end inside a kernel. A thread starts each chunk of items by taking the cheapest handle on each shared thing
 //! that the kernel's effects allow.
 
-use super::hubs::{self, Hub};
 use super::prefetch;
-use crate::analysis::{CollectionUse, Effects};
+use crate::analysis::{CollectionUse, Effects, Spread};
 use crate::emit::host::{Backend, SharedBackend, Writer, operators};
 use crate::ir::*;
 use proc_macro2::{Ident, TokenStream};
@@ -21,6 +20,12 @@ enum Mode {
     Partial,
     /// A slice, whose elements each have one writer or several.
     Slice { exclusive: bool },
+}
+
+pub struct Hub {
+    pub kernel: ForEach,
+    pub effects: Effects,
+    pub loops: Vec<Spread>,
 }
 
 pub struct Chunk<'p> {
@@ -230,7 +235,7 @@ impl<'p> Backend<'p> for Chunk<'p> {
     }
 
     fn ordinary_loop(&self, writer: &mut Writer<'p>, each: &ForEach, site: Site) -> TokenStream {
-        if let Some(pieces) = self.hub.as_ref().and_then(|hub| hubs::in_pieces(writer, hub, each, self.below.clone())) {
+        if let Some(pieces) = self.hub.as_ref().and_then(|hub| hub.in_pieces(writer, each, self.below.clone())) {
             pieces
         } else if self.streamed.contains(&each.item) {
             writer.for_loop(each, prefetch::streaming(writer, each))

@@ -1,18 +1,12 @@
 //! The second form of a kernel, for the few points with so many edges that threads must share them.
 
-use super::chunk::Chunk;
-use crate::analysis::{Accumulation, Effects, Spread};
+use super::chunk::{Chunk, Hub};
+use crate::analysis::Accumulation;
 use crate::emit::host::operators::direction_name;
 use crate::emit::host::{SharedBackend, Writer, operators};
 use crate::ir::*;
 use proc_macro2::TokenStream;
 use quote::quote;
-
-pub struct Hub {
-    pub kernel: ForEach,
-    pub effects: Effects,
-    pub loops: Vec<Spread>,
-}
 
 /// One iteration. It runs once, so it reaches shared things directly.
 pub fn closure(writer: &mut Writer, hub: Hub) -> TokenStream {
@@ -33,49 +27,50 @@ pub fn closure(writer: &mut Writer, hub: Hub) -> TokenStream {
     closure
 }
 
-/// The loop in pieces, if it is one that the hub's threads share. `outside` is the back end outside the kernel.
-pub fn in_pieces<'p>(
-    writer: &mut Writer<'p>,
-    hub: &Hub,
-    each: &ForEach,
-    outside: SharedBackend<'p>,
-) -> Option<TokenStream> {
-    let spread = hub.loops.iter().find(|spread| spread.item == each.item)?;
-    let Source::Neighbours(graph, direction) = each.source else { return None };
-    let (graph, direction) = (writer.shared(Resource::Graph(graph)), direction_name(direction));
-    let (point, is_staged, depth) = (writer.expr(&each.arguments[0]), spread.is_staged, writer.names.depth());
+impl Hub {
+    /// The loop in pieces, if it is one that the hub's threads share. `outside` is the back end outside the kernel.
+    pub fn in_pieces<'p>(
+        &self,
+        writer: &mut Writer<'p>,
+        each: &ForEach,
+        outside: SharedBackend<'p>,
+    ) -> Option<TokenStream> {
+        let spread = self.loops.iter().find(|spread| spread.item == each.item)?;
+        let Source::Neighbours(graph, direction) = each.source else { return None };
+        let (graph, direction) = (writer.shared(Resource::Graph(graph)), direction_name(direction));
+        let (point, is_staged, depth) = (writer.expr(&each.arguments[0]), spread.is_staged, writer.names.depth());
 
-    let (mut starts, mut results, mut parts, mut merges) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
-    for (&local, &how) in &spread.accumulators {
-        let (value, part) = (writer.program.load_local(local), writer.names.value("part"));
-        let (name, scalar) = (writer.expr(&value), value.scalar());
-        let (start, merge) = match how {
-            Accumulation::Combine(operator) => {
-                let combined = operators::binary(operator, scalar, name.clone(), quote!(#part), None);
-                (
-                    operators::constant(scalar, arithmetic::identity(operator, scalar)?, false),
-                    quote!(#name = #combined;),
-                )
-            }
-            Accumulation::Raise(word) => {
-                let raised = operators::constant(scalar, word, true);
-                (name.clone(), quote!(if #part == #raised { #name = #part; }))
-            }
-        };
-        starts.push(quote!(let mut #name = #start;));
-        results.push(name);
-        parts.push(part);
-        merges.push(merge);
+        let (mut starts, mut results, mut parts, mut merges) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+        for (&local, &how) in &spread.accumulators {
+            let (value, part) = (writer.program.load_local(local), writer.names.value("part"));
+            let (name, scalar) = (writer.expr(&value), value.scalar());
+            let (start, merge) = match how {
+                Accumulation::Combine(operator) => {
+                    let combined = operators::binary(operator, scalar, name.clone(), quote!(#part), None);
+                    (
+                        operators::constant(scalar, arithmetic::identity(operator, scalar)?, false),
+                        quote!(#name = #combined;),
+                    )
+                }
+                Accumulation::Raise(word) => {
+                    let raised = operators::constant(scalar, word, true);
+                    (name.clone(), quote!(if #part == #raised { #name = #part; }))
+                }
+            };
+            starts.push(quote!(let mut #name = #start;));
+            results.push(name);
+            parts.push(part);
+            merges.push(merge);
+        }
+        let (piece, items) = (writer.names.value("piece"), writer.iterator(each));
+        let mut chunk = Chunk::on(outside);
+        let opening = chunk.open(writer, &self.kernel, &each.body, &self.effects);
+        chunk.contend_for(&spread.contended);
+        let items = quote!(#items.skip(#piece.start).take(#piece.len()));
+        let body = writer.with_backend(chunk, |writer| writer.for_loop(each, items));
+        writer.names.release(depth);
+        let result = (!results.is_empty()).then(|| quote!((#(#results,)*)));
+        let pieces = quote!(cpu::pieces(#graph, #direction, #point, #is_staged, |#piece| { #opening #(#starts)* #body #result }));
+        Some(if merges.is_empty() { quote!(#pieces;) } else { quote!(for (#(#parts,)*) in #pieces { #(#merges)* }) })
     }
-    let (piece, items) = (writer.names.value("piece"), writer.iterator(each));
-    let mut chunk = Chunk::on(outside);
-    let opening = chunk.open(writer, &hub.kernel, &each.body, &hub.effects);
-    chunk.contend_for(&spread.contended);
-    let items = quote!(#items.skip(#piece.start).take(#piece.len()));
-    let body = writer.with_backend(chunk, |writer| writer.for_loop(each, items));
-    writer.names.release(depth);
-    let result = (!results.is_empty()).then(|| quote!((#(#results,)*)));
-    let pieces =
-        quote!(cpu::pieces(#graph, #direction, #point, #is_staged, |#piece| { #opening #(#starts)* #body #result }));
-    Some(if merges.is_empty() { quote!(#pieces;) } else { quote!(for (#(#parts,)*) in #pieces { #(#merges)* }) })
 }

@@ -1,8 +1,7 @@
 //! A kernel becomes a closure over a chunk of its items.
 
-use super::chunk::Chunk;
-use super::hubs::{self, Hub};
-use super::{prefetch, schedule};
+use super::chunk::{Chunk, Hub};
+use super::{hubs, prefetch, schedule};
 use crate::analysis::{Effects, spread_loops};
 use crate::emit::host::Writer;
 use crate::ir::*;

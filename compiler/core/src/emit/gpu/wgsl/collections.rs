@@ -1,12 +1,9 @@
 //! Collections in a kernel. A shared one is a size and an array of words; an iteration's own is a `local_bag`.
 
-use super::layout::{plus, times};
+use super::layout::{BAG_FIELDS, plus, times};
 use super::steps::{Label, Step, bare};
 use super::{Argument, Built, Fault, Shader, scalars};
 use crate::ir::*;
-
-/// Those of `local_bag` in `helpers.wgsl`.
-pub const BAG_FIELDS: [&str; 9] = ["start", "size", "room", "moving", "moved", "key", "sign", "shift", "heaped"];
 
 #[derive(Clone)]
 struct Handle {

@@ -5,6 +5,9 @@ use super::{Shader, camel_case, scalars};
 use crate::ir::*;
 use std::fmt::Write;
 
+/// Those of `local_bag` in `helpers.wgsl`.
+pub const BAG_FIELDS: [&str; 9] = ["start", "size", "room", "moving", "moved", "key", "sign", "shift", "heaped"];
+
 /// An array of up to this many elements is copied without a loop.
 const MOST_UNROLLED: usize = 4;
 
@@ -65,7 +68,7 @@ impl Shader<'_> {
         match ty {
             Type::Struct(id) => self.field_start(*id, self.program.structs[*id].fields.len()),
             Type::Array(element, length) => self.word_count(element) * length,
-            Type::Collection(_) => super::collections::BAG_FIELDS.len(),
+            Type::Collection(_) => BAG_FIELDS.len(),
             _ => ty.scalar().map_or(0, scalars::word_count),
         }
     }
@@ -137,7 +140,7 @@ impl Shader<'_> {
                 vec![format!("for (var {index} = 0u; {index} < {length}u; {index}++) {{ {} }}", body.join(" "))]
             }
             Type::Collection(_) => (0..)
-                .zip(super::collections::BAG_FIELDS)
+                .zip(BAG_FIELDS)
                 .map(|(index, field)| statement(Scalar::U32, &format!("{name}.{field}"), &plus(start, index)))
                 .collect(),
             _ => vec![statement(ty.scalar().expect("this is a value"), name, start)],

@@ -1,0 +1,5 @@
+//! The functions that every program has without an import: a part of C's library, and Falcon's atomic operations.
+
+mod atomics;
+mod formats;
+mod functions;

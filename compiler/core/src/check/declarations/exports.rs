@@ -1,0 +1,279 @@
+//! The entry of a function that Rust calls. It declares the graphs and properties, calls, and sends back the results.
+
+use super::inference::is_inferred;
+use crate::check::facts::Fact;
+use crate::check::scope::{Frame, Meaning, Scope};
+use crate::check::types::{Kind, Origin, Property, PropertyId, Ty, Value};
+use crate::check::{Checked, Checker, fail};
+use crate::ir::build::{int, query};
+use crate::ir::{
+    self, Action, Bound, ColumnAction, ColumnId, Expr, Family, GraphAction, GraphId, Mutation, Op, Parameter, Port,
+    PortKind, Query, Resource, Scalar, Statement, StatementKind,
+};
+use falcon_syntax::ast::{self, Name, has_word};
+use falcon_syntax::diagnostic::error;
+use falcon_syntax::source::Span;
+
+const DOUBLE: Ty = Ty::Number(Scalar::F64);
+
+/// Whether a library offers the function.
+pub fn is_public(function: &ast::Function) -> bool {
+    !has_word(&function.returns.specifiers, "static") && function.parameters.iter().any(is_graph)
+}
+
+fn is_graph(parameter: &ast::Parameter) -> bool {
+    has_word(&parameter.ty.specifiers, "Graph")
+}
+
+fn name_of(parameter: &ast::Parameter) -> Name {
+    parameter.name.clone().unwrap_or(Name { text: "unnamed".to_owned(), span: parameter.ty.span })
+}
+
+fn is_scalar(ty: &Ty) -> bool {
+    matches!(ty, Ty::Number(_) | Ty::Point(_) | Ty::Edge(_))
+}
+
+/// The entry as far as it has been built.
+#[derive(Default)]
+struct Interface {
+    ports: Vec<Port>,
+    parameters: Vec<Parameter>,
+    /// The properties that go back, each with the position of its first port if it has one yet.
+    results: Vec<(PropertyId, Option<usize>)>,
+}
+
+impl Interface {
+    fn add(&mut self, name: &str, kind: PortKind) -> usize {
+        self.ports.push(Port { name: name.to_owned(), kind });
+        self.ports.len() - 1
+    }
+}
+
+impl<'a> Checker<'a> {
+    pub fn exported_entry(&mut self, root: usize, function: &'a ast::Function) -> Checked<()> {
+        let (id, span) = (self.program.functions.alloc(ir::Function::default()), function.name.span);
+        self.program.live.push(id);
+        self.pass.frames.push(Frame { scopes: vec![Scope::new()], ..Frame::top_level(root) });
+        let mut arguments = Vec::from_iter(function.parameters.iter().map(|it| (Value::Void, it.ty.span)));
+        // The other parameters may name the graphs, wherever those stand.
+        for is_turn_of_graphs in [true, false] {
+            for (parameter, argument) in function.parameters.iter().zip(&mut arguments) {
+                if is_graph(parameter) == is_turn_of_graphs {
+                    argument.0 = self.stand_in(parameter)?;
+                }
+            }
+        }
+        let (call, result) = self.capture(|this| this.call_with((root, function), arguments.clone(), span));
+        let result = match result? {
+            Value::Plain(_, ty) if !is_scalar(&ty) => return self.cannot_cross(&ty, function.returns.span),
+            Value::Plain(value, _) => Some(value),
+            _ => None,
+        };
+        let work: Vec<Statement> = ir::statements(&call).chain(self.program.statements()).cloned().collect();
+
+        let mut interface = Interface::default();
+        let (rest, outcome) = self.capture(|this| {
+            let mut inputs = function.parameters.iter().zip(&arguments);
+            inputs.try_for_each(|(parameter, argument)| this.receive(parameter, &argument.0, &work, &mut interface))
+        });
+        outcome?;
+        let graphs = self.frame().graphs.clone();
+        let graph_ports = interface.ports.iter().enumerate().filter(|it| matches!(it.1.kind, PortKind::GraphIn));
+        let (reads, ()) = self.capture(|this| {
+            for ((port, _), &graph) in graph_ports.zip(&graphs) {
+                this.act(Action::Graph(graph, GraphAction::Read), vec![int(port as i64)], span);
+                this.reset_properties(graph, span);
+            }
+        });
+        self.pass.code.out.extend(reads.into_iter().chain(rest).chain(call));
+        if interface.results.is_empty() && !self.modules[root].is_library {
+            let is_inside = |span: Span| function.body.iter().any(|it| it.span.range().contains(&span.start));
+            let declared = graphs.iter().flat_map(|&graph| self.properties_of(graph));
+            let declared = declared.filter(|(_, it)| it.origin == Origin::Module(root) && is_inside(it.span));
+            interface.results.extend(declared.map(|(id, _)| (id, None)));
+        }
+        self.send_back(&graphs, &work, result.is_some(), &mut interface, span);
+
+        let returns = result.as_ref().map(|value| value.ty.clone());
+        self.emit(StatementKind::Return(result), span);
+        let body = [&mut self.pass.prologue, &mut self.pass.code.out].into_iter().flat_map(std::mem::take).collect();
+        let (Interface { ports, parameters, .. }, name) = (interface, function.name.text.clone());
+        self.program.export = Some(ir::Export { name: name.clone(), location: self.sources.location(span), ports });
+        let site = self.site(span);
+        self.program.functions[id] = ir::Function { name, parameters, returns, body, site, ..Default::default() };
+        Ok(())
+    }
+
+    fn cannot_cross<T>(&self, ty: &Ty, span: Span) -> Checked<T> {
+        fail(
+            error(span, format!("a `{}` cannot pass between Rust and Falcon", self.spell(ty)))
+                .help("use numbers, points, edges, properties and Collections, or make the function `static`"),
+        )
+    }
+
+    /// What the entry passes for a parameter. It gets its value in [`Self::receive`].
+    fn stand_in(&mut self, parameter: &ast::Parameter) -> Checked<Value> {
+        let (name, span) = (name_of(parameter), parameter.ty.span);
+        if is_graph(parameter) {
+            let Value::Graph(graph) = self.declare_graph(&name, &[])? else { unreachable!("it declares a graph") };
+            self.bind(&name.text, name.span, Meaning::Value(Value::Graph(graph)));
+            self.frame_mut().graphs.push(graph);
+            if self.modules[self.frame().module].is_library {
+                self.set_weight_type(graph, DOUBLE, name.span)?;
+            }
+            return Ok(Value::Graph(graph));
+        }
+        let ty = if is_inferred(&parameter.ty.specifiers) { DOUBLE } else { self.type_name(&parameter.ty)? };
+        if let Some(owner) = &parameter.graph {
+            let kind = match [Fact::UsedThroughPoints, Fact::UsedThroughEdges].map(|it| self.knows(it, name.span)) {
+                [true, _] => Kind::Points,
+                [_, true] => Kind::Edges,
+                _ => Kind::Elements { single: false },
+            };
+            self.require_data(&ty, "a property", span)?;
+            let (graph, origin, leaves) = (self.graph_named(owner)?, Origin::Caller, Vec::new());
+            let property = Property { graph, name: name.text.clone(), kind, origin, ty, leaves, span: name.span };
+            let id = self.add_property(property)?;
+            self.frame_mut().properties.push((name.text, id));
+            return Ok(Value::Property(id));
+        }
+        let ty = ty.or_parent(if let [only] = self.frame().graphs[..] { Some(only) } else { None });
+        match ty {
+            Ty::Collection(item) if is_scalar(&item) => {
+                let id = self.collection_parameter(&name.text, &item);
+                Ok(Value::Collection(self.program.load_collection(id), (*item).clone()))
+            }
+            _ if is_scalar(&ty) => {
+                let local = self.program.add_local(&name.text, ty.lowered());
+                let value = Value::Plain(self.program.load_local(local), ty);
+                self.bind(&name.text, name.span, Meaning::Value(value.clone()));
+                Ok(value)
+            }
+            _ => self.cannot_cross(&ty, span),
+        }
+    }
+
+    /// `work` is all that the call does.
+    fn receive(
+        &mut self,
+        parameter: &ast::Parameter,
+        argument: &Value,
+        work: &[Statement],
+        interface: &mut Interface,
+    ) -> Checked<()> {
+        let Name { text: name, span } = name_of(parameter);
+        let passed = match argument {
+            Value::Property(id) => return self.receive_property(*id, work, interface),
+            Value::Plain(value, ty) => {
+                let local = value.as_local().expect("it is a stand-in");
+                let bound = match ty {
+                    Ty::Point(graph) => graph.map(Bound::Points),
+                    Ty::Edge(graph) => graph.map(Bound::Edges),
+                    _ => None,
+                };
+                if let Some(bound) = bound {
+                    let index = self.number_parameter(&name, interface);
+                    let index = self.checked(bound, index, span);
+                    self.emit(StatementKind::Let(local, index), span);
+                    interface.add(&name, PortKind::Index { is_point: matches!(ty, Ty::Point(_)) });
+                    return Ok(());
+                }
+                Parameter::Value(local)
+            }
+            Value::Collection(items, _) if let Some(Resource::Collection(id)) = items.resource() => {
+                Parameter::Collection(id)
+            }
+            _ => {
+                interface.add(&name, PortKind::GraphIn);
+                return Ok(());
+            }
+        };
+        interface.parameters.push(passed);
+        interface.add(&name, PortKind::Parameter(passed));
+        Ok(())
+    }
+
+    fn number_parameter(&mut self, name: &str, interface: &mut Interface) -> Expr {
+        let local = self.program.add_local(name, Scalar::I64.into());
+        interface.parameters.push(Parameter::Value(local));
+        self.program.load_local(local)
+    }
+
+    fn receive_property(&mut self, id: PropertyId, work: &[Statement], interface: &mut Interface) -> Checked<()> {
+        let Property { kind, leaves, ty, span, .. } = self.known.properties[id].clone();
+        let is_array = matches!(kind, Kind::Elements { .. });
+        let has_pointer = leaves.iter().any(|&leaf| self.program.columns[leaf].scalar == Scalar::Pointer);
+        if has_pointer || is_array && !is_scalar(&ty) {
+            return self.cannot_cross(&ty, span);
+        }
+        let is_written = work.iter().any(|statement| leaves.iter().any(|&leaf| writes(statement, leaf)));
+        interface.results.extend(is_written.then_some((id, is_array.then_some(interface.ports.len()))));
+        for column in leaves.into_iter().filter(|_| is_array || !is_written) {
+            let name = self.program.columns[column].name.clone();
+            if is_array {
+                let length = self.number_parameter(&format!("{name}_length"), interface);
+                let length = self.checked(Bound::Count, length, span);
+                self.act(Action::Column(column, ColumnAction::Resize), vec![length], span);
+            }
+            let kind = if is_array { PortKind::Array { column, is_written } } else { PortKind::PropertyIn(column) };
+            let action = Action::Column(column, ColumnAction::Receive(interface.add(&name, kind)));
+            self.act(action, vec![self.length_of(id)], span);
+        }
+        Ok(())
+    }
+
+    fn length_of(&self, id: PropertyId) -> Expr {
+        let Property { graph, kind, leaves, .. } = &self.known.properties[id];
+        let length = match kind {
+            Kind::Points => query(*graph, Query::PointCount, []),
+            Kind::Edges => query(*graph, Query::EdgeCount, []),
+            Kind::Elements { .. } => Expr::pure(Op::Length(leaves[0]), [], Scalar::I32),
+        };
+        length.cast(Scalar::Index)
+    }
+
+    fn send_back(&mut self, graphs: &[GraphId], work: &[Statement], has_value: bool, out: &mut Interface, span: Span) {
+        let results = std::mem::take(&mut out.results);
+        let mut changed = Vec::new();
+        for &graph in graphs {
+            let is_mutated = work.iter().filter_map(Statement::as_mutation).any(|(changed, mutation)| {
+                let is_beside = matches!(
+                    mutation,
+                    Mutation::Add(Family::Elements(_)) | Mutation::Claim(_) | Mutation::BeginClaims(_)
+                );
+                changed == graph && !is_beside
+            });
+            let is_rearranged = work.iter().filter_map(Statement::as_action).any(|(action, _)| {
+                matches!(action, Action::Graph(changed, action) if changed == graph && action != GraphAction::Write)
+            });
+            let properties = results.iter().map(|result| &self.known.properties[result.0]);
+            let has_edge_result = properties.into_iter().any(|it| (it.graph, it.kind) == (graph, Kind::Edges));
+            if is_mutated {
+                self.act(Action::Graph(graph, GraphAction::Compact), Vec::new(), span);
+            }
+            // Tidying a graph on the way to a result is the function's own business.
+            if is_mutated || is_rearranged && (has_edge_result || results.is_empty() && !has_value) {
+                changed.push(graph);
+            }
+        }
+        for (id, port) in results {
+            for column in self.known.properties[id].leaves.clone() {
+                let ir::Column { name, scalar, .. } = self.program.columns[column].clone();
+                if scalar != Scalar::Pointer {
+                    let port = port.unwrap_or_else(|| out.add(&name, PortKind::PropertyOut(column)));
+                    self.act(Action::Column(column, ColumnAction::Send(port)), vec![self.length_of(id)], span);
+                }
+            }
+        }
+        for graph in changed {
+            let port = out.add(&self.program.graphs[graph].name, PortKind::GraphOut);
+            self.act(Action::Graph(graph, GraphAction::Write), vec![int(port as i64)], span);
+        }
+    }
+}
+
+fn writes(statement: &Statement, column: ColumnId) -> bool {
+    statement.target().and_then(ir::Place::resource) == Some(Resource::Column(column))
+        || matches!(statement.as_action(), Some((Action::Column(changed, _), _)) if changed == column)
+        || matches!(statement.as_mutation(), Some((_, Mutation::Add(Family::Elements(first)))) if first == column)
+}

@@ -1,0 +1,176 @@
+//! Function definitions. Each signature with which a function is called becomes an IR function of its own, an instance.
+
+use super::signatures::{Callee, Input, Signature};
+use super::variables::Traits;
+use crate::check::facts::Fact;
+use crate::check::scope::{Frame, Meaning, Scope};
+use crate::check::types::{CHAR, INT, Location, Parent, Ty, Value};
+use crate::check::{Checked, Checker, Code, fail};
+use crate::ir::{self, Expr, Function, FunctionId, Parameter, Scalar, StatementKind};
+use falcon_syntax::ast::{self, Name, has_word};
+use falcon_syntax::diagnostic::{error, warning};
+
+impl<'a> Checker<'a> {
+    pub fn enter(&mut self, (module, function): Callee<'a>, signature: &Signature) {
+        let (graphs, returns) = (signature.graphs(self), signature.returns.clone());
+        self.pass.frames.push(Frame {
+            function: Some(function),
+            scopes: vec![Scope::new()],
+            graphs,
+            returns,
+            ..Frame::top_level(module)
+        });
+        for (parameter, input) in function.parameters.iter().zip(&signature.inputs) {
+            let Some(name) = &parameter.name else { continue };
+            let value = match *input {
+                Input::Graph(graph) if parameter.ty.shape.pointers > 0 => Value::Address(Value::Graph(graph).into()),
+                Input::Graph(graph) => Value::Graph(graph),
+                Input::Set(set, graph) if parameter.ty.shape.pointers > 0 => {
+                    Value::Address(Value::Set(set, graph).into())
+                }
+                Input::Set(set, graph) => Value::Set(set, graph),
+                Input::Property(id) => {
+                    self.frame_mut().properties.push((name.text.clone(), id));
+                    continue;
+                }
+                Input::Collection(_) | Input::Data(..) => continue,
+            };
+            self.bind(&name.text, name.span, Meaning::Value(value));
+        }
+    }
+
+    pub fn traits(parameter: &ast::Parameter, copied_from: Parent) -> Traits {
+        let constant = has_word(&parameter.ty.specifiers, "const")
+            && parameter.ty.shape.pointers == 0
+            && parameter.ty.shape.suffixes.is_empty();
+        Traits { constant, lasting: false, copied_from }
+    }
+
+    pub fn function_body(&mut self, function: &ast::Function) {
+        let start = self.pass.code.out.len();
+        self.statements(&function.body);
+        let declares_result = self.frame().returns != Ty::Void && !function.returns.specifiers.is_empty();
+        if declares_result
+            && function.name.text != "main"
+            && !self.pass.failed
+            && ir::falls_through(&self.pass.code.out[start..])
+        {
+            let message = format!("`{}` can end without a `return`, and then gives 0", function.name.text);
+            self.warn(warning(function.name.span, message).help("add a `return` at its end, or make it `void`"));
+        }
+    }
+
+    pub fn instance(&mut self, callee: Callee<'a>, signature: &Signature) -> FunctionId {
+        if let Some((_, known)) = self.pass.instances.iter().find(|instance| instance.0 == *signature) {
+            return *known;
+        }
+        let function = callee.1;
+        let id = self.program.functions.alloc(Function::default());
+        self.pass.instances.push((signature.clone(), id));
+        self.program.live.extend((!self.pass.code.uncalled).then_some(id));
+        let Signature { parallel, in_foreach, .. } = *signature;
+        let code = Code { parallel, in_foreach, uncalled: self.pass.code.uncalled, ..Code::default() };
+        let caller = std::mem::replace(&mut self.pass.code, code);
+        self.enter(callee, signature);
+        let parameters = function
+            .parameters
+            .iter()
+            .zip(&signature.inputs)
+            .filter_map(|(parameter, input)| self.parameter(parameter, input))
+            .collect();
+        self.function_body(function);
+        let returns = Some(signature.returns.lowered()).filter(|_| signature.returns != Ty::Void);
+        self.emit(StatementKind::Return(returns.clone().map(Expr::zero)), function.name.span);
+        self.pass.frames.pop();
+        let body = std::mem::replace(&mut self.pass.code, caller).out;
+        if !ir::is_pure(&body, |callee| {
+            self.pass.instances.iter().any(|it| it.1 == callee && !self.knows(Fact::Impure, it.0.function))
+        }) {
+            self.learn(Fact::Impure, function.name.span);
+        }
+        let (name, site) = (function.name.text.clone(), self.site(function.name.span));
+        let recursive = self.knows(Fact::Recursive, function.name.span);
+        self.program.functions[id] =
+            Function { name, parameters, returns, body, in_parallel: signature.parallel, recursive, site };
+        id
+    }
+
+    pub fn collection_parameter(&mut self, name: &str, item: &Ty) -> ir::CollectionId {
+        let (name, item, role) = (name.to_owned(), item.lowered(), ir::Role::Plain);
+        self.program.collections.alloc(ir::Collection { name, item, is_parameter: true, address_taken: false, role })
+    }
+
+    fn parameter(&mut self, parameter: &ast::Parameter, input: &Input) -> Option<Parameter> {
+        let name = parameter.name.clone().unwrap_or(Name { text: "unnamed".to_owned(), span: parameter.ty.span });
+        match input {
+            Input::Collection(item) => {
+                let id = self.collection_parameter(&name.text, item);
+                let value = Value::Collection(self.program.load_collection(id), item.clone());
+                parameter.name.iter().for_each(|name| self.bind(&name.text, name.span, Meaning::Value(value.clone())));
+                Some(Parameter::Collection(id))
+            }
+            Input::Data(ty, copied_from) => {
+                let local = self.program.add_local(&name.text, ty.lowered());
+                if parameter.name.is_some() {
+                    let declared = self.variable(
+                        &name,
+                        ty.clone(),
+                        Some(self.program.load_local(local)),
+                        Self::traits(parameter, *copied_from),
+                    );
+                    let is_argv =
+                        self.pass.frames.len() == 1 && !self.pass.code.uncalled && matches!(ty, Ty::Pointer(_));
+                    if let Some(Location::Local { local, .. }) =
+                        self.report(declared).map(|place| place.location).filter(|_| is_argv)
+                    {
+                        self.pass.argv = Some(local).filter(|local| self.pass.fixed.contains(local));
+                    }
+                }
+                Some(Parameter::Value(local))
+            }
+            _ => None,
+        }
+    }
+
+    /// The globals, and then `main`.
+    pub fn entry(&mut self, root: usize) -> Checked<()> {
+        let module = &self.modules[root];
+        let Some(main) = module.functions.iter().find(|function| function.name.text == "main") else {
+            return fail(
+                error(module.span, "the program has no `main`").help("add `int main(int argc, char *argv[]) { ... }`"),
+            );
+        };
+        self.pass.called.insert(main.name.span);
+        let mut signature = self.signature((root, main), None)?;
+        let inputs = [Input::Data(INT, None), Input::Data(CHAR.pointer_to().pointer_to(), None)];
+        if !inputs.starts_with(&signature.inputs) || !matches!(signature.returns, Ty::Void | INT) {
+            return fail(
+                error(main.name.span, "`main` has the wrong type")
+                    .help("write `int main(int argc, char *argv[])` or `int main()`"),
+            );
+        }
+        signature.returns = INT;
+        let id = self.instance((root, main), &signature);
+        for (name, scalar) in
+            [("argc", Scalar::I32), ("argv", Scalar::Pointer)].into_iter().skip(signature.inputs.len())
+        {
+            let local = self.program.add_local(name, scalar.into());
+            self.program.functions[id].parameters.push(Parameter::Value(local));
+        }
+        self.program.functions[id].body.splice(..0, std::mem::take(&mut self.pass.prologue));
+        Ok(())
+    }
+
+    /// Finds what faults it can without knowing their graphs.
+    pub fn uncalled_functions(&mut self, root: usize) {
+        self.pass.code.uncalled = true;
+        for function in &self.modules[root].functions {
+            if self.pass.called.insert(function.name.span) {
+                let signature = self.signature((root, function), None);
+                if let Some(signature) = self.report(signature) {
+                    self.instance((root, function), &signature);
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,13 @@
+//! Declarations of variables, types and functions, and the entry point through which `main` or a Rust caller starts the
+//! program.
+
+mod exports;
+mod functions;
+mod inference;
+mod signatures;
+mod type_names;
+mod variables;
+
+pub use exports::is_public;
+pub use signatures::{Callee, Input, Signature};
+pub use variables::Traits;

@@ -1,0 +1,238 @@
+//! Assignments, the atomic operations and `single`.
+
+use super::operators::arithmetic;
+use crate::check::types::{Location, Lvalue, Owner, Ty, Value, common};
+use crate::check::{Checked, Checker, fail};
+use crate::ir::{Binary, Change, Comparison, Expr, Op, Place, Scalar, StatementKind, Update};
+use falcon_syntax::ast::{self, ExprKind};
+use falcon_syntax::source::Span;
+
+/// Which results of an update are needed.
+#[derive(Clone, Copy, Default)]
+pub struct Wanted {
+    pub previous: bool,
+    pub changed: bool,
+}
+
+#[derive(Default)]
+pub struct Outcome {
+    pub previous: Option<Expr>,
+    pub changed: Option<Expr>,
+}
+
+/// If `value` is `place op rest`, however its sums and products are grouped: the operator and the rest.
+fn as_update(place: &Place, value: &Expr) -> Option<(Binary, Expr)> {
+    use Binary::*;
+    let (Op::Binary(operator), [left, right]) = value.as_apply()? else { return None };
+    let is_place = |operand: &Expr| {
+        let source = if operand.uncast().uncast().scalar() == Scalar::Point {
+            operand.uncast().uncast()
+        } else {
+            operand.uncast()
+        };
+        source.as_place() == Some(place) && common(source.scalar(), operand.scalar()) == operand.scalar()
+    };
+    let commutes = matches!(operator, Add | Mul | And | Or | Xor | Min | Max);
+    if is_place(left) {
+        return Some((operator, right.clone()));
+    }
+    if commutes && is_place(right) {
+        return Some((operator, left.clone()));
+    }
+    let regrouped = |inner: &Expr, other: &Expr| match (as_update(place, inner)?, operator) {
+        ((Add, rest), Add | Sub) => Some((Add, rest.combine(operator, other.clone()))),
+        ((Sub, rest), Add | Sub) => Some((Sub, rest.combine(if operator == Add { Sub } else { Add }, other.clone()))),
+        ((first, rest), _) => {
+            (commutes && first == operator).then(|| (operator, rest.combine(operator, other.clone())))
+        }
+    };
+    regrouped(left, right).or_else(|| regrouped(right, left).filter(|_| commutes))
+}
+
+/// Whether `value` is `place || rest` or `place && rest`, in any order.
+fn is_logical_update(place: &Place, value: &Expr) -> bool {
+    let Some((Op::AndThen | Op::OrElse, operands)) = value.as_apply() else { return false };
+    let is_place = |operand: &Expr| operand.as_nonzero_test().unwrap_or(operand).uncast().as_place() == Some(place);
+    operands.iter().any(|operand| is_place(operand) || is_logical_update(place, operand))
+}
+
+impl Checker<'_> {
+    pub fn assign(&mut self, target: &ast::Expr, source: &ast::Expr, used: bool, span: Span) -> Checked<Value> {
+        if let ExprKind::Member(base, name) = &*target.kind
+            && name.text == "size"
+            && let (_, Ok(Value::Collection(..))) = self.capture(|this| this.receiver(base))
+        {
+            return self.assign_size(base, source, span);
+        }
+        if let ExprKind::Index(base, index) = &*target.kind
+            && let (_, Ok(Value::Collection(..))) = self.capture(|this| this.value(base))
+        {
+            return self.assign_item(base, index, source, span);
+        }
+        let place = match self.writable(target)? {
+            whole @ (Value::Graph(_) | Value::Set(..) | Value::Collection(..) | Value::Property(_)) => {
+                return self.assign_whole(whole.clone(), source, span).map(|()| whole);
+            }
+            other => self.require_place(other, target.span)?,
+        };
+        self.permit_write(&place, target.span)?;
+        self.warn_of_assigned_atomic(target, source);
+        let value = self.value(source)?;
+        if let Owner::Variable(variable) = &place.owner {
+            self.note_located(&value, &place.ty, variable.span);
+        }
+        let value = self.convert(value, &place.ty, source.span)?;
+        if let Some(shared) = self.shared_place(&place) {
+            // Writing back what was just read would lose another iteration's update.
+            if value.as_place() == Some(&shared) {
+                return Ok(Value::Place(place));
+            }
+            let operation =
+                if value.scalar() == Scalar::Bool { value.as_nonzero_test().unwrap_or(&value) } else { &value };
+            let operation =
+                if operation.scalar() == Scalar::Point { operation.uncast().uncast() } else { operation.uncast() };
+            if let Some((operator, rest)) =
+                as_update(&shared, operation).filter(|_| self.recast(operation.clone(), &place) == value)
+            {
+                return self.update_for_value(place, operator, rest, used, false, span);
+            }
+            if is_logical_update(&shared, value.uncast()) {
+                return self.store_if_changed(place, value, span);
+            }
+        }
+        let value = if used { self.pin("value", value, span) } else { value };
+        self.store(&place, value.clone(), span);
+        Ok(if used { Value::Plain(value, place.ty) } else { Value::Void })
+    }
+
+    /// An iteration that writes back what it has read could undo another's change.
+    fn store_if_changed(&mut self, place: Lvalue, value: Expr, span: Span) -> Checked<Value> {
+        let place = self.pin_place(place, span);
+        let seen = self.load(&place, span)?;
+        let (seen, value) = (self.pin("seen", seen, span), self.pin("value", value, span));
+        let (store, ()) = self.capture(|this| this.store(&place, value.clone(), span));
+        self.emit(StatementKind::If(value.clone().compare(Comparison::Ne, seen), store, Vec::new()), span);
+        Ok(Value::Plain(value, place.ty))
+    }
+
+    /// `a = b` for what is not a plain value.
+    pub fn assign_whole(&mut self, target: Value, source: &ast::Expr, span: Span) -> Checked<()> {
+        match (&target, self.value(source)?) {
+            (Value::Graph(graph), Value::Graph(model)) => self.copy_graph(*graph, model, span),
+            (Value::Property(property), Value::Property(model)) => self.copy_property(*property, model, span),
+            (Value::Set(set, _), Value::Set(model, _)) => self.copy_columns(&[*set], &[model], span),
+            (Value::Collection(collection, item), Value::Collection(model, found)) if item.matches(&found) => {
+                self.replace_items(crate::ir::CollectionAction::Assign, vec![collection.clone(), model], span)
+            }
+            (Value::Property(_), found) if found.ty().is_some() => fail(
+                self.expected(&self.describe(&target), &found, source.span)
+                    .help("to give every element this value, write a `foreach`"),
+            ),
+            (_, found) => fail(self.expected(&self.describe(&target), &found, source.span)),
+        }
+    }
+
+    /// `+=` and its kin; without a `source`, `++` and `--`.
+    pub fn compound(
+        &mut self,
+        target: &ast::Expr,
+        operator: ast::Binary,
+        source: Option<&ast::Expr>,
+        used: bool,
+        postfix: bool,
+        span: Span,
+    ) -> Checked<Value> {
+        let place = self.place(target)?;
+        self.refuse_pointer_arithmetic(&Value::Place(place.clone()), span)?;
+        let scalar = self.numeric_place(&place, target.span)?;
+        let operator = arithmetic(operator).expect("the grammar has no other assignment operators");
+        let operand = source.map_or(Ok(Expr::number(Scalar::I32, 1)), |source| self.number(source))?;
+        let (_, operand) = self.operand_types(operator, scalar, operand, span)?;
+        self.update_for_value(place, operator, operand, used, postfix, span)
+    }
+
+    pub fn numeric_place(&mut self, place: &Lvalue, span: Span) -> Checked<Scalar> {
+        self.permit_write(place, span)?;
+        match (&place.ty, place.ty.lowered().scalar()) {
+            (Ty::Pointer(_), _) | (_, None) => fail(self.expected("a number", &Value::Place(place.clone()), span)),
+            (_, Some(scalar)) => Ok(scalar),
+        }
+    }
+
+    /// The place, if other iterations may be reaching it.
+    fn shared_place(&self, place: &Lvalue) -> Option<Place> {
+        self.single_place(place)
+            .filter(|_| self.pass.code.parallel && !matches!(place.location, Location::Local { .. }))
+    }
+
+    pub fn recast(&self, value: Expr, place: &Lvalue) -> Expr {
+        place.ty.lowered().scalar().into_iter().fold(value, Expr::cast)
+    }
+
+    fn update_for_value(
+        &mut self,
+        place: Lvalue,
+        operator: Binary,
+        operand: Expr,
+        used: bool,
+        postfix: bool,
+        span: Span,
+    ) -> Checked<Value> {
+        let operand = if used { self.pin("operand", operand, span) } else { operand };
+        let wanted = Wanted { previous: used, changed: false };
+        let previous = self.update(&place, Change::Combine(operator), operand.clone(), wanted, span)?.previous;
+        let site = self.site(span);
+        let result =
+            previous.map(|previous| if postfix { previous } else { previous.updated(operator, operand, site) });
+        Ok(result.map_or(Value::Void, |result| Value::Plain(result, place.ty)))
+    }
+
+    /// Changes a scalar place, atomically if it is shared. The operands have the type that the operator works in.
+    pub fn update(
+        &mut self,
+        target: &Lvalue,
+        change: Change,
+        mut value: Expr,
+        wanted: Wanted,
+        span: Span,
+    ) -> Checked<Outcome> {
+        use Binary::*;
+        let scalar = target.ty.lowered().scalar().expect("only scalars are updated");
+        if matches!(change, Change::Combine(Add | Sub | Mul | And | Or | Xor))
+            && scalar.is_integer()
+            && value.scalar().is_integer()
+        {
+            value = value.cast(scalar);
+        }
+        if let Some(place) = self.shared_place(target) {
+            let previous = wanted.previous.then(|| self.program.add_local("previous", scalar.into()));
+            let changed = wanted.changed.then(|| self.program.add_local("changed", Scalar::Bool.into()));
+            self.pass.fixed.extend(previous.into_iter().chain(changed));
+            self.emit(StatementKind::Update(Update { place, change, value, previous, changed }.into()), span);
+            let [previous, changed] =
+                [previous, changed].map(|local| local.map(|local| self.program.load_local(local)));
+            return Ok(Outcome { previous, changed });
+        }
+        let simple = !wanted.previous && !wanted.changed && matches!(change, Change::Combine(_));
+        let target = if simple { target.clone() } else { self.pin_place(target.clone(), span) };
+        let mut previous = self.load(&target, span)?;
+        if !simple {
+            previous = self.pin("previous", previous, span);
+        }
+        let mut new = match change {
+            Change::Combine(operator) => previous.clone().updated(operator, value, self.site(span)),
+            Change::SwapIf(expected) => {
+                previous.clone().compare(Comparison::Eq, expected).select(value, previous.clone())
+            }
+        };
+        if wanted.changed {
+            new = self.pin("new", new, span);
+        }
+        self.store(&target, new.clone(), span);
+        // A NaN that stays has not changed.
+        let is_number = |value: &Expr| value.clone().compare(Comparison::Eq, value.clone());
+        let differs = new.clone().compare(Comparison::Ne, previous.clone());
+        let changed = if scalar.is_float() { differs.and(is_number(&new).or(is_number(&previous))) } else { differs };
+        Ok(Outcome { previous: wanted.previous.then_some(previous), changed: wanted.changed.then_some(changed) })
+    }
+}

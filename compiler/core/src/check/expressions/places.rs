@@ -1,0 +1,237 @@
+//! Reading and writing places, whether they are in locals, columns or the heap.
+
+use crate::check::facts::Fact;
+use crate::check::scope::Meaning;
+use crate::check::types::{Location, Lvalue, Owner, Ty, Value};
+use crate::check::{Checked, Checker, Failed, fail};
+use crate::ir::{self, Binary, Bound, Column, ColumnId, Domain, Expr, Op, Place, Scalar, StatementKind, Step, Type};
+use falcon_syntax::diagnostic::error;
+use falcon_syntax::source::Span;
+
+/// The largest value that may lie on a thread's stack, in scalars.
+pub const MAX_STACK_WORDS: usize = 1 << 20;
+
+impl Checker<'_> {
+    /// Splits a type into columns, one for each scalar field.
+    pub fn add_columns(&mut self, name: &str, ty: &Type, domain: Domain, width: Option<usize>) -> Vec<ColumnId> {
+        match ty {
+            Type::Array(element, length) => self.add_columns(name, element, domain, Some(width.unwrap_or(1) * length)),
+            Type::Struct(id) => (self.program.structs[*id].fields.clone().iter())
+                .flat_map(|(field, ty)| self.add_columns(&format!("{name}_{field}"), ty, domain, width))
+                .collect(),
+            _ => {
+                let scalar = ty.scalar().unwrap_or(Scalar::Pointer);
+                vec![self.program.columns.alloc(Column { name: name.to_owned(), scalar, domain, width })]
+            }
+        }
+    }
+
+    fn leaf_count(&self, ty: &Type) -> usize {
+        match ty {
+            Type::Array(element, _) => self.leaf_count(element),
+            Type::Struct(id) => self.program.structs[*id].fields.iter().map(|(_, ty)| self.leaf_count(ty)).sum(),
+            _ => 1,
+        }
+    }
+
+    pub fn field(&self, whole: &Lvalue, index: usize) -> Lvalue {
+        let Ty::Struct(id) = whole.ty else { unreachable!("only a struct has fields") };
+        let mut location = whole.location.clone();
+        match &mut location {
+            Location::Local { path, .. } => path.push(Step::Field(index)),
+            Location::Columns { leaves, .. } => {
+                let fields = &self.program.structs[id].fields;
+                leaves.drain(..fields[..index].iter().map(|(_, ty)| self.leaf_count(ty)).sum::<usize>());
+                leaves.truncate(self.leaf_count(&fields[index].1));
+            }
+            Location::Heap { offset, .. } => {
+                let words = Expr::number(Scalar::I64, self.program.field_offset(id, index) as i64);
+                *offset = offset.clone().combine(Binary::Add, words);
+            }
+        }
+        let field = &self.known.structs[id].fields[index];
+        let named = field.parent_name.as_ref().and_then(|name| match &self.lookup(name)?.meaning {
+            Meaning::Value(Value::Graph(graph)) => Some(*graph),
+            _ => None,
+        });
+        Lvalue { location, ty: field.ty.or_parent(whole.home.or(named)), ..whole.clone() }
+    }
+
+    /// `index` is an `I64`, which this checks.
+    pub fn array_element(&mut self, array: &Lvalue, index: Expr, span: Span) -> Lvalue {
+        let Ty::Array(element, length) = &array.ty else { unreachable!("only an array has elements") };
+        let index = Expr::apply(Op::Check(Bound::Length(*length)), [index], Scalar::Index, self.site(span));
+        let mut location = array.location.clone();
+        match &mut location {
+            Location::Local { path, .. } => path.push(Step::Index(index)),
+            Location::Columns { slot, .. } => {
+                let row =
+                    slot.take().map(|slot| slot.combine(Binary::Mul, Expr::constant(Scalar::Index, *length as u64)));
+                *slot = Some(row.unwrap_or(Expr::zero(Scalar::Index)).combine(Binary::Add, index));
+            }
+            Location::Heap { offset, .. } => {
+                *offset = offset.clone().combine(Binary::Add, self.scaled(index.cast(Scalar::I64), element));
+            }
+        }
+        Lvalue { location, ty: (**element).clone(), ..array.clone() }
+    }
+
+    /// An index as a number of heap words.
+    pub fn scaled(&self, index: Expr, element: &Ty) -> Expr {
+        index.combine(Binary::Mul, Expr::number(Scalar::I64, self.program.words(&element.lowered()) as i64))
+    }
+
+    /// None for a struct or array that is not in a local.
+    pub fn single_place(&self, lvalue: &Lvalue) -> Option<Place> {
+        let scalar = lvalue.ty.lowered().scalar();
+        Some(match lvalue.location.clone() {
+            Location::Local { local, path } => Place::Local { local, path },
+            Location::Columns { leaves, element, slot } => {
+                scalar.map(|_| Place::Column { column: leaves[0], element, slot })?
+            }
+            Location::Heap { pointer, offset } => Place::Heap { scalar: scalar?, pointer, offset },
+        })
+    }
+
+    /// Evaluates what selects the place, so that it can be used later or more than once.
+    pub fn pin_place(&mut self, mut lvalue: Lvalue, span: Span) -> Lvalue {
+        let selectors: Vec<&mut Expr> = match &mut lvalue.location {
+            Location::Local { path, .. } => (path.iter_mut())
+                .filter_map(|step| if let Step::Index(index) = step { Some(index) } else { None })
+                .collect(),
+            Location::Columns { element, slot, .. } => element.iter_mut().chain(slot).collect(),
+            Location::Heap { pointer, offset } => vec![pointer, offset],
+        };
+        for selector in selectors {
+            *selector = self.pin("at", selector.clone(), span);
+        }
+        lvalue
+    }
+
+    pub fn require_small(&self, ty: &Type, span: Span) -> Checked<()> {
+        if self.program.words(ty) <= MAX_STACK_WORDS {
+            return Ok(());
+        }
+        fail(
+            error(span, format!("a value that is copied or private can hold {MAX_STACK_WORDS} numbers at most"))
+                .help("use a global, a pointer or a Collection"),
+        )
+    }
+
+    pub fn load(&mut self, lvalue: &Lvalue, span: Span) -> Checked<Expr> {
+        let ty = lvalue.ty.lowered();
+        if let Some(place) = self.single_place(lvalue) {
+            return Ok(Expr::load(place, ty, self.site(span)));
+        }
+        self.require_small(&ty, span)?;
+        let copy = self.temporary("copy", Expr::zero(ty), span);
+        let source = self.pin_place(lvalue.clone(), span);
+        self.copy(&Lvalue::temporary(copy, lvalue.ty.clone()), Some(&source), span);
+        Ok(self.program.load_local(copy))
+    }
+
+    /// The caller has made sure that the place may be written, and has converted the value.
+    pub fn store(&mut self, target: &Lvalue, value: Expr, span: Span) {
+        if let Some(place) = self.single_place(target) {
+            return self.emit(StatementKind::Store(place, value), span);
+        }
+        let source = value.as_constant().is_none().then(|| self.as_place(value, target.ty.clone(), span));
+        let target = self.pin_place(target.clone(), span);
+        self.copy(&target, source.as_ref(), span);
+    }
+
+    /// Puts a struct or array where its parts can be reached.
+    pub fn as_place(&mut self, value: Expr, ty: Ty, span: Span) -> Lvalue {
+        let local = value.as_local().unwrap_or_else(|| self.temporary("value", value, span));
+        Lvalue::temporary(local, ty)
+    }
+
+    /// Scalar by scalar. Without a source it stores zeros.
+    fn copy(&mut self, target: &Lvalue, source: Option<&Lvalue>, span: Span) {
+        match &target.ty {
+            Ty::Struct(id) => {
+                for index in 0..self.program.structs[*id].fields.len() {
+                    let source = source.map(|source| self.field(source, index));
+                    self.copy(&self.field(target, index), source.as_ref(), span);
+                }
+            }
+            Ty::Array(_, length) => {
+                let item = self.program.add_local("i", Scalar::I32.into());
+                let (body, ()) = self.capture(|this| {
+                    let index = this.program.load_local(item).cast(Scalar::I64);
+                    let source = source.map(|source| this.array_element(source, index.clone(), span));
+                    let target = this.array_element(target, index, span);
+                    this.copy(&target, source.as_ref(), span);
+                });
+                let bounds = vec![Expr::zero(Scalar::I32), Expr::number(Scalar::I32, *length as i64)];
+                let each = ir::ForEach::new(self.program.add_label("copy"), ir::Source::Range, bounds, item, body);
+                self.emit(StatementKind::ForEach(each.into()), span);
+            }
+            scalar => {
+                let (site, ty) = (self.site(span), scalar.lowered());
+                let source = source.and_then(|source| self.single_place(source));
+                self.store(target, source.map_or(Expr::zero(ty.clone()), |place| Expr::load(place, ty, site)), span);
+            }
+        }
+    }
+
+    /// To be called before a program's own write. It is how the checker learns where variables must live.
+    pub fn permit_write(&mut self, target: &Lvalue, span: Span) -> Checked<()> {
+        match &target.owner {
+            Owner::Variable(variable) if variable.constant => fail(
+                error(span, format!("`{}` is `const` and cannot be changed", variable.name))
+                    .also(variable.span, "declared here")
+                    .help("remove `const` from its declaration"),
+            ),
+            Owner::Variable(variable) => {
+                self.learn(Fact::Reassigned, variable.span);
+                if variable.region != self.pass.code.region {
+                    self.learn(Fact::Shared, variable.span);
+                }
+                if let Some(graph) = variable.copied_from {
+                    let (name, graph) = (&variable.name, &self.program.graphs[graph].name);
+                    let warning = falcon_syntax::diagnostic::warning(
+                        span,
+                        format!("this changes a copy: `{name}` was passed by value"),
+                    );
+                    self.warn(warning.help(format!("to change the graph's element, declare it as `({graph}) {name}`")));
+                }
+                Ok(())
+            }
+            Owner::Copy { text, with_parent } => fail(
+                error(span, format!("`{text}` is a copy, so its properties cannot be written"))
+                    .help(format!("declare it with its graph as the parent: `{with_parent}`")),
+            ),
+            Owner::Temporary => fail(
+                error(span, "this changes a copy that is then thrown away")
+                    .help("keep the value in a variable, change that, and assign it back"),
+            ),
+            Owner::Property(_) | Owner::Heap => Ok(()),
+        }
+    }
+
+    /// A real pointer to a place.
+    pub fn address(&mut self, target: &Lvalue, span: Span) -> Checked<Expr> {
+        match (&target.location, &target.owner) {
+            (Location::Heap { pointer, offset }, owner) => {
+                if let Owner::Variable(variable) = owner {
+                    self.learn(Fact::Reassigned, variable.span);
+                }
+                Ok(match offset.as_constant() {
+                    Some(0) => pointer.clone(),
+                    _ => Expr::apply(Op::Offset, [pointer.clone(), offset.clone()], Scalar::Pointer, self.site(span)),
+                })
+            }
+            (_, Owner::Variable(variable)) => {
+                self.learn(Fact::InHeap, variable.span);
+                // The next pass will have the variable on the heap. Until then any pointer will do.
+                if self.known.grew { Ok(Expr::zero(Scalar::Pointer)) } else { Err(Failed(None)) }
+            }
+            (_, Owner::Temporary) => fail(error(span, "this value has no address").help("keep it in a variable first")),
+            _ => fail(
+                error(span, "a pointer into a property cannot be kept, or used as a string")
+                    .help("keep the point instead, or copy the value to a variable"),
+            ),
+        }
+    }
+}

@@ -1,0 +1,212 @@
+//! Sets and Collections.
+
+use super::suggestions::with_own_word;
+use crate::check::facts::Fact;
+use crate::check::types::{Ty, Value};
+use crate::check::{Checked, Checker, fail};
+use crate::ir::{
+    self, Action, CollectionAction, CollectionQuery, Comparison, Expr, ExprKind, Op, Resource, Scalar, StatementKind,
+};
+use falcon_syntax::ast::{self, Name};
+use falcon_syntax::diagnostic::error;
+use falcon_syntax::source::Span;
+
+pub const COLLECTION_METHODS: &[&str] = &["add", "addUnique", "del", "empty", "clear", "swap", "OrderByIntValue"];
+
+impl Checker<'_> {
+    pub fn declare_collection(&mut self, name: &Name, item: Ty) -> Checked<Value> {
+        if item == Ty::Void {
+            return fail(
+                error(name.span, "this Collection does not say what it holds")
+                    .help(format!("write `Collection {}[Point(graph)];`", name.text)),
+            );
+        }
+        let address_taken = self.knows(Fact::ParametersPointedTo, Span::default());
+        let id = self.program.collections.alloc(ir::Collection {
+            name: name.text.clone(),
+            item: item.lowered(),
+            is_parameter: false,
+            address_taken,
+            role: crate::ir::Role::Plain,
+        });
+        self.emit(StatementKind::Declare(Resource::Collection(id)), name.span);
+        if self.pass.code.parallel {
+            self.pass.code.private_collections.insert(id);
+        }
+        Ok(Value::Collection(self.program.load_collection(id), item))
+    }
+
+    /// A Collection, or a pointer to one.
+    pub fn collection_argument(&mut self, value: Value, span: Span) -> Checked<(Expr, Ty)> {
+        match value {
+            Value::Collection(collection, item) => Ok((collection, item)),
+            pointer if pointer.points_to_collection() => {
+                let collection = self.pointee(pointer, Expr::zero(Scalar::I64), span)?;
+                self.collection_argument(collection, span)
+            }
+            other => fail(self.expected("a Collection", &other, span)),
+        }
+    }
+
+    /// Keeps to the Collection that a pointer leads to now, whatever becomes of the pointer.
+    pub fn pin_collection(&mut self, mut collection: Expr, span: Span) -> Expr {
+        if let ExprKind::Apply(_, pointer) = &mut collection.kind {
+            pointer[0] = self.pin("pointer", pointer[0].clone(), span);
+        }
+        collection
+    }
+
+    /// An action on whole Collections, which other iterations must not be using.
+    pub fn replace_items(&mut self, action: CollectionAction, arguments: Vec<Expr>, span: Span) -> Checked<()> {
+        let is_shared = |argument: &Expr| match argument.kind {
+            ExprKind::Collection(id) => {
+                !self.pass.code.private_collections.contains(&id) && !self.program.collections[id].is_parameter
+            }
+            _ => false,
+        };
+        if self.pass.code.parallel
+            && arguments.iter().take(if action == CollectionAction::Swap { 2 } else { 1 }).any(is_shared)
+        {
+            self.require_outside_foreach("a shared Collection cannot be cleared, replaced or reordered", span)?;
+        }
+        self.act(Action::Collection(action), arguments, span);
+        Ok(())
+    }
+
+    pub fn swap_collections(&mut self, first: (Expr, Ty), second: &ast::Expr, span: Span) -> Checked<Value> {
+        let value = self.value(second)?;
+        let (other, item) = self.collection_argument(value.clone(), second.span)?;
+        if !item.matches(&first.1) {
+            return fail(self.expected(&self.describe(&Value::Collection(first.0, first.1)), &value, second.span));
+        }
+        self.replace_items(CollectionAction::Swap, vec![first.0, other], span).map(|()| Value::Void)
+    }
+
+    pub fn collection_method(
+        &mut self,
+        collection: Expr,
+        item: Ty,
+        name: &Name,
+        arguments: &[ast::Expr],
+        span: Span,
+    ) -> Checked<Value> {
+        use CollectionAction::*;
+        let text = name.text.as_str();
+        let takes = |this: &Self, count: usize, usage: &str| this.arity(text, arguments, count..=count, usage, span);
+        let size = Expr::pure(Op::Collection(CollectionQuery::Size), [collection.clone()], Scalar::I32);
+        match text {
+            "del" if arguments.is_empty() => {
+                return Ok(Value::Plain(
+                    self.act_for("taken", Action::Collection(Del), vec![collection], item.lowered(), span),
+                    item,
+                ));
+            }
+            "add" | "addUnique" | "del" => {
+                takes(self, 1, "item")?;
+                let operands = vec![collection, self.converted(&arguments[0], &item)?];
+                if text != "add" {
+                    let (name, action) = if text == "del" { ("removed", Remove) } else { ("added", AddUnique) };
+                    return Ok(Value::number(self.act_for(
+                        name,
+                        Action::Collection(action),
+                        operands,
+                        Scalar::Bool.into(),
+                        span,
+                    )));
+                }
+                self.act(Action::Collection(Add), operands, span);
+            }
+            "size" => return takes(self, 0, "").map(|()| Value::number(size)),
+            "empty" => {
+                return takes(self, 0, "")
+                    .map(|()| Value::number(size.compare(Comparison::Eq, Expr::zero(Scalar::I32))));
+            }
+            "clear" => takes(self, 0, "").and_then(|()| self.replace_items(Clear, vec![collection], span))?,
+            "swap" => {
+                return takes(self, 1, "other")
+                    .and_then(|()| self.swap_collections((collection, item), &arguments[0], span));
+            }
+            "OrderByIntValue" => {
+                let field = match item {
+                    Ty::Struct(id) => {
+                        takes(self, 2, "field, shift").and_then(|()| self.order_field(id, &arguments[0])).map(Some)?
+                    }
+                    Ty::Number(scalar) if scalar.is_integer() => takes(self, 1, "shift").map(|()| None)?,
+                    _ => {
+                        return fail(
+                            error(span, format!("items of type `{}` have no field to order by", self.spell(&item)))
+                                .help("collect a struct that holds the item and its priority"),
+                        );
+                    }
+                };
+                let shift = self.index(&arguments[arguments.len() - 1])?.cast(Scalar::U32);
+                self.replace_items(Order(field), vec![collection, shift], span)?;
+            }
+            _ => {
+                let diagnostic = error(name.span, format!("a Collection has no function `{text}`"));
+                let diagnostic = diagnostic.help(format!("it has {}", COLLECTION_METHODS.join(", ")));
+                return fail(with_own_word(diagnostic.suggest(text, COLLECTION_METHODS), text));
+            }
+        }
+        Ok(Value::Void)
+    }
+
+    fn order_field(&self, id: ir::StructId, argument: &ast::Expr) -> Checked<usize> {
+        let name = argument.name().ok_or_else(|| error(argument.span, "expected the name of a field"))?;
+        let field = self.field_index(id, name)?;
+        match &self.known.structs[id].fields[field].ty {
+            Ty::Number(scalar) if scalar.is_integer() => Ok(field),
+            ty => fail(
+                error(name.span, format!("`{}` is of type `{}`, not an integer", name.text, self.spell(ty)))
+                    .help("add an integer field for the priority"),
+            ),
+        }
+    }
+
+    pub fn assign_item(
+        &mut self,
+        base: &ast::Expr,
+        index: &ast::Expr,
+        source: &ast::Expr,
+        span: Span,
+    ) -> Checked<Value> {
+        let value = self.value(base)?;
+        let (collection, item) = self.collection_argument(value, base.span)?;
+        let (index, value) = (self.index(index)?, self.converted(source, &item)?);
+        let value = self.pin("item", value, span);
+        self.act(Action::Collection(CollectionAction::SetItem), vec![collection, index, value.clone()], span);
+        Ok(Value::Plain(value, item))
+    }
+
+    pub fn assign_size(&mut self, base: &ast::Expr, source: &ast::Expr, span: Span) -> Checked<Value> {
+        let value = self.receiver(base)?;
+        let (collection, _) = self.collection_argument(value, base.span)?;
+        let size = self.index(source)?;
+        if !self.is_known_zero(size.uncast()) {
+            return fail(error(source.span, "a Collection's `size` can only be set to 0").help(
+                "`a = b` already brings the size along; use `swap(a, b)` to exchange two, and `clear()` to empty one",
+            ));
+        }
+        self.replace_items(CollectionAction::Clear, vec![collection], span)?;
+        Ok(Value::number(Expr::zero(Scalar::I32)))
+    }
+
+    /// Looks back through the statements of this block for what was last stored in a variable.
+    fn is_known_zero(&self, value: &Expr) -> bool {
+        let Some(place) = value.as_place() else { return value.as_constant() == Some(0) };
+        for statement in self.pass.code.out.iter().rev() {
+            match &statement.kind {
+                StatementKind::Store(target, stored) if target == place => return stored.as_constant() == Some(0),
+                StatementKind::Let(local, stored) if value.as_local() == Some(*local) => {
+                    return stored.as_constant() == Some(0);
+                }
+                StatementKind::Let(..) | StatementKind::Do { action: Action::Collection(_), .. } => {}
+                _ if value
+                    .as_local()
+                    .is_some_and(|local| !ir::locals_assigned(std::slice::from_ref(statement)).contains(&local)) => {}
+                _ => break,
+            }
+        }
+        false
+    }
+}

@@ -1,0 +1,364 @@
+//! Graph variables, and the functions of graphs, points and edges.
+
+use super::suggestions::with_own_word;
+use crate::check::types::{BOOL, Kind, Origin, Property, PropertyId, Ty, Value};
+use crate::check::{Checked, Checker, fail};
+use crate::ir::{
+    self, Action, Bound, ColumnAction, ColumnId, Expr, GraphAction, GraphId, Op, Query, Resource, Scalar,
+    StatementKind, TextOp, Type,
+};
+use falcon_abi::INVALID;
+use falcon_syntax::ast::{self, Name, Specifier};
+use falcon_syntax::diagnostic::error;
+use falcon_syntax::source::Span;
+
+pub const GRAPH_METHODS: &[&str] = &[
+    "read",
+    "write",
+    "getWeight",
+    "getEdge",
+    "hasEdge",
+    "hasPoint",
+    "point",
+    "sortEdges",
+    "makeUndirected",
+    "simplify",
+    "keepEdges",
+    "setWeightType",
+    "addPointProperty",
+    "addEdgeProperty",
+    "addProperty",
+    "commonNbrs",
+    "addPoint",
+    "addEdge",
+    "delPoint",
+    "delEdge",
+    "compact",
+    "readPoints",
+];
+
+pub const POINT_METHODS: &[&str] = &["getOutDegree", "getInDegree", "reset", "del"];
+
+impl Checker<'_> {
+    fn graph_for(&mut self, name: &str, span: Span) -> Checked<GraphId> {
+        let key = (
+            span,
+            self.pass
+                .frames
+                .iter()
+                .rfind(|frame| frame.function.is_some())
+                .map_or(Vec::new(), |frame| frame.graphs.clone()),
+        );
+        let new = || self.program.graphs.alloc(ir::Graph { name: name.to_owned(), ..ir::Graph::default() });
+        let graph = *self.known.graphs.entry(key).or_insert_with(new);
+        self.add_built_in_properties(graph, span)?;
+        Ok(graph)
+    }
+
+    pub fn opaque_graph(&mut self, span: Span) -> Checked<GraphId> {
+        if let Some(graph) = self.known.opaque_graph {
+            return Ok(graph);
+        }
+        let graph = self.graph_for("graph", Span { end: span.start, ..span })?;
+        Ok(*self.known.opaque_graph.insert(graph))
+    }
+
+    /// Every column of the graph's properties.
+    pub fn columns_of(&self, graph: GraphId, wanted: impl Fn(Kind) -> bool) -> Vec<ColumnId> {
+        self.properties_of(graph).filter(|(_, it)| wanted(it.kind)).flat_map(|(_, it)| it.leaves.clone()).collect()
+    }
+
+    pub fn declare_graph(&mut self, name: &Name, specifiers: &[Specifier]) -> Checked<Value> {
+        self.require_outside_foreach("a Graph cannot be declared", name.span)?;
+        let graph = self.graph_for(&name.text, name.span)?;
+        let function = self.frame().function;
+        if let Some(function) = function {
+            self.known.graph_owners.insert(graph, function.name.span);
+        }
+        for specifier in specifiers {
+            if let Specifier::LikeGraph(model) = specifier {
+                let model = self.graph_named(model)?;
+                self.inherit(graph, model, |this, property| {
+                    function.is_none()
+                        || matches!(property.origin, Origin::BuiltIn { .. })
+                        || this.pass.declared_properties.contains(&property.span)
+                })?;
+            }
+        }
+        self.emit(StatementKind::Declare(Resource::Graph(graph)), name.span);
+        for column in self.columns_of(graph, |_| true) {
+            self.emit(StatementKind::Declare(Resource::Column(column)), name.span);
+        }
+        self.program.graphs[graph].edge_columns = self.columns_of(graph, |kind| kind == Kind::Edges);
+        self.program.graphs[graph].point_columns = self.columns_of(graph, |kind| kind == Kind::Points);
+        let arrays = self.properties_of(graph).filter(|(_, it)| it.is_graph_wide()).map(|(_, it)| it.leaves.clone());
+        self.program.graphs[graph].arrays = arrays.collect();
+        Ok(Value::Graph(graph))
+    }
+
+    /// For a graph that has just got a new structure and weights.
+    pub fn reset_properties(&mut self, graph: GraphId, span: Span) {
+        let weights = self.program.graphs[graph].weights;
+        let emptied = self.columns_of(graph, |kind| matches!(kind, Kind::Points | Kind::Edges));
+        for column in emptied.into_iter().filter(|&column| Some(column) != weights) {
+            self.act(Action::Column(column, ColumnAction::Reset), Vec::new(), span);
+        }
+    }
+
+    pub fn copy_graph(&mut self, graph: GraphId, model: GraphId, span: Span) -> Checked<()> {
+        self.require_outside_foreach("a Graph cannot be assigned", span)?;
+        if graph == model {
+            return Ok(());
+        }
+        let pairs = self.inherit(graph, model, |_, _| true)?;
+        self.inherit(model, graph, |this, property| {
+            this.known.properties[this.weights(graph)].leaves == property.leaves
+        })?;
+        self.act(Action::Graph(graph, GraphAction::CopyOf(model)), Vec::new(), span);
+        let leaves = |id: PropertyId| self.known.properties[id].leaves.clone();
+        let copied: Vec<_> =
+            pairs.into_iter().flat_map(|(own, source)| leaves(own).into_iter().zip(leaves(source))).collect();
+        for column in self.columns_of(graph, |_| true) {
+            let source = copied.iter().find(|pair| pair.0 == column).map(|pair| ColumnAction::CloneOf(pair.1));
+            self.act(Action::Column(column, source.unwrap_or(ColumnAction::Reset)), Vec::new(), span);
+        }
+        Ok(())
+    }
+
+    pub fn swap_properties(&mut self, first: PropertyId, second: &ast::Expr, span: Span) -> Checked<()> {
+        let second = match self.value(second)? {
+            Value::Property(second) => second,
+            other => return fail(self.expected(&self.describe(&Value::Property(first)), &other, second.span)),
+        };
+        self.infer_kind(first, self.known.properties[second].kind);
+        let model = self.known.properties[first].clone();
+        let name = format!("swapped_{}", model.name);
+        let spare =
+            self.add_property(Property { name, origin: Origin::Hidden, leaves: Vec::new(), span, ..model.clone() })?;
+        if model.is_graph_wide() {
+            let length = self.checked(Bound::Count, Expr::pure(Op::Length(model.leaves[0]), [], Scalar::I32), span);
+            for column in self.known.properties[spare].leaves.clone() {
+                self.act(Action::Column(column, ColumnAction::Resize), vec![length.clone()], span);
+            }
+        }
+        [(spare, first), (first, second), (second, spare)]
+            .into_iter()
+            .try_for_each(|(target, source)| self.copy_property(target, source, span))
+    }
+
+    pub fn copy_property(&mut self, target: PropertyId, source: PropertyId, span: Span) -> Checked<()> {
+        self.infer_kind(target, self.known.properties[source].kind);
+        self.infer_kind(source, self.known.properties[target].kind);
+        let [target, source] = [target, source].map(|id| self.known.properties[id].clone());
+        if target.kind != source.kind || !target.ty.matches(&source.ty) {
+            return fail(
+                error(
+                    span,
+                    format!(
+                        "the properties `{}` and `{}` differ in type or in what they belong to",
+                        target.name, source.name
+                    ),
+                )
+                .help("convert the values one by one, in a `foreach`"),
+            );
+        }
+        self.copy_columns(&target.leaves, &source.leaves, span)
+    }
+
+    pub fn copy_columns(&mut self, targets: &[ColumnId], sources: &[ColumnId], span: Span) -> Checked<()> {
+        self.require_outside_foreach("a whole property or Set cannot be assigned", span)?;
+        for (&target, &source) in targets.iter().zip(sources).filter(|(target, source)| target != source) {
+            self.act(Action::Column(target, ColumnAction::CopyFrom(source)), Vec::new(), span);
+        }
+        Ok(())
+    }
+
+    fn edge_marks(&mut self, graph: GraphId, argument: &ast::Expr) -> Checked<ColumnId> {
+        match self.value(argument)? {
+            Value::Property(id)
+                if let property = &self.known.properties[id]
+                    && (property.graph, property.kind, &property.ty) == (graph, Kind::Edges, &BOOL) =>
+            {
+                Ok(property.leaves[0])
+            }
+            other => {
+                let name = &self.program.graphs[graph].name;
+                fail(self.expected(&format!("a `bool` property of the edges of `{name}`"), &other, argument.span).help(
+                    format!("declare one with `{name}.addEdgeProperty(kept, bool)`, set it, and pass `{name}.kept`"),
+                ))
+            }
+        }
+    }
+
+    pub fn graph_method(&mut self, graph: GraphId, name: &Name, arguments: &[ast::Expr], span: Span) -> Checked<Value> {
+        let text = name.text.as_str();
+        let takes = |this: &Self, count: usize, usage: &str| this.arity(text, arguments, count..=count, usage, span);
+        match text {
+            "addPointProperty" | "addNodeProperty" | "addEdgeProperty" => {
+                takes(self, 2, "name, type")?;
+                self.declare_property(
+                    graph,
+                    if text == "addEdgeProperty" { Kind::Edges } else { Kind::Points },
+                    arguments,
+                )?;
+            }
+            "addProperty" => {
+                self.arity(text, arguments, 2..=3, "name, type[, count]", span)?;
+                self.declare_property(graph, Kind::Elements { single: arguments.len() == 2 }, arguments)?;
+            }
+            "setWeightType" => {
+                takes(self, 1, "type")?;
+                let ty = self.type_argument(&arguments[0])?;
+                self.set_weight_type(graph, ty, arguments[0].span)?;
+            }
+            "read" | "write" => {
+                takes(self, 1, "path")?;
+                self.require_outside_foreach("a graph cannot be read or written", span)?;
+                let path = self.string(&arguments[0])?;
+                self.act(
+                    Action::Graph(graph, if text == "read" { GraphAction::Read } else { GraphAction::Write }),
+                    vec![path],
+                    span,
+                );
+                if text == "read" {
+                    self.reset_properties(graph, span);
+                }
+            }
+            "makeUndirected" | "simplify" | "compact" => {
+                takes(self, 0, "")?;
+                self.require_outside_foreach("a graph's edges cannot be changed", span)?;
+                let action = match text {
+                    "simplify" => GraphAction::Simplify,
+                    "compact" => GraphAction::Compact,
+                    _ => GraphAction::MakeUndirected,
+                };
+                self.act(Action::Graph(graph, action), Vec::new(), span);
+            }
+            "keepEdges" => {
+                takes(self, 1, "graph.property")?;
+                self.require_outside_foreach("a graph's edges cannot be changed", span)?;
+                let marks = self.edge_marks(graph, &arguments[0])?;
+                self.act(Action::Graph(graph, GraphAction::KeepEdges(marks)), Vec::new(), span);
+            }
+            "sortEdges" => {
+                self.arity(text, arguments, 0..=1, "[p]", span)?;
+                // In a kernel, lowering tells a loop that sorts the whole graph from any other.
+                if !self.pass.code.parallel {
+                    self.require_outside_foreach("edges cannot be sorted", span)?;
+                }
+                let point = arguments.iter().map(|point| self.point_of(graph, point)).collect::<Checked<_>>()?;
+                self.act(Action::Graph(graph, GraphAction::SortEdges), point, span);
+            }
+            "getWeight" | "getweight" | "getEdge" | "getedge" | "hasEdge" => {
+                takes(self, 2, "p, t")?;
+                let (from, to) = (self.point_of(graph, &arguments[0])?, self.point_of(graph, &arguments[1])?);
+                if text == "hasEdge" {
+                    return Ok(Value::number(self.query(graph, Query::HasEdge, vec![from, to], Scalar::Bool, span)));
+                }
+                let is_weight = text.eq_ignore_ascii_case("getWeight");
+                let edge = self.edge_between(graph, from, to, is_weight, span);
+                return Ok(match is_weight {
+                    true => Value::Place(self.property_at(self.weights(graph), edge, span)),
+                    false => Value::Plain(edge, Ty::Edge(Some(graph))),
+                });
+            }
+            "point" | "hasPoint" => {
+                takes(self, 1, "label")?;
+                let label = match self.value(&arguments[0])? {
+                    label if label.is_string() => self.as_text(label, arguments[0].span)?,
+                    number => Expr::pure(
+                        Op::Text(TextOp::Digits),
+                        [self.as_integer(number, arguments[0].span)?.cast(Scalar::I64)],
+                        Type::Text,
+                    ),
+                };
+                if text == "hasPoint" {
+                    let index = self.query(graph, Query::LabelIndex, vec![label], Scalar::I32, span);
+                    let count = self.query(graph, Query::PointCount, Vec::new(), Scalar::I32, span);
+                    return Ok(Value::number(index.compare(ir::Comparison::Lt, count)));
+                }
+                return Ok(Value::Plain(
+                    self.query(graph, Query::Labelled, vec![label], Scalar::Point, span),
+                    Ty::Point(Some(graph)),
+                ));
+            }
+            "isDirected" => {
+                return takes(self, 0, "")
+                    .map(|()| Value::number(self.query(graph, Query::IsDirected, Vec::new(), Scalar::Bool, span)));
+            }
+            "addPoint" => return self.add_point(graph, arguments, span),
+            "addEdge" => return self.add_edge(graph, arguments, span),
+            "delPoint" | "delEdge" => return self.delete_from(graph, text, arguments, span),
+            "readPoints" => {
+                takes(self, 2, "path, dimensions")?;
+                self.read_points(graph, &arguments[0], &arguments[1], span)?;
+            }
+            "commonNbrs" => {
+                return fail(
+                    error(name.span, "`commonNbrs` can only be looped over")
+                        .help("write `foreach (u In graph.commonNbrs(p, t))`"),
+                );
+            }
+            "npoints" | "nedges" | "hasNames" => {
+                return fail(error(span, format!("`{text}` is not a function")).help("leave out the `()`"));
+            }
+            _ => {
+                let diagnostic = error(name.span, format!("a Graph has no function `{text}`"));
+                return fail(with_own_word(
+                    diagnostic.help(format!("it has {}", GRAPH_METHODS.join(", "))).suggest(text, GRAPH_METHODS),
+                    text,
+                ));
+            }
+        }
+        Ok(Value::Void)
+    }
+
+    /// A function of a point, an edge or a graph-wide property.
+    pub fn element_method(
+        &mut self,
+        element: Value,
+        base: &ast::Expr,
+        name: &Name,
+        arguments: &[ast::Expr],
+        span: Span,
+    ) -> Checked<Value> {
+        let text = name.text.as_str();
+        match (element.ty().cloned(), text) {
+            (Some(Ty::Point(_) | Ty::Edge(_)), "del") => {
+                self.arity(text, arguments, 0..=0, "", span)?;
+                self.delete(element, base.span, span)
+            }
+            (Some(Ty::Element(..) | Ty::Struct(_)) | None, "del") => fail(
+                error(name.span, "only points, edges and the items of a Collection can be deleted")
+                    .help("give the elements of a graph-wide property a field such as `isdel`, and set that"),
+            ),
+            (Some(Ty::Point(parent)), "getOutDegree" | "outDegree" | "getInDegree" | "inDegree") => {
+                self.arity(text, arguments, 0..=0, "", span)?;
+                let (graph, (point, _)) =
+                    (self.graph_of(parent, |_| true, base.span)?, self.plain(element, base.span)?);
+                let point = self.checked(Bound::Points(graph), point, base.span);
+                let query = if text.ends_with("utDegree") { Query::OutDegree } else { Query::InDegree };
+                Ok(Value::number(self.query(graph, query, vec![point], Scalar::I32, span)))
+            }
+            (Some(Ty::Point(_)), "reset") => {
+                self.arity(text, arguments, 0..=0, "", span)?;
+                let place =
+                    if base.name().is_some() { self.place(base)? } else { self.require_place(element, base.span)? };
+                self.permit_write(&place, base.span)?;
+                self.store(&place, Expr::number(Scalar::Point, INVALID), span);
+                Ok(Value::Void)
+            }
+            (ty, _) => {
+                let diagnostic = error(name.span, format!("{} has no function `{text}`", self.describe(&element)));
+                fail(if matches!(ty, Some(Ty::Point(_))) {
+                    with_own_word(
+                        diagnostic.help("it has getOutDegree, getInDegree, reset and del").suggest(text, POINT_METHODS),
+                        text,
+                    )
+                } else {
+                    diagnostic
+                })
+            }
+        }
+    }
+}

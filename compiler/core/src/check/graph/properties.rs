@@ -1,0 +1,254 @@
+//! The properties of graphs: declaring them, finding them by name, and reaching their elements.
+
+use super::suggestions::with_own_word;
+use crate::check::facts::Fact;
+use crate::check::types::{INT, Kind, Location, Lvalue, Origin, Owner, Parent, Property, PropertyId, Ty, Value};
+use crate::check::{Checked, Checker, Failed, fail};
+use crate::ir::{Action, Bound, ColumnAction, ColumnId, Domain, Expr, GraphId, Scalar, StructId};
+use falcon_syntax::ast::{self, Name};
+use falcon_syntax::diagnostic::{error, warning};
+use falcon_syntax::source::Span;
+
+impl Checker<'_> {
+    pub fn properties_of(&self, graph: GraphId) -> impl Iterator<Item = (PropertyId, &Property)> {
+        self.known.properties.iter().filter(move |(_, property)| property.graph == graph)
+    }
+
+    /// Gives `property.graph` the property, unless it has it. Its `leaves` are made here.
+    pub fn add_property(&mut self, mut property: Property) -> Checked<PropertyId> {
+        let graph = property.graph;
+        property.ty = if property.ty.parent() == Some(graph) { property.ty.with_parent(None) } else { property.ty };
+        if let Origin::Module(_) | Origin::BuiltIn { chosen: true } = property.origin {
+            self.require_same_types(property.span, format!("{graph:?}"), vec![property.ty.clone()])?;
+        }
+        let domain = match property.kind {
+            Kind::Points => Domain::Points(graph),
+            Kind::Edges => Domain::Edges(graph),
+            Kind::Elements { single } => Domain::Elements { graph, initial: single.into() },
+        };
+        let existing =
+            self.properties_of(graph).find(|(_, other)| other.is_like(&property)).map(|it| (it.0, it.1.clone()));
+        let Some((id, earlier)) = existing else {
+            property.leaves = self.add_columns(&property.name, &property.ty.lowered(), domain, None);
+            self.known.grew = true;
+            return Ok(self.known.properties.alloc(property));
+        };
+        if property.origin == (Origin::BuiltIn { chosen: false }) {
+            return Ok(id);
+        }
+        if earlier.ty != property.ty
+            && earlier.origin != (Origin::BuiltIn { chosen: false })
+            && earlier.span != property.span
+        {
+            let (name, first) = (&property.name, self.spell(&earlier.ty));
+            return fail(
+                error(property.span, format!("the property `{name}` is declared with two types"))
+                    .label(format!("`{}` here", self.spell(&property.ty)))
+                    .also(earlier.span, format!("`{first}` here"))
+                    .help("a property has one type in the whole program; rename one of them"),
+            );
+        }
+        // What a struct's fields are can depend on what earlier passes knew.
+        let leaves = self.add_columns(&property.name, &property.ty.lowered(), domain, None);
+        let shape = |leaves: &[ColumnId]| -> Vec<_> {
+            leaves.iter().map(|&leaf| (self.program.columns[leaf].scalar, self.program.columns[leaf].width)).collect()
+        };
+        if shape(&leaves) != shape(&earlier.leaves) || earlier.origin != property.origin {
+            self.known.properties[id] = Property { leaves, ..property };
+            self.known.grew = true;
+        }
+        Ok(id)
+    }
+
+    pub fn add_built_in_properties(&mut self, graph: GraphId, span: Span) -> Checked<()> {
+        for (name, kind) in [("weight", Kind::Edges), ("lock", Kind::Points), ("lock", Kind::Edges)] {
+            let origin = Origin::BuiltIn { chosen: false };
+            self.add_property(Property {
+                graph,
+                name: name.to_owned(),
+                kind,
+                origin,
+                ty: INT,
+                leaves: Vec::new(),
+                span,
+            })?;
+        }
+        self.program.graphs[graph].weights = Some(self.known.properties[self.weights(graph)].leaves[0]);
+        Ok(())
+    }
+
+    pub fn weights(&self, graph: GraphId) -> PropertyId {
+        self.properties_of(graph).next().expect("a graph's first property is its weights").0
+    }
+
+    pub fn set_weight_type(&mut self, graph: GraphId, ty: Ty, span: Span) -> Checked<()> {
+        if !matches!(ty, Ty::Number(scalar) if scalar != Scalar::Bool) {
+            return fail(
+                error(span, format!("a weight cannot be a `{}`", self.spell(&ty)))
+                    .help("use an integer or floating type"),
+            );
+        }
+        let weights = self.known.properties[self.weights(graph)].clone();
+        self.add_property(Property { origin: Origin::BuiltIn { chosen: true }, ty, span, ..weights }).map(drop)
+    }
+
+    /// `addPointProperty`, `addEdgeProperty` and `addProperty`.
+    pub fn declare_property(&mut self, graph: GraphId, mut kind: Kind, arguments: &[ast::Expr]) -> Checked<()> {
+        let Some(name) = arguments[0].name() else {
+            return fail(
+                error(arguments[0].span, "expected the property's name").help("write it without quotes, as in `dist`"),
+            );
+        };
+        let ty = self.type_argument(&arguments[1])?;
+        self.require_data(&ty, "a property", arguments[1].span)?;
+        if kind == Kind::Edges && name.text == "weight" {
+            self.warn(
+                warning(name.span, "edges already have a `weight`; this only sets its type")
+                    .help("write `setWeightType(...)`"),
+            );
+            return self.set_weight_type(graph, ty, name.span);
+        }
+        let as_points = self.knows(Fact::UsedThroughPoints, name.span) && !self.knows(Fact::UsedAsArray, name.span);
+        if as_points && arguments.len() == 2 {
+            let message = format!("`{}` is used only through points, so it is a point property", name.text);
+            self.warn(warning(name.span, message).help("write `addPointProperty`"));
+            kind = Kind::Points;
+        }
+        let origin = Origin::Module(self.frame().module);
+        self.pass.declared_properties.insert(name.span);
+        let property =
+            Property { graph, name: name.text.clone(), kind, origin, ty, leaves: Vec::new(), span: name.span };
+        let id = self.add_property(property)?;
+        arguments.get(2).map_or(Ok(()), |count| self.resize_property(id, count))
+    }
+
+    pub fn resize_property(&mut self, id: PropertyId, count: &ast::Expr) -> Checked<()> {
+        self.require_outside_foreach("a property cannot be sized", count.span)?;
+        let value = self.index(count)?;
+        let value = self.checked(Bound::Count, value, count.span);
+        let value = self.pin("count", value, count.span);
+        for leaf in self.known.properties[id].leaves.clone() {
+            self.act(Action::Column(leaf, ColumnAction::Resize), vec![value.clone()], count.span);
+        }
+        Ok(())
+    }
+
+    /// Gives `graph` those of `model`'s properties that are `wanted`. Returns each with its counterpart.
+    pub fn inherit(
+        &mut self,
+        graph: GraphId,
+        model: GraphId,
+        wanted: impl Fn(&Self, &Property) -> bool,
+    ) -> Checked<Vec<(PropertyId, PropertyId)>> {
+        let inherited = self.properties_of(model).filter(|(_, it)| it.origin != Origin::Hidden && wanted(self, it));
+        let inherited: Vec<_> = inherited.map(|(id, property)| (id, Property { graph, ..property.clone() })).collect();
+        inherited.into_iter().map(|(source, property)| Ok((self.add_property(property)?, source))).collect()
+    }
+
+    /// The properties that the current function can name, the first of a name hiding the rest.
+    pub fn visible_properties(&self, graph: GraphId) -> Vec<(&str, PropertyId)> {
+        let frame = self.frame();
+        let parameters = frame.properties.iter().filter(|(_, id)| self.known.properties[*id].graph == graph);
+        let mut visible: Vec<_> = parameters.map(|(name, id)| (name.as_str(), *id)).collect();
+        let (own, root) = (Origin::Module(frame.module), Origin::Module(self.modules.len() - 1));
+        let rank = |origin: Origin| match origin {
+            _ if origin == own => Some(0),
+            Origin::BuiltIn { .. } => Some(1),
+            // A program's own `x` or `label` must not change what the library means by those.
+            _ => (origin == root && !self.modules[frame.module].is_library).then_some(2),
+        };
+        // An `addProperty` that is used through points leaves a property of each kind; one of them is meant.
+        let is_meant = |property: &Property| {
+            !self.knows(Fact::UsedThroughPoints, property.span)
+                || property.is_graph_wide() == self.knows(Fact::UsedAsArray, property.span)
+        };
+        let meant = self.properties_of(graph).filter(|(_, property)| is_meant(property));
+        let mut ranked: Vec<_> = meant.filter_map(|(id, it)| Some((rank(it.origin)?, id, it))).collect();
+        ranked.sort_by_key(|(rank, ..)| *rank);
+        visible.extend(ranked.into_iter().map(|(_, id, property)| (property.name.as_str(), id)));
+        visible
+    }
+
+    pub fn find_property(&self, graph: GraphId, name: &str, wanted: impl Fn(&Property) -> bool) -> Option<PropertyId> {
+        let visible = self.visible_properties(graph).into_iter();
+        visible.filter(|it| it.0 == name).map(|it| it.1).find(|&id| wanted(&self.known.properties[id]))
+    }
+
+    /// A parameter does not say what a property belongs to. If Rust passes it, its use has to.
+    pub fn infer_kind(&mut self, id: PropertyId, kind: Kind) {
+        let Property { origin, span, .. } = self.known.properties[id];
+        match (origin, kind) {
+            (Origin::Caller, Kind::Points) => self.learn(Fact::UsedThroughPoints, span),
+            (Origin::Caller, Kind::Edges) => self.learn(Fact::UsedThroughEdges, span),
+            _ => {}
+        }
+    }
+
+    pub fn element_properties(&self, graph: GraphId, id: StructId) -> Vec<PropertyId> {
+        self.properties_of(graph)
+            .filter(|(_, it)| it.is_graph_wide() && it.ty == Ty::Struct(id))
+            .map(|it| it.0)
+            .collect()
+    }
+
+    /// `index` is checked here.
+    pub fn property_at(&mut self, id: PropertyId, index: Expr, span: Span) -> Lvalue {
+        let Property { graph, kind, ty, leaves, .. } = self.known.properties[id].clone();
+        let bound = match kind {
+            Kind::Points => Bound::Points(graph),
+            Kind::Edges => Bound::Edges(graph),
+            Kind::Elements { .. } => Bound::Elements(leaves[0]),
+        };
+        let element = Some(self.checked(bound, index, span));
+        let location = Location::Columns { leaves, element, slot: None };
+        Lvalue { location, ty: ty.or_parent(Some(graph)), owner: Owner::Property(id), home: Some(graph) }
+    }
+
+    /// The element that a `struct node (graph)` refers to.
+    pub fn referent(&mut self, reference: Value, span: Span) -> Checked<Lvalue> {
+        let (index, Ty::Element(id, parent)) = self.plain(reference, span)? else { return Err(Failed(None)) };
+        Ok(self.property_at(self.referred(id, parent, span)?, index, span))
+    }
+
+    /// The property that such references lead into.
+    pub fn referred(&self, id: StructId, parent: Parent, span: Span) -> Checked<PropertyId> {
+        let graphs = parent.map_or_else(|| self.visible_graphs(), |graph| vec![graph]);
+        match graphs.into_iter().flat_map(|graph| self.element_properties(graph, id)).collect::<Vec<_>>()[..] {
+            [property] => Ok(property),
+            _ => fail(
+                error(span, "cannot tell which graph-wide property this refers into")
+                    .help("give the graph exactly one property of this struct, or keep an index instead"),
+            ),
+        }
+    }
+
+    pub fn no_such_property(&mut self, graph: GraphId, kind: Kind, name: &Name, members: &[&str]) -> Failed {
+        if Some(graph) == self.known.opaque_graph || self.pass.code.uncalled {
+            return Failed(None);
+        }
+        let text = &name.text;
+        let misplaced = self.find_property(graph, text, |_| true).map(|id| self.known.properties[id].clone());
+        if let Some(property) =
+            misplaced.as_ref().filter(|it| it.kind == Kind::Elements { single: true } && kind == Kind::Points)
+        {
+            self.learn(Fact::UsedThroughPoints, property.span);
+        }
+        let (noun, method) =
+            if kind == Kind::Points { ("points", "addPointProperty") } else { ("edges", "addEdgeProperty") };
+        let graph_name = &self.program.graphs[graph].name;
+        let diagnostic = error(name.span, format!("the {noun} of `{graph_name}` have no property `{text}`"))
+            .help(format!("declare it: `{graph_name}.{method}({text}, int);`"));
+        let visible = self.visible_properties(graph).into_iter().filter(|it| self.known.properties[it.1].kind == kind);
+        let hidden = self
+            .properties_of(graph)
+            .find(|(_, it)| it.name == *text && it.kind == kind && it.origin != Origin::Hidden);
+        let diagnostic = match (misplaced, hidden) {
+            (Some(other), _) => diagnostic.also(other.span, format!("this `{text}` does not belong to {noun}")),
+            (_, Some((_, other))) => diagnostic
+                .also(other.span, "this one is private to its module")
+                .help("to get a module's result, pass it a property of your own"),
+            _ => with_own_word(diagnostic.suggest(text, visible.map(|it| it.0).chain(members.iter().copied())), text),
+        };
+        self.unknown(name, diagnostic)
+    }
+}

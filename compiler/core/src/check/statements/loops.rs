@@ -1,0 +1,361 @@
+//! `foreach` and `parallel sections`.
+
+use crate::check::declarations::Traits;
+use crate::check::facts::Fact;
+use crate::check::scope::{Exit, Meaning};
+use crate::check::types::{Kind, PropertyId, Ty, Value, common};
+use crate::check::{Checked, Checker, fail};
+use crate::ir::{
+    self, Block, Bound, Comparison, Direction, Expr, ForEach, GraphId, LocalId, Op, Query, Scalar, Source,
+    StatementKind,
+};
+use falcon_syntax::ast::{self, ExprKind, Name};
+use falcon_syntax::diagnostic::{error, warning};
+use falcon_syntax::source::Span;
+
+/// The edge that an enclosing loop is on.
+#[derive(Clone)]
+pub struct Visit {
+    graph: GraphId,
+    edge: LocalId,
+    /// The ways in which the program may name the edge's source, and its target.
+    ends: [Vec<Expr>; 2],
+    either_way: bool,
+    of_neighbours: bool,
+}
+
+/// What a loop runs over.
+#[derive(Clone)]
+pub struct Iteration {
+    pub source: Source,
+    pub arguments: Vec<Expr>,
+    pub item: Ty,
+    /// Set if the items are the indices of this graph-wide property.
+    pub elements: Option<PropertyId>,
+    /// The point whose neighbours these are, as the program names it.
+    centre: Option<Expr>,
+}
+
+impl Iteration {
+    fn new(source: Source, arguments: Vec<Expr>, item: Ty) -> Self {
+        Self { source, arguments, item, elements: None, centre: None }
+    }
+}
+
+/// Without the checks that the point or edge exists.
+fn unchecked(mut expr: Expr) -> Expr {
+    expr.rewrite(&mut |node| {
+        if let Some(inner) = node.as_checked().map(|checked| checked.1.clone()).filter(|inner| inner.ty == node.ty) {
+            *node = inner;
+        }
+    });
+    expr
+}
+
+/// Misspellings count too, so that they get the right advice.
+fn names_neighbours(source: &ast::Expr) -> bool {
+    matches!(&*source.kind, ExprKind::Member(_, name) if name.text.contains("nbr") || name.text.contains("neighb"))
+}
+
+impl Checker<'_> {
+    pub fn for_each(&mut self, each: &ast::ForEach) -> Checked<()> {
+        let ast::Header { item_type, item: name, advance, source, condition, span } = &each.header;
+        let iteration = self.iteration(source).and_then(|iteration| self.declared_item(iteration, item_type.as_ref()));
+        let Some(iteration) = self.report(iteration) else {
+            self.loop_body(*span, names_neighbours(source), |this| {
+                this.bind(&name.text, name.span, Meaning::Broken);
+                this.statement(&each.body);
+            });
+            return Ok(());
+        };
+        let skip = advance
+            .as_ref()
+            .map(|(count, _)| self.index(count).map(|it| self.checked(Bound::Skip, it, count.span)))
+            .transpose()?;
+        let item = self.program.add_local(&name.text, iteration.item.lowered());
+        self.pass.fixed.insert(item);
+        let visits = self.pass.code.visits.len();
+        let companion = self.companion(&iteration, item, *span);
+
+        let is_over_neighbours = matches!(iteration.source, Source::Neighbours(..) | Source::Adjacent { .. });
+        let mut whole = self.loop_body(*span, is_over_neighbours, |this| {
+            let bound = this.bind_item(name, &iteration, item);
+            this.report(bound);
+            let test = condition.as_ref().map(|condition| this.test(condition));
+            let body = this.block(&each.body);
+            this.filtered(test, body, *span);
+        });
+        self.pass.code.visits.truncate(visits);
+        if let Some(centre) = &iteration.centre
+            && ir::locals_assigned(&whole.body)
+                .iter()
+                .any(|&local| centre.nodes().any(|node| node.local_read() == Some(local)))
+        {
+            self.learn(Fact::CentreChanges, *span);
+        }
+        whole = ForEach { source: iteration.source, arguments: iteration.arguments, item, companion, ..whole };
+        whole.skip = skip.filter(|skip| skip.as_constant() != Some(0));
+        whole.backwards = advance.as_ref().is_some_and(|advance| advance.1);
+        self.emit(StatementKind::ForEach(whole.into()), *span);
+        Ok(())
+    }
+
+    pub fn starts_outermost_loop(&self) -> bool {
+        !self.pass.code.in_foreach && !self.pass.code.uncalled
+    }
+
+    /// A loop around what `check` emits. The caller fills in what it runs over.
+    ///
+    /// The outermost loop is parallel, except that one over neighbours runs in order unless it has a barrier.
+    pub fn loop_body(&mut self, header: Span, is_over_neighbours: bool, check: impl FnOnce(&mut Self)) -> ForEach {
+        let (label, is_outermost) = (self.program.add_label("each"), self.starts_outermost_loop());
+        let is_in_order = is_outermost && is_over_neighbours && !self.knows(Fact::HasBarrier, header);
+        let parallel = is_outermost && (!is_in_order || self.knows(Fact::Mutates, header));
+        let exit = match (is_outermost, is_in_order) {
+            (true, true) => Exit::InOrder(label, header),
+            (true, false) => Exit::Kernel(label, header),
+            (false, _) => Exit::Loop { label, step: None },
+        };
+        self.pass.code.in_foreach |= is_outermost;
+        self.pass.code.parallel |= parallel;
+        self.pass.code.region += u32::from(parallel);
+        let (body, ()) = self.capture(|this| this.inside(exit, |this| this.scoped(check)));
+        self.pass.code.region -= u32::from(parallel);
+        self.pass.code.parallel &= !parallel;
+        self.pass.code.in_foreach &= !is_outermost;
+        if is_in_order {
+            self.learn_what_needs_a_kernel(&body, header);
+        }
+        let item = self.program.add_local("item", Scalar::I32.into());
+        ForEach {
+            parallel,
+            keeps_order: parallel && is_in_order,
+            ..ForEach::new(label, Source::Range, Vec::new(), item, body)
+        }
+    }
+
+    fn learn_what_needs_a_kernel(&mut self, body: &Block, header: Span) {
+        if self.program.reachable(body).any(|statement| matches!(statement.kind, StatementKind::Barrier)) {
+            self.learn(Fact::HasBarrier, header);
+        }
+        if self.program.reachable(body).any(|statement| statement.as_mutation().is_some()) {
+            self.learn(Fact::Mutates, header);
+        }
+    }
+
+    /// Emits `body` under a loop's condition. A barrier must not be under an `if`.
+    pub fn filtered(&mut self, test: Option<Expr>, body: Block, span: Span) {
+        match (test, self.frame().exits.last().copied()) {
+            (None, _) => self.pass.code.out.extend(body),
+            (Some(test), Some(Exit::Kernel(label, _))) if ir::has_barrier(&body) => {
+                let (skip, ()) = self.capture(|this| this.emit(StatementKind::Continue(label), span));
+                self.emit(StatementKind::If(test.negated(), skip, Vec::new()), span);
+                self.pass.code.out.extend(body);
+            }
+            (Some(test), _) => self.emit(StatementKind::If(test, body, Vec::new()), span),
+        }
+    }
+
+    fn declared_item(&mut self, mut iteration: Iteration, declared: Option<&ast::TypeName>) -> Checked<Iteration> {
+        let Some(declared) = declared else { return Ok(iteration) };
+        let ty = self.type_name(declared)?;
+        let found = iteration.elements.map_or(iteration.item.clone(), |id| self.known.properties[id].ty.clone());
+        match (&ty, &found) {
+            (Ty::Number(scalar), _)
+                if iteration.source == Source::Range && iteration.elements.is_none() && scalar.is_integer() =>
+            {
+                iteration.arguments = iteration.arguments.into_iter().map(|bound| bound.cast(*scalar)).collect();
+                iteration.item = ty;
+            }
+            (Ty::Element(id, _), Ty::Struct(other)) if id == other => {}
+            _ if ty.matches(&found) => iteration.item = iteration.item.or_parent(ty.parent()),
+            _ => {
+                let message = format!("the items are of type `{}`, not `{}`", self.spell(&found), self.spell(&ty));
+                return fail(error(declared.span, message).help("leave the type out"));
+            }
+        }
+        Ok(iteration)
+    }
+
+    fn bind_item(&mut self, name: &Name, iteration: &Iteration, item: LocalId) -> Checked<()> {
+        let value = self.program.load_local(item);
+        let meaning = match iteration.elements {
+            Some(property) => Meaning::Value(Value::Place(self.property_at(property, value, name.span))),
+            None if self.knows(Fact::Reassigned, name.span) || value.ty.scalar().is_none() => {
+                return self.variable(name, iteration.item.clone(), Some(value), Traits::default()).map(drop);
+            }
+            None => Meaning::Alias(Value::Plain(value, iteration.item.clone())),
+        };
+        self.bind(&name.text, name.span, meaning);
+        Ok(())
+    }
+
+    /// The loop's second local, if it has one. Also notes which edge the loop is on.
+    pub fn companion(&mut self, iteration: &Iteration, item: LocalId, span: Span) -> Option<LocalId> {
+        let own = self.program.load_local(item);
+        match iteration.source {
+            Source::Edges(graph) => {
+                let ends = [Query::Source, Query::Target]
+                    .map(|end| vec![self.query(graph, end, vec![own.clone()], Scalar::Point, span)]);
+                self.pass.code.visits.push(Visit { graph, edge: item, ends, either_way: false, of_neighbours: false });
+                Some(self.program.add_local("source", Scalar::Point.into()))
+            }
+            Source::Neighbours(graph, direction) => {
+                let edge = self.program.add_local("edge", Scalar::Index.into());
+                let mut centre = iteration.arguments.clone();
+                centre.extend(iteration.centre.clone().filter(|_| !self.knows(Fact::CentreChanges, span)));
+                let ends = if direction == Direction::In { [vec![own], centre] } else { [centre, vec![own]] };
+                self.pass.code.visits.push(Visit {
+                    graph,
+                    edge,
+                    ends,
+                    either_way: direction == Direction::Both,
+                    of_neighbours: true,
+                });
+                Some(edge)
+            }
+            _ => None,
+        }
+    }
+
+    /// The edge between two points, which is the one being visited if they are a loop's own.
+    pub fn edge_between(&mut self, graph: GraphId, from: Expr, to: Expr, may_swap: bool, span: Span) -> Expr {
+        let names = [&from, &to].map(|point| unchecked(point.clone()));
+        let visits: Vec<Visit> = self.pass.code.visits.iter().filter(|visit| visit.graph == graph).cloned().collect();
+        let is_named = |visit: &Visit, source: usize| {
+            visit.ends[0].contains(&names[source]) && visit.ends[1].contains(&names[1 - source])
+        };
+        if let Some(visit) = visits.iter().rfind(|visit| is_named(visit, 0) || visit.either_way && is_named(visit, 1)) {
+            return self.program.load_local(visit.edge);
+        }
+        if let Some(visit) = visits.iter().rfind(|visit| may_swap && visit.of_neighbours && is_named(visit, 1)) {
+            self.warn(
+                warning(
+                    span,
+                    "the points are in the opposite order to the edge being visited, whose weight this gives",
+                )
+                .help("write the edge's source first; `getEdge(a, b).weight` is the weight of the reverse edge"),
+            );
+            return self.program.load_local(visit.edge);
+        }
+        let mut edge = self.query(graph, Query::EdgeBetween, vec![from, to], Scalar::Index, span);
+        // The program may have the loop's points under other names.
+        for visit in visits.iter().filter(|visit| visit.of_neighbours) {
+            let equal = |end: usize, name: &Expr| match visit.ends[end].contains(name) {
+                true => Expr::truth(true),
+                false => name.clone().compare(Comparison::Eq, visit.ends[end][0].clone()),
+            };
+            let forwards = equal(0, &names[0]).and(equal(1, &names[1]));
+            let is_visited =
+                forwards.or(Expr::truth(visit.either_way).and(equal(0, &names[1]).and(equal(1, &names[0]))));
+            edge = is_visited.select(self.program.load_local(visit.edge), edge);
+        }
+        edge
+    }
+
+    fn iteration(&mut self, source: &ast::Expr) -> Checked<Iteration> {
+        match &*source.kind {
+            ExprKind::Call(callee, arguments) => match &*callee.kind {
+                ExprKind::Name(name) if name.text == "range" => return self.range(arguments, source.span),
+                ExprKind::Member(graph, name) if name.text == "commonNbrs" => {
+                    self.arity("commonNbrs", arguments, 2..=2, "p, t", source.span)?;
+                    let graph = match self.receiver(graph)? {
+                        Value::Graph(graph) => graph,
+                        other => return fail(self.expected("a Graph", &other, graph.span)),
+                    };
+                    let points = vec![self.point_of(graph, &arguments[0])?, self.point_of(graph, &arguments[1])?];
+                    return Ok(Iteration::new(Source::Common(graph), points, Ty::Point(Some(graph))));
+                }
+                _ => {}
+            },
+            ExprKind::Member(base, name) if names_neighbours(source) => {
+                let (effects, centre) = self.capture(|this| this.receiver(base));
+                if let Ok(centre) = centre
+                    && matches!(centre.ty(), Some(Ty::Point(_) | Ty::Edge(_)))
+                {
+                    self.pass.code.out.extend(effects);
+                    return self.neighbours(centre, base.span, name);
+                }
+            }
+            _ => {}
+        }
+        let whole = match self.value(source)? {
+            pointer if pointer.points_to_collection() => self.pointee(pointer, Expr::zero(Scalar::I64), source.span)?,
+            whole => whole,
+        };
+        self.iteration_over(whole, source.span)
+    }
+
+    pub fn iteration_over(&mut self, whole: Value, span: Span) -> Checked<Iteration> {
+        Ok(match whole {
+            Value::Graph(graph) | Value::Points(graph) | Value::Set(_, graph) => {
+                Iteration::new(Source::Points(graph), Vec::new(), Ty::Point(Some(graph)))
+            }
+            Value::Edges(graph) => Iteration::new(Source::Edges(graph), Vec::new(), Ty::Edge(Some(graph))),
+            Value::Collection(collection, item) => Iteration::new(
+                Source::Collection,
+                vec![self.pin_collection(collection, span), Expr::truth(false)],
+                item,
+            ),
+            Value::Property(id) if let Kind::Elements { .. } = self.known.properties[id].kind => {
+                let property = self.known.properties[id].clone();
+                self.learn(Fact::UsedAsArray, property.span);
+                let bounds = vec![Expr::zero(Scalar::I32), Expr::pure(Op::Length(property.leaves[0]), [], Scalar::I32)];
+                Iteration { elements: Some(id), ..Iteration::new(Source::Range, bounds, Ty::Number(Scalar::I32)) }
+            }
+            other => {
+                return fail(
+                    self.expected("something to loop over", &other, span)
+                        .help("loop over `graph.points`, `graph.edges`, `p.outnbrs`, a Collection or `range(a, b)`"),
+                );
+            }
+        })
+    }
+
+    fn range(&mut self, arguments: &[ast::Expr], span: Span) -> Checked<Iteration> {
+        self.arity("range", arguments, 2..=2, "first, end", span)?;
+        let mut bound =
+            |argument: &ast::Expr| self.value(argument).and_then(|value| self.as_integer(value, argument.span));
+        let (first, end) = (bound(&arguments[0])?, bound(&arguments[1])?);
+        let scalar = common(first.scalar(), end.scalar());
+        Ok(Iteration::new(Source::Range, vec![first.cast(scalar), end.cast(scalar)], Ty::Number(scalar)))
+    }
+
+    fn neighbours(&mut self, centre: Value, span: Span, name: &Name) -> Checked<Iteration> {
+        let (centre, ty) = self.plain(centre, span)?;
+        let graph = self.graph_of(ty.parent(), |_| true, span)?;
+        let adjacent = |of_source, of_target| Source::Adjacent { graph, of_source, of_target };
+        let (bound, known) = match ty {
+            Ty::Point(_) => {
+                let known = [("outnbrs", Direction::Out), ("innbrs", Direction::In), ("nbrs", Direction::Both)];
+                (Bound::Points(graph), known.map(|(name, direction)| (name, Source::Neighbours(graph, direction))))
+            }
+            _ => (
+                Bound::Edges(graph),
+                [("nbr1", adjacent(true, false)), ("nbr2", adjacent(false, true)), ("nbrs", adjacent(true, true))],
+            ),
+        };
+        let Some(&(_, source)) = known.iter().find(|iterator| iterator.0 == name.text) else {
+            let [first, second, third] = known.map(|iterator| iterator.0);
+            return fail(
+                error(name.span, format!("`{}` has no iterator `{}`", self.spell(&ty.with_parent(None)), name.text))
+                    .help(format!("it has `{first}`, `{second}` and `{third}`"))
+                    .suggest(&name.text, [first, second, third]),
+            );
+        };
+        let named = Some(unchecked(centre.clone())).filter(|named| named.nodes().all(|node| !node.reads_state()));
+        let checked = self.checked(bound, centre, span);
+        let arguments = vec![self.pin("centre", checked, span)];
+        Ok(Iteration { centre: named, ..Iteration::new(source, arguments, ty.with_parent(Some(graph))) })
+    }
+
+    pub fn sections(&mut self, sections: &[ast::Statement], span: Span) -> Checked<()> {
+        let header = Span { end: span.start + "parallel".len(), ..span };
+        self.require_outside_foreach("`parallel sections` cannot start", header)?;
+        self.pass.code.region += 1;
+        let blocks = sections.iter().map(|section| self.inside(Exit::Section, |this| this.block(section))).collect();
+        self.pass.code.region -= 1;
+        self.emit(StatementKind::Sections(blocks), header);
+        Ok(())
+    }
+}

@@ -1,0 +1,146 @@
+//! `total ReduxSum= graph.edges.weight;` and its kin, which become a loop over the points or edges.
+
+use super::loops::Iteration;
+use crate::check::expressions::Wanted;
+use crate::check::types::{Kind, Location, Lvalue, PropertyId, Ty, Value, common};
+use crate::check::{Checked, Checker, fail};
+use crate::ir::{Binary, Change, Expr, ForEach, LocalId, Resource, StatementKind as Ir, arithmetic};
+use falcon_syntax::ast::{self, Statement, StatementKind};
+use falcon_syntax::diagnostic::error;
+use falcon_syntax::source::Span;
+
+/// The reduction being checked. What it runs over is known once its expression mentions that.
+#[derive(Default)]
+pub struct Reduction(Option<Reduced>);
+
+struct Reduced {
+    iteration: Iteration,
+    item: LocalId,
+    companion: Option<LocalId>,
+    span: Span,
+}
+
+fn as_reduction(statement: &Statement) -> Option<(&ast::Expr, &ast::Name, &ast::Expr)> {
+    match &statement.kind {
+        StatementKind::Reduce { target, operator, value } => Some((target, operator, value)),
+        StatementKind::Block(inner) if inner.len() == 1 => as_reduction(&inner[0]),
+        _ => None,
+    }
+}
+
+impl Checker<'_> {
+    /// Runs `check` as part of a reduction, and returns what it turned out to run over.
+    fn reducing<T>(&mut self, check: impl FnOnce(&mut Self) -> T) -> (Option<Reduced>, T) {
+        let visits = self.pass.code.visits.len();
+        let outer = self.pass.code.reduction.replace(Reduction::default());
+        let result = check(self);
+        self.pass.code.visits.truncate(visits);
+        (std::mem::replace(&mut self.pass.code.reduction, outer).and_then(|reduction| reduction.0), result)
+    }
+
+    /// An `if` filters a reduction's elements only if its condition is about them.
+    pub fn is_filtered_reduction(&mut self, test: &ast::Expr, then: &Statement) -> bool {
+        as_reduction(then).is_some() && self.reducing(|this| this.capture(|this| this.condition(test))).0.is_some()
+    }
+
+    /// The element that `whole` stands for inside a reduction.
+    pub fn reduced_item(&mut self, whole: Value, span: Span) -> Checked<Value> {
+        let property = if let Value::Property(id) = whole { Some(id) } else { None };
+        let iteration = self.iteration_over(property.map_or(whole, |id| self.domain_of(id)), span)?;
+        let reduced = match self.pass.code.reduction.take().and_then(|reduction| reduction.0) {
+            Some(reduced) => reduced,
+            None => {
+                let name = if matches!(iteration.item, Ty::Edge(_)) { "e" } else { "p" };
+                let item = self.program.add_local(name, iteration.item.lowered());
+                self.pass.fixed.insert(item);
+                let iteration = iteration.clone();
+                Reduced { companion: self.companion(&iteration, item, span), iteration, item, span }
+            }
+        };
+        let (item, earlier) = (self.program.load_local(reduced.item), reduced.span);
+        let agrees = reduced.iteration.source == iteration.source && reduced.iteration.elements == iteration.elements;
+        self.pass.code.reduction = Some(Reduction(Some(reduced)));
+        if !agrees {
+            return fail(
+                error(span, "a reduction runs over one kind of element")
+                    .also(earlier, "it already runs over these")
+                    .help("write two reductions, or reach a point through the edge, as in `graph.edges.src`"),
+            );
+        }
+        Ok(match property {
+            Some(id) => Value::Place(self.property_at(id, item, span)),
+            None => Value::Plain(item, iteration.item),
+        })
+    }
+
+    fn domain_of(&self, id: PropertyId) -> Value {
+        let property = &self.known.properties[id];
+        match property.kind {
+            Kind::Points => Value::Points(property.graph),
+            Kind::Edges => Value::Edges(property.graph),
+            Kind::Elements { .. } => Value::Property(id),
+        }
+    }
+
+    pub fn reduction(&mut self, statement: &Statement, filter: Option<&ast::Expr>) -> Checked<()> {
+        let (target, operator, source) = as_reduction(statement).expect("the caller has seen a reduction");
+        let span = target.span.to(operator.span);
+        let operator = match operator.text.as_str() {
+            "ReduxSum" => Binary::Add,
+            "ReduxMul" => Binary::Mul,
+            "ReduxMin" => Binary::Min,
+            _ => Binary::Max,
+        };
+        let place = self.place(target)?;
+        let stored = self.numeric_place(&place, target.span)?;
+        let is_shared = self.starts_outermost_loop();
+
+        let mut total = None;
+        let (reduced, each) = self.reducing(|this| {
+            this.loop_body(span, false, |this| {
+                let test = filter.map(|filter| this.test(filter));
+                let (body, outcome) = this.capture(|this| {
+                    let value = this.number(source)?;
+                    let scalar = common(stored, value.scalar());
+                    let location = match is_shared {
+                        true => Location::Columns {
+                            leaves: this.add_columns("total", &scalar.into(), crate::ir::Domain::Variable, None),
+                            element: None,
+                            slot: None,
+                        },
+                        false => {
+                            Location::Local { local: this.program.add_local("total", scalar.into()), path: Vec::new() }
+                        }
+                    };
+                    let total = total.insert((Lvalue { location, ty: Ty::Number(scalar), ..place.clone() }, scalar));
+                    this.update(&total.0, Change::Combine(operator), value.cast(scalar), Wanted::default(), span)
+                });
+                this.report(outcome);
+                this.filtered(test, body, span);
+            })
+        });
+        let Some((total, scalar)) = total else { return Ok(()) };
+        let Some(Reduced { iteration, item, companion, .. }) = reduced else {
+            return fail(
+                error(source.span, "this does not say what to reduce over")
+                    .help("mention `graph.points` or `graph.edges`, as in `graph.edges.weight`"),
+            );
+        };
+        let identity =
+            if operator == Binary::Add { 0 } else { arithmetic::identity(operator, scalar).unwrap_or_default() };
+        let identity = Expr::constant(scalar, identity);
+        match &total.location {
+            Location::Local { local, .. } => self.emit(Ir::Let(*local, identity), span),
+            Location::Columns { leaves, .. } => {
+                self.emit(Ir::Declare(Resource::Column(leaves[0])), span);
+                self.store(&total, identity, span);
+            }
+            Location::Heap { .. } => unreachable!("a total has no address"),
+        }
+        let Iteration { source, arguments, .. } = iteration;
+        self.emit(Ir::ForEach(ForEach { source, arguments, item, companion, ..each }.into()), span);
+        let result = self.load(&total, span)?.cast(stored);
+        self.store(&place, result, span);
+        Ok(())
+    }
+}

@@ -1,0 +1,14 @@
+//! The plain data that the rest of the checker works with: Falcon's types, the values that expressions stand for, the
+//! descriptions of properties, and the predefined constants.
+
+mod constants;
+mod descriptions;
+mod properties;
+mod ty;
+mod values;
+
+pub use constants::{constant, constant_names};
+pub use descriptions::scalar_name;
+pub use properties::{Kind, Origin, Property, PropertyId};
+pub use ty::{BOOL, CHAR, Field, INT, LONG, Parent, StructInfo, Ty, common};
+pub use values::{Location, Lvalue, Owner, Value, Variable};

@@ -1,0 +1,131 @@
+//! Falcon's types. They know more than the IR's: parents, and what pointers point to.
+
+use crate::check::Checker;
+use crate::ir::{GraphId, Scalar, StructId, Type};
+use std::rc::Rc;
+
+/// The graph that a point, edge or element belongs to, if the program says so.
+pub type Parent = Option<GraphId>;
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Ty {
+    Void,
+    Number(Scalar),
+    Point(Parent),
+    Edge(Parent),
+    Struct(StructId),
+    /// Refers to an element of a graph-wide property.
+    Element(StructId, Parent),
+    Array(Rc<Ty>, usize),
+    /// A pointer to `Void` is the type of `NULL`.
+    Pointer(Rc<Ty>),
+    File,
+    Graph,
+    Set(Parent),
+    /// The item type is `Void` in a parameter that leaves it out.
+    Collection(Rc<Ty>),
+}
+
+pub const BOOL: Ty = Ty::Number(Scalar::Bool);
+pub const CHAR: Ty = Ty::Number(Scalar::I8);
+pub const INT: Ty = Ty::Number(Scalar::I32);
+pub const LONG: Ty = Ty::Number(Scalar::I64);
+
+#[derive(Clone, Default)]
+pub struct StructInfo {
+    /// Empty until the definition has been read.
+    pub fields: Vec<Field>,
+}
+
+#[derive(Clone)]
+pub struct Field {
+    pub name: String,
+    pub ty: Ty,
+    /// A parent that is looked up where the field is used, because it is no global.
+    pub parent_name: Option<String>,
+}
+
+impl Ty {
+    pub fn pointer_to(self) -> Self {
+        Self::Pointer(self.into())
+    }
+
+    /// Whether variables of this type are plain values.
+    pub fn is_data(&self) -> bool {
+        !matches!(self, Self::Void | Self::File | Self::Graph | Self::Set(_) | Self::Collection(_))
+    }
+
+    pub fn is_char(&self) -> bool {
+        matches!(self, Self::Number(Scalar::I8 | Scalar::U8))
+    }
+
+    pub fn parent(&self) -> Parent {
+        match self {
+            Self::Point(parent) | Self::Edge(parent) | Self::Element(_, parent) | Self::Set(parent) => *parent,
+            Self::Array(inner, _) | Self::Pointer(inner) | Self::Collection(inner) => inner.parent(),
+            _ => None,
+        }
+    }
+
+    pub fn with_parent(&self, parent: Parent) -> Self {
+        match self {
+            Self::Point(_) => Self::Point(parent),
+            Self::Edge(_) => Self::Edge(parent),
+            Self::Set(_) => Self::Set(parent),
+            Self::Element(id, _) => Self::Element(*id, parent),
+            Self::Array(inner, length) => Self::Array(inner.with_parent(parent).into(), *length),
+            Self::Pointer(inner) => Self::Pointer(inner.with_parent(parent).into()),
+            Self::Collection(inner) => Self::Collection(inner.with_parent(parent).into()),
+            other => other.clone(),
+        }
+    }
+
+    /// Takes `parent` if it has none.
+    pub fn or_parent(&self, parent: Parent) -> Self {
+        self.with_parent(self.parent().or(parent))
+    }
+
+    /// The same but for a parent that one of them leaves open.
+    pub fn matches(&self, other: &Self) -> bool {
+        self.or_parent(other.parent()) == other.or_parent(self.parent())
+    }
+
+    pub fn lowered(&self) -> Type {
+        match self {
+            Self::Number(scalar) => (*scalar).into(),
+            Self::Point(_) => Scalar::Point.into(),
+            Self::Edge(_) | Self::Element(..) => Scalar::Index.into(),
+            Self::Struct(id) => Type::Struct(*id),
+            Self::Array(element, length) => Type::Array(element.lowered().into(), *length),
+            Self::Collection(item) => Type::Collection(item.lowered().into()),
+            Self::Pointer(_) | Self::Void | Self::File | Self::Graph | Self::Set(_) => Scalar::Pointer.into(),
+        }
+    }
+}
+
+/// C's usual arithmetic conversions.
+pub fn common(first: Scalar, second: Scalar) -> Scalar {
+    use Scalar::*;
+    let either = [first.promoted(), second.promoted()];
+    [F64, F32, U64, I64, U32].into_iter().find(|wider| either.contains(wider)).unwrap_or(I32)
+}
+
+impl Checker<'_> {
+    /// C's `sizeof` and alignment.
+    pub fn layout(&self, ty: &Type) -> (usize, usize) {
+        match ty {
+            Type::Array(element, length) => {
+                let (size, alignment) = self.layout(element);
+                (size.saturating_mul(*length), alignment)
+            }
+            Type::Struct(id) => {
+                let fields = self.program.structs[*id].fields.iter().map(|(_, field)| self.layout(field));
+                let (size, alignment) = fields.fold((0usize, 1), |(end, widest), (size, alignment)| {
+                    (end.next_multiple_of(alignment) + size, alignment.max(widest))
+                });
+                (size.next_multiple_of(alignment).max(1), alignment)
+            }
+            _ => ty.scalar().map_or((8, 8), |scalar| (scalar.bytes(), scalar.bytes())),
+        }
+    }
+}

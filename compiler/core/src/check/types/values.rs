@@ -1,0 +1,128 @@
+//! What an expression can stand for.
+
+use super::properties::PropertyId;
+use super::ty::{Parent, Ty};
+use crate::ir::{ColumnId, Expr, GraphId, LocalId, Step};
+use falcon_syntax::source::Span;
+use std::rc::Rc;
+
+#[derive(Clone)]
+pub enum Value {
+    Void,
+    Plain(Expr, Ty),
+    Place(Lvalue),
+    /// A string literal or a label.
+    Text(Expr),
+    /// `&x`. It becomes a real pointer only if it is kept.
+    Address(Box<Value>),
+    /// A call of `malloc` or `realloc`, which is made once the pointer's type is known.
+    Allocation {
+        bytes: Expr,
+        old: Option<Expr>,
+    },
+    Graph(GraphId),
+    Set(ColumnId, GraphId),
+    /// With its item type.
+    Collection(Expr, Ty),
+    Points(GraphId),
+    Edges(GraphId),
+    /// `graph.dist`, or a graph-wide property.
+    Property(PropertyId),
+    Module(usize),
+}
+
+#[derive(Clone)]
+pub struct Lvalue {
+    pub location: Location,
+    pub ty: Ty,
+    pub owner: Owner,
+    /// The parent of the parentless points and edges inside it.
+    pub home: Parent,
+}
+
+#[derive(Clone)]
+pub enum Location {
+    Local {
+        local: LocalId,
+        path: Vec<Step>,
+    },
+    /// One column for each scalar field. `slot` counts through all the arrays around the place.
+    Columns {
+        leaves: Vec<ColumnId>,
+        element: Option<Expr>,
+        slot: Option<Expr>,
+    },
+    Heap {
+        pointer: Expr,
+        offset: Expr,
+    },
+}
+
+/// What a place is part of.
+#[derive(Clone)]
+pub enum Owner {
+    Variable(Rc<Variable>),
+    Property(PropertyId),
+    /// A property that is reached through a point or edge without a parent; the text is that expression.
+    Copy {
+        text: String,
+        with_parent: String,
+    },
+    /// A value that a call returned.
+    Temporary,
+    Heap,
+}
+
+pub struct Variable {
+    pub name: String,
+    pub span: Span,
+    pub region: u32,
+    pub constant: bool,
+    /// A struct parameter that was copied from an element of this graph.
+    pub copied_from: Parent,
+}
+
+impl Value {
+    pub fn number(value: Expr) -> Self {
+        let ty = Ty::Number(value.scalar());
+        Self::Plain(value, ty)
+    }
+
+    /// The type, if it is a value or a place.
+    pub fn ty(&self) -> Option<&Ty> {
+        match self {
+            Self::Plain(_, ty) | Self::Place(Lvalue { ty, .. }) => Some(ty),
+            _ => None,
+        }
+    }
+
+    /// Whether it points to something that is known without running the program.
+    pub fn is_static_pointer(&self) -> bool {
+        matches!(self, Self::Address(_) | Self::Place(Lvalue { ty: Ty::Array(..), .. }))
+    }
+
+    pub fn is_string(&self) -> bool {
+        match self {
+            Self::Text(_) => true,
+            Self::Address(target) => target.ty().is_some_and(Ty::is_char),
+            _ => matches!(self.ty(), Some(Ty::Pointer(element) | Ty::Array(element, _)) if element.is_char()),
+        }
+    }
+
+    pub fn is_pointer(&self) -> bool {
+        matches!(self, Self::Text(_) | Self::Address(_)) || matches!(self.ty(), Some(Ty::Pointer(_) | Ty::Array(..)))
+    }
+
+    pub fn points_to_collection(&self) -> bool {
+        match self {
+            Self::Address(target) => matches!(**target, Self::Collection(..)),
+            _ => matches!(self.ty(), Some(Ty::Pointer(target)) if matches!(**target, Ty::Collection(_))),
+        }
+    }
+}
+
+impl Lvalue {
+    pub fn temporary(local: LocalId, ty: Ty) -> Self {
+        Self { location: Location::Local { local, path: Vec::new() }, ty, owner: Owner::Temporary, home: None }
+    }
+}
