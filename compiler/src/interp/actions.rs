@@ -14,9 +14,13 @@ impl Machine<'_> {
             Action::Evaluate => _ = self.words(&arguments[0]),
             Action::Call(function) => {
                 let (collections, values): (Vec<_>, Vec<_>) =
-                    arguments.iter().partition(|it| matches!(it.ty, Type::Collection(_)));
+                    arguments.iter().partition(|argument| matches!(argument.ty, Type::Collection(_)));
                 let values: Vec<u64> = values.into_iter().flat_map(|value| self.words(value)).collect();
-                self.invoke(function, &values, collections.into_iter().map(|it| self.collection(it)).collect());
+                self.invoke(
+                    function,
+                    &values,
+                    collections.into_iter().map(|argument| self.collection(argument)).collect(),
+                );
                 return std::mem::take(&mut self.result);
             }
             Action::Collection(action) => {
@@ -36,7 +40,7 @@ impl Machine<'_> {
             Action::Library(function @ (Library::Fscanf(words) | Library::Sscanf(words))) => {
                 let (format, strings) = (
                     self.text(&arguments[1]),
-                    arguments[2..].iter().map(|it| self.pointer(it)).collect::<Vec<Pointer>>(),
+                    arguments[2..].iter().map(|argument| self.pointer(argument)).collect::<Vec<Pointer>>(),
                 );
                 return match function {
                     Library::Fscanf(_) => self.process.fscanf(self.pointer(&arguments[0]), format, &strings, words, at),

@@ -100,7 +100,7 @@ impl Machine<'_> {
     /// An edge column and its twin, or two without elements.
     fn both<T: Word>(&self, overlay: &Overlay, column: Option<ColumnId>) -> [Words<T>; 2] {
         column.map_or_else(Default::default, |column| {
-            [column, overlay.twins[&column]].map(|it| retyped(&self.columns[it]))
+            [column, overlay.twins[&column]].map(|column| retyped(&self.columns[column]))
         })
     }
 

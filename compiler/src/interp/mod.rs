@@ -93,7 +93,7 @@ impl<'p> Machine<'p> {
             let parameters = function
                 .parameters
                 .iter()
-                .filter_map(|it| if let Parameter::Value(local) = it { Some((*local, 0)) } else { None });
+                .filter_map(|parameter| if let Parameter::Value(local) = parameter { Some((*local, 0)) } else { None });
             let declared = statements(&function.body).flat_map(|statement| {
                 let scanned = match statement.as_action() {
                     Some((Action::Library(Library::Fscanf(words) | Library::Sscanf(words)), _)) => words,
@@ -145,7 +145,7 @@ impl<'p> Machine<'p> {
         let parameters = function
             .parameters
             .iter()
-            .filter_map(|it| if let Parameter::Collection(id) = it { Some(*id) } else { None });
+            .filter_map(|parameter| if let Parameter::Collection(id) = parameter { Some(*id) } else { None });
         for (parameter, handle) in parameters.zip(collections) {
             self.shadowed.push(Shadowed::Collection(parameter, self.collections.insert(parameter, handle)));
         }

@@ -115,7 +115,7 @@ impl<'p> Machine<'p> {
                 && other.value != write.value
                 && !other.locks.iter().any(|lock| write.locks.contains(lock))
         });
-        let clash = clash.filter(|other| told.insert([other.site, site].map(|it| self.program.span(it)))).cloned();
+        let clash = clash.filter(|other| told.insert([other.site, site].map(|site| self.program.span(site)))).cloned();
         if earlier.len() < 2 && earlier.iter().all(|other| other.value != write.value) {
             earlier.push(write.clone());
         }

@@ -130,7 +130,10 @@ impl Reader<'_> {
                 let unknown =
                     error(span, format!("the library has no module `{name}`")).help("`falconc list` shows them all");
                 let library = self.imports.library;
-                (span, library.module(name).ok_or_else(|| unknown.suggest(name, library.modules().map(|it| it.0))))
+                (
+                    span,
+                    library.module(name).ok_or_else(|| unknown.suggest(name, library.modules().map(|(name, _)| name))),
+                )
             }
             [(Name("import"), _), (Name(name), span), ..] => {
                 let help =

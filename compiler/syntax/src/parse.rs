@@ -50,7 +50,8 @@ pub fn parse(
         let mut recovered = Vec::new();
         let input = tokens.iter().map(|(token, span)| Ok((span.start, *token, span.end)));
         let outcome = ItemsParser::new().parse(file, &mut recovered, input);
-        let errors: Vec<&ParseError> = recovered.iter().map(|it| &it.error).chain(outcome.as_ref().err()).collect();
+        let errors: Vec<&ParseError> =
+            recovered.iter().map(|recovery| &recovery.error).chain(outcome.as_ref().err()).collect();
 
         let gap = errors.iter().find_map(|error| missing_semicolon(error, &tokens, text));
         if let Some(position) = gap.filter(|_| repairs < MOST_REPAIRS) {
@@ -72,7 +73,7 @@ pub fn parse(
             let start = text[..skipped.start].rfind([';', '{', '}']).unwrap_or(0);
             Span { start, end: skipped.end.max(skipped.start), file }
         };
-        return all_told.then(|| (items, recovered.iter().map(|it| statement(it.skipped)).collect()));
+        return all_told.then(|| (items, recovered.iter().map(|recovery| statement(recovery.skipped)).collect()));
     }
 }
 
@@ -88,7 +89,7 @@ fn missing_semicolon(error: &ParseError, tokens: &[Spanned], text: &str) -> Opti
     let at_break = text.get(last_span.end..start)?.contains('\n') || text[start..].starts_with('}');
     let ends_something = !matches!(last, Token::Symbol(";" | "{"));
     // Where any statement may start, an empty one may too, but it is not what is missing.
-    let expects = |token: &str| expected.iter().any(|it| it == token);
+    let expects = |token: &str| expected.iter().any(|candidate| candidate == token);
     (at_break && ends_something && expects(r#"";""#) && !expects(r#""if""#) && !expects(r#""import""#))
         .then_some(position)
 }
@@ -134,7 +135,7 @@ fn explain(failure: &ParseError, file: FileId, text: &str) -> Diagnostic {
         ParseError::InvalidToken { location } => (Span::new(file, *location, *location), None, &[][..]),
         ParseError::User { error } => match *error {},
     };
-    let expects = |token: &str| expected.iter().any(|it| it.trim_matches('"') == token);
+    let expects = |token: &str| expected.iter().any(|candidate| candidate.trim_matches('"') == token);
     let found_text = found.map_or("the end of the file".to_owned(), |_| format!("`{}`", &text[span.range()]));
     let diagnostic = error(span, format!("expected {}, found {found_text}", summarise(&expects, expected)));
     let line = text[..span.start].rsplit(['\n', ';', '{', '}']).next().unwrap_or_default().trim_start();
@@ -160,7 +161,7 @@ fn explain(failure: &ParseError, file: FileId, text: &str) -> Diagnostic {
 /// Of all tokens that could follow, the ones that a person is likely to have left out.
 fn summarise(expects: &impl Fn(&str) -> bool, expected: &[String]) -> String {
     let closers: Vec<_> =
-        [")", "]", ";", ":"].into_iter().filter(|closer| expects(closer)).map(|it| format!("`{it}`")).collect();
+        [")", "]", ";", ":"].into_iter().filter(|closer| expects(closer)).map(|closer| format!("`{closer}`")).collect();
     match () {
         () if expects("import") => "a function or a declaration".to_owned(),
         () if expects("if") => "a statement".to_owned(),
@@ -171,8 +172,10 @@ fn summarise(expects: &impl Fn(&str) -> bool, expected: &[String]) -> String {
         () if !closers.is_empty() => closers.join(" or "),
         () if expects("type_word") => "a type".to_owned(),
         () => {
-            let symbols =
-                expected.iter().filter(|it| it.starts_with('"')).map(|it| format!("`{}`", it.trim_matches('"')));
+            let symbols = expected
+                .iter()
+                .filter(|token| token.starts_with('"'))
+                .map(|token| format!("`{}`", token.trim_matches('"')));
             symbols.rev().take(3).collect::<Vec<_>>().join(" or ")
         }
     }

@@ -86,7 +86,7 @@ impl Effects {
             effects.note(program, statement);
             effects.note_collections(statement);
         }
-        effects.collections.retain(|it| it.collection.resource().is_none_or(|resource| !declares(block, resource)));
+        effects.collections.retain(|used| used.collection.resource().is_none_or(|resource| !declares(block, resource)));
         for callee in program.callees(block) {
             let body = &program.functions[callee].body;
             effects.hidden |= !is_pure(body, |_| true);
@@ -121,14 +121,15 @@ impl Effects {
     /// Which element an index selects.
     pub fn element(&self, index: &Expr) -> Element {
         let index = index.as_checked().map_or(index, |checked| checked.1);
-        let index = std::iter::successors(Some(index), |it| {
-            Some(it.uncast())
-                .filter(|inner| !std::ptr::eq(*inner, *it) && it.scalar().bytes() >= 4 && !it.scalar().is_float())
+        let index = std::iter::successors(Some(index), |outer| {
+            Some(outer.uncast()).filter(|inner| {
+                !std::ptr::eq(*inner, *outer) && outer.scalar().bytes() >= 4 && !outer.scalar().is_float()
+            })
         });
         let index = index.last().expect("there is at least the index itself");
         match index.as_apply() {
             Some((Op::Graph(_, Query::Target), [edge]))
-                if edge.as_local().is_some_and(|it| Some(it) == self.own_edge) =>
+                if edge.as_local().is_some_and(|local| Some(local) == self.own_edge) =>
             {
                 Element::Target
             }
@@ -212,8 +213,8 @@ impl Effects {
             StatementKind::Do { arguments, .. } => {
                 arguments
                     .iter()
-                    .filter(|it| matches!(it.ty, Type::Collection(_)))
-                    .for_each(|it| note(it, true, true, true));
+                    .filter(|argument| matches!(argument.ty, Type::Collection(_)))
+                    .for_each(|argument| note(argument, true, true, true));
             }
             _ => {}
         }

@@ -45,7 +45,7 @@ fn uses(statement: &Statement) -> Vec<(GraphId, Use)> {
         (_, Some(Source::Common(graph))) => Some((graph, &[Searches, OutDegrees])),
         _ => None,
     };
-    asked.chain(own.into_iter().flat_map(|(graph, uses)| uses.iter().map(move |&it| (graph, it)))).collect()
+    asked.chain(own.into_iter().flat_map(|(graph, uses)| uses.iter().map(move |&used| (graph, used)))).collect()
 }
 
 /// The graph, if this adds an edge to one and does not use it.
@@ -64,7 +64,7 @@ impl Changes {
         let firsts: BTreeMap<_, _> = arrays.flat_map(|array| array.iter().map(|&column| (column, array[0]))).collect();
         let deferred = program.parallel_code().flat_map(statements).filter_map(adds_unused_edge);
         let mut uses: BTreeSet<_> =
-            program.statements().flat_map(uses).chain(deferred.map(|it| (it, Use::DefersEdges))).collect();
+            program.statements().flat_map(uses).chain(deferred.map(|graph| (graph, Use::DefersEdges))).collect();
         let (mut growing, mut graph_copies, mut array_copies) = (BTreeSet::new(), Vec::new(), Vec::new());
         for (action, _) in program.statements().filter_map(Statement::as_action) {
             match action {
@@ -79,7 +79,8 @@ impl Changes {
         // Each pass takes a use across at least one more copy.
         for _ in 0..graph_copies.len() {
             for &(to, from) in &graph_copies {
-                let inherited: Vec<_> = uses.iter().filter(|it| it.0 == from).map(|it| (to, it.1)).collect();
+                let inherited: Vec<_> =
+                    uses.iter().filter(|&&(graph, _)| graph == from).map(|&(_, used)| (to, used)).collect();
                 uses.extend(inherited);
             }
         }

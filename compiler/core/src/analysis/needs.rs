@@ -40,7 +40,10 @@ impl Needs {
     pub fn statement(&self, program: &Program, statement: &Statement) -> Vec<(Resource, bool)> {
         let mut resources = statement.resources(program);
         resources.extend(
-            statement.as_loop().and_then(|each| self.homes.get(&each.item)).map(|&it| (Resource::Graph(it), false)),
+            statement
+                .as_loop()
+                .and_then(|each| self.homes.get(&each.item))
+                .map(|&graph| (Resource::Graph(graph), false)),
         );
         if let Some((Action::Call(callee), _)) = statement.as_action() {
             resources.extend(self.function(callee).clone());

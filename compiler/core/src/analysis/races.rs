@@ -84,7 +84,8 @@ fn guarded_writes<'a>(block: &'a Block, guards: &mut Guards<'a>, writes: &mut Ve
             _ => statement.blocks().into_iter().for_each(|inner| guarded_writes(inner, guards, writes)),
         }
         let jumps = |block: &Block| {
-            statements(block).any(|it| matches!(it.kind, StatementKind::Break(_) | StatementKind::Continue(_)))
+            statements(block)
+                .any(|statement| matches!(statement.kind, StatementKind::Break(_) | StatementKind::Continue(_)))
         };
         guards.extend(statements(std::slice::from_ref(statement)).filter_map(|inner| match &inner.kind {
             StatementKind::If(test, then, otherwise) if jumps(then) || jumps(otherwise) => Some((test, !jumps(then))),
@@ -196,7 +197,7 @@ impl<'a> Origins<'a> {
         let Place::Column { element, slot, .. } = place else { return None };
         let element = element.as_ref().map(|element| self.resolved(element));
         let is_won = |&(test, _): &(&'a Expr, bool)| {
-            self.inputs(test, None).into_iter().filter_map(Expr::local_read).any(|it| self.outcomes.contains(&it))
+            self.inputs(test, None).into_iter().filter_map(Expr::local_read).any(|local| self.outcomes.contains(&local))
         };
         if element.is_some_and(|element| !self.is_shared(element))
             || slot.as_ref().is_some_and(|slot| self.varies(slot, None))

@@ -144,9 +144,10 @@ impl Residence {
                 StatementKind::Do { action: Action::Union(_) | Action::Graph(..) | Action::Column(..), .. } => true,
                 _ => matches!(statement.kind, StatementKind::Loop(..) | StatementKind::ForEach(_)),
             };
-            let is_copy =
-                |it: &Statement| matches!(it.as_action(), Some((Action::Column(_, ColumnAction::CopyFrom(_)), _)));
-            if repeats && !program.reachable(whole).any(|it| is_kernel(it) || is_copy(it)) {
+            let is_copy = |inner: &Statement| {
+                matches!(inner.as_action(), Some((Action::Column(_, ColumnAction::CopyFrom(_)), _)))
+            };
+            if repeats && !program.reachable(whole).any(|inner| is_kernel(inner) || is_copy(inner)) {
                 let mut used = columns_used(program, program.reachable(whole));
                 let is_outside = |column: &ColumnId| {
                     !declares(whole, Resource::Column(*column))

@@ -65,7 +65,7 @@ pub fn fixed_point(program: &Program, label: LabelId, body: &Block) -> Option<Fi
                 let uses_heap = expressions(&each.body)
                     .filter_map(Expr::as_place)
                     .chain(statements(&each.body).filter_map(Statement::target))
-                    .any(|it| matches!(it, Place::Heap { .. }));
+                    .any(|place| matches!(place, Place::Heap { .. }));
                 each.parallel
                     && !uses_heap
                     && matches!(each.source, Source::Points(_) | Source::Edges(_) | Source::Range)

@@ -33,8 +33,9 @@ impl Touched<'_> {
 }
 
 fn place(place: &Place) -> Option<Touched<'_>> {
-    let constant =
-        |index: &Option<Expr>| index.as_ref().and_then(|it| it.as_checked().map_or(it, |it| it.1).as_constant());
+    let constant = |index: &Option<Expr>| {
+        index.as_ref().and_then(|index| index.as_checked().map_or(index, |(_, checked)| checked).as_constant())
+    };
     match place {
         Place::Column { column, element, slot } => {
             Some(Touched::Resource(Resource::Column(*column), [constant(element), constant(slot)]))
@@ -71,11 +72,11 @@ fn touches<'a>(program: &'a Program, block: &'a [Statement], open: &mut Vec<Func
                 let function = &program.functions[callee];
                 open.push(callee);
                 for mut touch in touches(program, &function.body, open) {
-                    let is_touched = |it: &Parameter| matches!(it, Parameter::Collection(id) if whole(Resource::Collection(*id)).as_ref() == Some(&touch.what));
+                    let is_touched = |parameter: &Parameter| matches!(parameter, Parameter::Collection(id) if whole(Resource::Collection(*id)).as_ref() == Some(&touch.what));
                     let what = match function.parameters.iter().position(is_touched) {
                         Some(position) => arguments[position].resource().and_then(whole),
                         None => Some(touch.what.clone())
-                            .filter(|it| !matches!(it, Touched::Heap(pointer, _) if pointer.resource().is_none())),
+                            .filter(|what| !matches!(what, Touched::Heap(pointer, _) if pointer.resource().is_none())),
                     };
                     if let Some(what) = what {
                         touch.what = what;

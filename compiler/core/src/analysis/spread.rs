@@ -65,8 +65,8 @@ fn analyse(program: &Program, kernel: &Effects, inner: &ForEach) -> Option<Sprea
         _ => !matches!(statement.target(), Some(Place::Heap { .. })),
     });
     let effects = kernel.within(program, body);
-    let only_adds = effects.collections.iter().all(|it| {
-        !it.changes && !it.reads && kernel.collections.iter().any(|shared| shared.collection == it.collection)
+    let only_adds = effects.collections.iter().all(|used| {
+        !used.changes && !used.reads && kernel.collections.iter().any(|shared| shared.collection == used.collection)
     });
     (is_self_contained && only_adds && !effects.hidden && inner.is_whole()).then_some(())?;
 
@@ -130,8 +130,9 @@ fn only_raises_flags(body: &Block, column: ColumnId) -> bool {
             && place.exprs().into_iter().flat_map(Expr::nodes).all(|node| node.as_place().is_none()))
     };
     changes.collect::<Vec<_>>().into_iter().all(|changed| {
-        let mut readers = statements(body)
-            .filter(|it| it.exprs().into_iter().flat_map(Expr::nodes).any(|node| node.local_read() == Some(changed)));
+        let mut readers = statements(body).filter(|statement| {
+            statement.exprs().into_iter().flat_map(Expr::nodes).any(|node| node.local_read() == Some(changed))
+        });
         readers.all(|reader| {
             matches!(&reader.kind, StatementKind::If(test, then, otherwise)
             if test.as_local() == Some(changed) && otherwise.is_empty() && then.iter().all(is_flag))
@@ -163,7 +164,7 @@ fn combination(local: LocalId, value: &Expr) -> Option<Binary> {
     let (Op::Binary(operator), [left, right]) = value.uncast().as_apply()? else { return None };
     let (stored, working) = (value.scalar(), left.scalar());
     let operator = if operator == Binary::Sub {
-        left.uncast().as_local().filter(|&it| it == local).map(|_| Binary::Add)?
+        left.uncast().as_local().filter(|&minuend| minuend == local).map(|_| Binary::Add)?
     } else {
         operator
     };

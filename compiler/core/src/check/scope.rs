@@ -130,7 +130,7 @@ impl<'a> Checker<'a> {
     fn imported(&self, module: usize, key: &str) -> Option<&Binding> {
         self.modules[module].imports.iter().find_map(|&import| {
             let own = self.pass.globals[import].get(key);
-            own.filter(|it| matches!(it.meaning, Meaning::Type(_) | Meaning::Enumerator(_)))
+            own.filter(|binding| matches!(binding.meaning, Meaning::Type(_) | Meaning::Enumerator(_)))
                 .or_else(|| self.imported(import, key))
         })
     }
@@ -164,7 +164,7 @@ impl<'a> Checker<'a> {
     }
 
     pub fn function_named(&self, name: &Name) -> Checked<Option<(usize, &'a ast::Function)>> {
-        let mut found = self.visible_functions().into_iter().filter(|it| it.1.name.text == name.text);
+        let mut found = self.visible_functions().into_iter().filter(|(_, function)| function.name.text == name.text);
         let Some(first) = found.next() else { return Ok(None) };
         match found.find(|other| other.0 != first.0) {
             Some((other, _)) if first.0 != self.frame().module => {

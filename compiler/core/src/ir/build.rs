@@ -47,7 +47,7 @@ pub fn conjuncts(test: &Expr) -> Vec<Expr> {
     match test.as_apply() {
         Some((Op::AndThen, both)) => both.iter().flat_map(conjuncts).collect(),
         Some((Op::Not, [either])) if let Some((Op::OrElse, both)) = either.as_apply() => {
-            both.iter().flat_map(|it| conjuncts(&it.clone().negated())).collect()
+            both.iter().flat_map(|operand| conjuncts(&operand.clone().negated())).collect()
         }
         _ => vec![test.clone()],
     }
@@ -213,7 +213,9 @@ impl Builder<'_> {
         let mut block = Vec::new();
         let local = self.variable(&mut block, "record", Expr::zero(collection.ty.item().clone()));
         let stores = fields.into_iter().enumerate();
-        block.extend(stores.map(|(field, it)| self.store(Place::Local { local, path: vec![Step::Field(field)] }, it)));
+        block.extend(
+            stores.map(|(field, value)| self.store(Place::Local { local, path: vec![Step::Field(field)] }, value)),
+        );
         block.push(self.act(CollectionAction::Add, [collection.clone(), self.get(local)]));
         block
     }

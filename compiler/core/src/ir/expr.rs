@@ -252,7 +252,7 @@ impl Expr {
         let (mut operands, ty) = (operands.into(), ty.into());
         let words: Option<Vec<u64>> = operands.iter().map(Expr::as_constant).collect();
         if let (Some(words), Some(first), Some(result)) =
-            (words, operands.first().and_then(|it| it.ty.scalar()), ty.scalar())
+            (words, operands.first().and_then(|first| first.ty.scalar()), ty.scalar())
             && let Some(word) = arithmetic::evaluate(op, first, result, &words)
         {
             return Self::constant(ty, word);

@@ -31,9 +31,9 @@ impl Builder<'_> {
     pub fn listed(&mut self, mut each: ForEach, before: &mut Block) -> ForEach {
         let own: Vec<LocalId> = [each.item].into_iter().chain(each.companion).collect();
         let fields: Vec<Local> = own.iter().map(|&local| self.program.locals[local].clone()).collect();
-        let record = self.record_type("listed", fields.iter().map(|it| (it.name.clone(), it.ty.clone())));
+        let record = self.record_type("listed", fields.iter().map(|field| (field.name.clone(), field.ty.clone())));
         let list = self.collection(before, "list", record, Role::Plain);
-        for argument in each.arguments.iter_mut().filter(|it| it.ty.scalar().is_some()) {
+        for argument in each.arguments.iter_mut().filter(|argument| argument.ty.scalar().is_some()) {
             *argument = self.pin(before, "start", argument);
         }
 
@@ -50,8 +50,10 @@ impl Builder<'_> {
         before.push(filling);
 
         let over_list = self.over_items(&list, |ir, record| {
-            let lets =
-                own.iter().enumerate().map(|(field, &it)| ir.at(StatementKind::Let(it, ir.field(&record, field))));
+            let lets = own
+                .iter()
+                .enumerate()
+                .map(|(field, &local)| ir.at(StatementKind::Let(local, ir.field(&record, field))));
             lets.chain(std::mem::take(&mut each.body)).collect()
         });
         let ForEach { source, arguments, item, companion, body, .. } = over_list;

@@ -187,7 +187,11 @@ impl Program {
                 format!("{binding}atomic {change}({}, {})", self.show_place(&update.place), self.show(&update.value))
             }
             StatementKind::Do { action, arguments, .. } => {
-                format!("{binding}{}({})", self.show_action(*action), list(arguments.iter().map(|it| self.show(it))))
+                format!(
+                    "{binding}{}({})",
+                    self.show_action(*action),
+                    list(arguments.iter().map(|argument| self.show(argument)))
+                )
             }
             StatementKind::If(test, ..) => format!("if {}", self.show(test)),
             StatementKind::Block(name, _) => format!("{}:", label(name)),

@@ -89,7 +89,7 @@ impl Verifier<'_> {
                     self.parallel = outer;
                 }
                 StatementKind::Sections(sections) => {
-                    sections.iter().try_for_each(|it| self.block(it, &[Name::Boundary]))?
+                    sections.iter().try_for_each(|section| self.block(section, &[Name::Boundary]))?
                 }
                 StatementKind::Block(label, body) => self.block(body, &[Name::Block(*label)])?,
                 StatementKind::Loop(label, body) => self.block(body, &[Name::Loop(*label)])?,
@@ -225,7 +225,7 @@ impl Verifier<'_> {
 
     fn node(&self, node: &Expr) -> Verdict {
         let is = |expr: &Expr, scalar: Scalar| expr.ty == scalar.into();
-        let is_number = |expr: &Expr| expr.ty.scalar().is_some_and(|it| it.is_integer() || it.is_float());
+        let is_number = |expr: &Expr| expr.ty.scalar().is_some_and(|scalar| scalar.is_integer() || scalar.is_float());
         let well_typed = match &node.kind {
             ExprKind::Load(place) => {
                 self.place(place).map(|()| self.program.place_type(place).as_ref() == Some(&node.ty))?
@@ -240,7 +240,9 @@ impl Verifier<'_> {
                 (Op::Compare(_), [left, right]) => {
                     is(node, Scalar::Bool) && left.ty == right.ty && left.ty.scalar().is_some()
                 }
-                (Op::AndThen | Op::OrElse, [left, right]) => [node, left, right].iter().all(|it| is(it, Scalar::Bool)),
+                (Op::AndThen | Op::OrElse, [left, right]) => {
+                    [node, left, right].iter().all(|expr| is(expr, Scalar::Bool))
+                }
                 (Op::Select, [test, then, otherwise]) => {
                     is(test, Scalar::Bool) && then.ty == node.ty && otherwise.ty == node.ty
                 }
@@ -250,7 +252,7 @@ impl Verifier<'_> {
                 (Op::Check(Bound::Counted(_)), [index, count]) => is(index, Scalar::I64) && is(count, Scalar::Index),
                 (Op::Check(_), [index]) => is(index, Scalar::I64),
                 (Op::Math(function), operands) => {
-                    operands.len() == function.arity() && operands.iter().all(|it| it.ty == node.ty)
+                    operands.len() == function.arity() && operands.iter().all(|operand| operand.ty == node.ty)
                 }
                 (Op::Find(_), [point]) => is(point, Scalar::Point),
                 (

@@ -115,7 +115,9 @@ pub fn locals_declared(block: &[Statement]) -> BTreeSet<LocalId> {
 
 /// Whether `block` has a `Break` or `Continue` for `label`.
 pub fn jumps_to(block: &[Statement], label: LabelId) -> bool {
-    statements(block).any(|it| matches!(it.kind, StatementKind::Break(to) | StatementKind::Continue(to) if to == label))
+    statements(block).any(
+        |statement| matches!(statement.kind, StatementKind::Break(to) | StatementKind::Continue(to) if to == label),
+    )
 }
 
 impl Expr {
@@ -240,7 +242,10 @@ impl Statement {
             }
             _ => {}
         }
-        used.into_iter().map(|it| (it, false)).chain(reshaped.into_iter().map(|it| (it, true))).collect()
+        used.into_iter()
+            .map(|resource| (resource, false))
+            .chain(reshaped.into_iter().map(|resource| (resource, true)))
+            .collect()
     }
 }
 
@@ -260,7 +265,7 @@ impl ForEach {
             _ => false,
         };
         let own = Place::Column { column, element: Some(program.load_local(self.item)), slot: None };
-        let is_own = |it: &Statement| matches!(&it.kind, StatementKind::Store(place, _) if *place == own);
+        let is_own = |statement: &Statement| matches!(&statement.kind, StatementKind::Store(place, _) if *place == own);
         covers && self.skip.is_none() && !jumps_to(&self.body, self.label) && self.body.iter().any(is_own)
     }
 }
@@ -272,14 +277,19 @@ impl Program {
     }
 
     pub fn kernels(&self) -> impl Iterator<Item = (&ForEach, Site)> {
-        self.statements().filter_map(|it| Some((it.as_loop().filter(|each| each.parallel)?, it.site)))
+        self.statements()
+            .filter_map(|statement| Some((statement.as_loop().filter(|each| each.parallel)?, statement.site)))
     }
 
     /// The bodies of the kernels, and of the functions that they call.
     pub fn parallel_code(&self) -> impl Iterator<Item = &[Statement]> {
-        self.kernels()
-            .map(|(kernel, _)| &kernel.body[..])
-            .chain(self.live.iter().map(|&id| &self.functions[id]).filter(|it| it.in_parallel).map(|it| &it.body[..]))
+        self.kernels().map(|(kernel, _)| &kernel.body[..]).chain(
+            self.live
+                .iter()
+                .map(|&id| &self.functions[id])
+                .filter(|function| function.in_parallel)
+                .map(|function| &function.body[..]),
+        )
     }
 
     /// `block`'s statements, and those of the functions that it calls.
@@ -344,7 +354,8 @@ impl Program {
 
 /// Whether a statement of `block`, at any depth, creates `resource`.
 pub fn declares(block: &[Statement], resource: Resource) -> bool {
-    statements(block).any(|it| matches!(it.kind, StatementKind::Declare(declared) if declared == resource))
+    statements(block)
+        .any(|statement| matches!(statement.kind, StatementKind::Declare(declared) if declared == resource))
 }
 
 pub fn has_barrier(block: &[Statement]) -> bool {
@@ -353,13 +364,15 @@ pub fn has_barrier(block: &[Statement]) -> bool {
 
 /// Whether an iteration puts a Collection of its own aside, to go on in a later kernel.
 pub fn parks(block: &[Statement]) -> bool {
-    statements(block).any(|it| matches!(it.as_action(), Some((Action::Collection(CollectionAction::Park), _))))
+    statements(block)
+        .any(|statement| matches!(statement.as_action(), Some((Action::Collection(CollectionAction::Park), _))))
 }
 
 /// Whether running `block` can get to its end.
 pub fn falls_through(block: &[Statement]) -> bool {
-    let is_left =
-        |body: &Block, label| statements(body).any(|it| matches!(it.kind, StatementKind::Break(to) if to == label));
+    let is_left = |body: &Block, label| {
+        statements(body).any(|statement| matches!(statement.kind, StatementKind::Break(to) if to == label))
+    };
     block.iter().all(|statement| match &statement.kind {
         StatementKind::Break(_) | StatementKind::Continue(_) | StatementKind::Return(_) => false,
         StatementKind::Do { action: Action::Library(Library::Exit | Library::Fail), .. } => false,

@@ -48,7 +48,7 @@ fn leave_flags_to_owners(program: &mut Program, shares: &Shares) {
                         && let StatementKind::If(test, ..) = &mut block[position].kind
                     {
                         let [first, end] = [Query::FirstOwned, Query::EndOfOwned]
-                            .map(|it| Expr::pure(Op::Graph(graph, it), [], Scalar::I32));
+                            .map(|query| Expr::pure(Op::Graph(graph, query), [], Scalar::I32));
                         let index = point.cast(Scalar::I32);
                         *test = test
                             .clone()

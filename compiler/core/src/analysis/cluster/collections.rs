@@ -50,9 +50,11 @@ fn uses(statement: &Statement, is_in_callee: bool) -> Vec<(&Expr, Use, Site)> {
             }
             CollectionAction::AddUnique => vec![(&arguments[0], Use::Add(Adds::UniqueAtOnce))],
             CollectionAction::Assign => vec![(&arguments[0], Use::Change), (&arguments[1], Use::Read)],
-            _ => {
-                arguments.iter().filter(|it| matches!(it.ty, Type::Collection(_))).map(|it| (it, Use::Change)).collect()
-            }
+            _ => arguments
+                .iter()
+                .filter(|argument| matches!(argument.ty, Type::Collection(_)))
+                .map(|argument| (argument, Use::Change))
+                .collect(),
         },
         _ => Vec::new(),
     };
@@ -64,22 +66,30 @@ fn all_uses<'a>(program: &'a Program, kernel: &'a ForEach) -> Vec<(&'a Expr, Use
     let callees: Vec<&Function> = program.callees(&kernel.body).into_iter().map(|id| &program.functions[id]).collect();
     let is_parameter = |collection: &Expr| {
         let mut parameters = callees.iter().flat_map(|callee| &callee.parameters);
-        parameters.any(|it| matches!(it, Parameter::Collection(id) if collection.kind == ExprKind::Collection(*id)))
+        parameters.any(
+            |parameter| matches!(parameter, Parameter::Collection(id) if collection.kind == ExprKind::Collection(*id)),
+        )
     };
-    let calls =
-        program.reachable(&kernel.body).filter_map(Statement::as_action).filter(|it| matches!(it.0, Action::Call(_)));
-    let passed: Vec<&Expr> = calls.flat_map(|call| call.1).filter(|it| !is_parameter(it)).collect();
-    let mut found: Vec<_> = statements(&kernel.body).flat_map(|it| uses(it, false)).collect();
+    let calls = program
+        .reachable(&kernel.body)
+        .filter_map(Statement::as_action)
+        .filter(|(action, _)| matches!(action, Action::Call(_)));
+    let passed: Vec<&Expr> = calls.flat_map(|call| call.1).filter(|argument| !is_parameter(argument)).collect();
+    let mut found: Vec<_> = statements(&kernel.body).flat_map(|statement| uses(statement, false)).collect();
     for (collection, used, site) in
-        callees.iter().flat_map(|callee| statements(&callee.body)).flat_map(|it| uses(it, true))
+        callees.iter().flat_map(|callee| statements(&callee.body)).flat_map(|statement| uses(statement, true))
     {
         match is_parameter(collection) {
-            true => found.extend(passed.iter().filter(|it| it.ty == collection.ty).map(|&it| (it, used, site))),
+            true => found.extend(
+                passed.iter().filter(|argument| argument.ty == collection.ty).map(|&argument| (argument, used, site)),
+            ),
             false => found.push((collection, used, site)),
         }
     }
     let bodies = || callees.iter().map(|callee| &callee.body).chain([&kernel.body]);
-    found.retain(|(collection, ..)| !collection.resource().is_some_and(|it| bodies().any(|body| declares(body, it))));
+    found.retain(|(collection, ..)| {
+        !collection.resource().is_some_and(|resource| bodies().any(|body| declares(body, resource)))
+    });
     found
 }
 
@@ -88,16 +98,16 @@ pub(super) fn shared(program: &Program, kernel: &ForEach, diagnostics: &mut Diag
     let is_outer = |local: LocalId| {
         let parameters =
             program.callees(&kernel.body).into_iter().flat_map(|id| program.functions[id].parameters.clone());
-        let values = parameters.filter_map(|it| if let Parameter::Value(local) = it { Some(local) } else { None });
+        let values =
+            parameters.filter_map(|parameter| if let Parameter::Value(local) = parameter { Some(local) } else { None });
         !program
             .reachable(&kernel.body)
             .flat_map(Statement::declared_locals)
             .chain(values)
             .chain([kernel.item])
-            .any(|it| it == local)
+            .any(|declared| declared == local)
     };
-    let is_plain_name =
-        |it: &Expr| matches!(it.kind, ExprKind::Collection(id) if !program.collections[id].is_parameter);
+    let is_plain_name = |collection: &Expr| matches!(collection.kind, ExprKind::Collection(id) if !program.collections[id].is_parameter);
     let mut shared: Vec<SharedCollection> = Vec::new();
     for &(collection, used, site) in &all {
         let may_be_same = |other: &Expr| {
@@ -105,8 +115,8 @@ pub(super) fn shared(program: &Program, kernel: &ForEach, diagnostics: &mut Diag
         };
         let adds = || {
             all.iter()
-                .filter(|it| may_be_same(it.0))
-                .filter_map(|it| if let Use::Add(adds) = it.1 { Some(adds) } else { None })
+                .filter(|(other, _, _)| may_be_same(other))
+                .filter_map(|(_, other, _)| if let Use::Add(adds) = *other { Some(adds) } else { None })
         };
         let refused = match used {
             _ if collection.as_pointee().is_some_and(|pointer| !pointer.as_local().is_some_and(is_outer)) => Some((
@@ -117,7 +127,7 @@ pub(super) fn shared(program: &Program, kernel: &ForEach, diagnostics: &mut Diag
                 "remove or replace items of a shared Collection",
                 "add the items that remain to a second Collection",
             )),
-            Use::Add(Adds::Unique | Adds::UniqueAtOnce) if adds().any(|it| it == Adds::Any) => Some((
+            Use::Add(Adds::Unique | Adds::UniqueAtOnce) if adds().any(|other| other == Adds::Any) => Some((
                 "use both `add` and `addUnique` on what may be one Collection",
                 "use one of them, or split the loop in two",
             )),

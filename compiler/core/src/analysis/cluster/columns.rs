@@ -144,13 +144,14 @@ pub(super) fn touches(program: &Program, kernel: &ForEach, locator: &Locator) ->
 
 /// `touches` are the column's.
 fn judge(program: &Program, kernel: &ForEach, effects: &Effects, column: ColumnId, touches: &[&Touch]) -> ColumnUse {
-    let writes = || touches.iter().filter(|it| it.act != Act::Read);
-    let read = touches.iter().filter(|it| it.act == Act::Read).fold(Reach::OWN, |all, it| all.or(it.reach));
-    let written = writes().fold(Reach::OWN, |all, it| all.or(it.reach));
-    let remote: Vec<Act> = writes().filter(|it| it.reach != Reach::OWN).map(|it| it.act).collect();
+    let writes = || touches.iter().filter(|access| access.act != Act::Read);
+    let read =
+        touches.iter().filter(|access| access.act == Act::Read).fold(Reach::OWN, |all, access| all.or(access.reach));
+    let written = writes().fold(Reach::OWN, |all, access| all.or(access.reach));
+    let remote: Vec<Act> = writes().filter(|access| access.reach != Reach::OWN).map(|access| access.act).collect();
     let is_store = |act: Act| matches!(act, Act::Merge(Merge::Mark(_) | Merge::Overwrite, _));
     let (is_uniform, has_other_writes) =
-        (remote.iter().all(|it| *it == remote[0]), writes().any(|it| Some(&it.act) != remote.first()));
+        (remote.iter().all(|act| *act == remote[0]), writes().any(|access| Some(&access.act) != remote.first()));
     let reason = remote.iter().find_map(|act| if let Act::Decide(reason) = act { Some(*reason) } else { None });
 
     let mut flag = None;
@@ -161,7 +162,8 @@ fn judge(program: &Program, kernel: &ForEach, effects: &Effects, column: ColumnI
             // A mirror that is up to date changes only if its owner will, so it may raise the flag itself.
             let can_wait =
                 read == Reach::OWN && !written.anywhere && matches!(program.columns[column].domain, Domain::Points(_));
-            flag = Some(raised).filter(|it| can_wait && !effects.hidden && effects.flag(it.variable) == Some(it.value));
+            flag = Some(raised)
+                .filter(|raised| can_wait && !effects.hidden && effects.flag(raised.variable) == Some(raised.value));
             if flag.is_some() { Mode::Combine(merge) } else { Mode::Update(merge) }
         }
         Some(Act::Merge(merge, None)) if is_uniform && merge != Merge::Overwrite && read == Reach::OWN => {
@@ -173,12 +175,12 @@ fn judge(program: &Program, kernel: &ForEach, effects: &Effects, column: ColumnI
         }
         Some(_) => Mode::Ask(reason.unwrap_or("the loop also reads them or mixes operators")),
     };
-    let only_stores = touches.iter().all(|it| it.reach == Reach::OWN && is_store(it.act));
+    let only_stores = touches.iter().all(|access| access.reach == Reach::OWN && is_store(access.act));
     ColumnUse {
         mode,
         read,
         written,
-        is_pure: matches!(mode, Mode::Combine(merge) if touches.iter().all(|it| it.act == Act::Merge(merge, None))),
+        is_pure: matches!(mode, Mode::Combine(merge) if touches.iter().all(|access| access.act == Act::Merge(merge, None))),
         has_other_writes,
         is_overwritten: only_stores && kernel.overwrites(program, column),
         flag,
@@ -187,7 +189,7 @@ fn judge(program: &Program, kernel: &ForEach, effects: &Effects, column: ColumnI
 
 pub(super) fn uses(program: &Program, kernel: &ForEach, locator: &Locator) -> BTreeMap<ColumnId, ColumnUse> {
     let (touches, effects) = (touches(program, kernel, locator), Effects::of(program, kernel));
-    let of = |column: ColumnId| touches.iter().filter(|it| it.column == column).collect::<Vec<_>>();
+    let of = |column: ColumnId| touches.iter().filter(|access| access.column == column).collect::<Vec<_>>();
     effects
         .columns()
         .into_iter()

@@ -28,8 +28,10 @@ fn line(text: &mut String, name: &str, parts: &[(&str, String)]) {
 }
 
 fn reading(plan: &ClusterPlan, kernel: &ForEach, column: ColumnId, used: &ColumnUse) -> Option<(&'static str, String)> {
-    let is_sent =
-        plan.before_round(kernel).iter().any(|it| matches!(it, Exchange::Broadcast(sent, _) if *sent == column));
+    let is_sent = plan
+        .before_round(kernel)
+        .iter()
+        .any(|exchange| matches!(exchange, Exchange::Broadcast(sent, _) if *sent == column));
     let (reach, verb) = (used.needed(), if used.read == Reach::OWN { "compared with its old value" } else { "read" });
     let place = elements(reach, plan.program.columns[column].domain);
     match (is_sent, reach) {
@@ -116,7 +118,7 @@ pub fn explain(plan: &ClusterPlan) -> String {
         let fetched = plan
             .before(statement)
             .iter()
-            .filter_map(|it| if let Exchange::Broadcast(column, _) = it { Some(*column) } else { None });
+            .filter_map(|exchange| if let Exchange::Broadcast(column, _) = exchange { Some(*column) } else { None });
         for (position, column) in fetched.enumerate() {
             if position == 0 {
                 _ = writeln!(text, "{}: serial code", program.location(statement.site));

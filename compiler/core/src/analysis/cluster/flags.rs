@@ -36,8 +36,8 @@ fn is_hint(program: &Program, statement: &Statement) -> bool {
 
 /// How often `body` needs the exact value of a local.
 pub(super) fn exact_uses(program: &Program, body: &Block, local: LocalId) -> usize {
-    let exprs = program.reachable(body).filter(|it| !is_hint(program, it)).flat_map(Statement::exprs);
-    exprs.flat_map(Expr::nodes).filter(|it| it.local_read() == Some(local)).count()
+    let exprs = program.reachable(body).filter(|statement| !is_hint(program, statement)).flat_map(Statement::exprs);
+    exprs.flat_map(Expr::nodes).filter(|node| node.local_read() == Some(local)).count()
 }
 
 /// The flag of each update whose result is used for nothing else, by the local of that result.
@@ -46,6 +46,6 @@ pub(super) fn raised_by(program: &Program, body: &Block) -> BTreeMap<LocalId, Fl
     blocks
         .flat_map(|block| block.windows(2))
         .filter_map(raised)
-        .filter(|it| exact_uses(program, body, it.0) == 1)
+        .filter(|&(changed, _)| exact_uses(program, body, changed) == 1)
         .collect()
 }

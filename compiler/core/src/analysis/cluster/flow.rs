@@ -189,9 +189,13 @@ impl Step<'_> {
             ColumnAction::CloneOf(source) | ColumnAction::CopyFrom(source) => {
                 self.need(source, Reach::OWN);
                 self.overwrite(column);
-                let is_set = |it: &Statement| {
-                    matches!(it.as_action(), Some((Action::Union(set), _)) if set == column)
-                        || it.exprs().into_iter().flat_map(Expr::nodes).any(|node| node.searched_set() == Some(column))
+                let is_set = |statement: &Statement| {
+                    matches!(statement.as_action(), Some((Action::Union(set), _)) if set == column)
+                        || statement
+                            .exprs()
+                            .into_iter()
+                            .flat_map(Expr::nodes)
+                            .any(|node| node.searched_set() == Some(column))
                 };
                 if matches!(action, ColumnAction::CopyFrom(_)) && self.program.statements().any(is_set) {
                     self.exchanges.push(Exchange::DiscardShortcuts(column));
@@ -275,7 +279,7 @@ impl<'a> Flow<'a> {
             }
             _ => matches!(statement.kind, StatementKind::Loop(..)),
         };
-        if !repeats || program.reachable(whole).any(|it| it.as_loop().is_some_and(|each| each.parallel)) {
+        if !repeats || program.reachable(whole).any(|inner| inner.as_loop().is_some_and(|each| each.parallel)) {
             return Vec::new();
         }
         let free = self.needs.free(program, whole);
@@ -365,8 +369,8 @@ impl<'a> Flow<'a> {
         self.step(site, state, |step| {
             let reshaped = used
                 .iter()
-                .filter(|it| *it.1)
-                .filter_map(|it| if let Resource::Graph(graph) = it.0 { Some(*graph) } else { None });
+                .filter(|&(_, is_reshaped)| *is_reshaped)
+                .filter_map(|(resource, _)| if let Resource::Graph(graph) = resource { Some(*graph) } else { None });
             reshaped.for_each(|graph| step.rewire(graph));
             step.facts.extend(returned.into_iter().filter(is_used));
         });

@@ -115,7 +115,7 @@ impl<'a> Locator<'a> {
                 (Op::Collection(CollectionQuery::Address), [collection]) => Some((collection, Definition::Unknown)),
                 _ => None,
             });
-        let given = action.into_iter().flat_map(|it| it.1).filter_map(|collection| match action? {
+        let given = action.into_iter().flat_map(|(_, arguments)| arguments).filter_map(|collection| match action? {
             (Action::Collection(CollectionAction::Add | CollectionAction::AddUnique), [_, item]) => {
                 Some((collection, Definition::Value(item)))
             }
@@ -150,7 +150,7 @@ impl<'a> Locator<'a> {
                 _ => Reach::ALL,
             },
             (_, Some((Op::Select, [_, then, otherwise])), _) => [then, otherwise]
-                .map(|it| self.of_value(it, field, domain, depth + 1))
+                .map(|branch| self.of_value(branch, field, domain, depth + 1))
                 .into_iter()
                 .fold(Reach::OWN, Reach::or),
             (_, Some((Op::Collection(CollectionQuery::Item), [collection, _])), _) => {

@@ -14,7 +14,7 @@ fn makes_address(program: &Program, statement: &Statement) -> bool {
         .exprs()
         .into_iter()
         .flat_map(Expr::nodes)
-        .any(|it| matches!(it.as_apply(), Some((Op::Text(TextOp::Intern), _))));
+        .any(|node| matches!(node.as_apply(), Some((Op::Text(TextOp::Intern), _))));
     interns
         || match statement.kind {
             StatementKind::Reserve(..) => true,
@@ -51,10 +51,12 @@ fn shares_pointer(program: &Program, body: &[Statement], statement: &Statement) 
 }
 
 pub(super) fn check(program: &Program, diagnostics: &mut Diagnostics) {
-    let maker = program.parallel_code().flat_map(statements).find(|it| makes_address(program, it));
-    for (body, statement) in program.parallel_code().flat_map(|body| statements(body).map(move |it| (body, it))) {
+    let maker = program.parallel_code().flat_map(statements).find(|statement| makes_address(program, statement));
+    for (body, statement) in
+        program.parallel_code().flat_map(|body| statements(body).map(move |statement| (body, statement)))
+    {
         let refuse = |what, way_out| refusal(program, statement.site, what, way_out);
-        diagnostics.push(match (statement.as_action().map(|it| it.0), maker) {
+        diagnostics.push(match (statement.as_action().map(|(action, _)| action), maker) {
             (Some(Action::Library(Library::Fscanf(_) | Library::Fgets | Library::Fgetc | Library::Feof)), _) => {
                 refuse("read a file", "read it into a property or an array before the loop")
             }

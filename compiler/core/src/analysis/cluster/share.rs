@@ -23,8 +23,10 @@ pub struct Share {
 
 fn rows(program: &Program, kernel: &ForEach, locator: &Locator) -> BTreeMap<GraphId, Reach> {
     let mut rows = BTreeMap::<GraphId, Reach>::new();
-    for (graph, reach) in
-        program.reachable(&kernel.body).flat_map(|it| locator.rows(it)).filter(|it| it.1 != Reach::OWN)
+    for (graph, reach) in program
+        .reachable(&kernel.body)
+        .flat_map(|statement| locator.rows(statement))
+        .filter(|&(_, reach)| reach != Reach::OWN)
     {
         let known = rows.entry(graph).or_default();
         *known = known.or(reach);
@@ -34,19 +36,27 @@ fn rows(program: &Program, kernel: &ForEach, locator: &Locator) -> BTreeMap<Grap
 
 /// Of all that could be the home of a number or a struct, the one that leaves least to other ranks.
 fn best_home(program: &Program, kernel: &ForEach) -> Option<Home> {
-    let is_index = |ty: &Type| ty.scalar().is_some_and(|it| it == Scalar::Point || it.is_integer());
+    let is_index = |ty: &Type| ty.scalar().is_some_and(|scalar| scalar == Scalar::Point || scalar.is_integer());
     let fields: Vec<Option<usize>> = match &program.locals[kernel.item].ty {
-        Type::Struct(id) => {
-            (0..).zip(&program.structs[*id].fields).filter(|it| is_index(&it.1.1)).map(|it| Some(it.0)).collect()
-        }
+        Type::Struct(id) => (0..)
+            .zip(&program.structs[*id].fields)
+            .filter(|(_, (_, ty))| is_index(ty))
+            .map(|(field, _)| Some(field))
+            .collect(),
         ty => Vec::from_iter(is_index(ty).then_some(None)),
     };
     let domains = program.graphs.iter().flat_map(|(graph, _)| [Domain::Points(graph), Domain::Edges(graph)]);
     let homes = domains.flat_map(|domain| fields.iter().map(move |&field| Some(Home { domain, field })));
     let cost = |home: &Option<Home>| {
         let locator = Locator::new(kernel, *home);
-        let rows = program.reachable(&kernel.body).flat_map(|it| locator.rows(it)).filter(|it| it.1.anywhere);
-        (rows.count(), columns::touches(program, kernel, &locator).iter().filter(|it| it.reach.anywhere).count())
+        let rows = program
+            .reachable(&kernel.body)
+            .flat_map(|statement| locator.rows(statement))
+            .filter(|(_, reach)| reach.anywhere);
+        (
+            rows.count(),
+            columns::touches(program, kernel, &locator).iter().filter(|access| access.reach.anywhere).count(),
+        )
     };
     [None].into_iter().chain(homes).min_by_key(cost).flatten()
 }
@@ -66,7 +76,7 @@ impl Share {
         };
         let locator = Locator::new(kernel, home);
         let all = || program.reachable(&kernel.body);
-        let heap_writes = || all().filter(|it| matches!(it.target(), Some(Place::Heap { .. })));
+        let heap_writes = || all().filter(|statement| matches!(statement.target(), Some(Place::Heap { .. })));
         Self {
             home,
             is_pinned,
@@ -74,8 +84,9 @@ impl Share {
             rows: rows(program, kernel, &locator),
             collections: collections::shared(program, kernel, diagnostics),
             writes_heap: heap_writes().next().is_some(),
-            updates_heap: heap_writes().any(|it| matches!(it.kind, StatementKind::Update(_))),
-            calls_rand: all().any(|it| matches!(it.as_action(), Some((Action::Library(Library::Rand), _)))),
+            updates_heap: heap_writes().any(|statement| matches!(statement.kind, StatementKind::Update(_))),
+            calls_rand: all()
+                .any(|statement| matches!(statement.as_action(), Some((Action::Library(Library::Rand), _)))),
         }
     }
 
@@ -84,7 +95,9 @@ impl Share {
     }
 
     pub fn asks_keepers(&self, collection: &Expr) -> bool {
-        self.collections.iter().any(|it| it.collection == *collection && it.adds == Some(Adds::UniqueAtOnce))
+        self.collections
+            .iter()
+            .any(|shared| shared.collection == *collection && shared.adds == Some(Adds::UniqueAtOnce))
     }
 
     /// Why its iterations must be able to talk to other ranks while they run, which those on a device cannot.
@@ -92,7 +105,7 @@ impl Share {
         let column = self.columns.keys().find(|&&column| self.asks_owners(column));
         let column =
             column.map(|&column| format!("the owners of `{}` must make its writes", program.columns[column].name));
-        let collection = self.collections.iter().find(|it| self.asks_keepers(&it.collection));
+        let collection = self.collections.iter().find(|shared| self.asks_keepers(&shared.collection));
         let collection = collection.map(|_| "it uses the result of `addUnique`".to_owned());
         column.or(collection).or(self.writes_heap.then(|| "it writes through a pointer".to_owned()))
     }

@@ -73,7 +73,7 @@ impl Checker<'_> {
             .filter(|conversion| !conversion.skip)
             .collect();
         let stars = |conversion: &Conversion| {
-            [conversion.width, conversion.precision].iter().filter(|it| **it == Some(Amount::Argument)).count()
+            [conversion.width, conversion.precision].iter().filter(|amount| **amount == Some(Amount::Argument)).count()
         };
         let needed: usize = conversions.iter().map(|conversion| 1 + stars(conversion)).sum();
         if needed != rest.len() {

@@ -45,7 +45,9 @@ impl Checker<'_> {
             self.arity(text, arguments, count..=count, usage, span)?;
             return self.plain_function(text, arguments, span);
         }
-        let math = Math::named(text).map(|it| (it, F64)).or_else(|| Some((Math::named(text.strip_suffix('f')?)?, F32)));
+        let math = Math::named(text)
+            .map(|function| (function, F64))
+            .or_else(|| Some((Math::named(text.strip_suffix('f')?)?, F32)));
         if let Some((function, scalar)) = math {
             self.arity(
                 text,
@@ -79,12 +81,12 @@ impl Checker<'_> {
             }
             _ if self.lookup(text).is_some() => fail(error(name.span, format!("`{text}` is not a function"))),
             _ => {
-                let own = self.visible_functions().into_iter().map(|it| it.1.name.text.as_str());
+                let own = self.visible_functions().into_iter().map(|(_, function)| function.name.text.as_str());
                 let library = FUNCTIONS
                     .iter()
-                    .map(|it| it.0)
-                    .chain(ATOMICS.iter().map(|it| it.0))
-                    .chain(Math::all().map(|it| -> &str { it.c_name() }));
+                    .map(|&(name, _)| name)
+                    .chain(ATOMICS.iter().map(|&(name, _)| name))
+                    .chain(Math::all().map(|function| -> &str { function.c_name() }));
                 let known = own.chain(library).chain(FORMATTED.iter().copied()).chain(["CAS", "single", "foreach"]);
                 fail(
                     error(name.span, format!("unknown function `{text}`"))

@@ -54,7 +54,8 @@ impl<'a> Checker<'a> {
         let (id, span) = (self.program.functions.alloc(ir::Function::default()), function.name.span);
         self.program.live.push(id);
         self.pass.frames.push(Frame { scopes: vec![Scope::new()], ..Frame::top_level(root) });
-        let mut arguments = Vec::from_iter(function.parameters.iter().map(|it| (Value::Void, it.ty.span)));
+        let mut arguments =
+            Vec::from_iter(function.parameters.iter().map(|parameter| (Value::Void, parameter.ty.span)));
         // The other parameters may name the graphs, wherever those stand.
         for is_turn_of_graphs in [true, false] {
             for (parameter, argument) in function.parameters.iter().zip(&mut arguments) {
@@ -78,7 +79,7 @@ impl<'a> Checker<'a> {
         });
         outcome?;
         let graphs = self.frame().graphs.clone();
-        let graph_ports = interface.ports.iter().enumerate().filter(|it| matches!(it.1.kind, PortKind::GraphIn));
+        let graph_ports = interface.ports.iter().enumerate().filter(|(_, port)| matches!(port.kind, PortKind::GraphIn));
         let (reads, ()) = self.capture(|this| {
             for ((port, _), &graph) in graph_ports.zip(&graphs) {
                 this.act(Action::Graph(graph, GraphAction::Read), vec![int(port as i64)], span);
@@ -87,9 +88,11 @@ impl<'a> Checker<'a> {
         });
         self.pass.code.out.extend(reads.into_iter().chain(rest).chain(call));
         if interface.results.is_empty() && !self.modules[root].is_library {
-            let is_inside = |span: Span| function.body.iter().any(|it| it.span.range().contains(&span.start));
+            let is_inside =
+                |span: Span| function.body.iter().any(|statement| statement.span.range().contains(&span.start));
             let declared = graphs.iter().flat_map(|&graph| self.properties_of(graph));
-            let declared = declared.filter(|(_, it)| it.origin == Origin::Module(root) && is_inside(it.span));
+            let declared =
+                declared.filter(|(_, property)| property.origin == Origin::Module(root) && is_inside(property.span));
             interface.results.extend(declared.map(|(id, _)| (id, None)));
         }
         self.send_back(&graphs, &work, result.is_some(), &mut interface, span);
@@ -125,7 +128,7 @@ impl<'a> Checker<'a> {
         }
         let ty = if is_inferred(&parameter.ty.specifiers) { DOUBLE } else { self.type_name(&parameter.ty)? };
         if let Some(owner) = &parameter.graph {
-            let kind = match [Fact::UsedThroughPoints, Fact::UsedThroughEdges].map(|it| self.knows(it, name.span)) {
+            let kind = match [Fact::UsedThroughPoints, Fact::UsedThroughEdges].map(|fact| self.knows(fact, name.span)) {
                 [true, _] => Kind::Points,
                 [_, true] => Kind::Edges,
                 _ => Kind::Elements { single: false },
@@ -247,7 +250,8 @@ impl<'a> Checker<'a> {
                 matches!(action, Action::Graph(changed, action) if changed == graph && action != GraphAction::Write)
             });
             let properties = results.iter().map(|result| &self.known.properties[result.0]);
-            let has_edge_result = properties.into_iter().any(|it| (it.graph, it.kind) == (graph, Kind::Edges));
+            let has_edge_result =
+                properties.into_iter().any(|property| (property.graph, property.kind) == (graph, Kind::Edges));
             if is_mutated {
                 self.act(Action::Graph(graph, GraphAction::Compact), Vec::new(), span);
             }

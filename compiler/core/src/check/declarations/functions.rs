@@ -84,7 +84,10 @@ impl<'a> Checker<'a> {
         self.pass.frames.pop();
         let body = std::mem::replace(&mut self.pass.code, caller).out;
         if !ir::is_pure(&body, |callee| {
-            self.pass.instances.iter().any(|it| it.1 == callee && !self.knows(Fact::Impure, it.0.function))
+            self.pass
+                .instances
+                .iter()
+                .any(|(signature, instance)| *instance == callee && !self.knows(Fact::Impure, signature.function))
         }) {
             self.learn(Fact::Impure, function.name.span);
         }

@@ -12,7 +12,7 @@ pub fn is_qualifier(word: &Name) -> bool {
 
 /// Whether `auto` stands for the type. Beside another type it is C's storage class, which changes nothing.
 pub fn is_inferred(specifiers: &[Specifier]) -> bool {
-    let is_no_type = |it: &Specifier| matches!(it, Specifier::Word(word) if is_qualifier(word));
+    let is_no_type = |specifier: &Specifier| matches!(specifier, Specifier::Word(word) if is_qualifier(word));
     has_word(specifiers, "auto") && specifiers.iter().all(is_no_type)
 }
 
@@ -59,7 +59,7 @@ impl Checker<'_> {
     pub fn require_same_types(&mut self, span: Span, owner: String, types: Vec<Ty>) -> Checked<()> {
         let first = self.pass.declared_types.entry((span, owner)).or_insert_with(|| types.clone());
         let differ = |(one, other): &(&Ty, &Ty)| one.lowered() != other.lowered();
-        let Some((one, other)) = first.iter().zip(&types).find(differ).map(|it| (it.0.clone(), it.1)) else {
+        let Some((one, other)) = first.iter().zip(&types).find(differ).map(|(one, other)| (one.clone(), other)) else {
             return Ok(());
         };
         let (one, other) = (self.spell(&one), self.spell(other));

@@ -72,7 +72,7 @@ impl<'a> Checker<'a> {
         let mut inputs: Vec<Option<Input>> = vec![None; function.parameters.len()];
         // The other parameters may name the graphs as parents, wherever those stand.
         for (index, parameter) in function.parameters.iter().enumerate() {
-            let follows_others = |it: &ast::Specifier| matches!(it, ast::Specifier::TypeOf(_));
+            let follows_others = |specifier: &ast::Specifier| matches!(specifier, ast::Specifier::TypeOf(_));
             if is_inferred(&parameter.ty.specifiers) || parameter.ty.specifiers.iter().any(follows_others) {
                 continue;
             }
@@ -117,7 +117,7 @@ impl<'a> Checker<'a> {
             .returns
             .specifiers
             .iter()
-            .all(|it| matches!(it, ast::Specifier::Word(word) if word.text == "static"))
+            .all(|specifier| matches!(specifier, ast::Specifier::Word(word) if word.text == "static"))
         {
             true if function.body.iter().any(|statement| statement.contains(&returns_value)) => INT,
             true => Ty::Void,

@@ -73,7 +73,10 @@ impl Checker<'_> {
             _ if let Some(ty) = library_type(&name.text) => Ok(ty),
             _ => {
                 let diagnostic = error(name.span, format!("unknown type `{}`", name.text));
-                let own = self.visible_names().filter(|it| matches!(it.1, Meaning::Type(_))).map(|it| it.0);
+                let own = self
+                    .visible_names()
+                    .filter(|(_, meaning)| matches!(meaning, Meaning::Type(_)))
+                    .map(|(name, _)| name);
                 let diagnostic = match self.lookup(&format!("struct {}", name.text)) {
                     Some(_) => diagnostic.help(format!("write `struct {}`", name.text)),
                     None => diagnostic.suggest(&name.text, own.chain(TYPE_WORDS.iter().chain(LIBRARY_TYPES).copied())),
@@ -210,7 +213,7 @@ impl Checker<'_> {
         match ty {
             Ty::Struct(id) if self.known.structs[*id].fields.is_empty() => {
                 let tag = &self.program.structs[*id].name;
-                let others = self.visible_names().filter_map(|it| it.0.strip_prefix("struct "));
+                let others = self.visible_names().filter_map(|(name, _)| name.strip_prefix("struct "));
                 fail(
                     error(span, format!("`{name}` is not defined at this point"))
                         .help("define it first; a struct refers to its own kind by a pointer or by `struct_rec`")

@@ -28,7 +28,7 @@ fn implied_length(initializer: &Initializer) -> Option<usize> {
         Initializer::List(entries, _) => Some(entries.len()),
         Initializer::Value(value) => match &*value.kind {
             ast::ExprKind::Text(parts) => {
-                Some(parts.iter().map(|part| literal::text(part).map_or(0, |it| it.len())).sum::<usize>() + 1)
+                Some(parts.iter().map(|part| literal::text(part).map_or(0, |bytes| bytes.len())).sum::<usize>() + 1)
             }
             _ => None,
         },
@@ -108,7 +108,8 @@ impl Checker<'_> {
         let outcome = self.initialised(name, ty, initializer, traits);
         let setup = std::mem::replace(&mut self.pass.code, serial).out;
         outcome?;
-        let reads_variable = ir::expressions(&setup).filter_map(Expr::resource).any(|it| !ir::declares(&setup, it));
+        let reads_variable =
+            ir::expressions(&setup).filter_map(Expr::resource).any(|resource| !ir::declares(&setup, resource));
         if !ir::locals_read(&setup).is_subset(&ir::locals_declared(&setup))
             || !self.program.callees(&setup).is_empty()
             || reads_variable

@@ -57,7 +57,8 @@ impl<'a> Checker<'a> {
                         let message =
                             format!("the module `{}` has no function `{}`", self.modules[module].name, name.text);
                         return fail(
-                            error(name.span, message).suggest(&name.text, self.exports(module).map(|it| &it.name.text)),
+                            error(name.span, message)
+                                .suggest(&name.text, self.exports(module).map(|function| &function.name.text)),
                         );
                     };
                     self.call_function((module, function), arguments, span)
@@ -83,8 +84,11 @@ impl<'a> Checker<'a> {
             return fail(error(span, "a global cannot start with the result of a call").help("assign to it in `main`"));
         }
         self.pass.called.insert(*declared);
-        let usage: Vec<_> =
-            function.parameters.iter().map(|it| it.name.as_ref().map_or("_", |name| &name.text)).collect();
+        let usage: Vec<_> = function
+            .parameters
+            .iter()
+            .map(|parameter| parameter.name.as_ref().map_or("_", |name| &name.text))
+            .collect();
         self.arity(name, arguments, usage.len()..=usage.len(), &usage.join(", "), span)?;
         let values = arguments.iter().zip(&function.parameters).map(|(argument, parameter)| {
             let value = self.value(argument)?;
@@ -97,7 +101,7 @@ impl<'a> Checker<'a> {
 
     pub fn call_with(&mut self, callee: Callee<'a>, values: Vec<(Value, Span)>, span: Span) -> Checked<Value> {
         let Name { text: name, span: declared } = &callee.1.name;
-        let is_callee = |frame: &Frame| frame.function.is_some_and(|it| it.name.span == *declared);
+        let is_callee = |frame: &Frame| frame.function.is_some_and(|function| function.name.span == *declared);
         if let Some(first) = self.pass.frames.iter().position(is_callee) {
             let cycle: Vec<_> = self.pass.frames[first..].iter().filter_map(|frame| frame.function).collect();
             cycle.iter().for_each(|function| self.learn(Fact::Recursive, function.name.span));

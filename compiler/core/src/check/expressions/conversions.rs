@@ -139,7 +139,7 @@ impl Checker<'_> {
         let (pointer, _) = self.plain(value, span)?;
         let (op, operands) = match pointer.as_place() {
             Some(Place::Heap { pointer, offset, .. })
-                if pointer.as_local().is_some_and(|it| Some(it) == self.pass.argv) =>
+                if pointer.as_local().is_some_and(|local| Some(local) == self.pass.argv) =>
             {
                 (TextOp::Argument, vec![pointer.clone(), offset.clone()])
             }

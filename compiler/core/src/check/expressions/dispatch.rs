@@ -190,8 +190,9 @@ impl Checker<'_> {
     }
 
     fn size_of(&mut self, operand: &ast::Expr) -> Checked<Value> {
-        let is_type =
-            |name: &ast::Name| self.lookup(&name.text).is_none_or(|it| matches!(it.meaning, Meaning::Type(_)));
+        let is_type = |name: &ast::Name| {
+            self.lookup(&name.text).is_none_or(|binding| matches!(binding.meaning, Meaning::Type(_)))
+        };
         let ty = if matches!(*operand.kind, ExprKind::Type(_)) || operand.name().is_some_and(is_type) {
             self.type_argument(operand)?
         } else {

@@ -132,7 +132,7 @@ impl Checker<'_> {
             }
             _ if self.pass.code.uncalled => return Err(Failed(None)),
             _ => {
-                let properties = self.visible_properties(graph).into_iter().map(|it| it.0);
+                let properties = self.visible_properties(graph).into_iter().map(|(name, _)| name);
                 let diagnostic =
                     error(name.span, format!("the graph `{}` has no member `{text}`", self.program.graphs[graph].name))
                         .help("a graph has `points`, `edges`, `npoints`, `nedges` and the properties that you add")
@@ -168,7 +168,8 @@ impl Checker<'_> {
         base: Span,
         name: &Name,
     ) -> Checked<(GraphId, Option<Value>)> {
-        let parameters = self.frame().properties.iter().filter(|it| it.0 == name.text).map(|it| it.1);
+        let parameters =
+            self.frame().properties.iter().filter(|(parameter, _)| *parameter == name.text).map(|&(_, id)| id);
         for id in Vec::from_iter(parameters.filter(|&id| self.known.properties[id].is_graph_wide())) {
             self.infer_kind(id, kind);
         }

@@ -25,7 +25,7 @@ impl Checker<'_> {
                     true => diagnostic.help(format!("`{text}` is a property: reach it through a point, as `p.{text}`")),
                     false => diagnostic.help(format!("declare it first, as in `int {text};`")),
                 };
-                let known = self.visible_names().map(|it| it.0).chain(constant_names());
+                let known = self.visible_names().map(|(name, _)| name).chain(constant_names());
                 Err(self.unknown(name, diagnostic.suggest(text, known)))
             }
         }

@@ -21,8 +21,9 @@ impl Checker<'_> {
 
     /// None of them if the graph has no coordinates.
     fn axes(&self, graph: GraphId) -> Vec<PropertyId> {
-        let is_axis = |it: &Property| matches!(it.origin, Origin::BuiltIn { .. }) && AXES.contains(&&*it.name);
-        self.properties_of(graph).filter(|(_, property)| is_axis(property)).map(|it| it.0).collect()
+        let is_axis =
+            |property: &Property| matches!(property.origin, Origin::BuiltIn { .. }) && AXES.contains(&&*property.name);
+        self.properties_of(graph).filter(|(_, property)| is_axis(property)).map(|(id, _)| id).collect()
     }
 
     /// Stores as many coordinates as there are.
@@ -133,7 +134,9 @@ impl Checker<'_> {
             return false;
         }
         let (_, Ok(point)) = self.capture(|this| this.value(base)) else { return false };
-        let is_own = |this: &Self, graph| this.find_property(graph, &name.text, |it| it.kind == Kind::Points).is_some();
+        let is_own = |this: &Self, graph| {
+            this.find_property(graph, &name.text, |property| property.kind == Kind::Points).is_some()
+        };
         match (point.ty(), &point) {
             (Some(&Ty::Point(Some(graph))), _) if name.text != "x" && !is_own(self, graph) => {
                 let given = self.give_coordinates(graph, name.span);

@@ -65,7 +65,10 @@ impl Checker<'_> {
 
     /// Every column of the graph's properties.
     pub fn columns_of(&self, graph: GraphId, wanted: impl Fn(Kind) -> bool) -> Vec<ColumnId> {
-        self.properties_of(graph).filter(|(_, it)| wanted(it.kind)).flat_map(|(_, it)| it.leaves.clone()).collect()
+        self.properties_of(graph)
+            .filter(|(_, property)| wanted(property.kind))
+            .flat_map(|(_, property)| property.leaves.clone())
+            .collect()
     }
 
     pub fn declare_graph(&mut self, name: &Name, specifiers: &[Specifier]) -> Checked<Value> {
@@ -91,7 +94,10 @@ impl Checker<'_> {
         }
         self.program.graphs[graph].edge_columns = self.columns_of(graph, |kind| kind == Kind::Edges);
         self.program.graphs[graph].point_columns = self.columns_of(graph, |kind| kind == Kind::Points);
-        let arrays = self.properties_of(graph).filter(|(_, it)| it.is_graph_wide()).map(|(_, it)| it.leaves.clone());
+        let arrays = self
+            .properties_of(graph)
+            .filter(|(_, property)| property.is_graph_wide())
+            .map(|(_, property)| property.leaves.clone());
         self.program.graphs[graph].arrays = arrays.collect();
         Ok(Value::Graph(graph))
     }

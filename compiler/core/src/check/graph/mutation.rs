@@ -31,10 +31,12 @@ impl Checker<'_> {
                 }
                 coordinates
             }
-            _ => arguments.iter().map(|it| self.number(it)).collect::<Checked<_>>()?,
+            _ => arguments.iter().map(|argument| self.number(argument)).collect::<Checked<_>>()?,
         };
-        let coordinates: Vec<Expr> =
-            coordinates.into_iter().map(|it| self.pin("coordinate", it.cast(Scalar::F64), span)).collect();
+        let coordinates: Vec<Expr> = coordinates
+            .into_iter()
+            .map(|coordinate| self.pin("coordinate", coordinate.cast(Scalar::F64), span))
+            .collect();
         let point = self.add(graph, Family::Points(graph), Vec::new(), span);
         self.place_point(graph, &point, coordinates, span)?;
         Ok(Value::Plain(point, Ty::Point(Some(graph))))
@@ -66,8 +68,10 @@ impl Checker<'_> {
             return self.resize_property(id, &arguments[0]).map(|()| Value::Void);
         }
         self.arity(name, arguments, 0..=1, "[value]", span)?;
-        let value =
-            arguments.first().map(|it| self.converted(it, &property.ty.or_parent(Some(property.graph)))).transpose()?;
+        let value = arguments
+            .first()
+            .map(|argument| self.converted(argument, &property.ty.or_parent(Some(property.graph))))
+            .transpose()?;
         let value = value.map(|value| self.pin("value", value, span));
         let index = self.add(property.graph, Family::Elements(property.leaves[0]), Vec::new(), span);
         if let Some(value) = value {

@@ -26,8 +26,10 @@ impl Checker<'_> {
             Kind::Edges => Domain::Edges(graph),
             Kind::Elements { single } => Domain::Elements { graph, initial: single.into() },
         };
-        let existing =
-            self.properties_of(graph).find(|(_, other)| other.is_like(&property)).map(|it| (it.0, it.1.clone()));
+        let existing = self
+            .properties_of(graph)
+            .find(|(_, other)| other.is_like(&property))
+            .map(|(id, earlier)| (id, earlier.clone()));
         let Some((id, earlier)) = existing else {
             property.leaves = self.add_columns(&property.name, &property.ty.lowered(), domain, None);
             self.known.grew = true;
@@ -140,7 +142,9 @@ impl Checker<'_> {
         model: GraphId,
         wanted: impl Fn(&Self, &Property) -> bool,
     ) -> Checked<Vec<(PropertyId, PropertyId)>> {
-        let inherited = self.properties_of(model).filter(|(_, it)| it.origin != Origin::Hidden && wanted(self, it));
+        let inherited = self
+            .properties_of(model)
+            .filter(|(_, property)| property.origin != Origin::Hidden && wanted(self, property));
         let inherited: Vec<_> = inherited.map(|(id, property)| (id, Property { graph, ..property.clone() })).collect();
         inherited.into_iter().map(|(source, property)| Ok((self.add_property(property)?, source))).collect()
     }
@@ -163,7 +167,8 @@ impl Checker<'_> {
                 || property.is_graph_wide() == self.knows(Fact::UsedAsArray, property.span)
         };
         let meant = self.properties_of(graph).filter(|(_, property)| is_meant(property));
-        let mut ranked: Vec<_> = meant.filter_map(|(id, it)| Some((rank(it.origin)?, id, it))).collect();
+        let mut ranked: Vec<_> =
+            meant.filter_map(|(id, property)| Some((rank(property.origin)?, id, property))).collect();
         ranked.sort_by_key(|(rank, ..)| *rank);
         visible.extend(ranked.into_iter().map(|(_, id, property)| (property.name.as_str(), id)));
         visible
@@ -171,7 +176,10 @@ impl Checker<'_> {
 
     pub fn find_property(&self, graph: GraphId, name: &str, wanted: impl Fn(&Property) -> bool) -> Option<PropertyId> {
         let visible = self.visible_properties(graph).into_iter();
-        visible.filter(|it| it.0 == name).map(|it| it.1).find(|&id| wanted(&self.known.properties[id]))
+        visible
+            .filter(|&(candidate, _)| candidate == name)
+            .map(|(_, id)| id)
+            .find(|&id| wanted(&self.known.properties[id]))
     }
 
     /// A parameter does not say what a property belongs to. If Rust passes it, its use has to.
@@ -186,8 +194,8 @@ impl Checker<'_> {
 
     pub fn element_properties(&self, graph: GraphId, id: StructId) -> Vec<PropertyId> {
         self.properties_of(graph)
-            .filter(|(_, it)| it.is_graph_wide() && it.ty == Ty::Struct(id))
-            .map(|it| it.0)
+            .filter(|(_, property)| property.is_graph_wide() && property.ty == Ty::Struct(id))
+            .map(|(id, _)| id)
             .collect()
     }
 
@@ -228,8 +236,9 @@ impl Checker<'_> {
         }
         let text = &name.text;
         let misplaced = self.find_property(graph, text, |_| true).map(|id| self.known.properties[id].clone());
-        if let Some(property) =
-            misplaced.as_ref().filter(|it| it.kind == Kind::Elements { single: true } && kind == Kind::Points)
+        if let Some(property) = misplaced
+            .as_ref()
+            .filter(|property| property.kind == Kind::Elements { single: true } && kind == Kind::Points)
         {
             self.learn(Fact::UsedThroughPoints, property.span);
         }
@@ -238,16 +247,20 @@ impl Checker<'_> {
         let graph_name = &self.program.graphs[graph].name;
         let diagnostic = error(name.span, format!("the {noun} of `{graph_name}` have no property `{text}`"))
             .help(format!("declare it: `{graph_name}.{method}({text}, int);`"));
-        let visible = self.visible_properties(graph).into_iter().filter(|it| self.known.properties[it.1].kind == kind);
+        let visible =
+            self.visible_properties(graph).into_iter().filter(|&(_, id)| self.known.properties[id].kind == kind);
         let hidden = self
             .properties_of(graph)
-            .find(|(_, it)| it.name == *text && it.kind == kind && it.origin != Origin::Hidden);
+            .find(|(_, property)| property.name == *text && property.kind == kind && property.origin != Origin::Hidden);
         let diagnostic = match (misplaced, hidden) {
             (Some(other), _) => diagnostic.also(other.span, format!("this `{text}` does not belong to {noun}")),
             (_, Some((_, other))) => diagnostic
                 .also(other.span, "this one is private to its module")
                 .help("to get a module's result, pass it a property of your own"),
-            _ => with_own_word(diagnostic.suggest(text, visible.map(|it| it.0).chain(members.iter().copied())), text),
+            _ => with_own_word(
+                diagnostic.suggest(text, visible.map(|(name, _)| name).chain(members.iter().copied())),
+                text,
+            ),
         };
         self.unknown(name, diagnostic)
     }

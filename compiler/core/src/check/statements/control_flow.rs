@@ -45,7 +45,7 @@ impl Checker<'_> {
             }
             StatementKind::If(condition, then, otherwise) => {
                 let test = self.test(condition);
-                let (then, otherwise) = (self.block(then), otherwise.as_ref().map(|it| self.block(it)));
+                let (then, otherwise) = (self.block(then), otherwise.as_ref().map(|branch| self.block(branch)));
                 self.emit(Ir::If(test, then, otherwise.unwrap_or_default()), condition.span);
             }
             StatementKind::Loop { start, condition, step, body } => self.scoped(|this| {

@@ -70,7 +70,7 @@ impl Checker<'_> {
         };
         let skip = advance
             .as_ref()
-            .map(|(count, _)| self.index(count).map(|it| self.checked(Bound::Skip, it, count.span)))
+            .map(|(count, _)| self.index(count).map(|skip| self.checked(Bound::Skip, skip, count.span)))
             .transpose()?;
         let item = self.program.add_local(&name.text, iteration.item.lowered());
         self.pass.fixed.insert(item);

@@ -33,20 +33,21 @@ const REALS: &[(&str, Scalar, f64)] = &[
 const STREAMS: &[(&str, u64)] = &[("stdin", STDIN), ("stdout", STDOUT), ("stderr", STDERR)];
 
 pub fn constant(name: &str) -> Option<Value> {
-    let integer = INTEGERS.iter().find(|it| it.0 == name).map(|&(_, scalar, value)| Expr::number(scalar, value));
+    let integer =
+        INTEGERS.iter().find(|&&(known, _, _)| known == name).map(|&(_, scalar, value)| Expr::number(scalar, value));
     let real = REALS
         .iter()
-        .find(|it| it.0 == name)
+        .find(|&&(known, _, _)| known == name)
         .map(|&(_, scalar, value)| Expr::constant(scalar, real_word(scalar, value)));
     let stream = STREAMS
         .iter()
-        .find(|it| it.0 == name)
-        .map(|it| Value::Plain(Expr::constant(Pointer, it.1), Ty::File.pointer_to()));
+        .find(|&&(known, _)| known == name)
+        .map(|&(_, handle)| Value::Plain(Expr::constant(Pointer, handle), Ty::File.pointer_to()));
     let null = (name == "NULL").then(|| Value::Plain(Expr::zero(Pointer), Ty::Void.pointer_to()));
     integer.or(real).map(Value::number).or(stream).or(null)
 }
 
 pub fn constant_names<'a>() -> impl Iterator<Item = &'a str> {
-    let numbers = INTEGERS.iter().map(|it| it.0).chain(REALS.iter().map(|it| it.0));
-    numbers.chain(STREAMS.iter().map(|it| it.0)).chain(["NULL"])
+    let numbers = INTEGERS.iter().map(|&(name, _, _)| name).chain(REALS.iter().map(|&(name, _, _)| name));
+    numbers.chain(STREAMS.iter().map(|&(name, _)| name)).chain(["NULL"])
 }

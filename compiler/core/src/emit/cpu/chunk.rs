@@ -47,7 +47,10 @@ fn needs_identity(body: &Block, collection: &Expr) -> bool {
         .filter(|(op, _)| matches!(op, Op::Collection(CollectionQuery::Address | CollectionQuery::Same)));
     let passed =
         statements(body).filter_map(Statement::as_action).filter(|(action, _)| matches!(action, Action::Call(_)));
-    compared.map(|it| it.1).chain(passed.map(|it| it.1)).any(|operands| operands.contains(collection))
+    compared
+        .map(|(_, operands)| operands)
+        .chain(passed.map(|(_, arguments)| arguments))
+        .any(|operands| operands.contains(collection))
 }
 
 impl<'p> Chunk<'p> {
@@ -121,8 +124,7 @@ impl<'p> Chunk<'p> {
         effects: &Effects,
     ) -> Option<TokenStream> {
         let collection = &used.collection;
-        let is_alias =
-            |it: &Expr| !matches!(it.kind, ExprKind::Collection(id) if !writer.program.collections[id].is_parameter);
+        let is_alias = |other: &Expr| !matches!(other.kind, ExprKind::Collection(id) if !writer.program.collections[id].is_parameter);
         let mut aliases = effects.collections.iter().filter(|other| {
             other.collection != *collection
                 && other.collection.ty == collection.ty

@@ -16,7 +16,7 @@ fn origin<'a>(kernel: &'a ForEach, point: &'a Expr) -> Option<&'a [Step]> {
     if *local == kernel.item {
         return matches!(path[..], [] | [Step::Field(_)]).then_some(path);
     }
-    let value = statements(&kernel.body).find_map(|it| match &it.kind {
+    let value = statements(&kernel.body).find_map(|statement| match &statement.kind {
         StatementKind::Let(declared, value) if declared == local && path.is_empty() => Some(value),
         _ => None,
     });
@@ -38,7 +38,7 @@ pub fn streamed_loops(kernel: &ForEach) -> Vec<LocalId> {
         .filter(|_| is_whole)
         .filter_map(Statement::as_loop)
         .filter(is_streamed)
-        .map(|it| it.item)
+        .map(|inner| inner.item)
         .collect()
 }
 
@@ -60,7 +60,7 @@ fn asking_for(
         _ => None,
     });
     let columns: Vec<_> =
-        BTreeSet::from_iter(columns).into_iter().map(|it| writer.shared(Resource::Column(it))).collect();
+        BTreeSet::from_iter(columns).into_iter().map(|column| writer.shared(Resource::Column(column))).collect();
     let index = writer.names.clone().value("index");
     (!columns.is_empty()).then(|| quote!(|#index| { #(cpu::soon(#columns, #index);)* }))
 }
@@ -69,7 +69,7 @@ fn asking_for(
 pub fn streaming(writer: &Writer, each: &ForEach) -> TokenStream {
     let items = writer.iterator(each);
     let Source::Neighbours(graph, direction) = each.source else { return items };
-    let is_neighbour = |it: &Expr| it.as_local() == Some(each.item);
+    let is_neighbour = |index: &Expr| index.as_local() == Some(each.item);
     let reads_rows = each.body.iter().filter_map(Statement::as_loop).any(|inner| {
         [Source::Common(graph), Source::Neighbours(graph, Direction::Out)].contains(&inner.source)
             && inner.arguments.iter().any(is_neighbour)
@@ -94,19 +94,20 @@ pub fn looking_ahead(writer: &mut Writer, kernel: &ForEach, chunk: &Ident) -> Op
         (Source::Collection, _) => (
             quote!(),
             quote!(#chunk),
-            asking_for(writer, kernel, Domain::Points(graph), |it| origin(kernel, it) == Some(path)),
+            asking_for(writer, kernel, Domain::Points(graph), |index| origin(kernel, index) == Some(path)),
         ),
         // A search that stops early reads only the start of each row.
         (Source::Points(_), [Statement { kind: StatementKind::If(test, then, otherwise), .. }])
             if otherwise.is_empty()
                 && kernel.is_whole()
-                && test.nodes().any(|it| it.local_read() == Some(kernel.item))
+                && test.nodes().any(|node| node.local_read() == Some(kernel.item))
                 && statements(&inner.body)
-                    .any(|it| matches!(it.kind, StatementKind::Break(label) if label == inner.label)) =>
+                    .any(|statement| matches!(statement.kind, StatementKind::Break(label) if label == inner.label)) =>
         {
             let (passed, point) = (writer.names.value("passed"), writer.declare_local(kernel.item));
             let (test, graph) = (writer.expr(test), writer.graph(graph));
-            let is_only_search = matches!(&then[..], [only] if only.as_loop().is_some_and(|it| it.item == inner.item));
+            let is_only_search =
+                matches!(&then[..], [only] if only.as_loop().is_some_and(|each| each.item == inner.item));
             let test = if is_only_search { quote!((#test) & (#graph.out_degree(#point) > 0)) } else { test };
             (quote!(let #passed = cpu::passing(#chunk, |#point| #test);), quote!(#passed.iter().copied()), None)
         }
@@ -116,10 +117,10 @@ pub fn looking_ahead(writer: &mut Writer, kernel: &ForEach, chunk: &Ident) -> Op
         ([Step::Field(field)], Type::Struct(id)) => Some(writer.field_name(*id, *field)).map(|field| quote!(.#field)),
         _ => None,
     };
-    let at_edge = asking_for(writer, kernel, Domain::Edges(graph), |it| {
-        inner.companion.is_some() && it.as_local() == inner.companion
+    let at_edge = asking_for(writer, kernel, Domain::Edges(graph), |index| {
+        inner.companion.is_some() && index.as_local() == inner.companion
     });
     let (graph, [at_point, at_edge]) =
-        (writer.graph(graph), [at_point, at_edge].map(|it| it.unwrap_or(quote!(|_| ()))));
+        (writer.graph(graph), [at_point, at_edge].map(|closure| closure.unwrap_or(quote!(|_| ()))));
     Some((first, quote!(cpu::looking_ahead(#items, #graph, |item| item #point, #at_point, #at_edge))))
 }

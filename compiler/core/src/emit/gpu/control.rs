@@ -23,10 +23,10 @@ pub fn sections(writer: &mut Writer, sections: &[Block]) -> TokenStream {
             .reachable(section)
             .flat_map(Statement::exprs)
             .flat_map(Expr::nodes)
-            .any(|it| it.as_pointee().is_some())
+            .any(|node| node.as_pointee().is_some())
     };
-    let is_independent = !changed.any(|it| is_shared(&it))
-        && !all.iter().any(|it| matches!(it, Resource::Collection(_)) && is_shared(it))
+    let is_independent = !changed.any(|resource| is_shared(&resource))
+        && !all.iter().any(|resource| matches!(resource, Resource::Collection(_)) && is_shared(resource))
         && !sections.iter().any(uses_pointee);
     let resident = all
         .into_iter()

@@ -48,9 +48,11 @@ impl Plan {
         diagnostics: &mut Diagnostics,
     ) -> Option<Self> {
         let sections: Vec<_> =
-            program.statements().filter(|it| matches!(it.kind, StatementKind::Sections(_))).collect();
-        let in_sections =
-            sections.iter().flat_map(|it| program.reachable(std::slice::from_ref(*it))).filter_map(Statement::as_loop);
+            program.statements().filter(|statement| matches!(statement.kind, StatementKind::Sections(_))).collect();
+        let in_sections = sections
+            .iter()
+            .flat_map(|statement| program.reachable(std::slice::from_ref(*statement)))
+            .filter_map(Statement::as_loop);
         let in_sections: BTreeSet<LocalId> = in_sections.map(|each| each.item).collect();
         let mut kernels = BTreeMap::<LocalId, Kernel>::new();
         for (each, site) in legalised.kernels() {

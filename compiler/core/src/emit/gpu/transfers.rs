@@ -33,8 +33,9 @@ fn upload(writer: &Writer, plan: &Plan, id: GraphId) -> TokenStream {
         let arrays = Interface::parse(&shader.text).unwrap_or_default().arrays;
         for (name, argument) in &shader.arguments {
             match *argument {
-                Argument::Graph(graph) if graph == id => parts
-                    .extend(arrays.iter().filter_map(|it| Some(it.name.strip_prefix(&format!("{name}_"))?.to_owned()))),
+                Argument::Graph(graph) if graph == id => parts.extend(
+                    arrays.iter().filter_map(|array| Some(array.name.strip_prefix(&format!("{name}_"))?.to_owned())),
+                ),
                 Argument::Column(column)
                     if Some(column) == writer.program.graphs[id].weights
                         && writer.function.has(Resource::Column(column)) =>

@@ -29,8 +29,12 @@ impl Writer<'_> {
                 quote!(let _ = #value)
             }
             Action::Call(function) => {
-                let values = arguments.iter().map(|it| {
-                    if matches!(it.ty, Type::Collection(_)) { self.collection_reference(it) } else { self.inferred(it) }
+                let values = arguments.iter().map(|argument| {
+                    if matches!(argument.ty, Type::Collection(_)) {
+                        self.collection_reference(argument)
+                    } else {
+                        self.inferred(argument)
+                    }
                 });
                 let resources = self.needs.function(function).iter();
                 let resources = resources.map(
@@ -165,7 +169,7 @@ impl Writer<'_> {
                 quote!(Column::copy(#target, #source, #at))
             }
             ColumnAction::Swap(other) => {
-                let [one, other] = [column, other].map(|it| self.exclusive(Resource::Column(it)));
+                let [one, other] = [column, other].map(|side| self.exclusive(Resource::Column(side)));
                 quote!(std::mem::swap(#one, #other))
             }
             ColumnAction::Receive(_) | ColumnAction::Send(_) => unreachable!("these have ports"),

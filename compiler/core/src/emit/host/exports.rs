@@ -189,10 +189,10 @@ impl Writer<'_> {
                 let port = &self.ports[&(arguments[0].as_constant()? as usize)];
                 let (graph, weights) = (Resource::Graph(id), self.program.graphs[id].weights.map(Resource::Column));
                 if action == GraphAction::Write {
-                    let (graph, weights) = (self.shared(graph), weights.map(|it| self.shared(it)));
+                    let (graph, weights) = (self.shared(graph), weights.map(|column| self.shared(column)));
                     return Some(quote!(*#port = glue::graph(#graph, #weights)));
                 }
-                let (graph, weights) = (self.replaced(graph), weights.map(|it| self.replaced(it)).into_iter());
+                let (graph, weights) = (self.replaced(graph), weights.map(|column| self.replaced(column)).into_iter());
                 Some(quote!(#graph = glue::structure(#port) #(; #weights = glue::weights(#port))*))
             }
             Action::Column(id, action @ (ColumnAction::Receive(port) | ColumnAction::Send(port))) => {

@@ -44,7 +44,7 @@ impl Names {
         let numbered = (2..).map(|number| format!("{}{separator}{number}", name.trim_end_matches('_')));
         let free = std::iter::once(name.clone())
             .chain(numbered)
-            .find(|it| !self.0.contains(it))
+            .find(|candidate| !self.0.contains(candidate))
             .expect("there are more numbers than names");
         self.0.push(free.clone());
         Ident::new(&free, Span::call_site())

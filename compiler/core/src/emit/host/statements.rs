@@ -77,7 +77,7 @@ impl Writer<'_> {
         match &statement.kind {
             StatementKind::Let(local, value) => {
                 let is_number = value.as_constant().is_some()
-                    && value.ty.scalar().is_some_and(|it| it.is_integer() || it.is_float());
+                    && value.ty.scalar().is_some_and(|scalar| scalar.is_integer() || scalar.is_float());
                 let ty = is_number.then(|| self.rust_type(&value.ty)).map(|ty| quote!(: #ty));
                 let (value, pattern) =
                     (if is_number { self.inferred(value) } else { self.expr(value) }, self.declare_local(*local));

@@ -50,7 +50,7 @@ pub fn kernel<'p>(writer: &mut Writer<'p>, mpi: &Mpi<'p>, kernel: &ForEach, site
                 let owners = share
                     .home
                     .and_then(|home| owners(writer, home.domain))
-                    .map_or(quote!(None), |it| quote!(Some(#it)));
+                    .map_or(quote!(None), |owners| quote!(Some(#owners)));
                 quote!(mpi::own_range(#all, #owners))
             } else {
                 let deal = deal(writer, kernel, share);
@@ -69,10 +69,10 @@ pub fn kernel<'p>(writer: &mut Writer<'p>, mpi: &Mpi<'p>, kernel: &ForEach, site
 pub fn prepare_in_edges(writer: &mut Writer, kernel: &ForEach, site: Site) -> TokenStream {
     let whole = [Statement::new(StatementKind::ForEach(kernel.clone().into()), site)];
     let needed: BTreeSet<_> = writer.program.reachable(&whole).flat_map(Statement::derived_needs).collect();
-    let needed = needed.into_iter().filter(|it| !matches!(it.1, Derived::OutDegrees | Derived::Sources));
+    let needed = needed.into_iter().filter(|(_, derived)| !matches!(derived, Derived::OutDegrees | Derived::Sources));
     let prepare =
         |(graph, derived)| Statement::act(Action::Graph(graph, GraphAction::Prepare(derived)), [], None, site);
-    needed.map(|it| writer.statement(&prepare(it))).collect()
+    needed.map(|need| writer.statement(&prepare(need))).collect()
 }
 
 /// A loop's items, on every rank.

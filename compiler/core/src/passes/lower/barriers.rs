@@ -54,7 +54,7 @@ fn split_kernel(program: &mut Program, mut kernel: ForEach, site: Site) -> Resul
     let mut body = std::mem::take(&mut kernel.body);
     let is_stable = matches!(kernel.source, Source::Points(_) | Source::Edges(_))
         && kernel.skip.is_none()
-        && !program.reachable(&body).any(|it| it.as_mutation().is_some());
+        && !program.reachable(&body).any(|statement| statement.as_mutation().is_some());
     unroll_ranges(program, &mut body);
     let mut spine = Spine::default();
     spine.find(&body);
@@ -198,7 +198,7 @@ impl Spine {
                 .blocks_mut()
                 .into_iter()
                 .for_each(|inner| *inner = self.hoist(std::mem::take(inner), phases, site));
-            host.extend(Some(statement).filter(|it| !matches!(it.kind, StatementKind::Barrier)));
+            host.extend(Some(statement).filter(|statement| !matches!(statement.kind, StatementKind::Barrier)));
         }
         host
     }
@@ -210,7 +210,7 @@ type Crossing = (Vec<LocalId>, Vec<CollectionId>);
 fn crossing(program: &Program, kernel: &ForEach, phases: &[Block]) -> Result<Crossing, Box<Diagnostic>> {
     let (mut locals, mut collections) = (Vec::new(), Vec::new());
     for (index, statement) in
-        phases.iter().enumerate().flat_map(|(index, phase)| phase.iter().map(move |it| (index, it)))
+        phases.iter().enumerate().flat_map(|(index, phase)| phase.iter().map(move |statement| (index, statement)))
     {
         let others = || phases.iter().enumerate().filter(|other| other.0 != index).map(|other| other.1);
         let is_used = |local: &LocalId| {
@@ -222,7 +222,10 @@ fn crossing(program: &Program, kernel: &ForEach, phases: &[Block]) -> Result<Cro
                     return Err(pointer_crosses(program, statement.site, "a barrier"));
                 }
                 collections.extend(
-                    others().flat_map(|it| expressions(it)).any(|it| it.resource() == Some(resource)).then_some(id),
+                    others()
+                        .flat_map(|other| expressions(other))
+                        .any(|node| node.resource() == Some(resource))
+                        .then_some(id),
                 );
             }
             StatementKind::Reserve(local, _) if is_used(&local) => {

@@ -10,15 +10,17 @@ fn claimed(statement: &Statement) -> Option<(Family, GraphId)> {
 }
 
 pub fn number_iterations(program: &mut Program, diagnostics: &mut Diagnostics) {
-    let helpers = program.live.iter().map(|&id| &program.functions[id]).filter(|it| it.in_parallel);
-    for claim in helpers.flat_map(|it| statements(&it.body)).filter(|it| claimed(it).is_some()) {
+    let helpers = program.live.iter().map(|&id| &program.functions[id]).filter(|function| function.in_parallel);
+    for claim in
+        helpers.flat_map(|function| statements(&function.body)).filter(|statement| claimed(statement).is_some())
+    {
         let diagnostic = error(program.span(claim.site), "a recursive function cannot use `single` on a Collection");
         diagnostics.push(diagnostic.help("let it fill the Collection, and use `single` in its caller"));
     }
     program.rewrite_bodies(|program, body| {
         expand(body, &mut |statement, out| match statement.kind {
             StatementKind::ForEach(kernel)
-                if kernel.parallel && statements(&kernel.body).any(|it| claimed(it).is_some()) =>
+                if kernel.parallel && statements(&kernel.body).any(|inner| claimed(inner).is_some()) =>
             {
                 warn_of_earlier_write(program, &kernel.body, None, diagnostics);
                 numbered(&mut Builder { program, site: statement.site }, *kernel, out);
@@ -36,7 +38,7 @@ fn warn_of_earlier_write(
     diagnostics: &mut Diagnostics,
 ) -> Option<Site> {
     for statement in block {
-        let has_claim = statements(std::slice::from_ref(statement)).any(|it| claimed(it).is_some());
+        let has_claim = statements(std::slice::from_ref(statement)).any(|inner| claimed(inner).is_some());
         if let Some(write) = write.filter(|_| claimed(statement).is_some()) {
             diagnostics.push(
                 warning(program.span(write), "this shared write is made even if the iteration then loses its claim")
@@ -89,7 +91,7 @@ fn numbered(ir: &mut Builder, mut kernel: ForEach, out: &mut Block) {
         let base = ir.result(out, "keys_above", Scalar::U32, action, vec![count.clone()]);
         let key = base.combine(Binary::Add, count.clone()).combine(Binary::Sub, position.clone());
         rewrite(&mut kernel.body, &mut |statement| {
-            if claimed(statement).is_some_and(|it| it.0 == family)
+            if claimed(statement).is_some_and(|(claimed_family, _)| claimed_family == family)
                 && let StatementKind::Do { arguments, .. } = &mut statement.kind
             {
                 arguments.extend([key.clone(), count.clone()]);
@@ -102,7 +104,7 @@ fn numbered(ir: &mut Builder, mut kernel: ForEach, out: &mut Block) {
 /// Each round of a worklist is a loop of its own, or an item that is added again could never win.
 fn in_rounds(ir: &mut Builder, kernel: ForEach, out: &mut Block) {
     let (source, adds) = (kernel.arguments[0].clone(), ir.pin(out, "adds", &kernel.arguments[1]));
-    let orders = |it: &Statement| matches!(it.as_action(), Some((Action::Collection(CollectionAction::Order(_)), [ordered, _])) if ordered.ty == source.ty);
+    let orders = |statement: &Statement| matches!(statement.as_action(), Some((Action::Collection(CollectionAction::Order(_)), [ordered, _])) if ordered.ty == source.ty);
     let may_be_ordered = kernel.is_whole() && ir.program.statements().any(orders);
     let round = ir.collection(out, "round", source.ty.item().clone(), Role::Plain);
     out.push(ir.repeat(|ir, label| {

@@ -18,7 +18,7 @@ pub fn skip(program: &mut Program) {
             {
                 *node = Expr::zero(Scalar::U8);
             } else if let ExprKind::Apply(op, operands) = &mut node.kind
-                && operands.iter().any(|it| it.as_constant().is_some())
+                && operands.iter().any(|operand| operand.as_constant().is_some())
             {
                 *node = Expr::apply(*op, std::mem::take(operands), node.ty.clone(), node.site);
             }

@@ -25,7 +25,7 @@ pub fn sort_whole_graphs(program: &mut Program, diagnostics: &mut Diagnostics) {
             }
         });
     });
-    for statement in program.parallel_code().flat_map(statements).filter(|it| sorts_edges(it).is_some()) {
+    for statement in program.parallel_code().flat_map(statements).filter(|statement| sorts_edges(statement).is_some()) {
         let diagnostic =
             error(program.span(statement.site), "edges cannot be sorted while other iterations may use them");
         diagnostics.push(diagnostic.help("call `graph.sortEdges()` before the loop; it sorts every point's edges"));
@@ -36,7 +36,7 @@ pub fn sort_whole_graphs(program: &mut Program, diagnostics: &mut Diagnostics) {
 pub fn derive_ahead(program: &mut Program) {
     let kernels = program
         .statements()
-        .filter(|it| it.as_loop().is_some_and(|each| each.parallel && each.source.graph().is_some()));
+        .filter(|statement| statement.as_loop().is_some_and(|each| each.parallel && each.source.graph().is_some()));
     let needs =
         program.parallel_code().flat_map(statements).chain(kernels).flat_map(Statement::derived_needs).collect();
     prepare_after_loading(program, needs);
@@ -53,15 +53,16 @@ pub fn prepare_after_loading(program: &mut Program, needs: Vec<(GraphId, Derived
                 else {
                     continue;
                 };
-                let is_setup = |it: &&Statement| matches!(it.as_action(), Some((Action::Column(..), _)));
-                if block[index + 1..].iter().find(|it| !is_setup(it)).and_then(Statement::rebuilt_graph) != Some(*graph)
+                let is_setup = |statement: &&Statement| matches!(statement.as_action(), Some((Action::Column(..), _)));
+                if block[index + 1..].iter().find(|statement| !is_setup(statement)).and_then(Statement::rebuilt_graph)
+                    != Some(*graph)
                 {
                     let site = block[index].site;
-                    let actions = wanted
-                        .iter()
-                        .map(|&it| Statement::act(Action::Graph(*graph, GraphAction::Prepare(it)), [], None, site));
-                    let is_prepare = |it: &&Statement| {
-                        matches!(it.as_action(), Some((Action::Graph(_, GraphAction::Prepare(_)), _)))
+                    let actions = wanted.iter().map(|&derived| {
+                        Statement::act(Action::Graph(*graph, GraphAction::Prepare(derived)), [], None, site)
+                    });
+                    let is_prepare = |statement: &&Statement| {
+                        matches!(statement.as_action(), Some((Action::Graph(_, GraphAction::Prepare(_)), _)))
                     };
                     let end = index + 1 + block[index + 1..].iter().take_while(is_prepare).count();
                     block.splice(end..end, actions);

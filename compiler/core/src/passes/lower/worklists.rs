@@ -33,11 +33,14 @@ fn hoist_pointers(program: &mut Program, each: &mut ForEach, site: Site, before:
         _ => None,
     });
     let definitions: BTreeMap<LocalId, Expr> = definitions.collect();
-    let written: Vec<Resource> = program.reachable(&each.body).filter_map(|it| it.target()?.resource()).collect();
+    let written: Vec<Resource> =
+        program.reachable(&each.body).filter_map(|statement| statement.target()?.resource()).collect();
     let item = each.item;
     let is_invariant = |pointer: &Expr| match pointer.as_place() {
         Some(Place::Column { column, element: None, slot: None }) => !written.contains(&Resource::Column(*column)),
-        _ => pointer.as_local().is_some_and(|it| !assigned.contains(&it) && !declared.contains(&it) && it != item),
+        _ => pointer
+            .as_local()
+            .is_some_and(|local| !assigned.contains(&local) && !declared.contains(&local) && local != item),
     };
     let mut hoisted: Vec<(Expr, Expr)> = Vec::new();
     let mut body = std::mem::take(&mut each.body);
@@ -76,7 +79,9 @@ fn adds(program: &Program, function: &Block, each: &ForEach) -> Expr {
     let (assigned, declared) = (locals_assigned(&each.body), locals_declared(&each.body));
     let own = &each.arguments[0];
     let is_known_now = |pointer: &Expr| {
-        pointer.as_local().is_some_and(|it| !assigned.contains(&it) && !declared.contains(&it) && it != each.item)
+        pointer
+            .as_local()
+            .is_some_and(|local| !assigned.contains(&local) && !declared.contains(&local) && local != each.item)
     };
     let named = |collection: &Expr| if let ExprKind::Collection(id) = collection.kind { Some(id) } else { None };
     let has_address = |collection: &Expr| {
@@ -141,7 +146,8 @@ enum Target<'a> {
 /// `open` holds the calls being followed. A recursive one is followed once for each Collection that it can pass on.
 fn targets_of<'a>(program: &'a Program, id: FunctionId, open: &mut Vec<FunctionId>) -> Vec<Target<'a>> {
     let function = &program.functions[id];
-    let collections = function.parameters.iter().filter(|it| matches!(it, Parameter::Collection(_))).count();
+    let collections =
+        function.parameters.iter().filter(|parameter| matches!(parameter, Parameter::Collection(_))).count();
     if open.iter().filter(|other| **other == id).count() >= collections.max(1) {
         return Vec::new();
     }
@@ -155,11 +161,11 @@ fn targets_of<'a>(program: &'a Program, id: FunctionId, open: &mut Vec<FunctionI
                 Target::Other(other) => other,
             }));
         }
-        for target in
-            targets.into_iter().filter(|it| it.resource().is_none_or(|resource| !declares(&function.body, resource)))
+        for target in targets
+            .into_iter()
+            .filter(|target| target.resource().is_none_or(|resource| !declares(&function.body, resource)))
         {
-            let is_target =
-                |it: &Parameter| matches!(it, Parameter::Collection(id) if target.kind == ExprKind::Collection(*id));
+            let is_target = |parameter: &Parameter| matches!(parameter, Parameter::Collection(id) if target.kind == ExprKind::Collection(*id));
             let target =
                 function.parameters.iter().position(is_target).map_or(Target::Other(target), Target::Parameter);
             if !found.contains(&target) {

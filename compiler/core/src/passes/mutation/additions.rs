@@ -142,7 +142,7 @@ impl Layout {
                 counter
                     .columns
                     .iter()
-                    .map(|&it| Statement::act(Action::Column(it, ColumnAction::Fit), [], None, ir.site)),
+                    .map(|&column| Statement::act(Action::Column(column, ColumnAction::Fit), [], None, ir.site)),
             );
             return body;
         }
@@ -163,7 +163,7 @@ impl Layout {
         let columns = ends.into_iter().chain(ir.program.graphs[graph].weights.map(|weights| twins[&weights]));
         let partners = self.edges(graph).and_then(|edges| edges.partners).filter(|_| partner != 0);
         let values =
-            columns.zip(edge.iter().cloned()).chain(partners.map(|it| (it, Expr::number(Scalar::I8, partner))));
+            columns.zip(edge.iter().cloned()).chain(partners.map(|column| (column, Expr::number(Scalar::I8, partner))));
         values.map(|(column, value)| ir.store(added(column, position), value)).collect()
     }
 
@@ -207,9 +207,12 @@ impl Layout {
         out: &mut Block,
     ) -> Option<Expr> {
         let used = &arguments[..2 + usize::from(ir.program.graphs[graph].weights.is_some())];
-        let edge: Vec<Expr> =
-            used.iter().zip(["source", "target", "weight"]).map(|(it, name)| ir.pin(out, name, it)).collect();
-        out.extend(arguments[used.len()..].iter().filter_map(|it| Statement::discard(it.clone(), ir.site)));
+        let edge: Vec<Expr> = used
+            .iter()
+            .zip(["source", "target", "weight"])
+            .map(|(argument, name)| ir.pin(out, name, argument))
+            .collect();
+        out.extend(arguments[used.len()..].iter().filter_map(|unused| Statement::discard(unused.clone(), ir.site)));
         if let Some(deleted) = &self.graphs[&graph].deleted_points {
             let [from, to] = [0, 1].map(|end| equals(ir.load(&element(deleted.states, edge[end].clone())), GONE));
             out.push(ir.fail_if(from.or(to), "an edge cannot be added at a deleted point; test `isdel` first"));
@@ -259,7 +262,7 @@ impl Layout {
             block.extend([ir.kernel(each), ir.act(CollectionAction::Clear, [collection.clone()])]);
             body.push(ir.when(equals(size(collection), 0).negated(), block));
         }
-        let new = [&counter.count, &counter.taken].map(|it| ir.bind(&mut body, "bound", ir.load(it)));
+        let new = [&counter.count, &counter.taken].map(|bound| ir.bind(&mut body, "bound", ir.load(bound)));
         let mut linking = self.link(ir, graph, new.clone(), self.linking == Linking::InParallel);
         let [first, end] = new;
         linking.push(ir.store(counter.count.clone(), end.clone()));

@@ -14,8 +14,9 @@ impl Layout {
 
     /// As an `Index`: how many there are, or how many there is `room` for.
     pub fn extent(&self, ir: &Builder, family: Family, room: bool) -> Expr {
-        let counted =
-            self.growing(family).map(|it| ir.load(if room { &it.room } else { &it.count }).cast(Scalar::Index));
+        let counted = self
+            .growing(family)
+            .map(|counter| ir.load(if room { &counter.room } else { &counter.count }).cast(Scalar::Index));
         match (family, counted) {
             (Family::Edges(graph), Some(added)) => self.stored(ir, graph).combine(Binary::Add, added),
             (_, Some(counted)) => counted,

@@ -143,7 +143,7 @@ impl Layout {
         is_parallel: bool,
         out: &mut Block,
     ) -> Option<Expr> {
-        let arguments: Vec<Expr> = arguments.iter().map(|it| ir.bind(out, "deleted", it.clone())).collect();
+        let arguments: Vec<Expr> = arguments.iter().map(|argument| ir.bind(out, "deleted", argument.clone())).collect();
         let has_reverse = |from: &Expr, to: &Expr| {
             query(graph, Query::IsDirected, []).negated().and(from.clone().compare(Comparison::Ne, to.clone()))
         };

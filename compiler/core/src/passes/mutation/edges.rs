@@ -48,7 +48,11 @@ impl Splitter<'_, '_> {
     }
 
     fn locate(&mut self, graph: GraphId, edge: &mut Expr, out: &mut Block) -> Whereabouts {
-        if let Some((_, position)) = edge.as_local().and_then(|it| self.visited.get(&it)).filter(|it| it.0 == graph) {
+        if let Some((_, position)) = edge
+            .as_local()
+            .and_then(|local| self.visited.get(&local))
+            .filter(|(visited_graph, _)| *visited_graph == graph)
+        {
             return Whereabouts {
                 is_stored: Expr::truth(position.is_none()),
                 position: position.clone().unwrap_or(int(0)),
@@ -120,7 +124,7 @@ impl Splitter<'_, '_> {
             self.ir.program.graphs[graph].weights.filter(|_| asked == Query::EdgeBetween && self.gains_edges(graph));
         let search = self.layout.each_between(self.ir, graph, [&from, &to], &|ir, edge| {
             let Some(weights) = weights else { return vec![ir.set(found, edge), ir.at(StatementKind::Break(label))] };
-            let [own, best] = [edge.clone(), ir.get(found)].map(|it| ir.load(&element(weights, it)));
+            let [own, best] = [edge.clone(), ir.get(found)].map(|candidate| ir.load(&element(weights, candidate)));
             let is_earlier = own
                 .clone()
                 .compare(Comparison::Eq, best.clone())
@@ -174,7 +178,9 @@ impl Splitter<'_, '_> {
             return out.push(if word != 0 { stored } else { other });
         }
         let results: Vec<LocalId> = stored.declared_locals().collect();
-        out.extend(results.iter().map(|&it| self.ir.at(StatementKind::Let(it, Expr::zero(self.ir.get(it).ty)))));
+        out.extend(
+            results.iter().map(|&result| self.ir.at(StatementKind::Let(result, Expr::zero(self.ir.get(result).ty)))),
+        );
         let [stored, other] = [stored, other].map(|write| {
             let mut block = vec![write];
             self.ir.program.renew_locals(&mut block);
@@ -188,8 +194,9 @@ impl Splitter<'_, '_> {
 
     fn all_edges(&mut self, graph: GraphId, each: &ForEach, out: &mut Block) {
         let edge = self.ir.get(each.item);
-        let source =
-            each.companion.map(|it| self.ir.at(StatementKind::Let(it, query(graph, Query::Source, [edge.clone()]))));
+        let source = each
+            .companion
+            .map(|local| self.ir.at(StatementKind::Let(local, query(graph, Query::Source, [edge.clone()]))));
         let body: Block = source.into_iter().chain(each.body.iter().cloned()).collect();
         // A device keeps what only one kernel has parked.
         if !each.parallel || !each.is_whole() || parks(&body) {
@@ -278,7 +285,7 @@ impl Splitter<'_, '_> {
         let [sources, targets] = overlay(ir, graph).ends;
         round.extend([
             ir.at(StatementKind::Let(position, visited.cast(Scalar::Index))),
-            ir.set(entry, either(lists.map(|it| it.links))),
+            ir.set(entry, either(lists.map(|list| list.links))),
             ir.at(StatementKind::Let(each.item, either([targets, sources]))),
         ]);
         round.extend(visit);

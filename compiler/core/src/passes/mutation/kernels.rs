@@ -43,7 +43,8 @@ fn may_wait(statement: &Statement) -> bool {
 impl Kernel {
     fn of(ir: &mut Builder, body: &Block) -> Self {
         let mut kernel = Self::default();
-        for (statement, (graph, mutation)) in ir.program.reachable(body).filter_map(|it| Some((it, it.as_mutation()?)))
+        for (statement, (graph, mutation)) in
+            ir.program.reachable(body).filter_map(|statement| Some((statement, statement.as_mutation()?)))
         {
             match mutation {
                 Mutation::Claim(family) => _ = kernel.claimed.insert(family),
@@ -54,11 +55,11 @@ impl Kernel {
                 kernel.changed.insert(graph);
             }
         }
-        let is_claim = |it: &Statement| matches!(it.as_mutation(), Some((_, Mutation::Claim(_))));
-        let mut loops =
-            statements(body).filter(|it| matches!(it.kind, StatementKind::Loop(..) | StatementKind::ForEach(_)));
-        let can_be_late = statements(body).filter(|it| may_wait(it)).skip(1).any(is_claim)
-            || loops.any(|it| statements(it.blocks()[0]).any(is_claim));
+        let is_claim = |statement: &Statement| matches!(statement.as_mutation(), Some((_, Mutation::Claim(_))));
+        let mut loops = statements(body)
+            .filter(|statement| matches!(statement.kind, StatementKind::Loop(..) | StatementKind::ForEach(_)));
+        let can_be_late = statements(body).filter(|statement| may_wait(statement)).skip(1).any(is_claim)
+            || loops.any(|statement| statements(statement.blocks()[0]).any(is_claim));
         kernel.is_odd = can_be_late.then(|| ir.local("is_odd_round", Scalar::Bool));
         kernel
     }
@@ -110,7 +111,7 @@ impl Lowering<'_> {
             return self.diagnostics.push(diagnostic.help("use a loop, with a Collection as its stack"));
         }
         let (is_parallel, is_odd) =
-            (self.is_helper || self.kernel.is_some(), self.kernel.as_ref().and_then(|it| it.is_odd));
+            (self.is_helper || self.kernel.is_some(), self.kernel.as_ref().and_then(|kernel| kernel.is_odd));
         let is_growing = matches!(mutation, Mutation::Claim(family) if self.is_growing(family));
         let (ir, layout) = (&mut self.ir, self.layout);
         let value = match mutation {
@@ -155,7 +156,10 @@ impl Lowering<'_> {
         let plain = counters().filter(|(family, _)| !matches!(family, Family::Edges(_)));
         out.extend(plain.map(|(_, counter)| ir.store(counter.count.clone(), ir.load(&counter.taken))));
         out.extend(
-            kernel.changed.iter().map(|it| Statement::act(Action::Call(layout.graphs[it].commit), [], None, ir.site)),
+            kernel
+                .changed
+                .iter()
+                .map(|graph| Statement::act(Action::Call(layout.graphs[graph].commit), [], None, ir.site)),
         );
     }
 }

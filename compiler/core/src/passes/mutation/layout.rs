@@ -128,7 +128,7 @@ impl Planner<'_> {
     fn counter(&mut self, family: Family, name: &str, initial: usize, columns: Vec<ColumnId>) {
         let first = Expr::number(Scalar::I32, initial as i64);
         let [count, taken, room] = ["count", "taken", "room"]
-            .map(|it| self.ir.shared(&mut self.declarations, &format!("{name}_{it}"), first.clone()));
+            .map(|suffix| self.ir.shared(&mut self.declarations, &format!("{name}_{suffix}"), first.clone()));
         let grow = self.function(format!("make_room_for_{name}"), Some(Scalar::I64));
         self.counters.insert(family, Counter { count, taken, room, columns, grow });
     }
@@ -155,7 +155,7 @@ impl Planner<'_> {
             ["new_edges", "new_edge_pairs"].map(|name| self.collection(name, item.clone()))
         });
 
-        let states = deleted.as_ref().map(|it| it.states);
+        let states = deleted.as_ref().map(|deleted| deleted.states);
         let added_ends = ["added_source", "added_target"].map(|name| self.array(name, Scalar::Point));
         let mut twins = BTreeMap::new();
         for column in edge_columns.into_iter().chain(states) {
@@ -163,7 +163,7 @@ impl Planner<'_> {
             let twin = self.array(&format!("added_{name}"), scalar);
             self.ir.program.columns[twin].width = width;
             // A property's twin is copied if the property is.
-            self.copied.retain(|&it| it != twin || Some(column) == states);
+            self.copied.retain(|&copied| copied != twin || Some(column) == states);
             twins.insert(column, twin);
         }
         let by_end = [("out", adds), ("in", adds && self.has(Use::InEdges))].map(|(name, is_needed)| {
@@ -197,11 +197,18 @@ impl Planner<'_> {
             self.has(Use::DeletesPoints).then(|| self.deleted("point", Domain::Points(graph), Scalar::Point.into()));
         let declared = |this: &Self, columns: &[ColumnId]| -> Vec<ColumnId> {
             let bodies = || this.ir.program.live.iter().map(|&id| &this.ir.program.functions[id].body);
-            columns.iter().copied().filter(|&it| bodies().any(|body| declares(body, Resource::Column(it)))).collect()
+            columns
+                .iter()
+                .copied()
+                .filter(|&column| bodies().any(|body| declares(body, Resource::Column(column))))
+                .collect()
         };
         if self.has(Use::AddsPoints) {
-            let own =
-                self.copied.iter().copied().filter(|&it| self.ir.program.columns[it].domain == Domain::Points(graph));
+            let own = self
+                .copied
+                .iter()
+                .copied()
+                .filter(|&column| self.ir.program.columns[column].domain == Domain::Points(graph));
             let columns = declared(&self, &point_columns).into_iter().chain(own).collect();
             self.counter(Family::Points(graph), "points", 0, columns);
         }
@@ -226,8 +233,8 @@ impl Planner<'_> {
 
 impl Layout {
     pub fn new(program: &mut Program, changes: Changes, linking: Linking) -> Self {
-        let declared = program.statements().filter_map(|it| match it.kind {
-            StatementKind::Declare(Resource::Graph(graph)) => Some((graph, it.site)),
+        let declared = program.statements().filter_map(|statement| match statement.kind {
+            StatementKind::Declare(Resource::Graph(graph)) => Some((graph, statement.site)),
             _ => None,
         });
         let (mut graphs, mut counters, mut claims) = (BTreeMap::new(), BTreeMap::new(), BTreeMap::new());

@@ -25,7 +25,7 @@ pub fn simplify(program: &mut Program, changes: &Changes, body: &mut Block) {
             Some((each, Source::Adjacent { graph, of_source, of_target })) => {
                 let edge = ir.pin(out, "edge", &each.arguments[0]);
                 let [source, target] =
-                    [Query::Source, Query::Target].map(|it| ir.bind(out, "end", query(graph, it, [edge.clone()])));
+                    [Query::Source, Query::Target].map(|end| ir.bind(out, "end", query(graph, end, [edge.clone()])));
                 let is_other = Expr::truth(!of_source).or(source.clone().compare(Comparison::Ne, target.clone()));
                 for (end, is_wanted) in
                     [(source, Expr::truth(of_source)), (target, Expr::truth(of_target).and(is_other))]

@@ -9,7 +9,7 @@ use crate::passes::lower::barriers::pointer_crosses;
 use falcon_syntax::diagnostic::Diagnostic;
 
 fn stops(block: &[Statement]) -> i64 {
-    statements(block).filter(|it| matches!(it.kind, StatementKind::Barrier)).count() as i64
+    statements(block).filter(|statement| matches!(statement.kind, StatementKind::Barrier)).count() as i64
 }
 
 /// A `foreach` cannot be entered in the middle.
@@ -72,10 +72,10 @@ impl Saved {
                 StatementKind::Reserve(..) if stop.is_some() => return Err(crosses(ir)),
                 &mut StatementKind::Declare(Resource::Collection(id)) => {
                     let own = ir.program.load_collection(id);
-                    let is_address = |it: &Expr| matches!(it.as_apply(), Some((Op::Collection(CollectionQuery::Address), [of])) if *of == own);
+                    let is_address = |node: &Expr| matches!(node.as_apply(), Some((Op::Collection(CollectionQuery::Address), [of])) if *of == own);
                     if stop.is_some() && expressions(&old).any(is_address) {
                         return Err(crosses(ir));
-                    } else if expressions(after).any(|it| *it == own) {
+                    } else if expressions(after).any(|node| *node == own) {
                         self.collections.extend(Some(id).filter(|id| !self.collections.contains(id)));
                         statement = ir.act(CollectionAction::Clear, [own]);
                     }
@@ -123,7 +123,7 @@ impl Form<'_, '_> {
     /// Unless it `can_run`, the block is only entered on the way to a stop.
     fn block(&mut self, mut block: &[Statement], mut can_run: bool) -> Block {
         let mut out = Vec::new();
-        while let Some(position) = block.iter().position(|it| has_barrier(std::slice::from_ref(it))) {
+        while let Some(position) = block.iter().position(|statement| has_barrier(std::slice::from_ref(statement))) {
             let (plain, [statement, rest @ ..]) = block.split_at(position) else {
                 unreachable!("it is at this position")
             };
@@ -172,8 +172,10 @@ pub fn in_rounds(ir: &mut Builder, mut kernel: ForEach, between: Block) -> Resul
     let tickets: Vec<LocalId> = saved.collections.iter().map(|_| ir.local("ticket", Scalar::Pointer)).collect();
     let given: Vec<LocalId> = [kernel.item].into_iter().chain(kernel.companion).collect();
     let locals = [&given[..], &[stop], &saved.locals, &tickets].concat();
-    let fields: Vec<_> =
-        locals.iter().map(|&it| (ir.program.locals[it].name.clone(), ir.program.locals[it].ty.clone())).collect();
+    let fields: Vec<_> = locals
+        .iter()
+        .map(|&local| (ir.program.locals[local].name.clone(), ir.program.locals[local].ty.clone()))
+        .collect();
     let record = ir.record_type("iteration", fields);
     let [waiting, stopped] =
         ["waiting", "stopped"].map(|name| ir.collection(&mut out, name, record.clone(), Role::Iterations));

@@ -58,7 +58,7 @@ impl Layout {
                 out.extend(
                     self.growing(Family::Points(graph))
                         .into_iter()
-                        .flat_map(|it| it.fill(ir, query(graph, Query::PointCount, []))),
+                        .flat_map(|counter| counter.fill(ir, query(graph, Query::PointCount, []))),
                 );
             }
             GraphAction::CopyOf(model) => {
@@ -74,7 +74,7 @@ impl Layout {
                         self.counters
                             .get(&family(graph))
                             .into_iter()
-                            .flat_map(|it| it.copy(ir, &self.counters[&family(model)])),
+                            .flat_map(|counter| counter.copy(ir, &self.counters[&family(model)])),
                     );
                 }
             }
@@ -103,7 +103,7 @@ impl Layout {
         let of_points =
             edges.by_end.iter().flatten().map(|lists| lists.heads).chain(edges.degrees.into_iter().flatten());
         let mut block: Block =
-            arrays.map(|it| resize(ir, it, int(0))).chain(of_points.map(|it| reset(ir, it))).collect();
+            arrays.map(|column| resize(ir, column, int(0))).chain(of_points.map(|column| reset(ir, column))).collect();
         block
             .extend(counter.fill(ir, int(0)).into_iter().chain([ir.store(edges.has_gaps.clone(), Expr::truth(false))]));
         block
@@ -134,7 +134,9 @@ impl Layout {
             [(GraphAction::Absorb, self.counters.get(&Family::Edges(graph))), (GraphAction::ResizePoints, points)];
         for (action, counter) in changed {
             block.extend(
-                counter.map(|it| Statement::act(Action::Graph(copy, action), [ir.load(&it.count)], None, ir.site)),
+                counter.map(|counter| {
+                    Statement::act(Action::Graph(copy, action), [ir.load(&counter.count)], None, ir.site)
+                }),
             );
         }
         if let Some(mut overlay) = ir.program.graphs[graph].overlay.clone() {
@@ -174,7 +176,7 @@ impl Layout {
         {
             return self.copy_each(ir, [(column, family), (source, theirs)], out);
         }
-        let count = statement.as_action().and_then(|it| it.1.first().cloned());
+        let count = statement.as_action().and_then(|(_, arguments)| arguments.first().cloned());
         out.push(statement);
         let Some(counter) = self.counters.get(&family) else { return };
         let twin = |ir: &Builder, column: ColumnId| {
@@ -194,7 +196,7 @@ impl Layout {
                 out.extend(counter.copy(ir, &self.counters[&Family::Elements(self.changes.firsts[&model])]));
             }
             (_, ColumnAction::Reset | ColumnAction::Resize, Domain::Elements { initial, .. }) => {
-                out.extend(counter.fill(ir, count.map_or(int(initial as i64), |it| it.cast(Scalar::I32))));
+                out.extend(counter.fill(ir, count.map_or(int(initial as i64), |count| count.cast(Scalar::I32))));
             }
             _ => {}
         }

@@ -66,10 +66,11 @@ fn is_same_jump(statement: &Statement, jump: &StatementKind) -> bool {
 
 /// For a block whose end leads where `jump` does.
 fn drop_final_jumps(block: &mut Block, jump: &StatementKind, guards: usize) {
-    let leaves = |branch: &Block| !falls_through(branch) && statements(branch).any(|it| is_same_jump(it, jump));
+    let leaves =
+        |branch: &Block| !falls_through(branch) && statements(branch).any(|statement| is_same_jump(statement, jump));
     let guard = block
         .iter()
-        .position(|it| matches!(&it.kind, StatementKind::If(_, then, otherwise) if leaves(then) || leaves(otherwise)));
+        .position(|statement| matches!(&statement.kind, StatementKind::If(_, then, otherwise) if leaves(then) || leaves(otherwise)));
     if let Some(guard) = guard.filter(|_| guards > 0 && !has_barrier(block)) {
         let rest = block.split_off(guard + 1);
         if let StatementKind::If(_, then, otherwise) = &mut block[guard].kind {

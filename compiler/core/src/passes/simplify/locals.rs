@@ -52,7 +52,8 @@ pub fn drop_unread(body: &mut Block) {
 pub fn propagate_copies(program: &mut Program, body: &mut Block) {
     let assigned = locals_assigned(body);
     let mut originals = BTreeMap::new();
-    let results = statements(body).filter(|it| matches!(it.kind, StatementKind::Do { .. } | StatementKind::Update(_)));
+    let results = statements(body)
+        .filter(|statement| matches!(statement.kind, StatementKind::Do { .. } | StatementKind::Update(_)));
     let mut unnamed: BTreeSet<_> = results.flat_map(Statement::declared_locals).collect();
     for statement in statements(body) {
         if let StatementKind::Let(copy, value) = &statement.kind
@@ -90,7 +91,8 @@ fn overwrites(statement: &Statement, local: LocalId) -> bool {
 fn only_user(statement: &Statement, local: LocalId) -> Option<usize> {
     let mut own = statement.exprs().into_iter().flat_map(Expr::nodes);
     let blocks = statement.blocks();
-    let mut users = (0..blocks.len()).filter(|&index| blocks[index].iter().any(|it| mentioned(it).contains(&local)));
+    let mut users =
+        (0..blocks.len()).filter(|&index| blocks[index].iter().any(|inner| mentioned(inner).contains(&local)));
     users.next().filter(|_| users.next().is_none() && own.all(|node| node.local_read() != Some(local)))
 }
 

@@ -14,7 +14,11 @@ pub fn drop_functions(program: &mut Program) {
 pub fn drop_arguments(program: &mut Program) {
     let unread = |function: &Function| -> Vec<bool> {
         let read = locals_read(&function.body);
-        function.parameters.iter().map(|it| matches!(it, Parameter::Value(local) if !read.contains(local))).collect()
+        function
+            .parameters
+            .iter()
+            .map(|parameter| matches!(parameter, Parameter::Value(local) if !read.contains(local)))
+            .collect()
     };
     let unread: BTreeMap<_, _> = program.live.iter().map(|&id| (id, unread(&program.functions[id]))).collect();
     program.rewrite_bodies(|_, body| {
@@ -23,7 +27,7 @@ pub fn drop_arguments(program: &mut Program) {
                 let dropped = arguments
                     .iter_mut()
                     .zip(&unread[callee])
-                    .filter(|(it, unread)| **unread && !it.may_divide_by_zero());
+                    .filter(|(argument, unread)| **unread && !argument.may_divide_by_zero());
                 dropped.for_each(|(argument, _)| *argument = Expr::zero(argument.ty.clone()));
             }
         });
@@ -47,7 +51,7 @@ fn used_resources(program: &Program) -> BTreeSet<Resource> {
     });
     let changes = Changes::of(program);
     let weights =
-        searched.filter(|&graph| changes.has(graph, Use::AddsEdges)).filter_map(|it| program.graphs[it].weights);
+        searched.filter(|&graph| changes.has(graph, Use::AddsEdges)).filter_map(|graph| program.graphs[graph].weights);
     let mut used: BTreeSet<Resource> = weights.map(Resource::Column).collect();
     loop {
         let before = used.len();
@@ -60,7 +64,7 @@ fn used_resources(program: &Program) -> BTreeSet<Resource> {
                     GraphAction::Write | GraphAction::SortEdges => true,
                     // The weights decide which of two parallel edges keeps its properties.
                     GraphAction::MakeUndirected | GraphAction::Simplify | GraphAction::Compact => {
-                        edge_columns.iter().any(|&it| used.contains(&Resource::Column(it)))
+                        edge_columns.iter().any(|&column| used.contains(&Resource::Column(column)))
                     }
                     _ => false,
                 };
@@ -87,7 +91,7 @@ pub fn drop_resources(program: &mut Program) {
     }
     program.rewrite_bodies(|_, body| {
         rewrite_blocks(body, &mut |block| {
-            block.retain(|it| sets_up(it).is_none_or(|resource| used.contains(&resource)))
+            block.retain(|statement| sets_up(statement).is_none_or(|resource| used.contains(&resource)))
         });
     });
 }

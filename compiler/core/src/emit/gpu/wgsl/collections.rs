@@ -34,7 +34,7 @@ impl Handle {
 
 impl Shader<'_> {
     pub fn declare_bag(&mut self, id: CollectionId, site: Site) -> Built<()> {
-        if self.program.collections[id].address_taken && expressions(&self.kernel.body).any(|it| matches!(it.as_apply(), Some((Op::Collection(CollectionQuery::Address), [own])) if own.kind == ExprKind::Collection(id))) {
+        if self.program.collections[id].address_taken && expressions(&self.kernel.body).any(|node| matches!(node.as_apply(), Some((Op::Collection(CollectionQuery::Address), [own])) if own.kind == ExprKind::Collection(id))) {
             return self.refuse(site, "point to a Collection of its own", "pass the Collection itself, and use `swap`");
         }
         let name = self.bags.get(&id).cloned().unwrap_or_else(|| self.name(&self.program.collections[id].name));
@@ -135,7 +135,7 @@ impl Shader<'_> {
     /// `addUnique` of an item that does not fit a slot of the hash table. The host drops the repeats after the loop.
     fn offer(&mut self, handle: &Handle, item: &str, collection: &Expr, also_adds: bool, site: Site) -> Built<()> {
         let is_watched =
-            self.effects.collections.iter().any(|it| it.collection == *collection && (it.reads || it.changes));
+            self.effects.collections.iter().any(|used| used.collection == *collection && (used.reads || used.changes));
         let is_worklist = self.kernel.source == Source::Collection && self.kernel.arguments[1].as_constant() != Some(0);
         if also_adds || is_watched || is_worklist {
             let what = "depend on whether `addUnique` added a struct, float or `long` to a shared Collection";
@@ -172,9 +172,9 @@ impl Shader<'_> {
     }
 
     fn orders_bags(&self) -> bool {
-        let is_order = |it: &Statement| {
+        let is_order = |statement: &Statement| {
             matches!(
-                it.as_action(),
+                statement.as_action(),
                 Some((Action::Collection(CollectionAction::Order(_) | CollectionAction::Unpark), _))
             )
         };
@@ -208,7 +208,7 @@ impl Shader<'_> {
         let on_this = |wanted| {
             statements(&self.kernel.body)
                 .filter_map(Statement::as_action)
-                .any(|it| it.0 == Action::Collection(wanted) && it.1[0] == arguments[0])
+                .any(|(done, operands)| done == Action::Collection(wanted) && operands[0] == arguments[0])
         };
         let also_adds = on_this(Add);
         let (has_table, grows) = (!handle.is_local && on_this(AddUnique), on_this(Add) || on_this(AddUnique));
@@ -377,7 +377,7 @@ impl Shader<'_> {
             (self.handle(&each.arguments[0])?, Label::Ir(each.label), each.arguments[1].as_constant() == Some(1));
         self.require_steady(&each.arguments[0], &handle, site)?;
         let is_plain = !each.is_whole();
-        let rewrites = |it: &Statement| match it.as_action() {
+        let rewrites = |statement: &Statement| match statement.as_action() {
             Some((
                 Action::Collection(
                     CollectionAction::Remove

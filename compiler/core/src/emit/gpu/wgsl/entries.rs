@@ -196,7 +196,8 @@ impl Shader<'_> {
 
     /// `save_to_ARRAY` and `restore_from_ARRAY`.
     fn transfers(&self, saved: &[(String, Type)], to: &str, from: &str) -> String {
-        let starts = saved.iter().scan(0, |words, it| Some(std::mem::replace(words, *words + self.word_count(&it.1))));
+        let starts =
+            saved.iter().scan(0, |words, (_, ty)| Some(std::mem::replace(words, *words + self.word_count(ty))));
         let parts: Vec<_> =
             saved.iter().zip(starts).map(|((name, ty), start)| (ty, name, plus("first_word", start))).collect();
         function(
@@ -217,7 +218,7 @@ impl Shader<'_> {
             spread.len() > 1 || !spread[0].accumulators.is_empty() || !ends_with(&self.kernel.body, spread[0].item);
         self.settings.insert("hubs_go_on".to_owned(), has_more.into());
         self.settings.insert("spread_loops".to_owned(), spread.len());
-        self.settings.insert("orders_pieces".to_owned(), spread.iter().any(|it| it.is_staged).into());
+        self.settings.insert("orders_pieces".to_owned(), spread.iter().any(|split| split.is_staged).into());
         let rows = rows(*direction);
         let rows = format!("{}_{rows}", self.graph(graph));
         let numbers: Vec<_> = self.spread_points.iter().map(|point| format!("{}u", point.number)).collect();

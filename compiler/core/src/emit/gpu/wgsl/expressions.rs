@@ -65,7 +65,7 @@ impl Shader<'_> {
             ExprKind::Constant(word) => Ok(expr
                 .ty
                 .scalar()
-                .map_or_else(|| format!("{}()", self.type_name(&expr.ty)), |it| scalars::constant(it, *word))),
+                .map_or_else(|| format!("{}()", self.type_name(&expr.ty)), |scalar| scalars::constant(scalar, *word))),
             ExprKind::Load(place) => self.load(place, expr),
             ExprKind::Apply(op, operands) => self.apply(*op, operands, expr),
             ExprKind::Text(_) | ExprKind::Collection(_) => unreachable!("neither is a value"),
@@ -129,10 +129,10 @@ impl Shader<'_> {
         match pointer.as_place().filter(|_| pointer.ty == Scalar::Pointer.into())? {
             Place::Local { local, .. } if let Some(value) = self.pointers.get(local) => Some(value.clone()),
             place @ Place::Local { local, .. } => (!self.locals.contains_key(local)
-                && place.exprs().iter().all(|it| it.as_constant().is_some()))
+                && place.exprs().iter().all(|index| index.as_constant().is_some()))
             .then(|| pointer.clone()),
             Place::Column { column, element: None, slot } => (!self.effects.writes(*column)
-                && slot.as_ref().is_none_or(|it| it.as_constant().is_some()))
+                && slot.as_ref().is_none_or(|slot| slot.as_constant().is_some()))
             .then(|| pointer.clone()),
             _ => None,
         }
@@ -147,11 +147,11 @@ impl Shader<'_> {
             Place::Column { column, element, slot } => {
                 let element = element
                     .as_ref()
-                    .map(|it| self.expr(it))
+                    .map(|element| self.expr(element))
                     .transpose()?
-                    .map(|it| times(&it, self.program.columns[*column].slots()));
+                    .map(|element| times(&element, self.program.columns[*column].slots()));
                 let parts: Vec<String> =
-                    element.into_iter().chain(slot.as_ref().map(|it| self.expr(it)).transpose()?).collect();
+                    element.into_iter().chain(slot.as_ref().map(|slot| self.expr(slot)).transpose()?).collect();
                 (self.column(*column), if parts.is_empty() { "0u".to_owned() } else { parts.join(" + ") })
             }
             Place::Heap { pointer, offset, .. } => {
@@ -189,7 +189,7 @@ impl Shader<'_> {
             _ if let Some(word) = small(offset) => return Ok(Some(word.to_string())),
             Some((Op::Binary(Binary::Add), [left, right]))
                 if small(right).is_some()
-                    || right.nodes().any(|it| matches!(it.as_checked(), Some((Bound::Length(..65536), _)))) =>
+                    || right.nodes().any(|node| matches!(node.as_checked(), Some((Bound::Length(..65536), _)))) =>
             {
                 return Ok(self
                     .narrow_offset(left)?
@@ -241,12 +241,12 @@ impl Shader<'_> {
             Op::Binary(operator) => {
                 let may_fail = matches!(operator, Binary::Div | Binary::Rem)
                     && !whole.scalar().is_float()
-                    && operands[1].as_constant().is_none_or(|it| it == 0);
+                    && operands[1].as_constant().is_none_or(|divisor| divisor == 0);
                 let fault = may_fail.then(|| self.fault(Fault::Plain("Division"), site));
                 let (left, mut right) = (self.expr(&operands[0])?, self.expr(&operands[1])?);
                 if operator == Binary::Div
                     && whole.scalar().is_float()
-                    && operands[1].as_constant().is_some_and(|it| it << 1 == 0)
+                    && operands[1].as_constant().is_some_and(|divisor| divisor << 1 == 0)
                 {
                     right = self.declare("zero", whole.scalar(), right, true);
                 }

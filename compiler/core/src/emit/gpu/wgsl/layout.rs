@@ -41,11 +41,11 @@ impl Shader<'_> {
     /// Those of the program's structs that `text` needs.
     pub fn struct_declarations(&self, text: &str) -> String {
         let mut declarations = String::new();
-        let mut pending: Vec<StructId> = self.program.structs.iter().map(|it| it.0).collect();
+        let mut pending: Vec<StructId> = self.program.structs.iter().map(|(id, _)| id).collect();
         let is_needed = |id: &StructId, more: &str| {
             [text, more]
                 .iter()
-                .any(|it| super::steps::identifiers(it).any(|word| word == self.type_name(&Type::Struct(*id))))
+                .any(|source| super::steps::identifiers(source).any(|word| word == self.type_name(&Type::Struct(*id))))
         };
         while let Some(position) = pending.iter().position(|id| is_needed(id, &declarations)) {
             let id = pending.remove(position);
@@ -53,7 +53,7 @@ impl Shader<'_> {
                 .fields
                 .iter()
                 .enumerate()
-                .map(|(index, it)| format!("{}: {}", self.field_name(id, index), self.type_name(&it.1)));
+                .map(|(index, (_, ty))| format!("{}: {}", self.field_name(id, index), self.type_name(ty)));
             _ = writeln!(
                 declarations,
                 "struct {} {{ {} }}",
@@ -171,7 +171,7 @@ impl Shader<'_> {
                 .fields
                 .iter()
                 .enumerate()
-                .map(|(index, it)| (it.1.clone(), format!(".{}", self.field_name(*id, index))))
+                .map(|(index, (_, ty))| (ty.clone(), format!(".{}", self.field_name(*id, index))))
                 .collect(),
             Type::Array(element, length) => {
                 (0..*length).map(|index| ((**element).clone(), format!("[{index}]"))).collect()

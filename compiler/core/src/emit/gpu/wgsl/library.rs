@@ -28,7 +28,7 @@ fn helpers(text: &str, graphs: &[&str], others: &[&str]) -> Vec<String> {
         ("NAME", others),
     ];
     let paragraphs = include_str!("helpers.wgsl").split("\n\n").skip(1).flat_map(|paragraph| {
-        match patterns.iter().find(|it| paragraph.contains(it.0)) {
+        match patterns.iter().find(|&&(pattern, _)| paragraph.contains(pattern)) {
             Some((pattern, names)) => names.iter().map(|name| paragraph.replace(pattern, name)).collect(),
             None => vec![paragraph.to_owned()],
         }
@@ -36,8 +36,10 @@ fn helpers(text: &str, graphs: &[&str], others: &[&str]) -> Vec<String> {
     let paragraphs: Vec<String> = paragraphs.collect();
     let mut mentioned: BTreeSet<&str> = code(text).collect();
     loop {
-        let needed: Vec<&String> =
-            paragraphs.iter().filter(|it| declared(it).is_some_and(|name| mentioned.contains(name))).collect();
+        let needed: Vec<&String> = paragraphs
+            .iter()
+            .filter(|paragraph| declared(paragraph).is_some_and(|name| mentioned.contains(name)))
+            .collect();
         let before = mentioned.len();
         mentioned.extend(needed.iter().flat_map(|paragraph| code(paragraph)));
         if mentioned.len() == before {
@@ -51,8 +53,8 @@ impl Shader<'_> {
         let named = |is_graph: bool| {
             self.arguments
                 .iter()
-                .filter(move |it| matches!(it.1, Argument::Graph(_)) == is_graph)
-                .map(|it| it.0.as_str())
+                .filter(move |(_, argument)| matches!(argument, Argument::Graph(_)) == is_graph)
+                .map(|(name, _)| name.as_str())
         };
         helpers(text, &named(true).collect::<Vec<_>>(), &named(false).chain(["deferred"]).collect::<Vec<_>>())
     }
@@ -60,8 +62,10 @@ impl Shader<'_> {
     pub fn interface(&self, text: &str) -> Interface {
         let mentioned: BTreeSet<&str> = code(text).collect();
         let arrays = self.arrays.iter().filter_map(|(name, word, is_exclusive)| {
-            let operations: Vec<&str> =
-                OPERATIONS.into_iter().filter(|it| mentioned.contains(&*format!("{name}_{it}"))).collect();
+            let operations: Vec<&str> = OPERATIONS
+                .into_iter()
+                .filter(|operation| mentioned.contains(&*format!("{name}_{operation}")))
+                .collect();
             let access = match *operations.last()? {
                 "length" | "load" => Access::Read,
                 "store" if *is_exclusive => Access::Own,

@@ -189,12 +189,12 @@ impl Shader<'_> {
         let is_at = |place: &Place, local| matches!(place, Place::Column { element: Some(element), slot: None, .. } if element.as_local() == Some(local));
         let mut refreshes = Vec::new();
         for read in
-            expressions(&each.body).filter(|it| it.as_place().is_some_and(|place| is_at(place, self.kernel.item)))
+            expressions(&each.body).filter(|node| node.as_place().is_some_and(|place| is_at(place, self.kernel.item)))
         {
             let Some(Resource::Column(column)) = read.resource() else { continue };
             let writes: Vec<_> = statements(&each.body)
                 .filter_map(Statement::target)
-                .filter(|it| it.resource() == read.resource())
+                .filter(|place| place.resource() == read.resource())
                 .collect();
             if !self.own_elements.contains_key(&column) && writes.iter().all(|place| is_at(place, each.item)) {
                 let value = self.expr(read)?;
@@ -243,7 +243,9 @@ impl Shader<'_> {
             .spread
             .iter()
             .flat_map(|spread| &spread.1)
-            .map(|spread| spread.accumulators.keys().map(|it| self.word_count(&self.program.locals[*it].ty)).sum())
+            .map(|spread| {
+                spread.accumulators.keys().map(|local| self.word_count(&self.program.locals[*local].ty)).sum()
+            })
             .max();
         let width: usize = width.unwrap_or_default();
         self.settings.insert("result_words".to_owned(), width);

@@ -259,7 +259,7 @@ impl Shader<'_> {
                     self.spread.iter().flat_map(|spread| &spread.1).any(|spread| spread.contended.contains(column));
                 let is_exclusive = self.effects.is_exclusive(*column)
                     && !is_contended
-                    && self.effects.to(*column).all(|it| it.how != crate::analysis::How::Find);
+                    && self.effects.to(*column).all(|access| access.how != crate::analysis::How::Find);
                 return self.arrays.push((
                     name.to_owned(),
                     scalars::word(self.program.columns[*column].scalar),

@@ -118,7 +118,9 @@ impl<'a> Printer<'a> {
                 unreachable!("there is a step at this position")
             };
             if !plain.is_empty() {
-                self.braced("if resume_at == 0u", |this| plain.iter().for_each(|it| this.step(it, &steps[position..])));
+                self.braced("if resume_at == 0u", |this| {
+                    plain.iter().for_each(|earlier| this.step(earlier, &steps[position..]))
+                });
             }
             match step.last_point().filter(|_| rest.iter().any(|later| later.last_point().is_some())) {
                 Some(last) => self.braced(&format!("if resume_at <= {last}u"), |this| this.step(step, &[])),
