@@ -100,7 +100,7 @@ impl Machine<'_> {
     /// An edge column and its twin, or two without elements.
     fn both<T: Word>(&self, overlay: &Overlay, column: Option<ColumnId>) -> [Words<T>; 2] {
         column.map_or_else(Default::default, |column| {
-            [column, overlay.twins[&column]].map(|column| retyped(&self.columns[column]))
+            [column, overlay.added_columns[&column]].map(|column| retyped(&self.columns[column]))
         })
     }
 
@@ -127,7 +127,7 @@ impl Machine<'_> {
                     self.graphs[id].absorb(count, [&sources, &targets], [&states[0], &states[1]], [&weights[0], &weights[1]])
                 });
                 for &column in edge_columns {
-                    let added = &self.columns[overlay.twins[&column]];
+                    let added = &self.columns[overlay.added_columns[&column]];
                     self.columns[column] =
                         self.columns[column].joined(added, &map, self.program.columns[column].slots());
                 }

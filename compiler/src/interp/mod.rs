@@ -88,7 +88,7 @@ enum Shadowed<'p> {
 impl<'p> Machine<'p> {
     fn new(program: &'p Program, process: &'p Process) -> Self {
         let (mut offsets, mut frame_sizes) = (ArenaMap::new(), ArenaMap::new());
-        for &id in &program.live {
+        for &id in &program.live_functions {
             let function = &program.functions[id];
             let parameters = function
                 .parameters

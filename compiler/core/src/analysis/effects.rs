@@ -122,7 +122,7 @@ impl Effects {
     pub fn element(&self, index: &Expr) -> Element {
         let index = index.as_checked().map_or(index, |checked| checked.1);
         let index = std::iter::successors(Some(index), |outer| {
-            Some(outer.uncast()).filter(|inner| {
+            Some(outer.without_cast()).filter(|inner| {
                 !std::ptr::eq(*inner, *outer) && outer.scalar().bytes() >= 4 && !outer.scalar().is_float()
             })
         });

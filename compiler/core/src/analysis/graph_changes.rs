@@ -60,7 +60,7 @@ pub fn adds_unused_edge(statement: &Statement) -> Option<GraphId> {
 
 impl Changes {
     pub fn of(program: &Program) -> Self {
-        let arrays = program.graphs.values().flat_map(|graph| &graph.arrays);
+        let arrays = program.graphs.values().flat_map(|graph| &graph.graph_wide_properties);
         let firsts: BTreeMap<_, _> = arrays.flat_map(|array| array.iter().map(|&column| (column, array[0]))).collect();
         let deferred = program.parallel_code().flat_map(statements).filter_map(adds_unused_edge);
         let mut uses: BTreeSet<_> =

@@ -14,11 +14,13 @@ pub struct Needs {
 
 impl Needs {
     pub fn of(program: &Program, homes: BTreeMap<LocalId, GraphId>) -> Self {
-        let mut needs =
-            Self { functions: program.live.iter().map(|&function| (function, Resources::new())).collect(), homes };
+        let mut needs = Self {
+            functions: program.live_functions.iter().map(|&function| (function, Resources::new())).collect(),
+            homes,
+        };
         let mut grew = true;
         while std::mem::take(&mut grew) {
-            for &id in program.live.iter().rev() {
+            for &id in program.live_functions.iter().rev() {
                 let function = &program.functions[id];
                 let mut free = needs.free(program, &function.body);
                 for parameter in &function.parameters {

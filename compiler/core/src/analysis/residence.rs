@@ -73,10 +73,10 @@ fn is_observable(statement: &Statement) -> bool {
 impl State {
     /// Adds what the kernels that `block` can reach may do.
     fn include(&mut self, program: &Program, block: &[Statement]) {
-        for statement in program.reachable(block) {
+        for statement in program.reachable_statements(block) {
             if let Some(kernel) = statement.as_loop().filter(|each| each.parallel) {
                 let [read, mut changed] = columns_used(program, statements(&kernel.body));
-                changed.extend(expressions(&kernel.body).filter_map(Expr::searched_set));
+                changed.extend(expressions(&kernel.body).filter_map(Expr::set_of_find));
                 self.copied.extend(read);
                 self.newer_on_device.extend(changed);
                 self.is_busy = true;
@@ -110,7 +110,7 @@ impl Residence {
         // A function may be called after any kernel.
         let mut anywhere = State::default();
         anywhere.include(program, &program.functions[program.entry()].body);
-        for &id in program.live.iter().filter(|&&id| !program.functions[id].in_parallel) {
+        for &id in program.live_functions.iter().filter(|&&id| !program.functions[id].in_parallel) {
             let mut state = if id == program.entry() { State::default() } else { anywhere.clone() };
             residence.block(program, &program.functions[id].body, &mut state);
         }
@@ -147,8 +147,8 @@ impl Residence {
             let is_copy = |inner: &Statement| {
                 matches!(inner.as_action(), Some((Action::Column(_, ColumnAction::CopyFrom(_)), _)))
             };
-            if repeats && !program.reachable(whole).any(|inner| is_kernel(inner) || is_copy(inner)) {
-                let mut used = columns_used(program, program.reachable(whole));
+            if repeats && !program.reachable_statements(whole).any(|inner| is_kernel(inner) || is_copy(inner)) {
+                let mut used = columns_used(program, program.reachable_statements(whole));
                 let is_outside = |column: &ColumnId| {
                     !declares(whole, Resource::Column(*column))
                         && program
@@ -157,11 +157,11 @@ impl Residence {
                             .all(|&callee| !declares(&program.functions[callee].body, Resource::Column(*column)))
                 };
                 used[0].retain(is_outside);
-                transfers.extend(state.transfers(used, program.reachable(whole).any(is_observable)));
+                transfers.extend(state.transfers(used, program.reachable_statements(whole).any(is_observable)));
                 self.direct.insert(statement.id);
                 state.include(program, whole);
             } else {
-                let finds = statement.exprs().into_iter().flat_map(Expr::nodes).filter_map(Expr::searched_set);
+                let finds = statement.exprs().into_iter().flat_map(Expr::nodes).filter_map(Expr::set_of_find);
                 transfers.extend(state.transfers([finds.collect(), BTreeSet::new()], is_observable(statement)));
                 if matches!(
                     statement.kind,

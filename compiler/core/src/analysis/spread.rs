@@ -68,7 +68,7 @@ fn analyse(program: &Program, kernel: &Effects, inner: &ForEach) -> Option<Sprea
     let only_adds = effects.collections.iter().all(|used| {
         !used.changes && !used.reads && kernel.collections.iter().any(|shared| shared.collection == used.collection)
     });
-    (is_self_contained && only_adds && !effects.hidden && inner.is_whole()).then_some(())?;
+    (is_self_contained && only_adds && !effects.hidden && inner.covers_whole_source()).then_some(())?;
 
     let mut spread =
         Spread { item: inner.item, accumulators: accumulators(body)?, contended: Vec::new(), is_staged: false };
@@ -161,10 +161,10 @@ fn accumulators(body: &Block) -> Option<BTreeMap<LocalId, Accumulation>> {
 
 /// The operator, if `value` combines `local` with something else.
 fn combination(local: LocalId, value: &Expr) -> Option<Binary> {
-    let (Op::Binary(operator), [left, right]) = value.uncast().as_apply()? else { return None };
+    let (Op::Binary(operator), [left, right]) = value.without_cast().as_apply()? else { return None };
     let (stored, working) = (value.scalar(), left.scalar());
     let operator = if operator == Binary::Sub {
-        left.uncast().as_local().filter(|&minuend| minuend == local).map(|_| Binary::Add)?
+        left.without_cast().as_local().filter(|&minuend| minuend == local).map(|_| Binary::Add)?
     } else {
         operator
     };
@@ -174,12 +174,12 @@ fn combination(local: LocalId, value: &Expr) -> Option<Binary> {
     let has_local = |operand: &Expr| {
         if stored == working {
             operand.as_local() == Some(local)
-                || combination(local, operand) == Some(operator) && operand.uncast() == operand
+                || combination(local, operand) == Some(operator) && operand.without_cast() == operand
         } else {
-            operand.uncast().as_local() == Some(local)
+            operand.without_cast().as_local() == Some(local)
         }
     };
-    let is_subtraction = matches!(value.uncast().as_apply(), Some((Op::Binary(Binary::Sub), _)));
+    let is_subtraction = matches!(value.without_cast().as_apply(), Some((Op::Binary(Binary::Sub), _)));
     (is_exact
         && (has_local(left) || has_local(right) && !is_subtraction)
         && arithmetic::identity(operator, stored).is_some())

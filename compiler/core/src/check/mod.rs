@@ -133,7 +133,7 @@ impl<'a> Checker<'a> {
     fn whole_program(&mut self, exported: Option<&'a ast::Function>) {
         let root = self.modules.len() - 1;
         self.site(self.modules[root].span);
-        self.program.live.clear();
+        self.program.live_functions.clear();
         for (index, module) in self.modules.iter().enumerate() {
             self.pass.globals.push(Scope::new());
             self.pass.frames.push(Frame::top_level(index));

@@ -39,6 +39,7 @@ math! {
     "asinh" => asinh(), "acosh" => acosh(), "atanh" => atanh(),
 }
 
+/// A function of `math.h`, as its position in the table above.
 #[derive(Clone, Copy, PartialEq)]
 pub struct Math(u8);
 
@@ -70,7 +71,7 @@ impl Math {
     }
 }
 
-/// Cuts a word down to `scalar`, as integers wrap.
+/// Truncates a word to the width of `scalar`, as integers wrap.
 #[inline]
 pub fn wrap(scalar: Scalar, word: u64) -> u64 {
     let unused = 64 - 8 * scalar.bytes() as u32;
@@ -81,12 +82,13 @@ pub fn wrap(scalar: Scalar, word: u64) -> u64 {
     }
 }
 
-/// The value of a float's word.
+/// The number that a float's bits stand for.
 #[inline]
 pub fn real(scalar: Scalar, word: u64) -> f64 {
     if scalar == Scalar::F32 { f32::from_bits(word as u32).into() } else { f64::from_bits(word) }
 }
 
+/// The inverse of [`real`].
 #[inline]
 pub fn real_word(scalar: Scalar, value: f64) -> u64 {
     if scalar == Scalar::F32 { (value as f32).to_bits().into() } else { value.to_bits() }
@@ -102,7 +104,7 @@ pub fn limits(scalar: Scalar) -> (u64, u64) {
     }
 }
 
-/// The value that `operator` leaves any other unchanged with, for those that can be applied in any order.
+/// The operator's identity element, such as 0 for `Add`. None unless it is commutative and associative.
 pub fn identity(operator: Binary, scalar: Scalar) -> Option<u64> {
     match operator {
         // -0.0 + 0.0 is 0.0, so for floats only the negative zero changes nothing.
@@ -188,7 +190,7 @@ pub fn binary(operator: Binary, scalar: Scalar, left: u64, right: u64) -> Option
     Some(wrap(scalar, word))
 }
 
-/// Applies an operation that depends on its operands alone. None if it is another kind, or fails.
+/// Applies an operation that depends on its operands alone. None if it also reads state, or if it fails.
 #[inline]
 pub fn evaluate(op: Op, operand: Scalar, result: Scalar, words: &[u64]) -> Option<u64> {
     Some(match op {

@@ -1,8 +1,11 @@
-//! Short ways to write IR.
+//! Helpers with which passes build IR.
+//!
+//! method of [`Builder`] that takes a `block` appends a declaration to it, and returns what it declared. The others
+//! return the new statement.
 
 use crate::ir::*;
 
-/// All that it writes is blamed on one place in the source.
+/// Everything that it builds is attributed to `site`, for error messages.
 pub struct Builder<'p> {
     pub program: &'p mut Program,
     pub site: Site,
@@ -12,6 +15,7 @@ pub fn int(value: i64) -> Expr {
     Expr::number(Scalar::I32, value)
 }
 
+/// Asks a graph something that cannot fail.
 pub fn query(graph: GraphId, query: Query, operands: impl Into<Vec<Expr>>) -> Expr {
     let scalar = match query {
         Query::EdgeCount => Scalar::I64,
@@ -53,11 +57,12 @@ pub fn conjuncts(test: &Expr) -> Vec<Expr> {
     }
 }
 
+/// The place `column[point]`.
 pub fn element(column: ColumnId, point: Expr) -> Place {
     Place::Column { column, element: Some(point), slot: None }
 }
 
-/// `expr`, with whatever `replacement` gives in the place of each node.
+/// A copy of `expr` in which each node for which `replacement` gives an expression is replaced by that.
 pub fn substituted(expr: &Expr, replacement: impl Fn(&Expr) -> Option<Expr>) -> Expr {
     let mut copy = expr.clone();
     copy.rewrite(&mut |node| {
@@ -77,57 +82,59 @@ pub fn reversed(direction: Direction) -> Direction {
 }
 
 impl Builder<'_> {
-    pub fn at(&self, kind: StatementKind) -> Statement {
+    pub fn statement(&self, kind: StatementKind) -> Statement {
         Statement::new(kind, self.site)
     }
 
-    pub fn local(&mut self, name: &str, scalar: Scalar) -> LocalId {
+    pub fn new_local(&mut self, name: &str, scalar: Scalar) -> LocalId {
         self.program.add_local(name, scalar.into())
     }
 
+    /// Reads a local.
     pub fn get(&self, local: LocalId) -> Expr {
         self.program.load_local(local)
     }
 
+    /// Assigns to a local.
     pub fn set(&self, local: LocalId, value: Expr) -> Statement {
         self.store(Place::local(local), value)
     }
 
     /// Declares a local at the end of `block`.
-    pub fn variable(&mut self, block: &mut Block, name: &str, value: Expr) -> LocalId {
+    pub fn declare_local(&mut self, block: &mut Block, name: &str, value: Expr) -> LocalId {
         let local = self.program.add_local(name, value.ty.clone());
-        block.push(self.at(StatementKind::Let(local, value)));
+        block.push(self.statement(StatementKind::Let(local, value)));
         local
     }
 
-    /// The same for one that is only read.
+    /// Evaluates `value` into a new local at the end of `block`, and returns a read of that local.
     pub fn bind(&mut self, block: &mut Block, name: &str, value: Expr) -> Expr {
-        let local = self.variable(block, name, value);
+        let local = self.declare_local(block, name, value);
         self.get(local)
     }
 
-    /// The same, unless it is a constant.
-    pub fn pin(&mut self, block: &mut Block, name: &str, value: &Expr) -> Expr {
+    /// Like [`Self::bind`], but a constant needs no local.
+    pub fn bind_unless_constant(&mut self, block: &mut Block, name: &str, value: &Expr) -> Expr {
         if value.as_constant().is_some() { value.clone() } else { self.bind(block, name, value.clone()) }
     }
 
-    pub fn column(&mut self, block: &mut Block, name: &str, scalar: Scalar, domain: Domain) -> ColumnId {
+    pub fn declare_column(&mut self, block: &mut Block, name: &str, scalar: Scalar, domain: Domain) -> ColumnId {
         let column = self.program.columns.alloc(Column { name: name.to_owned(), scalar, domain, width: None });
-        block.push(self.at(StatementKind::Declare(Resource::Column(column))));
+        block.push(self.statement(StatementKind::Declare(Resource::Column(column))));
         column
     }
 
     /// Declares a variable that kernels can write.
-    pub fn shared(&mut self, block: &mut Block, name: &str, value: Expr) -> Place {
-        let place = Place::variable(self.column(block, name, value.scalar(), Domain::Variable));
+    pub fn declare_shared_variable(&mut self, block: &mut Block, name: &str, value: Expr) -> Place {
+        let place = Place::variable(self.declare_column(block, name, value.scalar(), Domain::Variable));
         block.push(self.store(place.clone(), value));
         place
     }
 
-    pub fn collection(&mut self, block: &mut Block, name: &str, item: Type, role: Role) -> Expr {
+    pub fn declare_collection(&mut self, block: &mut Block, name: &str, item: Type, role: CollectionRole) -> Expr {
         let collection = Collection { name: name.to_owned(), item, is_parameter: false, address_taken: false, role };
         let id = self.program.collections.alloc(collection);
-        block.push(self.at(StatementKind::Declare(Resource::Collection(id))));
+        block.push(self.statement(StatementKind::Declare(Resource::Collection(id))));
         self.program.load_collection(id)
     }
 
@@ -136,36 +143,43 @@ impl Builder<'_> {
     }
 
     pub fn store(&self, place: Place, value: Expr) -> Statement {
-        self.at(StatementKind::Store(place, value))
+        self.statement(StatementKind::Store(place, value))
     }
 
+    /// An atomic `place operator= value`.
     pub fn combine(&self, place: Place, operator: Binary, value: Expr) -> Statement {
-        self.at(StatementKind::Update(
+        self.statement(StatementKind::Update(
             Update { place, change: Change::Combine(operator), value, previous: None, changed: None }.into(),
         ))
     }
 
-    /// An atomic update, and what follows if it changes the place.
-    pub fn improve(&mut self, place: Place, operator: Binary, value: Expr, then: Block) -> [Statement; 2] {
-        let changed = self.local("changed", Scalar::Bool);
+    /// An atomic update, followed by `then` if it changed the place.
+    pub fn combine_and_if_changed(
+        &mut self,
+        place: Place,
+        operator: Binary,
+        value: Expr,
+        then: Block,
+    ) -> [Statement; 2] {
+        let changed = self.new_local("changed", Scalar::Bool);
         let update = Update { place, change: Change::Combine(operator), value, previous: None, changed: Some(changed) };
-        [self.at(StatementKind::Update(update.into())), self.when(self.get(changed), then)]
+        [self.statement(StatementKind::Update(update.into())), self.when(self.get(changed), then)]
     }
 
     pub fn branch(&self, test: Expr, then: Block, otherwise: Block) -> Statement {
-        self.at(StatementKind::If(test, then, otherwise))
+        self.statement(StatementKind::If(test, then, otherwise))
     }
 
     pub fn when(&self, test: Expr, then: Block) -> Statement {
         self.branch(test, then, Vec::new())
     }
 
-    pub fn act(&self, action: CollectionAction, arguments: impl Into<Vec<Expr>>) -> Statement {
+    pub fn collection_action(&self, action: CollectionAction, arguments: impl Into<Vec<Expr>>) -> Statement {
         Statement::act(Action::Collection(action), arguments, None, self.site)
     }
 
-    /// Declares what an action gives, at the end of `block`.
-    pub fn result(
+    /// Appends an action to `block`, and returns a read of its result.
+    pub fn act_for_result(
         &mut self,
         block: &mut Block,
         name: &str,
@@ -173,16 +187,16 @@ impl Builder<'_> {
         action: Action,
         arguments: Vec<Expr>,
     ) -> Expr {
-        let result = self.local(name, scalar);
+        let result = self.new_local(name, scalar);
         block.push(Statement::act(action, arguments, Some(result), self.site));
         self.get(result)
     }
 
-    /// Likewise for the value that an atomic update finds.
-    pub fn previous(&mut self, block: &mut Block, place: Place, change: Change, value: Expr) -> Expr {
-        let previous = self.local("previous", value.scalar());
+    /// Appends an atomic update to `block`, and returns a read of the value that the place had before.
+    pub fn fetch_and_update(&mut self, block: &mut Block, place: Place, change: Change, value: Expr) -> Expr {
+        let previous = self.new_local("previous", value.scalar());
         let update = Update { place, change, value, previous: Some(previous), changed: None };
-        block.push(self.at(StatementKind::Update(update.into())));
+        block.push(self.statement(StatementKind::Update(update.into())));
         self.get(previous)
     }
 
@@ -203,7 +217,7 @@ impl Builder<'_> {
         Type::Struct(self.program.structs.alloc(Struct { name: name.to_owned(), fields: fields.into_iter().collect() }))
     }
 
-    /// `record` reads a whole local.
+    /// Reads a field of `record`, which must be a read of a whole local.
     pub fn field(&self, record: &Expr, field: usize) -> Expr {
         self.load(&Place::Local { local: record.as_local().expect("it is a local"), path: vec![Step::Field(field)] })
     }
@@ -211,34 +225,34 @@ impl Builder<'_> {
     /// Adds a struct with these fields to a Collection.
     pub fn add_record(&mut self, collection: &Expr, fields: impl IntoIterator<Item = Expr>) -> Block {
         let mut block = Vec::new();
-        let local = self.variable(&mut block, "record", Expr::zero(collection.ty.item().clone()));
+        let local = self.declare_local(&mut block, "record", Expr::zero(collection.ty.item().clone()));
         let stores = fields.into_iter().enumerate();
         block.extend(
             stores.map(|(field, value)| self.store(Place::Local { local, path: vec![Step::Field(field)] }, value)),
         );
-        block.push(self.act(CollectionAction::Add, [collection.clone(), self.get(local)]));
+        block.push(self.collection_action(CollectionAction::Add, [collection.clone(), self.get(local)]));
         block
     }
 
     pub fn range(&mut self, first: Expr, end: Expr, body: impl FnOnce(&mut Self, Expr) -> Block) -> ForEach {
         let ty = end.ty.clone();
-        self.each(Source::Range, vec![first, end], ty, |ir, position, _| body(ir, position))
+        self.new_loop(Source::Range, vec![first, end], ty, |ir, position, _| body(ir, position))
     }
 
     pub fn over_items(&mut self, collection: &Expr, body: impl FnOnce(&mut Self, Expr) -> Block) -> ForEach {
         let (arguments, ty) = (vec![collection.clone(), Expr::truth(false)], collection.ty.item().clone());
-        self.each(Source::Collection, arguments, ty, |ir, item, _| body(ir, item))
+        self.new_loop(Source::Collection, arguments, ty, |ir, item, _| body(ir, item))
     }
 
     /// A serial loop that `body` must leave, by the label that it is given.
     pub fn repeat(&mut self, body: impl FnOnce(&mut Self, LabelId) -> Block) -> Statement {
         let label = self.program.add_label("repeat");
         let body = body(self, label);
-        self.at(StatementKind::Loop(label, body))
+        self.statement(StatementKind::Loop(label, body))
     }
 
-    /// A loop inside a kernel.
-    pub fn each(
+    /// An ordinary loop, whose `body` is given the item and the loop's label. [`Self::kernel`] makes it parallel.
+    pub fn new_loop(
         &mut self,
         source: Source,
         arguments: Vec<Expr>,
@@ -264,26 +278,27 @@ impl Builder<'_> {
         point: Expr,
         body: impl FnOnce(&mut Self, Expr, LabelId) -> Block,
     ) -> ForEach {
-        self.each(Source::Neighbours(graph, direction), vec![point], Scalar::Point.into(), body)
+        self.new_loop(Source::Neighbours(graph, direction), vec![point], Scalar::Point.into(), body)
     }
 
-    pub fn nested(&self, each: ForEach) -> Statement {
-        self.at(StatementKind::ForEach(each.into()))
+    pub fn loop_statement(&self, each: ForEach) -> Statement {
+        self.statement(StatementKind::ForEach(each.into()))
     }
 
-    /// It gets locals of its own, so its body may be a copy of another's.
+    /// Makes a loop parallel. It gets fresh locals, so its body may be a copy of another's.
     pub fn kernel(&mut self, each: ForEach) -> Statement {
-        let mut block = vec![self.nested(ForEach { parallel: true, ..each })];
-        self.program.renew_locals(&mut block);
+        let mut block = vec![self.loop_statement(ForEach { parallel: true, ..each })];
+        self.program.give_fresh_locals(&mut block);
         block.remove(0)
     }
 
     pub fn over_points(&mut self, graph: GraphId, body: impl FnOnce(&mut Self, Expr) -> Block) -> Statement {
-        let each = self.each(Source::Points(graph), Vec::new(), Scalar::Point.into(), |ir, point, _| body(ir, point));
+        let each =
+            self.new_loop(Source::Points(graph), Vec::new(), Scalar::Point.into(), |ir, point, _| body(ir, point));
         self.kernel(each)
     }
 
-    /// The `index`th of `count` points spread over a graph that has some.
+    /// The `index`th of `count` evenly spaced points. The graph must not be empty.
     pub fn sampled_point(&self, graph: GraphId, index: Expr, count: i64) -> Expr {
         let scaled =
             index.cast(Scalar::I64).combine(Binary::Mul, query(graph, Query::PointCount, []).cast(Scalar::I64));

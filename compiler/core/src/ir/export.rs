@@ -1,4 +1,4 @@
-//! How a Rust caller reaches a program whose entry wraps one Falcon function.
+//! The interface of a program that is called from Rust: which graphs, properties and values go in and out.
 
 use super::{ColumnId, Parameter};
 
@@ -7,7 +7,7 @@ pub struct Export {
     pub name: String,
     /// `file.fal:12`
     pub location: String,
-    /// Those that the caller passes are in the order of the function's parameters.
+    /// The inputs among them are in the order of the function's parameters.
     pub ports: Vec<Port>,
 }
 
@@ -20,7 +20,7 @@ pub struct Port {
 
 #[derive(Clone, Copy)]
 pub enum PortKind {
-    /// One of the entry's own. A Collection also goes back.
+    /// A parameter of the IR's entry function. A Collection is also passed back.
     Parameter(Parameter),
     /// A point or an edge, as an `I64` parameter of the entry that has yet to be checked.
     Index {
@@ -30,7 +30,8 @@ pub enum PortKind {
     GraphOut,
     PropertyIn(ColumnId),
     PropertyOut(ColumnId),
-    /// A graph-wide property, which also goes back if it `is_written`. Its length is an `I64` parameter of the entry.
+    /// A graph-wide property, which is also passed back if it `is_written`. Its length is an `I64` parameter of the
+    /// entry.
     Array {
         column: ColumnId,
         is_written: bool,

@@ -1,4 +1,4 @@
-//! Expressions and places. Their constructors fold constants.
+//! Expressions, and the places that they read and statements write. The constructors fold constants.
 
 use super::arithmetic::{self, Math};
 use super::{CollectionId, ColumnId, GraphId, LocalId, Scalar, Site, Type};
@@ -41,6 +41,7 @@ pub enum Place {
     },
 }
 
+/// One step from a local into a part of it.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Step {
     Field(usize),
@@ -67,7 +68,7 @@ pub enum Op {
     Graph(GraphId, Query),
     /// The number of elements of a graph-wide property.
     Length(ColumnId),
-    /// The representative of a point in a Set.
+    /// The representative of a point in a Set: the `find` of union-find.
     Find(ColumnId),
     Collection(CollectionQuery),
     /// A pointer, moved by a number of words.
@@ -103,6 +104,7 @@ pub enum Comparison {
     Ge,
 }
 
+/// The range that [`Op::Check`] holds an index to.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Bound {
     Points(GraphId),
@@ -113,11 +115,11 @@ pub enum Bound {
     Skip,
     /// Not negative and within `int`: the size of a graph-wide property.
     Count,
-    /// Below the second operand, an `Index`, as the family's columns have room to spare.
+    /// Below the check's second operand, an `Index`. It is for a family that grows, whose columns have spare capacity.
     Counted(Family),
 }
 
-/// Things that are numbered from 0, and of which a program can add more.
+/// A kind of element that is numbered from 0 and that a program can add to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Family {
     Points(GraphId),
@@ -150,12 +152,12 @@ impl Family {
 }
 
 /// The state of a point or edge that the current kernel has deleted. Loops still visit it.
-pub const DYING: i64 = 1;
+pub const DELETION_PENDING: i64 = 1;
 
-/// The state of one that was deleted before the current kernel began.
-pub const GONE: i64 = 2;
+/// The state of a point or edge that was deleted before the current kernel began.
+pub const DELETED: i64 = 2;
 
-/// The operands are valid points or edges of the graph.
+/// A question to a graph. The operands are valid points or edges of it.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Query {
     PointCount,
@@ -172,15 +174,17 @@ pub enum Query {
     HasEdge,
     EdgeBetween,
     Label,
+    /// The point with a label. It fails if there is none.
     Labelled,
-    /// The same as an `I32`, which is the largest one if there is no such point.
+    /// The index of the point with a label, or `i32::MAX` if there is none.
     LabelIndex,
     /// A `U8` that is 0 unless the element has been deleted. Only while the program has [`super::Mutation`]s.
     PointState,
     EdgeState,
-    /// The first stored edge from one point to another whose index is at least the third operand, or all ones.
+    /// The first stored edge from one point to another whose index is at least the third operand. All bits are set if
+    /// there is none.
     NextBetween,
-    /// Of a point and an axis, as the file of points had it.
+    /// Takes a point and an axis, and gives the coordinate that `readPoints` read.
     Coordinate,
 }
 
@@ -274,18 +278,18 @@ impl Expr {
         }
     }
 
-    /// For an operation that cannot fail.
+    /// Like [`Self::apply`], for an operation that cannot fail and so needs no site.
     pub fn pure(op: Op, operands: impl Into<Vec<Expr>>, ty: impl Into<Type>) -> Self {
         Self::apply(op, operands, ty, Site::default())
     }
 
-    /// For an operator that cannot fail.
+    /// `self operator other`, for an operator that cannot fail.
     pub fn combine(self, operator: Binary, other: Expr) -> Self {
         let ty = self.ty.clone();
         Self::pure(Op::Binary(operator), [self, other], ty)
     }
 
-    /// What `place op= operand` stores, if this is what the place holds. See [`super::Update::value`].
+    /// What `place op= operand` stores, where `self` is the place's old value. See [`super::Update::value`].
     pub fn updated(self, operator: Binary, operand: Expr, site: Site) -> Self {
         let stored = self.scalar();
         let working = stored.working_type(operator, operand.scalar());
@@ -380,21 +384,21 @@ impl Expr {
     }
 
     /// The operand, if this is a cast; otherwise itself.
-    pub fn uncast(&self) -> &Expr {
+    pub fn without_cast(&self) -> &Expr {
         match self.as_apply() {
             Some((Op::Cast, [operand])) => operand,
             _ => self,
         }
     }
 
-    /// If this is a check: its bound, and what it checks, as it was before it was widened.
+    /// If this is a bounds check: the bound, and the index as it was before it was widened to `I64`.
     pub fn as_checked(&self) -> Option<(Bound, &Expr)> {
         let (Op::Check(bound), [index, ..]) = self.as_apply()? else { return None };
-        let narrow = index.uncast();
+        let narrow = index.without_cast();
         Some((
             bound,
             match narrow.scalar() {
-                Scalar::I32 if narrow.uncast().scalar() == Scalar::Point => narrow.uncast(),
+                Scalar::I32 if narrow.without_cast().scalar() == Scalar::Point => narrow.without_cast(),
                 Scalar::I32 | Scalar::Index => narrow,
                 _ => index,
             },
@@ -426,8 +430,8 @@ impl Expr {
         }
     }
 
-    /// The Set, if this is a search in one.
-    pub fn searched_set(&self) -> Option<ColumnId> {
+    /// The Set, if this is a `find` in one.
+    pub fn set_of_find(&self) -> Option<ColumnId> {
         if let (Op::Find(set), _) = self.as_apply()? { Some(set) } else { None }
     }
 

@@ -1,14 +1,22 @@
-//! The intermediate representation: serial host code, with a kernel for each parallel loop.
+//! The intermediate representation: serial host code, with a *kernel* for each parallel loop.
 //!
-//! It is a typed tree. Expressions have no side effects, though they may fail; statements do one thing each.
-//! Graphs and [`Column`]s are known statically: a function names them directly, wherever they were declared.
-//! A [`Local`] is private to the code that declares it, and kernels inside that code may only read it.
+//! It is a typed tree. Expressions have no side effects, though they may fail; statements do one thing each. A property
+//! is a [`Column`], an array with an element for each point or edge. So `foreach (p In graph.points) p.dist = 0;`
+//! becomes:
+//!
+//! ```text
+//! kernel p: point in graph.points
+//!     dist[p] = 0
+//! ```
+//!
+//! Graphs and columns are known statically: a function names them directly, wherever they were declared. A [`Local`] is
+//! private to the code that declares it, and kernels inside that code may only read it.
 
 pub mod arithmetic;
 pub mod build;
 mod export;
 mod expr;
-mod listing;
+mod loop_rewrites;
 mod print;
 mod statement;
 mod types;
@@ -44,11 +52,12 @@ pub struct Program {
     pub labels: Arena<Label>,
     pub functions: Arena<Function>,
     /// The functions that can run. The first is the entry, which declares the globals and goes on as `main`.
-    pub live: Vec<FunctionId>,
+    pub live_functions: Vec<FunctionId>,
     /// Set if the entry is no `main`, but is called from Rust.
     pub export: Option<Export>,
+    /// Indexed by [`Site`]: the span, and its `file.fal:12`.
     sites: Vec<(Span, String)>,
-    /// The highest that has been given out.
+    /// The highest statement id that has been given out.
     last_statement: StatementId,
 }
 
@@ -67,29 +76,30 @@ pub struct Graph {
     pub edge_columns: Vec<ColumnId>,
     pub point_columns: Vec<ColumnId>,
     /// The columns of each graph-wide property.
-    pub arrays: Vec<Vec<ColumnId>>,
+    pub graph_wide_properties: Vec<Vec<ColumnId>>,
     /// Set once the mutation of its edges has been lowered.
     pub overlay: Option<Overlay>,
 }
 
-/// The columns that say how a graph's edges differ from its stored rows.
+/// The columns that record the edges added and deleted since a graph's adjacency arrays, its *rows*, were built.
 #[derive(Clone)]
 pub struct Overlay {
-    /// The ends of the added edges.
+    /// The source and the target of each added edge.
     pub ends: [ColumnId; 2],
     /// The edge column that is not zero for a deleted edge.
     pub states: Option<ColumnId>,
-    /// For each edge column, the one that has the added edges' values.
-    pub twins: std::collections::BTreeMap<ColumnId, ColumnId>,
+    /// For each edge column, the column that holds its values for the added edges.
+    pub added_columns: std::collections::BTreeMap<ColumnId, ColumnId>,
 }
 
-/// Scalars that iterations can share. A struct is split into one column for each of its scalar fields.
+/// An array of scalars that iterations can share: a property, or a shared variable. A struct is split into one column
+/// for each of its scalar fields.
 #[derive(Clone)]
 pub struct Column {
     pub name: String,
     pub scalar: Scalar,
     pub domain: Domain,
-    /// How many slots each element has, if it is an array.
+    /// If each element is itself an array: its length. The entries of that array are the element's *slots*.
     pub width: Option<usize>,
 }
 
@@ -117,6 +127,7 @@ impl Domain {
 }
 
 impl Column {
+    /// Whether it is a shared variable that holds one number.
     pub fn is_scalar(&self) -> bool {
         self.domain == Domain::Variable && self.width.is_none()
     }
@@ -133,16 +144,16 @@ pub struct Collection {
     pub item: Type,
     pub is_parameter: bool,
     pub address_taken: bool,
-    pub role: Role,
+    pub role: CollectionRole,
 }
 
-/// What the compiler knows of a Collection that it has made itself.
+/// What a Collection is for, if the compiler has made it itself.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Role {
+pub enum CollectionRole {
     Plain,
-    /// Its items are the iterations that wait at a barrier.
-    Iterations,
-    /// Its items are points that may have changed. More than those do no harm.
+    /// Each item is the saved state of an iteration that waits to be resumed.
+    SuspendedIterations,
+    /// Its items are the points that may have changed. A superset does no harm.
     Frontier,
 }
 
@@ -196,13 +207,13 @@ impl PartialEq for Site {
 
 impl Program {
     pub fn entry(&self) -> FunctionId {
-        self.live[0]
+        self.live_functions[0]
     }
 
-    /// Gives an id of its own to each statement that is new, or is a copy of an earlier one. The others keep theirs.
+    /// Gives a fresh id to each statement that is new, or is a copy of an earlier one. The others keep theirs.
     pub fn number_statements(&mut self) {
         let mut seen = HashSet::from([StatementId::default()]);
-        for &function in &self.live {
+        for &function in &self.live_functions {
             rewrite(&mut self.functions[function].body, &mut |statement| {
                 if !seen.insert(statement.id) {
                     self.last_statement = self.last_statement.next();
@@ -276,6 +287,7 @@ impl Program {
         }
     }
 
+    /// How many scalars precede the field.
     pub fn field_offset(&self, id: StructId, field: usize) -> usize {
         self.structs[id].fields[..field].iter().fold(0, |offset, (_, ty)| offset.saturating_add(self.words(ty)))
     }

@@ -1,25 +1,26 @@
-//! The IR as text, for people. Nothing reads it back.
+//! Prints the IR, for `--dump-after` and for messages. Nothing parses this text, but it shows the `Debug` names of
+//! operations.
 
 use super::*;
 use std::fmt::{self, Display, Formatter};
 
 impl Display for Program {
     fn fmt(&self, out: &mut Formatter<'_>) -> fmt::Result {
-        for &id in &self.live {
+        for &id in &self.live_functions {
             let function = &self.functions[id];
             let parameters = function.parameters.iter().map(|parameter| match *parameter {
                 Parameter::Value(local) => self.show_declared(local),
                 Parameter::Collection(id) => format!("{}: Collection", self.collections[id].name),
             });
             let returns = function.returns.as_ref().map_or(String::new(), |ty| format!(" -> {}", self.show_type(ty)));
-            writeln!(out, "fn {}({}){returns}", function.name, list(parameters))?;
+            writeln!(out, "fn {}({}){returns}", function.name, comma_separated(parameters))?;
             self.write_block(out, &function.body, 1)?;
         }
         Ok(())
     }
 }
 
-fn list(items: impl IntoIterator<Item = String>) -> String {
+fn comma_separated(items: impl IntoIterator<Item = String>) -> String {
     items.into_iter().collect::<Vec<_>>().join(", ")
 }
 
@@ -110,7 +111,7 @@ impl Program {
             Op::Collection(query) => lowercase(query),
             other => lowercase(other),
         };
-        format!("{name}({})", list(operands))
+        format!("{name}({})", comma_separated(operands))
     }
 
     fn show_action(&self, action: Action) -> String {
@@ -163,16 +164,17 @@ impl Program {
                     }
                 )
             }
-            Source::Common(graph) => format!("{}.commonNbrs({})", self.graphs[graph].name, list(arguments)),
-            Source::Range => format!("range({})", list(arguments)),
+            Source::Common(graph) => format!("{}.commonNbrs({})", self.graphs[graph].name, comma_separated(arguments)),
+            Source::Range => format!("range({})", comma_separated(arguments)),
             Source::Collection if each.arguments[1].as_constant() == Some(0) => arguments[0].clone(),
             Source::Collection => format!("{} (a worklist if {})", arguments[0], arguments[1]),
         }
     }
 
+    /// A statement's own line, without the blocks inside it.
     fn show_head(&self, statement: &Statement) -> String {
         let label = |label: &LabelId| format!("'{}", self.labels[*label].name);
-        let declared = list(statement.declared_locals().map(|local| self.show_declared(local)));
+        let declared = comma_separated(statement.declared_locals().map(|local| self.show_declared(local)));
         let binding = if declared.is_empty() { String::new() } else { format!("let {declared} = ") };
         match &statement.kind {
             StatementKind::Let(_, value) => binding + &self.show(value),
@@ -190,7 +192,7 @@ impl Program {
                 format!(
                     "{binding}{}({})",
                     self.show_action(*action),
-                    list(arguments.iter().map(|argument| self.show(argument)))
+                    comma_separated(arguments.iter().map(|argument| self.show(argument)))
                 )
             }
             StatementKind::If(test, ..) => format!("if {}", self.show(test)),

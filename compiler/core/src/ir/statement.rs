@@ -1,11 +1,12 @@
-//! Statements.
+//! Statements, the loops among them, and the actions that have side effects.
 
 use super::{Binary, ColumnId, Expr, Family, FunctionId, GraphId, LabelId, LocalId, Op, Place, Query, Resource, Site};
 
 /// What a block declares lasts until its end.
 pub type Block = Vec<Statement>;
 
-/// What plans know a statement by. A new statement has the default until the pipeline numbers it, after its pass.
+/// Identifies a statement in the results of analyses. A new statement has the default id until the pipeline numbers it,
+/// after its pass.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct StatementId(u32);
 
@@ -32,7 +33,7 @@ pub enum StatementKind {
     /// Evaluates the value, then the place.
     Store(Place, Expr),
     Update(Box<Update>),
-    /// Declares `result`, if there is one.
+    /// Performs an action, and declares `result` if there is one.
     Do {
         action: Action,
         arguments: Vec<Expr>,
@@ -57,7 +58,7 @@ pub struct Update {
     pub change: Change,
     /// For [`Change::Combine`], its type may differ from the place's: the place is cast to it, and back.
     pub value: Expr,
-    /// These two are declared by the statement.
+    /// The statement declares these two: the place's old value, and whether it changed.
     pub previous: Option<LocalId>,
     pub changed: Option<LocalId>,
 }
@@ -65,7 +66,7 @@ pub struct Update {
 #[derive(Clone, Debug)]
 pub enum Change {
     Combine(Binary),
-    /// Stores the value if the place equals this.
+    /// Compare-and-swap: stores the value if the place equals this.
     SwapIf(Expr),
 }
 
@@ -74,7 +75,8 @@ pub struct ForEach {
     pub label: LabelId,
     /// A parallel loop is a kernel. It contains no other kernel, no sections and no way out but `Continue`.
     pub parallel: bool,
-    /// Only until lowering has made it one iteration: a kernel whose items must run in order. It may `Break`.
+    /// Marks a kernel whose items must run in order, and which may `Break`. Lowering turns it into a kernel of one
+    /// iteration.
     pub keeps_order: bool,
     pub source: Source,
     pub arguments: Vec<Expr>,
@@ -82,14 +84,14 @@ pub struct ForEach {
     pub skip: Option<Expr>,
     pub backwards: bool,
     pub item: LocalId,
-    /// The visited edge in a loop over neighbours; the edge's source in a loop over edges.
+    /// A second loop variable: the visited edge in a loop over neighbours, and the edge's source in a loop over edges.
     pub companion: Option<LocalId>,
     pub body: Block,
 }
 
 impl ForEach {
-    /// Whether it visits all of its source, from the start.
-    pub fn is_whole(&self) -> bool {
+    /// Whether it skips no items and runs forwards.
+    pub fn covers_whole_source(&self) -> bool {
         self.skip.is_none() && !self.backwards
     }
 
@@ -113,11 +115,12 @@ impl ForEach {
     }
 }
 
+/// What a loop runs over. Its operands are in [`ForEach::arguments`].
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Source {
     Points(GraphId),
     Edges(GraphId),
-    /// Of one point.
+    /// The neighbours of one point.
     Neighbours(GraphId, Direction),
     /// The other edges that leave one edge's ends.
     Adjacent {
@@ -125,11 +128,11 @@ pub enum Source {
         of_source: bool,
         of_target: bool,
     },
-    /// Of two points.
+    /// The neighbours that two points have in common.
     Common(GraphId),
     /// From the first argument up to the second, both of the item's type.
     Range,
-    /// Takes the Collection, and a bool that says whether the body can add to it.
+    /// Takes the Collection, and a bool that says whether the body can add to it, which makes it a *worklist*.
     Collection,
 }
 
@@ -150,9 +153,10 @@ impl Source {
     }
 }
 
+/// An operation with a side effect.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Action {
-    /// Evaluates its arguments, for the sake of their failing.
+    /// Evaluates its arguments, only because that may fail.
     Evaluate,
     Call(FunctionId),
     /// The first argument is the Collection.
@@ -166,7 +170,7 @@ pub enum Action {
     Library(Library),
 }
 
-/// What may change a graph from serial code and from kernels alike.
+/// A change to a graph that kernels may make as well as serial code.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Mutation {
     /// The result is the new element. An edge takes its ends and its weight.
@@ -176,9 +180,10 @@ pub enum Mutation {
     DeleteEdge,
     /// All edges from one point to another. The result says whether there was one.
     DeleteBetween,
-    /// Before a kernel with claims, of this many iterations. The result is below the keys that they may use.
+    /// Precedes a kernel with claims, and takes its number of iterations. Their keys must be above the result.
     BeginClaims(Family),
-    /// `single` on a Collection. Lowering adds the iteration's key, and the number of iterations.
+    /// `single` on a Collection: tries to win all its elements at once. Lowering adds the iteration's key, and the
+    /// number of iterations.
     Claim(Family),
 }
 
@@ -186,7 +191,7 @@ pub enum Mutation {
 pub enum CollectionAction {
     Add,
     AddUnique,
-    /// Takes out the newest item, or the lowest.
+    /// Takes out the newest item, or the lowest if the Collection is ordered.
     Del,
     /// Takes out one copy of a value.
     Remove,
@@ -197,7 +202,8 @@ pub enum CollectionAction {
     Swap,
     /// Orders by an integer field, or by the item itself, shifted right by the second argument.
     Order(Option<usize>),
-    /// Moves the items away and gives a ticket, with which `Unpark` moves them to another Collection.
+    /// Saves the items of a suspended iteration's Collection. The result is a *ticket*, with which `Unpark` moves them
+    /// into another Collection.
     Park,
     Unpark,
 }
@@ -209,33 +215,35 @@ pub enum GraphAction {
     /// Replaces the structure by points without edges. Takes a path and a number of dimensions.
     ReadPoints,
     Write,
-    /// Drops the deleted edges and stores the added ones in the rows. It is lowered to the next.
+    /// Drops the deleted edges and stores the added ones in the rows. It is lowered to `Absorb`.
     Compact,
-    /// Takes the [`super::Overlay`] into the rows and the edge columns. The argument is the number of added edges.
+    /// Merges the [`super::Overlay`] into the rows and the edge columns. The argument is the number of added edges.
     Absorb,
-    /// Gets this many points. Those that come or go have no stored edges.
+    /// Sets the number of points. The points that this adds or drops have no stored edges.
     ResizePoints,
     /// Shares another graph's structure.
     CopyOf(GraphId),
     /// These four also rearrange the graph's edge columns.
     MakeUndirected,
     Simplify,
-    /// Those for which this edge column is not zero.
+    /// Keeps the edges for which this edge column is not zero.
     KeepEdges(ColumnId),
-    /// Of the point that is its argument, or of all.
+    /// Sorts the edges of the point that is its argument, or without one of all points.
     SortEdges,
-    /// Builds something ahead of the loops that need it. It changes no result.
+    /// Builds derived data ahead of the loops that need it. It changes no result.
     Prepare(Derived),
 }
 
+/// Data that the runtime computes from a graph's out-edges on demand.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Derived {
-    /// Before in-neighbours, which can be served from them.
+    /// It sorts before `InNeighbours`, which can then be served from the in-edges.
     InEdges,
     /// In-edges, if the graph turns out to be directed.
     InEdgesIfDirected,
     InNeighbours,
     OutDegrees,
+    /// The source of each edge.
     Sources,
     /// On a cluster: the neighbours that other ranks own.
     Mirrors(Direction),
@@ -245,7 +253,7 @@ pub enum Derived {
 pub enum ColumnAction {
     /// Becomes zeros, as many as its domain now has.
     Reset,
-    /// Gets this many elements.
+    /// Sets the number of elements to the argument.
     Resize,
     /// Keeps its values, and gets as many elements as its graph now has points.
     Fit,
@@ -257,7 +265,7 @@ pub enum ColumnAction {
     Swap(ColumnId),
     /// Takes its values from the [`super::Port`] at this position. The argument is the number of elements.
     Receive(usize),
-    /// The other way round.
+    /// Gives its values to the port at this position, with the same argument.
     Send(usize),
 }
 
@@ -297,7 +305,8 @@ impl Statement {
         Self::new(StatementKind::Do { action, arguments: arguments.into(), result }, site)
     }
 
-    /// What is left of a value that nothing uses. Its reads are not made, but a division may still fail.
+    /// The statement that must remain of a value that nothing uses. Its reads are not made, but a division may still
+    /// fail.
     pub fn discard(value: Expr, site: Site) -> Option<Self> {
         value.may_divide_by_zero().then(|| Self::act(Action::Evaluate, [value], None, site))
     }
@@ -373,8 +382,8 @@ impl Statement {
         declared.into_iter().flatten()
     }
 
-    /// What it needs of graphs besides their out-edges.
-    pub fn derived_needs(&self) -> Vec<(GraphId, Derived)> {
+    /// The derived data of graphs that this statement itself uses.
+    pub fn derived_data_needed(&self) -> Vec<(GraphId, Derived)> {
         let of_loop = self.as_loop().and_then(|each| match (each.source, each.companion) {
             (Source::Neighbours(graph, Direction::In | Direction::Both), None) => Some((graph, Derived::InNeighbours)),
             (Source::Neighbours(graph, Direction::In), Some(_)) => Some((graph, Derived::InEdges)),

@@ -1,4 +1,4 @@
-//! The types of the IR.
+//! The types of the IR: scalars, and structs and arrays of them.
 
 use super::{Binary, StructId};
 use std::sync::Arc;
@@ -20,7 +20,7 @@ pub enum Scalar {
     Point,
     /// An edge, or a checked position in an array.
     Index,
-    /// To the heap, a file or a Collection.
+    /// A pointer to the heap, a file or a Collection.
     Pointer,
 }
 
@@ -46,7 +46,7 @@ impl Scalar {
         }
     }
 
-    /// The type in which a place of this type is combined with an operand: the operand's, but for a shift.
+    /// The type in which `place op= operand` is computed for a place of this type: the operand's, except in a shift.
     pub fn working_type(self, operator: Binary, operand: Self) -> Self {
         if matches!(operator, Binary::Shl | Binary::Shr) { self.promoted() } else { operand }
     }

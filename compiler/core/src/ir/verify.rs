@@ -3,7 +3,8 @@
 use super::*;
 use std::collections::HashSet;
 
-pub struct Fault {
+/// A broken invariant of the IR, which is always a bug in the compiler.
+pub struct Violation {
     pub cause: String,
     pub site: Site,
 }
@@ -15,14 +16,14 @@ pub enum Barriers {
     Lowered,
 }
 
-type Verdict = Result<(), String>;
+type CheckResult = Result<(), String>;
 
-fn require(holds: bool, cause: impl FnOnce() -> String) -> Verdict {
+fn require(holds: bool, cause: impl FnOnce() -> String) -> CheckResult {
     if holds { Ok(()) } else { Err(cause()) }
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Name {
+enum ScopeEntry {
     Local(LocalId),
     Resource(Resource),
     Block(LabelId),
@@ -38,17 +39,17 @@ struct Verifier<'a> {
     /// The resources that the function declares. None for the entry, which must declare all that it uses.
     declared: Option<HashSet<Resource>>,
     ids: &'a mut HashSet<StatementId>,
-    scope: Vec<Name>,
+    scope: Vec<ScopeEntry>,
     parallel: bool,
 }
 
-pub fn verify(program: &Program, barriers: Barriers) -> Result<(), Fault> {
+pub fn verify(program: &Program, barriers: Barriers) -> Result<(), Violation> {
     let mut ids = HashSet::from([StatementId::default()]);
-    program.live.iter().try_for_each(|&id| {
+    program.live_functions.iter().try_for_each(|&id| {
         let function = &program.functions[id];
         let scope = function.parameters.iter().map(|parameter| match *parameter {
-            Parameter::Value(local) => Name::Local(local),
-            Parameter::Collection(id) => Name::Resource(Resource::Collection(id)),
+            Parameter::Value(local) => ScopeEntry::Local(local),
+            Parameter::Collection(id) => ScopeEntry::Resource(Resource::Collection(id)),
         });
         let declarations = statements(&function.body).filter_map(|statement| match statement.kind {
             StatementKind::Declare(resource) => Some(resource),
@@ -60,27 +61,28 @@ pub fn verify(program: &Program, barriers: Barriers) -> Result<(), Fault> {
             .block(&function.body, &[])?;
         let returns = function.returns.is_none() || !falls_through(&function.body);
         require(returns, || "the function can end without a result".to_owned())
-            .map_err(|cause| Fault { cause, site: function.site })
+            .map_err(|cause| Violation { cause, site: function.site })
     })
 }
 
 impl Verifier<'_> {
-    fn block(&mut self, block: &Block, opening: &[Name]) -> Result<(), Fault> {
+    /// `opening` is what the enclosing statement brings into scope.
+    fn block(&mut self, block: &Block, opening: &[ScopeEntry]) -> Result<(), Violation> {
         let outer = self.scope.len();
         self.scope.extend(opening);
         for statement in block {
             require(self.ids.insert(statement.id), || "a statement has no id of its own".to_owned())
                 .and_then(|()| self.statement(statement))
-                .map_err(|cause| Fault { cause, site: statement.site })?;
-            let declared = statement.declared_locals().map(Name::Local);
+                .map_err(|cause| Violation { cause, site: statement.site })?;
+            let declared = statement.declared_locals().map(ScopeEntry::Local);
             match &statement.kind {
                 StatementKind::ForEach(each) => {
                     let opening: Vec<_> = each
                         .parallel
-                        .then_some(Name::Boundary)
+                        .then_some(ScopeEntry::Boundary)
                         .into_iter()
-                        .chain(each.keeps_order.then_some(Name::Block(each.label)))
-                        .chain([Name::Loop(each.label)])
+                        .chain(each.keeps_order.then_some(ScopeEntry::Block(each.label)))
+                        .chain([ScopeEntry::Loop(each.label)])
                         .chain(declared)
                         .collect();
                     let outer = self.parallel;
@@ -89,14 +91,14 @@ impl Verifier<'_> {
                     self.parallel = outer;
                 }
                 StatementKind::Sections(sections) => {
-                    sections.iter().try_for_each(|section| self.block(section, &[Name::Boundary]))?
+                    sections.iter().try_for_each(|section| self.block(section, &[ScopeEntry::Boundary]))?
                 }
-                StatementKind::Block(label, body) => self.block(body, &[Name::Block(*label)])?,
-                StatementKind::Loop(label, body) => self.block(body, &[Name::Loop(*label)])?,
+                StatementKind::Block(label, body) => self.block(body, &[ScopeEntry::Block(*label)])?,
+                StatementKind::Loop(label, body) => self.block(body, &[ScopeEntry::Loop(*label)])?,
                 StatementKind::If(_, then, otherwise) => {
                     self.block(then, &[]).and_then(|()| self.block(otherwise, &[]))?
                 }
-                StatementKind::Declare(resource) => self.scope.push(Name::Resource(*resource)),
+                StatementKind::Declare(resource) => self.scope.push(ScopeEntry::Resource(*resource)),
                 _ => self.scope.extend(declared),
             }
         }
@@ -104,23 +106,25 @@ impl Verifier<'_> {
         Ok(())
     }
 
-    /// The names declared since the innermost kernel or section began.
-    fn own(&self) -> &[Name] {
-        self.scope.rsplit(|name| *name == Name::Boundary).next().unwrap_or_default()
+    /// What has been declared since the innermost kernel or section began.
+    fn private_scope(&self) -> &[ScopeEntry] {
+        self.scope.rsplit(|name| *name == ScopeEntry::Boundary).next().unwrap_or_default()
     }
 
-    fn holds(&self, local: LocalId, ty: &Type) -> Verdict {
+    fn require_local_type(&self, local: LocalId, ty: &Type) -> CheckResult {
         let Local { name, ty: declared } = &self.program.locals[local];
         require(declared == ty, || format!("`{name}` is {declared:?}, but gets {ty:?}"))
     }
 
-    fn statement(&self, statement: &Statement) -> Verdict {
+    fn statement(&self, statement: &Statement) -> CheckResult {
         statement.exprs().into_iter().flat_map(Expr::nodes).try_for_each(|node| self.node(node))?;
         for (resource, reshaped) in statement.resources(self.program) {
             let name = self.program.resource_name(resource);
             // Another function's resources are its callers' concern.
             let is_own = self.declared.as_ref().is_none_or(|declared| declared.contains(&resource));
-            require(!is_own || self.scope.contains(&Name::Resource(resource)), || format!("`{name}` is not declared"))?;
+            require(!is_own || self.scope.contains(&ScopeEntry::Resource(resource)), || {
+                format!("`{name}` is not declared")
+            })?;
             // Lowering turns a loop that only sorts edges into one serial statement, and refuses any other.
             let awaits_lowering = self.barriers == Barriers::Allowed
                 && matches!(statement.as_action(), Some((Action::Graph(_, GraphAction::SortEdges), _)));
@@ -128,7 +132,7 @@ impl Verifier<'_> {
             require(is_safe, || format!("`{name}` is reshaped in a kernel"))?;
         }
         if let Some(local) = statement.assigned_local() {
-            require(self.own().contains(&Name::Local(local)), || {
+            require(self.private_scope().contains(&ScopeEntry::Local(local)), || {
                 format!("`{}` is not private", self.program.locals[local].name)
             })?;
         }
@@ -136,7 +140,7 @@ impl Verifier<'_> {
             require(Some(&value.ty) == ty.as_ref(), || format!("expected {ty:?}, found {:?}", value.ty))
         };
         match &statement.kind {
-            StatementKind::Let(local, value) => self.holds(*local, &value.ty),
+            StatementKind::Let(local, value) => self.require_local_type(*local, &value.ty),
             StatementKind::Store(place, value) => {
                 self.place(place).and_then(|()| is(value, self.program.place_type(place)))
             }
@@ -159,7 +163,7 @@ impl Verifier<'_> {
                     format!("a wrong call of `{}`", callee.name)
                 })?;
                 callee.parameters.iter().zip(arguments).try_for_each(|(parameter, argument)| match *parameter {
-                    Parameter::Value(local) => self.holds(local, &argument.ty),
+                    Parameter::Value(local) => self.require_local_type(local, &argument.ty),
                     Parameter::Collection(id) => is(argument, Some(self.program.load_collection(id).ty)),
                 })?;
                 result.iter().try_for_each(|&result| is(&self.program.load_local(result), callee.returns.clone()))
@@ -177,18 +181,22 @@ impl Verifier<'_> {
                 })
             }
             StatementKind::Sections(_) => require(!self.parallel, || "sections are inside a kernel".to_owned()),
-            StatementKind::Continue(label) => {
-                require(self.own().contains(&Name::Loop(*label)), || "`continue` has no loop".to_owned())
-            }
+            StatementKind::Continue(label) => require(self.private_scope().contains(&ScopeEntry::Loop(*label)), || {
+                "`continue` has no loop".to_owned()
+            }),
             StatementKind::Break(label) => {
-                let is_kernel =
-                    self.parallel && !self.function.in_parallel && self.own().first() == Some(&Name::Loop(*label));
-                let is_open = self.own().iter().any(|name| [Name::Loop(*label), Name::Block(*label)].contains(name));
+                let is_kernel = self.parallel
+                    && !self.function.in_parallel
+                    && self.private_scope().first() == Some(&ScopeEntry::Loop(*label));
+                let is_open = self
+                    .private_scope()
+                    .iter()
+                    .any(|name| [ScopeEntry::Loop(*label), ScopeEntry::Block(*label)].contains(name));
                 require(is_open && !is_kernel, || "`break` has no block".to_owned())
             }
             StatementKind::Return(value) => require(
                 value.as_ref().map(|value| &value.ty) == self.function.returns.as_ref()
-                    && !self.scope.contains(&Name::Boundary),
+                    && !self.scope.contains(&ScopeEntry::Boundary),
                 || "a wrong `return`".to_owned(),
             ),
             StatementKind::Barrier => {
@@ -198,10 +206,10 @@ impl Verifier<'_> {
         }
     }
 
-    fn place(&self, place: &Place) -> Verdict {
+    fn place(&self, place: &Place) -> CheckResult {
         let ty = |index: &Option<Expr>| index.as_ref().and_then(|index| index.ty.scalar());
         match place {
-            Place::Local { local, .. } => require(self.scope.contains(&Name::Local(*local)), || {
+            Place::Local { local, .. } => require(self.scope.contains(&ScopeEntry::Local(*local)), || {
                 format!("`{}` is not declared", self.program.locals[*local].name)
             }),
             Place::Column { column, element, slot } => {
@@ -223,7 +231,7 @@ impl Verifier<'_> {
         }
     }
 
-    fn node(&self, node: &Expr) -> Verdict {
+    fn node(&self, node: &Expr) -> CheckResult {
         let is = |expr: &Expr, scalar: Scalar| expr.ty == scalar.into();
         let is_number = |expr: &Expr| expr.ty.scalar().is_some_and(|scalar| scalar.is_integer() || scalar.is_float());
         let well_typed = match &node.kind {

@@ -1,4 +1,4 @@
-//! Walking the tree.
+//! Traversals of the IR tree, and the simple questions that one traversal answers.
 
 use super::*;
 use std::collections::{BTreeMap, BTreeSet};
@@ -104,7 +104,7 @@ pub fn locals_assigned(block: &[Statement]) -> BTreeSet<LocalId> {
     statements(block).filter_map(Statement::assigned_local).collect()
 }
 
-/// Those that it assigns to but does not declare.
+/// The locals that `block` assigns to but does not declare.
 pub fn outer_locals_assigned(block: &[Statement]) -> BTreeSet<LocalId> {
     locals_assigned(block).difference(&locals_declared(block)).copied().collect()
 }
@@ -181,8 +181,8 @@ impl Place {
 }
 
 impl Statement {
-    /// The resources that this statement itself names, not those inside it or in a function that it calls.
-    /// With each comes whether the statement gives it a new structure or length.
+    /// The resources that this statement itself names, not those inside it or in a function that it calls. With each
+    /// comes whether the statement *reshapes* it: gives it a new structure or length.
     pub fn resources(&self, program: &Program) -> Vec<(Resource, bool)> {
         let read = self.exprs().into_iter().flat_map(Expr::nodes).filter_map(Expr::resource);
         let mut used: Vec<Resource> = read.chain(self.target().and_then(Place::resource)).collect();
@@ -204,12 +204,9 @@ impl Statement {
                     ColumnAction::Swap(other) => reshaped.push(Resource::Column(other)),
                     ColumnAction::Resize | ColumnAction::Receive(_) | ColumnAction::Send(_) => {}
                 }
-                if matches!(action, ColumnAction::CopyFrom(_) | ColumnAction::Send(_)) {
-                    &mut used
-                } else {
-                    &mut reshaped
-                }
-                .push(Resource::Column(column));
+                let keeps_shape = matches!(action, ColumnAction::CopyFrom(_) | ColumnAction::Send(_));
+                let list = if keeps_shape { &mut used } else { &mut reshaped };
+                list.push(Resource::Column(column));
             }
             StatementKind::Do { action: Action::Mutate(graph, mutation), .. } => {
                 reshaped.push(Resource::Graph(graph));
@@ -220,7 +217,8 @@ impl Statement {
             StatementKind::Do { action: Action::Graph(graph, action), .. } => {
                 let weights = program.graphs[graph].weights.map(Resource::Column);
                 let keeps_shape = matches!(action, GraphAction::Write | GraphAction::Prepare(_));
-                if keeps_shape { &mut used } else { &mut reshaped }.push(Resource::Graph(graph));
+                let list = if keeps_shape { &mut used } else { &mut reshaped };
+                list.push(Resource::Graph(graph));
                 match action {
                     GraphAction::Read => reshaped.extend(weights),
                     GraphAction::Write => used.extend(weights),
@@ -251,7 +249,7 @@ impl Statement {
 
 impl Overlay {
     pub fn columns(&self) -> impl Iterator<Item = ColumnId> {
-        self.ends.into_iter().chain(self.states).chain(self.twins.values().copied())
+        self.ends.into_iter().chain(self.states).chain(self.added_columns.values().copied())
     }
 }
 
@@ -273,7 +271,7 @@ impl ForEach {
 impl Program {
     /// Every statement of every function that can run.
     pub fn statements(&self) -> impl Iterator<Item = &Statement> {
-        self.live.iter().flat_map(|&function| statements(&self.functions[function].body))
+        self.live_functions.iter().flat_map(|&function| statements(&self.functions[function].body))
     }
 
     pub fn kernels(&self) -> impl Iterator<Item = (&ForEach, Site)> {
@@ -284,7 +282,7 @@ impl Program {
     /// The bodies of the kernels, and of the functions that they call.
     pub fn parallel_code(&self) -> impl Iterator<Item = &[Statement]> {
         self.kernels().map(|(kernel, _)| &kernel.body[..]).chain(
-            self.live
+            self.live_functions
                 .iter()
                 .map(|&id| &self.functions[id])
                 .filter(|function| function.in_parallel)
@@ -293,13 +291,13 @@ impl Program {
     }
 
     /// `block`'s statements, and those of the functions that it calls.
-    pub fn reachable<'a>(&'a self, block: &'a [Statement]) -> impl Iterator<Item = &'a Statement> {
+    pub fn reachable_statements<'a>(&'a self, block: &'a [Statement]) -> impl Iterator<Item = &'a Statement> {
         statements(block)
             .chain(self.callees(block).into_iter().flat_map(|callee| statements(&self.functions[callee].body)))
     }
 
-    /// Gives `block` locals of its own in place of those it declares, so that it can stand beside a copy of itself.
-    pub fn renew_locals(&mut self, block: &mut Block) {
+    /// Replaces the locals that `block` declares by new ones, so that it can stand beside a copy of itself.
+    pub fn give_fresh_locals(&mut self, block: &mut Block) {
         let copy = |local: LocalId| (local, self.locals.alloc(self.locals[local].clone()));
         let renewed: BTreeMap<LocalId, LocalId> = locals_declared(block).into_iter().map(copy).collect();
         let renew = |local: &mut LocalId| *local = renewed.get(local).copied().unwrap_or(*local);
@@ -325,7 +323,7 @@ impl Program {
 
     /// Changes the body of each function that can run. Meanwhile the program has the old body.
     pub fn rewrite_bodies(&mut self, mut change: impl FnMut(&mut Program, &mut Block)) {
-        for function in self.live.clone() {
+        for function in self.live_functions.clone() {
             let mut body = self.functions[function].body.clone();
             change(self, &mut body);
             self.functions[function].body = body;
@@ -362,8 +360,8 @@ pub fn has_barrier(block: &[Statement]) -> bool {
     statements(block).any(|statement| matches!(statement.kind, StatementKind::Barrier))
 }
 
-/// Whether an iteration puts a Collection of its own aside, to go on in a later kernel.
-pub fn parks(block: &[Statement]) -> bool {
+/// Whether an iteration saves a Collection of its own, to resume with it in a later kernel.
+pub fn parks_collection(block: &[Statement]) -> bool {
     statements(block)
         .any(|statement| matches!(statement.as_action(), Some((Action::Collection(CollectionAction::Park), _))))
 }
@@ -405,7 +403,8 @@ pub fn rewrite_exprs(block: &mut Block, change: &mut impl FnMut(&mut Expr)) {
     rewrite(block, &mut |statement| statement.exprs_mut().into_iter().for_each(|expr| expr.rewrite(change)));
 }
 
-/// Puts any number of statements in the place of each statement of `block`, after those inside it.
+/// Replaces each statement of `block`, at any depth, by what `replace` appends to its second argument. Inner statements
+/// come first.
 pub fn expand(block: &mut Block, replace: &mut impl FnMut(Statement, &mut Block)) {
     rewrite_blocks(block, &mut |block| {
         std::mem::take(block).into_iter().for_each(|statement| replace(statement, block))

@@ -71,7 +71,7 @@ fn all_uses<'a>(program: &'a Program, kernel: &'a ForEach) -> Vec<(&'a Expr, Use
         )
     };
     let calls = program
-        .reachable(&kernel.body)
+        .reachable_statements(&kernel.body)
         .filter_map(Statement::as_action)
         .filter(|(action, _)| matches!(action, Action::Call(_)));
     let passed: Vec<&Expr> = calls.flat_map(|call| call.1).filter(|argument| !is_parameter(argument)).collect();
@@ -101,7 +101,7 @@ pub(super) fn shared(program: &Program, kernel: &ForEach, diagnostics: &mut Diag
         let values =
             parameters.filter_map(|parameter| if let Parameter::Value(local) = parameter { Some(local) } else { None });
         !program
-            .reachable(&kernel.body)
+            .reachable_statements(&kernel.body)
             .flat_map(Statement::declared_locals)
             .chain(values)
             .chain([kernel.item])

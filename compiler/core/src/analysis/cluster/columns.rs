@@ -102,7 +102,7 @@ fn act(update: &Update, stored: Scalar, is_tested: bool, flag: Option<Flag>) -> 
 pub(super) fn touches(program: &Program, kernel: &ForEach, locator: &Locator) -> Vec<Touch> {
     let (flags, own_statements) = (flags::raised_by(program, &kernel.body), statements(&kernel.body).count());
     let mut touches = Vec::new();
-    for (position, statement) in program.reachable(&kernel.body).enumerate() {
+    for (position, statement) in program.reachable_statements(&kernel.body).enumerate() {
         let mut note = |place: &Place, act| {
             let Place::Column { column, element, .. } = place else { return };
             let reach = match (element, program.columns[*column].domain) {
@@ -118,7 +118,7 @@ pub(super) fn touches(program: &Program, kernel: &ForEach, locator: &Locator) ->
         };
         let nodes = || statement.exprs().into_iter().flat_map(Expr::nodes);
         nodes().filter_map(Expr::as_place).for_each(|place| note(place, Act::Read));
-        nodes().filter_map(Expr::searched_set).for_each(|set| note(&Place::variable(set), Act::Read));
+        nodes().filter_map(Expr::set_of_find).for_each(|set| note(&Place::variable(set), Act::Read));
         match &statement.kind {
             StatementKind::Store(place, value) => {
                 note(place, Act::Merge(value.as_constant().map_or(Merge::Overwrite, Merge::Mark), None))

@@ -31,12 +31,13 @@ fn raised(pair: &[Statement]) -> Option<(LocalId, Flag)> {
 /// Whether it adds to a frontier. A mirror changes whenever its owner will, which is exact enough for that.
 fn is_hint(program: &Program, statement: &Statement) -> bool {
     let StatementKind::If(_, then, _) = &statement.kind else { return false };
-    matches!(then.first().and_then(Statement::as_action), Some((_, [Expr { kind: ExprKind::Collection(id), .. }, _])) if program.collections[*id].role == Role::Frontier)
+    matches!(then.first().and_then(Statement::as_action), Some((_, [Expr { kind: ExprKind::Collection(id), .. }, _])) if program.collections[*id].role == CollectionRole::Frontier)
 }
 
 /// How often `body` needs the exact value of a local.
 pub(super) fn exact_uses(program: &Program, body: &Block, local: LocalId) -> usize {
-    let exprs = program.reachable(body).filter(|statement| !is_hint(program, statement)).flat_map(Statement::exprs);
+    let exprs =
+        program.reachable_statements(body).filter(|statement| !is_hint(program, statement)).flat_map(Statement::exprs);
     exprs.flat_map(Expr::nodes).filter(|node| node.local_read() == Some(local)).count()
 }
 

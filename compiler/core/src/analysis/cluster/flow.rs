@@ -81,7 +81,7 @@ pub(super) fn place(program: &Program, shares: &BTreeMap<LocalId, Share>) -> Pla
     let mut flow = Flow { program, shares, needs, junctions, has_grown: true, open, placement };
     while std::mem::take(&mut flow.has_grown) {
         flow.placement = Placement::default();
-        for &function in program.live.iter().filter(|&&id| !program.functions[id].in_parallel) {
+        for &function in program.live_functions.iter().filter(|&&id| !program.functions[id].in_parallel) {
             let mut state = flow.meet(Junction::Entry(function), &None);
             flow.block(function, &program.functions[function].body, &mut state);
             flow.meet(Junction::Exit(function), &state);
@@ -152,7 +152,7 @@ impl Step<'_> {
             if let Some(&Place::Column { column, .. }) = node.as_place() {
                 self.need(column, if self.is_of_graph(column) { Reach::OWN } else { Reach::ALL });
             }
-            node.searched_set().into_iter().for_each(|set| self.need(set, Reach::ALL));
+            node.set_of_find().into_iter().for_each(|set| self.need(set, Reach::ALL));
         }
         match statement.kind {
             StatementKind::Declare(Resource::Column(column)) => self.create(column),
@@ -195,7 +195,7 @@ impl Step<'_> {
                             .exprs()
                             .into_iter()
                             .flat_map(Expr::nodes)
-                            .any(|node| node.searched_set() == Some(column))
+                            .any(|node| node.set_of_find() == Some(column))
                 };
                 if matches!(action, ColumnAction::CopyFrom(_)) && self.program.statements().any(is_set) {
                     self.exchanges.push(Exchange::DiscardShortcuts(column));
@@ -279,16 +279,19 @@ impl<'a> Flow<'a> {
             }
             _ => matches!(statement.kind, StatementKind::Loop(..)),
         };
-        if !repeats || program.reachable(whole).any(|inner| inner.as_loop().is_some_and(|each| each.parallel)) {
+        if !repeats
+            || program.reachable_statements(whole).any(|inner| inner.as_loop().is_some_and(|each| each.parallel))
+        {
             return Vec::new();
         }
         let free = self.needs.free(program, whole);
-        let read = program.reachable(whole).flat_map(Statement::exprs).flat_map(Expr::nodes).filter_map(|node| {
-            match node.as_place() {
-                Some(Place::Column { column, .. }) => Some(*column),
-                _ => node.searched_set(),
-            }
-        });
+        let read =
+            program.reachable_statements(whole).flat_map(Statement::exprs).flat_map(Expr::nodes).filter_map(|node| {
+                match node.as_place() {
+                    Some(Place::Column { column, .. }) => Some(*column),
+                    _ => node.set_of_find(),
+                }
+            });
         read.filter(|&column| free.contains_key(&Resource::Column(column))).collect()
     }
 

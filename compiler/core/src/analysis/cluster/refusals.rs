@@ -42,7 +42,8 @@ fn shares_pointer(program: &Program, body: &[Statement], statement: &Statement) 
             ..
         } => {
             let is_own = |id: CollectionId| {
-                program.collections[id].role == Role::Iterations || declares(body, Resource::Collection(id))
+                program.collections[id].role == CollectionRole::SuspendedIterations
+                    || declares(body, Resource::Collection(id))
             };
             has_pointer(&arguments[1]) && !matches!(arguments[0].kind, ExprKind::Collection(id) if is_own(id))
         }

@@ -24,7 +24,7 @@ pub struct Share {
 fn rows(program: &Program, kernel: &ForEach, locator: &Locator) -> BTreeMap<GraphId, Reach> {
     let mut rows = BTreeMap::<GraphId, Reach>::new();
     for (graph, reach) in program
-        .reachable(&kernel.body)
+        .reachable_statements(&kernel.body)
         .flat_map(|statement| locator.rows(statement))
         .filter(|&(_, reach)| reach != Reach::OWN)
     {
@@ -50,7 +50,7 @@ fn best_home(program: &Program, kernel: &ForEach) -> Option<Home> {
     let cost = |home: &Option<Home>| {
         let locator = Locator::new(kernel, *home);
         let rows = program
-            .reachable(&kernel.body)
+            .reachable_statements(&kernel.body)
             .flat_map(|statement| locator.rows(statement))
             .filter(|(_, reach)| reach.anywhere);
         (
@@ -64,7 +64,7 @@ fn best_home(program: &Program, kernel: &ForEach) -> Option<Home> {
 impl Share {
     pub(super) fn of(program: &Program, kernel: &ForEach, diagnostics: &mut Diagnostics) -> Self {
         let is_pinned = matches!(kernel.arguments.first(), Some(Expr { kind: ExprKind::Collection(id), .. })
-            if program.collections[*id].role == Role::Iterations && program.scalars(&program.collections[*id].item).contains(&Scalar::Pointer));
+            if program.collections[*id].role == CollectionRole::SuspendedIterations && program.scalars(&program.collections[*id].item).contains(&Scalar::Pointer));
         let home = match kernel.source {
             Source::Points(graph) | Source::Neighbours(graph, _) | Source::Common(graph) => {
                 Some(Home { domain: Domain::Points(graph), field: None })
@@ -75,7 +75,7 @@ impl Share {
             Source::Range | Source::Collection => best_home(program, kernel).filter(|_| !is_pinned),
         };
         let locator = Locator::new(kernel, home);
-        let all = || program.reachable(&kernel.body);
+        let all = || program.reachable_statements(&kernel.body);
         let heap_writes = || all().filter(|statement| matches!(statement.target(), Some(Place::Heap { .. })));
         Self {
             home,

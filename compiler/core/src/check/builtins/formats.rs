@@ -131,7 +131,7 @@ impl Checker<'_> {
             // Existing programs print `nedges` with `%d`.
             if !number.nodes().any(|node| {
                 matches!(node.as_apply(), Some((Op::Graph(_, Query::EdgeCount), _)))
-                    || node.ty == Scalar::Index.into() && std::ptr::eq(node, number.uncast())
+                    || node.ty == Scalar::Index.into() && std::ptr::eq(node, number.without_cast())
             }) {
                 let message = format!(
                     "`{}` is for 32 bits, but this `{}` is printed whole",

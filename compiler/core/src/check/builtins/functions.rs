@@ -164,8 +164,8 @@ impl Checker<'_> {
             "random" => Expr::pure(
                 Op::Random,
                 [
-                    self.index(&arguments[0])?.uncast().clone().cast(U32),
-                    self.index(&arguments[1])?.uncast().clone().cast(U32),
+                    self.index(&arguments[0])?.without_cast().clone().cast(U32),
+                    self.index(&arguments[1])?.without_cast().clone().cast(U32),
                 ],
                 U32,
             ),

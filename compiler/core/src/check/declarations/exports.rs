@@ -52,7 +52,7 @@ impl Interface {
 impl<'a> Checker<'a> {
     pub fn exported_entry(&mut self, root: usize, function: &'a ast::Function) -> Checked<()> {
         let (id, span) = (self.program.functions.alloc(ir::Function::default()), function.name.span);
-        self.program.live.push(id);
+        self.program.live_functions.push(id);
         self.pass.frames.push(Frame { scopes: vec![Scope::new()], ..Frame::top_level(root) });
         let mut arguments =
             Vec::from_iter(function.parameters.iter().map(|parameter| (Value::Void, parameter.ty.span)));

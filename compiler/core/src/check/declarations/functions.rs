@@ -67,7 +67,7 @@ impl<'a> Checker<'a> {
         let function = callee.1;
         let id = self.program.functions.alloc(Function::default());
         self.pass.instances.push((signature.clone(), id));
-        self.program.live.extend((!self.pass.code.uncalled).then_some(id));
+        self.program.live_functions.extend((!self.pass.code.uncalled).then_some(id));
         let Signature { parallel, in_foreach, .. } = *signature;
         let code = Code { parallel, in_foreach, uncalled: self.pass.code.uncalled, ..Code::default() };
         let caller = std::mem::replace(&mut self.pass.code, code);
@@ -99,7 +99,7 @@ impl<'a> Checker<'a> {
     }
 
     pub fn collection_parameter(&mut self, name: &str, item: &Ty) -> ir::CollectionId {
-        let (name, item, role) = (name.to_owned(), item.lowered(), ir::Role::Plain);
+        let (name, item, role) = (name.to_owned(), item.lowered(), ir::CollectionRole::Plain);
         self.program.collections.alloc(ir::Collection { name, item, is_parameter: true, address_taken: false, role })
     }
 

@@ -25,10 +25,10 @@ fn as_update(place: &Place, value: &Expr) -> Option<(Binary, Expr)> {
     use Binary::*;
     let (Op::Binary(operator), [left, right]) = value.as_apply()? else { return None };
     let is_place = |operand: &Expr| {
-        let source = if operand.uncast().uncast().scalar() == Scalar::Point {
-            operand.uncast().uncast()
+        let source = if operand.without_cast().without_cast().scalar() == Scalar::Point {
+            operand.without_cast().without_cast()
         } else {
-            operand.uncast()
+            operand.without_cast()
         };
         source.as_place() == Some(place) && common(source.scalar(), operand.scalar()) == operand.scalar()
     };
@@ -52,7 +52,8 @@ fn as_update(place: &Place, value: &Expr) -> Option<(Binary, Expr)> {
 /// Whether `value` is `place || rest` or `place && rest`, in any order.
 fn is_logical_update(place: &Place, value: &Expr) -> bool {
     let Some((Op::AndThen | Op::OrElse, operands)) = value.as_apply() else { return false };
-    let is_place = |operand: &Expr| operand.as_nonzero_test().unwrap_or(operand).uncast().as_place() == Some(place);
+    let is_place =
+        |operand: &Expr| operand.as_nonzero_test().unwrap_or(operand).without_cast().as_place() == Some(place);
     operands.iter().any(|operand| is_place(operand) || is_logical_update(place, operand))
 }
 
@@ -89,14 +90,17 @@ impl Checker<'_> {
             }
             let operation =
                 if value.scalar() == Scalar::Bool { value.as_nonzero_test().unwrap_or(&value) } else { &value };
-            let operation =
-                if operation.scalar() == Scalar::Point { operation.uncast().uncast() } else { operation.uncast() };
+            let operation = if operation.scalar() == Scalar::Point {
+                operation.without_cast().without_cast()
+            } else {
+                operation.without_cast()
+            };
             if let Some((operator, rest)) =
                 as_update(&shared, operation).filter(|_| self.recast(operation.clone(), &place) == value)
             {
                 return self.update_for_value(place, operator, rest, used, false, span);
             }
-            if is_logical_update(&shared, value.uncast()) {
+            if is_logical_update(&shared, value.without_cast()) {
                 return self.store_if_changed(place, value, span);
             }
         }

@@ -118,7 +118,7 @@ impl Checker<'_> {
             let (first, second) = (self.as_number(first, first_span)?, self.as_number(second, second_span)?);
             let scalar = common(first.scalar(), second.scalar());
             // Points, edges and truth values can be told apart without widening them.
-            let narrowed = [&first, &second].map(|side| side.uncast().clone());
+            let narrowed = [&first, &second].map(|side| side.without_cast().clone());
             let is_same_kind =
                 narrowed[0].ty == narrowed[1].ty && matches!(narrowed[0].scalar(), Scalar::Point | Scalar::Index);
             return Ok(match (narrowed, comparison) {

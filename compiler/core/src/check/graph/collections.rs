@@ -27,7 +27,7 @@ impl Checker<'_> {
             item: item.lowered(),
             is_parameter: false,
             address_taken,
-            role: crate::ir::Role::Plain,
+            role: crate::ir::CollectionRole::Plain,
         });
         self.emit(StatementKind::Declare(Resource::Collection(id)), name.span);
         if self.pass.code.parallel {
@@ -182,7 +182,7 @@ impl Checker<'_> {
         let value = self.receiver(base)?;
         let (collection, _) = self.collection_argument(value, base.span)?;
         let size = self.index(source)?;
-        if !self.is_known_zero(size.uncast()) {
+        if !self.is_known_zero(size.without_cast()) {
             return fail(error(source.span, "a Collection's `size` can only be set to 0").help(
                 "`a = b` already brings the size along; use `swap(a, b)` to exchange two, and `clear()` to empty one",
             ));

@@ -51,7 +51,7 @@ impl Checker<'_> {
         let (body, placed) = self.capture(|this| this.place_point(graph, &point, coordinates.collect(), span));
         let bounds = vec![int(0), query(graph, Query::PointCount, [])];
         let each = ir::ForEach::new(self.program.add_label("copy"), ir::Source::Range, bounds, item, body);
-        self.pass.code.out.extend(Builder { program: self.program, site }.counting(each));
+        self.pass.code.out.extend(Builder { program: self.program, site }.range_as_plain_loop(each));
         placed
     }
 

@@ -98,7 +98,7 @@ impl Checker<'_> {
             .properties_of(graph)
             .filter(|(_, property)| property.is_graph_wide())
             .map(|(_, property)| property.leaves.clone());
-        self.program.graphs[graph].arrays = arrays.collect();
+        self.program.graphs[graph].graph_wide_properties = arrays.collect();
         Ok(Value::Graph(graph))
     }
 

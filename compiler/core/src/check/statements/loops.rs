@@ -135,10 +135,10 @@ impl Checker<'_> {
     }
 
     fn learn_what_needs_a_kernel(&mut self, body: &Block, header: Span) {
-        if self.program.reachable(body).any(|statement| matches!(statement.kind, StatementKind::Barrier)) {
+        if self.program.reachable_statements(body).any(|statement| matches!(statement.kind, StatementKind::Barrier)) {
             self.learn(Fact::HasBarrier, header);
         }
-        if self.program.reachable(body).any(|statement| statement.as_mutation().is_some()) {
+        if self.program.reachable_statements(body).any(|statement| statement.as_mutation().is_some()) {
             self.learn(Fact::Mutates, header);
         }
     }

@@ -10,7 +10,8 @@ use quote::quote;
 
 pub fn kernel(writer: &mut Writer, kernel: &ForEach, site: Site) -> TokenStream {
     let effects = Effects::of(writer.program, kernel);
-    let spread = spread_loops(writer.program, kernel, &effects).filter(|_| kernel.is_whole() && !effects.hidden);
+    let spread =
+        spread_loops(writer.program, kernel, &effects).filter(|_| kernel.covers_whole_source() && !effects.hidden);
     let spread = spread.filter(|spread| schedule::edge_bound(kernel) == Some(spread.0));
     let (function, arguments) = schedule::launch(writer, kernel, spread.is_some(), site);
 

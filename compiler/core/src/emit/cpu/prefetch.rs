@@ -28,10 +28,10 @@ pub fn streamed_loops(kernel: &ForEach) -> Vec<LocalId> {
     let is_streamed = |inner: &&ForEach| {
         matches!(inner.source, Source::Neighbours(graph, Direction::Out | Direction::In) if kernel.source == Source::Points(graph))
             && inner.arguments[0].as_local() == Some(kernel.item)
-            && inner.is_whole()
+            && inner.covers_whole_source()
             && !jumps_to(&inner.body, inner.label)
     };
-    let is_whole = kernel.is_whole() && !jumps_to(&kernel.body, kernel.label);
+    let is_whole = kernel.covers_whole_source() && !jumps_to(&kernel.body, kernel.label);
     kernel
         .body
         .iter()
@@ -99,7 +99,7 @@ pub fn looking_ahead(writer: &mut Writer, kernel: &ForEach, chunk: &Ident) -> Op
         // A search that stops early reads only the start of each row.
         (Source::Points(_), [Statement { kind: StatementKind::If(test, then, otherwise), .. }])
             if otherwise.is_empty()
-                && kernel.is_whole()
+                && kernel.covers_whole_source()
                 && test.nodes().any(|node| node.local_read() == Some(kernel.item))
                 && statements(&inner.body)
                     .any(|statement| matches!(statement.kind, StatementKind::Break(label) if label == inner.label)) =>

@@ -25,9 +25,9 @@ fn work(writer: &Writer, kernel: &ForEach) -> TokenStream {
         StatementKind::Do { action: Action::Call(callee), .. } => writer.program.functions[callee].recursive,
         _ => matches!(statement.kind, StatementKind::Loop(..) | StatementKind::ForEach(_)),
     };
-    let loops: Vec<_> = writer.program.reachable(&kernel.body).filter(is_loop).collect();
+    let loops: Vec<_> = writer.program.reachable_statements(&kernel.body).filter(is_loop).collect();
     match loops[..] {
-        _ if parks(&kernel.body) => quote!(Work::Parking),
+        _ if parks_collection(&kernel.body) => quote!(Work::Parking),
         [] => quote!(Work::Light),
         [only] if let Some(Source::Neighbours(graph, _)) = only.as_loop().map(|inner| inner.source) => {
             let graph = writer.graph(graph);
@@ -41,7 +41,7 @@ fn work(writer: &Writer, kernel: &ForEach) -> TokenStream {
 pub fn launch(writer: &Writer, kernel: &ForEach, has_hubs: bool, site: Site) -> (TokenStream, TokenStream) {
     let (at, work) = (writer.at(site), work(writer, kernel));
     let graph = kernel.source.graph().map(|graph| writer.shared(Resource::Graph(graph)));
-    let is_whole = kernel.is_whole();
+    let is_whole = kernel.covers_whole_source();
     match kernel.source {
         Source::Points(_) if is_whole => match edge_bound(kernel).map(direction_name) {
             Some(direction) if has_hubs => (quote!(points_and_hubs), quote!(#at, #graph, #direction)),

@@ -13,14 +13,14 @@ pub fn sections(writer: &mut Writer, sections: &[Block]) -> TokenStream {
     let is_shared = |resource: &Resource| uses.iter().filter(|used| used.contains_key(resource)).count() > 1;
     let mut changed = sections
         .iter()
-        .flat_map(|section| columns_used(writer.program, writer.program.reachable(section))[1].clone())
+        .flat_map(|section| columns_used(writer.program, writer.program.reachable_statements(section))[1].clone())
         .map(Resource::Column);
     let all: BTreeSet<Resource> = uses.iter().flat_map(|used| used.keys().copied()).collect();
     // A column or Collection moves between devices as a whole, and a pointer may lead to any Collection.
     let uses_pointee = |section: &Block| {
         writer
             .program
-            .reachable(section)
+            .reachable_statements(section)
             .flat_map(Statement::exprs)
             .flat_map(Expr::nodes)
             .any(|node| node.as_pointee().is_some())

@@ -35,7 +35,7 @@ pub fn launch(writer: &Writer, kernel: &Kernel, each: &ForEach) -> TokenStream {
         if matches!(argument, Argument::Value(_)) { quote!(.#method(#given)) } else { quote!(.#method(#name, #given)) }
     });
     let graph = each.source.graph().map(|graph| writer.shared(Resource::Graph(graph)));
-    let (listed, is_whole) = (writer.kernel_items(each), each.is_whole());
+    let (listed, is_whole) = (writer.kernel_items(each), each.covers_whole_source());
     let items = match each.source {
         Source::Points(_) if is_whole => quote!(over_points(#graph)),
         Source::Edges(_) if is_whole => quote!(over_edges(#graph)),

@@ -31,7 +31,7 @@ impl<'p> Gpu<'p> {
 
     fn kernel_on_cpu(&self, writer: &mut Writer<'p>, kernel: &ForEach, site: Site) -> TokenStream {
         let [read, mut changed] = columns_used(writer.program, statements(&kernel.body));
-        changed.extend(expressions(&kernel.body).filter_map(Expr::searched_set));
+        changed.extend(expressions(&kernel.body).filter_map(Expr::set_of_find));
         let needed =
             |column| if changed.contains(&column) { Transfer::TakeBack(column) } else { Transfer::Download(column) };
         let copies: TokenStream = read.into_iter().map(|column| transfer(writer, self.plan, needed(column))).collect();

@@ -51,7 +51,7 @@ impl Plan {
             program.statements().filter(|statement| matches!(statement.kind, StatementKind::Sections(_))).collect();
         let in_sections = sections
             .iter()
-            .flat_map(|statement| program.reachable(std::slice::from_ref(*statement)))
+            .flat_map(|statement| program.reachable_statements(std::slice::from_ref(*statement)))
             .filter_map(Statement::as_loop);
         let in_sections: BTreeSet<LocalId> = in_sections.map(|each| each.item).collect();
         let mut kernels = BTreeMap::<LocalId, Kernel>::new();

@@ -136,17 +136,17 @@ impl Writer<'_> {
 
     fn absorb(&mut self, id: GraphId, count: &TokenStream) -> TokenStream {
         let Graph { weights, edge_columns, overlay, .. } = &self.program.graphs[id];
-        let (Overlay { ends, states, twins }, moves) =
+        let (Overlay { ends, states, added_columns }, moves) =
             (overlay.as_ref().expect("it has been lowered"), self.names.value("moves"));
         let shared = |column: ColumnId| self.shared(Resource::Column(column));
-        let both = |column: ColumnId| [column, twins[&column]].map(shared);
+        let both = |column: ColumnId| [column, added_columns[&column]].map(shared);
         let states = states.map_or([quote!(&[]), quote!(&[])], both);
         let (weights, ends) = (weights.map_or([quote!(NO_WEIGHTS), quote!(NO_WEIGHTS)], both), ends.map(shared));
         let graph = self.graph(id);
         let call = quote!(#graph.absorb(#count, [#(#ends),*], [#(#states),*], [#(#weights),*]));
         let joins = edge_columns.iter().map(|&column| {
             let (name, width) = (self.column(column), Literal::usize_unsuffixed(self.program.columns[column].slots()));
-            let added = shared(twins[&column]);
+            let added = shared(added_columns[&column]);
             quote!(#name.join(#added, &#moves, #width))
         });
         if edge_columns.is_empty() { call } else { quote!(let #moves = #call #(; #joins)*) }

@@ -101,7 +101,7 @@ impl<'p> Writer<'p> {
         let mut names = Names::default();
         names.value("main");
         let name_of = |id: FunctionId| if id == program.entry() { "falcon_main" } else { &program.functions[id].name };
-        let functions = program.live.iter().map(|&id| (id, names.value(name_of(id)))).collect();
+        let functions = program.live_functions.iter().map(|&id| (id, names.value(name_of(id)))).collect();
 
         let mut used = BTreeSet::new();
         for statement in program.statements() {
@@ -147,7 +147,7 @@ impl<'p> Writer<'p> {
         items.extend(self.structs.keys().flat_map(|&id| self.struct_items(id)));
         let run = self.backend.runner();
         items.extend(program.export.is_none().then(|| quote!(fn main() { #run(#entry) })));
-        items.extend(program.live.iter().map(|&function| self.function_item(function)));
+        items.extend(program.live_functions.iter().map(|&function| self.function_item(function)));
         items.extend(self.backend.closing_items(self));
         items
     }

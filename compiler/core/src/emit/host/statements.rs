@@ -221,7 +221,7 @@ impl Writer<'_> {
                 quote!((#first..#end))
             }
             Source::Collection => match &arguments[..] {
-                [collection, adds] if each.is_whole() => quote!(#collection.visit(#adds)),
+                [collection, adds] if each.covers_whole_source() => quote!(#collection.visit(#adds)),
                 arguments => {
                     let collection = &arguments[0];
                     quote!(#collection.snapshot())

@@ -33,11 +33,11 @@ pub fn kernel<'p>(writer: &mut Writer<'p>, mpi: &Mpi<'p>, kernel: &ForEach, site
     let (share, depth) = (mpi.plan.share(kernel), writer.names.depth());
     let in_edges = prepare_in_edges(writer, kernel, site);
     let tokens = match kernel.source {
-        Source::Points(_) | Source::Edges(_) if kernel.is_whole() => {
+        Source::Points(_) | Source::Edges(_) if kernel.covers_whole_source() => {
             let round = round(writer, mpi, kernel, None, site);
             if share.rows.is_empty() && share.collections.is_empty() { round } else { quote!({ #round }) }
         }
-        Source::Collection if kernel.is_whole() => {
+        Source::Collection if kernel.covers_whole_source() => {
             let (collection, adds) =
                 (writer.collection_reference(&kernel.arguments[0]), writer.expr(&kernel.arguments[1]));
             let (deal, items) = (deal(writer, kernel, share), writer.names.value("items"));
@@ -46,7 +46,7 @@ pub fn kernel<'p>(writer: &mut Writer<'p>, mpi: &Mpi<'p>, kernel: &ForEach, site
         }
         source => {
             let all = all_items(writer, kernel);
-            let own = if source == Source::Range && kernel.is_whole() {
+            let own = if source == Source::Range && kernel.covers_whole_source() {
                 let owners = share
                     .home
                     .and_then(|home| owners(writer, home.domain))
@@ -68,7 +68,8 @@ pub fn kernel<'p>(writer: &mut Writer<'p>, mpi: &Mpi<'p>, kernel: &ForEach, site
 /// Ranks build in-edges together, so a loop cannot build them on first use.
 pub fn prepare_in_edges(writer: &mut Writer, kernel: &ForEach, site: Site) -> TokenStream {
     let whole = [Statement::new(StatementKind::ForEach(kernel.clone().into()), site)];
-    let needed: BTreeSet<_> = writer.program.reachable(&whole).flat_map(Statement::derived_needs).collect();
+    let needed: BTreeSet<_> =
+        writer.program.reachable_statements(&whole).flat_map(Statement::derived_data_needed).collect();
     let needed = needed.into_iter().filter(|(_, derived)| !matches!(derived, Derived::OutDegrees | Derived::Sources));
     let prepare =
         |(graph, derived)| Statement::act(Action::Graph(graph, GraphAction::Prepare(derived)), [], None, site);

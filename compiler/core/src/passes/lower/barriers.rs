@@ -18,7 +18,7 @@ pub fn split(program: &mut Program, diagnostics: &mut Diagnostics) {
                         rewrite(&mut block, &mut |part| {
                             if part.as_loop().is_some_and(|each| each.parallel) {
                                 let mut renewed = vec![part.clone()];
-                                program.renew_locals(&mut renewed);
+                                program.give_fresh_locals(&mut renewed);
                                 *part = renewed.remove(0);
                             }
                         });
@@ -54,7 +54,7 @@ fn split_kernel(program: &mut Program, mut kernel: ForEach, site: Site) -> Resul
     let mut body = std::mem::take(&mut kernel.body);
     let is_stable = matches!(kernel.source, Source::Points(_) | Source::Edges(_))
         && kernel.skip.is_none()
-        && !program.reachable(&body).any(|statement| statement.as_mutation().is_some());
+        && !program.reachable_statements(&body).any(|statement| statement.as_mutation().is_some());
     unroll_ranges(program, &mut body);
     let mut spine = Spine::default();
     spine.find(&body);
@@ -115,8 +115,10 @@ fn replace_in_order(block: &mut Block, phase: &mut impl FnMut() -> Block) {
 /// Makes a plain loop of each `foreach` over a range that has a barrier.
 fn unroll_ranges(program: &mut Program, body: &mut Block) {
     expand(body, &mut |statement, out| match statement.kind {
-        StatementKind::ForEach(each) if each.source == Source::Range && each.is_whole() && has_barrier(&each.body) => {
-            out.extend(Builder { program, site: statement.site }.counting(*each));
+        StatementKind::ForEach(each)
+            if each.source == Source::Range && each.covers_whole_source() && has_barrier(&each.body) =>
+        {
+            out.extend(Builder { program, site: statement.site }.range_as_plain_loop(*each));
         }
         _ => out.push(statement),
     });
@@ -276,7 +278,7 @@ impl Records {
                 item: Type::Struct(record),
                 is_parameter: false,
                 address_taken: false,
-                role: Role::Iterations,
+                role: CollectionRole::SuspendedIterations,
             })
         });
         Self { record, locals, tickets, current, next, site }

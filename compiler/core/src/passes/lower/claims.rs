@@ -10,7 +10,8 @@ fn claimed(statement: &Statement) -> Option<(Family, GraphId)> {
 }
 
 pub fn number_iterations(program: &mut Program, diagnostics: &mut Diagnostics) {
-    let helpers = program.live.iter().map(|&id| &program.functions[id]).filter(|function| function.in_parallel);
+    let helpers =
+        program.live_functions.iter().map(|&id| &program.functions[id]).filter(|function| function.in_parallel);
     for claim in
         helpers.flat_map(|function| statements(&function.body)).filter(|statement| claimed(statement).is_some())
     {
@@ -67,12 +68,13 @@ fn numbered(ir: &mut Builder, mut kernel: ForEach, out: &mut Block) {
         Source::Points(graph) => (Expr::zero(Scalar::I32), query(graph, Query::PointCount, [])),
         Source::Edges(graph) => (Expr::zero(Scalar::I32), query(graph, Query::EdgeCount, [])),
         Source::Range => {
-            kernel.arguments = kernel.arguments.iter().map(|bound| ir.pin(out, "bound", bound)).collect();
+            kernel.arguments =
+                kernel.arguments.iter().map(|bound| ir.bind_unless_constant(out, "bound", bound)).collect();
             (kernel.arguments[0].clone(), kernel.arguments[1].clone())
         }
         Source::Collection => return in_rounds(ir, kernel, out),
         _ => {
-            let listed = ir.listed(kernel, out);
+            let listed = ir.loop_over_snapshot(kernel, out);
             return in_rounds(ir, listed, out);
         }
     };
@@ -82,13 +84,13 @@ fn numbered(ir: &mut Builder, mut kernel: ForEach, out: &mut Block) {
     let is_long = length.clone().compare(Comparison::Gt, Expr::number(Scalar::U64, i32::MAX.into()));
     out.push(ir.fail_if(is_long, "a loop with `single` on a Collection can have 2^31 - 1 iterations; split it in two"));
     let (count, first) = (ir.bind(out, "iterations", length.cast(Scalar::U32)), first.cast(Scalar::U32));
-    let first = ir.pin(out, "first", &first);
+    let first = ir.bind_unless_constant(out, "first", &first);
     let position = ir.get(kernel.item).cast(Scalar::U32).combine(Binary::Sub, first);
 
     let families: BTreeMap<Family, GraphId> = statements(&kernel.body).filter_map(claimed).collect();
     for (family, graph) in families {
         let action = Action::Mutate(graph, Mutation::BeginClaims(family));
-        let base = ir.result(out, "keys_above", Scalar::U32, action, vec![count.clone()]);
+        let base = ir.act_for_result(out, "keys_above", Scalar::U32, action, vec![count.clone()]);
         let key = base.combine(Binary::Add, count.clone()).combine(Binary::Sub, position.clone());
         rewrite(&mut kernel.body, &mut |statement| {
             if claimed(statement).is_some_and(|(claimed_family, _)| claimed_family == family)
@@ -98,23 +100,27 @@ fn numbered(ir: &mut Builder, mut kernel: ForEach, out: &mut Block) {
             }
         });
     }
-    out.push(ir.nested(kernel));
+    out.push(ir.loop_statement(kernel));
 }
 
 /// Each round of a worklist is a loop of its own, or an item that is added again could never win.
 fn in_rounds(ir: &mut Builder, kernel: ForEach, out: &mut Block) {
-    let (source, adds) = (kernel.arguments[0].clone(), ir.pin(out, "adds", &kernel.arguments[1]));
+    let (source, adds) = (kernel.arguments[0].clone(), ir.bind_unless_constant(out, "adds", &kernel.arguments[1]));
     let orders = |statement: &Statement| matches!(statement.as_action(), Some((Action::Collection(CollectionAction::Order(_)), [ordered, _])) if ordered.ty == source.ty);
-    let may_be_ordered = kernel.is_whole() && ir.program.statements().any(orders);
-    let round = ir.collection(out, "round", source.ty.item().clone(), Role::Plain);
+    let may_be_ordered = kernel.covers_whole_source() && ir.program.statements().any(orders);
+    let round = ir.declare_collection(out, "round", source.ty.item().clone(), CollectionRole::Plain);
     out.push(ir.repeat(|ir, label| {
         // A loop empties an ordered Collection.
         let idle = may_be_ordered.then(|| ir.over_items(&source, |_, _| Vec::new())).map(|each| ir.kernel(each));
         let mut body = vec![
-            ir.act(CollectionAction::Assign, [round.clone(), source.clone()]),
-            ir.branch(adds.clone(), vec![ir.act(CollectionAction::Clear, [source.clone()])], Vec::from_iter(idle)),
+            ir.collection_action(CollectionAction::Assign, [round.clone(), source.clone()]),
+            ir.branch(
+                adds.clone(),
+                vec![ir.collection_action(CollectionAction::Clear, [source.clone()])],
+                Vec::from_iter(idle),
+            ),
         ];
-        let by_position = ir.by_position(kernel, &round);
+        let by_position = ir.loop_by_position(kernel, &round);
         numbered(ir, by_position, &mut body);
         body.push(ir.break_if(adds.negated().or(equals(size(&source), 0)), label));
         body

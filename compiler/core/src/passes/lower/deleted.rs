@@ -34,7 +34,7 @@ pub fn skip(program: &mut Program) {
                 && let state = if each.source == Source::Points(graph) { Query::PointState } else { Query::EdgeState }
                 && can_be_deleted(graph, state)
             {
-                let is_there = equals(query(graph, state, [program.load_local(each.item)]), GONE).negated();
+                let is_there = equals(query(graph, state, [program.load_local(each.item)]), DELETED).negated();
                 each.restrict(is_there, statement.site);
             }
             out.push(statement);

@@ -12,9 +12,9 @@ pub fn as_one_iteration(program: &mut Program) {
             StatementKind::ForEach(mut each) if each.keeps_order => {
                 let mut ir = Builder { program, site: statement.site };
                 for operand in each.arguments.iter_mut().chain(&mut each.skip) {
-                    *operand = ir.pin(out, "operand", operand);
+                    *operand = ir.bind_unless_constant(out, "operand", operand);
                 }
-                let inner = ir.nested(ForEach { parallel: false, keeps_order: false, ..*each });
+                let inner = ir.loop_statement(ForEach { parallel: false, keeps_order: false, ..*each });
                 let once = ir.range(int(0), int(1), |_, _| vec![inner]);
                 out.push(ir.kernel(once));
             }

@@ -38,7 +38,7 @@ pub fn derive_ahead(program: &mut Program) {
         .statements()
         .filter(|statement| statement.as_loop().is_some_and(|each| each.parallel && each.source.graph().is_some()));
     let needs =
-        program.parallel_code().flat_map(statements).chain(kernels).flat_map(Statement::derived_needs).collect();
+        program.parallel_code().flat_map(statements).chain(kernels).flat_map(Statement::derived_data_needed).collect();
     prepare_after_loading(program, needs);
 }
 

@@ -12,7 +12,7 @@ pub fn mark(program: &mut Program, diagnostics: &mut Diagnostics) {
                 hoist_pointers(program, each, statement.site, out);
                 if each.source == Source::Collection {
                     each.arguments[1] = adds(program, &whole, each);
-                    if each.arguments[1].as_constant() != Some(0) && !each.is_whole() {
+                    if each.arguments[1].as_constant() != Some(0) && !each.covers_whole_source() {
                         let message = "a loop that adds to its own Collection cannot skip items or run backwards";
                         diagnostics.push(
                             error(program.span(statement.site), message).help("add to a second Collection instead"),
@@ -34,7 +34,7 @@ fn hoist_pointers(program: &mut Program, each: &mut ForEach, site: Site, before:
     });
     let definitions: BTreeMap<LocalId, Expr> = definitions.collect();
     let written: Vec<Resource> =
-        program.reachable(&each.body).filter_map(|statement| statement.target()?.resource()).collect();
+        program.reachable_statements(&each.body).filter_map(|statement| statement.target()?.resource()).collect();
     let item = each.item;
     let is_invariant = |pointer: &Expr| match pointer.as_place() {
         Some(Place::Column { column, element: None, slot: None }) => !written.contains(&Resource::Column(*column)),

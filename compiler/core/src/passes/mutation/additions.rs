@@ -50,10 +50,10 @@ fn push_front(ir: &mut Builder, lists: Lists, head: Place, position: &Expr, is_p
     if !is_parallel {
         return vec![ir.store(link, ir.load(&head)), ir.store(head, entry)];
     }
-    let first = ir.variable(&mut block, "first", ir.load(&head));
+    let first = ir.declare_local(&mut block, "first", ir.load(&head));
     block.push(ir.repeat(|ir, label| {
         let mut body = Vec::new();
-        let found = ir.previous(&mut body, head, Change::SwapIf(ir.get(first)), entry);
+        let found = ir.fetch_and_update(&mut body, head, Change::SwapIf(ir.get(first)), entry);
         body.extend([ir.break_if(found.clone().compare(Comparison::Eq, ir.get(first)), label), ir.set(first, found)]);
         body
     }));
@@ -69,7 +69,7 @@ fn pass(
     body: impl FnOnce(&mut Builder, Expr) -> Block,
 ) -> Block {
     let each = ir.range(span[0].clone(), span[1].clone(), body);
-    if is_parallel { vec![ir.kernel(each)] } else { ir.counting(each) }
+    if is_parallel { vec![ir.kernel(each)] } else { ir.range_as_plain_loop(each) }
 }
 
 /// The buckets wait in the links for a second pass. With hashing between them, cache misses would not overlap.
@@ -106,10 +106,10 @@ impl Counter {
     /// Returns the first of `amount` new positions. In a kernel it may have to wait for room.
     pub fn take(&self, ir: &mut Builder, amount: Expr, is_parallel: bool, out: &mut Block) -> Expr {
         if is_parallel {
-            let first = ir.previous(out, self.taken.clone(), Change::Combine(Binary::Add), amount.clone());
+            let first = ir.fetch_and_update(out, self.taken.clone(), Change::Combine(Binary::Add), amount.clone());
             let end = first.clone().combine(Binary::Add, amount).cast(Scalar::U32);
             let is_full = end.compare(Comparison::Gt, ir.load(&self.room).cast(Scalar::U32));
-            out.push(ir.when(is_full, vec![ir.at(StatementKind::Barrier)]));
+            out.push(ir.when(is_full, vec![ir.statement(StatementKind::Barrier)]));
             return first;
         }
         let first = ir.bind(out, "first", ir.load(&self.count));
@@ -159,8 +159,8 @@ impl Layout {
 
     /// `edge` is its ends and, unless the graph's weights are unused, its weight.
     fn describe(&self, ir: &Builder, graph: GraphId, position: &Expr, edge: &[Expr], partner: i64) -> Block {
-        let Overlay { ends, twins, .. } = overlay(ir, graph);
-        let columns = ends.into_iter().chain(ir.program.graphs[graph].weights.map(|weights| twins[&weights]));
+        let Overlay { ends, added_columns, .. } = overlay(ir, graph);
+        let columns = ends.into_iter().chain(ir.program.graphs[graph].weights.map(|weights| added_columns[&weights]));
         let partners = self.edges(graph).and_then(|edges| edges.partners).filter(|_| partner != 0);
         let values =
             columns.zip(edge.iter().cloned()).chain(partners.map(|column| (column, Expr::number(Scalar::I8, partner))));
@@ -210,11 +210,11 @@ impl Layout {
         let edge: Vec<Expr> = used
             .iter()
             .zip(["source", "target", "weight"])
-            .map(|(argument, name)| ir.pin(out, name, argument))
+            .map(|(argument, name)| ir.bind_unless_constant(out, name, argument))
             .collect();
         out.extend(arguments[used.len()..].iter().filter_map(|unused| Statement::discard(unused.clone(), ir.site)));
         if let Some(deleted) = &self.graphs[&graph].deleted_points {
-            let [from, to] = [0, 1].map(|end| equals(ir.load(&element(deleted.states, edge[end].clone())), GONE));
+            let [from, to] = [0, 1].map(|end| equals(ir.load(&element(deleted.states, edge[end].clone())), DELETED));
             out.push(ir.fail_if(from.or(to), "an edge cannot be added at a deleted point; test `isdel` first"));
         }
         let is_loop = edge[0].clone().compare(Comparison::Eq, edge[1].clone());
@@ -259,7 +259,7 @@ impl Layout {
                 });
                 body
             });
-            block.extend([ir.kernel(each), ir.act(CollectionAction::Clear, [collection.clone()])]);
+            block.extend([ir.kernel(each), ir.collection_action(CollectionAction::Clear, [collection.clone()])]);
             body.push(ir.when(equals(size(collection), 0).negated(), block));
         }
         let new = [&counter.count, &counter.taken].map(|bound| ir.bind(&mut body, "bound", ir.load(bound)));

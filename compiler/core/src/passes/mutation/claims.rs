@@ -46,12 +46,12 @@ impl Layout {
                 block.push(body(ir, element(self.claims[&family].keys, item.cast(Scalar::Index))));
                 block
             });
-            ir.nested(each)
+            ir.loop_statement(each)
         };
-        out.push(ir.when(is_odd, vec![ir.at(StatementKind::Barrier)]));
+        out.push(ir.when(is_odd, vec![ir.statement(StatementKind::Barrier)]));
         out.push(for_each(ir, &|ir, place| ir.combine(place, Binary::Max, key.clone())));
-        out.push(ir.at(StatementKind::Barrier));
-        let has_won = ir.variable(out, "has_won", Expr::truth(true));
+        out.push(ir.statement(StatementKind::Barrier));
+        let has_won = ir.declare_local(out, "has_won", Expr::truth(true));
         out.push(for_each(ir, &|ir, place| {
             let [is_other, is_not_held] = [key, &held].map(|own| ir.load(&place).compare(Comparison::Ne, own.clone()));
             ir.when(is_other.and(is_not_held), vec![ir.set(has_won, Expr::truth(false))])

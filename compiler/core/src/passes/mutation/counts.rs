@@ -56,8 +56,8 @@ impl Layout {
                 count(Family::Edges(graph)).map(|_| self.extent(ir, Family::Edges(graph), false).cast(Scalar::I64))
             }
             // That spares a device 64-bit numbers.
-            (Op::Cast, [wide]) if wide.scalar() == Scalar::I64 && wide.uncast().scalar() == Scalar::Index => {
-                Some(wide.uncast().clone().cast(node.scalar())).filter(|_| node.scalar().is_integer())
+            (Op::Cast, [wide]) if wide.scalar() == Scalar::I64 && wide.without_cast().scalar() == Scalar::Index => {
+                Some(wide.without_cast().clone().cast(node.scalar())).filter(|_| node.scalar().is_integer())
             }
             (Op::Check(Bound::Points(graph)), [index]) => check(Family::Points(graph), index),
             (Op::Check(Bound::Edges(graph)), [index]) => check(Family::Edges(graph), index),
@@ -81,11 +81,11 @@ impl Layout {
     pub fn limit(&self, ir: &mut Builder, each: &mut ForEach) {
         let Source::Points(graph) = each.source else { return };
         let Some(count) = self.growing(Family::Points(graph)).map(|counter| ir.load(&counter.count)) else { return };
-        if each.parallel && each.is_whole() {
+        if each.parallel && each.covers_whole_source() {
             return each.restrict(ir.get(each.item).cast(Scalar::I32).compare(Comparison::Lt, count), ir.site);
         }
-        let position = ir.local("position", Scalar::I32);
-        each.body.insert(0, ir.at(StatementKind::Let(each.item, ir.get(position).cast(Scalar::Point))));
+        let position = ir.new_local("position", Scalar::I32);
+        each.body.insert(0, ir.statement(StatementKind::Let(each.item, ir.get(position).cast(Scalar::Point))));
         (each.source, each.arguments, each.item) = (Source::Range, vec![int(0), count], position);
     }
 }

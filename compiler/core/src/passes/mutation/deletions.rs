@@ -20,7 +20,10 @@ impl Deleted {
     /// For a kernel. Racing iterations may each note the element.
     fn mark(&self, ir: &Builder, index: &Expr, note: Block) -> Statement {
         let place = element(self.states, index.clone());
-        ir.when(equals(ir.load(&place), 0), [ir.store(place, state(DYING))].into_iter().chain(note).collect())
+        ir.when(
+            equals(ir.load(&place), 0),
+            [ir.store(place, state(DELETION_PENDING))].into_iter().chain(note).collect(),
+        )
     }
 }
 
@@ -30,7 +33,7 @@ impl Layout {
         let Some((edges, deleted)) = self.edges(graph).and_then(|edges| Some((edges, edges.deleted.as_ref()?))) else {
             return Expr::truth(true);
         };
-        ir.load(&edges.has_gaps).and(equals(ir.load(&element(deleted.states, edge.clone())), GONE)).negated()
+        ir.load(&edges.has_gaps).and(equals(ir.load(&element(deleted.states, edge.clone())), DELETED)).negated()
     }
 
     /// Runs `body` for each edge from one point to another that loops would visit.
@@ -46,7 +49,7 @@ impl Layout {
             ir.when(self.is_there(ir, graph, &edge), body)
         };
         let mut block = Vec::new();
-        let least = ir.variable(&mut block, "least", Expr::zero(Scalar::Index));
+        let least = ir.declare_local(&mut block, "least", Expr::zero(Scalar::Index));
         block.push(ir.repeat(|ir, label| {
             let mut round = Vec::new();
             let edge = ir.bind(&mut round, "edge", next_between(graph, ends, ir.get(least)));
@@ -57,7 +60,7 @@ impl Layout {
         let Some(lists) = self.edges(graph).and_then(|edges| edges.by_pair) else { return block };
         let is_empty = equals(ir.load(&self.counters[&Family::Edges(graph)].count), 0);
         let head = is_empty.select(Expr::zero(Scalar::I32), ir.load(&hashed(lists, &ends.map(Expr::clone))));
-        let entry = ir.variable(&mut block, "entry", head);
+        let entry = ir.declare_local(&mut block, "entry", head);
         block.push(ir.repeat(|ir, label| {
             let mut round = vec![ir.break_if(equals(ir.get(entry), 0), label)];
             let position = ir.bind(&mut round, "position", plus(ir.get(entry), -1).cast(Scalar::Index));
@@ -102,15 +105,15 @@ impl Layout {
         }
         let place = element(deleted.states, edge.clone());
         let mut block = self.lower_degrees(ir, graph, ends, false);
-        block.extend([ir.store(place.clone(), state(GONE))].into_iter().chain(self.note_gaps(ir, graph)));
+        block.extend([ir.store(place.clone(), state(DELETED))].into_iter().chain(self.note_gaps(ir, graph)));
         ir.when(equals(ir.load(&place), 0), block)
     }
 
     /// The reverse of a stored edge has the same place among its parallel edges.
     fn reverse(&self, ir: &mut Builder, graph: GraphId, edge: &Expr, [from, to]: [&Expr; 2], out: &mut Block) -> Expr {
         let (zero, mut stored) = (Expr::zero(Scalar::Index), Vec::new());
-        let reverse = ir.variable(out, "reverse", zero.clone());
-        let own = ir.variable(&mut stored, "own", zero);
+        let reverse = ir.declare_local(out, "reverse", zero.clone());
+        let own = ir.declare_local(&mut stored, "own", zero);
         stored.push(ir.repeat(|ir, label| {
             let is_missing = equals(ir.get(reverse), NO_EDGE);
             vec![
@@ -158,7 +161,7 @@ impl Layout {
                 None
             }
             (Mutation::DeleteBetween, [from, to]) => {
-                let was_there = ir.variable(out, "was_there", Expr::truth(false));
+                let was_there = ir.declare_local(out, "was_there", Expr::truth(false));
                 let [forwards, backwards] = [[from, to], [to, from]].map(|ends| {
                     self.each_between(ir, graph, ends, &|ir, edge| {
                         vec![self.delete_arc(ir, graph, &edge, ends, is_parallel), ir.set(was_there, Expr::truth(true))]
@@ -170,7 +173,8 @@ impl Layout {
             (_, point) => {
                 let (storage, point) = (&self.graphs[&graph], &point[0]);
                 let deleted = storage.deleted_points.as_ref()?;
-                let mut note = vec![ir.act(CollectionAction::Add, [deleted.dying.clone(), point.clone()])];
+                let mut note =
+                    vec![ir.collection_action(CollectionAction::Add, [deleted.dying.clone(), point.clone()])];
                 // Only a kernel can go through a point's edges on every target.
                 note.extend((!is_parallel).then(|| Statement::act(Action::Call(storage.commit), [], None, ir.site)));
                 out.push(deleted.mark(ir, point, note));
@@ -185,21 +189,22 @@ impl Layout {
                               body: &dyn Fn(&mut Builder, Expr) -> Block,
                               after: Option<Statement>| {
             let each = ir.over_items(&deleted.dying, |ir, item| body(ir, item));
-            let block =
-                [ir.kernel(each), ir.act(CollectionAction::Clear, [deleted.dying.clone()])].into_iter().chain(after);
+            let block = [ir.kernel(each), ir.collection_action(CollectionAction::Clear, [deleted.dying.clone()])]
+                .into_iter()
+                .chain(after);
             ir.when(equals(size(&deleted.dying), 0).negated(), block.collect())
         };
         let mut block = Vec::new();
         if let Some(deleted) = &self.graphs[&graph].deleted_points {
             let body = |ir: &mut Builder, point: Expr| {
-                let mut body = vec![ir.store(element(deleted.states, point.clone()), state(GONE))];
+                let mut body = vec![ir.store(element(deleted.states, point.clone()), state(DELETED))];
                 for direction in [Direction::Out, Direction::In] {
-                    let edge = ir.local("edge", Scalar::Index);
+                    let edge = ir.new_local("edge", Scalar::Index);
                     let each = ir.neighbours(graph, direction, point.clone(), |ir, other, _| {
                         let ends = if direction == Direction::Out { [&point, &other] } else { [&other, &point] };
                         vec![self.delete_arc(ir, graph, &ir.get(edge), ends, true)]
                     });
-                    body.push(ir.nested(ForEach { companion: Some(edge), ..each }));
+                    body.push(ir.loop_statement(ForEach { companion: Some(edge), ..each }));
                 }
                 body
             };
@@ -209,8 +214,10 @@ impl Layout {
             let body = |ir: &mut Builder, record: Expr| {
                 let [from, to, edge] = [0, 1, 2].map(|field| ir.field(&record, field));
                 match self.lower_degrees(ir, graph, [&from, &to], true) {
-                    none if none.is_empty() => vec![ir.store(element(deleted.states, edge), state(GONE))],
-                    once => ir.improve(element(deleted.states, edge), Binary::Max, state(GONE), once).into(),
+                    none if none.is_empty() => vec![ir.store(element(deleted.states, edge), state(DELETED))],
+                    once => ir
+                        .combine_and_if_changed(element(deleted.states, edge), Binary::Max, state(DELETED), once)
+                        .into(),
                 }
             };
             let after = self.note_gaps(ir, graph);

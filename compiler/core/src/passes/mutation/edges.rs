@@ -73,7 +73,7 @@ impl Splitter<'_, '_> {
         let Place::Column { column, element: Some(edge), slot } = place else { return None };
         let Domain::Edges(graph) = self.ir.program.columns[*column].domain else { return None };
         let Whereabouts { is_stored, position } = self.gains_edges(graph).then(|| self.locate(graph, edge, out))?;
-        let column = overlay(self.ir, graph).twins[column];
+        let column = overlay(self.ir, graph).added_columns[column];
         Some((is_stored, Place::Column { column, element: Some(position.cast(Scalar::Index)), slot: slot.clone() }))
     }
 
@@ -86,7 +86,7 @@ impl Splitter<'_, '_> {
             if works.iter().any(|work| !work.is_empty()) {
                 let test = if *op == Op::OrElse { operands[0].clone().negated() } else { operands[0].clone() };
                 let chosen =
-                    self.ir.variable(out, "chosen", Expr::constant(expr.ty.clone(), (*op == Op::OrElse).into()));
+                    self.ir.declare_local(out, "chosen", Expr::constant(expr.ty.clone(), (*op == Op::OrElse).into()));
                 operands.drain(1..).zip(&mut works).for_each(|(operand, work)| work.push(self.ir.set(chosen, operand)));
                 let [then, otherwise] = works;
                 out.push(self.ir.branch(test, then, otherwise));
@@ -117,13 +117,15 @@ impl Splitter<'_, '_> {
     }
 
     fn search(&mut self, graph: GraphId, asked: Query, ends: &[Expr], out: &mut Block) -> Expr {
-        let [from, to] = [0, 1].map(|end| self.ir.pin(out, "end", &ends[end]));
-        let found = self.ir.variable(out, "found", Expr::number(Scalar::Index, NO_EDGE));
+        let [from, to] = [0, 1].map(|end| self.ir.bind_unless_constant(out, "end", &ends[end]));
+        let found = self.ir.declare_local(out, "found", Expr::number(Scalar::Index, NO_EDGE));
         let (label, is_missing) = (self.ir.program.add_label("search"), equals(self.ir.get(found), NO_EDGE));
         let weights =
             self.ir.program.graphs[graph].weights.filter(|_| asked == Query::EdgeBetween && self.gains_edges(graph));
         let search = self.layout.each_between(self.ir, graph, [&from, &to], &|ir, edge| {
-            let Some(weights) = weights else { return vec![ir.set(found, edge), ir.at(StatementKind::Break(label))] };
+            let Some(weights) = weights else {
+                return vec![ir.set(found, edge), ir.statement(StatementKind::Break(label))];
+            };
             let [own, best] = [edge.clone(), ir.get(found)].map(|candidate| ir.load(&element(weights, candidate)));
             let is_earlier = own
                 .clone()
@@ -135,7 +137,7 @@ impl Splitter<'_, '_> {
             )]
         });
         let search = self.block(&search);
-        out.push(self.ir.at(StatementKind::Block(label, search)));
+        out.push(self.ir.statement(StatementKind::Block(label, search)));
         if asked == Query::HasEdge {
             return is_missing.negated();
         }
@@ -179,11 +181,13 @@ impl Splitter<'_, '_> {
         }
         let results: Vec<LocalId> = stored.declared_locals().collect();
         out.extend(
-            results.iter().map(|&result| self.ir.at(StatementKind::Let(result, Expr::zero(self.ir.get(result).ty)))),
+            results
+                .iter()
+                .map(|&result| self.ir.statement(StatementKind::Let(result, Expr::zero(self.ir.get(result).ty)))),
         );
         let [stored, other] = [stored, other].map(|write| {
             let mut block = vec![write];
-            self.ir.program.renew_locals(&mut block);
+            self.ir.program.give_fresh_locals(&mut block);
             block.extend(
                 block[0].declared_locals().zip(&results).map(|(own, &result)| self.ir.set(result, self.ir.get(own))),
             );
@@ -196,10 +200,10 @@ impl Splitter<'_, '_> {
         let edge = self.ir.get(each.item);
         let source = each
             .companion
-            .map(|local| self.ir.at(StatementKind::Let(local, query(graph, Query::Source, [edge.clone()]))));
+            .map(|local| self.ir.statement(StatementKind::Let(local, query(graph, Query::Source, [edge.clone()]))));
         let body: Block = source.into_iter().chain(each.body.iter().cloned()).collect();
         // A device keeps what only one kernel has parked.
-        if !each.parallel || !each.is_whole() || parks(&body) {
+        if !each.parallel || !each.covers_whole_source() || parks_collection(&body) {
             let arguments = vec![Expr::zero(Scalar::Index), self.layout.extent(self.ir, Family::Edges(graph), false)];
             let site = self.ir.site;
             let each =
@@ -207,9 +211,9 @@ impl Splitter<'_, '_> {
             return out.push(Statement::new(StatementKind::ForEach(each.into()), site));
         }
         let stored = ForEach { body: self.visiting(Some(each.item), graph, None, &each.body), ..each.clone() };
-        let position = self.ir.local("position", Scalar::I32);
+        let position = self.ir.new_local("position", Scalar::I32);
         let index = self.layout.stored(self.ir, graph).combine(Binary::Add, self.ir.get(position).cast(Scalar::Index));
-        let mut others = vec![self.ir.at(StatementKind::Let(each.item, index))];
+        let mut others = vec![self.ir.statement(StatementKind::Let(each.item, index))];
         others.extend(self.visiting(Some(each.item), graph, Some(self.ir.get(position)), &body));
         let count = self.ir.load(&self.layout.counters[&Family::Edges(graph)].count);
         let others =
@@ -220,7 +224,7 @@ impl Splitter<'_, '_> {
     fn neighbours(&mut self, graph: GraphId, direction: Direction, each: &ForEach, out: &mut Block) {
         let centre = self.ir.bind(out, "centre", each.arguments[0].clone());
         let (edge, both) = (
-            each.companion.unwrap_or_else(|| self.ir.local("edge", Scalar::Index)),
+            each.companion.unwrap_or_else(|| self.ir.new_local("edge", Scalar::Index)),
             self.ir.program.add_label("edges"),
         );
         let mut body = vec![self.ir.when(self.layout.is_there(self.ir, graph, &self.ir.get(edge)), each.body.clone())];
@@ -231,23 +235,23 @@ impl Splitter<'_, '_> {
             });
         }
         let stored = self.visiting(Some(edge), graph, None, &body);
-        let mut block = vec![self.ir.nested(ForEach {
+        let mut block = vec![self.ir.loop_statement(ForEach {
             arguments: vec![centre.clone()],
             companion: Some(edge),
             body: stored,
             ..each.clone()
         })];
-        self.ir.program.renew_locals(&mut block);
+        self.ir.program.give_fresh_locals(&mut block);
         if self.gains_edges(graph) {
-            let position = self.ir.local("position", Scalar::Index);
+            let position = self.ir.new_local("position", Scalar::Index);
             let index = self.layout.stored(self.ir, graph).combine(Binary::Add, self.ir.get(position));
-            let mut visit = vec![self.ir.at(StatementKind::Let(edge, index))];
+            let mut visit = vec![self.ir.statement(StatementKind::Let(edge, index))];
             visit.extend(self.visiting(Some(edge), graph, Some(self.ir.get(position)), &body));
             let mut listed = self.through_lists(graph, direction, &centre, each, position, visit);
-            self.ir.program.renew_locals(&mut listed);
+            self.ir.program.give_fresh_locals(&mut listed);
             block.extend(listed);
         }
-        out.push(self.ir.at(StatementKind::Block(both, block)));
+        out.push(self.ir.statement(StatementKind::Block(both, block)));
     }
 
     /// Declares `position` and the loop's item for each added edge of a point, and then runs `visit`.
@@ -265,9 +269,9 @@ impl Splitter<'_, '_> {
         let lists: [Lists; 2] = [out, incoming.or(out)].map(|lists| lists.expect("edges are added"));
         let mut is_incoming = Expr::truth(direction == Direction::In).and(query(graph, Query::IsDirected, []));
         let [first_out, first_in] = lists.map(|lists| ir.load(&lists.head(centre.clone())));
-        let entry = ir.variable(&mut block, "entry", is_incoming.clone().select(first_in.clone(), first_out));
+        let entry = ir.declare_local(&mut block, "entry", is_incoming.clone().select(first_in.clone(), first_out));
         if direction == Direction::Both {
-            let turned = ir.variable(&mut block, "is_incoming", Expr::truth(false));
+            let turned = ir.declare_local(&mut block, "is_incoming", Expr::truth(false));
             is_incoming = ir.get(turned);
             let turns =
                 equals(ir.get(entry), 0).and(is_incoming.clone().negated()).and(query(graph, Query::IsDirected, []));
@@ -284,12 +288,12 @@ impl Splitter<'_, '_> {
         });
         let [sources, targets] = overlay(ir, graph).ends;
         round.extend([
-            ir.at(StatementKind::Let(position, visited.cast(Scalar::Index))),
+            ir.statement(StatementKind::Let(position, visited.cast(Scalar::Index))),
             ir.set(entry, either(lists.map(|list| list.links))),
-            ir.at(StatementKind::Let(each.item, either([targets, sources]))),
+            ir.statement(StatementKind::Let(each.item, either([targets, sources]))),
         ]);
         round.extend(visit);
-        block.push(ir.at(StatementKind::Loop(each.label, round)));
+        block.push(ir.statement(StatementKind::Loop(each.label, round)));
         block
     }
 }

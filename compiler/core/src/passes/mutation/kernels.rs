@@ -44,7 +44,7 @@ impl Kernel {
     fn of(ir: &mut Builder, body: &Block) -> Self {
         let mut kernel = Self::default();
         for (statement, (graph, mutation)) in
-            ir.program.reachable(body).filter_map(|statement| Some((statement, statement.as_mutation()?)))
+            ir.program.reachable_statements(body).filter_map(|statement| Some((statement, statement.as_mutation()?)))
         {
             match mutation {
                 Mutation::Claim(family) => _ = kernel.claimed.insert(family),
@@ -60,7 +60,7 @@ impl Kernel {
             .filter(|statement| matches!(statement.kind, StatementKind::Loop(..) | StatementKind::ForEach(_)));
         let can_be_late = statements(body).filter(|statement| may_wait(statement)).skip(1).any(is_claim)
             || loops.any(|statement| statements(statement.blocks()[0]).any(is_claim));
-        kernel.is_odd = can_be_late.then(|| ir.local("is_odd_round", Scalar::Bool));
+        kernel.is_odd = can_be_late.then(|| ir.new_local("is_odd_round", Scalar::Bool));
         kernel
     }
 }
@@ -96,7 +96,7 @@ impl Lowering<'_> {
             match (statement.kind, kernel) {
                 (StatementKind::ForEach(each), Some(kernel)) => self.around(*each, kernel, block),
                 (kind, _) => {
-                    let statement = self.ir.at(kind);
+                    let statement = self.ir.statement(kind);
                     self.layout.whole_graph(&mut self.ir, statement, block);
                 }
             }
@@ -128,7 +128,7 @@ impl Lowering<'_> {
             }
             _ => layout.delete(ir, graph, mutation, arguments, is_parallel, out),
         };
-        out.extend(result.zip(value).map(|(local, value)| ir.at(StatementKind::Let(local, value))));
+        out.extend(result.zip(value).map(|(local, value)| ir.statement(StatementKind::Let(local, value))));
     }
 
     fn around(&mut self, mut each: ForEach, kernel: Kernel, out: &mut Block) {
@@ -143,7 +143,7 @@ impl Lowering<'_> {
             between.extend(for_claims.clone());
             out.extend(for_claims);
             if let Some(is_odd) = kernel.is_odd {
-                out.push(ir.at(StatementKind::Let(is_odd, Expr::truth(false))));
+                out.push(ir.statement(StatementKind::Let(is_odd, Expr::truth(false))));
                 between.push(ir.set(is_odd, ir.get(is_odd).negated()));
             }
             match suspension::in_rounds(ir, each, between) {
@@ -151,7 +151,7 @@ impl Lowering<'_> {
                 Err(diagnostic) => self.diagnostics.push(*diagnostic),
             }
         } else {
-            out.push(ir.nested(each));
+            out.push(ir.loop_statement(each));
         }
         let plain = counters().filter(|(family, _)| !matches!(family, Family::Edges(_)));
         out.extend(plain.map(|(_, counter)| ir.store(counter.count.clone(), ir.load(&counter.taken))));

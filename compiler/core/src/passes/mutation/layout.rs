@@ -99,7 +99,7 @@ impl Planner<'_> {
     }
 
     fn column(&mut self, name: &str, scalar: Scalar, domain: Domain) -> ColumnId {
-        let column = self.ir.column(&mut self.declarations, name, scalar, domain);
+        let column = self.ir.declare_column(&mut self.declarations, name, scalar, domain);
         self.copied.push(column);
         column
     }
@@ -117,18 +117,19 @@ impl Planner<'_> {
     }
 
     fn collection(&mut self, name: &str, item: Type) -> Expr {
-        self.ir.collection(&mut self.declarations, name, item, Role::Plain)
+        self.ir.declare_collection(&mut self.declarations, name, item, CollectionRole::Plain)
     }
 
     fn function(&mut self, name: String, parameter: Option<Scalar>) -> FunctionId {
-        let parameters = Vec::from_iter(parameter.map(|scalar| Parameter::Value(self.ir.local("needed", scalar))));
+        let parameters = Vec::from_iter(parameter.map(|scalar| Parameter::Value(self.ir.new_local("needed", scalar))));
         self.ir.program.functions.alloc(Function { name, parameters, site: self.ir.site, ..Function::default() })
     }
 
     fn counter(&mut self, family: Family, name: &str, initial: usize, columns: Vec<ColumnId>) {
         let first = Expr::number(Scalar::I32, initial as i64);
-        let [count, taken, room] = ["count", "taken", "room"]
-            .map(|suffix| self.ir.shared(&mut self.declarations, &format!("{name}_{suffix}"), first.clone()));
+        let [count, taken, room] = ["count", "taken", "room"].map(|suffix| {
+            self.ir.declare_shared_variable(&mut self.declarations, &format!("{name}_{suffix}"), first.clone())
+        });
         let grow = self.function(format!("make_room_for_{name}"), Some(Scalar::I64));
         self.counters.insert(family, Counter { count, taken, room, columns, grow });
     }
@@ -157,14 +158,14 @@ impl Planner<'_> {
 
         let states = deleted.as_ref().map(|deleted| deleted.states);
         let added_ends = ["added_source", "added_target"].map(|name| self.array(name, Scalar::Point));
-        let mut twins = BTreeMap::new();
+        let mut added_columns = BTreeMap::new();
         for column in edge_columns.into_iter().chain(states) {
             let Column { name, scalar, width, .. } = self.ir.program.columns[column].clone();
             let twin = self.array(&format!("added_{name}"), scalar);
             self.ir.program.columns[twin].width = width;
             // A property's twin is copied if the property is.
             self.copied.retain(|&copied| copied != twin || Some(column) == states);
-            twins.insert(column, twin);
+            added_columns.insert(column, twin);
         }
         let by_end = [("out", adds), ("in", adds && self.has(Use::InEdges))].map(|(name, is_needed)| {
             is_needed.then(|| Lists {
@@ -181,22 +182,23 @@ impl Planner<'_> {
         let partners = (by_end[1].is_some() || adds && deleted.is_some()).then(|| self.array("partner", Scalar::I8));
 
         let links = by_end.iter().chain([&by_pair]).flatten().map(|lists| lists.links);
-        let columns = added_ends.into_iter().chain(twins.values().copied()).chain(links).chain(partners).collect();
+        let columns =
+            added_ends.into_iter().chain(added_columns.values().copied()).chain(links).chain(partners).collect();
         self.counter(Family::Edges(graph), "added_edges", 0, columns);
-        self.ir.program.graphs[graph].overlay = Some(Overlay { ends: added_ends, states, twins });
+        self.ir.program.graphs[graph].overlay = Some(Overlay { ends: added_ends, states, added_columns });
         let (stored, has_gaps) =
             (self.variable("stored_edges", Scalar::Index), self.variable("has_gaps", Scalar::Bool));
         Edges { stored, by_end, by_pair, degrees, partners, deferred, deleted, has_gaps }
     }
 
     fn storage(mut self) -> Storage {
-        let (graph, Graph { name, point_columns, arrays, .. }) =
+        let (graph, Graph { name, point_columns, graph_wide_properties, .. }) =
             (self.graph, self.ir.program.graphs[self.graph].clone());
         let edges = self.changes.changes_edges(graph).then(|| self.edges());
         let deleted_points =
             self.has(Use::DeletesPoints).then(|| self.deleted("point", Domain::Points(graph), Scalar::Point.into()));
         let declared = |this: &Self, columns: &[ColumnId]| -> Vec<ColumnId> {
-            let bodies = || this.ir.program.live.iter().map(|&id| &this.ir.program.functions[id].body);
+            let bodies = || this.ir.program.live_functions.iter().map(|&id| &this.ir.program.functions[id].body);
             columns
                 .iter()
                 .copied()
@@ -212,7 +214,7 @@ impl Planner<'_> {
             let columns = declared(&self, &point_columns).into_iter().chain(own).collect();
             self.counter(Family::Points(graph), "points", 0, columns);
         }
-        for array in arrays.iter().filter(|array| self.changes.growing.contains(&array[0])) {
+        for array in graph_wide_properties.iter().filter(|array| self.changes.growing.contains(&array[0])) {
             if let Column { name, domain: Domain::Elements { initial, .. }, .. } =
                 self.ir.program.columns[array[0]].clone()
             {
@@ -251,8 +253,13 @@ impl Layout {
             {
                 let mut ir = Builder { program, site: *site };
                 claims.entry(family).or_insert_with(|| Claims {
-                    keys: ir.column(declarations, "claims", Scalar::U32, Domain::Elements { graph, initial: 0 }),
-                    highest: ir.shared(declarations, "highest_key", Expr::zero(Scalar::U32)),
+                    keys: ir.declare_column(
+                        declarations,
+                        "claims",
+                        Scalar::U32,
+                        Domain::Elements { graph, initial: 0 },
+                    ),
+                    highest: ir.declare_shared_variable(declarations, "highest_key", Expr::zero(Scalar::U32)),
                 });
             }
         }

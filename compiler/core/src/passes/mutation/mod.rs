@@ -43,7 +43,7 @@ pub fn lower(program: &mut Program, linking: Linking, diagnostics: &mut Diagnost
     let changes = Changes::of(program);
     program.rewrite_bodies(|program, body| sources::simplify(program, &changes, body));
     let layout = Layout::new(program, changes, linking);
-    for function in program.live.clone() {
+    for function in program.live_functions.clone() {
         let Function { mut body, in_parallel, .. } = program.functions[function].clone();
         kernels::lower(program, &layout, &mut body, in_parallel, diagnostics);
         program.functions[function].body = body;

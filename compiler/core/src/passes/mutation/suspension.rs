@@ -17,31 +17,31 @@ fn as_plain_loop(ir: &mut Builder, each: ForEach, out: &mut Block) {
     let adds =
         each.arguments.get(1).filter(|_| each.source == Source::Collection).cloned().unwrap_or(Expr::truth(false));
     match adds.as_constant() {
-        _ if each.source == Source::Range && each.is_whole() => out.extend(ir.counting(each)),
+        _ if each.source == Source::Range && each.covers_whole_source() => out.extend(ir.range_as_plain_loop(each)),
         Some(0) => {
-            let mut listed = ir.listed(each, out);
+            let mut listed = ir.loop_over_snapshot(each, out);
             if let Some(Statement { kind: StatementKind::ForEach(filling), .. }) = out.last_mut() {
                 (filling.skip, filling.backwards) = (listed.skip.take(), std::mem::take(&mut listed.backwards));
             }
             let list = listed.arguments[0].clone();
-            let by_position = ir.by_position(listed, &list);
-            out.extend(ir.counting(by_position));
+            let by_position = ir.loop_by_position(listed, &list);
+            out.extend(ir.range_as_plain_loop(by_position));
         }
         Some(_) => {
             let (ty, mut round) = (ir.program.locals[each.item].ty.clone(), Vec::new());
             round.push(ir.break_if(equals(size(&each.arguments[0]), 0), each.label));
-            round.push(ir.at(StatementKind::Let(each.item, Expr::zero(ty.clone()))));
-            let next = ir.each(Source::Collection, each.arguments, ty, |ir, item, label| {
-                vec![ir.set(each.item, item), ir.at(StatementKind::Break(label))]
+            round.push(ir.statement(StatementKind::Let(each.item, Expr::zero(ty.clone()))));
+            let next = ir.new_loop(Source::Collection, each.arguments, ty, |ir, item, label| {
+                vec![ir.set(each.item, item), ir.statement(StatementKind::Break(label))]
             });
-            round.extend([ir.nested(next)].into_iter().chain(each.body));
-            out.push(ir.at(StatementKind::Loop(each.label, round)));
+            round.extend([ir.loop_statement(next)].into_iter().chain(each.body));
+            out.push(ir.statement(StatementKind::Loop(each.label, round)));
         }
         None => {
             let [draining, plain] = [true, false].map(|adds| {
                 let (arguments, mut block) = (vec![each.arguments[0].clone(), Expr::truth(adds)], Vec::new());
                 as_plain_loop(ir, ForEach { arguments, ..each.clone() }, &mut block);
-                ir.program.renew_locals(&mut block);
+                ir.program.give_fresh_locals(&mut block);
                 block
             });
             out.push(ir.branch(adds, draining, plain));
@@ -77,7 +77,7 @@ impl Saved {
                         return Err(crosses(ir));
                     } else if expressions(after).any(|node| *node == own) {
                         self.collections.extend(Some(id).filter(|id| !self.collections.contains(id)));
-                        statement = ir.act(CollectionAction::Clear, [own]);
+                        statement = ir.collection_action(CollectionAction::Clear, [own]);
                     }
                     Vec::new()
                 }
@@ -148,8 +148,10 @@ impl Form<'_, '_> {
             StatementKind::Loop(label, body) => StatementKind::Loop(*label, self.block(body, true)),
             _ => {
                 self.last_stop += 1;
-                let leave =
-                    vec![self.ir.set(self.stop, int(self.last_stop)), self.ir.at(StatementKind::Break(self.running))];
+                let leave = vec![
+                    self.ir.set(self.stop, int(self.last_stop)),
+                    self.ir.statement(StatementKind::Break(self.running)),
+                ];
                 return vec![
                     self.ir.when(Expr::truth(can_run).and(self.is_running()), leave),
                     self.ir.set(self.stop, int(0)),
@@ -168,8 +170,8 @@ pub fn in_rounds(ir: &mut Builder, mut kernel: ForEach, between: Block) -> Resul
         _ => out.push(statement),
     });
     saved.take_from(ir, &mut body)?;
-    let (stop, running) = (ir.local("stop", Scalar::I32), ir.program.add_label("running"));
-    let tickets: Vec<LocalId> = saved.collections.iter().map(|_| ir.local("ticket", Scalar::Pointer)).collect();
+    let (stop, running) = (ir.new_local("stop", Scalar::I32), ir.program.add_label("running"));
+    let tickets: Vec<LocalId> = saved.collections.iter().map(|_| ir.new_local("ticket", Scalar::Pointer)).collect();
     let given: Vec<LocalId> = [kernel.item].into_iter().chain(kernel.companion).collect();
     let locals = [&given[..], &[stop], &saved.locals, &tickets].concat();
     let fields: Vec<_> = locals
@@ -177,23 +179,25 @@ pub fn in_rounds(ir: &mut Builder, mut kernel: ForEach, between: Block) -> Resul
         .map(|&local| (ir.program.locals[local].name.clone(), ir.program.locals[local].ty.clone()))
         .collect();
     let record = ir.record_type("iteration", fields);
-    let [waiting, stopped] =
-        ["waiting", "stopped"].map(|name| ir.collection(&mut out, name, record.clone(), Role::Iterations));
+    let [waiting, stopped] = ["waiting", "stopped"]
+        .map(|name| ir.declare_collection(&mut out, name, record.clone(), CollectionRole::SuspendedIterations));
 
     let form = |ir: &mut Builder, resumed: Option<Expr>| {
         let mut block = Vec::new();
         for (field, &local) in locals.iter().enumerate().skip(if resumed.is_some() { 0 } else { given.len() }) {
             let value = resumed.as_ref().map_or(Expr::zero(ir.get(local).ty), |record| ir.field(record, field));
-            block.push(ir.at(StatementKind::Let(local, value)));
+            block.push(ir.statement(StatementKind::Let(local, value)));
         }
         let mut saving = Vec::new();
         for (&id, &ticket) in saved.collections.iter().zip(&tickets) {
             let collection = ir.program.load_collection(id);
-            block.push(ir.at(StatementKind::Declare(Resource::Collection(id))));
+            block.push(ir.statement(StatementKind::Declare(Resource::Collection(id))));
             block.extend(
-                resumed.is_some().then(|| ir.act(CollectionAction::Unpark, [collection.clone(), ir.get(ticket)])),
+                resumed
+                    .is_some()
+                    .then(|| ir.collection_action(CollectionAction::Unpark, [collection.clone(), ir.get(ticket)])),
             );
-            let parked = ir.result(
+            let parked = ir.act_for_result(
                 &mut saving,
                 "parked",
                 Scalar::Pointer,
@@ -205,8 +209,8 @@ pub fn in_rounds(ir: &mut Builder, mut kernel: ForEach, between: Block) -> Resul
         saving.extend(ir.add_record(&stopped, Vec::from_iter(locals.iter().map(|&local| ir.get(local)))));
         let mut work =
             Form { ir, stop, running, resumes: resumed.is_some(), last_stop: 0 }.block(&body, resumed.is_none());
-        work.push(ir.at(StatementKind::Continue(kernel.label)));
-        block.extend([ir.at(StatementKind::Block(running, work))].into_iter().chain(saving));
+        work.push(ir.statement(StatementKind::Continue(kernel.label)));
+        block.extend([ir.statement(StatementKind::Block(running, work))].into_iter().chain(saving));
         block
     };
     let resuming = ForEach { label: kernel.label, ..ir.over_items(&waiting, |ir, record| form(ir, Some(record))) };
@@ -214,8 +218,8 @@ pub fn in_rounds(ir: &mut Builder, mut kernel: ForEach, between: Block) -> Resul
     let resuming = ir.repeat(|ir, label| {
         let mut round = vec![ir.break_if(equals(size(&stopped), 0), label)];
         round.extend(between);
-        round.push(ir.act(CollectionAction::Swap, [waiting, stopped.clone()]));
-        round.extend([ir.act(CollectionAction::Clear, [stopped]), ir.kernel(resuming)]);
+        round.push(ir.collection_action(CollectionAction::Swap, [waiting, stopped.clone()]));
+        round.extend([ir.collection_action(CollectionAction::Clear, [stopped]), ir.kernel(resuming)]);
         round
     });
     let mut both = vec![ir.kernel(starting), resuming];

@@ -125,8 +125,9 @@ impl Layout {
             return out.push(statement);
         }
         let copy = ir.program.graphs.alloc(Graph { name: "written".to_owned(), ..Graph::default() });
-        let mut block = vec![ir.at(StatementKind::Declare(Resource::Graph(copy)))];
-        let copied = ir.column(&mut block, "written_weight", ir.program.columns[weights].scalar, Domain::Edges(copy));
+        let mut block = vec![ir.statement(StatementKind::Declare(Resource::Graph(copy)))];
+        let copied =
+            ir.declare_column(&mut block, "written_weight", ir.program.columns[weights].scalar, Domain::Edges(copy));
         block.push(act(ir, Action::Graph(copy, GraphAction::CopyOf(graph))));
         block.push(act(ir, Action::Column(copied, ColumnAction::CloneOf(weights))));
         (ir.program.graphs[copy].weights, ir.program.graphs[copy].edge_columns) = (Some(copied), vec![copied]);
@@ -140,7 +141,7 @@ impl Layout {
             );
         }
         if let Some(mut overlay) = ir.program.graphs[graph].overlay.clone() {
-            overlay.twins.insert(copied, overlay.twins[&weights]);
+            overlay.added_columns.insert(copied, overlay.added_columns[&weights]);
             ir.program.graphs[copy].overlay = Some(overlay);
         }
         if let StatementKind::Do { action, .. } = &mut statement.kind {
@@ -148,7 +149,7 @@ impl Layout {
         }
         block.push(statement);
         let label = ir.program.add_label("writing");
-        out.push(ir.at(StatementKind::Block(label, block)));
+        out.push(ir.statement(StatementKind::Block(label, block)));
     }
 
     fn family_of(&self, ir: &Builder, column: ColumnId) -> Option<Family> {
@@ -180,7 +181,7 @@ impl Layout {
         out.push(statement);
         let Some(counter) = self.counters.get(&family) else { return };
         let twin = |ir: &Builder, column: ColumnId| {
-            overlay(ir, ir.program.columns[column].domain.graph().expect("it is of edges")).twins[&column]
+            overlay(ir, ir.program.columns[column].domain.graph().expect("it is of edges")).added_columns[&column]
         };
         match (family, action, ir.program.columns[column].domain) {
             (Family::Edges(_), ColumnAction::Reset, _) => {
@@ -223,7 +224,7 @@ impl Layout {
             };
             let Some(width) = width else { return copy(ir, None) };
             let slots = ir.range(int(0), int(width as i64), |ir, slot| copy(ir, Some(slot.cast(Scalar::Index))));
-            vec![ir.nested(slots)]
+            vec![ir.loop_statement(slots)]
         });
         out.push(ir.kernel(each));
     }

@@ -130,7 +130,7 @@ impl<'a> Automaton<'a> {
                     .filter_map(loaded)
                     .any(|read| self.columns.contains(&read.0))
         });
-        let covers = self.others.iter().all(|each| each.source == self.kernel.source && each.is_whole());
+        let covers = self.others.iter().all(|each| each.source == self.kernel.source && each.covers_whole_source());
         let fits =
             is_like_first && !races && !reads_late && covers && steps[0].is_due.iter().all(|it| self.is_abstract(it));
         let misfit = self

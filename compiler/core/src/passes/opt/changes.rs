@@ -88,9 +88,9 @@ impl Changes {
             reshapes || matches!(it.kind, StatementKind::Sections(_) | StatementKind::Declare(Resource::Graph(_)))
         };
         let mut changes = Self {
-            columns: program.reachable(body).filter_map(written_column).collect(),
+            columns: program.reachable_statements(body).filter_map(written_column).collect(),
             locals: outer_locals_assigned(body),
-            upheaval: program.reachable(body).find(is_upheaval).map(|it| it.site),
+            upheaval: program.reachable_statements(body).find(is_upheaval).map(|it| it.site),
         };
         let assigned = locals_assigned(body);
         for statement in own_statements(body).into_iter().filter(|it| it.as_loop().is_none()) {

@@ -33,15 +33,15 @@ impl Forest {
         let each = ir.neighbours(self.graph, Direction::Out, point.clone(), |ir, other, label| {
             let union =
                 Statement::act(Action::Union(self.set), [self.mirrored(point), self.mirrored(other)], None, ir.site);
-            [union].into_iter().chain(only_one.then(|| ir.at(StatementKind::Break(label)))).collect()
+            [union].into_iter().chain(only_one.then(|| ir.statement(StatementKind::Break(label)))).collect()
         });
-        ir.nested(ForEach { skip: (skipped > 0).then(|| Expr::number(Scalar::Index, skipped)), ..each })
+        ir.loop_statement(ForEach { skip: (skipped > 0).then(|| Expr::number(Scalar::Index, skipped)), ..each })
     }
 
     /// A point of the set that has most of a sample, if one has, by Boyer and Moore's vote.
     fn majority(&self, ir: &mut Builder, block: &mut Block) -> Expr {
-        let [index, lead] = ["sampled", "lead"].map(|name| ir.variable(block, name, int(0)));
-        let leader = ir.variable(block, "leader", Expr::zero(Scalar::Point));
+        let [index, lead] = ["sampled", "lead"].map(|name| ir.declare_local(block, name, int(0)));
+        let leader = ir.declare_local(block, "leader", Expr::zero(Scalar::Point));
         block.push(ir.repeat(|ir, label| {
             let is_done = ir
                 .get(index)
@@ -66,7 +66,7 @@ impl Forest {
 fn by_union_find(ir: &mut Builder, relaxation: &Relaxation) -> Block {
     let Relaxation { graph, column, operator, flag: (flag, raised), .. } = *relaxation;
     let mut block = Vec::new();
-    let set = ir.column(&mut block, "components", Scalar::U32, Domain::Points(graph));
+    let set = ir.declare_column(&mut block, "components", Scalar::U32, Domain::Points(graph));
     let last = ir.bind(&mut block, "last", query(graph, Query::PointCount, []).combine(Binary::Sub, int(1)));
     let forest = Forest { graph, set, last };
     for skipped in 0..FIRST_EDGES {
@@ -83,7 +83,7 @@ fn by_union_find(ir: &mut Builder, relaxation: &Relaxation) -> Block {
     }));
     let raise = ir.store(Place::variable(flag), Expr::constant(ir.program.columns[flag].scalar, raised));
     block.push(ir.over_points(graph, |ir, point| {
-        ir.improve(
+        ir.combine_and_if_changed(
             element(column, forest.root(point.clone())),
             operator,
             ir.load(&element(column, point)),

@@ -92,7 +92,7 @@ impl Push {
         };
         let Source::Neighbours(graph, direction) = inner.source else { return shapeless() };
         if kernel.source != Source::Points(graph)
-            || !inner.is_whole()
+            || !inner.covers_whole_source()
             || inner.arguments[0].as_local() != Some(kernel.item)
         {
             return shapeless();
@@ -170,8 +170,10 @@ impl Push {
             self.centre,
             body,
         );
-        let body =
-            vec![ir.when(self.is_open.clone(), vec![ir.nested(ForEach { companion: self.inner.companion, ..search })])];
+        let body = vec![ir.when(
+            self.is_open.clone(),
+            vec![ir.loop_statement(ForEach { companion: self.inner.companion, ..search })],
+        )];
         let over_points = |label, item, body| ForEach::new(label, Source::Points(self.graph), Vec::new(), item, body);
         vec![
             ir.kernel(over_points(marked, self.centre, marking)),

@@ -9,13 +9,13 @@ use crate::passes::simplify::simplify_locals;
 /// The kernel as a loop over all points. A condition on an edge's source alone is tested once for each point.
 pub fn as_point_loop(program: &mut Program, kernel: &ForEach, site: Site) -> Verdict<ForEach> {
     let graph = match kernel.source {
-        Source::Points(_) if kernel.is_whole() => return Ok(kernel.clone()),
-        Source::Edges(graph) if kernel.is_whole() => graph,
+        Source::Points(_) if kernel.covers_whole_source() => return Ok(kernel.clone()),
+        Source::Edges(graph) if kernel.covers_whole_source() => graph,
         _ => return obstacle(site, "it is not a loop over all points or all edges"),
     };
     let mut ir = Builder { program, site };
     let (source, target) =
-        (kernel.companion.unwrap_or_else(|| ir.local("p", Scalar::Point)), ir.local("t", Scalar::Point));
+        (kernel.companion.unwrap_or_else(|| ir.new_local("p", Scalar::Point)), ir.new_local("t", Scalar::Point));
     let mut body = kernel.body.clone();
     rewrite_exprs(&mut body, &mut |node| {
         if let Some((Op::Graph(own, end @ (Query::Source | Query::Target)), [edge])) = node.as_apply()
@@ -48,7 +48,7 @@ pub fn as_point_loop(program: &mut Program, kernel: &ForEach, site: Site) -> Ver
     let companion = locals_read(&body).contains(&kernel.item).then_some(kernel.item);
     let inner =
         ForEach::new(kernel.label, Source::Neighbours(graph, Direction::Out), vec![ir.get(source)], target, body);
-    let mut body = vec![ir.nested(ForEach { companion, ..inner })];
+    let mut body = vec![ir.loop_statement(ForEach { companion, ..inner })];
     if !of_source.is_empty() {
         body = vec![ir.when(all(of_source), body)];
     }

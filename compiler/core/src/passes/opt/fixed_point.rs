@@ -33,7 +33,7 @@ fn judge(program: &mut Program, label: LabelId, body: &Block, kernel: &ForEach, 
         others.iter().copied().chain(in_body).flat_map(|each| statements(&each.body)).collect();
     let is_tracked = |column| column != relaxation.flag.0 && judged.iter().any(|it| written_column(it) == Some(column));
     let is_outside = |statement: &&Statement| !judged.iter().any(|it| std::ptr::eq(*it, *statement));
-    match program.reachable(body).filter(is_outside).find(|it| written_column(it).is_some_and(is_tracked)) {
+    match program.reachable_statements(body).filter(is_outside).find(|it| written_column(it).is_some_and(is_tracked)) {
         Some(other) => obstacle(other.site, "this also changes what the rounds improve"),
         None => Ok(Judged { relaxation, activity, over_points }),
     }
@@ -45,7 +45,7 @@ fn guards_stay_true(ir: &mut Builder, relaxation: &Relaxation, block: &mut Block
     if can_reach.as_constant() == Some(0) {
         return Expr::truth(true);
     }
-    let found = ir.shared(block, "can_reach_placeholder", Expr::truth(false));
+    let found = ir.declare_shared_variable(block, "can_reach_placeholder", Expr::truth(false));
     block.push(ir.over_points(relaxation.graph, |ir, point| {
         let test = substituted(&can_reach, |node| (node.as_local() == Some(relaxation.from)).then(|| point.clone()));
         vec![ir.when(test, vec![ir.store(found.clone(), Expr::truth(true))])]
@@ -61,7 +61,7 @@ fn in_the_first_round(
     settling: Block,
     before: &mut Block,
 ) -> Block {
-    let is_unsettled = ir.variable(before, "is_unsettled", Expr::truth(true));
+    let is_unsettled = ir.declare_local(before, "is_unsettled", Expr::truth(true));
     let mut attempt = Vec::new();
     let can_settle = guards_stay_true(ir, relaxation, &mut attempt);
     let settling = [settling, vec![ir.set(is_unsettled, Expr::truth(false))]].concat();
@@ -78,7 +78,7 @@ fn after_an_improving_round(
     settling: Block,
     before: &mut Block,
 ) -> Block {
-    let can_settle = ir.variable(before, "can_settle", Expr::truth(false));
+    let can_settle = ir.declare_local(before, "can_settle", Expr::truth(false));
     let flag = ir.load(&Place::variable(relaxation.flag.0));
     let is_raised = flag.clone().compare(Comparison::Eq, Expr::constant(flag.ty, relaxation.flag.1));
     let mut own = vec![own_round];
@@ -95,7 +95,7 @@ fn replacement(
     notes: &mut Notes,
 ) -> Block {
     let in_order = order::worklist(ir, &relaxation, activity.as_ref());
-    let own_round = ir.nested(over_points);
+    let own_round = ir.loop_statement(over_points);
     let block = match activity {
         Some(_) => after_an_improving_round(ir, &relaxation, own_round, in_order, before),
         None => {

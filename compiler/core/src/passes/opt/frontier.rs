@@ -50,7 +50,7 @@ struct List {
 impl List {
     fn add(&self, ir: &Builder, point: Expr, value: Option<&Expr>) -> Block {
         let degree = query(self.graph, Query::OutDegree, [point.clone()]).cast(Scalar::U32);
-        let mut block = vec![ir.act(CollectionAction::Add, [self.next.clone(), point])];
+        let mut block = vec![ir.collection_action(CollectionAction::Add, [self.next.clone(), point])];
         block.extend(self.edges.clone().map(|edges| ir.combine(edges, Binary::Add, degree)));
         if let Some((highest, value)) = self.highest.clone().zip(value) {
             let scalar = ir.load(&highest).scalar();
@@ -119,11 +119,12 @@ fn watch_writes(program: &mut Program, block: &mut Block, lists: &[List]) {
             let Place::Column { element: Some(point), .. } = place else {
                 unreachable!("an input is a property of points")
             };
-            (*value, *point) = (ir.pin(block, "value", value), ir.pin(block, "point", point));
+            (*value, *point) =
+                (ir.bind_unless_constant(block, "value", value), ir.bind_unless_constant(block, "point", point));
             let additions = watching.iter().flat_map(|list| list.add(&ir, point.clone(), Some(value))).collect();
             let is_change = match update {
                 Some(changed) => {
-                    let changed = *changed.get_or_insert_with(|| ir.local("changed", Scalar::Bool));
+                    let changed = *changed.get_or_insert_with(|| ir.new_local("changed", Scalar::Bool));
                     ir.get(changed)
                 }
                 None => {
@@ -159,7 +160,7 @@ fn is_watchable(program: &Program, body: &Block, candidate: &Candidate, all: &[C
     let kernels = statements(body).filter_map(Statement::as_loop).filter(|it| it.parallel && is_sparse(it));
     let watched: Vec<&Statement> = kernels.flat_map(|kernel| statements(&kernel.body)).collect();
     let writes = program
-        .reachable(body)
+        .reachable_statements(body)
         .filter(|it| written_column(it).is_some_and(|column| candidate.quietness.inputs.contains(&column)));
     for write in writes {
         let shows_value = match &write.kind {
@@ -217,19 +218,19 @@ impl Candidate {
             target,
             graph: self.graph,
             inputs: self.quietness.inputs.iter().copied().collect(),
-            next: ir.collection(before, "changed_points", Scalar::Point.into(), Role::Frontier),
+            next: ir.declare_collection(before, "changed_points", Scalar::Point.into(), CollectionRole::Frontier),
             // It may wrap, as it only chooses between forms.
-            edges: has_edges.then(|| ir.shared(before, "their_edges", Expr::zero(Scalar::U32))),
+            edges: has_edges.then(|| ir.declare_shared_variable(before, "their_edges", Expr::zero(Scalar::U32))),
             highest: self
                 .quietness
                 .key
                 .as_ref()
-                .map(|key| ir.shared(before, "highest", Expr::zero(key.value.ty.clone()))),
+                .map(|key| ir.declare_shared_variable(before, "highest", Expr::zero(key.value.ty.clone()))),
             unlisted: self
                 .quietness
                 .key
                 .as_ref()
-                .map(|_| ir.shared(before, "unlisted_points", Expr::zero(Scalar::U32))),
+                .map(|_| ir.declare_shared_variable(before, "unlisted_points", Expr::zero(Scalar::U32))),
             counting: Vec::new(),
         }
     }
@@ -258,8 +259,8 @@ impl Candidate {
         let scalar = key.value.scalar();
         let [lowest, top] = <[u64; 2]>::from(arithmetic::limits(scalar)).map(|word| Expr::constant(scalar, word));
         let (last, waiting) = (
-            ir.variable(before, "last_key", Expr::zero(scalar)),
-            ir.shared(before, "lowest_waiting", Expr::zero(scalar)),
+            ir.declare_local(before, "last_key", Expr::zero(scalar)),
+            ir.declare_shared_variable(before, "lowest_waiting", Expr::zero(scalar)),
         );
         let wanted = ir.bind(block, "key", key.value.clone());
         let is_in_step = ir
@@ -267,8 +268,10 @@ impl Candidate {
             .compare(Comparison::Lt, wanted.clone())
             .and(wanted.clone().compare(Comparison::Lt, ir.load(&waiting)))
             .and(ir.load(highest).compare(Comparison::Le, wanted.clone()));
-        let mut search =
-            vec![ir.act(CollectionAction::Clear, [list.next.clone()]), ir.store(waiting.clone(), top.clone())];
+        let mut search = vec![
+            ir.collection_action(CollectionAction::Clear, [list.next.clone()]),
+            ir.store(waiting.clone(), top.clone()),
+        ];
         search.extend(list.edges.clone().map(|edges| ir.store(edges, Expr::zero(Scalar::U32))));
         search.push(ir.over_points(self.graph, |ir, point| {
             let mut body = Vec::new();
@@ -291,14 +294,15 @@ impl Candidate {
     /// What takes the kernel's place.
     fn forms(&self, ir: &mut Builder, list: &mut List, before: &mut Block, notes: &mut Notes) -> Block {
         let (graph, point, has_key) = (self.graph, ir.get(self.kernel.item), self.quietness.key.is_some());
-        let run = ir.variable(before, "run", int(0));
-        let (was_dense, mut block) = (has_key.then(|| ir.variable(before, "was_dense", Expr::truth(true))), Vec::new());
+        let run = ir.declare_local(before, "run", int(0));
+        let (was_dense, mut block) =
+            (has_key.then(|| ir.declare_local(before, "was_dense", Expr::truth(true))), Vec::new());
         let counted = was_dense.map_or(int(0), |it| self.complete_for_key(ir, list, ir.get(it), before, &mut block));
 
-        let frontier = ir.collection(before, "frontier", Scalar::Point.into(), Role::Frontier);
+        let frontier = ir.declare_collection(before, "frontier", Scalar::Point.into(), CollectionRole::Frontier);
         block.extend([
-            ir.act(CollectionAction::Swap, [frontier.clone(), list.next.clone()]),
-            ir.act(CollectionAction::Clear, [list.next.clone()]),
+            ir.collection_action(CollectionAction::Swap, [frontier.clone(), list.next.clone()]),
+            ir.collection_action(CollectionAction::Clear, [list.next.clone()]),
         ]);
         let size = Expr::pure(Op::Collection(CollectionQuery::Size), [frontier.clone()], Scalar::I32);
         let is_long = list.is_long(ir, size.combine(Binary::Add, counted));
@@ -321,8 +325,8 @@ impl Candidate {
         let mut listed = kernel.body.clone();
         // Many lanes of a device find the same neighbour open at once, and their copies would multiply.
         if !(list.target == Target::Cpu && has_key && push.as_ref().is_ok_and(|it| it.is_repeatable)) {
-            let visits = ir.column(before, "last_visit", Scalar::I32, Domain::Points(graph));
-            listed = ir.improve(element(visits, point), Binary::Max, ir.get(run), listed).into();
+            let visits = ir.declare_column(before, "last_visit", Scalar::I32, Domain::Points(graph));
+            listed = ir.combine_and_if_changed(element(visits, point), Binary::Max, ir.get(run), listed).into();
         }
         let sparse = ir.kernel(ForEach::new(
             kernel.label,
@@ -346,7 +350,7 @@ impl Candidate {
                     "direction",
                     &format!("{when}rounds with many edges pull, and stop at the first neighbour that settles a point"),
                 );
-                let marks = ir.column(before, "is_active", Scalar::Bool, Domain::Points(graph));
+                let marks = ir.declare_column(before, "is_active", Scalar::Bool, Domain::Points(graph));
                 let pull =
                     push.pull(
                         ir,

@@ -18,8 +18,9 @@ fn is_plain(kernel: &ForEach) -> bool {
             && statement.as_action().is_none()
             && !statement.exprs().into_iter().any(may_fail)
     };
-    let is_whole =
-        kernel.parallel && kernel.is_whole() && matches!(kernel.source, Source::Points(_) | Source::Edges(_));
+    let is_whole = kernel.parallel
+        && kernel.covers_whole_source()
+        && matches!(kernel.source, Source::Points(_) | Source::Edges(_));
     is_whole && !jumps_to(&kernel.body, kernel.label) && statements(&kernel.body).all(is_plain)
 }
 
@@ -54,10 +55,10 @@ pub fn adjacent_loops(program: &mut Program, body: &mut Block, notes: &mut Notes
             return out.push(statement);
         }
         first.companion = first.companion.or(second.companion);
-        let twins = [(Some(second.item), Some(first.item)), (second.companion, first.companion)];
+        let added_columns = [(Some(second.item), Some(first.item)), (second.companion, first.companion)];
         let mut joined = second.body.clone();
         rewrite_exprs(&mut joined, &mut |node| {
-            if let Some((_, Some(twin))) = twins.iter().find(|it| it.0.is_some() && it.0 == node.as_local()) {
+            if let Some((_, Some(twin))) = added_columns.iter().find(|it| it.0.is_some() && it.0 == node.as_local()) {
                 *node = program.load_local(*twin);
             }
         });

@@ -32,7 +32,7 @@ fn as_pull(ir: &mut Builder, kernel: &ForEach) -> Option<(Expr, Statement)> {
     let [only] = &without_leading_locals(inner.body.clone(), &during)[..] else { return None };
     contribution(ir.program, only, inner.item)?;
     let is_around_item = pushing.source == Source::Points(graph)
-        && inner.is_whole()
+        && inner.covers_whole_source()
         && inner.arguments[0].as_local() == Some(pushing.item);
     (is_around_item && only.exprs().into_iter().all(|it| during.is_steady(it) && !may_fail(it))).then_some(())?;
     let (is_possible, direction) = reverse_way(ir.program, graph, direction, inner.companion.is_some())?;
@@ -43,7 +43,7 @@ fn as_pull(ir: &mut Builder, kernel: &ForEach) -> Option<(Expr, Statement)> {
         pushing.item,
         vec![only.clone()],
     );
-    let body = vec![ir.nested(ForEach { companion: inner.companion, ..sources })];
+    let body = vec![ir.loop_statement(ForEach { companion: inner.companion, ..sources })];
     Some((is_possible, ir.kernel(ForEach::new(pushing.label, pushing.source, Vec::new(), inner.item, body))))
 }
 
@@ -65,7 +65,7 @@ fn in_local(ir: &mut Builder, kernel: &mut ForEach) {
                     continue;
                 }
                 let (own, name) = (element(column, ir.get(point)), ir.program.columns[column].name.clone());
-                let sum = ir.variable(out, &name, ir.load(&own));
+                let sum = ir.declare_local(out, &name, ir.load(&own));
                 rewrite(&mut inner.body, &mut |it| {
                     if let Some((_, operator)) = contribution(ir.program, it, point).filter(|found| found.0 == column)
                         && let StatementKind::Update(update) = &it.kind

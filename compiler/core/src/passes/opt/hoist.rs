@@ -38,7 +38,7 @@ impl Hoister<'_, '_> {
             && !may_fail(expr)
             && is_dear(expr, self.neighbour)
         {
-            let column = self.ir.column(self.before, "per_point", expr.scalar(), Domain::Points(self.graph));
+            let column = self.ir.declare_column(self.before, "per_point", expr.scalar(), Domain::Points(self.graph));
             self.before.push(self.ir.over_points(self.graph, |ir, point| {
                 let value = substituted(expr, |node| (node.as_local() == Some(self.neighbour)).then(|| point.clone()));
                 vec![ir.store(element(column, point), value)]

@@ -14,7 +14,8 @@ fn is_worth_inlining(program: &Program, function: &Function) -> bool {
             StatementKind::Declare(_) | StatementKind::Reserve(..) | StatementKind::Loop(..) => false,
             _ => true,
         });
-    let has_kernel = program.reachable(&function.body).filter_map(Statement::as_loop).any(|each| each.parallel);
+    let has_kernel =
+        program.reachable_statements(&function.body).filter_map(Statement::as_loop).any(|each| each.parallel);
     is_plain && has_kernel && !function.recursive && statements(&function.body).count() <= MOST_STATEMENTS
 }
 
@@ -43,7 +44,7 @@ fn inline(
         Parameter::Collection(_) => None,
     });
     let mut whole = bound.chain(body).collect();
-    program.renew_locals(&mut whole);
+    program.give_fresh_locals(&mut whole);
     out.extend(
         result.map(|result| {
             Statement::new(StatementKind::Let(result, Expr::zero(program.locals[result].ty.clone())), site)

@@ -39,7 +39,7 @@ fn across(
     [point, held]: [&Expr; 2],
     body: impl FnOnce(&mut Builder, Expr, Expr, LabelId) -> Block,
 ) -> Statement {
-    let edge = ir.local("edge", Scalar::Index);
+    let edge = ir.new_local("edge", Scalar::Index);
     let each = ir.neighbours(relaxation.graph, step.direction, point.clone(), |ir, other, label| {
         let ends = [(relaxation.from, point.clone()), (relaxation.to, other.clone()), (relaxation.edge, ir.get(edge))];
         let own = |expr: &Expr| {
@@ -53,13 +53,13 @@ fn across(
         block.extend(body(ir, other, offer, label));
         vec![ir.when(all(step.guards.iter().map(own)), block)]
     });
-    ir.nested(ForEach { companion: Some(edge), ..each })
+    ir.loop_statement(ForEach { companion: Some(edge), ..each })
 }
 
 /// The width of a bucket, as an `F64`.
 fn bucket_width(ir: &mut Builder, block: &mut Block, relaxation: &Relaxation, scalar: Scalar) -> Expr {
     let (graph, step) = (relaxation.graph, &relaxation.steps[0]);
-    let [sum, count] = ["length", "sampled"].map(|name| ir.shared(block, name, real(0.0)));
+    let [sum, count] = ["length", "sampled"].map(|name| ir.declare_shared_variable(block, name, real(0.0)));
     // A sum starts from 0. The narrowest or widest edge of a path shows only from the best value there is.
     let is_sum = step.value.nodes().any(|it| matches!(it.as_apply(), Some((Op::Binary(Binary::Add | Binary::Sub), _))));
     let (lowest, highest) = arithmetic::limits(scalar);
@@ -73,9 +73,10 @@ fn bucket_width(ir: &mut Builder, block: &mut Block, relaxation: &Relaxation, sc
             highest
         },
     );
-    let sampling = ir.each(Source::Range, vec![int(0), int(SAMPLED_POINTS)], Scalar::I32.into(), |ir, index, _| {
+    let sampling = ir.new_loop(Source::Range, vec![int(0), int(SAMPLED_POINTS)], Scalar::I32.into(), |ir, index, _| {
         let mut body = Vec::new();
-        let (point, seen) = (ir.sampled_point(graph, index, SAMPLED_POINTS), ir.variable(&mut body, "seen", int(0)));
+        let (point, seen) =
+            (ir.sampled_point(graph, index, SAMPLED_POINTS), ir.declare_local(&mut body, "seen", int(0)));
         let point = ir.bind(&mut body, "p", point);
         body.push(across(ir, relaxation, step, [&point, &start], |ir, _, offer, label| {
             let offer = offer.cast(Scalar::F64);
@@ -107,7 +108,7 @@ impl<'a> Worklist<'a> {
         let scalar = ir.program.columns[relaxation.column].scalar;
         let width = bucket_width(ir, block, relaxation, scalar);
         let mut fields = vec![("point".to_owned(), Scalar::Point.into()), ("value".to_owned(), scalar.into())];
-        let (shift, mut scale) = (ir.variable(block, "shift", Expr::zero(Scalar::U32)), None);
+        let (shift, mut scale) = (ir.declare_local(block, "shift", Expr::zero(Scalar::U32)), None);
         if scalar.is_integer() && relaxation.operator == Binary::Min {
             block.push(ir.repeat(|ir, label| {
                 let next = Expr::number(Scalar::I64, 2).combine(Binary::Shl, ir.get(shift)).cast(Scalar::F64);
@@ -126,14 +127,14 @@ impl<'a> Worklist<'a> {
         }
         let key = fields.len() - 1;
         let request = Type::Struct(ir.program.structs.alloc(Struct { name: "request".to_owned(), fields }));
-        let pending = ir.collection(block, "pending", request, Role::Plain);
-        block.push(ir.act(CollectionAction::Order(Some(key)), [pending.clone(), ir.get(shift)]));
+        let pending = ir.declare_collection(block, "pending", request, CollectionRole::Plain);
+        block.push(ir.collection_action(CollectionAction::Order(Some(key)), [pending.clone(), ir.get(shift)]));
         Self { relaxation, scalar, pending, scale }
     }
 
     fn queue(&self, ir: &mut Builder, point: Expr, value: Expr) -> Block {
         let mut block = Vec::new();
-        let request = ir.variable(&mut block, "request", Expr::zero(self.pending.ty.item().clone()));
+        let request = ir.declare_local(&mut block, "request", Expr::zero(self.pending.ty.item().clone()));
         let bucket = self
             .scale
             .clone()
@@ -141,7 +142,7 @@ impl<'a> Worklist<'a> {
         for (field, value) in [(POINT, point), (VALUE, value)].into_iter().chain(bucket) {
             block.push(ir.store(Place::Local { local: request, path: vec![crate::ir::Step::Field(field)] }, value));
         }
-        block.push(ir.act(CollectionAction::Add, [self.pending.clone(), ir.get(request)]));
+        block.push(ir.collection_action(CollectionAction::Add, [self.pending.clone(), ir.get(request)]));
         block
     }
 
@@ -166,7 +167,7 @@ impl<'a> Worklist<'a> {
     fn drain(&self, ir: &mut Builder, raises_flag: bool) -> Statement {
         let Relaxation { column, operator, flag: (flag, raised), steps, .. } = self.relaxation;
         let arguments = vec![self.pending.clone(), Expr::truth(true)];
-        let each = ir.each(Source::Collection, arguments, self.pending.ty.item().clone(), |ir, request, _| {
+        let each = ir.new_loop(Source::Collection, arguments, self.pending.ty.item().clone(), |ir, request, _| {
             let mut body = Vec::new();
             let [point, held] = [("p", POINT), ("held", VALUE)].map(|(name, field)| {
                 let place = Place::Local {
@@ -180,7 +181,7 @@ impl<'a> Worklist<'a> {
                 then.extend(raises_flag.then(|| {
                     ir.store(Place::variable(*flag), Expr::constant(ir.program.columns[*flag].scalar, *raised))
                 }));
-                ir.improve(element(*column, other), *operator, offer, then).into()
+                ir.combine_and_if_changed(element(*column, other), *operator, offer, then).into()
             };
             let loops = steps.iter().map(|step| across(ir, self.relaxation, step, [&point, &held], relax)).collect();
             // If the point has been improved since, a later request is on its way.
@@ -194,7 +195,7 @@ impl<'a> Worklist<'a> {
     fn all_points(&self, ir: &mut Builder, block: &mut Block) {
         let Relaxation { graph, column, operator, .. } = *self.relaxation;
         let opposite = if operator == Binary::Min { Binary::Max } else { Binary::Min };
-        let worst = ir.shared(
+        let worst = ir.declare_shared_variable(
             block,
             "worst",
             Expr::constant(self.scalar, arithmetic::identity(opposite, self.scalar).unwrap_or_default()),
@@ -202,7 +203,7 @@ impl<'a> Worklist<'a> {
         block.push(ir.over_points(graph, |ir, point| {
             vec![ir.combine(worst.clone(), opposite, ir.load(&element(column, point)))]
         }));
-        let is_first = ir.variable(block, "is_first_pass", Expr::truth(true));
+        let is_first = ir.declare_local(block, "is_first_pass", Expr::truth(true));
         block.push(ir.repeat(|ir, label| {
             let (worst, first) = (ir.load(&worst), ir.get(is_first));
             let seed =

@@ -114,7 +114,7 @@ fn settling(program: &Program, body: &Block, changes: &Changes) -> BTreeSet<Colu
     };
     let is_settling = |column: &ColumnId| {
         let operators: Vec<_> =
-            program.reachable(body).filter(|it| written_column(it) == Some(*column)).map(operator).collect();
+            program.reachable_statements(body).filter(|it| written_column(it) == Some(*column)).map(operator).collect();
         operators.iter().all(|it| it.is_some() && *it == operators[0])
     };
     changes.columns.iter().copied().filter(is_settling).collect()
@@ -127,7 +127,7 @@ fn key(program: &Program, kernel: &ForEach, changes: &Changes) -> Option<Key> {
     tests.iter().enumerate().find_map(|(position, test)| {
         let (Op::Compare(Comparison::Eq), [left, right]) = test.as_apply()? else { return None };
         let (own, value) = if mentions(left, kernel.item) { (left, right) } else { (right, left) };
-        let (column, point) = loaded(own.uncast())?;
+        let (column, point) = loaded(own.without_cast())?;
         let is_own = point.and_then(Expr::as_local) == Some(kernel.item) && program.columns[column].width.is_none();
         let is_key =
             !mentions(value, kernel.item) && during.is_steady(value) && !changes.is_steady(value) && !may_fail(value);

@@ -143,7 +143,7 @@ impl<'a> Reader<'a> {
     fn is_around_item(&self, each: &ForEach) -> bool {
         let is_of_graph =
             matches!(each.source, Source::Neighbours(graph, _) if self.kernel.source == Source::Points(graph));
-        is_of_graph && each.is_whole() && each.arguments[0].as_local() == Some(self.kernel.item)
+        is_of_graph && each.covers_whole_source() && each.arguments[0].as_local() == Some(self.kernel.item)
     }
 }
 
@@ -274,7 +274,7 @@ impl Relaxation {
     /// The two sides of a test such as `p.dist != INVALID`.
     fn as_placeholder_test<'e>(&self, test: &'e Expr) -> Option<[&'e Expr; 2]> {
         let (Op::Compare(Comparison::Ne), [value, constant]) = test.as_apply()? else { return None };
-        (self.is_source(value.uncast()) && constant.as_constant().is_some()).then_some([value, constant])
+        (self.is_source(value.without_cast()) && constant.as_constant().is_some()).then_some([value, constant])
     }
 
     /// Whether the source's value can still improve to a constant that a guard shuts out. If that holds for no point,

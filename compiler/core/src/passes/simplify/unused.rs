@@ -6,8 +6,8 @@ use std::collections::{BTreeMap, BTreeSet};
 
 pub fn drop_functions(program: &mut Program) {
     let called = program.callees(&program.functions[program.entry()].body);
-    program.live.truncate(1);
-    program.live.extend(called);
+    program.live_functions.truncate(1);
+    program.live_functions.extend(called);
 }
 
 /// An argument that its function never reads is not evaluated.
@@ -20,7 +20,8 @@ pub fn drop_arguments(program: &mut Program) {
             .map(|parameter| matches!(parameter, Parameter::Value(local) if !read.contains(local)))
             .collect()
     };
-    let unread: BTreeMap<_, _> = program.live.iter().map(|&id| (id, unread(&program.functions[id]))).collect();
+    let unread: BTreeMap<_, _> =
+        program.live_functions.iter().map(|&id| (id, unread(&program.functions[id]))).collect();
     program.rewrite_bodies(|_, body| {
         rewrite(body, &mut |statement| {
             if let StatementKind::Do { action: Action::Call(callee), arguments, .. } = &mut statement.kind {

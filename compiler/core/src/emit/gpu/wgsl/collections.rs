@@ -334,7 +334,7 @@ impl Shader<'_> {
             }
             CollectionAction::Park => {
                 let goes_on = matches!(self.kernel.arguments.first(), Some(Expr { kind: ExprKind::Collection(id), .. })
-                    if self.program.collections[*id].role == Role::Iterations);
+                    if self.program.collections[*id].role == CollectionRole::SuspendedIterations);
                 self.settings.extend([("parks".to_owned(), 1), ("parks_first".to_owned(), (!goes_on).into())]);
                 let start = self.retried("ticket", Scalar::U32, format!("scratch_take({}u)", BAG_FIELDS.len()));
                 self.store_words(&arguments[0].ty, name, "scratch", &start)
@@ -376,7 +376,7 @@ impl Shader<'_> {
         let (handle, label, adds) =
             (self.handle(&each.arguments[0])?, Label::Ir(each.label), each.arguments[1].as_constant() == Some(1));
         self.require_steady(&each.arguments[0], &handle, site)?;
-        let is_plain = !each.is_whole();
+        let is_plain = !each.covers_whole_source();
         let rewrites = |statement: &Statement| match statement.as_action() {
             Some((
                 Action::Collection(

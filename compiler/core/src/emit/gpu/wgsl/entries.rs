@@ -48,7 +48,7 @@ fn ends_with(block: &Block, item: LocalId) -> bool {
 
 impl Shader<'_> {
     fn is_listed(&self) -> bool {
-        !self.kernel.is_whole()
+        !self.kernel.covers_whole_source()
             || !matches!(self.kernel.source, Source::Points(_) | Source::Edges(_) | Source::Range | Source::Collection)
     }
 

@@ -197,9 +197,9 @@ impl Shader<'_> {
                     .map(|(left, right)| format!("{left} + {right}")));
             }
             Some((Op::Binary(Binary::Mul), [index, words])) if let Some(words @ 1..) = small(words) => {
-                (index.uncast(), words)
+                (index.without_cast(), words)
             }
-            _ => (offset.uncast(), 1),
+            _ => (offset.without_cast(), 1),
         };
         let value = match index.scalar() {
             Scalar::I64 | Scalar::U64 | Scalar::F32 | Scalar::F64 => return Ok(None),
@@ -211,7 +211,7 @@ impl Shader<'_> {
 
     /// Makes sure that an `I64` is below `limit`, and gives it as a `u32`.
     pub fn checked(&mut self, index: &Expr, limit: &str, fault: &'static str, site: Site) -> Built<String> {
-        let narrow = index.uncast();
+        let narrow = index.without_cast();
         let (scalar, value) = match as_int(index) {
             Some(small) => (Scalar::I32, self.expr(&small)?),
             None if narrow.scalar() == Scalar::U32 => (Scalar::U32, self.expr(narrow)?),

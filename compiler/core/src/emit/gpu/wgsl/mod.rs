@@ -91,7 +91,7 @@ fn camel_case(name: &str) -> String {
 
 pub fn compile(program: &Program, kernel: &ForEach, site: Site) -> Built<Compiled> {
     let effects = Effects::of(program, kernel);
-    let is_whole = kernel.is_whole();
+    let is_whole = kernel.covers_whole_source();
     let mut shader = Shader {
         program,
         kernel,
@@ -103,7 +103,7 @@ pub fn compile(program: &Program, kernel: &ForEach, site: Site) -> Built<Compile
         names: BTreeSet::new(),
         locals: BTreeMap::new(),
         pointers: BTreeMap::new(),
-        assigned: program.reachable(&kernel.body).filter_map(Statement::assigned_local).collect(),
+        assigned: program.reachable_statements(&kernel.body).filter_map(Statement::assigned_local).collect(),
         calls: Vec::new(),
         bags: BTreeMap::new(),
         own_elements: BTreeMap::new(),
