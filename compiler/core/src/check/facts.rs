@@ -1,4 +1,9 @@
-//! What one pass of the checker leaves for the next.
+//! What one pass of the checker learns for the next.
+//!
+//! ```text
+//! int count = 0;                          // must be declared as shared ...
+//! foreach (p In graph.points) count++;    // ... which shows only here
+//! ```
 
 use super::Checker;
 use super::types::{Property, StructInfo};
@@ -11,21 +16,22 @@ use std::collections::{HashMap, HashSet};
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Fact {
     Reassigned,
-    /// A pointer to it is kept.
+    /// A variable that must live on the heap, because a pointer to it is kept.
     InHeap,
     /// A local that is written by a kernel or section inside its scope.
     Shared,
     Recursive,
     /// A function that does more than compute a number from numbers.
     Impure,
-    /// A loop over a variable's neighbours that assigns to that variable.
+    /// A loop such as `foreach (t In p.outnbrs)` whose body assigns to `p`.
     CentreChanges,
     /// A loop over neighbours that has a barrier, and so cannot run in order.
     HasBarrier,
     /// A loop over neighbours that changes a graph or claims a Collection.
     Mutates,
-    /// A parentless point, or a function that returns one, which has coordinates of its own.
-    Located,
+    /// A `Point` without a parent graph, or a function that returns one, which has coordinates of its own.
+    HasCoordinates,
+    /// These three say how a property is reached: as `p.name`, as `e.name` or as `graph.name[i]`.
     UsedThroughPoints,
     UsedThroughEdges,
     UsedAsArray,
@@ -41,14 +47,15 @@ pub struct Knowledge {
     /// The function that declares each local graph.
     pub graph_owners: ArenaMap<GraphId, Span>,
     /// Stands for whatever graph an uncalled function might get.
-    pub opaque_graph: Option<GraphId>,
-    /// What a [`Fact::Located`] point is.
+    pub placeholder_graph: Option<GraphId>,
+    /// The struct that represents a point with [`Fact::HasCoordinates`].
     pub coordinates: Option<StructId>,
     pub struct_ids: HashMap<Span, StructId>,
     pub structs: ArenaMap<StructId, StructInfo>,
     pub properties: Arena<Property>,
-    /// The names of the functions that some code calls.
+    /// The functions that some code calls, each as the span of its name.
     pub callees: HashSet<Span>,
+    /// Whether this pass has learnt something, so that another must follow.
     pub grew: bool,
 }
 

@@ -1,7 +1,9 @@
-//! Names, types and graph parents. The checker builds the IR as it goes.
+//! The checker resolves names, checks types, finds the graph that each point and edge belongs to, and builds the IR as
+//! it goes.
 //!
-//! How a variable is stored, and which properties a graph has, depend on code that may come later. So the
-//! checker runs in passes: each notes [`facts`], and the first pass that learns nothing new is the result.
+//! How a variable is stored, and which properties a graph has, depend on code that may come later. So the checker
+//! iterates to a fixed point: each pass over the program notes [`facts`], and the first that learns nothing new is the
+//! result.
 //!
 //! The folders are layers, and each imports only from those before it: `types`; `facts.rs` and `scope.rs`; `graph` and
 //! `declarations`; `expressions`; `statements` and `builtins`. All add methods to one `Checker`, and those call each
@@ -23,7 +25,7 @@ use facts::Knowledge;
 use falcon_syntax::ast;
 use falcon_syntax::diagnostic::{Diagnostic, Diagnostics, error};
 use falcon_syntax::source::{Sources, Span};
-use scope::{Exit, Frame, Scope};
+use scope::{Frame, JumpTarget, Scope};
 use std::collections::{HashMap, HashSet};
 
 /// How deep statements and expressions may be nested, counting those of inlined calls.
@@ -32,7 +34,8 @@ pub const MAX_DEPTH: usize = 400;
 /// Bounds what inlining can make of functions that call each other many times.
 const MAX_STATEMENTS: usize = 500_000;
 
-/// Ends the checking of one statement. It is empty if the cause was told before, or if a later pass will do better.
+/// Ends the checking of one statement. It is empty if the cause has already been reported, or if a later pass will know
+/// more.
 struct Failed(Option<Box<Diagnostic>>);
 
 impl From<Diagnostic> for Failed {
@@ -50,7 +53,7 @@ fn fail<T>(diagnostic: Diagnostic) -> Checked<T> {
 pub struct Outcome {
     /// None if there are errors.
     pub program: Option<Program>,
-    /// The names of the functions that it calls.
+    /// The functions that the program calls, each as the span of its name.
     pub callees: HashSet<Span>,
 }
 
@@ -64,9 +67,10 @@ pub fn check(
     let (mut program, mut known) = (Program::default(), Knowledge::default());
     loop {
         known.grew = false;
-        let mut checker = Checker { modules, sources, program: &mut program, known: &mut known, pass: Pass::default() };
+        let mut checker =
+            Checker { modules, sources, program: &mut program, known: &mut known, pass: PassState::default() };
         checker.whole_program(exported);
-        let Pass { diagnostics: found, failed, .. } = checker.pass;
+        let PassState { diagnostics: found, failed, .. } = checker.pass;
         if !known.grew {
             diagnostics.append(found);
             if failed && !diagnostics.has_errors() {
@@ -84,11 +88,12 @@ struct Checker<'a> {
     /// Kept across passes, for the sake of its graphs, structs and properties. The rest is made anew.
     program: &'a mut Program,
     known: &'a mut Knowledge,
-    pass: Pass<'a>,
+    pass: PassState<'a>,
 }
 
+/// What each pass over the program starts afresh.
 #[derive(Default)]
-struct Pass<'a> {
+struct PassState<'a> {
     diagnostics: Diagnostics,
     failed: bool,
     /// Each module's top-level names.
@@ -97,24 +102,29 @@ struct Pass<'a> {
     frames: Vec<Frame<'a>>,
     /// Creates the globals and statics, at the start of the entry.
     prologue: Block,
+    /// The storage of each `static` variable, which all instances of its function share.
     statics: HashMap<Span, types::Location>,
+    /// The IR function for each signature with which a function has been called.
     instances: Vec<(declarations::Signature, FunctionId)>,
     called: HashSet<Span>,
     /// The `addProperty` calls met so far.
     declared_properties: HashSet<Span>,
     /// What each struct and property was first declared to hold.
     declared_types: HashMap<(Span, String), Vec<types::Ty>>,
-    /// Locals that keep their first value.
-    fixed: HashSet<LocalId>,
+    /// Locals that are never assigned to after their declaration.
+    immutable_locals: HashSet<LocalId>,
+    /// The `argv` of `main`, if it is never assigned to.
     argv: Option<LocalId>,
     depth: usize,
+    /// The number of statements so far, for [`MAX_STATEMENTS`].
     emitted: usize,
-    code: Code,
+    code: FunctionState,
 }
 
 /// The state that belongs to the IR function being built.
 #[derive(Default)]
-struct Code {
+struct FunctionState {
+    /// The block that statements are appended to.
     out: Block,
     /// Set inside a kernel.
     parallel: bool,
@@ -123,9 +133,11 @@ struct Code {
     /// Set for a function that nothing calls, where it is unknown whether loops are parallel.
     uncalled: bool,
     /// The number of kernels and sections around the current statement.
-    region: u32,
-    visits: Vec<statements::Visit>,
+    parallel_depth: u32,
+    /// The edges that the enclosing loops are on, the innermost last.
+    visited_edges: Vec<statements::VisitedEdge>,
     reduction: Option<statements::Reduction>,
+    /// The Collections that are declared inside the kernel.
     private_collections: HashSet<crate::ir::CollectionId>,
 }
 
@@ -152,6 +164,7 @@ impl<'a> Checker<'a> {
         }
     }
 
+    /// Records a failure, so that checking can go on after it.
     fn report<T>(&mut self, outcome: Checked<T>) -> Option<T> {
         let Failed(diagnostic) = match outcome {
             Ok(value) => return Some(value),
@@ -187,7 +200,7 @@ impl<'a> Checker<'a> {
         (std::mem::replace(&mut self.pass.code.out, outer), result)
     }
 
-    fn nested<T>(&mut self, span: Span, check: impl FnOnce(&mut Self) -> Checked<T>) -> Checked<T> {
+    fn with_depth_limit<T>(&mut self, span: Span, check: impl FnOnce(&mut Self) -> Checked<T>) -> Checked<T> {
         if self.pass.depth >= MAX_DEPTH {
             let message = format!("this is nested more than {MAX_DEPTH} deep");
             return fail(error(Span { end: span.start, ..span }, message).help("split it with variables or functions"));
@@ -198,24 +211,25 @@ impl<'a> Checker<'a> {
         result
     }
 
-    /// A new local that keeps `value`.
+    /// Declares a local that starts as `value`.
     fn temporary(&mut self, name: &str, value: Expr, span: Span) -> LocalId {
         let local = self.program.add_local(name, value.ty.clone());
         self.emit(StatementKind::Let(local, value), span);
         local
     }
 
-    fn is_fixed(&self, value: &Expr) -> bool {
-        value.as_constant().is_some() || value.as_local().is_some_and(|local| self.pass.fixed.contains(&local))
+    fn is_immutable(&self, value: &Expr) -> bool {
+        value.as_constant().is_some()
+            || value.as_local().is_some_and(|local| self.pass.immutable_locals.contains(&local))
     }
 
-    /// Evaluates `value` now, for use later or more than once.
-    fn pin(&mut self, name: &str, value: Expr, span: Span) -> Expr {
-        if self.is_fixed(&value) {
+    /// Evaluates `value` now, into a local if need be, so that the result can be used later or more than once.
+    fn evaluate_once(&mut self, name: &str, value: Expr, span: Span) -> Expr {
+        if self.is_immutable(&value) {
             return value;
         }
         let local = self.temporary(name, value, span);
-        self.pass.fixed.insert(local);
+        self.pass.immutable_locals.insert(local);
         self.program.load_local(local)
     }
 
@@ -224,8 +238,8 @@ impl<'a> Checker<'a> {
             return Ok(());
         }
         let (place, label, header) = match self.outermost_foreach() {
-            Some(Exit::InOrder(_, header)) => ("a loop over neighbours", "this is the loop", Some(header)),
-            Some(Exit::Kernel(_, header)) => ("a parallel loop", "this is the parallel loop", Some(header)),
+            Some(JumpTarget::InOrder(_, header)) => ("a loop over neighbours", "this is the loop", Some(header)),
+            Some(JumpTarget::Kernel(_, header)) => ("a parallel loop", "this is the parallel loop", Some(header)),
             _ => ("a parallel loop", "", None),
         };
         let diagnostic = error(span, format!("{what} inside {place}")).help("do this before or after the loop");

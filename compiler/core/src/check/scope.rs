@@ -1,4 +1,4 @@
-//! What names mean.
+//! The symbol table: nested scopes, a frame for each call being checked, and what modules import from each other.
 
 use super::types::{PropertyId, Ty, Value};
 use super::{Checked, Checker, fail};
@@ -20,20 +20,22 @@ pub struct Binding {
 #[derive(Clone)]
 pub enum Meaning {
     Value(Value),
-    /// A variable that stands for its first value, for as long as no pass has seen it change.
+    /// A variable without storage, whose uses are replaced by its first value. It gets storage once a pass sees it
+    /// change.
     Alias(Value),
     /// An enum's constant, which importers see too.
     Enumerator(Value),
     Type(Ty),
-    /// Its declaration had an error.
-    Broken,
+    /// Its declaration had an error, so its uses report no more.
+    Invalid,
 }
 
+/// A function whose body is being checked, or the top level of a module.
 pub struct Frame<'a> {
     pub module: usize,
     pub function: Option<&'a ast::Function>,
     pub scopes: Vec<Scope>,
-    pub exits: Vec<Exit>,
+    pub jump_targets: Vec<JumpTarget>,
     pub returns: Ty,
     /// For an inlined call: the block to leave and the local to set on `return`.
     pub inlined: Option<(LabelId, Option<LocalId>)>,
@@ -43,9 +45,9 @@ pub struct Frame<'a> {
     pub properties: Vec<(String, PropertyId)>,
 }
 
-/// A statement that `break`, `continue` or `return` must take into account.
+/// An enclosing statement that `break`, `continue` or `return` must take into account.
 #[derive(Clone, Copy)]
-pub enum Exit {
+pub enum JumpTarget {
     /// If there is a `step`, `continue` leaves that block to get to the `for` loop's third part.
     Loop {
         label: LabelId,
@@ -54,7 +56,7 @@ pub enum Exit {
     Switch(LabelId),
     /// The outermost `foreach`, with the span of its header.
     Kernel(LabelId, Span),
-    /// The same, if it runs its iterations in order.
+    /// An outermost `foreach` that runs its iterations in order.
     InOrder(LabelId, Span),
     Section,
 }
@@ -65,7 +67,7 @@ impl Frame<'_> {
             module,
             function: None,
             scopes: Vec::new(),
-            exits: Vec::new(),
+            jump_targets: Vec::new(),
             returns: Ty::Void,
             inlined: None,
             graphs: Vec::new(),
@@ -94,16 +96,18 @@ impl<'a> Checker<'a> {
         result
     }
 
-    pub fn inside<T>(&mut self, exit: Exit, check: impl FnOnce(&mut Self) -> T) -> T {
-        self.frame_mut().exits.push(exit);
+    pub fn with_jump_target<T>(&mut self, jump_target: JumpTarget, check: impl FnOnce(&mut Self) -> T) -> T {
+        self.frame_mut().jump_targets.push(jump_target);
         let result = check(self);
-        self.frame_mut().exits.pop();
+        self.frame_mut().jump_targets.pop();
         result
     }
 
-    pub fn outermost_foreach(&self) -> Option<Exit> {
-        let mut exits = self.pass.frames.iter().flat_map(|frame| &frame.exits);
-        exits.find(|exit| matches!(exit, Exit::Kernel(..) | Exit::InOrder(..))).copied()
+    pub fn outermost_foreach(&self) -> Option<JumpTarget> {
+        let mut jump_targets = self.pass.frames.iter().flat_map(|frame| &frame.jump_targets);
+        jump_targets
+            .find(|jump_target| matches!(jump_target, JumpTarget::Kernel(..) | JumpTarget::InOrder(..)))
+            .copied()
     }
 
     pub fn bind(&mut self, key: &str, span: Span, meaning: Meaning) {

@@ -1,7 +1,7 @@
 //! The atomic operations: `MIN`, `ADD` and the like, `CAS` and `single`.
 
-use crate::check::expressions::Wanted;
-use crate::check::types::{Location, Lvalue, Owner, Ty, Value};
+use crate::check::expressions::WantedResults;
+use crate::check::types::{Location, Lvalue, PlaceRoot, Ty, Value};
 use crate::check::{Checked, Checker, fail};
 use crate::ir::{Binary, Change, Expr, Scalar, StatementKind};
 use falcon_syntax::ast::{self, ExprKind, Unary};
@@ -30,14 +30,14 @@ impl Checker<'_> {
     fn atomic_target(&mut self, argument: &ast::Expr) -> Checked<Value> {
         let argument = without_ampersand(argument);
         match self.writable(argument)? {
-            Value::Place(ref place @ Lvalue { owner: Owner::Variable(ref variable), .. }) if variable.constant => {
-                Ok(Value::Plain(self.load(place, argument.span)?, place.ty.clone()))
+            Value::Place(ref place @ Lvalue { root: PlaceRoot::Variable(ref variable), .. }) if variable.constant => {
+                Ok(Value::Rvalue(self.load(place, argument.span)?, place.ty.clone()))
             }
             value => Ok(value),
         }
     }
 
-    /// `MIN(place, value[, flag])` and its kin.
+    /// `MIN(place, value[, flag])` and the others of [`ATOMICS`].
     pub fn atomic(
         &mut self,
         name: &str,
@@ -46,7 +46,7 @@ impl Checker<'_> {
         used: bool,
         span: Span,
     ) -> Checked<Value> {
-        self.arity(name, arguments, 2..=3, "place, value[, flag]", span)?;
+        self.check_arity(name, arguments, 2..=3, "place, value[, flag]", span)?;
         let place = match self.atomic_target(&arguments[0])? {
             Value::Place(place) => place,
             _ if arguments.len() == 3 => {
@@ -78,29 +78,31 @@ impl Checker<'_> {
             &place,
             Change::Combine(operator),
             operand,
-            Wanted { previous: used, changed: flag.is_some() },
+            WantedResults { previous: used, changed: flag.is_some() },
             span,
         )?;
         if let (Some(flag), Some(changed)) = (flag, outcome.changed) {
-            let one = self.recast(Expr::number(Scalar::I32, 1), &flag);
+            let one = self.cast_to_place_type(Expr::number(Scalar::I32, 1), &flag);
             let (raise, ()) = self.capture(|this| this.store(&flag, one, span));
             self.emit(StatementKind::If(changed, raise, Vec::new()), span);
         }
-        Ok(outcome.previous.map_or(Value::Void, |previous| Value::Plain(previous, place.ty)))
+        Ok(outcome.previous.map_or(Value::Void, |previous| Value::Rvalue(previous, place.ty)))
     }
 
     pub fn compare_and_swap(&mut self, arguments: &[ast::Expr], span: Span) -> Checked<Value> {
-        self.arity("CAS", arguments, 3..=3, "place, old, new", span)?;
+        self.check_arity("CAS", arguments, 3..=3, "place, old, new", span)?;
         let place = self.place(without_ampersand(&arguments[0]))?;
         self.numeric_place(&place, arguments[0].span)?;
         let (expected, new) = (self.converted(&arguments[1], &place.ty)?, self.converted(&arguments[2], &place.ty)?);
         let outcome =
-            self.update(&place, Change::SwapIf(expected), new, Wanted { previous: true, changed: false }, span)?;
-        Ok(outcome.previous.map_or(Value::Void, |previous| Value::Plain(previous, place.ty)))
+            self.update(&place, Change::SwapIf(expected), new, WantedResults { previous: true, changed: false }, span)?;
+        Ok(outcome.previous.map_or(Value::Void, |previous| Value::Rvalue(previous, place.ty)))
     }
 
+    /// `single(place)` is true for the one iteration that changes the place from 0 to 1. A point or edge stands for its
+    /// `lock`.
     pub fn single(&mut self, arguments: &[ast::Expr], span: Span) -> Checked<Value> {
-        self.arity("single", arguments, 1..=1, "place", span)?;
+        self.check_arity("single", arguments, 1..=1, "place", span)?;
         let argument = without_ampersand(&arguments[0]);
         let (_, peeked) = self.capture(|this| this.value(argument));
         let place = match peeked? {
@@ -117,12 +119,13 @@ impl Checker<'_> {
             _ => self.place(argument)?,
         };
         self.numeric_place(&place, argument.span)?;
-        let [free, taken] = [0, 1].map(|state| self.recast(Expr::number(Scalar::I32, state), &place));
+        let [free, taken] = [0, 1].map(|state| self.cast_to_place_type(Expr::number(Scalar::I32, state), &place));
         let outcome =
-            self.update(&place, Change::SwapIf(free), taken, Wanted { previous: false, changed: true }, span)?;
+            self.update(&place, Change::SwapIf(free), taken, WantedResults { previous: false, changed: true }, span)?;
         Ok(outcome.changed.map_or(Value::Void, Value::number))
     }
 
+    /// Warns of `x = MIN(x, y);`.
     pub fn warn_of_assigned_atomic(&mut self, target: &ast::Expr, source: &ast::Expr) {
         if let ExprKind::Call(callee, arguments) = &*source.kind
             && let (Some(name), Some(first)) = (callee.name(), arguments.first())

@@ -1,4 +1,4 @@
-//! `printf`, `scanf` and their kin: each argument is held to its conversion.
+//! The `printf` and `scanf` families. Each argument is checked against its `%` conversion.
 
 use crate::check::types::{INT, Lvalue, Ty, Value, scalar_name};
 use crate::check::{Checked, Checker, fail};
@@ -9,7 +9,7 @@ use falcon_syntax::ast;
 use falcon_syntax::diagnostic::{Diagnostic, error, warning};
 use falcon_syntax::source::Span;
 
-fn shown(conversion: &Conversion) -> String {
+fn conversion_text(conversion: &Conversion) -> String {
     String::from_utf8_lossy(conversion.text).into_owned()
 }
 
@@ -41,7 +41,7 @@ fn conversion_for(scalar: Scalar, dialect: Dialect) -> &'static str {
 }
 
 impl Checker<'_> {
-    pub fn formatted(&mut self, name: &str, arguments: &[ast::Expr], span: Span) -> Checked<Value> {
+    pub fn formatted_io_call(&mut self, name: &str, arguments: &[ast::Expr], span: Span) -> Checked<Value> {
         let usage = match name {
             "fprintf" | "fscanf" => "file, format, ...",
             "sprintf" => "array, format, ...",
@@ -50,7 +50,7 @@ impl Checker<'_> {
             _ => "format, ...",
         };
         let position = usage.split(',').count() - 2;
-        self.arity(name, arguments, position + 1..=usize::MAX, usage, span)?;
+        self.check_arity(name, arguments, position + 1..=usize::MAX, usage, span)?;
         let mut operands = match name {
             "printf" => vec![Expr::constant(Scalar::Pointer, STDOUT)],
             "scanf" => vec![Expr::constant(Scalar::Pointer, STDIN)],
@@ -94,19 +94,19 @@ impl Checker<'_> {
                 operands.push(self.index(amount)?.cast(Scalar::I32));
             }
             for argument in rest.by_ref().take(1) {
-                let printed = self.printed(conversion, argument);
+                let printed = self.printf_argument(conversion, argument);
                 operands.extend(self.report(printed));
             }
         }
         let function = if name.starts_with('s') { Library::Snprintf } else { Library::Fprintf };
-        Ok(Value::Plain(self.library(function, operands, Scalar::I32.into(), span), INT))
+        Ok(Value::Rvalue(self.library_result(function, operands, Scalar::I32.into(), span), INT))
     }
 
     fn wrong_argument(&self, conversion: &Conversion, wanted: &str, found: &Value, span: Span) -> Diagnostic {
-        error(span, format!("`{}` takes {wanted}, but this is {}", shown(conversion), self.describe(found)))
+        error(span, format!("`{}` takes {wanted}, but this is {}", conversion_text(conversion), self.describe(found)))
     }
 
-    fn printed(&mut self, conversion: &Conversion, argument: &ast::Expr) -> Checked<Expr> {
+    fn printf_argument(&mut self, conversion: &Conversion, argument: &ast::Expr) -> Checked<Expr> {
         let (value, span) = (self.value(argument)?, argument.span);
         let wanted = match conversion.letter {
             b's' if value.is_string() => return self.as_text(value, span),
@@ -135,7 +135,7 @@ impl Checker<'_> {
             }) {
                 let message = format!(
                     "`{}` is for 32 bits, but this `{}` is printed whole",
-                    shown(conversion),
+                    conversion_text(conversion),
                     scalar_name(number.scalar())
                 );
                 self.warn(warning(span, message).help(fitting));
@@ -174,7 +174,7 @@ impl Checker<'_> {
             targets.push((word, scalar, self.scanned_place(conversion, scalar, argument)?));
         }
         let words = conversions.len() + 1;
-        let scanned = self.library(
+        let scanned = self.library_result(
             if from_text { Library::Sscanf(words) } else { Library::Fscanf(words) },
             operands,
             Type::Scanned,
@@ -187,7 +187,7 @@ impl Checker<'_> {
             let was_read = word(0, Scalar::I32).compare(Comparison::Ge, Expr::number(Scalar::I32, index as i64));
             self.emit(StatementKind::If(was_read, store, Vec::new()), span);
         }
-        Ok(Value::Plain(word(0, Scalar::I32), INT))
+        Ok(Value::Rvalue(word(0, Scalar::I32), INT))
     }
 
     fn scanned_place(&mut self, conversion: &Conversion, scalar: Scalar, argument: &ast::Expr) -> Checked<Lvalue> {
@@ -204,8 +204,8 @@ impl Checker<'_> {
             (_, Some(found)) if found.bytes() != scalar.bytes() || found.is_float() != scalar.is_float() => {
                 return fail(mismatch.help(format!("write `{}`", conversion_for(found, Dialect::Scan))));
             }
-            _ => self.permit_write(&place, span)?,
+            _ => self.check_write(&place, span)?,
         }
-        Ok(self.pin_place(place, span))
+        Ok(self.evaluate_place_once(place, span))
     }
 }

@@ -1,7 +1,8 @@
-//! The functions and constants that every program has.
+//! Calls of built-in functions: finds the function by its name, and checks those for numbers, strings, files and
+//! memory.
 
 use super::atomics::ATOMICS;
-use crate::check::types::{CHAR, INT, Ty, Value, common};
+use crate::check::types::{CHAR, INT, Ty, Value, common_type};
 use crate::check::{Checked, Checker, fail};
 use crate::ir::arithmetic::{Math, limits};
 use crate::ir::{Action, Binary, Comparison, Expr, Library, Op, Scalar, StatementKind, TextOp, Type};
@@ -30,8 +31,8 @@ const FUNCTIONS: &[(&str, &str)] = &[
 const FORMATTED: &[&str] = &["printf", "fprintf", "sprintf", "snprintf", "scanf", "fscanf", "sscanf"];
 
 impl Checker<'_> {
-    pub fn library(&mut self, function: Library, arguments: Vec<Expr>, ty: Type, span: Span) -> Expr {
-        self.act_for("result", Action::Library(function), arguments, ty, span)
+    pub fn library_result(&mut self, function: Library, arguments: Vec<Expr>, ty: Type, span: Span) -> Expr {
+        self.emit_action_with_result("result", Action::Library(function), arguments, ty, span)
     }
 
     pub fn file(&mut self, argument: &ast::Expr) -> Checked<Expr> {
@@ -42,14 +43,14 @@ impl Checker<'_> {
         let text = name.text.as_str();
         if let Some(&(_, usage)) = FUNCTIONS.iter().find(|function| function.0 == text) {
             let count = usage.split(',').filter(|parameter| !parameter.is_empty()).count();
-            self.arity(text, arguments, count..=count, usage, span)?;
-            return self.plain_function(text, arguments, span);
+            self.check_arity(text, arguments, count..=count, usage, span)?;
+            return self.fixed_arity_function(text, arguments, span);
         }
         let math = Math::named(text)
             .map(|function| (function, F64))
             .or_else(|| Some((Math::named(text.strip_suffix('f')?)?, F32)));
         if let Some((function, scalar)) = math {
-            self.arity(
+            self.check_arity(
                 text,
                 arguments,
                 function.arity()..=function.arity(),
@@ -66,7 +67,7 @@ impl Checker<'_> {
             _ if let Some(&(_, operator)) = ATOMICS.iter().find(|atomic| atomic.0 == text) => {
                 self.atomic(text, operator, arguments, used, span)
             }
-            _ if FORMATTED.contains(&text) => self.formatted(text, arguments, span),
+            _ if FORMATTED.contains(&text) => self.formatted_io_call(text, arguments, span),
             "CAS" => self.compare_and_swap(arguments, span),
             "single" => self.single(arguments, span),
             "range" => {
@@ -97,23 +98,24 @@ impl Checker<'_> {
         }
     }
 
-    fn plain_function(&mut self, name: &str, arguments: &[ast::Expr], span: Span) -> Checked<Value> {
+    fn fixed_arity_function(&mut self, name: &str, arguments: &[ast::Expr], span: Span) -> Checked<Value> {
         match name {
             "assert" => {
                 let test = self.condition(&arguments[0])?.negated();
                 let message = Expr::text(format!("assertion failed: {}", self.text(arguments[0].span)));
-                let (failure, ()) = self.capture(|this| this.act(Action::Library(Library::Fail), vec![message], span));
+                let (failure, ()) =
+                    self.capture(|this| this.emit_action(Action::Library(Library::Fail), vec![message], span));
                 self.emit(StatementKind::If(test, failure, Vec::new()), span);
             }
-            "abort" => self.act(Action::Library(Library::Fail), vec![Expr::text("abort() was called")], span),
+            "abort" => self.emit_action(Action::Library(Library::Fail), vec![Expr::text("abort() was called")], span),
             "exit" | "srand" => {
                 let (function, scalar) = if name == "exit" { (Library::Exit, I32) } else { (Library::Srand, U32) };
                 let value = self.number(&arguments[0])?.cast(scalar);
-                self.act(Action::Library(function), vec![value], span);
+                self.emit_action(Action::Library(function), vec![value], span);
             }
             "free" => {
                 let pointer = self.any_pointer(&arguments[0])?;
-                self.act(Action::Library(Library::Free), vec![pointer], span);
+                self.emit_action(Action::Library(Library::Free), vec![pointer], span);
             }
             "barrier" | "genericbarrier" if self.pass.code.in_foreach => self.emit(StatementKind::Barrier, span),
             "barrier" | "genericbarrier" if self.pass.code.uncalled => {}
@@ -147,19 +149,21 @@ impl Checker<'_> {
 
     fn any_pointer(&mut self, argument: &ast::Expr) -> Checked<Expr> {
         let value = self.value(argument)?;
-        match self.plain(value, argument.span)? {
+        match self.as_rvalue(value, argument.span)? {
             (pointer, Ty::Pointer(target)) if target.is_data() || *target == Ty::Void => Ok(pointer),
-            (other, ty) => fail(self.expected("a pointer from `malloc`", &Value::Plain(other, ty), argument.span)),
+            (other, ty) => {
+                fail(self.type_mismatch("a pointer from `malloc`", &Value::Rvalue(other, ty), argument.span))
+            }
         }
     }
 
     fn numeric_function(&mut self, name: &str, arguments: &[ast::Expr], span: Span) -> Checked<Option<Expr>> {
         Ok(Some(match name {
-            "rand" => self.library(Library::Rand, Vec::new(), I32.into(), span),
-            "rtclock" => self.library(Library::Clock, Vec::new(), F64.into(), span),
+            "rand" => self.library_result(Library::Rand, Vec::new(), I32.into(), span),
+            "rtclock" => self.library_result(Library::Clock, Vec::new(), F64.into(), span),
             "time" => {
                 self.converted(&arguments[0], &Ty::Void.pointer_to())?;
-                self.library(Library::Clock, Vec::new(), F64.into(), span).cast(I64)
+                self.library_result(Library::Clock, Vec::new(), F64.into(), span).cast(I64)
             }
             "random" => Expr::pure(
                 Op::Random,
@@ -174,25 +178,26 @@ impl Checker<'_> {
                 let (operator, scalar) = match name {
                     "fmod" => (Binary::Rem, F64),
                     "fmodf" => (Binary::Rem, F32),
-                    _ => {
-                        (if name == "min" { Binary::Min } else { Binary::Max }, common(first.scalar(), second.scalar()))
-                    }
+                    _ => (
+                        if name == "min" { Binary::Min } else { Binary::Max },
+                        common_type(first.scalar(), second.scalar()),
+                    ),
                 };
                 first.cast(scalar).combine(operator, second.cast(scalar))
             }
             "abs" | "labs" | "llabs" => {
                 let value = self.number(&arguments[0])?;
-                let scalar = common(value.scalar(), if name == "abs" { I32 } else { I64 });
+                let scalar = common_type(value.scalar(), if name == "abs" { I32 } else { I64 });
                 if scalar.is_float() {
                     return fail(error(span, format!("`{name}` is for integers")).help("use `fabs`"));
                 }
                 let scalar = if scalar.bytes() == 4 { I32 } else { I64 };
-                let value = self.pin("number", value.cast(scalar), span);
+                let value = self.evaluate_once("number", value.cast(scalar), span);
                 value.clone().combine(Binary::Max, Expr::pure(Op::Negate, [value], scalar))
             }
             "isnan" | "isinf" | "isfinite" => {
                 let value = self.number(&arguments[0])?;
-                let scalar = common(value.scalar(), F32);
+                let scalar = common_type(value.scalar(), F32);
                 let size =
                     Expr::pure(Op::Math(Math::named("fabs").expect("math.h has fabs")), [value.cast(scalar)], scalar);
                 let infinity = Expr::constant(scalar, limits(scalar).1);
@@ -231,7 +236,7 @@ impl Checker<'_> {
             }
             "strcpy" | "strcat" => {
                 let array = self.char_array(&arguments[0])?;
-                let array = self.pin("array", array, span);
+                let array = self.evaluate_once("array", array, span);
                 let start = if name == "strcat" {
                     Expr::apply(Op::Text(TextOp::At), [array.clone()], Type::Text, self.site(span))
                 } else {
@@ -239,8 +244,8 @@ impl Checker<'_> {
                 };
                 let operands =
                     vec![array.clone(), Expr::number(U64, -1), Expr::text("%s%s"), start, self.string(&arguments[1])?];
-                self.act(Action::Library(Library::Snprintf), operands, span);
-                return Ok(Value::Plain(array, CHAR.pointer_to()));
+                self.emit_action(Action::Library(Library::Snprintf), operands, span);
+                return Ok(Value::Rvalue(array, CHAR.pointer_to()));
             }
             "puts" | "fputs" => {
                 let format = Expr::text(if name == "puts" { "%s\n" } else { "%s" });
@@ -248,9 +253,9 @@ impl Checker<'_> {
             }
             "putchar" | "fputc" | "putc" => {
                 let character = self.number(&arguments[0])?.cast(I32);
-                let character = self.pin("character", character, span);
+                let character = self.evaluate_once("character", character, span);
                 let operands = vec![stream(self, 1, STDOUT)?, Expr::text("%c"), character.clone()];
-                self.act(Action::Library(Library::Fprintf), operands, span);
+                self.emit_action(Action::Library(Library::Fprintf), operands, span);
                 return Ok(Value::number(character));
             }
             "fgets" => {
@@ -269,7 +274,7 @@ impl Checker<'_> {
             "fclose" => (Library::Fclose, vec![self.file(&arguments[0])?], INT),
             _ => (Library::Fgetc, vec![stream(self, 0, STDIN)?], INT),
         };
-        Ok(Value::Plain(self.library(function, operands, ty.lowered(), span), ty))
+        Ok(Value::Rvalue(self.library_result(function, operands, ty.lowered(), span), ty))
     }
 
     /// Memory that a string can be written to.

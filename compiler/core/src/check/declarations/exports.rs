@@ -1,9 +1,16 @@
-//! The entry of a function that Rust calls. It declares the graphs and properties, calls, and sends back the results.
+//! Builds the entry for a function that Rust calls, such as:
+//!
+//! ```text
+//! void hops(Graph g, Point source, int g.level)
+//! ```
+//!
+//! The entry declares the graphs and properties, receives the caller's values, calls the function, and sends back the
+//! results.
 
 use super::inference::is_inferred;
 use crate::check::facts::Fact;
 use crate::check::scope::{Frame, Meaning, Scope};
-use crate::check::types::{Kind, Origin, Property, PropertyId, Ty, Value};
+use crate::check::types::{Property, PropertyId, PropertyKind, PropertyOrigin, Ty, Value};
 use crate::check::{Checked, Checker, fail};
 use crate::ir::build::{int, query};
 use crate::ir::{
@@ -33,12 +40,12 @@ fn is_scalar(ty: &Ty) -> bool {
     matches!(ty, Ty::Number(_) | Ty::Point(_) | Ty::Edge(_))
 }
 
-/// The entry as far as it has been built.
+/// The ports and parameters of the entry, as far as it has been built.
 #[derive(Default)]
 struct Interface {
     ports: Vec<Port>,
     parameters: Vec<Parameter>,
-    /// The properties that go back, each with the position of its first port if it has one yet.
+    /// The properties to send back, each with the position of its first port if it has one yet.
     results: Vec<(PropertyId, Option<usize>)>,
 }
 
@@ -60,29 +67,31 @@ impl<'a> Checker<'a> {
         for is_turn_of_graphs in [true, false] {
             for (parameter, argument) in function.parameters.iter().zip(&mut arguments) {
                 if is_graph(parameter) == is_turn_of_graphs {
-                    argument.0 = self.stand_in(parameter)?;
+                    argument.0 = self.placeholder_argument(parameter)?;
                 }
             }
         }
         let (call, result) = self.capture(|this| this.call_with((root, function), arguments.clone(), span));
         let result = match result? {
-            Value::Plain(_, ty) if !is_scalar(&ty) => return self.cannot_cross(&ty, function.returns.span),
-            Value::Plain(value, _) => Some(value),
+            Value::Rvalue(_, ty) if !is_scalar(&ty) => return self.refuse_at_rust_boundary(&ty, function.returns.span),
+            Value::Rvalue(value, _) => Some(value),
             _ => None,
         };
-        let work: Vec<Statement> = ir::statements(&call).chain(self.program.statements()).cloned().collect();
+        let executed: Vec<Statement> = ir::statements(&call).chain(self.program.statements()).cloned().collect();
 
         let mut interface = Interface::default();
         let (rest, outcome) = self.capture(|this| {
             let mut inputs = function.parameters.iter().zip(&arguments);
-            inputs.try_for_each(|(parameter, argument)| this.receive(parameter, &argument.0, &work, &mut interface))
+            inputs.try_for_each(|(parameter, argument)| {
+                this.receive_argument(parameter, &argument.0, &executed, &mut interface)
+            })
         });
         outcome?;
         let graphs = self.frame().graphs.clone();
         let graph_ports = interface.ports.iter().enumerate().filter(|(_, port)| matches!(port.kind, PortKind::GraphIn));
         let (reads, ()) = self.capture(|this| {
             for ((port, _), &graph) in graph_ports.zip(&graphs) {
-                this.act(Action::Graph(graph, GraphAction::Read), vec![int(port as i64)], span);
+                this.emit_action(Action::Graph(graph, GraphAction::Read), vec![int(port as i64)], span);
                 this.reset_properties(graph, span);
             }
         });
@@ -91,11 +100,11 @@ impl<'a> Checker<'a> {
             let is_inside =
                 |span: Span| function.body.iter().any(|statement| statement.span.range().contains(&span.start));
             let declared = graphs.iter().flat_map(|&graph| self.properties_of(graph));
-            let declared =
-                declared.filter(|(_, property)| property.origin == Origin::Module(root) && is_inside(property.span));
+            let declared = declared
+                .filter(|(_, property)| property.origin == PropertyOrigin::Module(root) && is_inside(property.span));
             interface.results.extend(declared.map(|(id, _)| (id, None)));
         }
-        self.send_back(&graphs, &work, result.is_some(), &mut interface, span);
+        self.send_results(&graphs, &executed, result.is_some(), &mut interface, span);
 
         let returns = result.as_ref().map(|value| value.ty.clone());
         self.emit(StatementKind::Return(result), span);
@@ -107,15 +116,15 @@ impl<'a> Checker<'a> {
         Ok(())
     }
 
-    fn cannot_cross<T>(&self, ty: &Ty, span: Span) -> Checked<T> {
+    fn refuse_at_rust_boundary<T>(&self, ty: &Ty, span: Span) -> Checked<T> {
         fail(
-            error(span, format!("a `{}` cannot pass between Rust and Falcon", self.spell(ty)))
+            error(span, format!("a `{}` cannot pass between Rust and Falcon", self.type_text(ty)))
                 .help("use numbers, points, edges, properties and Collections, or make the function `static`"),
         )
     }
 
-    /// What the entry passes for a parameter. It gets its value in [`Self::receive`].
-    fn stand_in(&mut self, parameter: &ast::Parameter) -> Checked<Value> {
+    /// What the entry passes for a parameter. It gets its value in [`Self::receive_argument`].
+    fn placeholder_argument(&mut self, parameter: &ast::Parameter) -> Checked<Value> {
         let (name, span) = (name_of(parameter), parameter.ty.span);
         if is_graph(parameter) {
             let Value::Graph(graph) = self.declare_graph(&name, &[])? else { unreachable!("it declares a graph") };
@@ -129,13 +138,13 @@ impl<'a> Checker<'a> {
         let ty = if is_inferred(&parameter.ty.specifiers) { DOUBLE } else { self.type_name(&parameter.ty)? };
         if let Some(owner) = &parameter.graph {
             let kind = match [Fact::UsedThroughPoints, Fact::UsedThroughEdges].map(|fact| self.knows(fact, name.span)) {
-                [true, _] => Kind::Points,
-                [_, true] => Kind::Edges,
-                _ => Kind::Elements { single: false },
+                [true, _] => PropertyKind::Points,
+                [_, true] => PropertyKind::Edges,
+                _ => PropertyKind::Elements { single: false },
             };
             self.require_data(&ty, "a property", span)?;
-            let (graph, origin, leaves) = (self.graph_named(owner)?, Origin::Caller, Vec::new());
-            let property = Property { graph, name: name.text.clone(), kind, origin, ty, leaves, span: name.span };
+            let (graph, origin, columns) = (self.graph_named(owner)?, PropertyOrigin::Caller, Vec::new());
+            let property = Property { graph, name: name.text.clone(), kind, origin, ty, columns, span: name.span };
             let id = self.add_property(property)?;
             self.frame_mut().properties.push((name.text, id));
             return Ok(Value::Property(id));
@@ -148,26 +157,26 @@ impl<'a> Checker<'a> {
             }
             _ if is_scalar(&ty) => {
                 let local = self.program.add_local(&name.text, ty.lowered());
-                let value = Value::Plain(self.program.load_local(local), ty);
+                let value = Value::Rvalue(self.program.load_local(local), ty);
                 self.bind(&name.text, name.span, Meaning::Value(value.clone()));
                 Ok(value)
             }
-            _ => self.cannot_cross(&ty, span),
+            _ => self.refuse_at_rust_boundary(&ty, span),
         }
     }
 
-    /// `work` is all that the call does.
-    fn receive(
+    /// Adds the port through which an argument gets its value. `executed` holds all statements that the call can run.
+    fn receive_argument(
         &mut self,
         parameter: &ast::Parameter,
         argument: &Value,
-        work: &[Statement],
+        executed: &[Statement],
         interface: &mut Interface,
     ) -> Checked<()> {
         let Name { text: name, span } = name_of(parameter);
         let passed = match argument {
-            Value::Property(id) => return self.receive_property(*id, work, interface),
-            Value::Plain(value, ty) => {
+            Value::Property(id) => return self.receive_property(*id, executed, interface),
+            Value::Rvalue(value, ty) => {
                 let local = value.as_local().expect("it is a stand-in");
                 let bound = match ty {
                     Ty::Point(graph) => graph.map(Bound::Points),
@@ -176,7 +185,7 @@ impl<'a> Checker<'a> {
                 };
                 if let Some(bound) = bound {
                     let index = self.number_parameter(&name, interface);
-                    let index = self.checked(bound, index, span);
+                    let index = self.bounds_checked(bound, index, span);
                     self.emit(StatementKind::Let(local, index), span);
                     interface.add(&name, PortKind::Index { is_point: matches!(ty, Ty::Point(_)) });
                     return Ok(());
@@ -202,76 +211,83 @@ impl<'a> Checker<'a> {
         self.program.load_local(local)
     }
 
-    fn receive_property(&mut self, id: PropertyId, work: &[Statement], interface: &mut Interface) -> Checked<()> {
-        let Property { kind, leaves, ty, span, .. } = self.known.properties[id].clone();
-        let is_array = matches!(kind, Kind::Elements { .. });
-        let has_pointer = leaves.iter().any(|&leaf| self.program.columns[leaf].scalar == Scalar::Pointer);
+    fn receive_property(&mut self, id: PropertyId, executed: &[Statement], interface: &mut Interface) -> Checked<()> {
+        let Property { kind, columns, ty, span, .. } = self.known.properties[id].clone();
+        let is_array = matches!(kind, PropertyKind::Elements { .. });
+        let has_pointer = columns.iter().any(|&column| self.program.columns[column].scalar == Scalar::Pointer);
         if has_pointer || is_array && !is_scalar(&ty) {
-            return self.cannot_cross(&ty, span);
+            return self.refuse_at_rust_boundary(&ty, span);
         }
-        let is_written = work.iter().any(|statement| leaves.iter().any(|&leaf| writes(statement, leaf)));
+        let is_written = executed.iter().any(|statement| columns.iter().any(|&column| writes(statement, column)));
         interface.results.extend(is_written.then_some((id, is_array.then_some(interface.ports.len()))));
-        for column in leaves.into_iter().filter(|_| is_array || !is_written) {
+        for column in columns.into_iter().filter(|_| is_array || !is_written) {
             let name = self.program.columns[column].name.clone();
             if is_array {
                 let length = self.number_parameter(&format!("{name}_length"), interface);
-                let length = self.checked(Bound::Count, length, span);
-                self.act(Action::Column(column, ColumnAction::Resize), vec![length], span);
+                let length = self.bounds_checked(Bound::Count, length, span);
+                self.emit_action(Action::Column(column, ColumnAction::Resize), vec![length], span);
             }
             let kind = if is_array { PortKind::Array { column, is_written } } else { PortKind::PropertyIn(column) };
             let action = Action::Column(column, ColumnAction::Receive(interface.add(&name, kind)));
-            self.act(action, vec![self.length_of(id)], span);
+            self.emit_action(action, vec![self.length_of(id)], span);
         }
         Ok(())
     }
 
     fn length_of(&self, id: PropertyId) -> Expr {
-        let Property { graph, kind, leaves, .. } = &self.known.properties[id];
+        let Property { graph, kind, columns, .. } = &self.known.properties[id];
         let length = match kind {
-            Kind::Points => query(*graph, Query::PointCount, []),
-            Kind::Edges => query(*graph, Query::EdgeCount, []),
-            Kind::Elements { .. } => Expr::pure(Op::Length(leaves[0]), [], Scalar::I32),
+            PropertyKind::Points => query(*graph, Query::PointCount, []),
+            PropertyKind::Edges => query(*graph, Query::EdgeCount, []),
+            PropertyKind::Elements { .. } => Expr::pure(Op::Length(columns[0]), [], Scalar::I32),
         };
         length.cast(Scalar::Index)
     }
 
-    fn send_back(&mut self, graphs: &[GraphId], work: &[Statement], has_value: bool, out: &mut Interface, span: Span) {
+    fn send_results(
+        &mut self,
+        graphs: &[GraphId],
+        executed: &[Statement],
+        has_value: bool,
+        out: &mut Interface,
+        span: Span,
+    ) {
         let results = std::mem::take(&mut out.results);
         let mut changed = Vec::new();
         for &graph in graphs {
-            let is_mutated = work.iter().filter_map(Statement::as_mutation).any(|(changed, mutation)| {
-                let is_beside = matches!(
+            let is_mutated = executed.iter().filter_map(Statement::as_mutation).any(|(changed, mutation)| {
+                let keeps_structure = matches!(
                     mutation,
                     Mutation::Add(Family::Elements(_)) | Mutation::Claim(_) | Mutation::BeginClaims(_)
                 );
-                changed == graph && !is_beside
+                changed == graph && !keeps_structure
             });
-            let is_rearranged = work.iter().filter_map(Statement::as_action).any(|(action, _)| {
+            let is_rearranged = executed.iter().filter_map(Statement::as_action).any(|(action, _)| {
                 matches!(action, Action::Graph(changed, action) if changed == graph && action != GraphAction::Write)
             });
             let properties = results.iter().map(|result| &self.known.properties[result.0]);
             let has_edge_result =
-                properties.into_iter().any(|property| (property.graph, property.kind) == (graph, Kind::Edges));
+                properties.into_iter().any(|property| (property.graph, property.kind) == (graph, PropertyKind::Edges));
             if is_mutated {
-                self.act(Action::Graph(graph, GraphAction::Compact), Vec::new(), span);
+                self.emit_action(Action::Graph(graph, GraphAction::Compact), Vec::new(), span);
             }
-            // Tidying a graph on the way to a result is the function's own business.
+            // A graph that was only rearranged on the way to another result is not sent back.
             if is_mutated || is_rearranged && (has_edge_result || results.is_empty() && !has_value) {
                 changed.push(graph);
             }
         }
         for (id, port) in results {
-            for column in self.known.properties[id].leaves.clone() {
+            for column in self.known.properties[id].columns.clone() {
                 let ir::Column { name, scalar, .. } = self.program.columns[column].clone();
                 if scalar != Scalar::Pointer {
                     let port = port.unwrap_or_else(|| out.add(&name, PortKind::PropertyOut(column)));
-                    self.act(Action::Column(column, ColumnAction::Send(port)), vec![self.length_of(id)], span);
+                    self.emit_action(Action::Column(column, ColumnAction::Send(port)), vec![self.length_of(id)], span);
                 }
             }
         }
         for graph in changed {
             let port = out.add(&self.program.graphs[graph].name, PortKind::GraphOut);
-            self.act(Action::Graph(graph, GraphAction::Write), vec![int(port as i64)], span);
+            self.emit_action(Action::Graph(graph, GraphAction::Write), vec![int(port as i64)], span);
         }
     }
 }

@@ -1,17 +1,18 @@
 //! Function definitions. Each signature with which a function is called becomes an IR function of its own, an instance.
 
-use super::signatures::{Callee, Input, Signature};
-use super::variables::Traits;
+use super::signatures::{Callee, ParameterBinding, Signature};
+use super::variables::VariableOptions;
 use crate::check::facts::Fact;
 use crate::check::scope::{Frame, Meaning, Scope};
 use crate::check::types::{CHAR, INT, Location, Parent, Ty, Value};
-use crate::check::{Checked, Checker, Code, fail};
+use crate::check::{Checked, Checker, FunctionState, fail};
 use crate::ir::{self, Expr, Function, FunctionId, Parameter, Scalar, StatementKind};
 use falcon_syntax::ast::{self, Name, has_word};
 use falcon_syntax::diagnostic::{error, warning};
 
 impl<'a> Checker<'a> {
-    pub fn enter(&mut self, (module, function): Callee<'a>, signature: &Signature) {
+    /// Starts the scope of a call, with the graphs, Sets and properties bound to their parameters.
+    pub fn push_frame(&mut self, (module, function): Callee<'a>, signature: &Signature) {
         let (graphs, returns) = (signature.graphs(self), signature.returns.clone());
         self.pass.frames.push(Frame {
             function: Some(function),
@@ -23,27 +24,29 @@ impl<'a> Checker<'a> {
         for (parameter, input) in function.parameters.iter().zip(&signature.inputs) {
             let Some(name) = &parameter.name else { continue };
             let value = match *input {
-                Input::Graph(graph) if parameter.ty.shape.pointers > 0 => Value::Address(Value::Graph(graph).into()),
-                Input::Graph(graph) => Value::Graph(graph),
-                Input::Set(set, graph) if parameter.ty.shape.pointers > 0 => {
+                ParameterBinding::Graph(graph) if parameter.ty.shape.pointers > 0 => {
+                    Value::Address(Value::Graph(graph).into())
+                }
+                ParameterBinding::Graph(graph) => Value::Graph(graph),
+                ParameterBinding::Set(set, graph) if parameter.ty.shape.pointers > 0 => {
                     Value::Address(Value::Set(set, graph).into())
                 }
-                Input::Set(set, graph) => Value::Set(set, graph),
-                Input::Property(id) => {
+                ParameterBinding::Set(set, graph) => Value::Set(set, graph),
+                ParameterBinding::Property(id) => {
                     self.frame_mut().properties.push((name.text.clone(), id));
                     continue;
                 }
-                Input::Collection(_) | Input::Data(..) => continue,
+                ParameterBinding::Collection(_) | ParameterBinding::Data(..) => continue,
             };
             self.bind(&name.text, name.span, Meaning::Value(value));
         }
     }
 
-    pub fn traits(parameter: &ast::Parameter, copied_from: Parent) -> Traits {
+    pub fn parameter_options(parameter: &ast::Parameter, copied_from: Parent) -> VariableOptions {
         let constant = has_word(&parameter.ty.specifiers, "const")
             && parameter.ty.shape.pointers == 0
             && parameter.ty.shape.suffixes.is_empty();
-        Traits { constant, lasting: false, copied_from }
+        VariableOptions { constant, has_static_storage: false, copied_from }
     }
 
     pub fn function_body(&mut self, function: &ast::Function) {
@@ -60,6 +63,7 @@ impl<'a> Checker<'a> {
         }
     }
 
+    /// The IR function for this signature. The body is checked when the signature is first met.
     pub fn instance(&mut self, callee: Callee<'a>, signature: &Signature) -> FunctionId {
         if let Some((_, known)) = self.pass.instances.iter().find(|instance| instance.0 == *signature) {
             return *known;
@@ -69,9 +73,10 @@ impl<'a> Checker<'a> {
         self.pass.instances.push((signature.clone(), id));
         self.program.live_functions.extend((!self.pass.code.uncalled).then_some(id));
         let Signature { parallel, in_foreach, .. } = *signature;
-        let code = Code { parallel, in_foreach, uncalled: self.pass.code.uncalled, ..Code::default() };
+        let code =
+            FunctionState { parallel, in_foreach, uncalled: self.pass.code.uncalled, ..FunctionState::default() };
         let caller = std::mem::replace(&mut self.pass.code, code);
-        self.enter(callee, signature);
+        self.push_frame(callee, signature);
         let parameters = function
             .parameters
             .iter()
@@ -103,30 +108,30 @@ impl<'a> Checker<'a> {
         self.program.collections.alloc(ir::Collection { name, item, is_parameter: true, address_taken: false, role })
     }
 
-    fn parameter(&mut self, parameter: &ast::Parameter, input: &Input) -> Option<Parameter> {
+    fn parameter(&mut self, parameter: &ast::Parameter, input: &ParameterBinding) -> Option<Parameter> {
         let name = parameter.name.clone().unwrap_or(Name { text: "unnamed".to_owned(), span: parameter.ty.span });
         match input {
-            Input::Collection(item) => {
+            ParameterBinding::Collection(item) => {
                 let id = self.collection_parameter(&name.text, item);
                 let value = Value::Collection(self.program.load_collection(id), item.clone());
                 parameter.name.iter().for_each(|name| self.bind(&name.text, name.span, Meaning::Value(value.clone())));
                 Some(Parameter::Collection(id))
             }
-            Input::Data(ty, copied_from) => {
+            ParameterBinding::Data(ty, copied_from) => {
                 let local = self.program.add_local(&name.text, ty.lowered());
                 if parameter.name.is_some() {
-                    let declared = self.variable(
+                    let declared = self.declare_variable(
                         &name,
                         ty.clone(),
                         Some(self.program.load_local(local)),
-                        Self::traits(parameter, *copied_from),
+                        Self::parameter_options(parameter, *copied_from),
                     );
                     let is_argv =
                         self.pass.frames.len() == 1 && !self.pass.code.uncalled && matches!(ty, Ty::Pointer(_));
                     if let Some(Location::Local { local, .. }) =
                         self.report(declared).map(|place| place.location).filter(|_| is_argv)
                     {
-                        self.pass.argv = Some(local).filter(|local| self.pass.fixed.contains(local));
+                        self.pass.argv = Some(local).filter(|local| self.pass.immutable_locals.contains(local));
                     }
                 }
                 Some(Parameter::Value(local))
@@ -135,7 +140,7 @@ impl<'a> Checker<'a> {
         }
     }
 
-    /// The globals, and then `main`.
+    /// Builds the entry of a program: it creates the globals, and goes on as `main`.
     pub fn entry(&mut self, root: usize) -> Checked<()> {
         let module = &self.modules[root];
         let Some(main) = module.functions.iter().find(|function| function.name.text == "main") else {
@@ -145,7 +150,7 @@ impl<'a> Checker<'a> {
         };
         self.pass.called.insert(main.name.span);
         let mut signature = self.signature((root, main), None)?;
-        let inputs = [Input::Data(INT, None), Input::Data(CHAR.pointer_to().pointer_to(), None)];
+        let inputs = [ParameterBinding::Data(INT, None), ParameterBinding::Data(CHAR.pointer_to().pointer_to(), None)];
         if !inputs.starts_with(&signature.inputs) || !matches!(signature.returns, Ty::Void | INT) {
             return fail(
                 error(main.name.span, "`main` has the wrong type")
@@ -164,7 +169,7 @@ impl<'a> Checker<'a> {
         Ok(())
     }
 
-    /// Finds what faults it can without knowing their graphs.
+    /// Checks the functions that nothing calls, as far as that is possible without knowing their graphs.
     pub fn uncalled_functions(&mut self, root: usize) {
         self.pass.code.uncalled = true;
         for function in &self.modules[root].functions {

@@ -17,13 +17,13 @@ pub fn is_inferred(specifiers: &[Specifier]) -> bool {
 }
 
 impl Checker<'_> {
-    /// The expression is not evaluated.
+    /// `typeof(expr)`. The expression is not evaluated.
     pub fn type_of(&mut self, expr: &ast::Expr) -> Checked<Ty> {
         let value = self.capture(|this| this.value(expr)).1?;
         self.type_of_value(&value, expr.span)
     }
 
-    /// Of a whole property, the type of its elements.
+    /// For a whole property, this is the type of its elements.
     pub fn type_of_value(&self, value: &Value, span: Span) -> Checked<Ty> {
         match (value, value.ty()) {
             (Value::Property(id), _) => {
@@ -31,13 +31,15 @@ impl Checker<'_> {
                 Ok(property.ty.or_parent(Some(property.graph)))
             }
             (_, Some(ty)) => Ok(ty.clone()),
-            _ => fail(self.expected("a number, a point, an edge or a struct", value, span).help("write the type out")),
+            _ => fail(
+                self.type_mismatch("a number, a point, an edge or a struct", value, span).help("write the type out"),
+            ),
         }
     }
 
     /// The type of an `auto` variable.
-    pub fn inferred(&mut self, declarator: &ast::Declarator) -> Checked<Ty> {
-        Self::require_bare(&declarator.shape, declarator.name.span)?;
+    pub fn inferred_type(&mut self, declarator: &ast::Declarator) -> Checked<Ty> {
+        Self::require_plain_declarator(&declarator.shape, declarator.name.span)?;
         match &declarator.initializer {
             Some(ast::Initializer::Value(value)) => self.type_of(value),
             _ => fail(
@@ -47,22 +49,22 @@ impl Checker<'_> {
         }
     }
 
-    pub fn require_bare(shape: &Shape, span: Span) -> Checked<()> {
+    pub fn require_plain_declarator(shape: &Shape, span: Span) -> Checked<()> {
         if shape.pointers == 0 && shape.suffixes.is_empty() && shape.parent.is_none() {
             return Ok(());
         }
         fail(error(span, "`auto` stands for a whole type").help("leave out the `*`, `[]` or parent"))
     }
 
-    /// A struct or a property is made once, however many calls reach its declaration. `owner` tells those apart that
-    /// one declaration makes.
+    /// A struct or a property is made once, however many calls reach its declaration, so all must agree on its types.
+    /// `owner` tells apart the properties that one declaration gives to different graphs.
     pub fn require_same_types(&mut self, span: Span, owner: String, types: Vec<Ty>) -> Checked<()> {
         let first = self.pass.declared_types.entry((span, owner)).or_insert_with(|| types.clone());
         let differ = |(one, other): &(&Ty, &Ty)| one.lowered() != other.lowered();
         let Some((one, other)) = first.iter().zip(&types).find(differ).map(|(one, other)| (one.clone(), other)) else {
             return Ok(());
         };
-        let (one, other) = (self.spell(&one), self.spell(other));
+        let (one, other) = (self.type_text(&one), self.type_text(other));
         fail(
             error(span, format!("one call makes this hold `{one}`, and another `{other}`"))
                 .help("a struct or a graph's property has one type in the whole program; name one that holds both"),

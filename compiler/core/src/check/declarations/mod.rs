@@ -9,5 +9,5 @@ mod type_names;
 mod variables;
 
 pub use exports::is_public;
-pub use signatures::{Callee, Input, Signature};
-pub use variables::Traits;
+pub use signatures::{Callee, ParameterBinding, Signature};
+pub use variables::VariableOptions;

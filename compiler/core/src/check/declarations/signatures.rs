@@ -1,4 +1,5 @@
-//! The types that a function's parameters and result take in one call.
+//! The types that a function's parameters and result take in one call. Graphs, Sets and properties are passed at
+//! compile time, so they are part of the signature.
 
 use super::inference::is_inferred;
 use crate::check::scope::{Frame, Meaning, Scope};
@@ -10,19 +11,19 @@ use falcon_syntax::source::Span;
 
 /// What one instance of a function takes for one parameter.
 #[derive(Clone, PartialEq)]
-pub enum Input {
+pub enum ParameterBinding {
     Graph(GraphId),
     Set(ColumnId, GraphId),
     Property(PropertyId),
     Collection(Ty),
-    /// With the graph whose element a struct was copied from.
+    /// A value that is passed at run time. For a struct that was copied from an element of a graph, that graph too.
     Data(Ty, Parent),
 }
 
 #[derive(Clone, PartialEq)]
 pub struct Signature {
     pub function: Span,
-    pub inputs: Vec<Input>,
+    pub inputs: Vec<ParameterBinding>,
     pub returns: Ty,
     pub parallel: bool,
     pub in_foreach: bool,
@@ -33,9 +34,9 @@ impl Signature {
         let mut graphs = Vec::new();
         for input in &self.inputs {
             let graph = match input {
-                Input::Graph(graph) | Input::Set(_, graph) => Some(*graph),
-                Input::Property(id) => Some(checker.known.properties[*id].graph),
-                Input::Collection(ty) | Input::Data(ty, _) => ty.parent(),
+                ParameterBinding::Graph(graph) | ParameterBinding::Set(_, graph) => Some(*graph),
+                ParameterBinding::Property(id) => Some(checker.known.properties[*id].graph),
+                ParameterBinding::Collection(ty) | ParameterBinding::Data(ty, _) => ty.parent(),
             };
             graphs.extend(graph.filter(|graph| !graphs.contains(graph)));
         }
@@ -69,7 +70,7 @@ impl<'a> Checker<'a> {
         arguments: Option<&[(Value, Span)]>,
     ) -> Checked<Signature> {
         let argument = |index: usize| arguments.map(|arguments| &arguments[index]);
-        let mut inputs: Vec<Option<Input>> = vec![None; function.parameters.len()];
+        let mut inputs: Vec<Option<ParameterBinding>> = vec![None; function.parameters.len()];
         // The other parameters may name the graphs as parents, wherever those stand.
         for (index, parameter) in function.parameters.iter().enumerate() {
             let follows_others = |specifier: &ast::Specifier| matches!(specifier, ast::Specifier::TypeOf(_));
@@ -79,11 +80,13 @@ impl<'a> Checker<'a> {
             let base = self.base_type(&parameter.ty.specifiers, parameter.ty.span)?;
             let graph = match argument(index) {
                 _ if base != Ty::Graph => continue,
-                None => self.opaque_graph(parameter.ty.span)?,
+                None => self.placeholder_graph(parameter.ty.span)?,
                 Some((Value::Graph(graph), _)) => *graph,
                 Some((Value::Address(target), _)) if let Value::Graph(graph) = **target => graph,
                 Some((other, span)) => {
-                    return fail(self.expected("a Graph", other, *span).also(parameter.ty.span, "for this parameter"));
+                    return fail(
+                        self.type_mismatch("a Graph", other, *span).also(parameter.ty.span, "for this parameter"),
+                    );
                 }
             };
             parameter
@@ -91,20 +94,25 @@ impl<'a> Checker<'a> {
                 .iter()
                 .for_each(|name| self.bind(&name.text, name.span, Meaning::Value(Value::Graph(graph))));
             self.frame_mut().graphs.push(graph);
-            inputs[index] = Some(Input::Graph(graph));
+            inputs[index] = Some(ParameterBinding::Graph(graph));
         }
         let only =
             |graphs: &[GraphId]| graphs.first().copied().filter(|first| graphs.iter().all(|graph| graph == first));
-        let graph =
-            if arguments.is_none() { Some(self.opaque_graph(function.name.span)?) } else { only(&self.frame().graphs) };
+        let graph = if arguments.is_none() {
+            Some(self.placeholder_graph(function.name.span)?)
+        } else {
+            only(&self.frame().graphs)
+        };
         for (index, parameter) in function.parameters.iter().enumerate() {
             if inputs[index].is_none() {
                 let input = self.input(parameter, argument(index), graph)?;
                 // For `typeof` in the types that follow.
                 match (&parameter.name, &input) {
-                    (Some(name), Input::Property(id)) => self.frame_mut().properties.push((name.text.clone(), *id)),
-                    (Some(name), Input::Data(ty, _)) => {
-                        let value = Value::Plain(Expr::zero(ty.lowered()), ty.clone());
+                    (Some(name), ParameterBinding::Property(id)) => {
+                        self.frame_mut().properties.push((name.text.clone(), *id))
+                    }
+                    (Some(name), ParameterBinding::Data(ty, _)) => {
+                        let value = Value::Rvalue(Expr::zero(ty.lowered()), ty.clone());
                         self.bind(&name.text, name.span, Meaning::Value(value));
                     }
                     _ => {}
@@ -121,11 +129,13 @@ impl<'a> Checker<'a> {
         {
             true if function.body.iter().any(|statement| statement.contains(&returns_value)) => INT,
             true => Ty::Void,
-            false => self.type_name(&function.returns).map(|ty| self.as_located(ty, function.name.span))?,
+            false => {
+                self.type_name(&function.returns).map(|ty| self.with_coordinates_if_needed(ty, function.name.span))?
+            }
         };
         if returns != Ty::Void {
             self.require_data(&returns, "a function's result", function.returns.span)?;
-            self.require_small(&returns.lowered(), function.returns.span)?;
+            self.require_fits_on_stack(&returns.lowered(), function.returns.span)?;
         }
         let mut signature = Signature {
             function: function.name.span,
@@ -139,9 +149,14 @@ impl<'a> Checker<'a> {
     }
 
     /// `graph` is the parent of a point or edge that brings none.
-    fn input(&mut self, parameter: &ast::Parameter, argument: Option<&(Value, Span)>, graph: Parent) -> Checked<Input> {
+    fn input(
+        &mut self,
+        parameter: &ast::Parameter,
+        argument: Option<&(Value, Span)>,
+        graph: Parent,
+    ) -> Checked<ParameterBinding> {
         let declared = if is_inferred(&parameter.ty.specifiers) {
-            Self::require_bare(&parameter.ty.shape, parameter.ty.span)?;
+            Self::require_plain_declarator(&parameter.ty.shape, parameter.ty.span)?;
             let (value, span) = argument.ok_or(Failed(None))?;
             self.type_of_value(value, *span)?
         } else {
@@ -155,7 +170,7 @@ impl<'a> Checker<'a> {
         let value = argument.map(|(value, _)| value);
         let wrong = |this: &Self, wanted: &str| match argument {
             Some((value, span)) => {
-                fail(this.expected(wanted, value, *span).also(parameter.ty.span, "for this parameter"))
+                fail(this.type_mismatch(wanted, value, *span).also(parameter.ty.span, "for this parameter"))
             }
             None => Err(Failed(None)),
         };
@@ -167,11 +182,15 @@ impl<'a> Checker<'a> {
                         && property.graph == owner
                         && property.ty.matches(&ty) =>
                 {
-                    Ok(Input::Property(*id))
+                    Ok(ParameterBinding::Property(*id))
                 }
                 _ => wrong(
                     self,
-                    &format!("a property of `{}` with the type `{}`", self.program.graphs[owner].name, self.spell(&ty)),
+                    &format!(
+                        "a property of `{}` with the type `{}`",
+                        self.program.graphs[owner].name,
+                        self.type_text(&ty)
+                    ),
                 ),
             };
         }
@@ -181,9 +200,9 @@ impl<'a> Checker<'a> {
         });
         match (&ty, value) {
             (Ty::Set(parent), Some(Value::Set(set, graph))) if parent.is_none_or(|parent| parent == *graph) => {
-                Ok(Input::Set(*set, *graph))
+                Ok(ParameterBinding::Set(*set, *graph))
             }
-            (Ty::Set(parent), _) => wrong(self, &format!("a Set of `{}`", self.spell(&Ty::Point(*parent)))),
+            (Ty::Set(parent), _) => wrong(self, &format!("a Set of `{}`", self.type_text(&Ty::Point(*parent)))),
             (Ty::Collection(item), _) => {
                 let found = match value.map(|value| (value, value.ty())) {
                     Some((Value::Collection(_, found), _)) => Some(found),
@@ -192,21 +211,21 @@ impl<'a> Checker<'a> {
                     None => Some(&**item).filter(|item| **item != Ty::Void),
                 };
                 match found.filter(|found| **item == Ty::Void || item.matches(found)) {
-                    Some(found) => Ok(Input::Collection(found.or_parent(item.parent()).or_parent(graph))),
-                    None => wrong(self, &format!("a `{}`", self.spell(&ty).replace("[void]", ""))),
+                    Some(found) => Ok(ParameterBinding::Collection(found.or_parent(item.parent()).or_parent(graph))),
+                    None => wrong(self, &format!("a `{}`", self.type_text(&ty).replace("[void]", ""))),
                 }
             }
             _ => {
-                let ty = value.and_then(|value| self.located_for(value, &ty)).unwrap_or(ty);
+                let ty = value.and_then(|value| self.coordinate_type_for(value, &ty)).unwrap_or(ty);
                 self.require_data(&ty, "a parameter", parameter.ty.span)?;
-                self.require_small(&ty.lowered(), parameter.ty.span)?;
+                self.require_fits_on_stack(&ty.lowered(), parameter.ty.span)?;
                 let brought = value.and_then(|value| match value {
                     Value::Address(target) => target.ty()?.parent(),
                     value => value.ty()?.parent(),
                 });
                 let element_of = value.and_then(|value| self.as_element(value)).map(|element| element.0).or(brought);
                 let copied_from = element_of.filter(|_| matches!(ty, Ty::Struct(_)));
-                Ok(Input::Data(ty.or_parent(element_of).or_parent(graph), copied_from))
+                Ok(ParameterBinding::Data(ty.or_parent(element_of).or_parent(graph), copied_from))
             }
         }
     }

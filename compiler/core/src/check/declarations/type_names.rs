@@ -1,4 +1,5 @@
-//! From the types that a program writes to [`Ty`].
+//! Resolves the types that a program writes, such as `Point (graph) *p[3]`, to [`Ty`], and defines its structs and
+//! enums.
 
 use super::inference::{is_inferred, is_qualifier};
 use crate::check::scope::Meaning;
@@ -54,7 +55,7 @@ fn from_words(mut words: Vec<&str>) -> Option<Ty> {
 impl Checker<'_> {
     pub fn type_name(&mut self, name: &ast::TypeName) -> Checked<Ty> {
         let base = self.base_type(&name.specifiers, name.span)?;
-        self.shaped(base, &name.shape, None, name.span)
+        self.apply_declarator(base, &name.shape, None, name.span)
     }
 
     /// A type that stands as an argument, where the parser may have taken it for a variable.
@@ -69,7 +70,7 @@ impl Checker<'_> {
     fn named_type(&mut self, name: &Name) -> Checked<Ty> {
         match self.lookup(&name.text).map(|binding| &binding.meaning) {
             Some(Meaning::Type(ty)) => Ok(ty.clone()),
-            Some(Meaning::Broken) => Err(Failed(None)),
+            Some(Meaning::Invalid) => Err(Failed(None)),
             _ if let Some(ty) = library_type(&name.text) => Ok(ty),
             _ => {
                 let diagnostic = error(name.span, format!("unknown type `{}`", name.text));
@@ -81,7 +82,7 @@ impl Checker<'_> {
                     Some(_) => diagnostic.help(format!("write `struct {}`", name.text)),
                     None => diagnostic.suggest(&name.text, own.chain(TYPE_WORDS.iter().chain(LIBRARY_TYPES).copied())),
                 };
-                Err(self.unknown(name, diagnostic))
+                Err(self.unknown_name_error(name, diagnostic))
             }
         }
     }
@@ -103,7 +104,9 @@ impl Checker<'_> {
                 Specifier::LikeGraph(_) => others.push(Ty::Graph),
                 Specifier::TypeOf(expr) => others.push(self.type_of(expr)?),
                 Specifier::Struct { keyword, tag, fields } => {
-                    others.push(self.nested(span, |this| this.struct_type(keyword, tag.as_ref(), fields.as_deref()))?);
+                    others.push(
+                        self.with_depth_limit(span, |this| this.struct_type(keyword, tag.as_ref(), fields.as_deref()))?,
+                    );
                 }
                 Specifier::Enum { constants, .. } => {
                     self.enumerators(constants.as_deref().unwrap_or_default())?;
@@ -197,19 +200,19 @@ impl Checker<'_> {
 
     fn struct_field(&mut self, base: Ty, name: &Name, shape: &Shape) -> Checked<Field> {
         let is_global = |parent: &Name| self.frame().function.is_none() && self.lookup(&parent.text).is_some();
-        let late =
+        let deferred_parent =
             shape.parent.as_ref().filter(|parent| !is_global(parent) && matches!(base, Ty::Point(_) | Ty::Edge(_)));
-        let ty = match late {
-            Some(_) => self.derived(base, shape, None, name.span)?,
-            None => self.shaped(base, shape, None, name.span)?,
+        let ty = match deferred_parent {
+            Some(_) => self.apply_pointers_and_suffixes(base, shape, None, name.span)?,
+            None => self.apply_declarator(base, shape, None, name.span)?,
         };
         self.require_data(&ty, "a field", name.span)?;
-        Ok(Field { name: name.text.clone(), ty, parent_name: late.map(|parent| parent.text.clone()) })
+        Ok(Field { name: name.text.clone(), ty, parent_name: deferred_parent.map(|parent| parent.text.clone()) })
     }
 
-    /// Whether `what` can have this type.
+    /// Fails unless `ty` is a complete type of plain values. `what` names its use, for the message.
     pub fn require_data(&self, ty: &Ty, what: &str, span: Span) -> Checked<()> {
-        let name = self.spell(ty);
+        let name = self.type_text(ty);
         match ty {
             Ty::Struct(id) if self.known.structs[*id].fields.is_empty() => {
                 let tag = &self.program.structs[*id].name;
@@ -230,8 +233,10 @@ impl Checker<'_> {
     }
 
     /// Applies a declarator's parent, stars and brackets. `[]` has `open_length`, or else makes a pointer.
-    pub fn shaped(&mut self, base: Ty, shape: &Shape, open_length: Option<usize>, span: Span) -> Checked<Ty> {
-        let Some(parent) = &shape.parent else { return self.derived(base, shape, open_length, span) };
+    pub fn apply_declarator(&mut self, base: Ty, shape: &Shape, open_length: Option<usize>, span: Span) -> Checked<Ty> {
+        let Some(parent) = &shape.parent else {
+            return self.apply_pointers_and_suffixes(base, shape, open_length, span);
+        };
         let graph = self.graph_named(parent)?;
         let base = match base {
             Ty::Point(_) | Ty::Edge(_) | Ty::Set(_) | Ty::Element(..) => base.with_parent(Some(graph)),
@@ -239,15 +244,21 @@ impl Checker<'_> {
             Ty::Struct(id) => Ty::Element(id, Some(graph)),
             _ => {
                 return fail(
-                    error(parent.span, format!("`{}` cannot have a parent graph", self.spell(&base)))
+                    error(parent.span, format!("`{}` cannot have a parent graph", self.type_text(&base)))
                         .help("only a Point, an Edge or a struct can"),
                 );
             }
         };
-        self.derived(base, shape, open_length, span)
+        self.apply_pointers_and_suffixes(base, shape, open_length, span)
     }
 
-    fn derived(&mut self, mut ty: Ty, shape: &Shape, open_length: Option<usize>, span: Span) -> Checked<Ty> {
+    fn apply_pointers_and_suffixes(
+        &mut self,
+        mut ty: Ty,
+        shape: &Shape,
+        open_length: Option<usize>,
+        span: Span,
+    ) -> Checked<Ty> {
         let mut suffixes = &shape.suffixes[..];
         if let (Ty::Set(_) | Ty::Collection(_), [holds, rest @ ..]) = (&ty, suffixes) {
             let item = match holds {
@@ -258,7 +269,7 @@ impl Checker<'_> {
                 _ => return fail(error(span, "expected the type of the items").help("write `name[Point(graph)]`")),
             };
             self.require_data(&item, "an item", span)?;
-            self.require_small(&item.lowered(), span)?;
+            self.require_fits_on_stack(&item.lowered(), span)?;
             ty = match (ty, item) {
                 (Ty::Set(_), Ty::Point(parent)) => Ty::Set(parent),
                 (Ty::Set(_), _) => {

@@ -1,9 +1,10 @@
-//! Variables: where each one lives, and its first value.
+//! Declarations of variables. Each lives in a local, in columns if iterations share it, or on the heap if its address
+//! is kept.
 
 use super::inference::is_inferred;
 use crate::check::facts::Fact;
 use crate::check::scope::Meaning;
-use crate::check::types::{Location, Lvalue, Owner, Parent, Ty, Value, Variable};
+use crate::check::types::{Location, Lvalue, Parent, PlaceRoot, Ty, Value, Variable};
 use crate::check::{Checked, Checker, Failed, fail};
 use crate::ir::{self, Domain, Expr, ExprKind, Place, Resource, Scalar, StatementKind};
 use falcon_syntax::ast::{self, Declarator, Initializer, Name, Specifier, Suffix, has_word};
@@ -15,10 +16,11 @@ use falcon_syntax::source::Span;
 const LARGE_WORDS: usize = 1024;
 
 #[derive(Clone, Copy, Default)]
-pub struct Traits {
+pub struct VariableOptions {
     pub constant: bool,
-    /// A global or a static.
-    pub lasting: bool,
+    /// Set for a global or a `static`.
+    pub has_static_storage: bool,
+    /// Set for a struct parameter that was copied from an element of this graph.
     pub copied_from: Parent,
 }
 
@@ -41,10 +43,10 @@ impl Checker<'_> {
         let written = (!is_inferred(specifiers)).then(|| self.base_type(specifiers, declaration.span));
         let written = written.map(|base| self.report(base));
         for declarator in &declaration.declarators {
-            let base = written.clone().map_or_else(|| self.inferred(declarator), |base| base.ok_or(Failed(None)));
+            let base = written.clone().map_or_else(|| self.inferred_type(declarator), |base| base.ok_or(Failed(None)));
             let outcome = base.and_then(|base| self.declarator(specifiers, base, declarator));
             if self.report(outcome).is_none() {
-                self.bind(&declarator.name.text, declarator.name.span, Meaning::Broken);
+                self.bind(&declarator.name.text, declarator.name.span, Meaning::Invalid);
             }
         }
     }
@@ -55,8 +57,8 @@ impl Checker<'_> {
         if matches!(shape.suffixes[..], [Suffix::Open, ..]) && open_length.is_none() {
             return fail(error(name.span, "this array has no length").help("give it one, or a list of values"));
         }
-        let ty = self.shaped(base, shape, open_length, name.span)?;
-        let ty = self.as_located(ty, name.span);
+        let ty = self.apply_declarator(base, shape, open_length, name.span)?;
+        let ty = self.with_coordinates_if_needed(ty, name.span);
         if has_word(specifiers, "typedef") {
             if let Ty::Struct(id) = ty
                 && self.program.structs[id].name == "record"
@@ -67,10 +69,15 @@ impl Checker<'_> {
             return Ok(());
         }
         let is_static = has_word(specifiers, "static") && self.frame().function.is_some();
-        let lasting = is_static || self.frame().function.is_none();
+        let has_static_storage = is_static || self.frame().function.is_none();
         if ty.is_data() {
             let constant = has_word(specifiers, "const") && shape.pointers == 0;
-            return self.data_variable(name, ty, initializer.as_ref(), Traits { constant, lasting, copied_from: None });
+            return self.data_variable(
+                name,
+                ty,
+                initializer.as_ref(),
+                VariableOptions { constant, has_static_storage, copied_from: None },
+            );
         }
         let value = match ty {
             Ty::Graph | Ty::Set(_) | Ty::Collection(_) if is_static => {
@@ -95,17 +102,23 @@ impl Checker<'_> {
         Ok(())
     }
 
-    fn data_variable(&mut self, name: &Name, ty: Ty, initializer: Option<&Initializer>, traits: Traits) -> Checked<()> {
+    fn data_variable(
+        &mut self,
+        name: &Name,
+        ty: Ty,
+        initializer: Option<&Initializer>,
+        options: VariableOptions,
+    ) -> Checked<()> {
         self.require_data(&ty, "a variable", name.span)?;
-        if !traits.lasting || self.frame().function.is_none() {
-            return self.initialised(name, ty, initializer, traits);
+        if !options.has_static_storage || self.frame().function.is_none() {
+            return self.declare_with_initializer(name, ty, initializer, options);
         }
         if let Some(location) = self.pass.statics.get(&name.span).cloned() {
-            self.bind_place(name, location, ty, traits);
+            self.bind_place(name, location, ty, options);
             return Ok(());
         }
         let serial = std::mem::take(&mut self.pass.code);
-        let outcome = self.initialised(name, ty, initializer, traits);
+        let outcome = self.declare_with_initializer(name, ty, initializer, options);
         let setup = std::mem::replace(&mut self.pass.code, serial).out;
         outcome?;
         let reads_variable =
@@ -128,19 +141,26 @@ impl Checker<'_> {
     }
 
     /// An error in the initializer still leaves the variable declared.
-    fn initialised(&mut self, name: &Name, ty: Ty, initializer: Option<&Initializer>, traits: Traits) -> Checked<()> {
+    fn declare_with_initializer(
+        &mut self,
+        name: &Name,
+        ty: Ty,
+        initializer: Option<&Initializer>,
+        options: VariableOptions,
+    ) -> Checked<()> {
         let outcome = match initializer {
-            None => return self.variable(name, ty, None, traits).map(drop),
+            None => return self.declare_variable(name, ty, None, options).map(drop),
             Some(Initializer::Value(source)) if !matches!(ty, Ty::Array(..)) => {
-                let outcome =
-                    self.value(source).and_then(|value| self.initial_value(name, &ty, value, traits, source.span));
+                let outcome = self
+                    .value(source)
+                    .and_then(|value| self.declare_with_value(name, &ty, value, options, source.span));
                 if outcome.is_err() {
-                    self.variable(name, ty, None, traits)?;
+                    self.declare_variable(name, ty, None, options)?;
                 }
                 outcome
             }
             Some(initializer) => {
-                let place = self.variable(name, ty, None, traits)?;
+                let place = self.declare_variable(name, ty, None, options)?;
                 self.initialise(&place, initializer)
             }
         };
@@ -149,37 +169,46 @@ impl Checker<'_> {
     }
 
     /// Declares a variable or an inlined function's parameter. If it never changes, it may need no storage.
-    pub fn initial_value(&mut self, name: &Name, ty: &Ty, value: Value, traits: Traits, span: Span) -> Checked<()> {
-        self.note_located(&value, ty, name.span);
+    pub fn declare_with_value(
+        &mut self,
+        name: &Name,
+        ty: &Ty,
+        value: Value,
+        options: VariableOptions,
+        span: Span,
+    ) -> Checked<()> {
+        self.note_coordinates(&value, ty, name.span);
         let unchanging = !self.knows(Fact::Reassigned, name.span) && !self.knows(Fact::InHeap, name.span);
-        if unchanging && let Some(alias) = self.static_pointer(&value, ty, traits, span) {
+        if unchanging && let Some(alias) = self.static_pointer(&value, ty, options, span) {
             self.bind(&name.text, name.span, Meaning::Alias(alias));
             return Ok(());
         }
         let value = self.convert(value, ty, span)?;
-        if traits.constant && value.as_constant().is_some() && value.ty.scalar().is_some() {
-            self.bind(&name.text, name.span, Meaning::Value(Value::Plain(value, ty.clone())));
+        if options.constant && value.as_constant().is_some() && value.ty.scalar().is_some() {
+            self.bind(&name.text, name.span, Meaning::Value(Value::Rvalue(value, ty.clone())));
             return Ok(());
         }
-        self.variable(name, ty.clone(), Some(value), traits).map(drop)
+        self.declare_variable(name, ty.clone(), Some(value), options).map(drop)
     }
 
-    /// `value`, if it is a pointer of type `ty` that the checker can follow by itself.
-    pub fn static_pointer(&mut self, value: &Value, ty: &Ty, traits: Traits, span: Span) -> Option<Value> {
+    /// `value`, if it is a pointer of type `ty` whose target is known at compile time.
+    pub fn static_pointer(&mut self, value: &Value, ty: &Ty, options: VariableOptions, span: Span) -> Option<Value> {
         let Ty::Pointer(wanted) = ty else { return None };
-        let mut pinned = |place: &Lvalue| {
-            let (effects, place) = self.capture(|this| this.pin_place(place.clone(), span));
+        let mut evaluated = |place: &Lvalue| {
+            let (effects, place) = self.capture(|this| this.evaluate_place_once(place.clone(), span));
             // What a global points to must not depend on the entry's locals.
-            (effects.is_empty() || !traits.lasting).then(|| {
+            (effects.is_empty() || !options.has_static_storage).then(|| {
                 self.pass.code.out.extend(effects);
                 Value::Place(place)
             })
         };
         match value {
             Value::Text(Expr { kind: ExprKind::Text(_), .. }) if wanted.is_char() => Some(value.clone()),
-            Value::Place(array @ Lvalue { ty: Ty::Array(element, _), .. }) if element.matches(wanted) => pinned(array),
+            Value::Place(array @ Lvalue { ty: Ty::Array(element, _), .. }) if element.matches(wanted) => {
+                evaluated(array)
+            }
             Value::Address(target) => match (&**target, &**wanted) {
-                (Value::Place(place), _) if place.ty.matches(wanted) => Some(Value::Address(pinned(place)?.into())),
+                (Value::Place(place), _) if place.ty.matches(wanted) => Some(Value::Address(evaluated(place)?.into())),
                 (Value::Collection(Expr { kind: ExprKind::Collection(_), .. }, item), Ty::Collection(wanted))
                     if item.matches(wanted) || **wanted == Ty::Void =>
                 {
@@ -193,32 +222,38 @@ impl Checker<'_> {
     }
 
     /// Creates the storage of a variable and binds its name. Without a `first` value it is zero.
-    pub fn variable(&mut self, name: &Name, ty: Ty, first: Option<Expr>, traits: Traits) -> Checked<Lvalue> {
+    pub fn declare_variable(
+        &mut self,
+        name: &Name,
+        ty: Ty,
+        first: Option<Expr>,
+        options: VariableOptions,
+    ) -> Checked<Lvalue> {
         let (lowered, span) = (ty.lowered(), name.span);
         let words = self.program.words(&lowered);
-        let shareable =
-            traits.lasting || !self.pass.code.parallel && (self.knows(Fact::Shared, span) || words > LARGE_WORDS);
+        let shareable = options.has_static_storage
+            || !self.pass.code.parallel && (self.knows(Fact::Shared, span) || words > LARGE_WORDS);
         let location = if self.knows(Fact::InHeap, span) {
             let local = self.program.add_local(&name.text, Scalar::Pointer.into());
-            self.pass.fixed.insert(local);
+            self.pass.immutable_locals.insert(local);
             self.emit(StatementKind::Reserve(local, words), span);
             let mut pointer = self.program.load_local(local);
-            if traits.lasting {
+            if options.has_static_storage {
                 let column = self.declare_columns(&name.text, &pointer.ty, span)[0];
                 self.emit(StatementKind::Store(Place::variable(column), pointer), span);
                 pointer = Expr::load(Place::variable(column), Scalar::Pointer.into(), self.site(span));
             }
             Location::Heap { pointer, offset: Expr::zero(Scalar::I64) }
         } else if shareable {
-            Location::Columns { leaves: self.declare_columns(&name.text, &lowered, span), element: None, slot: None }
+            Location::Columns { columns: self.declare_columns(&name.text, &lowered, span), element: None, slot: None }
         } else {
-            self.require_small(&lowered, span)?;
-            let is_fixed = !self.knows(Fact::Reassigned, span) && lowered.scalar().is_some() && first.is_some();
+            self.require_fits_on_stack(&lowered, span)?;
+            let is_immutable = !self.knows(Fact::Reassigned, span) && lowered.scalar().is_some() && first.is_some();
             let local = self.temporary(&name.text, first.unwrap_or(Expr::zero(lowered)), span);
-            self.pass.fixed.extend(is_fixed.then_some(local));
-            return Ok(self.bind_place(name, Location::Local { local, path: Vec::new() }, ty, traits));
+            self.pass.immutable_locals.extend(is_immutable.then_some(local));
+            return Ok(self.bind_place(name, Location::Local { local, path: Vec::new() }, ty, options));
         };
-        let place = self.bind_place(name, location, ty, traits);
+        let place = self.bind_place(name, location, ty, options);
         if let Some(first) = first.filter(|first| first.as_constant() != Some(0)) {
             self.store(&place, first, span);
         }
@@ -226,16 +261,21 @@ impl Checker<'_> {
     }
 
     fn declare_columns(&mut self, name: &str, ty: &ir::Type, span: Span) -> Vec<ir::ColumnId> {
-        let leaves = self.add_columns(name, ty, Domain::Variable, None);
-        leaves.iter().for_each(|&leaf| self.emit(StatementKind::Declare(Resource::Column(leaf)), span));
-        leaves
+        let columns = self.add_columns(name, ty, Domain::Variable, None);
+        columns.iter().for_each(|&column| self.emit(StatementKind::Declare(Resource::Column(column)), span));
+        columns
     }
 
-    fn bind_place(&mut self, name: &Name, location: Location, ty: Ty, traits: Traits) -> Lvalue {
-        let Traits { constant, copied_from, .. } = traits;
-        let variable =
-            Variable { name: name.text.clone(), span: name.span, region: self.pass.code.region, constant, copied_from };
-        let place = Lvalue { location, ty, owner: Owner::Variable(variable.into()), home: copied_from };
+    fn bind_place(&mut self, name: &Name, location: Location, ty: Ty, options: VariableOptions) -> Lvalue {
+        let VariableOptions { constant, copied_from, .. } = options;
+        let variable = Variable {
+            name: name.text.clone(),
+            span: name.span,
+            parallel_depth: self.pass.code.parallel_depth,
+            constant,
+            copied_from,
+        };
+        let place = Lvalue { location, ty, root: PlaceRoot::Variable(variable.into()), default_parent: copied_from };
         self.bind(&name.text, name.span, Meaning::Value(Value::Place(place.clone())));
         place
     }
@@ -262,13 +302,14 @@ impl Checker<'_> {
                     return Ok(());
                 }
                 if matches!(place.ty, Ty::Array(..) | Ty::Struct(_))
-                    && matches!(&value, Value::Plain(zero, _) if zero.as_constant() == Some(0))
+                    && matches!(&value, Value::Rvalue(zero, _) if zero.as_constant() == Some(0))
                 {
                     return Ok(());
                 }
                 if matches!(place.ty, Ty::Array(..)) {
                     return fail(
-                        self.expected("a list of values", &value, source.span).help("put each array's values in `{ }`"),
+                        self.type_mismatch("a list of values", &value, source.span)
+                            .help("put each array's values in `{ }`"),
                     );
                 }
                 let value = self.convert(value, &place.ty, source.span)?;
@@ -286,7 +327,7 @@ impl Checker<'_> {
                     self.field(place, position)
                 }
                 (_, Some(field)) => {
-                    return fail(error(field.span, format!("`{}` has no fields", self.spell(&place.ty))));
+                    return fail(error(field.span, format!("`{}` has no fields", self.type_text(&place.ty))));
                 }
                 (Ty::Struct(id), None) if position < self.program.structs[*id].fields.len() => {
                     self.field(place, position)
@@ -295,9 +336,9 @@ impl Checker<'_> {
                     self.array_element(place, Expr::number(Scalar::I64, position as i64), span)
                 }
                 (ty, None) if position == 0 && ty.lowered().scalar().is_some() => place.clone(),
-                (ty, None) => return fail(error(span, format!("too many values for `{}`", self.spell(ty)))),
+                (ty, None) => return fail(error(span, format!("too many values for `{}`", self.type_text(ty)))),
             };
-            self.nested(span, |this| this.initialise(&part, entry))?;
+            self.with_depth_limit(span, |this| this.initialise(&part, entry))?;
             position += 1;
         }
         Ok(())

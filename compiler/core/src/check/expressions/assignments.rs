@@ -1,7 +1,12 @@
-//! Assignments, the atomic operations and `single`.
+//! Assignments. In a kernel, one that updates a shared place becomes atomic, however it is written:
+//!
+//! ```text
+//! total += p.cost;
+//! total = p.cost + total;
+//! ```
 
 use super::operators::arithmetic;
-use crate::check::types::{Location, Lvalue, Owner, Ty, Value, common};
+use crate::check::types::{Location, Lvalue, PlaceRoot, Ty, Value, common_type};
 use crate::check::{Checked, Checker, fail};
 use crate::ir::{Binary, Change, Comparison, Expr, Op, Place, Scalar, StatementKind, Update};
 use falcon_syntax::ast::{self, ExprKind};
@@ -9,13 +14,13 @@ use falcon_syntax::source::Span;
 
 /// Which results of an update are needed.
 #[derive(Clone, Copy, Default)]
-pub struct Wanted {
+pub struct WantedResults {
     pub previous: bool,
     pub changed: bool,
 }
 
 #[derive(Default)]
-pub struct Outcome {
+pub struct UpdateResults {
     pub previous: Option<Expr>,
     pub changed: Option<Expr>,
 }
@@ -30,7 +35,7 @@ fn as_update(place: &Place, value: &Expr) -> Option<(Binary, Expr)> {
         } else {
             operand.without_cast()
         };
-        source.as_place() == Some(place) && common(source.scalar(), operand.scalar()) == operand.scalar()
+        source.as_place() == Some(place) && common_type(source.scalar(), operand.scalar()) == operand.scalar()
     };
     let commutes = matches!(operator, Add | Mul | And | Or | Xor | Min | Max);
     if is_place(left) {
@@ -58,6 +63,7 @@ fn is_logical_update(place: &Place, value: &Expr) -> bool {
 }
 
 impl Checker<'_> {
+    /// `target = source`. Here and below, `used` says whether the expression's value is needed.
     pub fn assign(&mut self, target: &ast::Expr, source: &ast::Expr, used: bool, span: Span) -> Checked<Value> {
         if let ExprKind::Member(base, name) = &*target.kind
             && name.text == "size"
@@ -76,11 +82,11 @@ impl Checker<'_> {
             }
             other => self.require_place(other, target.span)?,
         };
-        self.permit_write(&place, target.span)?;
+        self.check_write(&place, target.span)?;
         self.warn_of_assigned_atomic(target, source);
         let value = self.value(source)?;
-        if let Owner::Variable(variable) = &place.owner {
-            self.note_located(&value, &place.ty, variable.span);
+        if let PlaceRoot::Variable(variable) = &place.root {
+            self.note_coordinates(&value, &place.ty, variable.span);
         }
         let value = self.convert(value, &place.ty, source.span)?;
         if let Some(shared) = self.shared_place(&place) {
@@ -96,7 +102,7 @@ impl Checker<'_> {
                 operation.without_cast()
             };
             if let Some((operator, rest)) =
-                as_update(&shared, operation).filter(|_| self.recast(operation.clone(), &place) == value)
+                as_update(&shared, operation).filter(|_| self.cast_to_place_type(operation.clone(), &place) == value)
             {
                 return self.update_for_value(place, operator, rest, used, false, span);
             }
@@ -104,22 +110,22 @@ impl Checker<'_> {
                 return self.store_if_changed(place, value, span);
             }
         }
-        let value = if used { self.pin("value", value, span) } else { value };
+        let value = if used { self.evaluate_once("value", value, span) } else { value };
         self.store(&place, value.clone(), span);
-        Ok(if used { Value::Plain(value, place.ty) } else { Value::Void })
+        Ok(if used { Value::Rvalue(value, place.ty) } else { Value::Void })
     }
 
-    /// An iteration that writes back what it has read could undo another's change.
+    /// For `flag = flag || x`. An iteration that wrote back the value that it had read could undo another's change.
     fn store_if_changed(&mut self, place: Lvalue, value: Expr, span: Span) -> Checked<Value> {
-        let place = self.pin_place(place, span);
+        let place = self.evaluate_place_once(place, span);
         let seen = self.load(&place, span)?;
-        let (seen, value) = (self.pin("seen", seen, span), self.pin("value", value, span));
+        let (seen, value) = (self.evaluate_once("seen", seen, span), self.evaluate_once("value", value, span));
         let (store, ()) = self.capture(|this| this.store(&place, value.clone(), span));
         self.emit(StatementKind::If(value.clone().compare(Comparison::Ne, seen), store, Vec::new()), span);
-        Ok(Value::Plain(value, place.ty))
+        Ok(Value::Rvalue(value, place.ty))
     }
 
-    /// `a = b` for what is not a plain value.
+    /// `a = b` for a Graph, Set, Collection or whole property.
     pub fn assign_whole(&mut self, target: Value, source: &ast::Expr, span: Span) -> Checked<()> {
         match (&target, self.value(source)?) {
             (Value::Graph(graph), Value::Graph(model)) => self.copy_graph(*graph, model, span),
@@ -129,15 +135,15 @@ impl Checker<'_> {
                 self.replace_items(crate::ir::CollectionAction::Assign, vec![collection.clone(), model], span)
             }
             (Value::Property(_), found) if found.ty().is_some() => fail(
-                self.expected(&self.describe(&target), &found, source.span)
+                self.type_mismatch(&self.describe(&target), &found, source.span)
                     .help("to give every element this value, write a `foreach`"),
             ),
-            (_, found) => fail(self.expected(&self.describe(&target), &found, source.span)),
+            (_, found) => fail(self.type_mismatch(&self.describe(&target), &found, source.span)),
         }
     }
 
-    /// `+=` and its kin; without a `source`, `++` and `--`.
-    pub fn compound(
+    /// `+=` and the like; without a `source`, `++` and `--`.
+    pub fn compound_assignment(
         &mut self,
         target: &ast::Expr,
         operator: ast::Binary,
@@ -156,23 +162,23 @@ impl Checker<'_> {
     }
 
     pub fn numeric_place(&mut self, place: &Lvalue, span: Span) -> Checked<Scalar> {
-        self.permit_write(place, span)?;
+        self.check_write(place, span)?;
         match (&place.ty, place.ty.lowered().scalar()) {
-            (Ty::Pointer(_), _) | (_, None) => fail(self.expected("a number", &Value::Place(place.clone()), span)),
+            (Ty::Pointer(_), _) | (_, None) => fail(self.type_mismatch("a number", &Value::Place(place.clone()), span)),
             (_, Some(scalar)) => Ok(scalar),
         }
     }
 
     /// The place, if other iterations may be reaching it.
     fn shared_place(&self, place: &Lvalue) -> Option<Place> {
-        self.single_place(place)
-            .filter(|_| self.pass.code.parallel && !matches!(place.location, Location::Local { .. }))
+        self.as_ir_place(place).filter(|_| self.pass.code.parallel && !matches!(place.location, Location::Local { .. }))
     }
 
-    pub fn recast(&self, value: Expr, place: &Lvalue) -> Expr {
+    pub fn cast_to_place_type(&self, value: Expr, place: &Lvalue) -> Expr {
         place.ty.lowered().scalar().into_iter().fold(value, Expr::cast)
     }
 
+    /// An update whose value, if it is `used`, is the place's new value, or for a `postfix` operator its old one.
     fn update_for_value(
         &mut self,
         place: Lvalue,
@@ -182,13 +188,13 @@ impl Checker<'_> {
         postfix: bool,
         span: Span,
     ) -> Checked<Value> {
-        let operand = if used { self.pin("operand", operand, span) } else { operand };
-        let wanted = Wanted { previous: used, changed: false };
+        let operand = if used { self.evaluate_once("operand", operand, span) } else { operand };
+        let wanted = WantedResults { previous: used, changed: false };
         let previous = self.update(&place, Change::Combine(operator), operand.clone(), wanted, span)?.previous;
         let site = self.site(span);
         let result =
             previous.map(|previous| if postfix { previous } else { previous.updated(operator, operand, site) });
-        Ok(result.map_or(Value::Void, |result| Value::Plain(result, place.ty)))
+        Ok(result.map_or(Value::Void, |result| Value::Rvalue(result, place.ty)))
     }
 
     /// Changes a scalar place, atomically if it is shared. The operands have the type that the operator works in.
@@ -197,9 +203,9 @@ impl Checker<'_> {
         target: &Lvalue,
         change: Change,
         mut value: Expr,
-        wanted: Wanted,
+        wanted: WantedResults,
         span: Span,
-    ) -> Checked<Outcome> {
+    ) -> Checked<UpdateResults> {
         use Binary::*;
         let scalar = target.ty.lowered().scalar().expect("only scalars are updated");
         if matches!(change, Change::Combine(Add | Sub | Mul | And | Or | Xor))
@@ -211,17 +217,17 @@ impl Checker<'_> {
         if let Some(place) = self.shared_place(target) {
             let previous = wanted.previous.then(|| self.program.add_local("previous", scalar.into()));
             let changed = wanted.changed.then(|| self.program.add_local("changed", Scalar::Bool.into()));
-            self.pass.fixed.extend(previous.into_iter().chain(changed));
+            self.pass.immutable_locals.extend(previous.into_iter().chain(changed));
             self.emit(StatementKind::Update(Update { place, change, value, previous, changed }.into()), span);
             let [previous, changed] =
                 [previous, changed].map(|local| local.map(|local| self.program.load_local(local)));
-            return Ok(Outcome { previous, changed });
+            return Ok(UpdateResults { previous, changed });
         }
         let simple = !wanted.previous && !wanted.changed && matches!(change, Change::Combine(_));
-        let target = if simple { target.clone() } else { self.pin_place(target.clone(), span) };
+        let target = if simple { target.clone() } else { self.evaluate_place_once(target.clone(), span) };
         let mut previous = self.load(&target, span)?;
         if !simple {
-            previous = self.pin("previous", previous, span);
+            previous = self.evaluate_once("previous", previous, span);
         }
         let mut new = match change {
             Change::Combine(operator) => previous.clone().updated(operator, value, self.site(span)),
@@ -230,13 +236,13 @@ impl Checker<'_> {
             }
         };
         if wanted.changed {
-            new = self.pin("new", new, span);
+            new = self.evaluate_once("new", new, span);
         }
         self.store(&target, new.clone(), span);
         // A NaN that stays has not changed.
         let is_number = |value: &Expr| value.clone().compare(Comparison::Eq, value.clone());
         let differs = new.clone().compare(Comparison::Ne, previous.clone());
         let changed = if scalar.is_float() { differs.and(is_number(&new).or(is_number(&previous))) } else { differs };
-        Ok(Outcome { previous: wanted.previous.then_some(previous), changed: wanted.changed.then_some(changed) })
+        Ok(UpdateResults { previous: wanted.previous.then_some(previous), changed: wanted.changed.then_some(changed) })
     }
 }

@@ -4,7 +4,7 @@
 //! `foreach` it is inlined, so that a kernel is one tree in which every access can be seen. So is a call that passes
 //! the address of a variable, which then needs no place on the heap.
 
-use crate::check::declarations::{Callee, Input, Signature};
+use crate::check::declarations::{Callee, ParameterBinding, Signature};
 use crate::check::facts::Fact;
 use crate::check::scope::{Frame, Meaning};
 use crate::check::types::{Ty, Value};
@@ -16,7 +16,7 @@ use falcon_syntax::source::Span;
 use std::ops::RangeInclusive;
 
 impl<'a> Checker<'a> {
-    pub fn arity(
+    pub fn check_arity(
         &self,
         name: &str,
         arguments: &[ast::Expr],
@@ -89,16 +89,20 @@ impl<'a> Checker<'a> {
             .iter()
             .map(|parameter| parameter.name.as_ref().map_or("_", |name| &name.text))
             .collect();
-        self.arity(name, arguments, usage.len()..=usage.len(), &usage.join(", "), span)?;
+        self.check_arity(name, arguments, usage.len()..=usage.len(), &usage.join(", "), span)?;
         let values = arguments.iter().zip(&function.parameters).map(|(argument, parameter)| {
             let value = self.value(argument)?;
-            Ok((if parameter.graph.is_some() { value } else { self.settle(value, argument.span)? }, argument.span))
+            Ok((
+                if parameter.graph.is_some() { value } else { self.resolve_implicit_element(value, argument.span)? },
+                argument.span,
+            ))
         });
         let values = values.collect::<Checked<Vec<_>>>()?;
         self.known.callees.insert(*declared);
         self.call_with(callee, values, span)
     }
 
+    /// Calls a function with arguments that have been checked, inlining it where it must.
     pub fn call_with(&mut self, callee: Callee<'a>, values: Vec<(Value, Span)>, span: Span) -> Checked<Value> {
         let Name { text: name, span: declared } = &callee.1.name;
         let is_callee = |frame: &Frame| frame.function.is_some_and(|function| function.name.span == *declared);
@@ -117,8 +121,8 @@ impl<'a> Checker<'a> {
         let is_number = |ty: &Ty| matches!(ty, Ty::Number(_));
         let is_pure = is_number(&signature.returns)
             && !self.knows(Fact::Impure, *declared)
-            && signature.inputs.iter().all(|input| matches!(input, Input::Data(ty, _) if is_number(ty)));
-        let is_data = |input: &Input| matches!(input, Input::Data(..));
+            && signature.inputs.iter().all(|input| matches!(input, ParameterBinding::Data(ty, _) if is_number(ty)));
+        let is_data = |input: &ParameterBinding| matches!(input, ParameterBinding::Data(..));
         let passes_address =
             values.iter().zip(&signature.inputs).any(|((value, _), input)| value.is_static_pointer() && is_data(input));
         if !self.knows(Fact::Recursive, *declared) && (signature.in_foreach && !is_pure || passes_address) {
@@ -127,17 +131,20 @@ impl<'a> Checker<'a> {
         let mut operands = Vec::new();
         for (input, (value, span)) in signature.inputs.iter().zip(values) {
             match (input, value) {
-                (Input::Data(ty, _), value) => operands.push(self.convert(value, ty, span)?),
-                (Input::Collection(_), value) => operands.push(self.collection_argument(value, span)?.0),
+                (ParameterBinding::Data(ty, _), value) => operands.push(self.convert(value, ty, span)?),
+                (ParameterBinding::Collection(_), value) => operands.push(self.collection_argument(value, span)?.0),
                 _ => {}
             }
         }
         let instance = Action::Call(self.instance(callee, &signature));
         if signature.returns == Ty::Void {
-            self.act(instance, operands, span);
+            self.emit_action(instance, operands, span);
             return Ok(Value::Void);
         }
-        Ok(Value::Plain(self.act_for(name, instance, operands, signature.returns.lowered(), span), signature.returns))
+        Ok(Value::Rvalue(
+            self.emit_action_with_result(name, instance, operands, signature.returns.lowered(), span),
+            signature.returns,
+        ))
     }
 
     fn inline(
@@ -153,7 +160,7 @@ impl<'a> Checker<'a> {
         let result =
             (*returns != Ty::Void).then(|| self.temporary(&function.name.text, Expr::zero(returns.lowered()), span));
         let reduction = self.pass.code.reduction.take();
-        self.enter(callee, signature);
+        self.push_frame(callee, signature);
         self.frame_mut().inlined = Some((label, result));
         let (body, outcome) = self.capture(|this| {
             for ((parameter, input), (value, span)) in function.parameters.iter().zip(&signature.inputs).zip(values) {
@@ -166,23 +173,29 @@ impl<'a> Checker<'a> {
         self.pass.code.reduction = reduction;
         outcome?;
         self.emit(StatementKind::Block(label, body), span);
-        Ok(result.map_or(Value::Void, |result| Value::Plain(self.program.load_local(result), returns.clone())))
+        Ok(result.map_or(Value::Void, |result| Value::Rvalue(self.program.load_local(result), returns.clone())))
     }
 
-    fn bind_argument(&mut self, parameter: &ast::Parameter, input: &Input, value: Value, span: Span) -> Checked<()> {
+    fn bind_argument(
+        &mut self,
+        parameter: &ast::Parameter,
+        input: &ParameterBinding,
+        value: Value,
+        span: Span,
+    ) -> Checked<()> {
         let Some(name) = &parameter.name else { return Ok(()) };
         match input {
-            Input::Collection(item) => {
+            ParameterBinding::Collection(item) => {
                 let (collection, _) = self.collection_argument(value, span)?;
-                let collection = self.pin_collection(collection, span);
+                let collection = self.evaluate_collection_once(collection, span);
                 self.bind(&name.text, name.span, Meaning::Value(Value::Collection(collection, item.clone())));
             }
-            Input::Data(ty, copied_from)
+            ParameterBinding::Data(ty, copied_from)
                 if matches!(ty, Ty::Pointer(_) | Ty::Struct(_)) || self.knows(Fact::Reassigned, name.span) =>
             {
-                self.initial_value(name, ty, value, Self::traits(parameter, *copied_from), span)?;
+                self.declare_with_value(name, ty, value, Self::parameter_options(parameter, *copied_from), span)?;
             }
-            Input::Data(ty, _) => {
+            ParameterBinding::Data(ty, _) => {
                 let value = self.convert(value, ty, span)?;
                 // Inside a function, the function's name for a loop's item reads best.
                 if let Some(local) =
@@ -190,8 +203,8 @@ impl<'a> Checker<'a> {
                 {
                     self.program.locals[local].name = name.text.clone();
                 }
-                let value = self.pin(&name.text, value, span);
-                self.bind(&name.text, name.span, Meaning::Alias(Value::Plain(value, ty.clone())));
+                let value = self.evaluate_once(&name.text, value, span);
+                self.bind(&name.text, name.span, Meaning::Alias(Value::Rvalue(value, ty.clone())));
             }
             _ => {}
         }

@@ -1,7 +1,8 @@
-//! Turning a value into the type that its use needs.
+//! Converts a value to the type that its use needs: a number, an index, a condition, a string, or the target of an
+//! assignment.
 
 use crate::check::facts::Fact;
-use crate::check::types::{CHAR, Location, Lvalue, Owner, Ty, Value};
+use crate::check::types::{CHAR, Location, Lvalue, PlaceRoot, Ty, Value};
 use crate::check::{Checked, Checker, fail};
 use crate::ir::{Binary, Bound, CollectionQuery, Expr, ExprKind, GraphId, Library, Op, Place, Scalar, TextOp, Type};
 use falcon_syntax::ast;
@@ -9,7 +10,7 @@ use falcon_syntax::diagnostic::{Diagnostic, error};
 use falcon_syntax::source::Span;
 
 impl Checker<'_> {
-    pub fn expected(&self, wanted: &str, found: &Value, span: Span) -> Diagnostic {
+    pub fn type_mismatch(&self, wanted: &str, found: &Value, span: Span) -> Diagnostic {
         let diagnostic = error(span, format!("expected {wanted}, found {}", self.describe(found)));
         match found {
             _ if wanted.contains("property") || wanted.contains("Collection") => diagnostic,
@@ -28,9 +29,9 @@ impl Checker<'_> {
     }
 
     /// Reads a place. An array, a string or an address becomes a pointer.
-    pub fn plain(&mut self, value: Value, span: Span) -> Checked<(Expr, Ty)> {
-        Ok(match self.settle(value, span)? {
-            Value::Plain(value, ty) => (value, ty),
+    pub fn as_rvalue(&mut self, value: Value, span: Span) -> Checked<(Expr, Ty)> {
+        Ok(match self.resolve_implicit_element(value, span)? {
+            Value::Rvalue(value, ty) => (value, ty),
             Value::Place(ref array @ Lvalue { ty: Ty::Array(ref element, _), .. }) => {
                 (self.address(array, span)?, Ty::Pointer(element.clone()))
             }
@@ -55,7 +56,7 @@ impl Checker<'_> {
                     error(span, "the type of this memory is unknown").help("cast it, as in `(int *)malloc(...)`"),
                 );
             }
-            other => return fail(self.expected("a value", &other, span)),
+            other => return fail(self.type_mismatch("a value", &other, span)),
         })
     }
 
@@ -72,20 +73,22 @@ impl Checker<'_> {
 
     /// A point counts as an `int`, and an edge or element as a `long`.
     pub fn as_number(&mut self, value: Value, span: Span) -> Checked<Expr> {
-        let value = self.settle(value, span)?;
+        let value = self.resolve_implicit_element(value, span)?;
         match value.ty() {
-            Some(Ty::Number(_)) => Ok(self.plain(value, span)?.0),
-            Some(Ty::Point(_)) => Ok(self.plain(value, span)?.0.cast(Scalar::I32)),
-            Some(Ty::Edge(_) | Ty::Element(..)) => Ok(self.plain(value, span)?.0.cast(Scalar::I64)),
+            Some(Ty::Number(_)) => Ok(self.as_rvalue(value, span)?.0),
+            Some(Ty::Point(_)) => Ok(self.as_rvalue(value, span)?.0.cast(Scalar::I32)),
+            Some(Ty::Edge(_) | Ty::Element(..)) => Ok(self.as_rvalue(value, span)?.0.cast(Scalar::I64)),
             _ if let Some((_, index)) = self.as_element(&value) => Ok(index.cast(Scalar::I64)),
-            _ => fail(self.expected("a number", &value, span)),
+            _ => fail(self.type_mismatch("a number", &value, span)),
         }
     }
 
     pub fn as_integer(&mut self, value: Value, span: Span) -> Checked<Expr> {
         let number = self.as_number(value, span)?;
         if number.scalar().is_float() {
-            return fail(self.expected("an integer", &Value::number(number), span).help("convert it with `(int)`"));
+            return fail(
+                self.type_mismatch("an integer", &Value::number(number), span).help("convert it with `(int)`"),
+            );
         }
         Ok(number)
     }
@@ -115,12 +118,12 @@ impl Checker<'_> {
     }
 
     pub fn as_condition(&mut self, value: Value, span: Span) -> Checked<Expr> {
-        let value = self.settle(value, span)?;
+        let value = self.resolve_implicit_element(value, span)?;
         match value.ty() {
-            Some(Ty::Pointer(_)) => Ok(self.plain(value, span)?.0.cast(Scalar::Bool)),
+            Some(Ty::Pointer(_)) => Ok(self.as_rvalue(value, span)?.0.cast(Scalar::Bool)),
             None if matches!(value, Value::Text(_) | Value::Address(_)) => Ok(Expr::truth(true)),
             Some(Ty::Array(..)) => Ok(Expr::truth(true)),
-            Some(Ty::Struct(_)) | None => fail(self.expected("a condition", &value, span)),
+            Some(Ty::Struct(_)) | None => fail(self.type_mismatch("a condition", &value, span)),
             _ => Ok(self.as_number(value, span)?.cast(Scalar::Bool)),
         }
     }
@@ -134,9 +137,9 @@ impl Checker<'_> {
         match value {
             Value::Text(text) => return Ok(text),
             _ if value.is_string() => {}
-            _ => return fail(self.expected("a string", &value, span)),
+            _ => return fail(self.type_mismatch("a string", &value, span)),
         }
-        let (pointer, _) = self.plain(value, span)?;
+        let (pointer, _) = self.as_rvalue(value, span)?;
         let (op, operands) = match pointer.as_place() {
             Some(Place::Heap { pointer, offset, .. })
                 if pointer.as_local().is_some_and(|local| Some(local) == self.pass.argv) =>
@@ -153,21 +156,21 @@ impl Checker<'_> {
         self.as_text(value, expr.span)
     }
 
-    /// A point or edge of `graph` that is known to exist. Lowering drops the checks that cannot fail.
-    pub fn checked(&mut self, bound: Bound, index: Expr, span: Span) -> Expr {
+    /// `index` with a check that it is within `bound`. Simplification drops the checks that cannot fail.
+    pub fn bounds_checked(&mut self, bound: Bound, index: Expr, span: Span) -> Expr {
         let scalar = if matches!(bound, Bound::Points(_)) { Scalar::Point } else { Scalar::Index };
         Expr::apply(Op::Check(bound), [index.cast(Scalar::I64)], scalar, self.site(span))
     }
 
     pub fn point_of(&mut self, graph: GraphId, expr: &ast::Expr) -> Checked<Expr> {
         let index = self.index(expr)?;
-        Ok(self.checked(Bound::Points(graph), index, expr.span))
+        Ok(self.bounds_checked(Bound::Points(graph), index, expr.span))
     }
 
     /// The graph and index, if the value is a whole element of a graph-wide property of structs.
     pub fn as_element(&self, value: &Value) -> Option<(GraphId, Expr)> {
         let Value::Place(Lvalue {
-            location: Location::Columns { element, .. }, owner: Owner::Property(id), ty, ..
+            location: Location::Columns { element, .. }, root: PlaceRoot::Property(id), ty, ..
         }) = value
         else {
             return None;
@@ -184,8 +187,8 @@ impl Checker<'_> {
 
     /// The conversion of an assignment.
     pub fn convert(&mut self, value: Value, to: &Ty, span: Span) -> Checked<Expr> {
-        let value = self.settle(value, span)?;
-        let mismatch = self.expected(&self.describe(&Value::Plain(Expr::truth(false), to.clone())), &value, span);
+        let value = self.resolve_implicit_element(value, span)?;
+        let mismatch = self.type_mismatch(&self.describe(&Value::Rvalue(Expr::truth(false), to.clone())), &value, span);
         match (to, value.ty()) {
             (Ty::Number(Scalar::Bool), _) => self.as_condition(value, span),
             (Ty::Number(scalar), _) => Ok(self.as_number(value, span)?.cast(*scalar)),
@@ -201,7 +204,7 @@ impl Checker<'_> {
                 _ => fail(mismatch.help("this variable refers to an element: assign one, such as `graph.name[i]`")),
             },
             (Ty::Struct(id), Some(Ty::Element(found, _))) if id == found => {
-                let element = self.referent(value, span)?;
+                let element = self.referenced_element(value, span)?;
                 self.load(&element, span)
             }
             (&Ty::Struct(id), Some(Ty::Point(_))) if Some(id) == self.known.coordinates => {
@@ -215,7 +218,7 @@ impl Checker<'_> {
             (Ty::Array(..), _) => {
                 fail(error(span, "an array cannot be assigned").help("copy its elements, or use `strcpy`"))
             }
-            (_, Some(found)) if found.matches(to) => Ok(self.plain(value, span)?.0),
+            (_, Some(found)) if found.matches(to) => Ok(self.as_rvalue(value, span)?.0),
             _ => fail(mismatch),
         }
     }
@@ -225,17 +228,17 @@ impl Checker<'_> {
             if !target.is_data() {
                 return Ok(None);
             }
-            let size = Expr::constant(Scalar::U64, self.layout(&target.lowered()).0 as u64);
+            let size = Expr::constant(Scalar::U64, self.size_and_alignment(&target.lowered()).0 as u64);
             let count = Expr::apply(Op::Binary(Binary::Div), [bytes, size], Scalar::U64, self.site(span));
             let words = Expr::constant(Scalar::U64, self.program.words(&target.lowered()) as u64);
             let function = if old.is_some() { Library::Realloc } else { Library::Malloc };
             let arguments = old.into_iter().chain([count, words]).collect();
-            return Ok(Some(self.library(function, arguments, Scalar::Pointer.into(), span)));
+            return Ok(Some(self.library_result(function, arguments, Scalar::Pointer.into(), span)));
         }
-        if !matches!(value, Value::Plain(..) | Value::Place(_) | Value::Text(_) | Value::Address(_)) {
+        if !matches!(value, Value::Rvalue(..) | Value::Place(_) | Value::Text(_) | Value::Address(_)) {
             return Ok(None);
         }
-        Ok(match self.plain(value, span)? {
+        Ok(match self.as_rvalue(value, span)? {
             (null, Ty::Number(scalar)) if scalar.is_integer() && null.as_constant() == Some(0) => {
                 Some(Expr::zero(Scalar::Pointer))
             }

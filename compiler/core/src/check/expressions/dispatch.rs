@@ -1,8 +1,8 @@
-//! Expressions. What they do besides giving a value is emitted as statements.
+//! Checks an expression by its kind, and handles the simple kinds: literals, `&`, `*`, `sizeof` and `?:`.
 
 use crate::check::facts::Fact;
 use crate::check::scope::{Binding, Meaning};
-use crate::check::types::{CHAR, INT, Location, Lvalue, Owner, Ty, Value, common};
+use crate::check::types::{CHAR, INT, Location, Lvalue, PlaceRoot, Ty, Value, common_type};
 use crate::check::{Checked, Checker, Failed, fail};
 use crate::ir::{Action, CollectionQuery, Expr, ExprKind as Ir, Op, Place, Scalar, Statement, StatementKind, Type};
 use falcon_syntax::ast::{self, ExprKind, Unary};
@@ -29,15 +29,15 @@ fn number(number: Number) -> Expr {
 
 impl Checker<'_> {
     pub fn value(&mut self, expr: &ast::Expr) -> Checked<Value> {
-        self.nested(expr.span, |this| this.evaluate(expr, true))
+        self.with_depth_limit(expr.span, |this| this.evaluate(expr, true))
     }
 
     /// An expression whose value nothing uses.
-    pub fn effect(&mut self, expr: &ast::Expr) -> Checked<()> {
-        if let Value::Plain(value, _) = self.nested(expr.span, |this| this.evaluate(expr, false))?
+    pub fn evaluate_for_effect(&mut self, expr: &ast::Expr) -> Checked<()> {
+        if let Value::Rvalue(value, _) = self.with_depth_limit(expr.span, |this| this.evaluate(expr, false))?
             && value.may_divide_by_zero()
         {
-            self.act(Action::Evaluate, vec![value], expr.span);
+            self.emit_action(Action::Evaluate, vec![value], expr.span);
         }
         if let ExprKind::Binary(ast::Binary::Eq, ..) = &*expr.kind {
             let warning = falcon_syntax::diagnostic::warning(expr.span, "this comparison has no effect");
@@ -52,7 +52,7 @@ impl Checker<'_> {
         match &*expr.kind {
             ExprKind::Number(text) => Ok(Value::number(number(literal::number(text).map_err(malformed)?))),
             ExprKind::Character(text) => match literal::text(text).map_err(malformed)?[..] {
-                [byte] => Ok(Value::Plain(Expr::number(Scalar::I32, (byte as i8).into()), INT)),
+                [byte] => Ok(Value::Rvalue(Expr::number(Scalar::I32, (byte as i8).into()), INT)),
                 _ => {
                     fail(error(span, "a character literal holds exactly one byte").help("a string takes double quotes"))
                 }
@@ -73,20 +73,20 @@ impl Checker<'_> {
             ExprKind::Binary(operator, left, right) => self.binary(*operator, left, right, span),
             ExprKind::Assign(None, target, source) => self.assign(target, source, used, span),
             ExprKind::Assign(Some(operator), target, source) => {
-                self.compound(target, *operator, Some(source), used, false, span)
+                self.compound_assignment(target, *operator, Some(source), used, false, span)
             }
-            ExprKind::Step { place, by, postfix } => self.compound(place, *by, None, used, *postfix, span),
+            ExprKind::Step { place, by, postfix } => self.compound_assignment(place, *by, None, used, *postfix, span),
             ExprKind::Conditional(test, then, otherwise) => self.conditional(test, then, otherwise, span),
             ExprKind::Comma(first, second) => {
-                self.effect(first)?;
-                self.nested(span, |this| this.evaluate(second, used))
+                self.evaluate_for_effect(first)?;
+                self.with_depth_limit(span, |this| this.evaluate(second, used))
             }
             ExprKind::Cast(name, operand) => match self.type_name(name)? {
-                Ty::Void => self.effect(operand).map(|()| Value::Void),
+                Ty::Void => self.evaluate_for_effect(operand).map(|()| Value::Void),
                 ty => {
                     let value = self.value(operand)?;
                     let ty = ty.or_parent(value.ty().and_then(Ty::parent));
-                    Ok(Value::Plain(self.convert(value, &ty, operand.span)?, ty))
+                    Ok(Value::Rvalue(self.convert(value, &ty, operand.span)?, ty))
                 }
             },
             ExprKind::SizeOf(operand) => self.size_of(operand),
@@ -104,12 +104,12 @@ impl Checker<'_> {
             return Err(Failed(None));
         }
         if let ExprKind::Member(base, name) = &*expr.kind
-            && self.writes_index(base, name)
+            && self.prepare_coordinate_write(base, name)
         {
             return self.writable(base);
         }
         let value = self.value(expr)?;
-        self.settle(value, expr.span)
+        self.resolve_implicit_element(value, expr.span)
     }
 
     pub fn place(&mut self, expr: &ast::Expr) -> Checked<Lvalue> {
@@ -120,7 +120,7 @@ impl Checker<'_> {
     pub fn require_place(&self, value: Value, span: Span) -> Checked<Lvalue> {
         match value {
             Value::Place(place) => Ok(place),
-            Value::Plain(value, _) if value.as_constant().is_some() => fail(
+            Value::Rvalue(value, _) if value.as_constant().is_some() => fail(
                 error(span, format!("`{}` is a constant and cannot be changed", self.text(span)))
                     .help("declare a variable, without `const`"),
             ),
@@ -166,7 +166,7 @@ impl Checker<'_> {
             Value::Address(_) | Value::Text(_) => {}
             _ if matches!(pointer.ty(), Some(Ty::Pointer(_))) => {}
             _ => {
-                let diagnostic = self.expected("an array or a pointer", &pointer, span);
+                let diagnostic = self.type_mismatch("an array or a pointer", &pointer, span);
                 return fail(if pointer.ty().is_some() {
                     diagnostic.help("members of a value are reached with `.`")
                 } else {
@@ -174,7 +174,7 @@ impl Checker<'_> {
                 });
             }
         }
-        let (pointer, Ty::Pointer(target)) = self.plain(pointer, span)? else { return Err(Failed(None)) };
+        let (pointer, Ty::Pointer(target)) = self.as_rvalue(pointer, span)? else { return Err(Failed(None)) };
         if let Ty::Collection(item) = &*target
             && index.as_constant() == Some(0)
         {
@@ -185,8 +185,8 @@ impl Checker<'_> {
             ));
         }
         self.require_data(&target, "what is read through a pointer", span)?;
-        let location = Location::Heap { pointer, offset: self.scaled(index, &target) };
-        Ok(Value::Place(Lvalue { location, ty: (*target).clone(), owner: Owner::Heap, home: None }))
+        let location = Location::Heap { pointer, offset: self.index_in_words(index, &target) };
+        Ok(Value::Place(Lvalue { location, ty: (*target).clone(), root: PlaceRoot::Heap, default_parent: None }))
     }
 
     fn size_of(&mut self, operand: &ast::Expr) -> Checked<Value> {
@@ -205,11 +205,13 @@ impl Checker<'_> {
                 _ if operand.name().and_then(|name| self.lookup(&name.text)).is_some_and(is_array_alias) => {
                     CHAR.pointer_to()
                 }
-                value => value.ty().cloned().ok_or_else(|| self.expected("a value or a type", &value, operand.span))?,
+                value => {
+                    value.ty().cloned().ok_or_else(|| self.type_mismatch("a value or a type", &value, operand.span))?
+                }
             }
         };
         self.require_data(&ty, "the operand of `sizeof`", operand.span)?;
-        Ok(Value::number(Expr::constant(Scalar::U64, self.layout(&ty.lowered()).0 as u64)))
+        Ok(Value::number(Expr::constant(Scalar::U64, self.size_and_alignment(&ty.lowered()).0 as u64)))
     }
 
     fn conditional(&mut self, test: &ast::Expr, then: &ast::Expr, otherwise: &ast::Expr, span: Span) -> Checked<Value> {
@@ -217,7 +219,7 @@ impl Checker<'_> {
         let [first, second] = [then, otherwise].map(|branch| {
             let (effects, value) = self.capture(|this| match this.value(branch)? {
                 Value::Void => Ok((Expr::truth(false), Ty::Void)),
-                value => this.plain(value, branch.span),
+                value => this.as_rvalue(value, branch.span),
             });
             value.map(|(value, ty)| (effects, value, ty))
         });
@@ -230,19 +232,19 @@ impl Checker<'_> {
             (one, other) if one.matches(other) => one.or_parent(other.parent()),
             (Ty::Pointer(target), other) if **target == Ty::Void => other.clone(),
             (ty @ (Ty::Pointer(_) | Ty::Struct(_)), _) | (_, ty @ (Ty::Pointer(_) | Ty::Struct(_))) => ty.clone(),
-            _ => Ty::Number(common(first.1.scalar(), second.1.scalar())),
+            _ => Ty::Number(common_type(first.1.scalar(), second.1.scalar())),
         };
         let [first, second] =
             [(first, then.span), (second, otherwise.span)].map(|((mut effects, value, from), span)| {
-                let (more, value) = self.capture(|this| this.convert(Value::Plain(value, from), &ty, span));
+                let (more, value) = self.capture(|this| this.convert(Value::Rvalue(value, from), &ty, span));
                 effects.extend(more);
                 value.map(|value| (effects, value))
             });
-        Ok(Value::Plain(self.choose(test, first?, second?, span), ty))
+        Ok(Value::Rvalue(self.select_with_effects(test, first?, second?, span), ty))
     }
 
-    /// Runs the statements and evaluates the value of only one of the branches.
-    pub fn choose(
+    /// `test ? then : otherwise`, where each branch is the statements to run and then its value.
+    pub fn select_with_effects(
         &mut self,
         test: Expr,
         then: (Vec<Statement>, Expr),
@@ -265,13 +267,20 @@ impl Checker<'_> {
         self.program.load_local(result)
     }
 
-    pub fn act(&mut self, action: Action, arguments: Vec<Expr>, span: Span) {
+    pub fn emit_action(&mut self, action: Action, arguments: Vec<Expr>, span: Span) {
         self.emit(StatementKind::Do { action, arguments, result: None }, span);
     }
 
-    pub fn act_for(&mut self, name: &str, action: Action, arguments: Vec<Expr>, ty: Type, span: Span) -> Expr {
+    pub fn emit_action_with_result(
+        &mut self,
+        name: &str,
+        action: Action,
+        arguments: Vec<Expr>,
+        ty: Type,
+        span: Span,
+    ) -> Expr {
         let result = self.program.add_local(name, ty);
-        self.pass.fixed.insert(result);
+        self.pass.immutable_locals.insert(result);
         self.emit(StatementKind::Do { action, arguments, result: Some(result) }, span);
         self.program.load_local(result)
     }

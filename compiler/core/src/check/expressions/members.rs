@@ -1,8 +1,8 @@
-//! `base.name` and `base[index]`.
+//! `base.name` and `base[index]`, for structs, arrays, graphs, points, edges and Collections.
 
 use crate::check::facts::Fact;
-use crate::check::graph::{COLLECTION_METHODS, GRAPH_METHODS, POINT_METHODS, with_own_word};
-use crate::check::types::{INT, Kind, LONG, Lvalue, Owner, Parent, Property, Ty, Value};
+use crate::check::graph::{COLLECTION_METHODS, GRAPH_METHODS, POINT_METHODS, suggest_falcon_name};
+use crate::check::types::{INT, LONG, Lvalue, Parent, PlaceRoot, Property, PropertyKind, Ty, Value};
 use crate::check::{Checked, Checker, Failed, fail};
 use crate::ir::{Bound, CollectionQuery, Expr, GraphId, Op, Query, Scalar, StructId, Type};
 use falcon_syntax::ast::{self, ExprKind, Name};
@@ -13,8 +13,8 @@ const GRAPH_MEMBERS: &[&str] = &["npoints", "nedges", "points", "edges", "isDire
 const POINT_MEMBERS: &[&str] = &["x", "label", "isdel", "outDegree", "inDegree", "outnbrs", "innbrs", "nbrs"];
 const EDGE_MEMBERS: &[&str] = &["src", "dst", "isdel", "nbrs", "nbr1", "nbr2"];
 
-/// For a member that exists, but only as a call or as the source of a loop.
-fn misused(name: &Name, methods: &[&str]) -> Option<Diagnostic> {
+/// The error for a member that exists, but only as a call or as the source of a loop.
+fn misused_member_error(name: &Name, methods: &[&str]) -> Option<Diagnostic> {
     let text = name.text.as_str();
     if ["outnbrs", "innbrs", "nbrs", "nbr1", "nbr2"].contains(&text) {
         return Some(error(name.span, format!("`{text}` can only be looped over")).help(format!(
@@ -32,14 +32,15 @@ impl Checker<'_> {
         match self.value(base)? {
             Value::Address(target) if matches!(*target, Value::Graph(_) | Value::Set(..)) => Ok(*target),
             pointer if pointer.points_to_collection() => self.pointee(pointer, Expr::zero(Scalar::I64), base.span),
-            value => self.settle(value, base.span),
+            value => self.resolve_implicit_element(value, base.span),
         }
     }
 
-    /// Reads a graph-wide property of one element as that element, and in a reduction `graph.points` as its point.
-    pub fn settle(&mut self, value: Value, span: Span) -> Checked<Value> {
+    /// Gives the one element that a whole stands for: that of a graph-wide property without a count, or inside a
+    /// reduction the current point of `graph.points`. Any other value stays as it is.
+    pub fn resolve_implicit_element(&mut self, value: Value, span: Span) -> Checked<Value> {
         match value {
-            Value::Property(id) if self.known.properties[id].kind == (Kind::Elements { single: true }) => {
+            Value::Property(id) if self.known.properties[id].kind == (PropertyKind::Elements { single: true }) => {
                 self.learn(Fact::UsedAsArray, self.known.properties[id].span);
                 Ok(Value::Place(self.property_at(id, Expr::zero(Scalar::I64), span)))
             }
@@ -66,22 +67,22 @@ impl Checker<'_> {
         match (value.ty().cloned(), value) {
             (_, Value::Graph(graph)) => self.graph_member(graph, name, span),
             (_, Value::Collection(collection, _)) if name.text == "size" => {
-                Ok(Value::Plain(Expr::pure(Op::Collection(CollectionQuery::Size), [collection], Scalar::I32), INT))
+                Ok(Value::Rvalue(Expr::pure(Op::Collection(CollectionQuery::Size), [collection], Scalar::I32), INT))
             }
-            (_, Value::Collection(..)) => fail(misused(name, COLLECTION_METHODS).unwrap_or_else(|| {
+            (_, Value::Collection(..)) => fail(misused_member_error(name, COLLECTION_METHODS).unwrap_or_else(|| {
                 error(name.span, format!("a Collection has no member `{}`", name.text)).help("its length is `size`")
             })),
             (Some(Ty::Point(parent)), value) => self.point_member(value, parent, base.span, name),
             (Some(Ty::Edge(parent)), value) => self.edge_member(value, parent, base.span, name),
             (Some(Ty::Element(id, _)), value) => {
-                let element = self.referent(value, base.span)?;
+                let element = self.referenced_element(value, base.span)?;
                 Ok(Value::Place(self.field(&element, self.field_index(id, name)?)))
             }
             (Some(Ty::Struct(id)), Value::Place(whole)) => {
                 Ok(Value::Place(self.field(&whole, self.field_index(id, name)?)))
             }
-            (Some(Ty::Struct(id)), Value::Plain(whole, ty)) => {
-                let whole = self.as_place(whole, ty, base.span);
+            (Some(Ty::Struct(id)), Value::Rvalue(whole, ty)) => {
+                let whole = self.spill_to_local(whole, ty, base.span);
                 Ok(Value::Place(self.field(&whole, self.field_index(id, name)?)))
             }
             (ty, value) => {
@@ -120,15 +121,15 @@ impl Checker<'_> {
         Ok(match text {
             "points" => Value::Points(graph),
             "edges" => Value::Edges(graph),
-            "npoints" => Value::Plain(self.query(graph, Query::PointCount, Vec::new(), Scalar::I32, span), INT),
-            "nedges" => Value::Plain(self.query(graph, Query::EdgeCount, Vec::new(), Scalar::I64, span), LONG),
+            "npoints" => Value::Rvalue(self.query(graph, Query::PointCount, Vec::new(), Scalar::I32, span), INT),
+            "nedges" => Value::Rvalue(self.query(graph, Query::EdgeCount, Vec::new(), Scalar::I64, span), LONG),
             _ if let Some(property) = self.find_property(graph, text, |_| true) => Value::Property(property),
             "isDirected" => Value::number(self.query(graph, Query::IsDirected, Vec::new(), Scalar::Bool, span)),
             "hasNames" => Value::number(self.query(graph, Query::HasNames, Vec::new(), Scalar::Bool, span)),
             _ if let Some(id) = counted => {
                 let property = self.known.properties[id].clone();
                 self.learn(Fact::UsedAsArray, property.span);
-                Value::number(Expr::pure(Op::Length(property.leaves[0]), [], Scalar::I32))
+                Value::number(Expr::pure(Op::Length(property.columns[0]), [], Scalar::I32))
             }
             _ if self.pass.code.uncalled => return Err(Failed(None)),
             _ => {
@@ -137,8 +138,10 @@ impl Checker<'_> {
                     error(name.span, format!("the graph `{}` has no member `{text}`", self.program.graphs[graph].name))
                         .help("a graph has `points`, `edges`, `npoints`, `nedges` and the properties that you add")
                         .suggest(text, properties.chain(GRAPH_MEMBERS.iter().copied()));
-                let misused = misused(name, GRAPH_METHODS).filter(|_| text != "point");
-                return Err(self.unknown(name, misused.unwrap_or_else(|| with_own_word(diagnostic, text))));
+                let misused = misused_member_error(name, GRAPH_METHODS).filter(|_| text != "point");
+                return Err(
+                    self.unknown_name_error(name, misused.unwrap_or_else(|| suggest_falcon_name(diagnostic, text)))
+                );
             }
         })
     }
@@ -164,7 +167,7 @@ impl Checker<'_> {
         &mut self,
         index: &Expr,
         parent: Parent,
-        kind: Kind,
+        kind: PropertyKind,
         base: Span,
         name: &Name,
     ) -> Checked<(GraphId, Option<Value>)> {
@@ -176,23 +179,26 @@ impl Checker<'_> {
         let find = |graph| self.find_property(graph, &name.text, |property| property.kind == kind);
         let graph = self.graph_of(parent, |graph| find(graph).is_some(), base)?;
         let place = find(graph).map(|property| self.property_at(property, index.clone(), base));
-        let with_parent =
-            format!("{} ({})", if kind == Kind::Points { "Point" } else { "Edge" }, self.program.graphs[graph].name);
-        let copy = Owner::Copy { text: self.text(base).to_owned(), with_parent };
+        let with_parent = format!(
+            "{} ({})",
+            if kind == PropertyKind::Points { "Point" } else { "Edge" },
+            self.program.graphs[graph].name
+        );
+        let copy = PlaceRoot::Copy { text: self.text(base).to_owned(), with_parent };
         Ok((
             graph,
-            place.map(|place| Value::Place(if parent.is_some() { place } else { Lvalue { owner: copy, ..place } })),
+            place.map(|place| Value::Place(if parent.is_some() { place } else { Lvalue { root: copy, ..place } })),
         ))
     }
 
     fn point_member(&mut self, point: Value, parent: Parent, base: Span, name: &Name) -> Checked<Value> {
-        let (point, _) = self.plain(point, base)?;
-        let found = self.own_property(&point, parent, Kind::Points, base, name);
+        let (point, _) = self.as_rvalue(point, base)?;
+        let found = self.own_property(&point, parent, PropertyKind::Points, base, name);
         if name.text == "x" && !matches!(found, Ok((_, Some(_)))) {
-            return Ok(Value::Plain(point.cast(Scalar::I32), INT));
+            return Ok(Value::Rvalue(point.cast(Scalar::I32), INT));
         }
         let (graph, property) = found?;
-        let point = vec![self.checked(Bound::Points(graph), point, base)];
+        let point = vec![self.bounds_checked(Bound::Points(graph), point, base)];
         Ok(match name.text.as_str() {
             _ if let Some(property) = property => property,
             "label" => Value::Text(self.query(graph, Query::Label, point, Type::Text, base)),
@@ -205,22 +211,22 @@ impl Checker<'_> {
                     "read them with `{graph}.readPoints(path, 2)`, or add them with `{graph}.addPoint(x, y)`"
                 )));
             }
-            _ if let Some(diagnostic) = misused(name, POINT_METHODS) => return fail(diagnostic),
-            _ => return Err(self.no_such_property(graph, Kind::Points, name, POINT_MEMBERS)),
+            _ if let Some(diagnostic) = misused_member_error(name, POINT_METHODS) => return fail(diagnostic),
+            _ => return Err(self.no_such_property(graph, PropertyKind::Points, name, POINT_MEMBERS)),
         })
     }
 
     fn edge_member(&mut self, edge: Value, parent: Parent, base: Span, name: &Name) -> Checked<Value> {
-        let (edge, _) = self.plain(edge, base)?;
-        let (graph, property) = self.own_property(&edge, parent, Kind::Edges, base, name)?;
-        let edge = vec![self.checked(Bound::Edges(graph), edge, base)];
+        let (edge, _) = self.as_rvalue(edge, base)?;
+        let (graph, property) = self.own_property(&edge, parent, PropertyKind::Edges, base, name)?;
+        let edge = vec![self.bounds_checked(Bound::Edges(graph), edge, base)];
         Ok(match name.text.as_str() {
             _ if let Some(property) = property => property,
-            "src" => Value::Plain(self.query(graph, Query::Source, edge, Scalar::Point, base), Ty::Point(Some(graph))),
-            "dst" => Value::Plain(self.query(graph, Query::Target, edge, Scalar::Point, base), Ty::Point(Some(graph))),
+            "src" => Value::Rvalue(self.query(graph, Query::Source, edge, Scalar::Point, base), Ty::Point(Some(graph))),
+            "dst" => Value::Rvalue(self.query(graph, Query::Target, edge, Scalar::Point, base), Ty::Point(Some(graph))),
             "isdel" => Value::number(self.query(graph, Query::EdgeState, edge, Scalar::U8, base).cast(Scalar::Bool)),
-            _ if let Some(diagnostic) = misused(name, &["del"]) => return fail(diagnostic),
-            _ => return Err(self.no_such_property(graph, Kind::Edges, name, EDGE_MEMBERS)),
+            _ if let Some(diagnostic) = misused_member_error(name, &["del"]) => return fail(diagnostic),
+            _ => return Err(self.no_such_property(graph, PropertyKind::Edges, name, EDGE_MEMBERS)),
         })
     }
 
@@ -234,10 +240,10 @@ impl Checker<'_> {
         let (whole, position) = (self.value(base)?, self.index(index)?);
         Ok(match whole {
             Value::Points(graph) => {
-                Value::Plain(self.checked(Bound::Points(graph), position, span), Ty::Point(Some(graph)))
+                Value::Rvalue(self.bounds_checked(Bound::Points(graph), position, span), Ty::Point(Some(graph)))
             }
             Value::Edges(graph) => {
-                Value::Plain(self.checked(Bound::Edges(graph), position, span), Ty::Edge(Some(graph)))
+                Value::Rvalue(self.bounds_checked(Bound::Edges(graph), position, span), Ty::Edge(Some(graph)))
             }
             Value::Property(id) => {
                 self.learn(Fact::UsedAsArray, self.known.properties[id].span);
@@ -245,7 +251,7 @@ impl Checker<'_> {
             }
             Value::Collection(collection, item) => {
                 let op = Op::Collection(CollectionQuery::Item);
-                Value::Plain(Expr::apply(op, [collection, position], item.lowered(), self.site(span)), item)
+                Value::Rvalue(Expr::apply(op, [collection, position], item.lowered(), self.site(span)), item)
             }
             pointer => self.pointee(pointer, position, span)?,
         })

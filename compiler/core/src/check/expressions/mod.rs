@@ -10,4 +10,4 @@ mod names;
 mod operators;
 mod places;
 
-pub use assignments::Wanted;
+pub use assignments::WantedResults;

@@ -13,7 +13,7 @@ impl Checker<'_> {
         match self.lookup(text).map(|binding| &binding.meaning) {
             Some(Meaning::Value(value) | Meaning::Alias(value) | Meaning::Enumerator(value)) => Ok(value.clone()),
             Some(Meaning::Type(_)) => fail(error(name.span, format!("`{text}` is a type, not a value"))),
-            Some(Meaning::Broken) => Err(Failed(None)),
+            Some(Meaning::Invalid) => Err(Failed(None)),
             None if let Some(module) = self.module_named(text) => Ok(Value::Module(module)),
             None if let Some(constant) = constant(text) => Ok(constant),
             None if self.function_named(name).is_ok_and(|found| found.is_some()) => {
@@ -26,13 +26,13 @@ impl Checker<'_> {
                     false => diagnostic.help(format!("declare it first, as in `int {text};`")),
                 };
                 let known = self.visible_names().map(|(name, _)| name).chain(constant_names());
-                Err(self.unknown(name, diagnostic.suggest(text, known)))
+                Err(self.unknown_name_error(name, diagnostic.suggest(text, known)))
             }
         }
     }
 
-    /// Keeps quiet if the name may be declared in text that could not be parsed.
-    pub fn unknown(&self, name: &Name, diagnostic: Diagnostic) -> Failed {
+    /// Reports nothing if the name may be declared in text that could not be parsed.
+    pub fn unknown_name_error(&self, name: &Name, diagnostic: Diagnostic) -> Failed {
         let skipped = self.modules.iter().flat_map(|module| &module.skipped).map(|&span| self.text(span));
         let mut words = skipped.flat_map(|text| text.split(|letter: char| !letter.is_alphanumeric() && letter != '_'));
         if words.any(|word| word == name.text) { Failed(None) } else { diagnostic.into() }
@@ -42,7 +42,7 @@ impl Checker<'_> {
         match self.name(name)? {
             Value::Graph(graph) => Ok(graph),
             Value::Address(target) if let Value::Graph(graph) = *target => Ok(graph),
-            other => fail(self.expected("a Graph", &other, name.span)),
+            other => fail(self.type_mismatch("a Graph", &other, name.span)),
         }
     }
 

@@ -1,6 +1,6 @@
 //! C's unary and binary operators.
 
-use crate::check::types::{Ty, Value, common};
+use crate::check::types::{Ty, Value, common_type};
 use crate::check::{Checked, Checker, fail};
 use crate::ir::{Binary, Comparison, Expr, Op, Scalar};
 use falcon_syntax::ast::{self, Unary};
@@ -62,8 +62,8 @@ impl Checker<'_> {
             return Ok(Value::number(match (operator == ast::Binary::AndThen, effects.is_empty()) {
                 (true, true) => first.and(second?),
                 (false, true) => first.or(second?),
-                (true, false) => self.choose(first, (effects, second?), decided(false), span),
-                (false, false) => self.choose(first, decided(true), (effects, second?), span),
+                (true, false) => self.select_with_effects(first, (effects, second?), decided(false), span),
+                (false, false) => self.select_with_effects(first, decided(true), (effects, second?), span),
             }));
         }
         let (first, second) = (self.value(left)?, self.value(right)?);
@@ -96,7 +96,7 @@ impl Checker<'_> {
         span: Span,
     ) -> Checked<(Scalar, Expr)> {
         use Binary::*;
-        let scalar = common(left, right.scalar());
+        let scalar = common_type(left, right.scalar());
         if scalar.is_float() && matches!(operator, Rem | And | Or | Xor | Shl | Shr) {
             let help =
                 if operator == Rem { "use `fmod` for the remainder of real numbers" } else { "convert with `(int)`" };
@@ -116,7 +116,7 @@ impl Checker<'_> {
         let [(first, first_span), (second, second_span)] = operands;
         if !first.is_pointer() && !second.is_pointer() {
             let (first, second) = (self.as_number(first, first_span)?, self.as_number(second, second_span)?);
-            let scalar = common(first.scalar(), second.scalar());
+            let scalar = common_type(first.scalar(), second.scalar());
             // Points, edges and truth values can be told apart without widening them.
             let narrowed = [&first, &second].map(|side| side.without_cast().clone());
             let is_same_kind =
@@ -153,14 +153,14 @@ impl Checker<'_> {
                 error(span, "pointers can only be compared with `==` and `!=`").help("compare indices instead"),
             );
         }
-        let (first, second) = (self.plain(first, first_span)?, self.plain(second, second_span)?);
+        let (first, second) = (self.as_rvalue(first, first_span)?, self.as_rvalue(second, second_span)?);
         let ty =
             if matches!(&first.1, Ty::Pointer(target) if **target != Ty::Void) || !matches!(second.1, Ty::Pointer(_)) {
                 first.1.clone()
             } else {
                 second.1.clone()
             };
-        let first = self.convert(Value::Plain(first.0, first.1), &ty, first_span)?;
-        Ok(first.compare(comparison, self.convert(Value::Plain(second.0, second.1), &ty, second_span)?))
+        let first = self.convert(Value::Rvalue(first.0, first.1), &ty, first_span)?;
+        Ok(first.compare(comparison, self.convert(Value::Rvalue(second.0, second.1), &ty, second_span)?))
     }
 }

@@ -2,7 +2,7 @@
 
 use crate::check::facts::Fact;
 use crate::check::scope::Meaning;
-use crate::check::types::{Location, Lvalue, Owner, Ty, Value};
+use crate::check::types::{Location, Lvalue, PlaceRoot, Ty, Value};
 use crate::check::{Checked, Checker, Failed, fail};
 use crate::ir::{self, Binary, Bound, Column, ColumnId, Domain, Expr, Op, Place, Scalar, StatementKind, Step, Type};
 use falcon_syntax::diagnostic::error;
@@ -26,10 +26,10 @@ impl Checker<'_> {
         }
     }
 
-    fn leaf_count(&self, ty: &Type) -> usize {
+    fn column_count(&self, ty: &Type) -> usize {
         match ty {
-            Type::Array(element, _) => self.leaf_count(element),
-            Type::Struct(id) => self.program.structs[*id].fields.iter().map(|(_, ty)| self.leaf_count(ty)).sum(),
+            Type::Array(element, _) => self.column_count(element),
+            Type::Struct(id) => self.program.structs[*id].fields.iter().map(|(_, ty)| self.column_count(ty)).sum(),
             _ => 1,
         }
     }
@@ -39,10 +39,10 @@ impl Checker<'_> {
         let mut location = whole.location.clone();
         match &mut location {
             Location::Local { path, .. } => path.push(Step::Field(index)),
-            Location::Columns { leaves, .. } => {
+            Location::Columns { columns, .. } => {
                 let fields = &self.program.structs[id].fields;
-                leaves.drain(..fields[..index].iter().map(|(_, ty)| self.leaf_count(ty)).sum::<usize>());
-                leaves.truncate(self.leaf_count(&fields[index].1));
+                columns.drain(..fields[..index].iter().map(|(_, ty)| self.column_count(ty)).sum::<usize>());
+                columns.truncate(self.column_count(&fields[index].1));
             }
             Location::Heap { offset, .. } => {
                 let words = Expr::number(Scalar::I64, self.program.field_offset(id, index) as i64);
@@ -54,7 +54,7 @@ impl Checker<'_> {
             Meaning::Value(Value::Graph(graph)) => Some(*graph),
             _ => None,
         });
-        Lvalue { location, ty: field.ty.or_parent(whole.home.or(named)), ..whole.clone() }
+        Lvalue { location, ty: field.ty.or_parent(whole.default_parent.or(named)), ..whole.clone() }
     }
 
     /// `index` is an `I64`, which this checks.
@@ -70,31 +70,31 @@ impl Checker<'_> {
                 *slot = Some(row.unwrap_or(Expr::zero(Scalar::Index)).combine(Binary::Add, index));
             }
             Location::Heap { offset, .. } => {
-                *offset = offset.clone().combine(Binary::Add, self.scaled(index.cast(Scalar::I64), element));
+                *offset = offset.clone().combine(Binary::Add, self.index_in_words(index.cast(Scalar::I64), element));
             }
         }
         Lvalue { location, ty: (**element).clone(), ..array.clone() }
     }
 
     /// An index as a number of heap words.
-    pub fn scaled(&self, index: Expr, element: &Ty) -> Expr {
+    pub fn index_in_words(&self, index: Expr, element: &Ty) -> Expr {
         index.combine(Binary::Mul, Expr::number(Scalar::I64, self.program.words(&element.lowered()) as i64))
     }
 
-    /// None for a struct or array that is not in a local.
-    pub fn single_place(&self, lvalue: &Lvalue) -> Option<Place> {
+    /// None for a struct or array that is not in a local, as that is several places in the IR.
+    pub fn as_ir_place(&self, lvalue: &Lvalue) -> Option<Place> {
         let scalar = lvalue.ty.lowered().scalar();
         Some(match lvalue.location.clone() {
             Location::Local { local, path } => Place::Local { local, path },
-            Location::Columns { leaves, element, slot } => {
-                scalar.map(|_| Place::Column { column: leaves[0], element, slot })?
+            Location::Columns { columns, element, slot } => {
+                scalar.map(|_| Place::Column { column: columns[0], element, slot })?
             }
             Location::Heap { pointer, offset } => Place::Heap { scalar: scalar?, pointer, offset },
         })
     }
 
     /// Evaluates what selects the place, so that it can be used later or more than once.
-    pub fn pin_place(&mut self, mut lvalue: Lvalue, span: Span) -> Lvalue {
+    pub fn evaluate_place_once(&mut self, mut lvalue: Lvalue, span: Span) -> Lvalue {
         let selectors: Vec<&mut Expr> = match &mut lvalue.location {
             Location::Local { path, .. } => (path.iter_mut())
                 .filter_map(|step| if let Step::Index(index) = step { Some(index) } else { None })
@@ -103,12 +103,12 @@ impl Checker<'_> {
             Location::Heap { pointer, offset } => vec![pointer, offset],
         };
         for selector in selectors {
-            *selector = self.pin("at", selector.clone(), span);
+            *selector = self.evaluate_once("at", selector.clone(), span);
         }
         lvalue
     }
 
-    pub fn require_small(&self, ty: &Type, span: Span) -> Checked<()> {
+    pub fn require_fits_on_stack(&self, ty: &Type, span: Span) -> Checked<()> {
         if self.program.words(ty) <= MAX_STACK_WORDS {
             return Ok(());
         }
@@ -120,33 +120,33 @@ impl Checker<'_> {
 
     pub fn load(&mut self, lvalue: &Lvalue, span: Span) -> Checked<Expr> {
         let ty = lvalue.ty.lowered();
-        if let Some(place) = self.single_place(lvalue) {
+        if let Some(place) = self.as_ir_place(lvalue) {
             return Ok(Expr::load(place, ty, self.site(span)));
         }
-        self.require_small(&ty, span)?;
+        self.require_fits_on_stack(&ty, span)?;
         let copy = self.temporary("copy", Expr::zero(ty), span);
-        let source = self.pin_place(lvalue.clone(), span);
+        let source = self.evaluate_place_once(lvalue.clone(), span);
         self.copy(&Lvalue::temporary(copy, lvalue.ty.clone()), Some(&source), span);
         Ok(self.program.load_local(copy))
     }
 
     /// The caller has made sure that the place may be written, and has converted the value.
     pub fn store(&mut self, target: &Lvalue, value: Expr, span: Span) {
-        if let Some(place) = self.single_place(target) {
+        if let Some(place) = self.as_ir_place(target) {
             return self.emit(StatementKind::Store(place, value), span);
         }
-        let source = value.as_constant().is_none().then(|| self.as_place(value, target.ty.clone(), span));
-        let target = self.pin_place(target.clone(), span);
+        let source = value.as_constant().is_none().then(|| self.spill_to_local(value, target.ty.clone(), span));
+        let target = self.evaluate_place_once(target.clone(), span);
         self.copy(&target, source.as_ref(), span);
     }
 
-    /// Puts a struct or array where its parts can be reached.
-    pub fn as_place(&mut self, value: Expr, ty: Ty, span: Span) -> Lvalue {
+    /// Puts a struct or array into a local, where its parts can be reached.
+    pub fn spill_to_local(&mut self, value: Expr, ty: Ty, span: Span) -> Lvalue {
         let local = value.as_local().unwrap_or_else(|| self.temporary("value", value, span));
         Lvalue::temporary(local, ty)
     }
 
-    /// Scalar by scalar. Without a source it stores zeros.
+    /// Copies scalar by scalar. Without a source it stores zeros.
     fn copy(&mut self, target: &Lvalue, source: Option<&Lvalue>, span: Span) {
         match &target.ty {
             Ty::Struct(id) => {
@@ -169,23 +169,24 @@ impl Checker<'_> {
             }
             scalar => {
                 let (site, ty) = (self.site(span), scalar.lowered());
-                let source = source.and_then(|source| self.single_place(source));
+                let source = source.and_then(|source| self.as_ir_place(source));
                 self.store(target, source.map_or(Expr::zero(ty.clone()), |place| Expr::load(place, ty, site)), span);
             }
         }
     }
 
-    /// To be called before a program's own write. It is how the checker learns where variables must live.
-    pub fn permit_write(&mut self, target: &Lvalue, span: Span) -> Checked<()> {
-        match &target.owner {
-            Owner::Variable(variable) if variable.constant => fail(
+    /// Must precede each write that the program itself makes. It refuses what is read-only, and learns where variables
+    /// must live.
+    pub fn check_write(&mut self, target: &Lvalue, span: Span) -> Checked<()> {
+        match &target.root {
+            PlaceRoot::Variable(variable) if variable.constant => fail(
                 error(span, format!("`{}` is `const` and cannot be changed", variable.name))
                     .also(variable.span, "declared here")
                     .help("remove `const` from its declaration"),
             ),
-            Owner::Variable(variable) => {
+            PlaceRoot::Variable(variable) => {
                 self.learn(Fact::Reassigned, variable.span);
-                if variable.region != self.pass.code.region {
+                if variable.parallel_depth != self.pass.code.parallel_depth {
                     self.learn(Fact::Shared, variable.span);
                 }
                 if let Some(graph) = variable.copied_from {
@@ -198,23 +199,23 @@ impl Checker<'_> {
                 }
                 Ok(())
             }
-            Owner::Copy { text, with_parent } => fail(
+            PlaceRoot::Copy { text, with_parent } => fail(
                 error(span, format!("`{text}` is a copy, so its properties cannot be written"))
                     .help(format!("declare it with its graph as the parent: `{with_parent}`")),
             ),
-            Owner::Temporary => fail(
+            PlaceRoot::Temporary => fail(
                 error(span, "this changes a copy that is then thrown away")
                     .help("keep the value in a variable, change that, and assign it back"),
             ),
-            Owner::Property(_) | Owner::Heap => Ok(()),
+            PlaceRoot::Property(_) | PlaceRoot::Heap => Ok(()),
         }
     }
 
-    /// A real pointer to a place.
+    /// A run-time pointer to a place. This moves a variable to the heap.
     pub fn address(&mut self, target: &Lvalue, span: Span) -> Checked<Expr> {
-        match (&target.location, &target.owner) {
-            (Location::Heap { pointer, offset }, owner) => {
-                if let Owner::Variable(variable) = owner {
+        match (&target.location, &target.root) {
+            (Location::Heap { pointer, offset }, root) => {
+                if let PlaceRoot::Variable(variable) = root {
                     self.learn(Fact::Reassigned, variable.span);
                 }
                 Ok(match offset.as_constant() {
@@ -222,12 +223,14 @@ impl Checker<'_> {
                     _ => Expr::apply(Op::Offset, [pointer.clone(), offset.clone()], Scalar::Pointer, self.site(span)),
                 })
             }
-            (_, Owner::Variable(variable)) => {
+            (_, PlaceRoot::Variable(variable)) => {
                 self.learn(Fact::InHeap, variable.span);
                 // The next pass will have the variable on the heap. Until then any pointer will do.
                 if self.known.grew { Ok(Expr::zero(Scalar::Pointer)) } else { Err(Failed(None)) }
             }
-            (_, Owner::Temporary) => fail(error(span, "this value has no address").help("keep it in a variable first")),
+            (_, PlaceRoot::Temporary) => {
+                fail(error(span, "this value has no address").help("keep it in a variable first"))
+            }
             _ => fail(
                 error(span, "a pointer into a property cannot be kept, or used as a string")
                     .help("keep the point instead, or copy the value to a variable"),

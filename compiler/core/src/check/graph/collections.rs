@@ -1,6 +1,6 @@
-//! Sets and Collections.
+//! Collections: their declarations, their methods, and assignments to their items and size.
 
-use super::suggestions::with_own_word;
+use super::suggestions::suggest_falcon_name;
 use crate::check::facts::Fact;
 use crate::check::types::{Ty, Value};
 use crate::check::{Checked, Checker, fail};
@@ -44,14 +44,14 @@ impl Checker<'_> {
                 let collection = self.pointee(pointer, Expr::zero(Scalar::I64), span)?;
                 self.collection_argument(collection, span)
             }
-            other => fail(self.expected("a Collection", &other, span)),
+            other => fail(self.type_mismatch("a Collection", &other, span)),
         }
     }
 
-    /// Keeps to the Collection that a pointer leads to now, whatever becomes of the pointer.
-    pub fn pin_collection(&mut self, mut collection: Expr, span: Span) -> Expr {
+    /// Fixes the Collection that a pointer leads to now, even if the pointer changes later.
+    pub fn evaluate_collection_once(&mut self, mut collection: Expr, span: Span) -> Expr {
         if let ExprKind::Apply(_, pointer) = &mut collection.kind {
-            pointer[0] = self.pin("pointer", pointer[0].clone(), span);
+            pointer[0] = self.evaluate_once("pointer", pointer[0].clone(), span);
         }
         collection
     }
@@ -69,7 +69,7 @@ impl Checker<'_> {
         {
             self.require_outside_foreach("a shared Collection cannot be cleared, replaced or reordered", span)?;
         }
-        self.act(Action::Collection(action), arguments, span);
+        self.emit_action(Action::Collection(action), arguments, span);
         Ok(())
     }
 
@@ -77,7 +77,7 @@ impl Checker<'_> {
         let value = self.value(second)?;
         let (other, item) = self.collection_argument(value.clone(), second.span)?;
         if !item.matches(&first.1) {
-            return fail(self.expected(&self.describe(&Value::Collection(first.0, first.1)), &value, second.span));
+            return fail(self.type_mismatch(&self.describe(&Value::Collection(first.0, first.1)), &value, second.span));
         }
         self.replace_items(CollectionAction::Swap, vec![first.0, other], span).map(|()| Value::Void)
     }
@@ -92,12 +92,19 @@ impl Checker<'_> {
     ) -> Checked<Value> {
         use CollectionAction::*;
         let text = name.text.as_str();
-        let takes = |this: &Self, count: usize, usage: &str| this.arity(text, arguments, count..=count, usage, span);
+        let takes =
+            |this: &Self, count: usize, usage: &str| this.check_arity(text, arguments, count..=count, usage, span);
         let size = Expr::pure(Op::Collection(CollectionQuery::Size), [collection.clone()], Scalar::I32);
         match text {
             "del" if arguments.is_empty() => {
-                return Ok(Value::Plain(
-                    self.act_for("taken", Action::Collection(Del), vec![collection], item.lowered(), span),
+                return Ok(Value::Rvalue(
+                    self.emit_action_with_result(
+                        "taken",
+                        Action::Collection(Del),
+                        vec![collection],
+                        item.lowered(),
+                        span,
+                    ),
                     item,
                 ));
             }
@@ -106,7 +113,7 @@ impl Checker<'_> {
                 let operands = vec![collection, self.converted(&arguments[0], &item)?];
                 if text != "add" {
                     let (name, action) = if text == "del" { ("removed", Remove) } else { ("added", AddUnique) };
-                    return Ok(Value::number(self.act_for(
+                    return Ok(Value::number(self.emit_action_with_result(
                         name,
                         Action::Collection(action),
                         operands,
@@ -114,7 +121,7 @@ impl Checker<'_> {
                         span,
                     )));
                 }
-                self.act(Action::Collection(Add), operands, span);
+                self.emit_action(Action::Collection(Add), operands, span);
             }
             "size" => return takes(self, 0, "").map(|()| Value::number(size)),
             "empty" => {
@@ -134,7 +141,7 @@ impl Checker<'_> {
                     Ty::Number(scalar) if scalar.is_integer() => takes(self, 1, "shift").map(|()| None)?,
                     _ => {
                         return fail(
-                            error(span, format!("items of type `{}` have no field to order by", self.spell(&item)))
+                            error(span, format!("items of type `{}` have no field to order by", self.type_text(&item)))
                                 .help("collect a struct that holds the item and its priority"),
                         );
                     }
@@ -145,7 +152,7 @@ impl Checker<'_> {
             _ => {
                 let diagnostic = error(name.span, format!("a Collection has no function `{text}`"));
                 let diagnostic = diagnostic.help(format!("it has {}", COLLECTION_METHODS.join(", ")));
-                return fail(with_own_word(diagnostic.suggest(text, COLLECTION_METHODS), text));
+                return fail(suggest_falcon_name(diagnostic.suggest(text, COLLECTION_METHODS), text));
             }
         }
         Ok(Value::Void)
@@ -157,7 +164,7 @@ impl Checker<'_> {
         match &self.known.structs[id].fields[field].ty {
             Ty::Number(scalar) if scalar.is_integer() => Ok(field),
             ty => fail(
-                error(name.span, format!("`{}` is of type `{}`, not an integer", name.text, self.spell(ty)))
+                error(name.span, format!("`{}` is of type `{}`, not an integer", name.text, self.type_text(ty)))
                     .help("add an integer field for the priority"),
             ),
         }
@@ -173,9 +180,9 @@ impl Checker<'_> {
         let value = self.value(base)?;
         let (collection, item) = self.collection_argument(value, base.span)?;
         let (index, value) = (self.index(index)?, self.converted(source, &item)?);
-        let value = self.pin("item", value, span);
-        self.act(Action::Collection(CollectionAction::SetItem), vec![collection, index, value.clone()], span);
-        Ok(Value::Plain(value, item))
+        let value = self.evaluate_once("item", value, span);
+        self.emit_action(Action::Collection(CollectionAction::SetItem), vec![collection, index, value.clone()], span);
+        Ok(Value::Rvalue(value, item))
     }
 
     pub fn assign_size(&mut self, base: &ast::Expr, source: &ast::Expr, span: Span) -> Checked<Value> {

@@ -1,7 +1,8 @@
-//! Graph variables, and the functions of graphs, points and edges.
+//! Declaring and copying graphs, and the methods of graphs, points and edges, such as `graph.read(path)` and
+//! `p.getOutDegree()`.
 
-use super::suggestions::with_own_word;
-use crate::check::types::{BOOL, Kind, Origin, Property, PropertyId, Ty, Value};
+use super::suggestions::suggest_falcon_name;
+use crate::check::types::{BOOL, Property, PropertyId, PropertyKind, PropertyOrigin, Ty, Value};
 use crate::check::{Checked, Checker, fail};
 use crate::ir::{
     self, Action, Bound, ColumnAction, ColumnId, Expr, GraphAction, GraphId, Op, Query, Resource, Scalar,
@@ -40,6 +41,7 @@ pub const GRAPH_METHODS: &[&str] = &[
 pub const POINT_METHODS: &[&str] = &["getOutDegree", "getInDegree", "reset", "del"];
 
 impl Checker<'_> {
+    /// The graph that the declaration at `span` makes. Each instance of a function has its own.
     fn graph_for(&mut self, name: &str, span: Span) -> Checked<GraphId> {
         let key = (
             span,
@@ -55,19 +57,19 @@ impl Checker<'_> {
         Ok(graph)
     }
 
-    pub fn opaque_graph(&mut self, span: Span) -> Checked<GraphId> {
-        if let Some(graph) = self.known.opaque_graph {
+    pub fn placeholder_graph(&mut self, span: Span) -> Checked<GraphId> {
+        if let Some(graph) = self.known.placeholder_graph {
             return Ok(graph);
         }
         let graph = self.graph_for("graph", Span { end: span.start, ..span })?;
-        Ok(*self.known.opaque_graph.insert(graph))
+        Ok(*self.known.placeholder_graph.insert(graph))
     }
 
     /// Every column of the graph's properties.
-    pub fn columns_of(&self, graph: GraphId, wanted: impl Fn(Kind) -> bool) -> Vec<ColumnId> {
+    pub fn columns_of(&self, graph: GraphId, wanted: impl Fn(PropertyKind) -> bool) -> Vec<ColumnId> {
         self.properties_of(graph)
             .filter(|(_, property)| wanted(property.kind))
-            .flat_map(|(_, property)| property.leaves.clone())
+            .flat_map(|(_, property)| property.columns.clone())
             .collect()
     }
 
@@ -81,9 +83,9 @@ impl Checker<'_> {
         for specifier in specifiers {
             if let Specifier::LikeGraph(model) = specifier {
                 let model = self.graph_named(model)?;
-                self.inherit(graph, model, |this, property| {
+                self.inherit_properties(graph, model, |this, property| {
                     function.is_none()
-                        || matches!(property.origin, Origin::BuiltIn { .. })
+                        || matches!(property.origin, PropertyOrigin::BuiltIn { .. })
                         || this.pass.declared_properties.contains(&property.span)
                 })?;
             }
@@ -92,22 +94,22 @@ impl Checker<'_> {
         for column in self.columns_of(graph, |_| true) {
             self.emit(StatementKind::Declare(Resource::Column(column)), name.span);
         }
-        self.program.graphs[graph].edge_columns = self.columns_of(graph, |kind| kind == Kind::Edges);
-        self.program.graphs[graph].point_columns = self.columns_of(graph, |kind| kind == Kind::Points);
+        self.program.graphs[graph].edge_columns = self.columns_of(graph, |kind| kind == PropertyKind::Edges);
+        self.program.graphs[graph].point_columns = self.columns_of(graph, |kind| kind == PropertyKind::Points);
         let arrays = self
             .properties_of(graph)
             .filter(|(_, property)| property.is_graph_wide())
-            .map(|(_, property)| property.leaves.clone());
+            .map(|(_, property)| property.columns.clone());
         self.program.graphs[graph].graph_wide_properties = arrays.collect();
         Ok(Value::Graph(graph))
     }
 
-    /// For a graph that has just got a new structure and weights.
+    /// Zeroes the point and edge properties of a graph that has just got a new structure and weights.
     pub fn reset_properties(&mut self, graph: GraphId, span: Span) {
         let weights = self.program.graphs[graph].weights;
-        let emptied = self.columns_of(graph, |kind| matches!(kind, Kind::Points | Kind::Edges));
+        let emptied = self.columns_of(graph, |kind| matches!(kind, PropertyKind::Points | PropertyKind::Edges));
         for column in emptied.into_iter().filter(|&column| Some(column) != weights) {
-            self.act(Action::Column(column, ColumnAction::Reset), Vec::new(), span);
+            self.emit_action(Action::Column(column, ColumnAction::Reset), Vec::new(), span);
         }
     }
 
@@ -116,17 +118,17 @@ impl Checker<'_> {
         if graph == model {
             return Ok(());
         }
-        let pairs = self.inherit(graph, model, |_, _| true)?;
-        self.inherit(model, graph, |this, property| {
-            this.known.properties[this.weights(graph)].leaves == property.leaves
+        let pairs = self.inherit_properties(graph, model, |_, _| true)?;
+        self.inherit_properties(model, graph, |this, property| {
+            this.known.properties[this.weights(graph)].columns == property.columns
         })?;
-        self.act(Action::Graph(graph, GraphAction::CopyOf(model)), Vec::new(), span);
-        let leaves = |id: PropertyId| self.known.properties[id].leaves.clone();
+        self.emit_action(Action::Graph(graph, GraphAction::CopyOf(model)), Vec::new(), span);
+        let columns = |id: PropertyId| self.known.properties[id].columns.clone();
         let copied: Vec<_> =
-            pairs.into_iter().flat_map(|(own, source)| leaves(own).into_iter().zip(leaves(source))).collect();
+            pairs.into_iter().flat_map(|(own, source)| columns(own).into_iter().zip(columns(source))).collect();
         for column in self.columns_of(graph, |_| true) {
             let source = copied.iter().find(|pair| pair.0 == column).map(|pair| ColumnAction::CloneOf(pair.1));
-            self.act(Action::Column(column, source.unwrap_or(ColumnAction::Reset)), Vec::new(), span);
+            self.emit_action(Action::Column(column, source.unwrap_or(ColumnAction::Reset)), Vec::new(), span);
         }
         Ok(())
     }
@@ -134,17 +136,23 @@ impl Checker<'_> {
     pub fn swap_properties(&mut self, first: PropertyId, second: &ast::Expr, span: Span) -> Checked<()> {
         let second = match self.value(second)? {
             Value::Property(second) => second,
-            other => return fail(self.expected(&self.describe(&Value::Property(first)), &other, second.span)),
+            other => return fail(self.type_mismatch(&self.describe(&Value::Property(first)), &other, second.span)),
         };
         self.infer_kind(first, self.known.properties[second].kind);
         let model = self.known.properties[first].clone();
         let name = format!("swapped_{}", model.name);
-        let spare =
-            self.add_property(Property { name, origin: Origin::Hidden, leaves: Vec::new(), span, ..model.clone() })?;
+        let spare = self.add_property(Property {
+            name,
+            origin: PropertyOrigin::Internal,
+            columns: Vec::new(),
+            span,
+            ..model.clone()
+        })?;
         if model.is_graph_wide() {
-            let length = self.checked(Bound::Count, Expr::pure(Op::Length(model.leaves[0]), [], Scalar::I32), span);
-            for column in self.known.properties[spare].leaves.clone() {
-                self.act(Action::Column(column, ColumnAction::Resize), vec![length.clone()], span);
+            let length =
+                self.bounds_checked(Bound::Count, Expr::pure(Op::Length(model.columns[0]), [], Scalar::I32), span);
+            for column in self.known.properties[spare].columns.clone() {
+                self.emit_action(Action::Column(column, ColumnAction::Resize), vec![length.clone()], span);
             }
         }
         [(spare, first), (first, second), (second, spare)]
@@ -168,13 +176,13 @@ impl Checker<'_> {
                 .help("convert the values one by one, in a `foreach`"),
             );
         }
-        self.copy_columns(&target.leaves, &source.leaves, span)
+        self.copy_columns(&target.columns, &source.columns, span)
     }
 
     pub fn copy_columns(&mut self, targets: &[ColumnId], sources: &[ColumnId], span: Span) -> Checked<()> {
         self.require_outside_foreach("a whole property or Set cannot be assigned", span)?;
         for (&target, &source) in targets.iter().zip(sources).filter(|(target, source)| target != source) {
-            self.act(Action::Column(target, ColumnAction::CopyFrom(source)), Vec::new(), span);
+            self.emit_action(Action::Column(target, ColumnAction::CopyFrom(source)), Vec::new(), span);
         }
         Ok(())
     }
@@ -183,34 +191,38 @@ impl Checker<'_> {
         match self.value(argument)? {
             Value::Property(id)
                 if let property = &self.known.properties[id]
-                    && (property.graph, property.kind, &property.ty) == (graph, Kind::Edges, &BOOL) =>
+                    && (property.graph, property.kind, &property.ty) == (graph, PropertyKind::Edges, &BOOL) =>
             {
-                Ok(property.leaves[0])
+                Ok(property.columns[0])
             }
             other => {
                 let name = &self.program.graphs[graph].name;
-                fail(self.expected(&format!("a `bool` property of the edges of `{name}`"), &other, argument.span).help(
-                    format!("declare one with `{name}.addEdgeProperty(kept, bool)`, set it, and pass `{name}.kept`"),
-                ))
+                fail(
+                    self.type_mismatch(&format!("a `bool` property of the edges of `{name}`"), &other, argument.span)
+                        .help(format!(
+                            "declare one with `{name}.addEdgeProperty(kept, bool)`, set it, and pass `{name}.kept`"
+                        )),
+                )
             }
         }
     }
 
     pub fn graph_method(&mut self, graph: GraphId, name: &Name, arguments: &[ast::Expr], span: Span) -> Checked<Value> {
         let text = name.text.as_str();
-        let takes = |this: &Self, count: usize, usage: &str| this.arity(text, arguments, count..=count, usage, span);
+        let takes =
+            |this: &Self, count: usize, usage: &str| this.check_arity(text, arguments, count..=count, usage, span);
         match text {
             "addPointProperty" | "addNodeProperty" | "addEdgeProperty" => {
                 takes(self, 2, "name, type")?;
                 self.declare_property(
                     graph,
-                    if text == "addEdgeProperty" { Kind::Edges } else { Kind::Points },
+                    if text == "addEdgeProperty" { PropertyKind::Edges } else { PropertyKind::Points },
                     arguments,
                 )?;
             }
             "addProperty" => {
-                self.arity(text, arguments, 2..=3, "name, type[, count]", span)?;
-                self.declare_property(graph, Kind::Elements { single: arguments.len() == 2 }, arguments)?;
+                self.check_arity(text, arguments, 2..=3, "name, type[, count]", span)?;
+                self.declare_property(graph, PropertyKind::Elements { single: arguments.len() == 2 }, arguments)?;
             }
             "setWeightType" => {
                 takes(self, 1, "type")?;
@@ -221,7 +233,7 @@ impl Checker<'_> {
                 takes(self, 1, "path")?;
                 self.require_outside_foreach("a graph cannot be read or written", span)?;
                 let path = self.string(&arguments[0])?;
-                self.act(
+                self.emit_action(
                     Action::Graph(graph, if text == "read" { GraphAction::Read } else { GraphAction::Write }),
                     vec![path],
                     span,
@@ -238,22 +250,22 @@ impl Checker<'_> {
                     "compact" => GraphAction::Compact,
                     _ => GraphAction::MakeUndirected,
                 };
-                self.act(Action::Graph(graph, action), Vec::new(), span);
+                self.emit_action(Action::Graph(graph, action), Vec::new(), span);
             }
             "keepEdges" => {
                 takes(self, 1, "graph.property")?;
                 self.require_outside_foreach("a graph's edges cannot be changed", span)?;
                 let marks = self.edge_marks(graph, &arguments[0])?;
-                self.act(Action::Graph(graph, GraphAction::KeepEdges(marks)), Vec::new(), span);
+                self.emit_action(Action::Graph(graph, GraphAction::KeepEdges(marks)), Vec::new(), span);
             }
             "sortEdges" => {
-                self.arity(text, arguments, 0..=1, "[p]", span)?;
+                self.check_arity(text, arguments, 0..=1, "[p]", span)?;
                 // In a kernel, lowering tells a loop that sorts the whole graph from any other.
                 if !self.pass.code.parallel {
                     self.require_outside_foreach("edges cannot be sorted", span)?;
                 }
                 let point = arguments.iter().map(|point| self.point_of(graph, point)).collect::<Checked<_>>()?;
-                self.act(Action::Graph(graph, GraphAction::SortEdges), point, span);
+                self.emit_action(Action::Graph(graph, GraphAction::SortEdges), point, span);
             }
             "getWeight" | "getweight" | "getEdge" | "getedge" | "hasEdge" => {
                 takes(self, 2, "p, t")?;
@@ -265,7 +277,7 @@ impl Checker<'_> {
                 let edge = self.edge_between(graph, from, to, is_weight, span);
                 return Ok(match is_weight {
                     true => Value::Place(self.property_at(self.weights(graph), edge, span)),
-                    false => Value::Plain(edge, Ty::Edge(Some(graph))),
+                    false => Value::Rvalue(edge, Ty::Edge(Some(graph))),
                 });
             }
             "point" | "hasPoint" => {
@@ -283,7 +295,7 @@ impl Checker<'_> {
                     let count = self.query(graph, Query::PointCount, Vec::new(), Scalar::I32, span);
                     return Ok(Value::number(index.compare(ir::Comparison::Lt, count)));
                 }
-                return Ok(Value::Plain(
+                return Ok(Value::Rvalue(
                     self.query(graph, Query::Labelled, vec![label], Scalar::Point, span),
                     Ty::Point(Some(graph)),
                 ));
@@ -310,7 +322,7 @@ impl Checker<'_> {
             }
             _ => {
                 let diagnostic = error(name.span, format!("a Graph has no function `{text}`"));
-                return fail(with_own_word(
+                return fail(suggest_falcon_name(
                     diagnostic.help(format!("it has {}", GRAPH_METHODS.join(", "))).suggest(text, GRAPH_METHODS),
                     text,
                 ));
@@ -331,7 +343,7 @@ impl Checker<'_> {
         let text = name.text.as_str();
         match (element.ty().cloned(), text) {
             (Some(Ty::Point(_) | Ty::Edge(_)), "del") => {
-                self.arity(text, arguments, 0..=0, "", span)?;
+                self.check_arity(text, arguments, 0..=0, "", span)?;
                 self.delete(element, base.span, span)
             }
             (Some(Ty::Element(..) | Ty::Struct(_)) | None, "del") => fail(
@@ -339,25 +351,25 @@ impl Checker<'_> {
                     .help("give the elements of a graph-wide property a field such as `isdel`, and set that"),
             ),
             (Some(Ty::Point(parent)), "getOutDegree" | "outDegree" | "getInDegree" | "inDegree") => {
-                self.arity(text, arguments, 0..=0, "", span)?;
+                self.check_arity(text, arguments, 0..=0, "", span)?;
                 let (graph, (point, _)) =
-                    (self.graph_of(parent, |_| true, base.span)?, self.plain(element, base.span)?);
-                let point = self.checked(Bound::Points(graph), point, base.span);
+                    (self.graph_of(parent, |_| true, base.span)?, self.as_rvalue(element, base.span)?);
+                let point = self.bounds_checked(Bound::Points(graph), point, base.span);
                 let query = if text.ends_with("utDegree") { Query::OutDegree } else { Query::InDegree };
                 Ok(Value::number(self.query(graph, query, vec![point], Scalar::I32, span)))
             }
             (Some(Ty::Point(_)), "reset") => {
-                self.arity(text, arguments, 0..=0, "", span)?;
+                self.check_arity(text, arguments, 0..=0, "", span)?;
                 let place =
                     if base.name().is_some() { self.place(base)? } else { self.require_place(element, base.span)? };
-                self.permit_write(&place, base.span)?;
+                self.check_write(&place, base.span)?;
                 self.store(&place, Expr::number(Scalar::Point, INVALID), span);
                 Ok(Value::Void)
             }
             (ty, _) => {
                 let diagnostic = error(name.span, format!("{} has no function `{text}`", self.describe(&element)));
                 fail(if matches!(ty, Some(Ty::Point(_))) {
-                    with_own_word(
+                    suggest_falcon_name(
                         diagnostic.help("it has getOutDegree, getInDegree, reset and del").suggest(text, POINT_METHODS),
                         text,
                     )

@@ -11,4 +11,4 @@ mod suggestions;
 
 pub use collections::COLLECTION_METHODS;
 pub use methods::{GRAPH_METHODS, POINT_METHODS};
-pub use suggestions::with_own_word;
+pub use suggestions::suggest_falcon_name;

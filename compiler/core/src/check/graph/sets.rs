@@ -1,7 +1,7 @@
 //! Sets: union-find over the points of a graph, stored as a hidden point property of parents.
 
 use crate::check::facts::Fact;
-use crate::check::types::{Kind, Origin, Parent, Property, Ty, Value};
+use crate::check::types::{Parent, Property, PropertyKind, PropertyOrigin, Ty, Value};
 use crate::check::{Checked, Checker, fail};
 use crate::ir::{Action, ColumnAction, ColumnId, Expr, GraphId, Op, Scalar};
 use falcon_syntax::ast::{self, Name};
@@ -27,15 +27,15 @@ impl Checker<'_> {
         let parents = Property {
             graph,
             name: name.text.clone(),
-            kind: Kind::Points,
-            origin: Origin::Hidden,
+            kind: PropertyKind::Points,
+            origin: PropertyOrigin::Internal,
             ty,
-            leaves: Vec::new(),
+            columns: Vec::new(),
             span: name.span,
         };
         let id = self.add_property(parents)?;
-        let set = self.known.properties[id].leaves[0];
-        self.act(Action::Column(set, ColumnAction::Reset), Vec::new(), name.span);
+        let set = self.known.properties[id].columns[0];
+        self.emit_action(Action::Column(set, ColumnAction::Reset), Vec::new(), name.span);
         Ok(Value::Set(set, graph))
     }
 
@@ -50,14 +50,20 @@ impl Checker<'_> {
         match name.text.as_str() {
             // Which member lies between a point and its representative depends on timing, so `parent` skips them.
             "find" | "Find" | "parent" => {
-                self.arity(&name.text, arguments, 1..=1, "p", span)?;
+                self.check_arity(&name.text, arguments, 1..=1, "p", span)?;
                 let point = self.point_of(graph, &arguments[0])?;
-                Ok(Value::Plain(Expr::pure(Op::Find(set), [point], Scalar::Point), Ty::Point(Some(graph))))
+                Ok(Value::Rvalue(Expr::pure(Op::Find(set), [point], Scalar::Point), Ty::Point(Some(graph))))
             }
             "union" | "Union" => {
-                self.arity(&name.text, arguments, 2..=2, "p, t", span)?;
+                self.check_arity(&name.text, arguments, 2..=2, "p, t", span)?;
                 let points = vec![self.point_of(graph, &arguments[0])?, self.point_of(graph, &arguments[1])?];
-                Ok(Value::number(self.act_for("merged", Action::Union(set), points, Scalar::Bool.into(), span)))
+                Ok(Value::number(self.emit_action_with_result(
+                    "merged",
+                    Action::Union(set),
+                    points,
+                    Scalar::Bool.into(),
+                    span,
+                )))
             }
             other => fail(
                 error(name.span, format!("a Set has no function `{other}`"))

@@ -1,9 +1,9 @@
-//! What a newcomer may write for a member, from habit in other graph libraries.
+//! Advice for a member name that other graph libraries have and Falcon does not, such as `graph.nodes` or `queue.push`.
 
 use falcon_syntax::diagnostic::Diagnostic;
 
 /// Names in lower case and without underscores, and what Falcon has in their place.
-const HABITS: &[(&str, &str)] = &[
+const FOREIGN_NAMES: &[(&str, &str)] = &[
     ("nodes vertices", "a graph's vertices are its `points`"),
     ("nnodes nvertices numnodes numvertices nodecount", "their number is `npoints`"),
     ("numedges edgecount", "their number is `nedges`"),
@@ -17,10 +17,10 @@ const HABITS: &[(&str, &str)] = &[
     ("pop popback remove erase dequeue", "`del()` takes the newest item, and `del(item)` a given one"),
 ];
 
-pub fn with_own_word(diagnostic: Diagnostic, name: &str) -> Diagnostic {
+pub fn suggest_falcon_name(diagnostic: Diagnostic, name: &str) -> Diagnostic {
     let name = name.to_lowercase().replace('_', "");
-    match HABITS.iter().find(|habit| habit.0.split(' ').any(|word| word == name)) {
-        Some(habit) => diagnostic.help(habit.1),
+    match FOREIGN_NAMES.iter().find(|entry| entry.0.split(' ').any(|word| word == name)) {
+        Some(entry) => diagnostic.help(entry.1),
         None => diagnostic,
     }
 }

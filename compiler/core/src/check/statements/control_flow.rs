@@ -1,6 +1,6 @@
-//! C's statements.
+//! Checks a statement by its kind, and handles C's `if`, loops and `switch`.
 
-use crate::check::scope::Exit;
+use crate::check::scope::JumpTarget;
 use crate::check::{Checked, Checker, MAX_STATEMENTS, fail};
 use crate::ir::{self, Block, Comparison, Expr, Place, Scalar, StatementKind as Ir};
 use falcon_syntax::ast::{self, Statement, StatementKind};
@@ -14,7 +14,7 @@ impl Checker<'_> {
 
     pub fn statement(&mut self, statement: &Statement) {
         let outcome = match self.pass.emitted {
-            ..MAX_STATEMENTS => self.nested(statement.span, |this| this.try_statement(statement)),
+            ..MAX_STATEMENTS => self.with_depth_limit(statement.span, |this| this.try_statement(statement)),
             _ => fail(
                 error(self.modules[self.modules.len() - 1].span, "the program is too large once its calls are inlined")
                     .help("functions that take points or pointers are copied to each call; make fewer of those calls"),
@@ -28,7 +28,7 @@ impl Checker<'_> {
     }
 
     /// An error in a condition does not keep the statements under it from being checked.
-    pub fn test(&mut self, condition: &ast::Expr) -> Expr {
+    pub fn condition_or_true(&mut self, condition: &ast::Expr) -> Expr {
         let test = self.condition(condition);
         self.report(test).unwrap_or(Expr::truth(true))
     }
@@ -37,27 +37,27 @@ impl Checker<'_> {
         let span = statement.span;
         match &statement.kind {
             StatementKind::Empty => {}
-            StatementKind::Expression(expr) => self.effect(expr)?,
+            StatementKind::Expression(expr) => self.evaluate_for_effect(expr)?,
             StatementKind::Declaration(declaration) => self.declaration(declaration),
             StatementKind::Block(inner) => self.scoped(|this| this.statements(inner)),
             StatementKind::If(test, then, None) if self.is_filtered_reduction(test, then) => {
                 self.reduction(then, Some(test))?
             }
             StatementKind::If(condition, then, otherwise) => {
-                let test = self.test(condition);
+                let test = self.condition_or_true(condition);
                 let (then, otherwise) = (self.block(then), otherwise.as_ref().map(|branch| self.block(branch)));
                 self.emit(Ir::If(test, then, otherwise.unwrap_or_default()), condition.span);
             }
             StatementKind::Loop { start, condition, step, body } => self.scoped(|this| {
                 start.iter().for_each(|start| this.statement(start));
-                this.repeat(condition.as_ref(), body, step.as_ref(), None, span);
+                this.serial_loop(condition.as_ref(), body, step.as_ref(), None, span);
             }),
-            StatementKind::DoWhile(body, condition) => self.repeat(None, body, None, Some(condition), span),
+            StatementKind::DoWhile(body, condition) => self.serial_loop(None, body, None, Some(condition), span),
             StatementKind::Switch(subject, body) => self.switch(subject, body, span)?,
             StatementKind::Case(_) => return fail(error(span, "this label is not directly inside a `switch`")),
-            StatementKind::Break => self.leave(span)?,
-            StatementKind::Continue => self.go_on(span)?,
-            StatementKind::Return(value) => self.give_back(value.as_ref(), span)?,
+            StatementKind::Break => self.break_statement(span)?,
+            StatementKind::Continue => self.continue_statement(span)?,
+            StatementKind::Return(value) => self.return_statement(value.as_ref(), span)?,
             StatementKind::Goto => {
                 return fail(
                     error(span, "`goto` and its labels are not supported")
@@ -71,7 +71,8 @@ impl Checker<'_> {
         Ok(())
     }
 
-    fn repeat(
+    /// `while`, `for` and `do`. The condition is tested `before` or `after` the body.
+    fn serial_loop(
         &mut self,
         before: Option<&ast::Expr>,
         body: &Statement,
@@ -80,22 +81,22 @@ impl Checker<'_> {
         span: Span,
     ) {
         let (label, round) = (self.program.add_label("repeat"), self.program.add_label("round"));
-        let leave_unless = |this: &mut Self, condition: Option<&ast::Expr>| {
+        let break_unless = |this: &mut Self, condition: Option<&ast::Expr>| {
             if let Some(condition) = condition {
-                let (test, site) = (this.test(condition).negated(), this.site(condition.span));
+                let (test, site) = (this.condition_or_true(condition).negated(), this.site(condition.span));
                 this.pass.code.out.push(ir::Statement::break_if(test, label, site));
             }
         };
         let (whole, ()) = self.capture(|this| {
-            leave_unless(this, before);
-            let exit = Exit::Loop { label, step: step.or(after).map(|_| round) };
-            let body = this.inside(exit, |this| this.block(body));
+            break_unless(this, before);
+            let jump_target = JumpTarget::Loop { label, step: step.or(after).map(|_| round) };
+            let body = this.with_jump_target(jump_target, |this| this.block(body));
             this.emit(Ir::Block(round, body), span);
             if let Some(step) = step {
-                let outcome = this.effect(step);
+                let outcome = this.evaluate_for_effect(step);
                 this.report(outcome);
             }
-            leave_unless(this, after);
+            break_unless(this, after);
         });
         self.emit(Ir::Loop(label, whole), Span { end: span.start + 2, ..span });
     }
@@ -104,7 +105,7 @@ impl Checker<'_> {
     fn switch(&mut self, subject: &ast::Expr, body: &[Statement], span: Span) -> Checked<()> {
         let value = self.value(subject)?;
         let value = self.as_integer(value, subject.span)?;
-        let value = self.pin("subject", value.clone().cast(value.scalar().promoted()), span);
+        let value = self.evaluate_once("subject", value.clone().cast(value.scalar().promoted()), span);
         let is_case = |statement: &Statement| matches!(statement.kind, StatementKind::Case(_));
         let (preamble, body) = body.split_at(body.iter().position(is_case).unwrap_or(body.len()));
         let cases: Vec<_> = body.chunk_by(|_, next| !is_case(next)).collect();
@@ -139,7 +140,9 @@ impl Checker<'_> {
                     }
                 }
                 for (index, case) in cases.iter().enumerate() {
-                    let check = |this: &mut Self| this.inside(Exit::Switch(label), |this| this.statements(&case[1..]));
+                    let check = |this: &mut Self| {
+                        this.with_jump_target(JumpTarget::Switch(label), |this| this.statements(&case[1..]))
+                    };
                     let (body, ()) = this.capture(|this| this.scoped(check));
                     let reached = this.program.load_local(start).compare(Comparison::Le, position(index));
                     this.emit(Ir::If(reached, body, Vec::new()), case[0].span);

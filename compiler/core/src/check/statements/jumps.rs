@@ -1,6 +1,6 @@
 //! `break`, `continue` and `return`, whose meaning depends on the loops, sections and inlined calls around them.
 
-use crate::check::scope::Exit;
+use crate::check::scope::JumpTarget;
 use crate::check::types::{Ty, Value};
 use crate::check::{Checked, Checker, fail};
 use crate::ir::{Expr, Place, StatementKind as Ir};
@@ -9,19 +9,19 @@ use falcon_syntax::diagnostic::{error, warning};
 use falcon_syntax::source::Span;
 
 impl Checker<'_> {
-    pub fn leave(&mut self, span: Span) -> Checked<()> {
-        match self.frame().exits.last().copied() {
-            Some(Exit::Loop { label, .. } | Exit::InOrder(label, _) | Exit::Switch(label)) => {
+    pub fn break_statement(&mut self, span: Span) -> Checked<()> {
+        match self.frame().jump_targets.last().copied() {
+            Some(JumpTarget::Loop { label, .. } | JumpTarget::InOrder(label, _) | JumpTarget::Switch(label)) => {
                 self.emit(Ir::Break(label), span)
             }
-            Some(Exit::Kernel(_, header)) => {
+            Some(JumpTarget::Kernel(_, header)) => {
                 return fail(
                     error(span, "cannot `break` out of a parallel loop")
                         .also(header, "its iterations run in no order, so none comes after this one")
                         .help("`continue` ends this iteration; to stop early, use a `for` loop"),
                 );
             }
-            Some(Exit::Section) => {
+            Some(JumpTarget::Section) => {
                 return fail(
                     error(span, "cannot `break` out of a section").help("set a flag, and test it after the sections"),
                 );
@@ -31,10 +31,16 @@ impl Checker<'_> {
         Ok(())
     }
 
-    pub fn go_on(&mut self, span: Span) -> Checked<()> {
-        match self.frame().exits.iter().rfind(|exit| !matches!(exit, Exit::Switch(_))).copied() {
-            Some(Exit::Loop { step: Some(round), .. }) => self.emit(Ir::Break(round), span),
-            Some(Exit::Loop { label, .. } | Exit::Kernel(label, _) | Exit::InOrder(label, _)) => {
+    pub fn continue_statement(&mut self, span: Span) -> Checked<()> {
+        match self
+            .frame()
+            .jump_targets
+            .iter()
+            .rfind(|jump_target| !matches!(jump_target, JumpTarget::Switch(_)))
+            .copied()
+        {
+            Some(JumpTarget::Loop { step: Some(round), .. }) => self.emit(Ir::Break(round), span),
+            Some(JumpTarget::Loop { label, .. } | JumpTarget::Kernel(label, _) | JumpTarget::InOrder(label, _)) => {
                 self.emit(Ir::Continue(label), span)
             }
             Some(_) => {
@@ -47,10 +53,16 @@ impl Checker<'_> {
         Ok(())
     }
 
-    pub fn give_back(&mut self, value: Option<&ast::Expr>, span: Span) -> Checked<()> {
-        match self.frame().exits.iter().rfind(|exit| !matches!(exit, Exit::Loop { .. } | Exit::Switch(_))).copied() {
-            Some(Exit::InOrder(label, header)) => {
-                value.into_iter().try_for_each(|value| self.effect(value))?;
+    pub fn return_statement(&mut self, value: Option<&ast::Expr>, span: Span) -> Checked<()> {
+        match self
+            .frame()
+            .jump_targets
+            .iter()
+            .rfind(|jump_target| !matches!(jump_target, JumpTarget::Loop { .. } | JumpTarget::Switch(_)))
+            .copied()
+        {
+            Some(JumpTarget::InOrder(label, header)) => {
+                value.into_iter().try_for_each(|value| self.evaluate_for_effect(value))?;
                 let lost = if value.is_some() { ", and its value is lost" } else { "" };
                 self.warn(
                     warning(span, format!("this `return` ends only one iteration{lost}"))
@@ -60,9 +72,9 @@ impl Checker<'_> {
                 self.emit(Ir::Continue(label), span);
                 return Ok(());
             }
-            Some(Exit::Kernel(label, header)) => {
+            Some(JumpTarget::Kernel(label, header)) => {
                 if let Some(value) = value {
-                    self.effect(value)?;
+                    self.evaluate_for_effect(value)?;
                     self.warn(
                         warning(span, "this `return` ends one iteration, and its value is lost")
                             .also(header, "this loop is parallel")
@@ -97,15 +109,17 @@ impl Checker<'_> {
                 if let (true, Some(ty @ Ty::Number(scalar))) = (function.returns.specifiers.is_empty(), result.ty())
                     && (scalar.is_float() || scalar.bytes() > 4)
                 {
-                    let message =
-                        format!("this `{}` becomes an `int`, because the function has no return type", self.spell(ty));
+                    let message = format!(
+                        "this `{}` becomes an `int`, because the function has no return type",
+                        self.type_text(ty)
+                    );
                     self.warn(warning(value.span, message).help(format!(
                         "write `{} {}(...)`",
-                        self.spell(ty),
+                        self.type_text(ty),
                         function.name.text
                     )));
                 }
-                self.note_located(&result, &returns, function.name.span);
+                self.note_coordinates(&result, &returns, function.name.span);
                 Some(self.convert(result, &returns, value.span)?)
             }
             (None, Ty::Void) => None,
@@ -115,7 +129,7 @@ impl Checker<'_> {
             (None, _) => {
                 return fail(error(
                     span,
-                    format!("this function must return a value of type `{}`", self.spell(&returns)),
+                    format!("this function must return a value of type `{}`", self.type_text(&returns)),
                 ));
             }
         };

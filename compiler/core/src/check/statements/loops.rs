@@ -1,9 +1,14 @@
-//! `foreach` and `parallel sections`.
+//! `foreach` and `parallel sections`: what a loop runs over, whether it is parallel, and which edge it is on.
+//!
+//! ```text
+//! foreach (t In p.outnbrs)
+//!     sum += graph.getWeight(p, t);    // the visited edge, so no search
+//! ```
 
-use crate::check::declarations::Traits;
+use crate::check::declarations::VariableOptions;
 use crate::check::facts::Fact;
-use crate::check::scope::{Exit, Meaning};
-use crate::check::types::{Kind, PropertyId, Ty, Value, common};
+use crate::check::scope::{JumpTarget, Meaning};
+use crate::check::types::{PropertyId, PropertyKind, Ty, Value, common_type};
 use crate::check::{Checked, Checker, fail};
 use crate::ir::{
     self, Block, Bound, Comparison, Direction, Expr, ForEach, GraphId, LocalId, Op, Query, Scalar, Source,
@@ -15,18 +20,19 @@ use falcon_syntax::source::Span;
 
 /// The edge that an enclosing loop is on.
 #[derive(Clone)]
-pub struct Visit {
+pub struct VisitedEdge {
     graph: GraphId,
     edge: LocalId,
     /// The ways in which the program may name the edge's source, and its target.
     ends: [Vec<Expr>; 2],
-    either_way: bool,
+    /// Set for `nbrs`, where either end may be the source.
+    is_bidirectional: bool,
     of_neighbours: bool,
 }
 
 /// What a loop runs over.
 #[derive(Clone)]
-pub struct Iteration {
+pub struct LoopSource {
     pub source: Source,
     pub arguments: Vec<Expr>,
     pub item: Ty,
@@ -36,13 +42,13 @@ pub struct Iteration {
     centre: Option<Expr>,
 }
 
-impl Iteration {
+impl LoopSource {
     fn new(source: Source, arguments: Vec<Expr>, item: Ty) -> Self {
         Self { source, arguments, item, elements: None, centre: None }
     }
 }
 
-/// Without the checks that the point or edge exists.
+/// `expr` without its bounds checks, so that two mentions of one point compare equal.
 fn unchecked(mut expr: Expr) -> Expr {
     expr.rewrite(&mut |node| {
         if let Some(inner) = node.as_checked().map(|checked| checked.1.clone()).filter(|inner| inner.ty == node.ty) {
@@ -60,40 +66,41 @@ fn names_neighbours(source: &ast::Expr) -> bool {
 impl Checker<'_> {
     pub fn for_each(&mut self, each: &ast::ForEach) -> Checked<()> {
         let ast::Header { item_type, item: name, advance, source, condition, span } = &each.header;
-        let iteration = self.iteration(source).and_then(|iteration| self.declared_item(iteration, item_type.as_ref()));
-        let Some(iteration) = self.report(iteration) else {
+        let loop_source =
+            self.loop_source(source).and_then(|loop_source| self.declared_item(loop_source, item_type.as_ref()));
+        let Some(loop_source) = self.report(loop_source) else {
             self.loop_body(*span, names_neighbours(source), |this| {
-                this.bind(&name.text, name.span, Meaning::Broken);
+                this.bind(&name.text, name.span, Meaning::Invalid);
                 this.statement(&each.body);
             });
             return Ok(());
         };
         let skip = advance
             .as_ref()
-            .map(|(count, _)| self.index(count).map(|skip| self.checked(Bound::Skip, skip, count.span)))
+            .map(|(count, _)| self.index(count).map(|skip| self.bounds_checked(Bound::Skip, skip, count.span)))
             .transpose()?;
-        let item = self.program.add_local(&name.text, iteration.item.lowered());
-        self.pass.fixed.insert(item);
-        let visits = self.pass.code.visits.len();
-        let companion = self.companion(&iteration, item, *span);
+        let item = self.program.add_local(&name.text, loop_source.item.lowered());
+        self.pass.immutable_locals.insert(item);
+        let visited_edges = self.pass.code.visited_edges.len();
+        let companion = self.companion(&loop_source, item, *span);
 
-        let is_over_neighbours = matches!(iteration.source, Source::Neighbours(..) | Source::Adjacent { .. });
+        let is_over_neighbours = matches!(loop_source.source, Source::Neighbours(..) | Source::Adjacent { .. });
         let mut whole = self.loop_body(*span, is_over_neighbours, |this| {
-            let bound = this.bind_item(name, &iteration, item);
+            let bound = this.bind_item(name, &loop_source, item);
             this.report(bound);
-            let test = condition.as_ref().map(|condition| this.test(condition));
+            let test = condition.as_ref().map(|condition| this.condition_or_true(condition));
             let body = this.block(&each.body);
-            this.filtered(test, body, *span);
+            this.emit_filtered(test, body, *span);
         });
-        self.pass.code.visits.truncate(visits);
-        if let Some(centre) = &iteration.centre
+        self.pass.code.visited_edges.truncate(visited_edges);
+        if let Some(centre) = &loop_source.centre
             && ir::locals_assigned(&whole.body)
                 .iter()
                 .any(|&local| centre.nodes().any(|node| node.local_read() == Some(local)))
         {
             self.learn(Fact::CentreChanges, *span);
         }
-        whole = ForEach { source: iteration.source, arguments: iteration.arguments, item, companion, ..whole };
+        whole = ForEach { source: loop_source.source, arguments: loop_source.arguments, item, companion, ..whole };
         whole.skip = skip.filter(|skip| skip.as_constant() != Some(0));
         whole.backwards = advance.as_ref().is_some_and(|advance| advance.1);
         self.emit(StatementKind::ForEach(whole.into()), *span);
@@ -104,23 +111,23 @@ impl Checker<'_> {
         !self.pass.code.in_foreach && !self.pass.code.uncalled
     }
 
-    /// A loop around what `check` emits. The caller fills in what it runs over.
+    /// Builds a loop around what `check` emits. The caller fills in what it runs over.
     ///
     /// The outermost loop is parallel, except that one over neighbours runs in order unless it has a barrier.
     pub fn loop_body(&mut self, header: Span, is_over_neighbours: bool, check: impl FnOnce(&mut Self)) -> ForEach {
         let (label, is_outermost) = (self.program.add_label("each"), self.starts_outermost_loop());
         let is_in_order = is_outermost && is_over_neighbours && !self.knows(Fact::HasBarrier, header);
         let parallel = is_outermost && (!is_in_order || self.knows(Fact::Mutates, header));
-        let exit = match (is_outermost, is_in_order) {
-            (true, true) => Exit::InOrder(label, header),
-            (true, false) => Exit::Kernel(label, header),
-            (false, _) => Exit::Loop { label, step: None },
+        let jump_target = match (is_outermost, is_in_order) {
+            (true, true) => JumpTarget::InOrder(label, header),
+            (true, false) => JumpTarget::Kernel(label, header),
+            (false, _) => JumpTarget::Loop { label, step: None },
         };
         self.pass.code.in_foreach |= is_outermost;
         self.pass.code.parallel |= parallel;
-        self.pass.code.region += u32::from(parallel);
-        let (body, ()) = self.capture(|this| this.inside(exit, |this| this.scoped(check)));
-        self.pass.code.region -= u32::from(parallel);
+        self.pass.code.parallel_depth += u32::from(parallel);
+        let (body, ()) = self.capture(|this| this.with_jump_target(jump_target, |this| this.scoped(check)));
+        self.pass.code.parallel_depth -= u32::from(parallel);
         self.pass.code.parallel &= !parallel;
         self.pass.code.in_foreach &= !is_outermost;
         if is_in_order {
@@ -144,10 +151,10 @@ impl Checker<'_> {
     }
 
     /// Emits `body` under a loop's condition. A barrier must not be under an `if`.
-    pub fn filtered(&mut self, test: Option<Expr>, body: Block, span: Span) {
-        match (test, self.frame().exits.last().copied()) {
+    pub fn emit_filtered(&mut self, test: Option<Expr>, body: Block, span: Span) {
+        match (test, self.frame().jump_targets.last().copied()) {
             (None, _) => self.pass.code.out.extend(body),
-            (Some(test), Some(Exit::Kernel(label, _))) if ir::has_barrier(&body) => {
+            (Some(test), Some(JumpTarget::Kernel(label, _))) if ir::has_barrier(&body) => {
                 let (skip, ()) = self.capture(|this| this.emit(StatementKind::Continue(label), span));
                 self.emit(StatementKind::If(test.negated(), skip, Vec::new()), span);
                 self.pass.code.out.extend(body);
@@ -156,60 +163,69 @@ impl Checker<'_> {
         }
     }
 
-    fn declared_item(&mut self, mut iteration: Iteration, declared: Option<&ast::TypeName>) -> Checked<Iteration> {
-        let Some(declared) = declared else { return Ok(iteration) };
+    fn declared_item(&mut self, mut loop_source: LoopSource, declared: Option<&ast::TypeName>) -> Checked<LoopSource> {
+        let Some(declared) = declared else { return Ok(loop_source) };
         let ty = self.type_name(declared)?;
-        let found = iteration.elements.map_or(iteration.item.clone(), |id| self.known.properties[id].ty.clone());
+        let found = loop_source.elements.map_or(loop_source.item.clone(), |id| self.known.properties[id].ty.clone());
         match (&ty, &found) {
             (Ty::Number(scalar), _)
-                if iteration.source == Source::Range && iteration.elements.is_none() && scalar.is_integer() =>
+                if loop_source.source == Source::Range && loop_source.elements.is_none() && scalar.is_integer() =>
             {
-                iteration.arguments = iteration.arguments.into_iter().map(|bound| bound.cast(*scalar)).collect();
-                iteration.item = ty;
+                loop_source.arguments = loop_source.arguments.into_iter().map(|bound| bound.cast(*scalar)).collect();
+                loop_source.item = ty;
             }
             (Ty::Element(id, _), Ty::Struct(other)) if id == other => {}
-            _ if ty.matches(&found) => iteration.item = iteration.item.or_parent(ty.parent()),
+            _ if ty.matches(&found) => loop_source.item = loop_source.item.or_parent(ty.parent()),
             _ => {
-                let message = format!("the items are of type `{}`, not `{}`", self.spell(&found), self.spell(&ty));
+                let message =
+                    format!("the items are of type `{}`, not `{}`", self.type_text(&found), self.type_text(&ty));
                 return fail(error(declared.span, message).help("leave the type out"));
             }
         }
-        Ok(iteration)
+        Ok(loop_source)
     }
 
-    fn bind_item(&mut self, name: &Name, iteration: &Iteration, item: LocalId) -> Checked<()> {
+    fn bind_item(&mut self, name: &Name, loop_source: &LoopSource, item: LocalId) -> Checked<()> {
         let value = self.program.load_local(item);
-        let meaning = match iteration.elements {
+        let meaning = match loop_source.elements {
             Some(property) => Meaning::Value(Value::Place(self.property_at(property, value, name.span))),
             None if self.knows(Fact::Reassigned, name.span) || value.ty.scalar().is_none() => {
-                return self.variable(name, iteration.item.clone(), Some(value), Traits::default()).map(drop);
+                return self
+                    .declare_variable(name, loop_source.item.clone(), Some(value), VariableOptions::default())
+                    .map(drop);
             }
-            None => Meaning::Alias(Value::Plain(value, iteration.item.clone())),
+            None => Meaning::Alias(Value::Rvalue(value, loop_source.item.clone())),
         };
         self.bind(&name.text, name.span, meaning);
         Ok(())
     }
 
-    /// The loop's second local, if it has one. Also notes which edge the loop is on.
-    pub fn companion(&mut self, iteration: &Iteration, item: LocalId, span: Span) -> Option<LocalId> {
+    /// Makes the loop's [`ForEach::companion`], if it has one, and notes which edge the loop is on.
+    pub fn companion(&mut self, loop_source: &LoopSource, item: LocalId, span: Span) -> Option<LocalId> {
         let own = self.program.load_local(item);
-        match iteration.source {
+        match loop_source.source {
             Source::Edges(graph) => {
                 let ends = [Query::Source, Query::Target]
                     .map(|end| vec![self.query(graph, end, vec![own.clone()], Scalar::Point, span)]);
-                self.pass.code.visits.push(Visit { graph, edge: item, ends, either_way: false, of_neighbours: false });
+                self.pass.code.visited_edges.push(VisitedEdge {
+                    graph,
+                    edge: item,
+                    ends,
+                    is_bidirectional: false,
+                    of_neighbours: false,
+                });
                 Some(self.program.add_local("source", Scalar::Point.into()))
             }
             Source::Neighbours(graph, direction) => {
                 let edge = self.program.add_local("edge", Scalar::Index.into());
-                let mut centre = iteration.arguments.clone();
-                centre.extend(iteration.centre.clone().filter(|_| !self.knows(Fact::CentreChanges, span)));
+                let mut centre = loop_source.arguments.clone();
+                centre.extend(loop_source.centre.clone().filter(|_| !self.knows(Fact::CentreChanges, span)));
                 let ends = if direction == Direction::In { [vec![own], centre] } else { [centre, vec![own]] };
-                self.pass.code.visits.push(Visit {
+                self.pass.code.visited_edges.push(VisitedEdge {
                     graph,
                     edge,
                     ends,
-                    either_way: direction == Direction::Both,
+                    is_bidirectional: direction == Direction::Both,
                     of_neighbours: true,
                 });
                 Some(edge)
@@ -221,14 +237,17 @@ impl Checker<'_> {
     /// The edge between two points, which is the one being visited if they are a loop's own.
     pub fn edge_between(&mut self, graph: GraphId, from: Expr, to: Expr, may_swap: bool, span: Span) -> Expr {
         let names = [&from, &to].map(|point| unchecked(point.clone()));
-        let visits: Vec<Visit> = self.pass.code.visits.iter().filter(|visit| visit.graph == graph).cloned().collect();
-        let is_named = |visit: &Visit, source: usize| {
+        let visited_edges: Vec<VisitedEdge> =
+            self.pass.code.visited_edges.iter().filter(|visit| visit.graph == graph).cloned().collect();
+        let is_named = |visit: &VisitedEdge, source: usize| {
             visit.ends[0].contains(&names[source]) && visit.ends[1].contains(&names[1 - source])
         };
-        if let Some(visit) = visits.iter().rfind(|visit| is_named(visit, 0) || visit.either_way && is_named(visit, 1)) {
+        if let Some(visit) =
+            visited_edges.iter().rfind(|visit| is_named(visit, 0) || visit.is_bidirectional && is_named(visit, 1))
+        {
             return self.program.load_local(visit.edge);
         }
-        if let Some(visit) = visits.iter().rfind(|visit| may_swap && visit.of_neighbours && is_named(visit, 1)) {
+        if let Some(visit) = visited_edges.iter().rfind(|visit| may_swap && visit.of_neighbours && is_named(visit, 1)) {
             self.warn(
                 warning(
                     span,
@@ -240,31 +259,31 @@ impl Checker<'_> {
         }
         let mut edge = self.query(graph, Query::EdgeBetween, vec![from, to], Scalar::Index, span);
         // The program may have the loop's points under other names.
-        for visit in visits.iter().filter(|visit| visit.of_neighbours) {
+        for visit in visited_edges.iter().filter(|visit| visit.of_neighbours) {
             let equal = |end: usize, name: &Expr| match visit.ends[end].contains(name) {
                 true => Expr::truth(true),
                 false => name.clone().compare(Comparison::Eq, visit.ends[end][0].clone()),
             };
             let forwards = equal(0, &names[0]).and(equal(1, &names[1]));
             let is_visited =
-                forwards.or(Expr::truth(visit.either_way).and(equal(0, &names[1]).and(equal(1, &names[0]))));
+                forwards.or(Expr::truth(visit.is_bidirectional).and(equal(0, &names[1]).and(equal(1, &names[0]))));
             edge = is_visited.select(self.program.load_local(visit.edge), edge);
         }
         edge
     }
 
-    fn iteration(&mut self, source: &ast::Expr) -> Checked<Iteration> {
+    fn loop_source(&mut self, source: &ast::Expr) -> Checked<LoopSource> {
         match &*source.kind {
             ExprKind::Call(callee, arguments) => match &*callee.kind {
                 ExprKind::Name(name) if name.text == "range" => return self.range(arguments, source.span),
                 ExprKind::Member(graph, name) if name.text == "commonNbrs" => {
-                    self.arity("commonNbrs", arguments, 2..=2, "p, t", source.span)?;
+                    self.check_arity("commonNbrs", arguments, 2..=2, "p, t", source.span)?;
                     let graph = match self.receiver(graph)? {
                         Value::Graph(graph) => graph,
-                        other => return fail(self.expected("a Graph", &other, graph.span)),
+                        other => return fail(self.type_mismatch("a Graph", &other, graph.span)),
                     };
                     let points = vec![self.point_of(graph, &arguments[0])?, self.point_of(graph, &arguments[1])?];
-                    return Ok(Iteration::new(Source::Common(graph), points, Ty::Point(Some(graph))));
+                    return Ok(LoopSource::new(Source::Common(graph), points, Ty::Point(Some(graph))));
                 }
                 _ => {}
             },
@@ -283,46 +302,47 @@ impl Checker<'_> {
             pointer if pointer.points_to_collection() => self.pointee(pointer, Expr::zero(Scalar::I64), source.span)?,
             whole => whole,
         };
-        self.iteration_over(whole, source.span)
+        self.loop_source_of(whole, source.span)
     }
 
-    pub fn iteration_over(&mut self, whole: Value, span: Span) -> Checked<Iteration> {
+    pub fn loop_source_of(&mut self, whole: Value, span: Span) -> Checked<LoopSource> {
         Ok(match whole {
             Value::Graph(graph) | Value::Points(graph) | Value::Set(_, graph) => {
-                Iteration::new(Source::Points(graph), Vec::new(), Ty::Point(Some(graph)))
+                LoopSource::new(Source::Points(graph), Vec::new(), Ty::Point(Some(graph)))
             }
-            Value::Edges(graph) => Iteration::new(Source::Edges(graph), Vec::new(), Ty::Edge(Some(graph))),
-            Value::Collection(collection, item) => Iteration::new(
+            Value::Edges(graph) => LoopSource::new(Source::Edges(graph), Vec::new(), Ty::Edge(Some(graph))),
+            Value::Collection(collection, item) => LoopSource::new(
                 Source::Collection,
-                vec![self.pin_collection(collection, span), Expr::truth(false)],
+                vec![self.evaluate_collection_once(collection, span), Expr::truth(false)],
                 item,
             ),
-            Value::Property(id) if let Kind::Elements { .. } = self.known.properties[id].kind => {
+            Value::Property(id) if let PropertyKind::Elements { .. } = self.known.properties[id].kind => {
                 let property = self.known.properties[id].clone();
                 self.learn(Fact::UsedAsArray, property.span);
-                let bounds = vec![Expr::zero(Scalar::I32), Expr::pure(Op::Length(property.leaves[0]), [], Scalar::I32)];
-                Iteration { elements: Some(id), ..Iteration::new(Source::Range, bounds, Ty::Number(Scalar::I32)) }
+                let bounds =
+                    vec![Expr::zero(Scalar::I32), Expr::pure(Op::Length(property.columns[0]), [], Scalar::I32)];
+                LoopSource { elements: Some(id), ..LoopSource::new(Source::Range, bounds, Ty::Number(Scalar::I32)) }
             }
             other => {
                 return fail(
-                    self.expected("something to loop over", &other, span)
+                    self.type_mismatch("something to loop over", &other, span)
                         .help("loop over `graph.points`, `graph.edges`, `p.outnbrs`, a Collection or `range(a, b)`"),
                 );
             }
         })
     }
 
-    fn range(&mut self, arguments: &[ast::Expr], span: Span) -> Checked<Iteration> {
-        self.arity("range", arguments, 2..=2, "first, end", span)?;
+    fn range(&mut self, arguments: &[ast::Expr], span: Span) -> Checked<LoopSource> {
+        self.check_arity("range", arguments, 2..=2, "first, end", span)?;
         let mut bound =
             |argument: &ast::Expr| self.value(argument).and_then(|value| self.as_integer(value, argument.span));
         let (first, end) = (bound(&arguments[0])?, bound(&arguments[1])?);
-        let scalar = common(first.scalar(), end.scalar());
-        Ok(Iteration::new(Source::Range, vec![first.cast(scalar), end.cast(scalar)], Ty::Number(scalar)))
+        let scalar = common_type(first.scalar(), end.scalar());
+        Ok(LoopSource::new(Source::Range, vec![first.cast(scalar), end.cast(scalar)], Ty::Number(scalar)))
     }
 
-    fn neighbours(&mut self, centre: Value, span: Span, name: &Name) -> Checked<Iteration> {
-        let (centre, ty) = self.plain(centre, span)?;
+    fn neighbours(&mut self, centre: Value, span: Span, name: &Name) -> Checked<LoopSource> {
+        let (centre, ty) = self.as_rvalue(centre, span)?;
         let graph = self.graph_of(ty.parent(), |_| true, span)?;
         let adjacent = |of_source, of_target| Source::Adjacent { graph, of_source, of_target };
         let (bound, known) = match ty {
@@ -338,23 +358,29 @@ impl Checker<'_> {
         let Some(&(_, source)) = known.iter().find(|iterator| iterator.0 == name.text) else {
             let [first, second, third] = known.map(|iterator| iterator.0);
             return fail(
-                error(name.span, format!("`{}` has no iterator `{}`", self.spell(&ty.with_parent(None)), name.text))
-                    .help(format!("it has `{first}`, `{second}` and `{third}`"))
-                    .suggest(&name.text, [first, second, third]),
+                error(
+                    name.span,
+                    format!("`{}` has no iterator `{}`", self.type_text(&ty.with_parent(None)), name.text),
+                )
+                .help(format!("it has `{first}`, `{second}` and `{third}`"))
+                .suggest(&name.text, [first, second, third]),
             );
         };
         let named = Some(unchecked(centre.clone())).filter(|named| named.nodes().all(|node| !node.reads_state()));
-        let checked = self.checked(bound, centre, span);
-        let arguments = vec![self.pin("centre", checked, span)];
-        Ok(Iteration { centre: named, ..Iteration::new(source, arguments, ty.with_parent(Some(graph))) })
+        let checked = self.bounds_checked(bound, centre, span);
+        let arguments = vec![self.evaluate_once("centre", checked, span)];
+        Ok(LoopSource { centre: named, ..LoopSource::new(source, arguments, ty.with_parent(Some(graph))) })
     }
 
     pub fn sections(&mut self, sections: &[ast::Statement], span: Span) -> Checked<()> {
         let header = Span { end: span.start + "parallel".len(), ..span };
         self.require_outside_foreach("`parallel sections` cannot start", header)?;
-        self.pass.code.region += 1;
-        let blocks = sections.iter().map(|section| self.inside(Exit::Section, |this| this.block(section))).collect();
-        self.pass.code.region -= 1;
+        self.pass.code.parallel_depth += 1;
+        let blocks = sections
+            .iter()
+            .map(|section| self.with_jump_target(JumpTarget::Section, |this| this.block(section)))
+            .collect();
+        self.pass.code.parallel_depth -= 1;
         self.emit(StatementKind::Sections(blocks), header);
         Ok(())
     }

@@ -5,5 +5,5 @@ mod jumps;
 mod loops;
 mod reductions;
 
-pub use loops::Visit;
+pub use loops::VisitedEdge;
 pub use reductions::Reduction;

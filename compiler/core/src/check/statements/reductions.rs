@@ -1,8 +1,13 @@
-//! `total ReduxSum= graph.edges.weight;` and its kin, which become a loop over the points or edges.
+//! Reductions, which become a loop over the points or edges that their expression mentions:
+//!
+//! ```text
+//! total ReduxSum= graph.edges.weight;
+//! if (graph.points.dist < MAX_INT) farthest ReduxMax= graph.points.dist;
+//! ```
 
-use super::loops::Iteration;
-use crate::check::expressions::Wanted;
-use crate::check::types::{Kind, Location, Lvalue, PropertyId, Ty, Value, common};
+use super::loops::LoopSource;
+use crate::check::expressions::WantedResults;
+use crate::check::types::{Location, Lvalue, PropertyId, PropertyKind, Ty, Value, common_type};
 use crate::check::{Checked, Checker, fail};
 use crate::ir::{Binary, Change, Expr, ForEach, LocalId, Resource, StatementKind as Ir, arithmetic};
 use falcon_syntax::ast::{self, Statement, StatementKind};
@@ -11,10 +16,10 @@ use falcon_syntax::source::Span;
 
 /// The reduction being checked. What it runs over is known once its expression mentions that.
 #[derive(Default)]
-pub struct Reduction(Option<Reduced>);
+pub struct Reduction(Option<ReductionLoop>);
 
-struct Reduced {
-    iteration: Iteration,
+struct ReductionLoop {
+    loop_source: LoopSource,
     item: LocalId,
     companion: Option<LocalId>,
     span: Span,
@@ -30,35 +35,36 @@ fn as_reduction(statement: &Statement) -> Option<(&ast::Expr, &ast::Name, &ast::
 
 impl Checker<'_> {
     /// Runs `check` as part of a reduction, and returns what it turned out to run over.
-    fn reducing<T>(&mut self, check: impl FnOnce(&mut Self) -> T) -> (Option<Reduced>, T) {
-        let visits = self.pass.code.visits.len();
+    fn in_reduction<T>(&mut self, check: impl FnOnce(&mut Self) -> T) -> (Option<ReductionLoop>, T) {
+        let visited_edges = self.pass.code.visited_edges.len();
         let outer = self.pass.code.reduction.replace(Reduction::default());
         let result = check(self);
-        self.pass.code.visits.truncate(visits);
+        self.pass.code.visited_edges.truncate(visited_edges);
         (std::mem::replace(&mut self.pass.code.reduction, outer).and_then(|reduction| reduction.0), result)
     }
 
     /// An `if` filters a reduction's elements only if its condition is about them.
     pub fn is_filtered_reduction(&mut self, test: &ast::Expr, then: &Statement) -> bool {
-        as_reduction(then).is_some() && self.reducing(|this| this.capture(|this| this.condition(test))).0.is_some()
+        as_reduction(then).is_some() && self.in_reduction(|this| this.capture(|this| this.condition(test))).0.is_some()
     }
 
     /// The element that `whole` stands for inside a reduction.
     pub fn reduced_item(&mut self, whole: Value, span: Span) -> Checked<Value> {
         let property = if let Value::Property(id) = whole { Some(id) } else { None };
-        let iteration = self.iteration_over(property.map_or(whole, |id| self.domain_of(id)), span)?;
+        let loop_source = self.loop_source_of(property.map_or(whole, |id| self.domain_of(id)), span)?;
         let reduced = match self.pass.code.reduction.take().and_then(|reduction| reduction.0) {
             Some(reduced) => reduced,
             None => {
-                let name = if matches!(iteration.item, Ty::Edge(_)) { "e" } else { "p" };
-                let item = self.program.add_local(name, iteration.item.lowered());
-                self.pass.fixed.insert(item);
-                let iteration = iteration.clone();
-                Reduced { companion: self.companion(&iteration, item, span), iteration, item, span }
+                let name = if matches!(loop_source.item, Ty::Edge(_)) { "e" } else { "p" };
+                let item = self.program.add_local(name, loop_source.item.lowered());
+                self.pass.immutable_locals.insert(item);
+                let loop_source = loop_source.clone();
+                ReductionLoop { companion: self.companion(&loop_source, item, span), loop_source, item, span }
             }
         };
         let (item, earlier) = (self.program.load_local(reduced.item), reduced.span);
-        let agrees = reduced.iteration.source == iteration.source && reduced.iteration.elements == iteration.elements;
+        let agrees =
+            reduced.loop_source.source == loop_source.source && reduced.loop_source.elements == loop_source.elements;
         self.pass.code.reduction = Some(Reduction(Some(reduced)));
         if !agrees {
             return fail(
@@ -69,16 +75,17 @@ impl Checker<'_> {
         }
         Ok(match property {
             Some(id) => Value::Place(self.property_at(id, item, span)),
-            None => Value::Plain(item, iteration.item),
+            None => Value::Rvalue(item, loop_source.item),
         })
     }
 
+    /// The points, edges or elements that a property has values for.
     fn domain_of(&self, id: PropertyId) -> Value {
         let property = &self.known.properties[id];
         match property.kind {
-            Kind::Points => Value::Points(property.graph),
-            Kind::Edges => Value::Edges(property.graph),
-            Kind::Elements { .. } => Value::Property(id),
+            PropertyKind::Points => Value::Points(property.graph),
+            PropertyKind::Edges => Value::Edges(property.graph),
+            PropertyKind::Elements { .. } => Value::Property(id),
         }
     }
 
@@ -96,15 +103,15 @@ impl Checker<'_> {
         let is_shared = self.starts_outermost_loop();
 
         let mut total = None;
-        let (reduced, each) = self.reducing(|this| {
+        let (reduced, each) = self.in_reduction(|this| {
             this.loop_body(span, false, |this| {
-                let test = filter.map(|filter| this.test(filter));
+                let test = filter.map(|filter| this.condition_or_true(filter));
                 let (body, outcome) = this.capture(|this| {
                     let value = this.number(source)?;
-                    let scalar = common(stored, value.scalar());
+                    let scalar = common_type(stored, value.scalar());
                     let location = match is_shared {
                         true => Location::Columns {
-                            leaves: this.add_columns("total", &scalar.into(), crate::ir::Domain::Variable, None),
+                            columns: this.add_columns("total", &scalar.into(), crate::ir::Domain::Variable, None),
                             element: None,
                             slot: None,
                         },
@@ -113,14 +120,14 @@ impl Checker<'_> {
                         }
                     };
                     let total = total.insert((Lvalue { location, ty: Ty::Number(scalar), ..place.clone() }, scalar));
-                    this.update(&total.0, Change::Combine(operator), value.cast(scalar), Wanted::default(), span)
+                    this.update(&total.0, Change::Combine(operator), value.cast(scalar), WantedResults::default(), span)
                 });
                 this.report(outcome);
-                this.filtered(test, body, span);
+                this.emit_filtered(test, body, span);
             })
         });
         let Some((total, scalar)) = total else { return Ok(()) };
-        let Some(Reduced { iteration, item, companion, .. }) = reduced else {
+        let Some(ReductionLoop { loop_source, item, companion, .. }) = reduced else {
             return fail(
                 error(source.span, "this does not say what to reduce over")
                     .help("mention `graph.points` or `graph.edges`, as in `graph.edges.weight`"),
@@ -131,13 +138,13 @@ impl Checker<'_> {
         let identity = Expr::constant(scalar, identity);
         match &total.location {
             Location::Local { local, .. } => self.emit(Ir::Let(*local, identity), span),
-            Location::Columns { leaves, .. } => {
-                self.emit(Ir::Declare(Resource::Column(leaves[0])), span);
+            Location::Columns { columns, .. } => {
+                self.emit(Ir::Declare(Resource::Column(columns[0])), span);
                 self.store(&total, identity, span);
             }
             Location::Heap { .. } => unreachable!("a total has no address"),
         }
-        let Iteration { source, arguments, .. } = iteration;
+        let LoopSource { source, arguments, .. } = loop_source;
         self.emit(Ir::ForEach(ForEach { source, arguments, item, companion, ..each }.into()), span);
         let result = self.load(&total, span)?.cast(stored);
         self.store(&place, result, span);

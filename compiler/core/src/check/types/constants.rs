@@ -42,8 +42,8 @@ pub fn constant(name: &str) -> Option<Value> {
     let stream = STREAMS
         .iter()
         .find(|&&(known, _)| known == name)
-        .map(|&(_, handle)| Value::Plain(Expr::constant(Pointer, handle), Ty::File.pointer_to()));
-    let null = (name == "NULL").then(|| Value::Plain(Expr::zero(Pointer), Ty::Void.pointer_to()));
+        .map(|&(_, handle)| Value::Rvalue(Expr::constant(Pointer, handle), Ty::File.pointer_to()));
+    let null = (name == "NULL").then(|| Value::Rvalue(Expr::zero(Pointer), Ty::Void.pointer_to()));
     integer.or(real).map(Value::number).or(stream).or(null)
 }
 

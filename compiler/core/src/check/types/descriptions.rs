@@ -23,7 +23,7 @@ pub fn scalar_name(scalar: Scalar) -> &'static str {
 
 impl Checker<'_> {
     /// As a Falcon program writes it.
-    pub fn spell(&self, ty: &Ty) -> String {
+    pub fn type_text(&self, ty: &Ty) -> String {
         let parent = ty.parent().map_or(String::new(), |graph| format!("({})", self.program.graphs[graph].name));
         match ty {
             Ty::Void => "void".to_owned(),
@@ -32,26 +32,26 @@ impl Checker<'_> {
             Ty::Edge(_) => format!("Edge{parent}"),
             Ty::Struct(id) | Ty::Element(id, _) => format!("struct {}{parent}", self.program.structs[*id].name),
             Ty::Array(element, length) => {
-                let inner = self.spell(element);
+                let inner = self.type_text(element);
                 let (base, lengths) = inner.split_at(inner.find('[').unwrap_or(inner.len()));
                 format!("{base}[{length}]{lengths}")
             }
-            Ty::Pointer(target) => format!("{} *", self.spell(target)).replace("* *", "**"),
+            Ty::Pointer(target) => format!("{} *", self.type_text(target)).replace("* *", "**"),
             Ty::File => "FILE".to_owned(),
             Ty::Graph => "Graph".to_owned(),
             Ty::Set(_) => "Set".to_owned(),
-            Ty::Collection(item) => format!("Collection[{}]", self.spell(item)),
+            Ty::Collection(item) => format!("Collection[{}]", self.type_text(item)),
         }
     }
 
     /// Completes "this is ...".
     pub fn describe(&self, value: &Value) -> String {
         let typed = |ty: &Ty| {
-            let name = self.spell(ty);
+            let name = self.type_text(ty);
             format!("{} `{name}`", if name.starts_with(['i', 'u', 'E']) { "an" } else { "a" })
         };
         match value {
-            Value::Plain(_, ty) | Value::Place(Lvalue { ty, .. }) => typed(ty),
+            Value::Rvalue(_, ty) | Value::Place(Lvalue { ty, .. }) => typed(ty),
             Value::Address(target) if let Some(ty) = target.ty() => typed(&ty.clone().pointer_to()),
             Value::Address(target) => format!("a pointer to {}", self.describe(target)),
             Value::Collection(_, item) => typed(&Ty::Collection(item.clone().into())),
@@ -62,7 +62,9 @@ impl Checker<'_> {
             Value::Set(..) => "a Set".to_owned(),
             Value::Points(_) => "all the points of a graph".to_owned(),
             Value::Edges(_) => "all the edges of a graph".to_owned(),
-            Value::Property(id) => format!("a whole property of type `{}`", self.spell(&self.known.properties[*id].ty)),
+            Value::Property(id) => {
+                format!("a whole property of type `{}`", self.type_text(&self.known.properties[*id].ty))
+            }
             Value::Module(_) => "a module".to_owned(),
         }
     }

@@ -9,6 +9,6 @@ mod values;
 
 pub use constants::{constant, constant_names};
 pub use descriptions::scalar_name;
-pub use properties::{Kind, Origin, Property, PropertyId};
-pub use ty::{BOOL, CHAR, Field, INT, LONG, Parent, StructInfo, Ty, common};
-pub use values::{Location, Lvalue, Owner, Value, Variable};
+pub use properties::{Property, PropertyId, PropertyKind, PropertyOrigin};
+pub use ty::{BOOL, CHAR, Field, INT, LONG, Parent, StructInfo, Ty, common_type};
+pub use values::{Location, Lvalue, PlaceRoot, Value, Variable};

@@ -7,8 +7,9 @@ use la_arena::Idx;
 
 pub type PropertyId = Idx<Property>;
 
+/// What a property has a value for.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Kind {
+pub enum PropertyKind {
     Points,
     Edges,
     /// Graph-wide; `single` if it was declared without a count.
@@ -17,42 +18,44 @@ pub enum Kind {
     },
 }
 
+/// Who declared a property, which decides who can name it.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Origin {
-    /// `weight` and `lock`. A weight is `chosen` once `setWeightType` has named its type.
+pub enum PropertyOrigin {
+    /// `weight`, `lock` and the coordinates. A weight has an explicit type once `setWeightType` has named one.
     BuiltIn {
-        chosen: bool,
+        has_explicit_type: bool,
     },
     Module(usize),
     /// A property parameter of a function that Rust calls.
     Caller,
-    /// The parents of a Set, or room for a swap. As a property, it follows its graph's size.
-    Hidden,
+    /// The parents of a Set, or the temporary of a swap. It is a property so that it follows its graph's size.
+    Internal,
 }
 
 #[derive(Clone)]
 pub struct Property {
     pub graph: GraphId,
     pub name: String,
-    pub kind: Kind,
-    pub origin: Origin,
+    pub kind: PropertyKind,
+    pub origin: PropertyOrigin,
     /// Points and edges of its own graph are kept without a parent, so that another graph can inherit it.
     pub ty: Ty,
-    pub leaves: Vec<ColumnId>,
+    /// One for each scalar field of its type.
+    pub columns: Vec<ColumnId>,
     pub span: Span,
 }
 
 impl Property {
     pub fn is_graph_wide(&self) -> bool {
-        matches!(self.kind, Kind::Elements { .. })
+        matches!(self.kind, PropertyKind::Elements { .. })
     }
 
-    pub fn is_like(&self, other: &Property) -> bool {
+    pub fn is_same_property(&self, other: &Property) -> bool {
         let same_origin = self.origin == other.origin
-            || matches!((self.origin, other.origin), (Origin::BuiltIn { .. }, Origin::BuiltIn { .. }));
+            || matches!((self.origin, other.origin), (PropertyOrigin::BuiltIn { .. }, PropertyOrigin::BuiltIn { .. }));
         self.name == other.name
             && self.kind == other.kind
             && same_origin
-            && (self.origin != Origin::Hidden || self.span == other.span)
+            && (self.origin != PropertyOrigin::Internal || self.span == other.span)
     }
 }

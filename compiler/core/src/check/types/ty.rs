@@ -1,4 +1,5 @@
-//! Falcon's types. They know more than the IR's: parents, and what pointers point to.
+//! Falcon's types. They know more than the IR's: what a pointer points to, and a point's *parent*, which is the `graph`
+//! of `Point (graph) p;`.
 
 use crate::check::Checker;
 use crate::ir::{GraphId, Scalar, StructId, Type};
@@ -14,7 +15,7 @@ pub enum Ty {
     Point(Parent),
     Edge(Parent),
     Struct(StructId),
-    /// Refers to an element of a graph-wide property.
+    /// `struct node (graph)`: the index of an element of a graph-wide property.
     Element(StructId, Parent),
     Array(Rc<Ty>, usize),
     /// A pointer to `Void` is the type of `NULL`.
@@ -41,7 +42,7 @@ pub struct StructInfo {
 pub struct Field {
     pub name: String,
     pub ty: Ty,
-    /// A parent that is looked up where the field is used, because it is no global.
+    /// The name of a parent graph that is no global, and so is looked up wherever the field is used.
     pub parent_name: Option<String>,
 }
 
@@ -85,11 +86,12 @@ impl Ty {
         self.with_parent(self.parent().or(parent))
     }
 
-    /// The same but for a parent that one of them leaves open.
+    /// Whether the types are equal, except that one may leave out its parent.
     pub fn matches(&self, other: &Self) -> bool {
         self.or_parent(other.parent()) == other.or_parent(self.parent())
     }
 
+    /// The type in the IR.
     pub fn lowered(&self) -> Type {
         match self {
             Self::Number(scalar) => (*scalar).into(),
@@ -104,7 +106,7 @@ impl Ty {
 }
 
 /// C's usual arithmetic conversions.
-pub fn common(first: Scalar, second: Scalar) -> Scalar {
+pub fn common_type(first: Scalar, second: Scalar) -> Scalar {
     use Scalar::*;
     let either = [first.promoted(), second.promoted()];
     [F64, F32, U64, I64, U32].into_iter().find(|wider| either.contains(wider)).unwrap_or(I32)
@@ -112,14 +114,14 @@ pub fn common(first: Scalar, second: Scalar) -> Scalar {
 
 impl Checker<'_> {
     /// C's `sizeof` and alignment.
-    pub fn layout(&self, ty: &Type) -> (usize, usize) {
+    pub fn size_and_alignment(&self, ty: &Type) -> (usize, usize) {
         match ty {
             Type::Array(element, length) => {
-                let (size, alignment) = self.layout(element);
+                let (size, alignment) = self.size_and_alignment(element);
                 (size.saturating_mul(*length), alignment)
             }
             Type::Struct(id) => {
-                let fields = self.program.structs[*id].fields.iter().map(|(_, field)| self.layout(field));
+                let fields = self.program.structs[*id].fields.iter().map(|(_, field)| self.size_and_alignment(field));
                 let (size, alignment) = fields.fold((0usize, 1), |(end, widest), (size, alignment)| {
                     (end.next_multiple_of(alignment) + size, alignment.max(widest))
                 });

@@ -1,4 +1,5 @@
-//! What an expression can stand for.
+//! What an expression can stand for: a value or a place as in C, or something that exists only at compile time, such as
+//! a graph.
 
 use super::properties::PropertyId;
 use super::ty::{Parent, Ty};
@@ -9,7 +10,8 @@ use std::rc::Rc;
 #[derive(Clone)]
 pub enum Value {
     Void,
-    Plain(Expr, Ty),
+    /// A value that cannot be assigned to.
+    Rvalue(Expr, Ty),
     Place(Lvalue),
     /// A string literal or a label.
     Text(Expr),
@@ -21,23 +23,28 @@ pub enum Value {
         old: Option<Expr>,
     },
     Graph(GraphId),
+    /// The column of the Set's parents, and the graph whose points it holds.
     Set(ColumnId, GraphId),
     /// With its item type.
     Collection(Expr, Ty),
+    /// `graph.points`
     Points(GraphId),
+    /// `graph.edges`
     Edges(GraphId),
     /// `graph.dist`, or a graph-wide property.
     Property(PropertyId),
+    /// An imported module, by its index.
     Module(usize),
 }
 
+/// A place of any type. Unlike the IR's `Place`, it can be a struct or array that is split over several columns.
 #[derive(Clone)]
 pub struct Lvalue {
     pub location: Location,
     pub ty: Ty,
-    pub owner: Owner,
-    /// The parent of the parentless points and edges inside it.
-    pub home: Parent,
+    pub root: PlaceRoot,
+    /// The graph of the points and edges inside it whose type names none.
+    pub default_parent: Parent,
 }
 
 #[derive(Clone)]
@@ -48,7 +55,7 @@ pub enum Location {
     },
     /// One column for each scalar field. `slot` counts through all the arrays around the place.
     Columns {
-        leaves: Vec<ColumnId>,
+        columns: Vec<ColumnId>,
         element: Option<Expr>,
         slot: Option<Expr>,
     },
@@ -58,12 +65,13 @@ pub enum Location {
     },
 }
 
-/// What a place is part of.
+/// What a place is part of, which decides whether it may be written.
 #[derive(Clone)]
-pub enum Owner {
+pub enum PlaceRoot {
     Variable(Rc<Variable>),
     Property(PropertyId),
-    /// A property that is reached through a point or edge without a parent; the text is that expression.
+    /// A property that is reached through a point or edge without a parent graph, and so is read-only. `text` is that
+    /// expression, and `with_parent` the type to suggest.
     Copy {
         text: String,
         with_parent: String,
@@ -76,22 +84,23 @@ pub enum Owner {
 pub struct Variable {
     pub name: String,
     pub span: Span,
-    pub region: u32,
+    /// How many kernels and sections are around its declaration. A write from deeper inside makes it shared.
+    pub parallel_depth: u32,
     pub constant: bool,
-    /// A struct parameter that was copied from an element of this graph.
+    /// Set for a struct parameter that was copied from an element of this graph.
     pub copied_from: Parent,
 }
 
 impl Value {
     pub fn number(value: Expr) -> Self {
         let ty = Ty::Number(value.scalar());
-        Self::Plain(value, ty)
+        Self::Rvalue(value, ty)
     }
 
     /// The type, if it is a value or a place.
     pub fn ty(&self) -> Option<&Ty> {
         match self {
-            Self::Plain(_, ty) | Self::Place(Lvalue { ty, .. }) => Some(ty),
+            Self::Rvalue(_, ty) | Self::Place(Lvalue { ty, .. }) => Some(ty),
             _ => None,
         }
     }
@@ -123,6 +132,11 @@ impl Value {
 
 impl Lvalue {
     pub fn temporary(local: LocalId, ty: Ty) -> Self {
-        Self { location: Location::Local { local, path: Vec::new() }, ty, owner: Owner::Temporary, home: None }
+        Self {
+            location: Location::Local { local, path: Vec::new() },
+            ty,
+            root: PlaceRoot::Temporary,
+            default_parent: None,
+        }
     }
 }
