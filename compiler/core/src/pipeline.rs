@@ -1,6 +1,6 @@
 //! The one list of passes, and the driver that runs them and verifies the IR after each.
 
-use crate::analysis::cluster::{ClusterPlan, Shares};
+use crate::analysis::cluster::{ClusterPlan, KernelPlans};
 use crate::analysis::{check_sections, races};
 use crate::ir::{self, Barriers, Program};
 use crate::passes::lower::{barriers, claims, deleted, ordered, prepare, worklists};
@@ -71,7 +71,7 @@ pub const PASSES: &[Pass] = {
         pass("swap", Optimise, &[Cpu], |unit, _| opt::swap_copies(&mut unit.program, &mut unit.notes)),
 
         pass("mutation", Specialise, ALL, Unit::lower_mutation),
-        pass("distribute", Specialise, &[Mpi, MpiGpu], |unit, errors| unit.shares = distribute::distribute(&mut unit.program, errors)),
+        pass("distribute", Specialise, &[Mpi, MpiGpu], |unit, errors| unit.kernel_plans = distribute::distribute(&mut unit.program, errors)),
         pass("legalise", Specialise, &[Gpu, MpiGpu], |unit, _| unit.on_devices = Some(legalise::for_devices(&unit.program))),
     ]
 };
@@ -83,19 +83,19 @@ pub struct Unit {
     /// What the optimiser did, for `falconc explain`.
     pub notes: Notes,
     /// How ranks share each kernel. Empty unless the target has ranks.
-    shares: Shares,
+    kernel_plans: KernelPlans,
     /// The program with its kernels as the GPU runs them.
     pub on_devices: Option<Program>,
 }
 
 impl Unit {
     pub fn new(program: Program, target: Target) -> Self {
-        Self { program, target, notes: Notes::default(), shares: Shares::new(), on_devices: None }
+        Self { program, target, notes: Notes::default(), kernel_plans: KernelPlans::new(), on_devices: None }
     }
 
     /// What travels between ranks, if the target has some. It is for a unit that has been specialised.
     pub fn cluster_plan(&self) -> Option<ClusterPlan<'_>> {
-        self.target.has_ranks().then(|| ClusterPlan::of(&self.program, &self.shares))
+        self.target.has_ranks().then(|| ClusterPlan::of(&self.program, &self.kernel_plans))
     }
 
     fn lower_mutation(&mut self, diagnostics: &mut Diagnostics) {

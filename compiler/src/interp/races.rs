@@ -2,7 +2,7 @@
 
 use super::Machine;
 use super::expressions::Cell;
-use crate::analysis::races::{cure, sides};
+use crate::analysis::races::{assignment_sides, race_advice};
 use crate::diagnostic::{Diagnostic, error};
 use crate::ir::*;
 use crate::source::{Sources, Span};
@@ -133,7 +133,7 @@ impl<'p> Machine<'p> {
             format!("{} writes {}", self.iteration(kernel, write), value.unwrap_or("a value of its own".to_owned()))
         });
         let [earlier, later] = writes.map(|write| self.program.span(write.site));
-        let (place, value) = sides(self.watch.as_ref().map_or("", |watch| watch.sources.snippet(later)));
+        let (place, value) = assignment_sides(self.watch.as_ref().map_or("", |watch| watch.sources.snippet(later)));
         let race = error(later, format!("two iterations write different values to {}", self.element(location)));
         let race = match earlier == later {
             true => race.label(format!("{first}, and {second}")),
@@ -141,7 +141,7 @@ impl<'p> Machine<'p> {
         };
         race.help(match location {
             Location::Item(..) => "give each iteration a position of its own, or use `add`".to_owned(),
-            _ => cure(place, value, None),
+            _ => race_advice(place, value, None),
         })
     }
 

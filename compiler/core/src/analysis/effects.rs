@@ -1,8 +1,15 @@
 //! The effect summary of a kernel: each access to a column, by which element it reaches and how.
+//!
+//! ```text
+//! foreach (p In graph.points)
+//!     foreach (t In p.outnbrs)
+//!         MIN(t.dist, p.dist + 1);    // dist: read own, min out-neighbour
+//! ```
 
 use crate::ir::*;
 use std::collections::BTreeMap;
 
+/// Which element of a column an access reaches, relative to the iteration.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Element {
     /// A variable, or an array that belongs to no graph.
@@ -20,11 +27,12 @@ pub enum Element {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum How {
+pub enum AccessKind {
     Read,
     /// With the value, if it is a constant.
     Write(Option<u64>),
-    /// `exact` if the operand has the column's type, or both are floats.
+    /// An atomic update. It is `exact` if the operand has the column's type, or both are floats. `previous` and
+    /// `changed` say which of its results are used.
     Reduce {
         operator: Binary,
         exact: bool,
@@ -41,7 +49,7 @@ pub enum How {
 pub struct Access {
     pub column: ColumnId,
     pub element: Element,
-    pub how: How,
+    pub kind: AccessKind,
     pub site: Site,
 }
 
@@ -59,14 +67,15 @@ pub struct CollectionUse {
 pub struct Effects {
     pub accesses: Vec<Access>,
     pub collections: Vec<CollectionUse>,
-    /// Whether a function that it calls, and has not inlined, reaches shared state.
-    pub hidden: bool,
-    roles: BTreeMap<LocalId, Element>,
+    /// Whether it calls a function that is not inlined and reaches shared state.
+    pub has_opaque_call: bool,
+    /// The element that each loop variable selects, if that is known.
+    element_of_local: BTreeMap<LocalId, Element>,
     /// The item of a loop over edges.
     own_edge: Option<LocalId>,
 }
 
-impl How {
+impl AccessKind {
     pub fn writes(self) -> bool {
         !matches!(self, Self::Read | Self::Find)
     }
@@ -75,13 +84,14 @@ impl How {
 impl Effects {
     pub fn of(program: &Program, kernel: &ForEach) -> Self {
         let mut effects = Self::default();
-        effects.find_roles(kernel);
+        effects.classify_loop_variables(kernel);
         effects.within(program, &kernel.body)
     }
 
     /// The effects of a part of the same kernel.
     pub fn within(&self, program: &Program, block: &Block) -> Self {
-        let mut effects = Self { roles: self.roles.clone(), own_edge: self.own_edge, ..Self::default() };
+        let mut effects =
+            Self { element_of_local: self.element_of_local.clone(), own_edge: self.own_edge, ..Self::default() };
         for statement in statements(block) {
             effects.note(program, statement);
             effects.note_collections(statement);
@@ -89,13 +99,13 @@ impl Effects {
         effects.collections.retain(|used| used.collection.resource().is_none_or(|resource| !declares(block, resource)));
         for callee in program.callees(block) {
             let body = &program.functions[callee].body;
-            effects.hidden |= !is_pure(body, |_| true);
+            effects.has_opaque_call |= !is_pure(body, |_| true);
             statements(body).for_each(|statement| effects.note(program, statement));
         }
         effects
     }
 
-    fn find_roles(&mut self, kernel: &ForEach) {
+    fn classify_loop_variables(&mut self, kernel: &ForEach) {
         let [item, companion] = match kernel.source {
             Source::Points(_) | Source::Range | Source::Common(_) | Source::Adjacent { .. } => {
                 [Some(Element::Own), None]
@@ -105,35 +115,40 @@ impl Effects {
             Source::Neighbours(_, Direction::Out | Direction::In) => [None, Some(Element::Own)],
             Source::Neighbours(_, Direction::Both) | Source::Collection => [None, None],
         };
-        self.roles.extend(item.map(|role| (kernel.item, role)).into_iter().chain(kernel.companion.zip(companion)));
+        self.element_of_local
+            .extend(item.map(|element| (kernel.item, element)).into_iter().chain(kernel.companion.zip(companion)));
         self.own_edge = matches!(kernel.source, Source::Edges(_)).then_some(kernel.item);
         for inner in statements(&kernel.body).filter_map(Statement::as_loop) {
             if let Source::Neighbours(graph, direction) = inner.source
                 && kernel.source == Source::Points(graph)
                 && inner.arguments[0].as_local() == Some(kernel.item)
             {
-                self.roles.insert(inner.item, Element::Neighbour(direction));
-                self.roles.extend(inner.companion.map(|edge| (edge, Element::VisitedEdge(direction))));
+                self.element_of_local.insert(inner.item, Element::Neighbour(direction));
+                self.element_of_local.extend(inner.companion.map(|edge| (edge, Element::VisitedEdge(direction))));
             }
         }
     }
 
     /// Which element an index selects.
     pub fn element(&self, index: &Expr) -> Element {
-        let index = index.as_checked().map_or(index, |checked| checked.1);
-        let index = std::iter::successors(Some(index), |outer| {
-            Some(outer.without_cast()).filter(|inner| {
-                !std::ptr::eq(*inner, *outer) && outer.scalar().bytes() >= 4 && !outer.scalar().is_float()
-            })
-        });
-        let index = index.last().expect("there is at least the index itself");
+        let mut index = index.as_checked().map_or(index, |checked| checked.1);
+        // A cast to a narrow or floating type may change the index, so the search stops there.
+        while let Some((Op::Cast, [inner])) = index.as_apply()
+            && index.scalar().bytes() >= 4
+            && !index.scalar().is_float()
+        {
+            index = inner;
+        }
         match index.as_apply() {
             Some((Op::Graph(_, Query::Target), [edge]))
                 if edge.as_local().is_some_and(|local| Some(local) == self.own_edge) =>
             {
                 Element::Target
             }
-            _ => index.as_local().and_then(|local| self.roles.get(&local).copied()).unwrap_or(Element::Arbitrary),
+            _ => index
+                .as_local()
+                .and_then(|local| self.element_of_local.get(&local).copied())
+                .unwrap_or(Element::Arbitrary),
         }
     }
 
@@ -141,41 +156,49 @@ impl Effects {
         let site = statement.site;
         for node in statement.exprs().into_iter().flat_map(Expr::nodes) {
             match &node.kind {
-                ExprKind::Load(place) => self.note_place(place, How::Read, site),
-                ExprKind::Apply(Op::Find(column), _) => {
-                    self.accesses.push(Access { column: *column, element: Element::Arbitrary, how: How::Find, site })
-                }
+                ExprKind::Load(place) => self.note_place(place, AccessKind::Read, site),
+                ExprKind::Apply(Op::Find(column), _) => self.accesses.push(Access {
+                    column: *column,
+                    element: Element::Arbitrary,
+                    kind: AccessKind::Find,
+                    site,
+                }),
                 _ => {}
             }
         }
         match &statement.kind {
-            StatementKind::Store(place, value) => self.note_place(place, How::Write(value.as_constant()), site),
+            StatementKind::Store(place, value) => self.note_place(place, AccessKind::Write(value.as_constant()), site),
             StatementKind::Update(update) => {
                 let (stored, operand) =
                     (program.place_type(&update.place).and_then(|ty| ty.scalar()), update.value.scalar());
                 let exact = stored.is_some_and(|stored| stored == operand || stored.is_float() && operand.is_float());
-                let how = match update.change {
-                    Change::Combine(operator) => How::Reduce {
+                let kind = match update.change {
+                    Change::Combine(operator) => AccessKind::Reduce {
                         operator,
                         exact,
                         previous: update.previous.is_some(),
                         changed: update.changed.is_some(),
                     },
-                    Change::SwapIf(_) => How::Swap,
+                    Change::SwapIf(_) => AccessKind::Swap,
                 };
-                self.note_place(&update.place, how, site);
+                self.note_place(&update.place, kind, site);
             }
             StatementKind::Do { action: Action::Union(column), .. } => {
-                self.accesses.push(Access { column: *column, element: Element::Arbitrary, how: How::Union, site });
+                self.accesses.push(Access {
+                    column: *column,
+                    element: Element::Arbitrary,
+                    kind: AccessKind::Union,
+                    site,
+                });
             }
             _ => {}
         }
     }
 
-    fn note_place(&mut self, place: &Place, how: How, site: Site) {
+    fn note_place(&mut self, place: &Place, kind: AccessKind, site: Site) {
         if let Place::Column { column, element, .. } = place {
             let element = element.as_ref().map_or(Element::Scalar, |index| self.element(index));
-            self.accesses.push(Access { column: *column, element, how, site });
+            self.accesses.push(Access { column: *column, element, kind, site });
         }
     }
 
@@ -220,7 +243,7 @@ impl Effects {
         }
     }
 
-    pub fn to(&self, column: ColumnId) -> impl Iterator<Item = &Access> {
+    pub fn accesses_to(&self, column: ColumnId) -> impl Iterator<Item = &Access> {
         self.accesses.iter().filter(move |access| access.column == column)
     }
 
@@ -233,20 +256,24 @@ impl Effects {
     }
 
     pub fn writes(&self, column: ColumnId) -> bool {
-        self.to(column).any(|access| access.how.writes())
+        self.accesses_to(column).any(|access| access.kind.writes())
     }
 
     /// Whether no two iterations write the same element, so that an update needs no atomic instruction.
     pub fn is_exclusive(&self, column: ColumnId) -> bool {
         let private = [Element::Own, Element::VisitedEdge(Direction::Out), Element::VisitedEdge(Direction::In)];
-        private.iter().any(|&element| self.to(column).all(|access| !access.how.writes() || access.element == element))
+        private
+            .iter()
+            .any(|&element| self.accesses_to(column).all(|access| !access.kind.writes() || access.element == element))
     }
 
     /// The operator, if the kernel does nothing with the column but combine values into it, in any order.
     pub fn reduction(&self, column: ColumnId) -> Option<Binary> {
-        let mut operators = self.to(column).map(|access| match access.how {
-            How::Reduce { operator: Binary::Sub, exact: true, previous: false, changed: false } => Some(Binary::Add),
-            How::Reduce { operator, exact: true, previous: false, changed: false } => {
+        let mut operators = self.accesses_to(column).map(|access| match access.kind {
+            AccessKind::Reduce { operator: Binary::Sub, exact: true, previous: false, changed: false } => {
+                Some(Binary::Add)
+            }
+            AccessKind::Reduce { operator, exact: true, previous: false, changed: false } => {
                 arithmetic::identity(operator, Scalar::I32).map(|_| operator)
             }
             _ => None,
@@ -257,7 +284,7 @@ impl Effects {
 
     /// The value, if the kernel does nothing with the column but store that constant.
     pub fn flag(&self, column: ColumnId) -> Option<u64> {
-        let How::Write(Some(value)) = self.to(column).next()?.how else { return None };
-        self.to(column).all(|access| access.how == How::Write(Some(value))).then_some(value)
+        let AccessKind::Write(Some(value)) = self.accesses_to(column).next()?.kind else { return None };
+        self.accesses_to(column).all(|access| access.kind == AccessKind::Write(Some(value))).then_some(value)
     }
 }

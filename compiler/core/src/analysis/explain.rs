@@ -1,27 +1,27 @@
-//! The effect summaries in words.
+//! Describes the effects of each kernel in words, for `falconc explain`.
 
-use super::{Access, Effects, Element, How};
+use super::{Access, AccessKind, Effects, Element};
 use crate::ir::*;
 use std::fmt::Write;
 
 fn describe(access: &Access) -> String {
-    let how = match access.how {
-        How::Read => "read".to_owned(),
-        How::Write(_) => "write".to_owned(),
-        How::Reduce { operator, .. } => format!("{operator:?}").to_lowercase(),
-        How::Swap => "swap".to_owned(),
-        How::Find => return "find".to_owned(),
-        How::Union => return "union".to_owned(),
+    let verb = match access.kind {
+        AccessKind::Read => "read".to_owned(),
+        AccessKind::Write(_) => "write".to_owned(),
+        AccessKind::Reduce { operator, .. } => format!("{operator:?}").to_lowercase(),
+        AccessKind::Swap => "swap".to_owned(),
+        AccessKind::Find => return "find".to_owned(),
+        AccessKind::Union => return "union".to_owned(),
     };
     let side = |direction| ["out-", "in-", ""][direction as usize];
     match access.element {
-        Element::Scalar => how,
-        Element::Own => format!("{how} own"),
-        Element::Neighbour(direction) => format!("{how} {}neighbour", side(direction)),
-        Element::VisitedEdge(direction) => format!("{how} visited {}edge", side(direction)),
-        Element::Source => format!("{how} source"),
-        Element::Target => format!("{how} target"),
-        Element::Arbitrary => format!("{how} any"),
+        Element::Scalar => verb,
+        Element::Own => format!("{verb} own"),
+        Element::Neighbour(direction) => format!("{verb} {}neighbour", side(direction)),
+        Element::VisitedEdge(direction) => format!("{verb} visited {}edge", side(direction)),
+        Element::Source => format!("{verb} source"),
+        Element::Target => format!("{verb} target"),
+        Element::Arbitrary => format!("{verb} any"),
     }
 }
 
@@ -32,7 +32,7 @@ pub fn explain(program: &Program) -> String {
         _ = writeln!(text, "{}: foreach over {}", program.location(site), program.show_source(kernel));
         let effects = Effects::of(program, kernel);
         for column in effects.columns() {
-            let mut uses: Vec<String> = effects.to(column).map(describe).collect();
+            let mut uses: Vec<String> = effects.accesses_to(column).map(describe).collect();
             uses.sort();
             uses.dedup();
             _ = writeln!(text, "    {}: {}", program.columns[column].name, uses.join(", "));

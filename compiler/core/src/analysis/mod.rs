@@ -1,20 +1,21 @@
-//! What code does to the state that it shares. Nothing here changes the IR.
+//! Analyses of the IR: what code does to the state that it shares, and what that means for each target. Nothing here
+//! changes the IR.
 
 pub mod cluster;
+mod device_transfers;
 mod effects;
 mod explain;
+mod fixed_points;
 pub mod graph_changes;
-mod needs;
+mod loop_splitting;
 pub mod races;
-mod residence;
-mod rounds;
+mod resource_usage;
 mod sections;
-mod spread;
 
-pub use effects::{Access, CollectionUse, Effects, Element, How};
+pub use device_transfers::{Transfer, TransferPlan, columns_used};
+pub use effects::{Access, AccessKind, CollectionUse, Effects, Element};
 pub use explain::explain;
-pub use needs::Needs;
-pub use residence::{Residence, Transfer, columns_used};
-pub use rounds::{FixedPoint, fixed_point};
+pub use fixed_points::{FixedPointLoop, as_fixed_point_loop};
+pub use loop_splitting::{Accumulation, SplitLoop, splittable_loops};
+pub use resource_usage::ResourceUsage;
 pub use sections::check_sections;
-pub use spread::{Accumulation, Spread, spread_loops};

@@ -1,6 +1,12 @@
-//! Warns where the text alone shows that iterations write different values to one place.
+//! Warns where the text alone shows that iterations write different values to one place:
 //!
-//! A condition that may let only one iteration through keeps it quiet. The interpreter's checker sees those cases.
+//! ```text
+//! foreach (p In graph.points)
+//!     foreach (t In p.outnbrs) t.dist = p.dist + 1;
+//! ```
+//!
+//! There is no warning under a condition that may let only one iteration through. The interpreter's race detector sees
+//! those cases.
 
 use crate::ir::*;
 use falcon_syntax::diagnostic::{Diagnostics, warning};
@@ -11,22 +17,22 @@ pub fn warn_of_races(program: &Program, sources: &Sources, diagnostics: &mut Dia
     for (kernel, site) in program.kernels() {
         let mut writes = Vec::new();
         guarded_writes(&kernel.body, &mut Vec::new(), &mut writes);
-        let origins = Origins::of(kernel);
+        let definitions = Definitions::of(kernel);
         for (statement, guards) in writes {
             let StatementKind::Store(place, value) = &statement.kind else { continue };
-            let Some(operator) = origins.race(place, value, &guards) else { continue };
+            let Some(operator) = definitions.race(place, value, &guards) else { continue };
             let span = program.span(statement.site);
-            let (place, value) = sides(sources.snippet(span));
+            let (place, value) = assignment_sides(sources.snippet(span));
             diagnostics.push(
                 warning(span, format!("iterations can write different values to `{place}` at once"))
                     .label("any one of the values may be left")
                     .also(program.span(site), "in this parallel loop")
-                    .help(cure(place, value, operator)),
+                    .help(race_advice(place, value, operator)),
             );
         }
         let inner = statements(&kernel.body).flat_map(Statement::blocks);
         for pair in inner.chain([&kernel.body]).flat_map(|block| block.windows(2)) {
-            if origins.counts_and_then_tests(&pair[0], &pair[1]) {
+            if definitions.counts_and_then_tests(&pair[0], &pair[1]) {
                 diagnostics.push(
                     warning(
                         program.span(pair[0].site),
@@ -41,7 +47,7 @@ pub fn warn_of_races(program: &Program, sources: &Sources, diagnostics: &mut Dia
 }
 
 /// The place and the value of an assignment, as they are written.
-pub fn sides(assignment: &str) -> (&str, &str) {
+pub fn assignment_sides(assignment: &str) -> (&str, &str) {
     match assignment.split_once('=') {
         Some((place, value)) if !value.contains(['=', '\n']) && !mentions(value, place.trim()) => {
             (place.trim(), value.trim())
@@ -55,8 +61,8 @@ fn mentions(text: &str, place: &str) -> bool {
     text.split(|letter: char| !letter.is_alphanumeric() && !"_.[]".contains(letter)).any(|word| word == place)
 }
 
-/// `operator` is the one that the program seems to mean.
-pub fn cure(place: &str, value: &str, operator: Option<Binary>) -> String {
+/// How to remove a race. `operator` is the one that the program seems to mean.
+pub fn race_advice(place: &str, value: &str, operator: Option<Binary>) -> String {
     match operator {
         Some(Binary::Min) => format!("`MIN({place}, {value})` compares and writes in one step"),
         Some(_) => format!("`MAX({place}, {value})` compares and writes in one step"),
@@ -96,42 +102,42 @@ fn guarded_writes<'a>(block: &'a Block, guards: &mut Guards<'a>, writes: &mut Ve
 }
 
 /// Where a kernel's locals get their values.
-struct Origins<'a> {
+struct Definitions<'a> {
     kernel: &'a ForEach,
     values: BTreeMap<LocalId, Vec<&'a Expr>>,
-    /// Those that start as an expression's value.
+    /// The locals that a `Let` declares.
     named: BTreeSet<LocalId>,
     /// The results of atomics, claims and additions.
-    outcomes: BTreeSet<LocalId>,
+    atomic_results: BTreeSet<LocalId>,
     /// Points that are reached across an edge, so that other iterations may reach them too.
     across_edges: BTreeSet<LocalId>,
 }
 
-impl<'a> Origins<'a> {
+impl<'a> Definitions<'a> {
     fn of(kernel: &'a ForEach) -> Self {
-        let (values, named, outcomes, across_edges) = Default::default();
-        let mut origins = Self { kernel, values, named, outcomes, across_edges };
-        origins.across_edges.extend(kernel.companion.filter(|_| matches!(kernel.source, Source::Edges(_))));
+        let (values, named, atomic_results, across_edges) = Default::default();
+        let mut definitions = Self { kernel, values, named, atomic_results, across_edges };
+        definitions.across_edges.extend(kernel.companion.filter(|_| matches!(kernel.source, Source::Edges(_))));
         for statement in statements(&kernel.body) {
             for local in statement.declared_locals().chain(statement.assigned_local()) {
-                origins.values.entry(local).or_default().extend(statement.exprs());
+                definitions.values.entry(local).or_default().extend(statement.exprs());
             }
             match &statement.kind {
-                StatementKind::Let(local, _) => _ = origins.named.insert(*local),
+                StatementKind::Let(local, _) => _ = definitions.named.insert(*local),
                 StatementKind::Do { action: Action::Call(_), .. } => {}
                 StatementKind::Update(_) | StatementKind::Do { .. } => {
-                    origins.outcomes.extend(statement.declared_locals())
+                    definitions.atomic_results.extend(statement.declared_locals())
                 }
                 StatementKind::ForEach(each) if matches!(each.source, Source::Neighbours(..)) => {
-                    origins.across_edges.insert(each.item);
+                    definitions.across_edges.insert(each.item);
                 }
                 _ => {}
             }
         }
-        origins
+        definitions
     }
 
-    /// What it stands for, through checks, casts and locals that are set once.
+    /// The expression that `expr` stands for, looking through checks, casts and locals that are set once.
     fn resolved(&self, expr: &'a Expr) -> &'a Expr {
         let inner = expr.as_checked().map_or(expr.without_cast(), |checked| checked.1);
         let is_named = |local: &LocalId| self.named.contains(local);
@@ -142,7 +148,7 @@ impl<'a> Origins<'a> {
         }
     }
 
-    /// All that goes into `expr`, except through the element `given`.
+    /// All nodes that `expr` depends on, except through the element `given`.
     fn inputs(&self, expr: &'a Expr, given: Option<&Expr>) -> Vec<&'a Expr> {
         let (mut pending, mut found, mut seen) = (vec![expr], Vec::new(), BTreeSet::new());
         while let Some(node) = pending.pop() {
@@ -158,11 +164,13 @@ impl<'a> Origins<'a> {
 
     /// Whether it can differ between two iterations that agree on the element `given`.
     fn varies(&self, expr: &'a Expr, given: Option<&Expr>) -> bool {
-        let is_own =
-            |local| local == self.kernel.item || Some(local) == self.kernel.companion || self.outcomes.contains(&local);
+        let is_own = |local| {
+            local == self.kernel.item || Some(local) == self.kernel.companion || self.atomic_results.contains(&local)
+        };
         self.inputs(expr, given).into_iter().filter_map(Expr::local_read).any(is_own)
     }
 
+    /// Whether two iterations can select the same element with this index.
     fn is_shared(&self, element: &'a Expr) -> bool {
         element.as_local().is_some_and(|local| self.across_edges.contains(&local))
             || matches!(element.as_apply(), Some((Op::Graph(_, Query::Source | Query::Target) | Op::Find(_), _)))
@@ -176,7 +184,10 @@ impl<'a> Origins<'a> {
         };
         let Place::Column { element, slot: None, .. } = &update.place else { return false };
         let is_tested = |side: &'a Expr| self.is_place(side, &update.place);
-        let is_equality = |node: &'a Expr| matches!(node.as_apply(), Some((Op::Compare(Comparison::Eq | Comparison::Ne), sides)) if sides.iter().any(is_tested));
+        let is_equality = |node: &'a Expr| match node.as_apply() {
+            Some((Op::Compare(Comparison::Eq | Comparison::Ne), sides)) => sides.iter().any(is_tested),
+            _ => false,
+        };
         matches!(update.change, Change::Combine(Binary::Add | Binary::Sub))
             && element.as_ref().is_none_or(|element| self.is_shared(self.resolved(element)))
             && test.nodes().any(is_equality)
@@ -197,7 +208,10 @@ impl<'a> Origins<'a> {
         let Place::Column { element, slot, .. } = place else { return None };
         let element = element.as_ref().map(|element| self.resolved(element));
         let is_won = |&(test, _): &(&'a Expr, bool)| {
-            self.inputs(test, None).into_iter().filter_map(Expr::local_read).any(|local| self.outcomes.contains(&local))
+            self.inputs(test, None)
+                .into_iter()
+                .filter_map(Expr::local_read)
+                .any(|local| self.atomic_results.contains(&local))
         };
         if element.is_some_and(|element| !self.is_shared(element))
             || slot.as_ref().is_some_and(|slot| self.varies(slot, None))
@@ -219,9 +233,8 @@ impl<'a> Origins<'a> {
             },
             _ => {}
         }
-        let tests = guards
-            .iter()
-            .flat_map(|&(test, truth)| self.inputs(test, None).into_iter().zip([truth].into_iter().cycle()));
+        let tests =
+            guards.iter().flat_map(|&(test, truth)| self.inputs(test, None).into_iter().zip(std::iter::repeat(truth)));
         let improvement = tests.into_iter().find_map(|(test, truth)| {
             let (Op::Compare(comparison), [left, right]) = test.as_apply()? else { return None };
             let is_less = matches!(comparison, Comparison::Lt | Comparison::Le) == truth;

@@ -1,26 +1,26 @@
-//! Sections run at once, so they must not write the same variable.
+//! Reports conflicts between `parallel sections`. They run at once, so none may write what another uses.
 
 use crate::ir::*;
 use falcon_syntax::diagnostic::{Diagnostics, error, warning};
 
-/// What a section touches, and where.
+/// A read or write that a section makes.
 #[derive(Clone)]
-struct Touch<'a> {
-    what: Touched<'a>,
+struct Access<'a> {
+    location: Location<'a>,
     writes: bool,
     reshapes: bool,
     site: Site,
 }
 
 #[derive(Clone, PartialEq)]
-enum Touched<'a> {
+enum Location<'a> {
     /// With the element and slot, where they are constants.
     Resource(Resource, [Option<u64>; 2]),
     /// The scalar at a constant offset from a pointer.
     Heap(&'a Expr, u64),
 }
 
-impl Touched<'_> {
+impl Location<'_> {
     fn overlaps(&self, other: &Self) -> bool {
         match (self, other) {
             (Self::Resource(one, these), Self::Resource(other, those)) => {
@@ -32,30 +32,30 @@ impl Touched<'_> {
     }
 }
 
-fn place(place: &Place) -> Option<Touched<'_>> {
+fn location_of(place: &Place) -> Option<Location<'_>> {
     let constant = |index: &Option<Expr>| {
         index.as_ref().and_then(|index| index.as_checked().map_or(index, |(_, checked)| checked).as_constant())
     };
     match place {
         Place::Column { column, element, slot } => {
-            Some(Touched::Resource(Resource::Column(*column), [constant(element), constant(slot)]))
+            Some(Location::Resource(Resource::Column(*column), [constant(element), constant(slot)]))
         }
-        Place::Heap { pointer, offset, .. } => Some(Touched::Heap(pointer, offset.as_constant()?)),
+        Place::Heap { pointer, offset, .. } => Some(Location::Heap(pointer, offset.as_constant()?)),
         Place::Local { .. } => None,
     }
 }
 
-fn touches<'a>(program: &'a Program, block: &'a [Statement], open: &mut Vec<FunctionId>) -> Vec<Touch<'a>> {
+fn accesses<'a>(program: &'a Program, block: &'a [Statement], open: &mut Vec<FunctionId>) -> Vec<Access<'a>> {
     let mut found = Vec::new();
     for statement in statements(block) {
-        let whole = |resource| Some(Touched::Resource(resource, [None; 2]));
-        let mut note = |what: Option<Touched<'a>>, writes, reshapes| {
-            found.extend(what.map(|what| Touch { what, writes, reshapes, site: statement.site }))
+        let whole = |resource| Some(Location::Resource(resource, [None; 2]));
+        let mut note = |location: Option<Location<'a>>, writes, reshapes| {
+            found.extend(location.map(|location| Access { location, writes, reshapes, site: statement.site }))
         };
         for node in statement.exprs().into_iter().flat_map(Expr::nodes) {
-            note(node.as_place().map_or_else(|| node.resource().and_then(whole), place), false, false);
+            note(node.as_place().map_or_else(|| node.resource().and_then(whole), location_of), false, false);
         }
-        note(statement.target().and_then(place), true, false);
+        note(statement.target().and_then(location_of), true, false);
         for (resource, reshaped) in statement.resources(program) {
             let is_whole = matches!(statement.as_action(), Some((Action::Graph(..) | Action::Column(..), _)));
             note(whole(resource).filter(|_| is_whole || matches!(resource, Resource::Graph(_))), reshaped, reshaped);
@@ -71,16 +71,24 @@ fn touches<'a>(program: &'a Program, block: &'a [Statement], open: &mut Vec<Func
             Some((Action::Call(callee), arguments)) if !open.contains(&callee) => {
                 let function = &program.functions[callee];
                 open.push(callee);
-                for mut touch in touches(program, &function.body, open) {
-                    let is_touched = |parameter: &Parameter| matches!(parameter, Parameter::Collection(id) if whole(Resource::Collection(*id)).as_ref() == Some(&touch.what));
-                    let what = match function.parameters.iter().position(is_touched) {
-                        Some(position) => arguments[position].resource().and_then(whole),
-                        None => Some(touch.what.clone())
-                            .filter(|what| !matches!(what, Touched::Heap(pointer, _) if pointer.resource().is_none())),
+                for mut access in accesses(program, &function.body, open) {
+                    let is_accessed = |parameter: &Parameter| match parameter {
+                        Parameter::Collection(id) => {
+                            whole(Resource::Collection(*id)).as_ref() == Some(&access.location)
+                        }
+                        Parameter::Value(_) => false,
                     };
-                    if let Some(what) = what {
-                        touch.what = what;
-                        found.push(touch);
+                    let location = match function.parameters.iter().position(is_accessed) {
+                        Some(position) => arguments[position].resource().and_then(whole),
+                        // A pointer in one of the callee's locals means nothing to the caller.
+                        None => match access.location {
+                            Location::Heap(pointer, _) if pointer.resource().is_none() => None,
+                            _ => Some(access.location.clone()),
+                        },
+                    };
+                    if let Some(location) = location {
+                        access.location = location;
+                        found.push(access);
                     }
                 }
                 open.pop();
@@ -88,34 +96,35 @@ fn touches<'a>(program: &'a Program, block: &'a [Statement], open: &mut Vec<Func
             _ => {}
         }
     }
-    found.retain(|touch| !matches!(touch.what, Touched::Resource(resource, _) if declares(block, resource)));
+    found.retain(|access| !matches!(access.location, Location::Resource(resource, _) if declares(block, resource)));
     found
 }
 
 pub fn check_sections(program: &Program, diagnostics: &mut Diagnostics) {
     for statement in program.statements() {
         let StatementKind::Sections(sections) = &statement.kind else { continue };
-        let sections: Vec<_> = sections.iter().map(|section| touches(program, section, &mut Vec::new())).collect();
+        let sections: Vec<_> = sections.iter().map(|section| accesses(program, section, &mut Vec::new())).collect();
         let pairs = sections
             .iter()
             .enumerate()
             .flat_map(|(index, first)| sections[index + 1..].iter().map(move |second| (first, second)));
         let clashes = pairs
             .flat_map(|(first, second)| first.iter().flat_map(move |one| second.iter().map(move |other| (one, other))));
-        let mut clashes: Vec<_> =
-            clashes.filter(|(one, other)| (one.writes || other.writes) && one.what.overlaps(&other.what)).collect();
-        let is_error = |(one, other): &(&Touch, &Touch)| one.writes && other.writes || one.reshapes || other.reshapes;
+        let mut clashes: Vec<_> = clashes
+            .filter(|(one, other)| (one.writes || other.writes) && one.location.overlaps(&other.location))
+            .collect();
+        let is_error = |(one, other): &(&Access, &Access)| one.writes && other.writes || one.reshapes || other.reshapes;
         clashes.sort_by_key(|clash| !is_error(clash));
-        let mut told = Vec::new();
+        let mut reported = Vec::new();
         for clash @ (one, other) in clashes {
-            let name = match one.what {
-                Touched::Resource(resource, _) => program.resource_name(resource).to_owned(),
-                Touched::Heap(pointer, _) => program.show(pointer),
+            let name = match one.location {
+                Location::Resource(resource, _) => program.resource_name(resource).to_owned(),
+                Location::Heap(pointer, _) => program.show(pointer),
             };
-            if told.contains(&name) {
+            if reported.contains(&name) {
                 continue;
             }
-            let verb = |touch: &Touch| if touch.writes { "writes" } else { "reads" };
+            let verb = |access: &Access| if access.writes { "writes" } else { "reads" };
             let span = program.span(other.site);
             let diagnostic = match is_error(&clash) {
                 true if one.writes && other.writes => error(span, format!("two sections write `{name}`")),
@@ -125,7 +134,7 @@ pub fn check_sections(program: &Program, diagnostics: &mut Diagnostics) {
             let diagnostic = diagnostic.label(format!("one section {} it here", verb(other)));
             let diagnostic = diagnostic.also(program.span(one.site), format!("another {} it here", verb(one)));
             diagnostics.push(diagnostic.help("give each section its own, and combine them after the sections"));
-            told.push(name);
+            reported.push(name);
         }
     }
 }

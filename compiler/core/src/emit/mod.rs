@@ -10,7 +10,7 @@ mod mpi;
 
 pub use host::library_name;
 
-use crate::analysis::Needs;
+use crate::analysis::ResourceUsage;
 use crate::analysis::cluster::ClusterPlan;
 use crate::ir::Program;
 use crate::pipeline::Unit;
@@ -35,7 +35,7 @@ pub fn sources(unit: &Unit, source_name: &str, diagnostics: &mut Diagnostics) ->
     if let Some(plan) = &cluster {
         backend = Rc::new(mpi::Mpi::on(backend, plan, unit.target));
     }
-    let needs = Needs::of(program, cluster.as_ref().map(ClusterPlan::homes).unwrap_or_default());
+    let needs = ResourceUsage::of(program, cluster.as_ref().map(ClusterPlan::partitioning_graphs).unwrap_or_default());
     let main = ("main.rs".to_owned(), host::main_file(program, source_name, needs, backend));
     Some([main].into_iter().chain(devices.iter().flat_map(gpu::Plan::shaders)).collect())
 }

@@ -2,24 +2,24 @@
 //!
 //! The exchanges between ranks are no statements. [`crate::analysis::cluster::ClusterPlan`] places them afterwards.
 
-use crate::analysis::cluster::{Reach, Shares, share_kernels};
+use crate::analysis::cluster::{KernelPlans, Reach, plan_kernels};
 use crate::ir::*;
 use crate::passes::lower::prepare::prepare_after_loading;
 use falcon_syntax::diagnostic::Diagnostics;
 
-pub fn distribute(program: &mut Program, diagnostics: &mut Diagnostics) -> Shares {
-    let shares = share_kernels(program, diagnostics);
+pub fn distribute(program: &mut Program, diagnostics: &mut Diagnostics) -> KernelPlans {
+    let kernel_plans = plan_kernels(program, diagnostics);
     if !diagnostics.has_errors() {
-        leave_flags_to_owners(program, &shares);
-        prepare_mirrors(program, &shares);
+        leave_flags_to_owners(program, &kernel_plans);
+        prepare_mirrors(program, &kernel_plans);
     }
-    shares
+    kernel_plans
 }
 
 /// Has each rank find its mirrors, the neighbours that other ranks own, as part of loading a graph.
-fn prepare_mirrors(program: &mut Program, shares: &Shares) {
-    let columns = shares.values().flat_map(|share| &share.columns);
-    let reaches = columns.flat_map(|(&column, used)| [(column, used.needed()), (column, used.written)]);
+fn prepare_mirrors(program: &mut Program, kernel_plans: &KernelPlans) {
+    let columns = kernel_plans.values().flat_map(|kernel_plan| &kernel_plan.columns);
+    let reaches = columns.flat_map(|(&column, used)| [(column, used.mirrors_needed()), (column, used.written)]);
     let mirrors = reaches.filter_map(|(column, reach)| match program.columns[column].domain {
         domain @ Domain::Points(graph) if reach != Reach::OWN && !reach.anywhere => {
             Some((graph, Derived::Mirrors(reach.direction(domain))))
@@ -31,11 +31,11 @@ fn prepare_mirrors(program: &mut Program, shares: &Shares) {
 }
 
 /// Lets only updates of a rank's own points raise the flags that owners settle.
-fn leave_flags_to_owners(program: &mut Program, shares: &Shares) {
+fn leave_flags_to_owners(program: &mut Program, kernel_plans: &KernelPlans) {
     program.rewrite_bodies(|program, body| {
         rewrite(body, &mut |statement| {
             let StatementKind::ForEach(kernel) = &mut statement.kind else { return };
-            let Some(share) = shares.get(&kernel.item) else { return };
+            let Some(kernel_plan) = kernel_plans.get(&kernel.item) else { return };
             rewrite_blocks(&mut kernel.body, &mut |block| {
                 for position in 1..block.len() {
                     let Some(Place::Column { column, element: Some(point), .. }) =
@@ -44,7 +44,7 @@ fn leave_flags_to_owners(program: &mut Program, shares: &Shares) {
                         continue;
                     };
                     if let (Some(_), Domain::Points(graph)) =
-                        (share.columns[&column].flag, program.columns[column].domain)
+                        (kernel_plan.columns[&column].flag, program.columns[column].domain)
                         && let StatementKind::If(test, ..) = &mut block[position].kind
                     {
                         let [first, end] = [Query::FirstOwned, Query::EndOfOwned]

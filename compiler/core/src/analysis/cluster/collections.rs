@@ -1,27 +1,30 @@
-//! What a kernel does with the Collections that all its iterations share.
+//! What a kernel does with the Collections that all its iterations share, and which of that a cluster cannot do.
 
-use super::refusals::refusal;
+use super::unsupported::unsupported_error;
 use crate::ir::*;
 use falcon_syntax::diagnostic::Diagnostics;
 
+/// How a kernel adds to a shared Collection. The runtime has an enum with the same variants.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Adds {
+    /// With `add`.
     Any,
-    /// With `addUnique`, which can wait until the loop ends.
+    /// With an `addUnique` whose result is unused, so that duplicates can be dropped when the loop ends.
     Unique,
+    /// With an `addUnique` that must be decided at once, by the rank that holds the items equal to the new one.
     UniqueAtOnce,
 }
 
 pub struct SharedCollection {
     pub collection: Expr,
     pub is_read: bool,
-    /// A `foreach` over it.
+    /// The site of a `foreach` over it.
     pub visit: Option<Site>,
     pub adds: Option<Adds>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Use {
+enum UseKind {
     Read,
     Visit,
     Add(Adds),
@@ -29,10 +32,10 @@ enum Use {
 }
 
 /// What a statement itself does with Collections. A call does nothing to those that it passes on.
-fn uses(statement: &Statement, is_in_callee: bool) -> Vec<(&Expr, Use, Site)> {
+fn uses(statement: &Statement, is_in_callee: bool) -> Vec<(&Expr, UseKind, Site)> {
     let read = statement.exprs().into_iter().flat_map(Expr::nodes).filter_map(|node| match node.as_apply()? {
         (Op::Collection(CollectionQuery::Size | CollectionQuery::Item), [collection, ..]) => {
-            Some((collection, Use::Read))
+            Some((collection, UseKind::Read))
         }
         _ => None,
     });
@@ -40,20 +43,20 @@ fn uses(statement: &Statement, is_in_callee: bool) -> Vec<(&Expr, Use, Site)> {
         StatementKind::ForEach(each) if each.source == Source::Collection => {
             vec![(
                 &each.arguments[0],
-                if each.arguments[1].as_constant() == Some(0) { Use::Visit } else { Use::Change },
+                if each.arguments[1].as_constant() == Some(0) { UseKind::Visit } else { UseKind::Change },
             )]
         }
         StatementKind::Do { action: Action::Collection(action), arguments, result } => match action {
-            CollectionAction::Add => vec![(&arguments[0], Use::Add(Adds::Any))],
+            CollectionAction::Add => vec![(&arguments[0], UseKind::Add(Adds::Any))],
             CollectionAction::AddUnique if result.is_none() && !is_in_callee => {
-                vec![(&arguments[0], Use::Add(Adds::Unique))]
+                vec![(&arguments[0], UseKind::Add(Adds::Unique))]
             }
-            CollectionAction::AddUnique => vec![(&arguments[0], Use::Add(Adds::UniqueAtOnce))],
-            CollectionAction::Assign => vec![(&arguments[0], Use::Change), (&arguments[1], Use::Read)],
+            CollectionAction::AddUnique => vec![(&arguments[0], UseKind::Add(Adds::UniqueAtOnce))],
+            CollectionAction::Assign => vec![(&arguments[0], UseKind::Change), (&arguments[1], UseKind::Read)],
             _ => arguments
                 .iter()
                 .filter(|argument| matches!(argument.ty, Type::Collection(_)))
-                .map(|argument| (argument, Use::Change))
+                .map(|argument| (argument, UseKind::Change))
                 .collect(),
         },
         _ => Vec::new(),
@@ -61,8 +64,9 @@ fn uses(statement: &Statement, is_in_callee: bool) -> Vec<(&Expr, Use, Site)> {
     read.chain(direct).map(|(collection, used)| (collection, used, statement.site)).collect()
 }
 
-/// A function's parameter stands for every Collection of its type that any of these calls passes on.
-fn all_uses<'a>(program: &'a Program, kernel: &'a ForEach) -> Vec<(&'a Expr, Use, Site)> {
+/// The uses in the kernel and in its callees. A callee's parameter stands for every Collection of its type that any of
+/// these calls passes.
+fn all_uses<'a>(program: &'a Program, kernel: &'a ForEach) -> Vec<(&'a Expr, UseKind, Site)> {
     let callees: Vec<&Function> = program.callees(&kernel.body).into_iter().map(|id| &program.functions[id]).collect();
     let is_parameter = |collection: &Expr| {
         let mut parameters = callees.iter().flat_map(|callee| &callee.parameters);
@@ -116,34 +120,34 @@ pub(super) fn shared(program: &Program, kernel: &ForEach, diagnostics: &mut Diag
         let adds = || {
             all.iter()
                 .filter(|(other, _, _)| may_be_same(other))
-                .filter_map(|(_, other, _)| if let Use::Add(adds) = *other { Some(adds) } else { None })
+                .filter_map(|(_, other, _)| if let UseKind::Add(adds) = *other { Some(adds) } else { None })
         };
         let refused = match used {
             _ if collection.as_pointee().is_some_and(|pointer| !pointer.as_local().is_some_and(is_outer)) => Some((
                 "follow a pointer to a Collection that it computes itself",
                 "set the pointer before the loop, or name the Collection",
             )),
-            Use::Change => Some((
+            UseKind::Change => Some((
                 "remove or replace items of a shared Collection",
                 "add the items that remain to a second Collection",
             )),
-            Use::Add(Adds::Unique | Adds::UniqueAtOnce) if adds().any(|other| other == Adds::Any) => Some((
+            UseKind::Add(Adds::Unique | Adds::UniqueAtOnce) if adds().any(|other| other == Adds::Any) => Some((
                 "use both `add` and `addUnique` on what may be one Collection",
                 "use one of them, or split the loop in two",
             )),
             _ => None,
         };
         if let Some((what, way_out)) = refused {
-            diagnostics.push(refusal(program, site, what, way_out));
+            diagnostics.push(unsupported_error(program, site, what, way_out));
         }
         let position = shared.iter().position(|known| known.collection == *collection).unwrap_or(shared.len());
         if position == shared.len() {
             shared.push(SharedCollection { collection: collection.clone(), is_read: false, visit: None, adds: None });
         }
         match used {
-            Use::Add(_) => shared[position].adds = adds().max(),
-            Use::Visit => (shared[position].is_read, shared[position].visit) = (true, Some(site)),
-            Use::Read | Use::Change => shared[position].is_read = true,
+            UseKind::Add(_) => shared[position].adds = adds().max(),
+            UseKind::Visit => (shared[position].is_read, shared[position].visit) = (true, Some(site)),
+            UseKind::Read | UseKind::Change => shared[position].is_read = true,
         }
     }
     shared

@@ -1,46 +1,48 @@
-//! How a kernel's writes to a column get to the owners.
+//! Decides, for each column that a kernel writes, how the writes get to the owners.
 
 use super::flags::{self, Flag};
-use super::reach::{Locator, Reach};
+use super::reach::{Reach, ReachAnalysis};
 use crate::analysis::Effects;
 use crate::ir::*;
 use std::collections::BTreeMap;
 
-/// How an owner takes in a mirror's value.
+/// How an owner merges a mirror's value into its own.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Merge {
     Operator(Binary),
-    /// The mirrors are only given this constant.
-    Mark(u64),
+    /// The kernel stores only this constant in the mirrors.
+    Constant(u64),
     Overwrite,
 }
 
 impl Merge {
     /// Whether making an update twice is the same as making it once.
-    pub fn is_repeatable(self) -> bool {
+    pub fn is_idempotent(self) -> bool {
         matches!(self, Self::Operator(Binary::Min | Binary::Max | Binary::And | Binary::Or))
     }
 }
 
+/// How a kernel keeps a column's mirrors and owners in agreement.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Mode {
+pub enum SyncMode {
     Read,
+    /// Each rank writes only the elements that it owns.
     WriteOwn,
-    /// Mirrors gather updates, starting from the operator's identity.
+    /// Mirrors accumulate updates, starting from the operator's identity.
     Combine(Merge),
     /// Mirrors start from their owners' values.
     Update(Merge),
-    /// The owner makes each write while the iteration waits, for this reason.
-    Ask(&'static str),
+    /// The owner makes each write while the iteration waits. The text is the reason, for `falconc explain`.
+    AtOwner(&'static str),
 }
 
 pub struct ColumnUse {
-    pub mode: Mode,
+    pub mode: SyncMode,
     pub read: Reach,
     pub written: Reach,
     /// Whether the loop does nothing with the column but the mode's updates, and ignores their results.
-    pub is_pure: bool,
-    /// Whether owners write in another way than the mode's.
+    pub is_pure_reduction: bool,
+    /// Whether owners also write in another way than the mode's.
     pub has_other_writes: bool,
     /// Whether every element is given a value that does not depend on the old one.
     pub is_overwritten: bool,
@@ -54,24 +56,25 @@ impl ColumnUse {
     }
 
     /// The mirrors that must be up to date when the loop starts.
-    pub fn needed(&self) -> Reach {
-        if matches!(self.mode, Mode::Combine(_)) { Reach::OWN } else { self.reach() }
+    pub fn mirrors_needed(&self) -> Reach {
+        if matches!(self.mode, SyncMode::Combine(_)) { Reach::OWN } else { self.reach() }
     }
 }
 
+/// What one access does.
 #[derive(Clone, Copy, PartialEq)]
-enum Act {
+enum Operation {
     Read,
-    /// With the flag that it raises, if its result is used for nothing else.
+    /// A write that a mirror can take. It comes with the flag that it raises, if its result is used for nothing else.
     Merge(Merge, Option<Flag>),
     /// Only the owner can make it, for this reason.
-    Decide(&'static str),
+    NeedsOwner(&'static str),
 }
 
-pub(super) struct Touch {
+pub(super) struct ColumnAccess {
     column: ColumnId,
     pub reach: Reach,
-    act: Act,
+    operation: Operation,
 }
 
 /// The operator, if updates of a place of this type give the same in any order and any grouping.
@@ -86,42 +89,51 @@ fn operator(update: &Update, stored: Scalar) -> Option<Binary> {
 }
 
 /// `is_tested` if the loop asks whether the update changed its place.
-fn act(update: &Update, stored: Scalar, is_tested: bool, flag: Option<Flag>) -> Act {
+fn operation(update: &Update, stored: Scalar, is_tested: bool, flag: Option<Flag>) -> Operation {
     let merge = operator(update, stored).map(Merge::Operator);
     // Whether these change a place depends on their operand alone.
-    let is_foreseen = stored.is_integer() && matches!(merge, Some(Merge::Operator(Binary::Add | Binary::Xor)));
+    let is_change_known_locally =
+        stored.is_integer() && matches!(merge, Some(Merge::Operator(Binary::Add | Binary::Xor)));
     match merge {
-        _ if matches!(update.change, Change::SwapIf(_)) => Act::Decide("`single` and `CAS` have one winner"),
-        None => Act::Decide("their order matters"),
-        Some(merge) if update.previous.is_none() && (!is_tested || is_foreseen) => Act::Merge(merge, None),
-        Some(merge) if update.previous.is_none() && flag.is_some() && merge.is_repeatable() => Act::Merge(merge, flag),
-        Some(_) => Act::Decide("the loop uses their results"),
+        _ if matches!(update.change, Change::SwapIf(_)) => Operation::NeedsOwner("`single` and `CAS` have one winner"),
+        None => Operation::NeedsOwner("their order matters"),
+        Some(merge) if update.previous.is_none() && (!is_tested || is_change_known_locally) => {
+            Operation::Merge(merge, None)
+        }
+        Some(merge) if update.previous.is_none() && flag.is_some() && merge.is_idempotent() => {
+            Operation::Merge(merge, flag)
+        }
+        Some(_) => Operation::NeedsOwner("the loop uses their results"),
     }
 }
 
-pub(super) fn touches(program: &Program, kernel: &ForEach, locator: &Locator) -> Vec<Touch> {
+pub(super) fn accesses(program: &Program, kernel: &ForEach, reaches: &ReachAnalysis) -> Vec<ColumnAccess> {
     let (flags, own_statements) = (flags::raised_by(program, &kernel.body), statements(&kernel.body).count());
-    let mut touches = Vec::new();
+    let mut accesses = Vec::new();
     for (position, statement) in program.reachable_statements(&kernel.body).enumerate() {
-        let mut note = |place: &Place, act| {
+        let mut note = |place: &Place, operation| {
             let Place::Column { column, element, .. } = place else { return };
             let reach = match (element, program.columns[*column].domain) {
-                (Some(element), domain @ (Domain::Points(_) | Domain::Edges(_))) => locator.reach(element, domain),
+                (Some(element), domain @ (Domain::Points(_) | Domain::Edges(_))) => reaches.reach(element, domain),
                 _ => Reach::ALL,
             };
-            let is_hidden = position >= own_statements && act != Act::Read;
-            touches.push(Touch {
+            let is_write_in_callee = position >= own_statements && operation != Operation::Read;
+            accesses.push(ColumnAccess {
                 column: *column,
                 reach,
-                act: if is_hidden { Act::Decide("a recursive function makes them") } else { act },
+                operation: if is_write_in_callee {
+                    Operation::NeedsOwner("a recursive function makes them")
+                } else {
+                    operation
+                },
             });
         };
         let nodes = || statement.exprs().into_iter().flat_map(Expr::nodes);
-        nodes().filter_map(Expr::as_place).for_each(|place| note(place, Act::Read));
-        nodes().filter_map(Expr::set_of_find).for_each(|set| note(&Place::variable(set), Act::Read));
+        nodes().filter_map(Expr::as_place).for_each(|place| note(place, Operation::Read));
+        nodes().filter_map(Expr::set_of_find).for_each(|set| note(&Place::variable(set), Operation::Read));
         match &statement.kind {
             StatementKind::Store(place, value) => {
-                note(place, Act::Merge(value.as_constant().map_or(Merge::Overwrite, Merge::Mark), None))
+                note(place, Operation::Merge(value.as_constant().map_or(Merge::Overwrite, Merge::Constant), None))
             }
             StatementKind::Update(update) => {
                 let stored =
@@ -130,69 +142,92 @@ pub(super) fn touches(program: &Program, kernel: &ForEach, locator: &Locator) ->
                     update.changed.is_some_and(|changed| flags::exact_uses(program, &kernel.body, changed) > 0);
                 note(
                     &update.place,
-                    act(update, stored, is_tested, update.changed.and_then(|changed| flags.get(&changed).copied())),
+                    operation(
+                        update,
+                        stored,
+                        is_tested,
+                        update.changed.and_then(|changed| flags.get(&changed).copied()),
+                    ),
                 );
             }
             StatementKind::Do { action: Action::Union(set), .. } => {
-                note(&Place::variable(*set), Act::Decide("a root can be linked only once"))
+                note(&Place::variable(*set), Operation::NeedsOwner("a root can be linked only once"))
             }
             _ => {}
         }
     }
-    touches
+    accesses
 }
 
-/// `touches` are the column's.
-fn judge(program: &Program, kernel: &ForEach, effects: &Effects, column: ColumnId, touches: &[&Touch]) -> ColumnUse {
-    let writes = || touches.iter().filter(|access| access.act != Act::Read);
-    let read =
-        touches.iter().filter(|access| access.act == Act::Read).fold(Reach::OWN, |all, access| all.or(access.reach));
+/// Chooses the mode of a column from all the `accesses` to it.
+fn classify(
+    program: &Program,
+    kernel: &ForEach,
+    effects: &Effects,
+    column: ColumnId,
+    accesses: &[&ColumnAccess],
+) -> ColumnUse {
+    let writes = || accesses.iter().filter(|access| access.operation != Operation::Read);
+    let read = accesses
+        .iter()
+        .filter(|access| access.operation == Operation::Read)
+        .fold(Reach::OWN, |all, access| all.or(access.reach));
     let written = writes().fold(Reach::OWN, |all, access| all.or(access.reach));
-    let remote: Vec<Act> = writes().filter(|access| access.reach != Reach::OWN).map(|access| access.act).collect();
-    let is_store = |act: Act| matches!(act, Act::Merge(Merge::Mark(_) | Merge::Overwrite, _));
-    let (is_uniform, has_other_writes) =
-        (remote.iter().all(|act| *act == remote[0]), writes().any(|access| Some(&access.act) != remote.first()));
-    let reason = remote.iter().find_map(|act| if let Act::Decide(reason) = act { Some(*reason) } else { None });
+    let remote: Vec<Operation> =
+        writes().filter(|access| access.reach != Reach::OWN).map(|access| access.operation).collect();
+    let is_store =
+        |operation: Operation| matches!(operation, Operation::Merge(Merge::Constant(_) | Merge::Overwrite, _));
+    let (is_uniform, has_other_writes) = (
+        remote.iter().all(|operation| *operation == remote[0]),
+        writes().any(|access| Some(&access.operation) != remote.first()),
+    );
+    let reason = remote
+        .iter()
+        .find_map(|operation| if let Operation::NeedsOwner(reason) = operation { Some(*reason) } else { None });
 
     let mut flag = None;
     let mode = match remote.first().copied() {
-        None if writes().next().is_none() => Mode::Read,
-        None => Mode::WriteOwn,
-        Some(Act::Merge(merge, Some(raised))) if !has_other_writes => {
+        None if writes().next().is_none() => SyncMode::Read,
+        None => SyncMode::WriteOwn,
+        Some(Operation::Merge(merge, Some(raised))) if !has_other_writes => {
             // A mirror that is up to date changes only if its owner will, so it may raise the flag itself.
             let can_wait =
                 read == Reach::OWN && !written.anywhere && matches!(program.columns[column].domain, Domain::Points(_));
-            flag = Some(raised)
-                .filter(|raised| can_wait && !effects.hidden && effects.flag(raised.variable) == Some(raised.value));
-            if flag.is_some() { Mode::Combine(merge) } else { Mode::Update(merge) }
+            flag = Some(raised).filter(|raised| {
+                can_wait && !effects.has_opaque_call && effects.flag(raised.variable) == Some(raised.value)
+            });
+            if flag.is_some() { SyncMode::Combine(merge) } else { SyncMode::Update(merge) }
         }
-        Some(Act::Merge(merge, None)) if is_uniform && merge != Merge::Overwrite && read == Reach::OWN => {
-            Mode::Combine(merge)
+        Some(Operation::Merge(merge, None)) if is_uniform && merge != Merge::Overwrite && read == Reach::OWN => {
+            SyncMode::Combine(merge)
         }
-        Some(Act::Merge(merge, None)) if is_uniform && merge.is_repeatable() => Mode::Update(merge),
-        Some(_) if remote.iter().all(|&act| is_store(act)) || !effects.hidden && effects.is_exclusive(column) => {
-            Mode::Update(Merge::Overwrite)
+        Some(Operation::Merge(merge, None)) if is_uniform && merge.is_idempotent() => SyncMode::Update(merge),
+        Some(_)
+            if remote.iter().all(|&operation| is_store(operation))
+                || !effects.has_opaque_call && effects.is_exclusive(column) =>
+        {
+            SyncMode::Update(Merge::Overwrite)
         }
-        Some(_) => Mode::Ask(reason.unwrap_or("the loop also reads them or mixes operators")),
+        Some(_) => SyncMode::AtOwner(reason.unwrap_or("the loop also reads them or mixes operators")),
     };
-    let only_stores = touches.iter().all(|access| access.reach == Reach::OWN && is_store(access.act));
+    let only_stores = accesses.iter().all(|access| access.reach == Reach::OWN && is_store(access.operation));
     ColumnUse {
         mode,
         read,
         written,
-        is_pure: matches!(mode, Mode::Combine(merge) if touches.iter().all(|access| access.act == Act::Merge(merge, None))),
+        is_pure_reduction: matches!(mode, SyncMode::Combine(merge) if accesses.iter().all(|access| access.operation == Operation::Merge(merge, None))),
         has_other_writes,
         is_overwritten: only_stores && kernel.overwrites(program, column),
         flag,
     }
 }
 
-pub(super) fn uses(program: &Program, kernel: &ForEach, locator: &Locator) -> BTreeMap<ColumnId, ColumnUse> {
-    let (touches, effects) = (touches(program, kernel, locator), Effects::of(program, kernel));
-    let of = |column: ColumnId| touches.iter().filter(|access| access.column == column).collect::<Vec<_>>();
+pub(super) fn uses(program: &Program, kernel: &ForEach, reaches: &ReachAnalysis) -> BTreeMap<ColumnId, ColumnUse> {
+    let (accesses, effects) = (accesses(program, kernel, reaches), Effects::of(program, kernel));
+    let of = |column: ColumnId| accesses.iter().filter(|access| access.column == column).collect::<Vec<_>>();
     effects
         .columns()
         .into_iter()
-        .map(|column| (column, judge(program, kernel, &effects, column, &of(column))))
+        .map(|column| (column, classify(program, kernel, &effects, column, &of(column))))
         .collect()
 }

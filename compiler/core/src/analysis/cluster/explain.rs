@@ -1,10 +1,10 @@
-//! The plan in words.
+//! Describes a cluster plan in words, for `falconc explain --target mpi`.
 
-use super::{Adds, ClusterPlan, ColumnUse, Exchange, Merge, Mode, Reach, SharedCollection};
+use super::{Adds, ClusterPlan, ColumnUse, Exchange, Merge, Reach, SharedCollection, SyncMode};
 use crate::ir::*;
 use std::fmt::Write;
 
-fn elements(reach: Reach, domain: Domain) -> &'static str {
+fn describe_reach(reach: Reach, domain: Domain) -> &'static str {
     match (domain, reach.direction(domain)) {
         (Domain::Points(_), _) if reach.anywhere => "at any point",
         (Domain::Edges(_), _) if reach.anywhere => "at any edge",
@@ -16,7 +16,7 @@ fn elements(reach: Reach, domain: Domain) -> &'static str {
     }
 }
 
-fn line(text: &mut String, name: &str, parts: &[(&str, String)]) {
+fn write_line(text: &mut String, name: &str, parts: &[(&str, String)]) {
     let words: Vec<&str> = parts.iter().map(|part| part.0).filter(|&word| word != "local").collect();
     let reasons: Vec<&str> = parts.iter().map(|part| part.1.as_str()).collect();
     _ = writeln!(
@@ -27,13 +27,19 @@ fn line(text: &mut String, name: &str, parts: &[(&str, String)]) {
     );
 }
 
-fn reading(plan: &ClusterPlan, kernel: &ForEach, column: ColumnId, used: &ColumnUse) -> Option<(&'static str, String)> {
+fn describe_reads(
+    plan: &ClusterPlan,
+    kernel: &ForEach,
+    column: ColumnId,
+    used: &ColumnUse,
+) -> Option<(&'static str, String)> {
     let is_sent = plan
         .before_round(kernel)
         .iter()
         .any(|exchange| matches!(exchange, Exchange::Broadcast(sent, _) if *sent == column));
-    let (reach, verb) = (used.needed(), if used.read == Reach::OWN { "compared with its old value" } else { "read" });
-    let place = elements(reach, plan.program.columns[column].domain);
+    let (reach, verb) =
+        (used.mirrors_needed(), if used.read == Reach::OWN { "compared with its old value" } else { "read" });
+    let place = describe_reach(reach, plan.program.columns[column].domain);
     match (is_sent, reach) {
         (_, Reach::OWN) => None,
         (true, _) => Some((
@@ -44,21 +50,28 @@ fn reading(plan: &ClusterPlan, kernel: &ForEach, column: ColumnId, used: &Column
     }
 }
 
-fn writing(plan: &ClusterPlan, kernel: &ForEach, column: ColumnId, used: &ColumnUse) -> Option<(&'static str, String)> {
+fn describe_writes(
+    plan: &ClusterPlan,
+    kernel: &ForEach,
+    column: ColumnId,
+    used: &ColumnUse,
+) -> Option<(&'static str, String)> {
     let columns = &plan.program.columns;
-    let place = elements(used.written, columns[column].domain);
+    let place = describe_reach(used.written, columns[column].domain);
     let done = match used.mode {
-        Mode::Read if used.read == Reach::OWN => return Some(("local", "only its owner reads it".to_owned())),
-        Mode::Read => return None,
-        Mode::WriteOwn if used.read == Reach::OWN => return Some(("local", "only its owner touches it".to_owned())),
-        Mode::WriteOwn => return Some(("local", "only its owner writes it".to_owned())),
-        Mode::Ask(reason) => {
+        SyncMode::Read if used.read == Reach::OWN => return Some(("local", "only its owner reads it".to_owned())),
+        SyncMode::Read => return None,
+        SyncMode::WriteOwn if used.read == Reach::OWN => {
+            return Some(("local", "only its owner touches it".to_owned()));
+        }
+        SyncMode::WriteOwn => return Some(("local", "only its owner writes it".to_owned())),
+        SyncMode::AtOwner(reason) => {
             return Some(("reduce", format!("writes {place} go to the owner one by one, as {reason}")));
         }
-        Mode::Combine(Merge::Operator(operator)) | Mode::Update(Merge::Operator(operator)) => {
+        SyncMode::Combine(Merge::Operator(operator)) | SyncMode::Update(Merge::Operator(operator)) => {
             format!("{operator:?}").to_uppercase()
         }
-        Mode::Combine(_) | Mode::Update(_) => "stored".to_owned(),
+        SyncMode::Combine(_) | SyncMode::Update(_) => "stored".to_owned(),
     };
     Some(match (used.flag, plan.placement.reduced_at.get(&(kernel.item, column))) {
         (Some(flag), _) => (
@@ -72,7 +85,7 @@ fn writing(plan: &ClusterPlan, kernel: &ForEach, column: ColumnId, used: &Column
     })
 }
 
-fn collection(shared: &SharedCollection) -> Vec<(&'static str, String)> {
+fn describe_collection(shared: &SharedCollection) -> Vec<(&'static str, String)> {
     let added = shared.adds.map(|adds| match adds {
         Adds::Any => ("local", "each rank keeps the items that it adds"),
         Adds::Unique => ("reduce", "when the loop ends, equal items meet on one rank"),
@@ -82,28 +95,33 @@ fn collection(shared: &SharedCollection) -> Vec<(&'static str, String)> {
     read.into_iter().chain(added).map(|(word, reason)| (word, reason.to_owned())).collect()
 }
 
-fn kernel(text: &mut String, plan: &ClusterPlan, kernel: &ForEach, site: Site) {
-    let (program, share) = (&plan.program, plan.share(kernel));
-    let dealt = match (share.home.map(|home| home.field), &program.locals[kernel.item].ty) {
-        (Some(Some(field)), Type::Struct(id)) => {
-            format!("at the owner of each item's `{}`", program.structs[*id].fields[field].0)
-        }
-        (Some(_), _) => "at the owner of each".to_owned(),
-        (None, _) if share.is_pinned => "where each iteration began".to_owned(),
-        (None, _) => "dealt out evenly".to_owned(),
-    };
-    _ = writeln!(text, "{}: foreach over {}, {dealt}", program.location(site), program.show_source(kernel));
-    for (&column, used) in &share.columns {
-        let parts = [reading(plan, kernel, column, used), writing(plan, kernel, column, used)];
-        line(text, &program.columns[column].name, &Vec::from_iter(parts.into_iter().flatten()));
+fn write_kernel(text: &mut String, plan: &ClusterPlan, kernel: &ForEach, site: Site) {
+    let (program, kernel_plan) = (&plan.program, plan.kernel_plan(kernel));
+    let distribution =
+        match (kernel_plan.partition_key.map(|partition_key| partition_key.field), &program.locals[kernel.item].ty) {
+            (Some(Some(field)), Type::Struct(id)) => {
+                format!("at the owner of each item's `{}`", program.structs[*id].fields[field].0)
+            }
+            (Some(_), _) => "at the owner of each".to_owned(),
+            (None, _) if kernel_plan.stays_on_rank => "where each iteration began".to_owned(),
+            (None, _) => "dealt out evenly".to_owned(),
+        };
+    _ = writeln!(text, "{}: foreach over {}, {distribution}", program.location(site), program.show_source(kernel));
+    for (&column, used) in &kernel_plan.columns {
+        let parts = [describe_reads(plan, kernel, column, used), describe_writes(plan, kernel, column, used)];
+        write_line(text, &program.columns[column].name, &Vec::from_iter(parts.into_iter().flatten()));
     }
-    for (&graph, &reach) in &share.rows {
-        let reason = format!("edges are read {}; each rank fetches those once", elements(reach, Domain::Points(graph)));
-        line(text, &program.graphs[graph].name, &[("replicate", reason)]);
+    for (&graph, &reach) in &kernel_plan.remote_rows {
+        let reason =
+            format!("edges are read {}; each rank fetches those once", describe_reach(reach, Domain::Points(graph)));
+        write_line(text, &program.graphs[graph].name, &[("replicate", reason)]);
     }
-    share.collections.iter().for_each(|shared| line(text, &program.show(&shared.collection), &collection(shared)));
-    if share.writes_heap {
-        line(
+    kernel_plan
+        .collections
+        .iter()
+        .for_each(|shared| write_line(text, &program.show(&shared.collection), &describe_collection(shared)));
+    if kernel_plan.writes_heap {
+        write_line(
             text,
             "memory behind pointers",
             &[("replicate", "every rank gets the written words when the loop ends".to_owned())],
@@ -123,7 +141,7 @@ pub fn explain(plan: &ClusterPlan) -> String {
             if position == 0 {
                 _ = writeln!(text, "{}: serial code", program.location(statement.site));
             }
-            line(
+            write_line(
                 &mut text,
                 &program.columns[column].name,
                 &[("replicate", "every rank runs this code, which reads it".to_owned())],
@@ -133,7 +151,7 @@ pub fn explain(plan: &ClusterPlan) -> String {
             .as_loop()
             .filter(|each| each.parallel)
             .into_iter()
-            .for_each(|each| kernel(&mut text, plan, each, statement.site));
+            .for_each(|each| write_kernel(&mut text, plan, each, statement.site));
     }
     text
 }

@@ -1,7 +1,7 @@
 //! The flag of an atomic, as in `MIN(t.cost, x, improved)`, which must be raised only if the place really changed.
 //!
-//! A stale mirror can change where its owner would not. So mirrors raise nothing, and an owner raises the flag if
-//! their values change it.
+//! A stale mirror can change where its owner would not. So an update of a mirror raises nothing, and the owner raises
+//! the flag if merging the mirrors' values changes its own.
 
 use crate::ir::*;
 use std::collections::BTreeMap;
@@ -12,8 +12,8 @@ pub struct Flag {
     pub value: u64,
 }
 
-/// The local that says whether an update changed its place, if the next statement stores a constant for it.
-fn raised(pair: &[Statement]) -> Option<(LocalId, Flag)> {
+/// Matches an update that is followed by `if (changed) flag = constant`. Returns `changed` and the flag.
+fn as_update_with_flag(pair: &[Statement]) -> Option<(LocalId, Flag)> {
     let [StatementKind::Update(update), StatementKind::If(test, then, otherwise)] = [&pair[0].kind, &pair[1].kind]
     else {
         return None;
@@ -28,16 +28,20 @@ fn raised(pair: &[Statement]) -> Option<(LocalId, Flag)> {
     ))
 }
 
-/// Whether it adds to a frontier. A mirror changes whenever its owner will, which is exact enough for that.
-fn is_hint(program: &Program, statement: &Statement) -> bool {
+/// Whether this is an `if` that adds to a frontier. A mirror changes whenever its owner will, which is exact enough for
+/// that.
+fn only_extends_frontier(program: &Program, statement: &Statement) -> bool {
     let StatementKind::If(_, then, _) = &statement.kind else { return false };
-    matches!(then.first().and_then(Statement::as_action), Some((_, [Expr { kind: ExprKind::Collection(id), .. }, _])) if program.collections[*id].role == CollectionRole::Frontier)
+    let Some((_, [collection, _])) = then.first().and_then(Statement::as_action) else { return false };
+    matches!(collection.kind, ExprKind::Collection(id) if program.collections[id].role == CollectionRole::Frontier)
 }
 
 /// How often `body` needs the exact value of a local.
 pub(super) fn exact_uses(program: &Program, body: &Block, local: LocalId) -> usize {
-    let exprs =
-        program.reachable_statements(body).filter(|statement| !is_hint(program, statement)).flat_map(Statement::exprs);
+    let exprs = program
+        .reachable_statements(body)
+        .filter(|statement| !only_extends_frontier(program, statement))
+        .flat_map(Statement::exprs);
     exprs.flat_map(Expr::nodes).filter(|node| node.local_read() == Some(local)).count()
 }
 
@@ -46,7 +50,7 @@ pub(super) fn raised_by(program: &Program, body: &Block) -> BTreeMap<LocalId, Fl
     let blocks = statements(body).flat_map(Statement::blocks).chain([body]);
     blocks
         .flat_map(|block| block.windows(2))
-        .filter_map(raised)
+        .filter_map(as_update_with_flag)
         .filter(|&(changed, _)| exact_uses(program, body, changed) == 1)
         .collect()
 }

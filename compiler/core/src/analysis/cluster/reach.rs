@@ -1,9 +1,16 @@
-//! How far from its rank's own points an iteration goes.
+//! Finds which remote elements an index can select, by following it back to the loops that produced it.
+//!
+//! ```text
+//! foreach (p In graph.points)          // `p` is owned by this rank
+//!     foreach (t In p.outnbrs)         // `t` is owned, or in the outgoing halo
+//!         sum += t.parent.rank;        // `t.parent` can be anywhere
+//! ```
 
 use crate::ir::*;
 use std::collections::BTreeMap;
 
-/// Which elements of other ranks something can be, besides this rank's own.
+/// A set of other ranks' elements: the halo of out-neighbours, the halo of in-neighbours, or all. The rank's own
+/// elements are always included.
 ///
 /// For edges, `incoming` stands for the in-edges of own points, and `outgoing` for the same in a directed graph only.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -37,7 +44,7 @@ impl Reach {
         }
     }
 
-    /// For one that is neither own nor anywhere.
+    /// The direction of the halo. It is for a reach that is neither [`Self::OWN`] nor `anywhere`.
     pub fn direction(self, domain: Domain) -> Direction {
         match (self.outgoing, self.incoming, domain) {
             (_, true, Domain::Edges(_)) | (false, _, _) => Direction::In,
@@ -47,9 +54,10 @@ impl Reach {
     }
 }
 
-/// An iteration runs on the rank that owns this point or edge: its item, or a field of it.
+/// Says where an iteration runs: on the rank that owns its item, or this `field` of its item, as an element of
+/// `domain`.
 #[derive(Clone, Copy, PartialEq)]
-pub struct Home {
+pub struct PartitionKey {
     pub domain: Domain,
     pub field: Option<usize>,
 }
@@ -63,16 +71,16 @@ enum Definition<'a> {
 }
 
 /// Follows values back through a kernel's locals.
-pub struct Locator<'a> {
+pub struct ReachAnalysis<'a> {
     kernel: &'a ForEach,
-    home: Option<Home>,
+    partition_key: Option<PartitionKey>,
     locals: BTreeMap<LocalId, Vec<Definition<'a>>>,
     /// What goes into each of the iteration's own Collections.
     items: BTreeMap<CollectionId, Vec<Definition<'a>>>,
 }
 
 /// A longer chain of definitions is taken for a cycle.
-const DEEPEST: usize = 8;
+const MAX_DEPTH: usize = 8;
 
 /// The operand of a check or of a cast that leaves a valid index as it is.
 fn unwrapped(expr: &Expr) -> Option<&Expr> {
@@ -84,16 +92,16 @@ fn unwrapped(expr: &Expr) -> Option<&Expr> {
     (op != Op::Cast || keeps).then_some(inner)
 }
 
-impl<'a> Locator<'a> {
-    pub fn new(kernel: &'a ForEach, home: Option<Home>) -> Self {
-        let mut locator = Self { kernel, home, locals: BTreeMap::new(), items: BTreeMap::new() };
+impl<'a> ReachAnalysis<'a> {
+    pub fn new(kernel: &'a ForEach, partition_key: Option<PartitionKey>) -> Self {
+        let mut reaches = Self { kernel, partition_key, locals: BTreeMap::new(), items: BTreeMap::new() };
         let loops = statements(&kernel.body).filter_map(Statement::as_loop).chain([kernel]);
         for each in loops {
-            locator.define(each.item, Definition::Item(each));
-            each.companion.into_iter().for_each(|companion| locator.define(companion, Definition::Companion(each)));
+            reaches.define(each.item, Definition::Item(each));
+            each.companion.into_iter().for_each(|companion| reaches.define(companion, Definition::Companion(each)));
         }
-        statements(&kernel.body).for_each(|statement| locator.note(statement));
-        locator
+        statements(&kernel.body).for_each(|statement| reaches.note(statement));
+        reaches
     }
 
     fn define(&mut self, local: LocalId, definition: Definition<'a>) {
@@ -141,7 +149,7 @@ impl<'a> Locator<'a> {
             return self.of_value(inner, field, domain, depth);
         }
         match (expr.as_place(), expr.as_apply(), domain) {
-            _ if depth > DEEPEST => Reach::ALL,
+            _ if depth > MAX_DEPTH => Reach::ALL,
             (Some(Place::Local { local, path }), ..) => match (&path[..], field) {
                 ([], _) => self.of_definitions(self.locals.get(local), field, domain, depth),
                 ([Step::Field(field)], None) => {
@@ -197,7 +205,7 @@ impl<'a> Locator<'a> {
                 _ if reach.anywhere => return reach,
                 Definition::Value(value) => self.of_value(value, field, domain, depth + 1),
                 Definition::Item(each) if each.item == self.kernel.item => {
-                    if self.home == Some(Home { domain, field }) { Reach::OWN } else { Reach::ALL }
+                    if self.partition_key == Some(PartitionKey { domain, field }) { Reach::OWN } else { Reach::ALL }
                 }
                 Definition::Item(each) if each.source == Source::Collection => {
                     self.of_items(&each.arguments[0], field, domain, depth + 1)
@@ -241,7 +249,7 @@ impl<'a> Locator<'a> {
         }
     }
 
-    /// The points whose edges `statement` reads, in each graph.
+    /// The points whose adjacency rows `statement` reads, in each graph.
     pub fn rows(&self, statement: &Statement) -> Vec<(GraphId, Reach)> {
         let of_point = |graph, point| (graph, self.reach(point, Domain::Points(graph)));
         let of_edge = |graph, edge| match self.reach(edge, Domain::Edges(graph)) {

@@ -2,7 +2,7 @@
 //! that the kernel's effects allow.
 
 use super::prefetch;
-use crate::analysis::{CollectionUse, Effects, Spread};
+use crate::analysis::{CollectionUse, Effects, SplitLoop};
 use crate::emit::host::{Backend, SharedBackend, Writer, operators};
 use crate::ir::*;
 use proc_macro2::{Ident, TokenStream};
@@ -25,7 +25,7 @@ enum Mode {
 pub struct Hub {
     pub kernel: ForEach,
     pub effects: Effects,
-    pub loops: Vec<Spread>,
+    pub loops: Vec<SplitLoop>,
 }
 
 pub struct Chunk<'p> {
@@ -64,7 +64,7 @@ impl<'p> Chunk<'p> {
     pub fn open(&mut self, writer: &mut Writer<'p>, kernel: &ForEach, block: &Block, effects: &Effects) -> TokenStream {
         let mut opening = TokenStream::new();
         // A function that is not inlined takes the shared things themselves.
-        if !effects.hidden {
+        if !effects.has_opaque_call {
             for resource in writer.needs.free(writer.program, block).into_keys() {
                 opening.extend(self.rebind(writer, resource, effects));
             }

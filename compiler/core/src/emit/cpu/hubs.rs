@@ -38,7 +38,8 @@ impl Hub {
         let spread = self.loops.iter().find(|spread| spread.item == each.item)?;
         let Source::Neighbours(graph, direction) = each.source else { return None };
         let (graph, direction) = (writer.shared(Resource::Graph(graph)), direction_name(direction));
-        let (point, is_staged, depth) = (writer.expr(&each.arguments[0]), spread.is_staged, writer.names.depth());
+        let (point, must_order_self_loop, depth) =
+            (writer.expr(&each.arguments[0]), spread.must_order_self_loop, writer.names.depth());
 
         let (mut starts, mut results, mut parts, mut merges) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
         for (&local, &how) in &spread.accumulators {
@@ -52,7 +53,7 @@ impl Hub {
                         quote!(#name = #combined;),
                     )
                 }
-                Accumulation::Raise(word) => {
+                Accumulation::SetFlag(word) => {
                     let raised = operators::constant(scalar, word, true);
                     (name.clone(), quote!(if #part == #raised { #name = #part; }))
                 }
@@ -70,7 +71,7 @@ impl Hub {
         let body = writer.with_backend(chunk, |writer| writer.for_loop(each, items));
         writer.names.release(depth);
         let result = (!results.is_empty()).then(|| quote!((#(#results,)*)));
-        let pieces = quote!(cpu::pieces(#graph, #direction, #point, #is_staged, |#piece| { #opening #(#starts)* #body #result }));
+        let pieces = quote!(cpu::pieces(#graph, #direction, #point, #must_order_self_loop, |#piece| { #opening #(#starts)* #body #result }));
         Some(if merges.is_empty() { quote!(#pieces;) } else { quote!(for (#(#parts,)*) in #pieces { #(#merges)* }) })
     }
 }

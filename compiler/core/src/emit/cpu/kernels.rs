@@ -2,7 +2,7 @@
 
 use super::chunk::{Chunk, Hub};
 use super::{hubs, prefetch, schedule};
-use crate::analysis::{Effects, spread_loops};
+use crate::analysis::{Effects, splittable_loops};
 use crate::emit::host::Writer;
 use crate::ir::*;
 use proc_macro2::TokenStream;
@@ -10,8 +10,8 @@ use quote::quote;
 
 pub fn kernel(writer: &mut Writer, kernel: &ForEach, site: Site) -> TokenStream {
     let effects = Effects::of(writer.program, kernel);
-    let spread =
-        spread_loops(writer.program, kernel, &effects).filter(|_| kernel.covers_whole_source() && !effects.hidden);
+    let spread = splittable_loops(writer.program, kernel, &effects)
+        .filter(|_| kernel.covers_whole_source() && !effects.has_opaque_call);
     let spread = spread.filter(|spread| schedule::edge_bound(kernel) == Some(spread.0));
     let (function, arguments) = schedule::launch(writer, kernel, spread.is_some(), site);
 
@@ -20,11 +20,11 @@ pub fn kernel(writer: &mut Writer, kernel: &ForEach, site: Site) -> TokenStream 
     let mut chunk = Chunk::on(writer.backend());
     let mut opening = chunk.open(writer, kernel, &kernel.body, &effects);
     opening.extend(chunk.reuse_local_collections(writer, kernel));
-    if !effects.hidden {
+    if !effects.has_opaque_call {
         chunk.streamed = prefetch::streamed_loops(kernel);
     }
     let body = writer.with_backend(chunk, |writer| {
-        let ahead = (!effects.hidden).then(|| prefetch::looking_ahead(writer, kernel, &items)).flatten();
+        let ahead = (!effects.has_opaque_call).then(|| prefetch::looking_ahead(writer, kernel, &items)).flatten();
         let (first, items) = ahead.unwrap_or((TokenStream::new(), quote!(#items)));
         let each = writer.for_loop(kernel, items);
         quote!(#first #each)

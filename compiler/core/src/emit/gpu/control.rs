@@ -1,6 +1,6 @@
 //! Serial code that a GPU changes: sections get devices of their own, and rounds are queued ahead of their exit test.
 
-use crate::analysis::{FixedPoint, columns_used};
+use crate::analysis::{FixedPointLoop, columns_used};
 use crate::emit::host::Writer;
 use crate::ir::*;
 use proc_macro2::TokenStream;
@@ -36,7 +36,7 @@ pub fn sections(writer: &mut Writer, sections: &[Block]) -> TokenStream {
 }
 
 /// A fixed-point loop whose exit test the device makes.
-pub fn queued_rounds(writer: &mut Writer, label: LabelId, body: &Block, fixed: &FixedPoint) -> TokenStream {
+pub fn queued_rounds(writer: &mut Writer, label: LabelId, body: &Block, fixed: &FixedPointLoop) -> TokenStream {
     let (rounds, ended) = (writer.names.value("rounds"), writer.names.value("ended"));
     let variables = fixed.variables.iter().map(|&variable| writer.shared(Resource::Column(variable)));
     let locals: Vec<_> = fixed.locals.iter().map(|&local| writer.expr(&writer.program.load_local(local))).collect();

@@ -9,7 +9,7 @@ mod wgsl;
 pub use plan::Plan;
 
 use super::host::{ActionCall, Backend, Part, SharedBackend, Writer};
-use crate::analysis::{Transfer, columns_used, fixed_point};
+use crate::analysis::{Transfer, as_fixed_point_loop, columns_used};
 use crate::ir::*;
 use plan::Placement;
 use proc_macro2::{Ident, TokenStream};
@@ -32,8 +32,9 @@ impl<'p> Gpu<'p> {
     fn kernel_on_cpu(&self, writer: &mut Writer<'p>, kernel: &ForEach, site: Site) -> TokenStream {
         let [read, mut changed] = columns_used(writer.program, statements(&kernel.body));
         changed.extend(expressions(&kernel.body).filter_map(Expr::set_of_find));
-        let needed =
-            |column| if changed.contains(&column) { Transfer::TakeBack(column) } else { Transfer::Download(column) };
+        let needed = |column| {
+            if changed.contains(&column) { Transfer::DownloadForWrite(column) } else { Transfer::Download(column) }
+        };
         let copies: TokenStream = read.into_iter().map(|column| transfer(writer, self.plan, needed(column))).collect();
         let kernel = self.below.kernel(writer, kernel, site);
         quote!(#copies #kernel)
@@ -80,7 +81,7 @@ impl<'p> Backend<'p> for Gpu<'p> {
     }
 
     fn around(&self, writer: &mut Writer<'p>, statement: &Statement, write: Part<'_, 'p>) -> TokenStream {
-        if self.plan.residence.is_direct(statement) {
+        if self.plan.residence.has_columns_on_host(statement) {
             writer.with_backend(Self { is_on_host: true, ..self.clone() }, write)
         } else {
             write(writer)
@@ -118,7 +119,7 @@ impl<'p> Backend<'p> for Gpu<'p> {
     }
 
     fn repeat(&self, writer: &mut Writer<'p>, label: LabelId, body: &Block) -> TokenStream {
-        match fixed_point(writer.program, label, body) {
+        match as_fixed_point_loop(writer.program, label, body) {
             Some(fixed) => control::queued_rounds(writer, label, body, &fixed),
             None => self.below.repeat(writer, label, body),
         }

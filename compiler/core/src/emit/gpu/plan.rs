@@ -1,7 +1,7 @@
 //! The shader of each kernel, and where the host must wait for data.
 
 use super::wgsl;
-use crate::analysis::Residence;
+use crate::analysis::TransferPlan;
 use crate::analysis::cluster::ClusterPlan;
 use crate::ir::*;
 use falcon_syntax::diagnostic::{Diagnostics, error, warning};
@@ -32,7 +32,7 @@ pub struct Kernel {
 pub struct Plan {
     /// By the kernel's item.
     pub kernels: BTreeMap<LocalId, Kernel>,
-    pub residence: Residence,
+    pub residence: TransferPlan,
     /// Whether sections choose their own devices.
     pub has_sections: bool,
     /// Whether this process is one rank of several.
@@ -58,7 +58,7 @@ impl Plan {
         for (each, site) in legalised.kernels() {
             let may_be_on_cpu = cluster.is_some() || in_sections.contains(&each.item);
             let mut placement = if may_be_on_cpu { Placement::Either } else { Placement::Gpu };
-            if let Some(reason) = cluster.and_then(|plan| plan.share(each).needs_host(program)) {
+            if let Some(reason) = cluster.and_then(|plan| plan.kernel_plan(each).reason_to_run_on_cpu(program)) {
                 placement = Placement::Cpu;
                 let message = format!("this loop runs on each rank's CPU, not on its GPU, because {reason}");
                 diagnostics
@@ -82,7 +82,7 @@ impl Plan {
         }
         (!diagnostics.has_errors()).then(|| Self {
             kernels,
-            residence: Residence::of(program),
+            residence: TransferPlan::of(program),
             has_sections: !sections.is_empty() && cluster.is_none(),
             is_rank: cluster.is_some(),
         })

@@ -13,7 +13,7 @@ use std::collections::BTreeSet;
 pub fn transfer(writer: &Writer, plan: &Plan, transfer: Transfer) -> TokenStream {
     match transfer {
         Transfer::Wait => quote!(gpu::wait();),
-        Transfer::Download(column) | Transfer::TakeBack(column) => {
+        Transfer::Download(column) | Transfer::DownloadForWrite(column) => {
             let (name, method) = (
                 writer.column(column),
                 if matches!(transfer, Transfer::Download(_)) { quote!(download) } else { quote!(take_back) },

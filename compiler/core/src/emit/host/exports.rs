@@ -3,7 +3,7 @@
 use super::names::Names;
 use super::operators::scalar_type;
 use super::{ALLOWED, SharedBackend, Writer, pretty};
-use crate::analysis::Needs;
+use crate::analysis::ResourceUsage;
 use crate::ir::*;
 use proc_macro2::{Ident, Literal, TokenStream};
 use quote::quote;
@@ -22,7 +22,7 @@ pub fn library_file<'p>(programs: &'p [Program], source_name: &str, backend: Sha
         let module = names.value(&format!("{name}_code"));
         let result = names.of_type(&format!("{name}_result"));
         items.extend(public_items(program, &name, &module, &result));
-        let mut writer = Writer::new(program, Needs::of(program, Default::default()), backend.clone());
+        let mut writer = Writer::new(program, ResourceUsage::of(program, Default::default()), backend.clone());
         let code = writer.items().into_iter().fold(String::new(), |text, item| {
             let text = if text.is_empty() { text } else { text + "\n" };
             text + &pretty(item)

@@ -2,7 +2,7 @@
 
 use super::exchanges::{exchanges, mirrors, owners};
 use super::{Mpi, OpenShare};
-use crate::analysis::cluster::{ColumnUse, Merge, Mode, Share};
+use crate::analysis::cluster::{ColumnUse, KernelPlan, Merge, SyncMode};
 use crate::emit::host::{Writer, operators};
 use crate::ir::*;
 use proc_macro2::{Ident, TokenStream};
@@ -12,12 +12,12 @@ use std::collections::BTreeSet;
 fn merge(merge: Merge, scalar: Scalar) -> TokenStream {
     match merge {
         Merge::Overwrite => quote!(Merge::Overwrite),
-        Merge::Mark(word) => {
+        Merge::Constant(word) => {
             let value = operators::constant(scalar, word, true);
             quote!(Merge::Mark(#value))
         }
         Merge::Operator(operator) => {
-            let kind = if merge.is_repeatable() { quote!(Settle) } else { quote!(Accumulate) };
+            let kind = if merge.is_idempotent() { quote!(Settle) } else { quote!(Accumulate) };
             let (name, combine) = (
                 format!("{operator:?}").to_lowercase(),
                 operators::binary(operator, scalar, quote!(a), quote!(b), None),
@@ -30,30 +30,34 @@ fn merge(merge: Merge, scalar: Scalar) -> TokenStream {
 }
 
 pub fn kernel<'p>(writer: &mut Writer<'p>, mpi: &Mpi<'p>, kernel: &ForEach, site: Site) -> TokenStream {
-    let (share, depth) = (mpi.plan.share(kernel), writer.names.depth());
+    let (kernel_plan, depth) = (mpi.plan.kernel_plan(kernel), writer.names.depth());
     let in_edges = prepare_in_edges(writer, kernel, site);
     let tokens = match kernel.source {
         Source::Points(_) | Source::Edges(_) if kernel.covers_whole_source() => {
             let round = round(writer, mpi, kernel, None, site);
-            if share.rows.is_empty() && share.collections.is_empty() { round } else { quote!({ #round }) }
+            if kernel_plan.remote_rows.is_empty() && kernel_plan.collections.is_empty() {
+                round
+            } else {
+                quote!({ #round })
+            }
         }
         Source::Collection if kernel.covers_whole_source() => {
             let (collection, adds) =
                 (writer.collection_reference(&kernel.arguments[0]), writer.expr(&kernel.arguments[1]));
-            let (deal, items) = (deal(writer, kernel, share), writer.names.value("items"));
+            let (deal, items) = (deal(writer, kernel, kernel_plan), writer.names.value("items"));
             let round = round(writer, mpi, kernel, Some(items.clone()), site);
             quote!(for #items in mpi::rounds(#collection, #adds, #deal) { #round })
         }
         source => {
             let all = all_items(writer, kernel);
             let own = if source == Source::Range && kernel.covers_whole_source() {
-                let owners = share
-                    .home
-                    .and_then(|home| owners(writer, home.domain))
+                let owners = kernel_plan
+                    .partition_key
+                    .and_then(|partition_key| owners(writer, partition_key.domain))
                     .map_or(quote!(None), |owners| quote!(Some(#owners)));
                 quote!(mpi::own_range(#all, #owners))
             } else {
-                let deal = deal(writer, kernel, share);
+                let deal = deal(writer, kernel, kernel_plan);
                 quote!(mpi::own_items(#all, #deal))
             };
             let items = writer.names.value("items");
@@ -96,12 +100,12 @@ pub fn all_items(writer: &Writer, kernel: &ForEach) -> TokenStream {
     writer.in_order(kernel, items)
 }
 
-fn deal(writer: &Writer, kernel: &ForEach, share: &Share) -> TokenStream {
-    let Some(home) = share.home else {
-        return if share.is_pinned { quote!(Deal::InPlace) } else { quote!(Deal::Evenly) };
+fn deal(writer: &Writer, kernel: &ForEach, kernel_plan: &KernelPlan) -> TokenStream {
+    let Some(partition_key) = kernel_plan.partition_key else {
+        return if kernel_plan.stays_on_rank { quote!(Deal::InPlace) } else { quote!(Deal::Evenly) };
     };
     let item = &writer.program.locals[kernel.item].ty;
-    let (key, ty) = match (item, home.field) {
+    let (key, ty) = match (item, partition_key.field) {
         (Type::Struct(id), Some(field)) => {
             let name = writer.field_name(*id, field);
             (quote!(item.#name), &writer.program.structs[*id].fields[field].1)
@@ -113,7 +117,8 @@ fn deal(writer: &Writer, kernel: &ForEach, share: &Share) -> TokenStream {
         scalar => operators::cast(scalar, Scalar::Index, key),
     };
     let is_pair = kernel.companion.is_some() || matches!(kernel.source, Source::Edges(_));
-    let (pattern, owners) = (if is_pair { quote!(&(item, _)) } else { quote!(&item) }, owners(writer, home.domain));
+    let (pattern, owners) =
+        (if is_pair { quote!(&(item, _)) } else { quote!(&item) }, owners(writer, partition_key.domain));
     quote!(Deal::To(#owners.clone(), |#pattern| #index))
 }
 
@@ -121,11 +126,11 @@ fn deal(writer: &Writer, kernel: &ForEach, share: &Share) -> TokenStream {
 fn announce(writer: &Writer, id: ColumnId, used: &ColumnUse) -> TokenStream {
     let (name, column) = (writer.column(id), &writer.program.columns[id]);
     let (method, how) = match used.mode {
-        Mode::Read => return TokenStream::new(),
-        Mode::WriteOwn => return quote!(#name.will_write();),
-        Mode::Ask(_) => return quote!(#name.will_ask_owners();),
-        Mode::Combine(how) => (quote!(will_combine), how),
-        Mode::Update(how) => (quote!(will_update), how),
+        SyncMode::Read => return TokenStream::new(),
+        SyncMode::WriteOwn => return quote!(#name.will_write();),
+        SyncMode::AtOwner(_) => return quote!(#name.will_ask_owners();),
+        SyncMode::Combine(how) => (quote!(will_combine), how),
+        SyncMode::Update(how) => (quote!(will_update), how),
     };
     let (how, mirrors) = (merge(how, column.scalar), mirrors(writer, column.domain, used.written));
     let other = used.has_other_writes.then(|| quote!(#name.will_write();));
@@ -133,9 +138,9 @@ fn announce(writer: &Writer, id: ColumnId, used: &ColumnUse) -> TokenStream {
 }
 
 /// Those that are read come first, as one of them may be another name for one that is added to.
-fn open_collections(writer: &mut Writer, share: &Share) -> TokenStream {
+fn open_collections(writer: &mut Writer, kernel_plan: &KernelPlan) -> TokenStream {
     let (mut reading, mut adding) = (TokenStream::new(), TokenStream::new());
-    for shared in &share.collections {
+    for shared in &kernel_plan.collections {
         let found = if shared.collection.as_pointee().is_some() {
             let (pointee, name) = (writer.collection(&shared.collection), writer.names.value("pointee"));
             reading.extend(quote!(let #name = #pointee;));
@@ -162,21 +167,21 @@ fn round<'p>(
     site: Site,
 ) -> TokenStream {
     let plan = mpi.plan;
-    let share = plan.share(kernel);
+    let kernel_plan = plan.kernel_plan(kernel);
     let mut before = exchanges(writer, plan.before_round(kernel));
-    before.extend(share.columns.iter().map(|(&column, used)| announce(writer, column, used)));
-    before.extend(open_collections(writer, share));
-    before.extend(share.updates_heap.then(|| quote!(mpi::ask_heap_owners();)));
-    before.extend(share.calls_rand.then(|| quote!(mpi::share_rand();)));
-    for (&id, &reach) in &share.rows {
+    before.extend(kernel_plan.columns.iter().map(|(&column, used)| announce(writer, column, used)));
+    before.extend(open_collections(writer, kernel_plan));
+    before.extend(kernel_plan.updates_heap.then(|| quote!(mpi::ask_heap_owners();)));
+    before.extend(kernel_plan.calls_rand.then(|| quote!(mpi::share_rand();)));
+    for (&id, &reach) in &kernel_plan.remote_rows {
         let (graph, mirrors) = (writer.shared(Resource::Graph(id)), mirrors(writer, Domain::Points(id), reach));
         let (name, borrow) = (writer.graph(id), writer.is_reference(Resource::Graph(id)).then(|| quote!(&)));
         before.extend(quote!(let #name = #borrow mpi::with_rows(#graph, #mirrors);));
     }
     let (running, at) = (writer.names.value("running"), writer.at(site));
-    let inside = Mpi { open: Some(OpenShare { share, items }), ..mpi.clone() };
+    let inside = Mpi { open: Some(OpenShare { kernel_plan, items }), ..mpi.clone() };
     let body = writer.with_backend(inside, |writer| mpi.below.kernel(writer, kernel, site));
-    let flags = share.columns.iter().filter_map(|(&column, used)| {
+    let flags = kernel_plan.columns.iter().filter_map(|(&column, used)| {
         let flag = used.flag?;
         let value = operators::constant(writer.program.columns[flag.variable].scalar, flag.value, true);
         let (name, variable) = (writer.column(column), writer.column(flag.variable));

@@ -5,7 +5,7 @@ mod kernels;
 
 use super::host::operators::{direction_name, scalar_type};
 use super::host::{ActionCall, Backend, MethodCall, Part, SharedBackend, Writer};
-use crate::analysis::cluster::{ClusterPlan, Share};
+use crate::analysis::cluster::{ClusterPlan, KernelPlan};
 use crate::ir::*;
 use crate::target::Target;
 use exchanges::{exchanges, owners};
@@ -23,7 +23,7 @@ pub struct Mpi<'p> {
 
 #[derive(Clone)]
 struct OpenShare<'p> {
-    share: &'p Share,
+    kernel_plan: &'p KernelPlan,
     /// The variable that holds this rank's items, unless they are its points or edges.
     items: Option<Ident>,
 }
@@ -116,11 +116,12 @@ impl<'p> Backend<'p> for Mpi<'p> {
     }
 
     fn writes_in_place(&self, writer: &Writer<'p>, column: ColumnId) -> bool {
-        self.is_in_step(writer) || self.open.as_ref().is_some_and(|open| !open.share.asks_owners(column))
+        self.is_in_step(writer) || self.open.as_ref().is_some_and(|open| !open.kernel_plan.writes_at_owners(column))
     }
 
     fn adds_in_place(&self, writer: &Writer<'p>, collection: &Expr) -> bool {
-        self.is_in_step(writer) || self.open.as_ref().is_some_and(|open| !open.share.asks_keepers(collection))
+        self.is_in_step(writer)
+            || self.open.as_ref().is_some_and(|open| !open.kernel_plan.adds_at_item_owners(collection))
     }
 
     fn written_place(&self, writer: &Writer<'p>, place: &Place, site: Site) -> TokenStream {

@@ -2,14 +2,14 @@
 //!
 //! That is a condition like any other, so the optimiser needs to know nothing about it.
 
-use crate::analysis::graph_changes::{Changes, Use};
+use crate::analysis::graph_changes::{GraphChanges, GraphUse};
 use crate::ir::build::{equals, query};
 use crate::ir::*;
 
 pub fn skip(program: &mut Program) {
-    let changes = Changes::of(program);
+    let changes = GraphChanges::of(program);
     let can_be_deleted = |graph: GraphId, state: Query| {
-        changes.has(graph, if state == Query::PointState { Use::DeletesPoints } else { Use::DeletesEdges })
+        changes.has(graph, if state == Query::PointState { GraphUse::DeletesPoints } else { GraphUse::DeletesEdges })
     };
     program.rewrite_bodies(|program, body| {
         rewrite_exprs(body, &mut |node| {

@@ -1,14 +1,14 @@
 //! Expressions and loops that depend on how many elements there are, which is no longer the length of their columns.
 
 use super::layout::{Counter, Layout};
-use crate::analysis::graph_changes::Use;
+use crate::analysis::graph_changes::GraphUse;
 use crate::ir::build::{Builder, element, int, query};
 use crate::ir::*;
 
 impl Layout {
     /// None for a family that keeps its size.
     pub fn growing(&self, family: Family) -> Option<&Counter> {
-        let is_fixed = matches!(family, Family::Edges(graph) if !self.changes.has(graph, Use::AddsEdges));
+        let is_fixed = matches!(family, Family::Edges(graph) if !self.changes.has(graph, GraphUse::AddsEdges));
         self.counters.get(&family).filter(|_| !is_fixed)
     }
 

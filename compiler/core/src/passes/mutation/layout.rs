@@ -1,7 +1,7 @@
 //! The columns, Collections and functions that keep what has been added to a graph and deleted from it.
 
 use super::Linking;
-use crate::analysis::graph_changes::{Changes, Use};
+use crate::analysis::graph_changes::{GraphChanges, GraphUse};
 use crate::ir::build::{Builder, element};
 use crate::ir::*;
 use std::collections::BTreeMap;
@@ -70,7 +70,7 @@ pub struct Claims {
 }
 
 pub struct Layout {
-    pub changes: Changes,
+    pub changes: GraphChanges,
     pub linking: Linking,
     pub graphs: BTreeMap<GraphId, Storage>,
     pub counters: BTreeMap<Family, Counter>,
@@ -87,14 +87,14 @@ impl Lists {
 struct Planner<'a> {
     ir: Builder<'a>,
     graph: GraphId,
-    changes: &'a Changes,
+    changes: &'a GraphChanges,
     declarations: Block,
     copied: Vec<ColumnId>,
     counters: &'a mut BTreeMap<Family, Counter>,
 }
 
 impl Planner<'_> {
-    fn has(&self, used: Use) -> bool {
+    fn has(&self, used: GraphUse) -> bool {
         self.changes.has(self.graph, used)
     }
 
@@ -140,17 +140,17 @@ impl Planner<'_> {
     }
 
     fn edges(&mut self) -> Edges {
-        let (graph, adds) = (self.graph, self.has(Use::AddsEdges));
+        let (graph, adds) = (self.graph, self.has(GraphUse::AddsEdges));
         let Graph { weights, edge_columns, .. } = self.ir.program.graphs[graph].clone();
         let ends = |last: Option<(&str, Scalar)>| {
             let fields = [("source", Scalar::Point), ("target", Scalar::Point)].into_iter().chain(last);
             fields.map(|(name, scalar)| (name.to_owned(), Type::from(scalar))).collect::<Vec<_>>()
         };
-        let deleted = self.has(Use::DeletesEdges).then(|| {
+        let deleted = self.has(GraphUse::DeletesEdges).then(|| {
             let item = self.ir.record_type("dying_edge", ends(Some(("edge", Scalar::Index))));
             self.deleted("edge", Domain::Edges(graph), item)
         });
-        let deferred = self.has(Use::DefersEdges).then(|| {
+        let deferred = self.has(GraphUse::DefersEdges).then(|| {
             let weight = weights.map(|weights| ("weight", self.ir.program.columns[weights].scalar));
             let item = self.ir.record_type("new_edge", ends(weight));
             ["new_edges", "new_edge_pairs"].map(|name| self.collection(name, item.clone()))
@@ -167,17 +167,17 @@ impl Planner<'_> {
             self.copied.retain(|&copied| copied != twin || Some(column) == states);
             added_columns.insert(column, twin);
         }
-        let by_end = [("out", adds), ("in", adds && self.has(Use::InEdges))].map(|(name, is_needed)| {
+        let by_end = [("out", adds), ("in", adds && self.has(GraphUse::InEdges))].map(|(name, is_needed)| {
             is_needed.then(|| Lists {
                 heads: self.of_points(&format!("first_added_{name}"), Scalar::I32),
                 links: self.array(&format!("next_added_{name}"), Scalar::I32),
             })
         });
-        let by_pair = (adds && self.has(Use::Searches)).then(|| Lists {
+        let by_pair = (adds && self.has(GraphUse::Searches)).then(|| Lists {
             heads: self.array("first_with_hash", Scalar::I32),
             links: self.array("next_with_hash", Scalar::I32),
         });
-        let degrees = [("out", Use::OutDegrees), ("in", Use::InDegrees)]
+        let degrees = [("out", GraphUse::OutDegrees), ("in", GraphUse::InDegrees)]
             .map(|(name, used)| self.has(used).then(|| self.of_points(&format!("{name}_degree_change"), Scalar::I32)));
         let partners = (by_end[1].is_some() || adds && deleted.is_some()).then(|| self.array("partner", Scalar::I8));
 
@@ -195,8 +195,9 @@ impl Planner<'_> {
         let (graph, Graph { name, point_columns, graph_wide_properties, .. }) =
             (self.graph, self.ir.program.graphs[self.graph].clone());
         let edges = self.changes.changes_edges(graph).then(|| self.edges());
-        let deleted_points =
-            self.has(Use::DeletesPoints).then(|| self.deleted("point", Domain::Points(graph), Scalar::Point.into()));
+        let deleted_points = self
+            .has(GraphUse::DeletesPoints)
+            .then(|| self.deleted("point", Domain::Points(graph), Scalar::Point.into()));
         let declared = |this: &Self, columns: &[ColumnId]| -> Vec<ColumnId> {
             let bodies = || this.ir.program.live_functions.iter().map(|&id| &this.ir.program.functions[id].body);
             columns
@@ -205,7 +206,7 @@ impl Planner<'_> {
                 .filter(|&column| bodies().any(|body| declares(body, Resource::Column(column))))
                 .collect()
         };
-        if self.has(Use::AddsPoints) {
+        if self.has(GraphUse::AddsPoints) {
             let own = self
                 .copied
                 .iter()
@@ -234,7 +235,7 @@ impl Planner<'_> {
 }
 
 impl Layout {
-    pub fn new(program: &mut Program, changes: Changes, linking: Linking) -> Self {
+    pub fn new(program: &mut Program, changes: GraphChanges, linking: Linking) -> Self {
         let declared = program.statements().filter_map(|statement| match statement.kind {
             StatementKind::Declare(Resource::Graph(graph)) => Some((graph, statement.site)),
             _ => None,

@@ -15,7 +15,7 @@ mod sources;
 mod suspension;
 mod whole_graphs;
 
-use crate::analysis::graph_changes::Changes;
+use crate::analysis::graph_changes::GraphChanges;
 use crate::ir::build::Builder;
 use crate::ir::*;
 use crate::passes::lower::prepare::derive_ahead;
@@ -40,7 +40,7 @@ pub fn lower(program: &mut Program, linking: Linking, diagnostics: &mut Diagnost
     if !is_needed(program) {
         return;
     }
-    let changes = Changes::of(program);
+    let changes = GraphChanges::of(program);
     program.rewrite_bodies(|program, body| sources::simplify(program, &changes, body));
     let layout = Layout::new(program, changes, linking);
     for function in program.live_functions.clone() {

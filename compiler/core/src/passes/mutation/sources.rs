@@ -1,10 +1,10 @@
 //! Writes the rarer loops over a changing graph's edges as whole loops over neighbours, inside a kernel.
 
-use crate::analysis::graph_changes::Changes;
+use crate::analysis::graph_changes::GraphChanges;
 use crate::ir::build::{Builder, query};
 use crate::ir::*;
 
-pub fn simplify(program: &mut Program, changes: &Changes, body: &mut Block) {
+pub fn simplify(program: &mut Program, changes: &GraphChanges, body: &mut Block) {
     let is_of_changing = |each: &ForEach| each.source.graph().is_some_and(|graph| changes.changes_edges(graph));
     let needs_list = |each: &ForEach| match each.source {
         Source::Neighbours(..) | Source::Common(_) => each.parallel || !each.covers_whole_source(),

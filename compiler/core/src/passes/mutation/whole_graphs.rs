@@ -157,7 +157,7 @@ impl Layout {
             Domain::Variable => None,
             Domain::Points(graph) => Some(Family::Points(graph)),
             Domain::Edges(graph) => Some(Family::Edges(graph)),
-            Domain::Elements { .. } => self.changes.firsts.get(&column).copied().map(Family::Elements),
+            Domain::Elements { .. } => self.changes.first_column_of.get(&column).copied().map(Family::Elements),
         }
     }
 
@@ -194,7 +194,7 @@ impl Layout {
                 out.push(act(ir, Action::Column(twin(ir, column), ColumnAction::Swap(twin(ir, other)))));
             }
             (Family::Elements(_), ColumnAction::CloneOf(model), _) => {
-                out.extend(counter.copy(ir, &self.counters[&Family::Elements(self.changes.firsts[&model])]));
+                out.extend(counter.copy(ir, &self.counters[&Family::Elements(self.changes.first_column_of[&model])]));
             }
             (_, ColumnAction::Reset | ColumnAction::Resize, Domain::Elements { initial, .. }) => {
                 out.extend(counter.fill(ir, count.map_or(int(initial as i64), |count| count.cast(Scalar::I32))));

@@ -38,8 +38,8 @@ fn can_fuse(program: &Program, first: &ForEach, second: &ForEach) -> bool {
     };
     let is_apart = |column: ColumnId| {
         let is_own = program.columns[column].domain == domain
-            && one.to(column).chain(other.to(column)).all(|it| it.element == Element::Own);
-        is_own || other.to(column).next().is_none() || !(one.writes(column) || other.writes(column))
+            && one.accesses_to(column).chain(other.accesses_to(column)).all(|it| it.element == Element::Own);
+        is_own || other.accesses_to(column).next().is_none() || !(one.writes(column) || other.writes(column))
     };
     one.collections.is_empty() && other.collections.is_empty() && one.columns().into_iter().all(is_apart)
 }

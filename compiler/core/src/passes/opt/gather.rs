@@ -53,7 +53,7 @@ fn in_local(ir: &mut Builder, kernel: &mut ForEach) {
     expand(&mut kernel.body, &mut |mut statement, out| {
         let mut after = Vec::new();
         if let StatementKind::ForEach(inner) = &mut statement.kind
-            && !effects.hidden
+            && !effects.has_opaque_call
             && ends_normally(inner)
         {
             let sums = statements(&inner.body).filter_map(|it| Some(contribution(ir.program, it, point)?.0));

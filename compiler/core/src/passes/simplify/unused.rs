@@ -1,6 +1,6 @@
 //! Drops the functions, arguments, properties and variables that a program does not use.
 
-use crate::analysis::graph_changes::{Changes, Use};
+use crate::analysis::graph_changes::{GraphChanges, GraphUse};
 use crate::ir::*;
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -50,9 +50,10 @@ fn used_resources(program: &Program) -> BTreeSet<Resource> {
     let searched = program.statements().flat_map(Statement::exprs).flat_map(Expr::nodes).filter_map(|node| {
         if let (Op::Graph(graph, Query::EdgeBetween), _) = node.as_apply()? { Some(graph) } else { None }
     });
-    let changes = Changes::of(program);
-    let weights =
-        searched.filter(|&graph| changes.has(graph, Use::AddsEdges)).filter_map(|graph| program.graphs[graph].weights);
+    let changes = GraphChanges::of(program);
+    let weights = searched
+        .filter(|&graph| changes.has(graph, GraphUse::AddsEdges))
+        .filter_map(|graph| program.graphs[graph].weights);
     let mut used: BTreeSet<Resource> = weights.map(Resource::Column).collect();
     loop {
         let before = used.len();

@@ -218,7 +218,7 @@ impl Shader<'_> {
             spread.len() > 1 || !spread[0].accumulators.is_empty() || !ends_with(&self.kernel.body, spread[0].item);
         self.settings.insert("hubs_go_on".to_owned(), has_more.into());
         self.settings.insert("spread_loops".to_owned(), spread.len());
-        self.settings.insert("orders_pieces".to_owned(), spread.iter().any(|split| split.is_staged).into());
+        self.settings.insert("orders_pieces".to_owned(), spread.iter().any(|split| split.must_order_self_loop).into());
         let rows = rows(*direction);
         let rows = format!("{}_{rows}", self.graph(graph));
         let numbers: Vec<_> = self.spread_points.iter().map(|point| format!("{}u", point.number)).collect();

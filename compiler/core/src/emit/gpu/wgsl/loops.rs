@@ -284,7 +284,7 @@ impl Shader<'_> {
                         Accumulation::Combine(operator) => {
                             format!("{name} = {};", bare(&scalars::binary(operator, scalar, &name, &result, None)))
                         }
-                        Accumulation::Raise(value) => {
+                        Accumulation::SetFlag(value) => {
                             format!("if {result} == {0} {{ {name} = {0}; }}", scalars::constant(scalar, value))
                         }
                     });

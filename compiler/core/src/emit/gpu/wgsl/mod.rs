@@ -13,7 +13,7 @@ mod scalars;
 mod statements;
 mod steps;
 
-use crate::analysis::{Effects, Spread, spread_loops};
+use crate::analysis::{Effects, SplitLoop, splittable_loops};
 use crate::ir::*;
 use falcon_abi::shader::Word;
 use falcon_syntax::diagnostic::{Diagnostic, error};
@@ -53,7 +53,7 @@ pub struct Shader<'p> {
     kernel: &'p ForEach,
     site: Site,
     effects: Effects,
-    spread: Option<(Direction, Vec<Spread>)>,
+    spread: Option<(Direction, Vec<SplitLoop>)>,
     /// For each spread loop that has been written: its point, and the statements that start a piece and skip it.
     spread_points: Vec<loops::SpreadPoint>,
     out: Vec<Step>,
@@ -96,7 +96,7 @@ pub fn compile(program: &Program, kernel: &ForEach, site: Site) -> Built<Compile
         program,
         kernel,
         site,
-        spread: spread_loops(program, kernel, &effects).filter(|_| is_whole),
+        spread: splittable_loops(program, kernel, &effects).filter(|_| is_whole),
         effects,
         spread_points: Vec::new(),
         out: Vec::new(),
@@ -259,7 +259,7 @@ impl Shader<'_> {
                     self.spread.iter().flat_map(|spread| &spread.1).any(|spread| spread.contended.contains(column));
                 let is_exclusive = self.effects.is_exclusive(*column)
                     && !is_contended
-                    && self.effects.to(*column).all(|access| access.how != crate::analysis::How::Find);
+                    && self.effects.accesses_to(*column).all(|access| access.kind != crate::analysis::AccessKind::Find);
                 return self.arrays.push((
                     name.to_owned(),
                     scalars::word(self.program.columns[*column].scalar),

@@ -1,9 +1,9 @@
-//! What a parallel loop cannot do when its iterations run in several processes.
+//! Reports what a parallel loop cannot do when its iterations run in several processes.
 
 use crate::ir::*;
 use falcon_syntax::diagnostic::{Diagnostic, Diagnostics, error};
 
-pub(super) fn refusal(program: &Program, site: Site, what: &str, way_out: &str) -> Diagnostic {
+pub(super) fn unsupported_error(program: &Program, site: Site, what: &str, way_out: &str) -> Diagnostic {
     error(program.span(site), format!("on a cluster, a parallel loop cannot {what}"))
         .help(format!("{way_out}; or use `--target cpu`"))
 }
@@ -56,7 +56,7 @@ pub(super) fn check(program: &Program, diagnostics: &mut Diagnostics) {
     for (body, statement) in
         program.parallel_code().flat_map(|body| statements(body).map(move |statement| (body, statement)))
     {
-        let refuse = |what, way_out| refusal(program, statement.site, what, way_out);
+        let refuse = |what, way_out| unsupported_error(program, statement.site, what, way_out);
         diagnostics.push(match (statement.as_action().map(|(action, _)| action), maker) {
             (Some(Action::Library(Library::Fscanf(_) | Library::Fgets | Library::Fgetc | Library::Feof)), _) => {
                 refuse("read a file", "read it into a property or an array before the loop")

@@ -1,9 +1,18 @@
-//! Which neighbour loops of a kernel can be cut into pieces that run side by side.
+//! Finds the neighbour loops of a kernel that can be split into pieces that run side by side. That balances the load of
+//! a *hub*, a point with very many edges.
 //!
-//! A nested loop is an ordinary loop, so cutting it must not be observable. The runtime keeps all edges to one
-//! neighbour in one piece, and can run a point's loop edge between the pieces before and after it.
+//! ```text
+//! foreach (p In graph.points) {
+//!     double sum = 0;                           // each piece gets a partial sum
+//!     foreach (t In p.innbrs) sum += t.rank;    // this loop can be split
+//!     p.next = sum;
+//! }
+//! ```
+//!
+//! nested loop is an ordinary loop, so splitting it must not be observable. The runtime keeps all edges to one
+//! neighbour in one piece, and can run a point's self-loop between the pieces before and after it.
 
-use super::{Access, Effects, Element, How};
+use super::{Access, AccessKind, Effects, Element};
 use crate::ir::*;
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -12,24 +21,25 @@ use std::collections::{BTreeMap, BTreeSet};
 pub enum Accumulation {
     Combine(Binary),
     /// It only ever stores this constant.
-    Raise(u64),
+    SetFlag(u64),
 }
 
-pub struct Spread {
-    /// The loop's item, which names it.
+pub struct SplitLoop {
+    /// The loop's item, which identifies it.
     pub item: LocalId,
     pub accumulators: BTreeMap<LocalId, Accumulation>,
     /// The columns of which the pieces of one point write the same element.
     pub contended: Vec<ColumnId>,
-    /// Whether a loop edge makes the point's own element and a neighbour's the same, where that matters.
-    pub is_staged: bool,
+    /// Whether it matters that across a self-loop the neighbour's element is the point's own. The pieces before that
+    /// edge must then finish first.
+    pub must_order_self_loop: bool,
 }
 
-/// The loops, all in one direction.
-pub fn spread_loops(program: &Program, kernel: &ForEach, effects: &Effects) -> Option<(Direction, Vec<Spread>)> {
+/// The loops that can be split. All of them have the direction that is returned.
+pub fn splittable_loops(program: &Program, kernel: &ForEach, effects: &Effects) -> Option<(Direction, Vec<SplitLoop>)> {
     let mut candidates = Vec::new();
     outermost_loops(&kernel.body, &mut candidates);
-    let mut spread = candidates.into_iter().filter_map(|inner| match (kernel.source, inner.source) {
+    let mut split = candidates.into_iter().filter_map(|inner| match (kernel.source, inner.source) {
         (Source::Points(own), Source::Neighbours(graph, direction))
             if own == graph && inner.arguments[0].as_local() == Some(kernel.item) =>
         {
@@ -37,10 +47,10 @@ pub fn spread_loops(program: &Program, kernel: &ForEach, effects: &Effects) -> O
         }
         _ => None,
     });
-    let (direction, first) = spread.next()?;
+    let (direction, first) = split.next()?;
     Some((
         direction,
-        [first].into_iter().chain(spread.filter(|other| other.0 == direction).map(|other| other.1)).collect(),
+        [first].into_iter().chain(split.filter(|other| other.0 == direction).map(|other| other.1)).collect(),
     ))
 }
 
@@ -54,7 +64,7 @@ fn outermost_loops<'a>(block: &'a Block, found: &mut Vec<&'a ForEach>) {
     }
 }
 
-fn analyse(program: &Program, kernel: &Effects, inner: &ForEach) -> Option<Spread> {
+fn analyse(program: &Program, kernel: &Effects, inner: &ForEach) -> Option<SplitLoop> {
     let body = &inner.body;
     let labels: Vec<LabelId> = statements(body).filter_map(Statement::label).collect();
     let is_self_contained = statements(body).all(|statement| match statement.kind {
@@ -68,52 +78,60 @@ fn analyse(program: &Program, kernel: &Effects, inner: &ForEach) -> Option<Sprea
     let only_adds = effects.collections.iter().all(|used| {
         !used.changes && !used.reads && kernel.collections.iter().any(|shared| shared.collection == used.collection)
     });
-    (is_self_contained && only_adds && !effects.hidden && inner.covers_whole_source()).then_some(())?;
+    (is_self_contained && only_adds && !effects.has_opaque_call && inner.covers_whole_source()).then_some(())?;
 
-    let mut spread =
-        Spread { item: inner.item, accumulators: accumulators(body)?, contended: Vec::new(), is_staged: false };
+    let mut split = SplitLoop {
+        item: inner.item,
+        accumulators: accumulators(body)?,
+        contended: Vec::new(),
+        must_order_self_loop: false,
+    };
     // A second loop over the point's neighbours reaches them all from every piece.
     let revisits = statements(body).filter_map(Statement::as_loop).any(|nested| nested.arguments == inner.arguments);
     for column in effects.columns().into_iter().filter(|&column| effects.writes(column)) {
-        let accesses: Vec<&Access> = effects.to(column).collect();
-        let (writes, reads): (Vec<&Access>, Vec<&Access>) = accesses.iter().partition(|access| access.how.writes());
+        let accesses: Vec<&Access> = effects.accesses_to(column).collect();
+        let (writes, reads): (Vec<&Access>, Vec<&Access>) = accesses.iter().partition(|access| access.kind.writes());
         let is_across =
             |access: &&Access| !revisits && matches!(access.element, Element::Neighbour(_) | Element::VisitedEdge(_));
         let is_own = |access: &&Access| access.element == Element::Own;
         if writes.iter().all(is_across) && reads.iter().all(|read| is_across(read) || is_own(read)) {
-            spread.is_staged |= reads.iter().any(is_own);
+            split.must_order_self_loop |= reads.iter().any(is_own);
         } else if commute(&writes, body, column)
             && (reads.is_empty() || writes.iter().all(is_own) && reads.iter().all(is_across))
         {
-            spread.is_staged |= !reads.is_empty();
-            spread.contended.push(column);
+            split.must_order_self_loop |= !reads.is_empty();
+            split.contended.push(column);
         } else {
             return None;
         }
     }
-    Some(spread)
+    Some(split)
 }
 
 /// Whether the order of these writes cannot be seen.
 fn commute(writes: &[&Access], body: &Block, column: ColumnId) -> bool {
-    let manner = |access: &&Access| match access.how {
-        How::Reduce { operator: Binary::Sub, exact: true, previous: false, changed: false } => Some(How::Write(None)),
-        How::Reduce { operator: Binary::Add, exact: true, previous: false, changed: false } => Some(How::Write(None)),
-        How::Reduce { operator, exact: true, previous: false, changed }
+    let commutative_kind = |access: &&Access| match access.kind {
+        AccessKind::Reduce { operator: Binary::Sub, exact: true, previous: false, changed: false } => {
+            Some(AccessKind::Write(None))
+        }
+        AccessKind::Reduce { operator: Binary::Add, exact: true, previous: false, changed: false } => {
+            Some(AccessKind::Write(None))
+        }
+        AccessKind::Reduce { operator, exact: true, previous: false, changed }
             if arithmetic::identity(operator, Scalar::I32).is_some() =>
         {
             let is_monotone = matches!(operator, Binary::Min | Binary::Max | Binary::And | Binary::Or);
-            (!changed || is_monotone && only_raises_flags(body, column)).then_some(How::Reduce {
+            (!changed || is_monotone && only_raises_flags(body, column)).then_some(AccessKind::Reduce {
                 operator,
                 exact: true,
                 previous: false,
                 changed: false,
             })
         }
-        how @ (How::Write(Some(_)) | How::Union) => Some(how),
+        kind @ (AccessKind::Write(Some(_)) | AccessKind::Union) => Some(kind),
         _ => None,
     };
-    manner(&writes[0]).is_some_and(|first| writes.iter().all(|write| manner(write) == Some(first)))
+    commutative_kind(&writes[0]).is_some_and(|first| writes.iter().all(|write| commutative_kind(write) == Some(first)))
 }
 
 /// Whether a change of `column` does no more than store constants in variables outside the loop.
@@ -150,7 +168,7 @@ fn accumulators(body: &Block) -> Option<BTreeMap<LocalId, Accumulation>> {
         (*place == Place::local(local) && value.ty.scalar().is_some()).then_some(())?;
         let accumulation = value
             .as_constant()
-            .map(Accumulation::Raise)
+            .map(Accumulation::SetFlag)
             .or_else(|| combination(local, value).map(Accumulation::Combine))?;
         own_reads += usize::from(value.as_constant().is_none());
         (*found.entry(local).or_insert(accumulation) == accumulation).then_some(())?;

@@ -1,14 +1,18 @@
-//! Fixed-point loops whose rounds can be queued ahead of their exit test.
+//! Recognises fixed-point loops whose rounds a GPU can queue ahead of their exit test:
 //!
-//! Besides launching kernels, such a loop only computes with its own variables, in ways that cannot fail. Rounds
-//! that turn out to be too many are masked on the device, and the host needs only to restore those variables.
+//! ```text
+//! do { changed = 0; foreach (p In graph.points) relax(p, graph); } while (changed);
+//! ```
+//!
+//! Besides launching kernels, such a loop only computes with its own variables, in ways that cannot fail. Rounds that
+//! turn out to be too many are masked on the device, and the host needs only to restore those variables.
 
 use super::Effects;
 use crate::ir::*;
 use std::collections::BTreeSet;
 
-pub struct FixedPoint {
-    /// The `if` that leaves the loop when `flag == value` is `is_equal`.
+pub struct FixedPointLoop {
+    /// The `if` that leaves the loop. It does so when `(flag == value) == is_equal`.
     pub exit: StatementId,
     pub flag: ColumnId,
     pub is_equal: bool,
@@ -18,7 +22,8 @@ pub struct FixedPoint {
     pub locals: BTreeSet<LocalId>,
 }
 
-fn as_test(test: &Expr) -> Option<(ColumnId, bool, Expr)> {
+/// Matches a comparison of a shared variable with a constant: the variable, whether it is `==`, and the constant.
+fn as_flag_test(test: &Expr) -> Option<(ColumnId, bool, Expr)> {
     let (read, is_equal, value) = match test.as_apply() {
         None => (test, true, Expr::truth(true)),
         Some((Op::Not, [flag])) => (flag, true, Expr::truth(false)),
@@ -39,7 +44,7 @@ fn as_test(test: &Expr) -> Option<(ColumnId, bool, Expr)> {
     }
 }
 
-pub fn fixed_point(program: &Program, label: LabelId, body: &Block) -> Option<FixedPoint> {
+pub fn as_fixed_point_loop(program: &Program, label: LabelId, body: &Block) -> Option<FixedPointLoop> {
     let kernels: Vec<_> = body
         .iter()
         .filter_map(Statement::as_loop)
@@ -74,7 +79,7 @@ pub fn fixed_point(program: &Program, label: LabelId, body: &Block) -> Option<Fi
                 (otherwise.is_empty()
                     && matches!(then[..], [Statement { kind: StatementKind::Break(target), .. }] if target == label))
                 .then_some(())?;
-                if let Some(found) = as_test(test).filter(|found| exit.is_none() && is_from_device(found.0)) {
+                if let Some(found) = as_flag_test(test).filter(|found| exit.is_none() && is_from_device(found.0)) {
                     exit = Some((statement.id, found));
                     continue;
                 }
@@ -91,5 +96,5 @@ pub fn fixed_point(program: &Program, label: LabelId, body: &Block) -> Option<Fi
     let (exit, (flag, is_equal, value)) =
         exit.filter(|_| kernels.iter().all(|effects| effects.collections.is_empty()))?;
     let locals = outer_locals_assigned(body);
-    Some(FixedPoint { exit, flag, is_equal, value, variables, locals })
+    Some(FixedPointLoop { exit, flag, is_equal, value, variables, locals })
 }

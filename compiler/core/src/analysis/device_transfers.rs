@@ -1,8 +1,8 @@
-//! Where serial code needs a column back from the device.
+//! Plans the transfers between a GPU and serial code on the host.
 //!
 //! Kernels upload what they lack by themselves, and serial code outside loops reads and writes single elements in
-//! place. A serial loop without kernels instead gets each column that it uses once, before it starts. A forward
-//! pass over the host code finds which columns can be on the device there.
+//! place. A serial loop without kernels instead downloads each column that it uses once, before it starts. A forward
+//! dataflow analysis of the host code finds which columns can be newer on the device there.
 
 use crate::ir::*;
 use std::collections::{BTreeSet, HashMap, HashSet};
@@ -10,26 +10,26 @@ use std::collections::{BTreeSet, HashMap, HashSet};
 #[derive(Clone, Copy, PartialEq)]
 pub enum Transfer {
     Download(ColumnId),
-    /// Also drops the device's copy, as the host is about to change it.
-    TakeBack(ColumnId),
-    /// Finishes the queued kernels, before output or a look at the clock.
+    /// Downloads, and drops the device's copy, as the host is about to change the column.
+    DownloadForWrite(ColumnId),
+    /// Finishes the queued kernels, before input, output or a look at the clock.
     Wait,
-    /// A graph that has just got its structure.
+    /// Uploads a graph that has just got its structure.
     Upload(GraphId),
 }
 
 #[derive(Default)]
-pub struct Residence {
+pub struct TransferPlan {
     before: HashMap<StatementId, Vec<Transfer>>,
-    direct: HashSet<StatementId>,
+    on_host: HashSet<StatementId>,
 }
 
-/// What may be so at one point of the host code.
+/// What may be true at one point of the host code.
 #[derive(Clone, Default)]
 struct State {
     newer_on_device: BTreeSet<ColumnId>,
-    copied: BTreeSet<ColumnId>,
-    is_busy: bool,
+    has_device_copy: BTreeSet<ColumnId>,
+    has_queued_kernels: bool,
 }
 
 /// The columns that statements read, and those that they change.
@@ -77,25 +77,25 @@ impl State {
             if let Some(kernel) = statement.as_loop().filter(|each| each.parallel) {
                 let [read, mut changed] = columns_used(program, statements(&kernel.body));
                 changed.extend(expressions(&kernel.body).filter_map(Expr::set_of_find));
-                self.copied.extend(read);
+                self.has_device_copy.extend(read);
                 self.newer_on_device.extend(changed);
-                self.is_busy = true;
+                self.has_queued_kernels = true;
             } else if let Some((Action::Column(column, ColumnAction::CopyFrom(_)), _)) = statement.as_action() {
-                self.copied.insert(column);
+                self.has_device_copy.insert(column);
                 self.newer_on_device.insert(column);
             } else if let Some(graph) = statement.rebuilt_graph() {
-                self.copied.extend(program.graphs[graph].weights);
+                self.has_device_copy.extend(program.graphs[graph].weights);
             }
         }
     }
 
     fn transfers(&mut self, [read, changed]: [BTreeSet<ColumnId>; 2], is_observable: bool) -> Vec<Transfer> {
         let mut transfers =
-            Vec::from_iter((is_observable && std::mem::take(&mut self.is_busy)).then_some(Transfer::Wait));
+            Vec::from_iter((is_observable && std::mem::take(&mut self.has_queued_kernels)).then_some(Transfer::Wait));
         for column in read {
             let is_newer = self.newer_on_device.remove(&column);
-            if changed.contains(&column) && self.copied.remove(&column) {
-                transfers.push(Transfer::TakeBack(column));
+            if changed.contains(&column) && self.has_device_copy.remove(&column) {
+                transfers.push(Transfer::DownloadForWrite(column));
             } else if is_newer {
                 transfers.push(Transfer::Download(column));
             }
@@ -104,17 +104,17 @@ impl State {
     }
 }
 
-impl Residence {
+impl TransferPlan {
     pub fn of(program: &Program) -> Self {
-        let mut residence = Self::default();
+        let mut plan = Self::default();
         // A function may be called after any kernel.
-        let mut anywhere = State::default();
-        anywhere.include(program, &program.functions[program.entry()].body);
+        let mut after_any_kernel = State::default();
+        after_any_kernel.include(program, &program.functions[program.entry()].body);
         for &id in program.live_functions.iter().filter(|&&id| !program.functions[id].in_parallel) {
-            let mut state = if id == program.entry() { State::default() } else { anywhere.clone() };
-            residence.block(program, &program.functions[id].body, &mut state);
+            let mut state = if id == program.entry() { State::default() } else { after_any_kernel.clone() };
+            plan.block(program, &program.functions[id].body, &mut state);
         }
-        residence
+        plan
     }
 
     pub fn before(&self, statement: &Statement) -> &[Transfer] {
@@ -122,8 +122,8 @@ impl Residence {
     }
 
     /// Whether the host has all the columns that the statement uses, so that it can reach them directly.
-    pub fn is_direct(&self, statement: &Statement) -> bool {
-        self.direct.contains(&statement.id)
+    pub fn has_columns_on_host(&self, statement: &Statement) -> bool {
+        self.on_host.contains(&statement.id)
     }
 
     fn block(&mut self, program: &Program, block: &Block, state: &mut State) {
@@ -158,7 +158,7 @@ impl Residence {
                 };
                 used[0].retain(is_outside);
                 transfers.extend(state.transfers(used, program.reachable_statements(whole).any(is_observable)));
-                self.direct.insert(statement.id);
+                self.on_host.insert(statement.id);
                 state.include(program, whole);
             } else {
                 let finds = statement.exprs().into_iter().flat_map(Expr::nodes).filter_map(Expr::set_of_find);

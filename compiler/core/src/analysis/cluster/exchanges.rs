@@ -1,23 +1,23 @@
-//! The dataflow pass: what may be out of date at each point of the serial code, and the exchanges that follow.
+//! Places the exchanges between ranks, by finding which mirrors and owners may be stale at each serial statement.
 //!
-//! It is a forward analysis, run over all functions until no state at a loop, a function's entry or its exit grows.
-//! An exchange goes directly before the statement that needs it, so a value that nothing reads never travels.
+//! It is a forward dataflow analysis, run over all functions until no state at a loop, a function's entry or its exit
+//! grows. An exchange goes directly before the statement that needs it, so a value that nothing reads never travels.
 
-use super::columns::{ColumnUse, Mode};
-use super::{Reach, Share};
-use crate::analysis::Needs;
+use super::columns::{ColumnUse, SyncMode};
+use super::{KernelPlan, Reach};
+use crate::analysis::ResourceUsage;
 use crate::ir::*;
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Exchange {
-    /// Mirrors to owners. A variable goes on to every rank in the same step.
+    /// Merges the mirrors' updates into the owners. A variable goes on to every rank in the same step.
     Reduce(ColumnId),
-    /// Owners to these mirrors.
+    /// Copies the owners' values to these mirrors.
     Broadcast(ColumnId, Reach),
     /// Drops the mirrors' updates, without a message.
     Discard(ColumnId),
-    /// Drops what searches have left in a Set's mirrors.
+    /// Drops what path compression has left in a Set's mirrors.
     DiscardShortcuts(ColumnId),
 }
 
@@ -29,9 +29,9 @@ pub(super) struct Placement {
     pub reduced_at: BTreeMap<(LocalId, ColumnId), BTreeSet<String>>,
 }
 
-/// What may be so of one column.
+/// What may be out of date in one column.
 #[derive(Clone, Default, PartialEq)]
-struct Fact {
+struct ColumnState {
     /// The kernels whose updates may still be in mirrors.
     pending: BTreeSet<LocalId>,
     /// The mirrors that may differ from their owners.
@@ -39,22 +39,22 @@ struct Fact {
 }
 
 /// None where control never gets.
-type State = Option<BTreeMap<ColumnId, Fact>>;
+type State = Option<BTreeMap<ColumnId, ColumnState>>;
 
 /// Returns whether `into` has grown.
 fn join(into: &mut State, other: &State) -> bool {
     let Some(other) = other else { return false };
     let before = into.clone();
-    let facts = into.get_or_insert_default();
-    for (column, fact) in other {
-        let known = facts.entry(*column).or_default();
-        known.pending.extend(&fact.pending);
-        known.stale = known.stale.or(fact.stale);
+    let column_states = into.get_or_insert_default();
+    for (column, column_state) in other {
+        let known = column_states.entry(*column).or_default();
+        known.pending.extend(&column_state.pending);
+        known.stale = known.stale.or(column_state.stale);
     }
     *into != before
 }
 
-/// Where control flows together.
+/// A point where paths of control meet.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 enum Junction {
     Entry(FunctionId),
@@ -66,8 +66,8 @@ enum Junction {
 
 struct Flow<'a> {
     program: &'a Program,
-    shares: &'a BTreeMap<LocalId, Share>,
-    needs: Needs,
+    kernel_plans: &'a BTreeMap<LocalId, KernelPlan>,
+    resource_usage: ResourceUsage,
     junctions: HashMap<Junction, State>,
     has_grown: bool,
     /// The loops and blocks around the current statement.
@@ -75,10 +75,11 @@ struct Flow<'a> {
     placement: Placement,
 }
 
-pub(super) fn place(program: &Program, shares: &BTreeMap<LocalId, Share>) -> Placement {
+pub(super) fn place(program: &Program, kernel_plans: &BTreeMap<LocalId, KernelPlan>) -> Placement {
     let junctions = HashMap::from([(Junction::Entry(program.entry()), Some(BTreeMap::new()))]);
-    let (needs, open, placement) = (Needs::of(program, BTreeMap::new()), Vec::new(), Placement::default());
-    let mut flow = Flow { program, shares, needs, junctions, has_grown: true, open, placement };
+    let (resource_usage, open, placement) =
+        (ResourceUsage::of(program, BTreeMap::new()), Vec::new(), Placement::default());
+    let mut flow = Flow { program, kernel_plans, resource_usage, junctions, has_grown: true, open, placement };
     while std::mem::take(&mut flow.has_grown) {
         flow.placement = Placement::default();
         for &function in program.live_functions.iter().filter(|&&id| !program.functions[id].in_parallel) {
@@ -90,59 +91,61 @@ pub(super) fn place(program: &Program, shares: &BTreeMap<LocalId, Share>) -> Pla
     flow.placement
 }
 
-/// The exchanges before one statement, as they are decided.
-struct Step<'s> {
+/// Collects the exchanges before one statement, and applies them to the state.
+struct ExchangePlanner<'s> {
     program: &'s Program,
-    facts: &'s mut BTreeMap<ColumnId, Fact>,
+    column_states: &'s mut BTreeMap<ColumnId, ColumnState>,
     exchanges: Vec<Exchange>,
     reduced: Vec<(LocalId, ColumnId)>,
 }
 
-impl Step<'_> {
-    fn fact(&mut self, column: ColumnId) -> &mut Fact {
-        self.facts.entry(column).or_default()
+impl ExchangePlanner<'_> {
+    fn column_state(&mut self, column: ColumnId) -> &mut ColumnState {
+        self.column_states.entry(column).or_default()
     }
 
     fn is_of_graph(&self, column: ColumnId) -> bool {
         matches!(self.program.columns[column].domain, Domain::Points(_) | Domain::Edges(_))
     }
 
-    /// The owners and these mirrors must have the newest values.
-    fn need(&mut self, column: ColumnId, mirrors: Reach) {
-        let pending = std::mem::take(&mut self.fact(column).pending);
+    /// Makes sure that the owners and these mirrors have the newest values.
+    fn require_current(&mut self, column: ColumnId, mirrors: Reach) {
+        let pending = std::mem::take(&mut self.column_state(column).pending);
         if !pending.is_empty() {
             self.exchanges.push(Exchange::Reduce(column));
             self.reduced.extend(pending.into_iter().map(|kernel| (kernel, column)));
             if self.program.columns[column].is_scalar() {
-                self.fact(column).stale = Reach::OWN;
+                self.column_state(column).stale = Reach::OWN;
             }
         }
-        let stale = self.fact(column).stale;
+        let stale = self.column_state(column).stale;
         if stale.without(mirrors) != stale {
             self.exchanges.push(Exchange::Broadcast(column, mirrors));
-            self.fact(column).stale = stale.without(mirrors);
+            self.column_state(column).stale = stale.without(mirrors);
         }
     }
 
     /// The owners are about to replace every element.
     fn overwrite(&mut self, column: ColumnId) {
-        if !std::mem::take(&mut self.fact(column).pending).is_empty() {
+        if !std::mem::take(&mut self.column_state(column).pending).is_empty() {
             self.exchanges.push(Exchange::Discard(column));
         }
-        self.fact(column).stale = Reach::ALL;
+        self.column_state(column).stale = Reach::ALL;
     }
 
     /// Mirrors start as zeros too, but serial code reaches a property through its owners until it is replicated.
     fn create(&mut self, column: ColumnId) {
-        *self.fact(column) =
-            Fact { pending: BTreeSet::new(), stale: Reach { anywhere: self.is_of_graph(column), ..Reach::OWN } };
+        *self.column_state(column) =
+            ColumnState { pending: BTreeSet::new(), stale: Reach { anywhere: self.is_of_graph(column), ..Reach::OWN } };
     }
 
-    /// The graph's points have other neighbours now.
-    fn rewire(&mut self, graph: GraphId) {
-        for (column, fact) in self.facts.iter_mut().filter(|(_, fact)| fact.stale.anywhere) {
+    /// The graph has new edges, so other elements are mirrored now.
+    fn invalidate_mirrors(&mut self, graph: GraphId) {
+        for (column, column_state) in
+            self.column_states.iter_mut().filter(|(_, column_state)| column_state.stale.anywhere)
+        {
             if self.program.columns[*column].domain.graph() == Some(graph) {
-                fact.stale = Reach::ALL;
+                column_state.stale = Reach::ALL;
             }
         }
     }
@@ -150,9 +153,9 @@ impl Step<'_> {
     fn serial(&mut self, statement: &Statement) {
         for node in statement.exprs().into_iter().flat_map(Expr::nodes) {
             if let Some(&Place::Column { column, .. }) = node.as_place() {
-                self.need(column, if self.is_of_graph(column) { Reach::OWN } else { Reach::ALL });
+                self.require_current(column, if self.is_of_graph(column) { Reach::OWN } else { Reach::ALL });
             }
-            node.set_of_find().into_iter().for_each(|set| self.need(set, Reach::ALL));
+            node.set_of_find().into_iter().for_each(|set| self.require_current(set, Reach::ALL));
         }
         match statement.kind {
             StatementKind::Declare(Resource::Column(column)) => self.create(column),
@@ -160,18 +163,18 @@ impl Step<'_> {
                 self.create(column)
             }
             StatementKind::Store(Place::Column { column, .. }, _) => {
-                self.need(column, Reach::OWN);
+                self.require_current(column, Reach::OWN);
                 // If every rank has the column, every rank stores the value. Otherwise only the owner does.
-                if self.fact(column).stale.anywhere {
-                    self.fact(column).stale = Reach::ALL;
+                if self.column_state(column).stale.anywhere {
+                    self.column_state(column).stale = Reach::ALL;
                 }
             }
-            StatementKind::Do { action: Action::Union(set), .. } => self.need(set, Reach::ALL),
+            StatementKind::Do { action: Action::Union(set), .. } => self.require_current(set, Reach::ALL),
             StatementKind::Do { action: Action::Column(column, action), .. } => self.column_action(column, action),
             StatementKind::Do { action: Action::Graph(graph, action), .. } => self.graph_action(graph, action),
             _ => {}
         }
-        statement.rebuilt_graph().into_iter().for_each(|graph| self.rewire(graph));
+        statement.rebuilt_graph().into_iter().for_each(|graph| self.invalidate_mirrors(graph));
     }
 
     fn column_action(&mut self, column: ColumnId, action: ColumnAction) {
@@ -180,14 +183,14 @@ impl Step<'_> {
             ColumnAction::Swap(_) | ColumnAction::Receive(_) | ColumnAction::Send(_) => {
                 unreachable!("these are only for the CPU")
             }
-            ColumnAction::Resize => self.need(column, Reach::ALL),
+            ColumnAction::Resize => self.require_current(column, Reach::ALL),
             // Its points may get other owners.
             ColumnAction::Fit => {
-                self.need(column, Reach::ALL);
+                self.require_current(column, Reach::ALL);
                 self.overwrite(column);
             }
             ColumnAction::CloneOf(source) | ColumnAction::CopyFrom(source) => {
-                self.need(source, Reach::OWN);
+                self.require_current(source, Reach::OWN);
                 self.overwrite(column);
                 let is_set = |statement: &Statement| {
                     matches!(statement.as_action(), Some((Action::Union(set), _)) if set == column)
@@ -208,12 +211,12 @@ impl Step<'_> {
         let Graph { weights, edge_columns, overlay, .. } = &self.program.graphs[graph];
         if let (GraphAction::Absorb, Some(overlay)) = (action, overlay) {
             for column in overlay.columns() {
-                self.need(column, if Some(column) == overlay.states { Reach::OWN } else { Reach::ALL });
+                self.require_current(column, if Some(column) == overlay.states { Reach::OWN } else { Reach::ALL });
             }
         }
         match action {
             GraphAction::Read => weights.iter().for_each(|&weights| self.overwrite(weights)),
-            GraphAction::Write => weights.iter().for_each(|&weights| self.need(weights, Reach::OWN)),
+            GraphAction::Write => weights.iter().for_each(|&weights| self.require_current(weights, Reach::OWN)),
             GraphAction::Compact
             | GraphAction::Absorb
             | GraphAction::MakeUndirected
@@ -221,7 +224,7 @@ impl Step<'_> {
             | GraphAction::KeepEdges(_)
             | GraphAction::SortEdges => {
                 for &column in edge_columns {
-                    self.need(column, Reach::OWN);
+                    self.require_current(column, Reach::OWN);
                     self.overwrite(column);
                 }
             }
@@ -229,47 +232,58 @@ impl Step<'_> {
         }
     }
 
-    fn round(&mut self, kernel: LocalId, shares: &BTreeMap<LocalId, Share>) {
-        for (&column, used) in &shares[&kernel].columns {
+    fn kernel_round(&mut self, kernel: LocalId, kernel_plans: &BTreeMap<LocalId, KernelPlan>) {
+        for (&column, used) in &kernel_plans[&kernel].columns {
             let is_alike =
                 |other: &ColumnUse| other.mode == used.mode && other.written == used.written && !other.has_other_writes;
             if used.is_overwritten {
                 self.overwrite(column);
-            } else if !(used.is_pure
-                && self.fact(column).pending.iter().all(|earlier| is_alike(&shares[earlier].columns[&column])))
+            } else if !(used.is_pure_reduction
+                && self
+                    .column_state(column)
+                    .pending
+                    .iter()
+                    .all(|earlier| is_alike(&kernel_plans[earlier].columns[&column])))
             {
-                self.need(column, used.needed());
+                self.require_current(column, used.mirrors_needed());
             }
-            if used.mode != Mode::Read {
-                self.fact(column).stale = Reach::ALL;
+            if used.mode != SyncMode::Read {
+                self.column_state(column).stale = Reach::ALL;
             }
-            if matches!(used.mode, Mode::Combine(_) | Mode::Update(_)) && used.flag.is_none() {
-                self.fact(column).pending.insert(kernel);
+            if matches!(used.mode, SyncMode::Combine(_) | SyncMode::Update(_)) && used.flag.is_none() {
+                self.column_state(column).pending.insert(kernel);
             }
         }
     }
 }
 
 impl<'a> Flow<'a> {
-    /// Adds a state to a junction, and returns all that has come there.
+    /// Joins a state into a junction, and returns the junction's state.
     fn meet(&mut self, junction: Junction, state: &State) -> State {
         let known = self.junctions.entry(junction).or_default();
         self.has_grown |= join(known, state);
         known.clone()
     }
 
-    fn step(&mut self, site: Site, state: &mut State, decide: impl FnOnce(&mut Step)) -> Vec<Exchange> {
-        let Some(facts) = state else { return Vec::new() };
-        let mut step = Step { program: self.program, facts, exchanges: Vec::new(), reduced: Vec::new() };
-        decide(&mut step);
-        for updates in step.reduced {
+    fn plan_exchanges(
+        &mut self,
+        site: Site,
+        state: &mut State,
+        decide: impl FnOnce(&mut ExchangePlanner),
+    ) -> Vec<Exchange> {
+        let Some(column_states) = state else { return Vec::new() };
+        let mut planner =
+            ExchangePlanner { program: self.program, column_states, exchanges: Vec::new(), reduced: Vec::new() };
+        decide(&mut planner);
+        for updates in planner.reduced {
             self.placement.reduced_at.entry(updates).or_default().insert(self.program.location(site).to_owned());
         }
-        step.exchanges
+        planner.exchanges
     }
 
-    /// What serial code that repeats reads, if it has no kernel. That is fetched once, not element by element.
-    fn gathered(&self, statement: &Statement) -> Vec<ColumnId> {
+    /// The columns that a serial loop or recursion without kernels reads. They are fetched once, not element by
+    /// element.
+    fn columns_to_replicate(&self, statement: &Statement) -> Vec<ColumnId> {
         let (program, whole) = (self.program, std::slice::from_ref(statement));
         let repeats = match statement.kind {
             StatementKind::Do { action: Action::Call(callee), .. } => program.functions[callee].recursive,
@@ -284,7 +298,7 @@ impl<'a> Flow<'a> {
         {
             return Vec::new();
         }
-        let free = self.needs.free(program, whole);
+        let free = self.resource_usage.free(program, whole);
         let read =
             program.reachable_statements(whole).flat_map(Statement::exprs).flat_map(Expr::nodes).filter_map(|node| {
                 match node.as_place() {
@@ -297,10 +311,10 @@ impl<'a> Flow<'a> {
 
     fn block(&mut self, function: FunctionId, block: &'a Block, state: &mut State) {
         for statement in block {
-            let gathered = self.gathered(statement);
-            let exchanges = self.step(statement.site, state, |step| {
-                gathered.into_iter().for_each(|column| step.need(column, Reach::ALL));
-                step.serial(statement);
+            let columns_to_replicate = self.columns_to_replicate(statement);
+            let exchanges = self.plan_exchanges(statement.site, state, |planner| {
+                columns_to_replicate.into_iter().for_each(|column| planner.require_current(column, Reach::ALL));
+                planner.serial(statement);
             });
             self.placement.before.insert(statement.id, exchanges);
             self.control(function, statement, state);
@@ -324,8 +338,9 @@ impl<'a> Flow<'a> {
                 if repeats {
                     *state = self.meet(head, state);
                 }
-                let shares = self.shares;
-                let exchanges = self.step(statement.site, state, |step| step.round(kernel.item, shares));
+                let kernel_plans = self.kernel_plans;
+                let exchanges = self
+                    .plan_exchanges(statement.site, state, |planner| planner.kernel_round(kernel.item, kernel_plans));
                 self.placement.before_round.insert(kernel.item, exchanges);
                 if repeats {
                     self.meet(head, state);
@@ -360,22 +375,22 @@ impl<'a> Flow<'a> {
         }
     }
 
-    /// Columns that the callee does not use go around it, so that its other callers do not blur them.
+    /// Columns that the callee does not use bypass it, so that the states of its other callers do not leak into them.
     fn call(&mut self, callee: FunctionId, site: Site, state: &mut State) {
-        let Some(facts) = state.take() else { return };
-        let used = self.needs.function(callee).clone();
-        let is_used = |(column, _): &(ColumnId, Fact)| used.contains_key(&Resource::Column(*column));
-        let (passed, kept): (BTreeMap<_, _>, BTreeMap<_, _>) = facts.into_iter().partition(is_used);
+        let Some(column_states) = state.take() else { return };
+        let used = self.resource_usage.function(callee).clone();
+        let is_used = |(column, _): &(ColumnId, ColumnState)| used.contains_key(&Resource::Column(*column));
+        let (passed, kept): (BTreeMap<_, _>, BTreeMap<_, _>) = column_states.into_iter().partition(is_used);
         self.meet(Junction::Entry(callee), &Some(passed));
         let Some(returned) = self.meet(Junction::Exit(callee), &None) else { return };
         *state = Some(kept);
-        self.step(site, state, |step| {
+        self.plan_exchanges(site, state, |planner| {
             let reshaped = used
                 .iter()
                 .filter(|&(_, is_reshaped)| *is_reshaped)
                 .filter_map(|(resource, _)| if let Resource::Graph(graph) = resource { Some(*graph) } else { None });
-            reshaped.for_each(|graph| step.rewire(graph));
-            step.facts.extend(returned.into_iter().filter(is_used));
+            reshaped.for_each(|graph| planner.invalidate_mirrors(graph));
+            planner.column_states.extend(returned.into_iter().filter(is_used));
         });
     }
 }

@@ -1,4 +1,5 @@
-//! The graphs, columns and Collections that each function uses without declaring them.
+//! The graphs, columns and Collections that each function uses without declaring them. Generated code passes these as
+//! extra parameters.
 
 use crate::ir::*;
 use std::collections::BTreeMap;
@@ -6,45 +7,45 @@ use std::collections::BTreeMap;
 /// Each resource comes with whether it is given a new structure or length.
 pub type Resources = BTreeMap<Resource, bool>;
 
-pub struct Needs {
+pub struct ResourceUsage {
     functions: BTreeMap<FunctionId, Resources>,
     /// By a kernel's item: the graph whose owners run its iterations, which it may not name itself.
-    homes: BTreeMap<LocalId, GraphId>,
+    partitioning_graphs: BTreeMap<LocalId, GraphId>,
 }
 
-impl Needs {
-    pub fn of(program: &Program, homes: BTreeMap<LocalId, GraphId>) -> Self {
-        let mut needs = Self {
+impl ResourceUsage {
+    pub fn of(program: &Program, partitioning_graphs: BTreeMap<LocalId, GraphId>) -> Self {
+        let mut usage = Self {
             functions: program.live_functions.iter().map(|&function| (function, Resources::new())).collect(),
-            homes,
+            partitioning_graphs,
         };
         let mut grew = true;
         while std::mem::take(&mut grew) {
             for &id in program.live_functions.iter().rev() {
                 let function = &program.functions[id];
-                let mut free = needs.free(program, &function.body);
+                let mut free = usage.free(program, &function.body);
                 for parameter in &function.parameters {
                     if let Parameter::Collection(collection) = parameter {
                         free.remove(&Resource::Collection(*collection));
                     }
                 }
-                grew |= needs.functions.insert(id, free.clone()) != Some(free);
+                grew |= usage.functions.insert(id, free.clone()) != Some(free);
             }
         }
-        needs
+        usage
     }
 
     pub fn function(&self, function: FunctionId) -> &Resources {
         &self.functions[&function]
     }
 
-    /// Of one statement and the function that it calls, without the statements inside it.
+    /// What one statement uses, with the function that it calls but without the statements inside it.
     pub fn statement(&self, program: &Program, statement: &Statement) -> Vec<(Resource, bool)> {
         let mut resources = statement.resources(program);
         resources.extend(
             statement
                 .as_loop()
-                .and_then(|each| self.homes.get(&each.item))
+                .and_then(|each| self.partitioning_graphs.get(&each.item))
                 .map(|&graph| (Resource::Graph(graph), false)),
         );
         if let Some((Action::Call(callee), _)) = statement.as_action() {
