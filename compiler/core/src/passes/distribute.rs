@@ -1,6 +1,6 @@
-//! Prepares a program for ranks: decides how they share each kernel, and adds what that needs to the IR.
+//! Prepares a program for MPI: plans each kernel, and adds what those plans need to the IR.
 //!
-//! The exchanges between ranks are no statements. [`crate::analysis::cluster::ClusterPlan`] places them afterwards.
+//! The exchanges between ranks are not statements. [`crate::analysis::cluster::ClusterPlan`] places them afterwards.
 
 use crate::analysis::cluster::{KernelPlans, Reach, plan_kernels};
 use crate::ir::*;
@@ -30,7 +30,8 @@ fn prepare_mirrors(program: &mut Program, kernel_plans: &KernelPlans) {
     prepare_after_loading(program, mirrors);
 }
 
-/// Lets only updates of a rank's own points raise the flags that owners settle.
+/// Where owners raise an atomic's flag as they merge their mirrors, the kernel itself may raise it only for its rank's
+/// own points.
 fn leave_flags_to_owners(program: &mut Program, kernel_plans: &KernelPlans) {
     program.rewrite_bodies(|program, body| {
         rewrite(body, &mut |statement| {

@@ -1,9 +1,10 @@
-//! Reads `if (x < least) least = x;` as the minimum that it is, so that its loop can be spread.
+//! Rewrites `if (x < least) least = x;` as a minimum, and likewise for a maximum, so that the loop around it can be
+//! split.
 
 use crate::ir::*;
 
-/// The operator, if `test` says that `value` is beyond what `place` holds.
-fn extreme(test: &Expr, place: &Place, value: &Expr) -> Option<Binary> {
+/// `Min` if `test` is `value < place`, and `Max` if it is `value > place`, written either way round.
+fn as_min_or_max(test: &Expr, place: &Place, value: &Expr) -> Option<Binary> {
     let (Op::Compare(comparison @ (Comparison::Lt | Comparison::Gt)), [left, right]) = test.as_apply()? else {
         return None;
     };
@@ -24,7 +25,7 @@ pub fn as_updates(program: &mut Program, kernel: &mut ForEach) {
         if let StatementKind::If(test, then, otherwise) = &statement.kind
             && let ([Statement { kind: StatementKind::Store(place, value), .. }, rest @ ..], []) =
                 (&then[..], &otherwise[..])
-            && let Some(operator) = extreme(test, place, value)
+            && let Some(operator) = as_min_or_max(test, place, value)
         {
             match place {
                 Place::Local { .. } if rest.is_empty() => {

@@ -1,8 +1,12 @@
-//! Splits a kernel at each `barrier()`.
+//! Splits a kernel into *phases* at each `barrier()`, and makes each phase a kernel of its own.
 //!
-//! The loops and branches around a barrier must be the same for all iterations, so they move to the host, and the
-//! code between becomes kernels of its own. Running the iterations in step like this is one of the orders that
-//! the memory model allows. What an iteration keeps from one kernel to the next travels in a record.
+//! ```text
+//! foreach (p In graph.points) { int old = p.a; barrier(); p.b = old; }
+//! ```
+//!
+//! The loops and branches around a barrier must be uniform, the same for all iterations, so they move to the host.
+//! Running the iterations in step like this is one of the orders that the memory model allows. Locals that are live
+//! across a barrier, like `old`, are spilled to a record for each iteration.
 
 use crate::ir::build::Builder;
 use crate::ir::*;
@@ -52,32 +56,37 @@ fn split_kernel(program: &mut Program, mut kernel: ForEach, site: Site) -> Resul
             .into());
     }
     let mut body = std::mem::take(&mut kernel.body);
-    let is_stable = matches!(kernel.source, Source::Points(_) | Source::Edges(_))
+    let has_stable_items = matches!(kernel.source, Source::Points(_) | Source::Edges(_))
         && kernel.skip.is_none()
         && !program.reachable_statements(&body).any(|statement| statement.as_mutation().is_some());
-    unroll_ranges(program, &mut body);
-    let mut spine = Spine::default();
-    spine.find(&body);
+    ranges_to_plain_loops(program, &mut body);
+    let mut uniform = UniformControl::default();
+    uniform.find(&body);
     let varying = locals_declared(&body).into_iter().chain([kernel.item]).chain(kernel.companion).collect();
-    spine.check(program, &body, &varying).map_err(|culprit| {
+    uniform.check(program, &body, &varying).map_err(|culprit| {
         error(barrier, "some iterations may not reach this barrier, or not equally often")
             .also(program.span(culprit), "this can differ between iterations")
             .help("move the barrier out, or make the condition the same for all iterations")
     })?;
 
     let mut phases = Vec::new();
-    let mut host = spine.hoist(body, &mut phases, site);
-    let crossing = crossing(program, &kernel, &phases)?;
+    let mut host = uniform.hoist(body, &mut phases, site);
+    let live_across_phases = live_across_phases(program, &kernel, &phases)?;
     let stops_early = phases.iter().rev().skip(1).any(|phase| jumps_to(phase, kernel.label));
 
     let is_straight = host.iter().all(|statement| matches!(statement.kind, StatementKind::Barrier));
     let mut phases = phases.into_iter();
-    if is_stable && is_straight && !stops_early && crossing.0.is_empty() && crossing.1.is_empty() {
+    if has_stable_items
+        && is_straight
+        && !stops_early
+        && live_across_phases.0.is_empty()
+        && live_across_phases.1.is_empty()
+    {
         let plain =
             phases.map(|body| Statement::new(StatementKind::ForEach(ForEach { body, ..kernel.clone() }.into()), site));
         return Ok(plain.collect());
     }
-    let records = Records::new(program, &kernel, crossing, site);
+    let records = SpillRecords::new(program, &kernel, live_across_phases, site);
     // Each barrier that is left stands for the next phase.
     let ends_in_phase = host.last().is_some_and(|last| matches!(last.kind, StatementKind::Barrier));
     replace_in_order(&mut host, &mut || {
@@ -86,7 +95,7 @@ fn split_kernel(program: &mut Program, mut kernel: ForEach, site: Site) -> Resul
     });
     rewrite(&mut host, &mut |statement| {
         if let StatementKind::Loop(label, body) = &mut statement.kind
-            && spine.labels.contains(label)
+            && uniform.labels.contains(label)
         {
             let size = Expr::pure(
                 Op::Collection(CollectionQuery::Size),
@@ -101,6 +110,7 @@ fn split_kernel(program: &mut Program, mut kernel: ForEach, site: Site) -> Resul
     Ok(whole)
 }
 
+/// Replaces each barrier by the next result of `phase`, in the order of the text.
 fn replace_in_order(block: &mut Block, phase: &mut impl FnMut() -> Block) {
     for mut statement in std::mem::take(block) {
         if matches!(statement.kind, StatementKind::Barrier) {
@@ -113,7 +123,7 @@ fn replace_in_order(block: &mut Block, phase: &mut impl FnMut() -> Block) {
 }
 
 /// Makes a plain loop of each `foreach` over a range that has a barrier.
-fn unroll_ranges(program: &mut Program, body: &mut Block) {
+fn ranges_to_plain_loops(program: &mut Program, body: &mut Block) {
     expand(body, &mut |statement, out| match statement.kind {
         StatementKind::ForEach(each)
             if each.source == Source::Range && each.covers_whole_source() && has_barrier(&each.body) =>
@@ -126,17 +136,18 @@ fn unroll_ranges(program: &mut Program, body: &mut Block) {
 
 /// The part of a kernel that all iterations run alike: the control flow around its barriers.
 #[derive(Default)]
-struct Spine {
+struct UniformControl {
     labels: BTreeSet<LabelId>,
     /// The locals that this control flow depends on.
     locals: BTreeSet<LocalId>,
 }
 
-impl Spine {
+impl UniformControl {
+    /// Grows the labels and locals to a fixed point, starting from the barriers.
     fn find(&mut self, body: &Block) {
         let inner = locals_declared(body);
         loop {
-            let own: Vec<&Statement> = statements(body).filter(|statement| self.has(statement)).collect();
+            let own: Vec<&Statement> = statements(body).filter(|statement| self.contains(statement)).collect();
             let before = self.labels.len() + self.locals.len();
             for statement in own {
                 if let StatementKind::Loop(label, _) | StatementKind::Block(label, _) = statement.kind {
@@ -151,7 +162,8 @@ impl Spine {
         }
     }
 
-    fn has(&self, statement: &Statement) -> bool {
+    /// Whether the statement belongs to the uniform control flow, or has one inside it that does.
+    fn contains(&self, statement: &Statement) -> bool {
         statements(std::slice::from_ref(statement)).any(|inner| match inner.kind {
             StatementKind::Barrier => true,
             StatementKind::Break(label) | StatementKind::Continue(label) => self.labels.contains(&label),
@@ -159,9 +171,9 @@ impl Spine {
         })
     }
 
-    /// Fails with a statement of the spine that depends on the iteration.
+    /// Fails with the site of a statement that should be uniform but depends on the iteration.
     fn check(&self, program: &Program, body: &Block, varying: &BTreeSet<LocalId>) -> Result<(), Site> {
-        let mut own: Vec<&Statement> = statements(body).filter(|statement| self.has(statement)).collect();
+        let mut own: Vec<&Statement> = statements(body).filter(|statement| self.contains(statement)).collect();
         own.sort_by_key(|statement| !matches!(statement.kind, StatementKind::If(..)));
         for statement in own {
             let varies = statement.exprs().into_iter().flat_map(Expr::nodes).any(|node| {
@@ -182,12 +194,13 @@ impl Spine {
         Ok(())
     }
 
-    /// Returns the host's code, with a barrier in the place of each phase.
+    /// Moves the code between the uniform statements to `phases`. Returns the host's code, with a barrier in the place
+    /// of each phase.
     fn hoist(&self, block: Block, phases: &mut Vec<Block>, site: Site) -> Block {
         let mut host = Vec::new();
         let mut is_open = false;
         for mut statement in block {
-            if !self.has(&statement) {
+            if !self.contains(&statement) {
                 if !std::mem::replace(&mut is_open, true) {
                     phases.push(Vec::new());
                     host.push(Statement::new(StatementKind::Barrier, site));
@@ -207,9 +220,13 @@ impl Spine {
 }
 
 /// The locals and Collections that one phase declares and another uses.
-type Crossing = (Vec<LocalId>, Vec<CollectionId>);
+type LiveAcrossPhases = (Vec<LocalId>, Vec<CollectionId>);
 
-fn crossing(program: &Program, kernel: &ForEach, phases: &[Block]) -> Result<Crossing, Box<Diagnostic>> {
+fn live_across_phases(
+    program: &Program,
+    kernel: &ForEach,
+    phases: &[Block],
+) -> Result<LiveAcrossPhases, Box<Diagnostic>> {
     let (mut locals, mut collections) = (Vec::new(), Vec::new());
     for (index, statement) in
         phases.iter().enumerate().flat_map(|(index, phase)| phase.iter().map(move |statement| (index, statement)))
@@ -221,7 +238,7 @@ fn crossing(program: &Program, kernel: &ForEach, phases: &[Block]) -> Result<Cro
         match statement.kind {
             StatementKind::Declare(resource @ Resource::Collection(id)) => {
                 if program.collections[id].address_taken && index + 1 < phases.len() {
-                    return Err(pointer_crosses(program, statement.site, "a barrier"));
+                    return Err(pointer_crossing_error(program, statement.site, "a barrier"));
                 }
                 collections.extend(
                     others()
@@ -231,7 +248,7 @@ fn crossing(program: &Program, kernel: &ForEach, phases: &[Block]) -> Result<Cro
                 );
             }
             StatementKind::Reserve(local, _) if is_used(&local) => {
-                return Err(pointer_crosses(program, statement.site, "a barrier"));
+                return Err(pointer_crossing_error(program, statement.site, "a barrier"));
             }
             StatementKind::ForEach(_) => {}
             _ => locals.extend(statement.declared_locals().filter(|local| *local != kernel.item).filter(is_used)),
@@ -240,15 +257,15 @@ fn crossing(program: &Program, kernel: &ForEach, phases: &[Block]) -> Result<Cro
     Ok((locals, collections))
 }
 
-pub fn pointer_crosses(program: &Program, site: Site, what: &str) -> Box<Diagnostic> {
+pub fn pointer_crossing_error(program: &Program, site: Site, what: &str) -> Box<Diagnostic> {
     let message = format!("a variable whose address is kept cannot last across {what}");
     error(program.span(site), message).help("declare it after that, or use `malloc`").into()
 }
 
-/// One record for each iteration that is still running.
-struct Records {
+/// The saved state of the iterations that are still running: each phase reads `current` and fills `next`.
+struct SpillRecords {
     record: StructId,
-    /// Its fields.
+    /// The local that each field of the record saves.
     locals: Vec<LocalId>,
     /// The field that holds each local Collection's ticket.
     tickets: BTreeMap<CollectionId, LocalId>,
@@ -257,14 +274,19 @@ struct Records {
     site: Site,
 }
 
-impl Records {
-    fn new(program: &mut Program, kernel: &ForEach, (crossing, collections): Crossing, site: Site) -> Self {
+impl SpillRecords {
+    fn new(
+        program: &mut Program,
+        kernel: &ForEach,
+        (live_across_phases, collections): LiveAcrossPhases,
+        site: Site,
+    ) -> Self {
         let tickets: BTreeMap<_, _> =
             collections.into_iter().map(|id| (id, program.add_local("ticket", Scalar::Pointer.into()))).collect();
         let locals: Vec<_> = [kernel.item]
             .into_iter()
             .chain(kernel.companion)
-            .chain(crossing)
+            .chain(live_across_phases)
             .chain(tickets.values().copied())
             .collect();
         let fields = locals
@@ -309,6 +331,7 @@ impl Records {
         block
     }
 
+    /// Declares the two Collections, and gives each iteration its first record.
     fn start(&self, program: &mut Program, kernel: ForEach) -> Block {
         let body = self.save(program, |local| local == kernel.item || Some(local) == kernel.companion, self.current);
         let declarations = [self.current, self.next].map(|id| StatementKind::Declare(Resource::Collection(id)));
@@ -316,6 +339,8 @@ impl Records {
         kinds.map(|kind| Statement::new(kind, self.site)).collect()
     }
 
+    /// The kernel that restores each iteration, runs `statements` and saves it again, and then the swap of the two
+    /// Collections.
     fn phase(&self, program: &mut Program, kernel: &ForEach, statements: Block, is_last: bool) -> Block {
         let record = program.add_local("resumed", Type::Struct(self.record));
         let declared = locals_declared(&statements);

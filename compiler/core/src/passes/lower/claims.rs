@@ -1,4 +1,12 @@
-//! Gives each iteration of a kernel with `single(collection)` its key. The lowest iteration has the highest.
+//! Gives each iteration of a kernel with `single(collection)` its key. Where two iterations claim the same element, the
+//! higher key wins, and the lowest iteration has the highest.
+//!
+//! ```text
+//! foreach (t In bad_triangles) {
+//!     find_cavity(t, cavity);
+//!     single (cavity) retriangulate(cavity);    // wins all of its elements or none
+//! }
+//! ```
 
 use crate::ir::build::{Builder, equals, query, size};
 use crate::ir::*;
@@ -24,7 +32,7 @@ pub fn number_iterations(program: &mut Program, diagnostics: &mut Diagnostics) {
                 if kernel.parallel && statements(&kernel.body).any(|inner| claimed(inner).is_some()) =>
             {
                 warn_of_earlier_write(program, &kernel.body, None, diagnostics);
-                numbered(&mut Builder { program, site: statement.site }, *kernel, out);
+                assign_keys(&mut Builder { program, site: statement.site }, *kernel, out);
             }
             _ => out.push(statement),
         });
@@ -63,7 +71,8 @@ fn warn_of_earlier_write(
     write
 }
 
-fn numbered(ir: &mut Builder, mut kernel: ForEach, out: &mut Block) {
+/// Appends the kernel to `out`, with the key and the number of iterations added to each claim.
+fn assign_keys(ir: &mut Builder, mut kernel: ForEach, out: &mut Block) {
     let (first, end) = match kernel.source {
         Source::Points(graph) => (Expr::zero(Scalar::I32), query(graph, Query::PointCount, [])),
         Source::Edges(graph) => (Expr::zero(Scalar::I32), query(graph, Query::EdgeCount, [])),
@@ -72,10 +81,10 @@ fn numbered(ir: &mut Builder, mut kernel: ForEach, out: &mut Block) {
                 kernel.arguments.iter().map(|bound| ir.bind_unless_constant(out, "bound", bound)).collect();
             (kernel.arguments[0].clone(), kernel.arguments[1].clone())
         }
-        Source::Collection => return in_rounds(ir, kernel, out),
+        Source::Collection => return assign_keys_per_round(ir, kernel, out),
         _ => {
             let listed = ir.loop_over_snapshot(kernel, out);
-            return in_rounds(ir, listed, out);
+            return assign_keys_per_round(ir, listed, out);
         }
     };
     let length = end.clone().cast(Scalar::U64).combine(Binary::Sub, first.clone().cast(Scalar::U64));
@@ -104,24 +113,28 @@ fn numbered(ir: &mut Builder, mut kernel: ForEach, out: &mut Block) {
 }
 
 /// Each round of a worklist is a loop of its own, or an item that is added again could never win.
-fn in_rounds(ir: &mut Builder, kernel: ForEach, out: &mut Block) {
+fn assign_keys_per_round(ir: &mut Builder, kernel: ForEach, out: &mut Block) {
     let (source, adds) = (kernel.arguments[0].clone(), ir.bind_unless_constant(out, "adds", &kernel.arguments[1]));
-    let orders = |statement: &Statement| matches!(statement.as_action(), Some((Action::Collection(CollectionAction::Order(_)), [ordered, _])) if ordered.ty == source.ty);
+    let orders = |statement: &Statement| match statement.as_action() {
+        Some((Action::Collection(CollectionAction::Order(_)), [ordered, _])) => ordered.ty == source.ty,
+        _ => false,
+    };
     let may_be_ordered = kernel.covers_whole_source() && ir.program.statements().any(orders);
     let round = ir.declare_collection(out, "round", source.ty.item().clone(), CollectionRole::Plain);
     out.push(ir.repeat(|ir, label| {
-        // A loop empties an ordered Collection.
-        let idle = may_be_ordered.then(|| ir.over_items(&source, |_, _| Vec::new())).map(|each| ir.kernel(each));
+        // The original loop would have emptied an ordered Collection, so an empty loop does that here.
+        let draining_loop =
+            may_be_ordered.then(|| ir.over_items(&source, |_, _| Vec::new())).map(|each| ir.kernel(each));
         let mut body = vec![
             ir.collection_action(CollectionAction::Assign, [round.clone(), source.clone()]),
             ir.branch(
                 adds.clone(),
                 vec![ir.collection_action(CollectionAction::Clear, [source.clone()])],
-                Vec::from_iter(idle),
+                Vec::from_iter(draining_loop),
             ),
         ];
         let by_position = ir.loop_by_position(kernel, &round);
-        numbered(ir, by_position, &mut body);
+        assign_keys(ir, by_position, &mut body);
         body.push(ir.break_if(adds.negated().or(equals(size(&source), 0)), label));
         body
     }));

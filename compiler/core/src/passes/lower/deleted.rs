@@ -1,6 +1,6 @@
-//! Loops over all points or edges leave out those that were deleted before the loop began.
+//! Makes loops over all points or edges skip those that were deleted before the loop began.
 //!
-//! That is a condition like any other, so the optimiser needs to know nothing about it.
+//! The test is a condition like any other, so the optimiser needs to know nothing about deletion.
 
 use crate::analysis::graph_changes::{GraphChanges, GraphUse};
 use crate::ir::build::{equals, query};
@@ -34,8 +34,8 @@ pub fn skip(program: &mut Program) {
                 && let state = if each.source == Source::Points(graph) { Query::PointState } else { Query::EdgeState }
                 && can_be_deleted(graph, state)
             {
-                let is_there = equals(query(graph, state, [program.load_local(each.item)]), DELETED).negated();
-                each.restrict(is_there, statement.site);
+                let exists = equals(query(graph, state, [program.load_local(each.item)]), DELETED).negated();
+                each.restrict(exists, statement.site);
             }
             out.push(statement);
         });

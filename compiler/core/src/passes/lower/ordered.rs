@@ -1,7 +1,7 @@
-//! Makes a kernel that must keep its order into one iteration with an ordinary loop inside.
+//! Turns a kernel that must keep its order into a kernel of one iteration, with an ordinary loop inside.
 //!
-//! Most loops over neighbours in serial code are no kernels at all. One that changes a graph or claims a Collection is
-//! one, so that its changes appear, and its claims end, when the loop does.
+//! Most loops over neighbours in serial code are not kernels at all. One that changes a graph or claims a Collection
+//! has to be a kernel, so that its changes appear, and its claims end, when the loop does.
 
 use crate::ir::build::{Builder, int};
 use crate::ir::*;

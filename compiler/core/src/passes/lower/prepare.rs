@@ -1,4 +1,5 @@
-//! Work on a graph's structure that belongs outside the parallel loops.
+//! Moves work on a graph's structure out of the parallel loops: sorting edges, and building derived data such as
+//! in-edges.
 
 use crate::ir::*;
 use falcon_syntax::diagnostic::{Diagnostics, error};

@@ -1,4 +1,11 @@
-//! Decides, for each loop over a Collection, whether its body can add to that Collection.
+//! Decides, for each loop over a Collection, whether its body can add to that Collection, which makes it a worklist.
+//!
+//! ```text
+//! foreach (p In queue)
+//!     foreach (t In p.outnbrs) if (single(t)) queue.add(t);
+//! ```
+//!
+//! Where parameters or pointers may be aliases, the answer is a test at run time.
 
 use crate::ir::*;
 use falcon_syntax::diagnostic::{Diagnostics, error};
@@ -11,7 +18,7 @@ pub fn mark(program: &mut Program, diagnostics: &mut Diagnostics) {
             if let StatementKind::ForEach(each) = &mut statement.kind {
                 hoist_pointers(program, each, statement.site, out);
                 if each.source == Source::Collection {
-                    each.arguments[1] = adds(program, &whole, each);
+                    each.arguments[1] = adds_to_own_source(program, &whole, each);
                     if each.arguments[1].as_constant() != Some(0) && !each.covers_whole_source() {
                         let message = "a loop that adds to its own Collection cannot skip items or run backwards";
                         diagnostics.push(
@@ -75,7 +82,8 @@ fn added_to(statement: &Statement) -> Option<&Expr> {
     }
 }
 
-fn adds(program: &Program, function: &Block, each: &ForEach) -> Expr {
+/// A bool that can be evaluated before the loop. `function` is the body of the function that the loop is in.
+fn adds_to_own_source(program: &Program, function: &Block, each: &ForEach) -> Expr {
     let (assigned, declared) = (locals_assigned(&each.body), locals_declared(&each.body));
     let own = &each.arguments[0];
     let is_known_now = |pointer: &Expr| {
@@ -116,13 +124,13 @@ fn adds(program: &Program, function: &Block, each: &ForEach) -> Expr {
         let Some((Action::Call(callee), arguments)) = statement.as_action() else { continue };
         for target in targets_of(program, callee, &mut Vec::new()) {
             match target {
-                Target::Parameter(position) => targets.push(&arguments[position]),
-                Target::Other(pointee) if pointee.as_pointee().is_some() => {
+                AddedTo::Parameter(position) => targets.push(&arguments[position]),
+                AddedTo::Other(pointee) if pointee.as_pointee().is_some() => {
                     if has_address(own) && own.ty == pointee.ty {
                         return Expr::truth(true);
                     }
                 }
-                Target::Other(global) => targets.push(global),
+                AddedTo::Other(global) => targets.push(global),
             }
         }
     }
@@ -137,14 +145,14 @@ fn adds(program: &Program, function: &Block, each: &ForEach) -> Expr {
 
 /// A Collection that a call can add to.
 #[derive(PartialEq)]
-enum Target<'a> {
+enum AddedTo<'a> {
     Parameter(usize),
     /// A global, or whatever a pointer leads to.
     Other(&'a Expr),
 }
 
 /// `open` holds the calls being followed. A recursive one is followed once for each Collection that it can pass on.
-fn targets_of<'a>(program: &'a Program, id: FunctionId, open: &mut Vec<FunctionId>) -> Vec<Target<'a>> {
+fn targets_of<'a>(program: &'a Program, id: FunctionId, open: &mut Vec<FunctionId>) -> Vec<AddedTo<'a>> {
     let function = &program.functions[id];
     let collections =
         function.parameters.iter().filter(|parameter| matches!(parameter, Parameter::Collection(_))).count();
@@ -157,8 +165,8 @@ fn targets_of<'a>(program: &'a Program, id: FunctionId, open: &mut Vec<FunctionI
         let mut targets: Vec<&Expr> = added_to(statement).into_iter().collect();
         if let Some((Action::Call(callee), arguments)) = statement.as_action() {
             targets.extend(targets_of(program, callee, open).into_iter().map(|target| match target {
-                Target::Parameter(position) => &arguments[position],
-                Target::Other(other) => other,
+                AddedTo::Parameter(position) => &arguments[position],
+                AddedTo::Other(other) => other,
             }));
         }
         for target in targets
@@ -167,7 +175,7 @@ fn targets_of<'a>(program: &'a Program, id: FunctionId, open: &mut Vec<FunctionI
         {
             let is_target = |parameter: &Parameter| matches!(parameter, Parameter::Collection(id) if target.kind == ExprKind::Collection(*id));
             let target =
-                function.parameters.iter().position(is_target).map_or(Target::Other(target), Target::Parameter);
+                function.parameters.iter().position(is_target).map_or(AddedTo::Other(target), AddedTo::Parameter);
             if !found.contains(&target) {
                 found.push(target);
             }

@@ -1,29 +1,30 @@
-//! `single` on a Collection: reserve each element by the highest key, wait for all others, and see what is left.
+//! Lowers `single` on a Collection. Each iteration writes its key to its elements with an atomic maximum, suspends
+//! until all others have done so, and has won if every element still has its key.
 //!
-//! Iterations reserve in even rounds and look in odd ones, so that no element changes hands while someone looks. A
-//! winner raises its keys above those of all iterations.
+//! Iterations write in even rounds and check in odd ones, so that no element changes hands during a check. A winner
+//! raises its keys above those of all iterations.
 
 use super::additions::resize;
-use super::layout::{Claims, Layout};
+use super::layout::{Claims, MutationLayout};
 use crate::ir::build::{Builder, element, int, size};
 use crate::ir::*;
 
-impl Layout {
+impl MutationLayout {
     /// Returns a number above which the loop has two keys for each of its iterations.
     pub fn begin_claims(&self, ir: &mut Builder, family: Family, iterations: &Expr, out: &mut Block) -> Expr {
         let (Claims { keys, highest }, zero) = (&self.claims[&family], Expr::zero(Scalar::U32));
         let end = ir.load(highest).combine(Binary::Add, iterations.clone().combine(Binary::Add, iterations.clone()));
-        let afresh = vec![resize(ir, *keys, int(0)), ir.store(highest.clone(), zero)];
-        out.push(ir.when(end.clone().compare(Comparison::Lt, ir.load(highest)), afresh));
+        let reset_on_overflow = vec![resize(ir, *keys, int(0)), ir.store(highest.clone(), zero)];
+        out.push(ir.when(end.clone().compare(Comparison::Lt, ir.load(highest)), reset_on_overflow));
         let base = ir.bind(out, "keys_above", ir.load(highest));
         out.push(ir.store(highest.clone(), end));
         base
     }
 
-    pub fn make_room_for_claims(&self, ir: &Builder, family: Family) -> Statement {
-        let (keys, room) = (self.claims[&family].keys, self.extent(ir, family, true));
+    pub fn ensure_claim_capacity(&self, ir: &Builder, family: Family) -> Statement {
+        let (keys, capacity) = (self.claims[&family].keys, self.count_or_capacity(ir, family, true));
         let length = Expr::pure(Op::Length(keys), [], Scalar::I32).cast(Scalar::Index);
-        ir.when(length.compare(Comparison::Lt, room.clone()), vec![resize(ir, keys, room)])
+        ir.when(length.compare(Comparison::Lt, capacity.clone()), vec![resize(ir, keys, capacity)])
     }
 
     /// Returns whether the iteration has won.
@@ -42,7 +43,7 @@ impl Layout {
         let for_each = |ir: &mut Builder, body: &dyn Fn(&Builder, Place) -> Statement| {
             let each = ir.range(int(0), size(collection), |ir, position| {
                 let (mut block, item) = (Vec::new(), ir.item_at(collection, position));
-                let item = ir.bind(&mut block, "claimed", self.checked(ir, family, item, is_growing, ir.site));
+                let item = ir.bind(&mut block, "claimed", self.bounds_checked(ir, family, item, is_growing, ir.site));
                 block.push(body(ir, element(self.claims[&family].keys, item.cast(Scalar::Index))));
                 block
             });

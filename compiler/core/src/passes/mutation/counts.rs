@@ -1,24 +1,25 @@
-//! Expressions and loops that depend on how many elements there are, which is no longer the length of their columns.
+//! Rewrites the counts, bounds checks and loops of a family that grows. Its columns have spare capacity, so their
+//! length is no longer the number of elements.
 
-use super::layout::{Counter, Layout};
+use super::layout::{GrowthCounters, MutationLayout};
 use crate::analysis::graph_changes::GraphUse;
 use crate::ir::build::{Builder, element, int, query};
 use crate::ir::*;
 
-impl Layout {
+impl MutationLayout {
     /// None for a family that keeps its size.
-    pub fn growing(&self, family: Family) -> Option<&Counter> {
+    pub fn counters_if_growing(&self, family: Family) -> Option<&GrowthCounters> {
         let is_fixed = matches!(family, Family::Edges(graph) if !self.changes.has(graph, GraphUse::AddsEdges));
         self.counters.get(&family).filter(|_| !is_fixed)
     }
 
-    /// As an `Index`: how many there are, or how many there is `room` for.
-    pub fn extent(&self, ir: &Builder, family: Family, room: bool) -> Expr {
+    /// The number of elements, or if `capacity` is set the number that fit, as an `Index`.
+    pub fn count_or_capacity(&self, ir: &Builder, family: Family, capacity: bool) -> Expr {
         let counted = self
-            .growing(family)
-            .map(|counter| ir.load(if room { &counter.room } else { &counter.count }).cast(Scalar::Index));
+            .counters_if_growing(family)
+            .map(|counter| ir.load(if capacity { &counter.capacity } else { &counter.count }).cast(Scalar::Index));
         match (family, counted) {
-            (Family::Edges(graph), Some(added)) => self.stored(ir, graph).combine(Binary::Add, added),
+            (Family::Edges(graph), Some(added)) => self.stored_edge_count(ir, graph).combine(Binary::Add, added),
             (_, Some(counted)) => counted,
             (Family::Points(graph), None) => query(graph, Query::PointCount, []).cast(Scalar::Index),
             (Family::Edges(graph), None) => query(graph, Query::EdgeCount, []).cast(Scalar::Index),
@@ -26,36 +27,36 @@ impl Layout {
         }
     }
 
-    pub fn stored(&self, ir: &Builder, graph: GraphId) -> Expr {
+    pub fn stored_edge_count(&self, ir: &Builder, graph: GraphId) -> Expr {
         ir.load(&self.edges(graph).expect("its edges change").stored)
     }
 
     /// Fails unless `index` is of the family. Where it `is_growing`, any index with room may have been given out.
-    pub fn checked(&self, ir: &Builder, family: Family, index: Expr, is_growing: bool, site: Site) -> Expr {
+    pub fn bounds_checked(&self, ir: &Builder, family: Family, index: Expr, is_growing: bool, site: Site) -> Expr {
         let index = index.cast(Scalar::I64);
-        match self.growing(family) {
+        match self.counters_if_growing(family) {
             None => Expr::apply(Op::Check(family.bound()), [index], family.scalar(), site),
             Some(_) => {
-                let operands = [index, self.extent(ir, family, is_growing)];
+                let operands = [index, self.count_or_capacity(ir, family, is_growing)];
                 Expr::apply(Op::Check(Bound::Counted(family)), operands, family.scalar(), site)
             }
         }
     }
 
-    /// What takes the place of one node, if anything does.
-    pub fn recounted(&self, ir: &Builder, node: &Expr, is_growing: &dyn Fn(Family) -> bool) -> Option<Expr> {
-        let count = |family| self.growing(family).map(|counter| ir.load(&counter.count));
+    /// The replacement for a count, check, degree or deletion state. None if the node stays.
+    pub fn lower_expression(&self, ir: &Builder, node: &Expr, is_growing: &dyn Fn(Family) -> bool) -> Option<Expr> {
+        let count = |family| self.counters_if_growing(family).map(|counter| ir.load(&counter.count));
         let check = |family, index: &Expr| {
-            self.growing(family).map(|_| self.checked(ir, family, index.clone(), is_growing(family), node.site))
+            self.counters_if_growing(family)
+                .map(|_| self.bounds_checked(ir, family, index.clone(), is_growing(family), node.site))
         };
         let state = |states: ColumnId, index: &Expr| ir.load(&element(states, index.clone()));
         match node.as_apply()? {
             (Op::Graph(graph, Query::PointCount), _) => count(Family::Points(graph)),
             (Op::Length(first), _) => count(Family::Elements(first)),
-            (Op::Graph(graph, Query::EdgeCount), _) => {
-                count(Family::Edges(graph)).map(|_| self.extent(ir, Family::Edges(graph), false).cast(Scalar::I64))
-            }
-            // That spares a device 64-bit numbers.
+            (Op::Graph(graph, Query::EdgeCount), _) => count(Family::Edges(graph))
+                .map(|_| self.count_or_capacity(ir, Family::Edges(graph), false).cast(Scalar::I64)),
+            // Skipping the `I64` in between saves a GPU from needing 64-bit numbers.
             (Op::Cast, [wide]) if wide.scalar() == Scalar::I64 && wide.without_cast().scalar() == Scalar::Index => {
                 Some(wide.without_cast().clone().cast(node.scalar())).filter(|_| node.scalar().is_integer())
             }
@@ -77,10 +78,12 @@ impl Layout {
         }
     }
 
-    /// Keeps a loop over all points from those that are only room.
-    pub fn limit(&self, ir: &mut Builder, each: &mut ForEach) {
+    /// Keeps a loop over all points from visiting those that are only spare capacity.
+    pub fn skip_spare_points(&self, ir: &mut Builder, each: &mut ForEach) {
         let Source::Points(graph) = each.source else { return };
-        let Some(count) = self.growing(Family::Points(graph)).map(|counter| ir.load(&counter.count)) else { return };
+        let Some(count) = self.counters_if_growing(Family::Points(graph)).map(|counter| ir.load(&counter.count)) else {
+            return;
+        };
         if each.parallel && each.covers_whole_source() {
             return each.restrict(ir.get(each.item).cast(Scalar::I32).compare(Comparison::Lt, count), ir.site);
         }

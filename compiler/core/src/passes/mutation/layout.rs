@@ -1,4 +1,4 @@
-//! The columns, Collections and functions that keep what has been added to a graph and deleted from it.
+//! The columns, Collections and functions that record what has been added to a graph and deleted from it.
 
 use super::Linking;
 use crate::analysis::graph_changes::{GraphChanges, GraphUse};
@@ -8,57 +8,58 @@ use std::collections::BTreeMap;
 
 /// The variables of a family that grows. For edges they count only the added ones.
 #[derive(Clone)]
-pub struct Counter {
-    /// How many loops see.
+pub struct GrowthCounters {
+    /// How many elements loops see.
     pub count: Place,
-    /// How many have their index. Only a kernel makes it differ from `count`.
-    pub taken: Place,
-    pub room: Place,
-    /// The columns that have that room.
+    /// How many indices have been given out. Only during a kernel does it differ from `count`.
+    pub allocated: Place,
+    pub capacity: Place,
+    /// The columns that have that capacity.
     pub columns: Vec<ColumnId>,
-    /// Makes room for a number of them.
+    /// The function that raises the capacity to at least its argument.
     pub grow: FunctionId,
 }
 
-/// Lists of added edges. An entry is an edge's position among those plus 1, and 0 ends a list.
+/// Linked lists of added edges. An entry is an edge's position among those plus 1, and 0 ends a list.
 #[derive(Clone, Copy)]
-pub struct Lists {
+pub struct EdgeLists {
     pub heads: ColumnId,
     pub links: ColumnId,
 }
 
-pub struct Edges {
-    /// How many the rows have. The added ones are numbered from here.
+pub struct EdgeStorage {
+    /// The number of edges in the rows. The added ones are numbered from here.
     pub stored: Place,
-    /// For each source and, only while the graph is directed, for each target.
-    pub by_end: [Option<Lists>; 2],
-    /// For each hash of both ends.
-    pub by_pair: Option<Lists>,
+    /// A list for each source and, only while the graph is directed, one for each target.
+    pub lists_by_end: [Option<EdgeLists>; 2],
+    /// A hash table by both ends, for searches.
+    pub lists_by_pair: Option<EdgeLists>,
     /// How each point's out-degree and in-degree differ from those of the rows.
     pub degrees: [Option<ColumnId>; 2],
     /// How far an added edge's reverse is from it, in an undirected graph.
-    pub partners: Option<ColumnId>,
-    /// Those to be added after the kernel: first alone, and then with a reverse.
+    pub reverse_offsets: Option<ColumnId>,
+    /// The edges to add after the kernel: those without a reverse, and those with one.
     pub deferred: Option<[Expr; 2]>,
-    pub deleted: Option<Deleted>,
-    /// Whether one is gone since the rows were built.
-    pub has_gaps: Place,
+    pub deleted: Option<Deletions>,
+    /// Whether an edge has been deleted since the rows were built.
+    pub has_deleted_edges: Place,
 }
 
-pub struct Deleted {
+pub struct Deletions {
+    /// For each element: 0, [`DELETION_PENDING`] or [`DELETED`].
     pub states: ColumnId,
-    /// Those that the current kernel has deleted.
-    pub dying: Expr,
+    /// The elements that the current kernel has deleted.
+    pub pending: Expr,
 }
 
-pub struct Storage {
+pub struct GraphStorage {
     pub site: Site,
     /// What is declared along with the graph.
     pub declarations: Block,
     /// The columns that a copy of the graph needs, in the same order for each of the two.
     pub copied: Vec<ColumnId>,
-    pub edges: Option<Edges>,
-    pub deleted_points: Option<Deleted>,
+    pub edges: Option<EdgeStorage>,
+    pub deleted_points: Option<Deletions>,
     /// Makes what a kernel has done to the graph visible.
     pub commit: FunctionId,
 }
@@ -69,31 +70,31 @@ pub struct Claims {
     pub highest: Place,
 }
 
-pub struct Layout {
+pub struct MutationLayout {
     pub changes: GraphChanges,
     pub linking: Linking,
-    pub graphs: BTreeMap<GraphId, Storage>,
-    pub counters: BTreeMap<Family, Counter>,
+    pub graphs: BTreeMap<GraphId, GraphStorage>,
+    pub counters: BTreeMap<Family, GrowthCounters>,
     pub claims: BTreeMap<Family, Claims>,
 }
 
-impl Lists {
+impl EdgeLists {
     pub fn head(self, key: Expr) -> Place {
         element(self.heads, key)
     }
 }
 
 /// Declares one graph's storage.
-struct Planner<'a> {
+struct StorageBuilder<'a> {
     ir: Builder<'a>,
     graph: GraphId,
     changes: &'a GraphChanges,
     declarations: Block,
     copied: Vec<ColumnId>,
-    counters: &'a mut BTreeMap<Family, Counter>,
+    counters: &'a mut BTreeMap<Family, GrowthCounters>,
 }
 
-impl Planner<'_> {
+impl StorageBuilder<'_> {
     fn has(&self, used: GraphUse) -> bool {
         self.changes.has(self.graph, used)
     }
@@ -127,19 +128,19 @@ impl Planner<'_> {
 
     fn counter(&mut self, family: Family, name: &str, initial: usize, columns: Vec<ColumnId>) {
         let first = Expr::number(Scalar::I32, initial as i64);
-        let [count, taken, room] = ["count", "taken", "room"].map(|suffix| {
+        let [count, allocated, capacity] = ["count", "taken", "room"].map(|suffix| {
             self.ir.declare_shared_variable(&mut self.declarations, &format!("{name}_{suffix}"), first.clone())
         });
         let grow = self.function(format!("make_room_for_{name}"), Some(Scalar::I64));
-        self.counters.insert(family, Counter { count, taken, room, columns, grow });
+        self.counters.insert(family, GrowthCounters { count, allocated, capacity, columns, grow });
     }
 
-    fn deleted(&mut self, name: &str, domain: Domain, item: Type) -> Deleted {
+    fn deleted(&mut self, name: &str, domain: Domain, item: Type) -> Deletions {
         let states = self.column(&format!("{name}_state"), Scalar::U8, domain);
-        Deleted { states, dying: self.collection(&format!("dying_{name}s"), item) }
+        Deletions { states, pending: self.collection(&format!("dying_{name}s"), item) }
     }
 
-    fn edges(&mut self) -> Edges {
+    fn edges(&mut self) -> EdgeStorage {
         let (graph, adds) = (self.graph, self.has(GraphUse::AddsEdges));
         let Graph { weights, edge_columns, .. } = self.ir.program.graphs[graph].clone();
         let ends = |last: Option<(&str, Scalar)>| {
@@ -161,37 +162,47 @@ impl Planner<'_> {
         let mut added_columns = BTreeMap::new();
         for column in edge_columns.into_iter().chain(states) {
             let Column { name, scalar, width, .. } = self.ir.program.columns[column].clone();
-            let twin = self.array(&format!("added_{name}"), scalar);
-            self.ir.program.columns[twin].width = width;
-            // A property's twin is copied if the property is.
-            self.copied.retain(|&copied| copied != twin || Some(column) == states);
-            added_columns.insert(column, twin);
+            let added_column = self.array(&format!("added_{name}"), scalar);
+            self.ir.program.columns[added_column].width = width;
+            // A property's column for the added edges is copied only if the property is.
+            self.copied.retain(|&copied| copied != added_column || Some(column) == states);
+            added_columns.insert(column, added_column);
         }
-        let by_end = [("out", adds), ("in", adds && self.has(GraphUse::InEdges))].map(|(name, is_needed)| {
-            is_needed.then(|| Lists {
+        let lists_by_end = [("out", adds), ("in", adds && self.has(GraphUse::InEdges))].map(|(name, is_needed)| {
+            is_needed.then(|| EdgeLists {
                 heads: self.of_points(&format!("first_added_{name}"), Scalar::I32),
                 links: self.array(&format!("next_added_{name}"), Scalar::I32),
             })
         });
-        let by_pair = (adds && self.has(GraphUse::Searches)).then(|| Lists {
+        let lists_by_pair = (adds && self.has(GraphUse::Searches)).then(|| EdgeLists {
             heads: self.array("first_with_hash", Scalar::I32),
             links: self.array("next_with_hash", Scalar::I32),
         });
         let degrees = [("out", GraphUse::OutDegrees), ("in", GraphUse::InDegrees)]
             .map(|(name, used)| self.has(used).then(|| self.of_points(&format!("{name}_degree_change"), Scalar::I32)));
-        let partners = (by_end[1].is_some() || adds && deleted.is_some()).then(|| self.array("partner", Scalar::I8));
+        let reverse_offsets =
+            (lists_by_end[1].is_some() || adds && deleted.is_some()).then(|| self.array("partner", Scalar::I8));
 
-        let links = by_end.iter().chain([&by_pair]).flatten().map(|lists| lists.links);
+        let links = lists_by_end.iter().chain([&lists_by_pair]).flatten().map(|lists| lists.links);
         let columns =
-            added_ends.into_iter().chain(added_columns.values().copied()).chain(links).chain(partners).collect();
+            added_ends.into_iter().chain(added_columns.values().copied()).chain(links).chain(reverse_offsets).collect();
         self.counter(Family::Edges(graph), "added_edges", 0, columns);
         self.ir.program.graphs[graph].overlay = Some(Overlay { ends: added_ends, states, added_columns });
-        let (stored, has_gaps) =
+        let (stored, has_deleted_edges) =
             (self.variable("stored_edges", Scalar::Index), self.variable("has_gaps", Scalar::Bool));
-        Edges { stored, by_end, by_pair, degrees, partners, deferred, deleted, has_gaps }
+        EdgeStorage {
+            stored,
+            lists_by_end,
+            lists_by_pair,
+            degrees,
+            reverse_offsets,
+            deferred,
+            deleted,
+            has_deleted_edges,
+        }
     }
 
-    fn storage(mut self) -> Storage {
+    fn storage(mut self) -> GraphStorage {
         let (graph, Graph { name, point_columns, graph_wide_properties, .. }) =
             (self.graph, self.ir.program.graphs[self.graph].clone());
         let edges = self.changes.changes_edges(graph).then(|| self.edges());
@@ -223,7 +234,7 @@ impl Planner<'_> {
             }
         }
         let commit = self.function(format!("commit_changes_to_{name}"), None);
-        Storage {
+        GraphStorage {
             site: self.ir.site,
             declarations: self.declarations,
             copied: self.copied,
@@ -234,7 +245,7 @@ impl Planner<'_> {
     }
 }
 
-impl Layout {
+impl MutationLayout {
     pub fn new(program: &mut Program, changes: GraphChanges, linking: Linking) -> Self {
         let declared = program.statements().filter_map(|statement| match statement.kind {
             StatementKind::Declare(Resource::Graph(graph)) => Some((graph, statement.site)),
@@ -245,11 +256,12 @@ impl Layout {
             let (ir, (declarations, copied)) = (Builder { program, site }, Default::default());
             graphs.insert(
                 graph,
-                Planner { ir, graph, changes: &changes, declarations, copied, counters: &mut counters }.storage(),
+                StorageBuilder { ir, graph, changes: &changes, declarations, copied, counters: &mut counters }
+                    .storage(),
             );
         }
         for (graph, mutation) in program.statements().filter_map(Statement::as_mutation).collect::<Vec<_>>() {
-            if let (Mutation::BeginClaims(family), Some(Storage { site, declarations, .. })) =
+            if let (Mutation::BeginClaims(family), Some(GraphStorage { site, declarations, .. })) =
                 (mutation, graphs.get_mut(&graph))
             {
                 let mut ir = Builder { program, site: *site };
@@ -268,7 +280,7 @@ impl Layout {
     }
 
     /// None if the graph's edges do not change.
-    pub fn edges(&self, graph: GraphId) -> Option<&Edges> {
+    pub fn edges(&self, graph: GraphId) -> Option<&EdgeStorage> {
         self.graphs.get(&graph)?.edges.as_ref()
     }
 
@@ -276,7 +288,8 @@ impl Layout {
         for (&family, counter) in &self.counters {
             let Function { parameters, site, .. } = program.functions[counter.grow].clone();
             let [Parameter::Value(needed)] = parameters[..] else { unreachable!("it takes one number") };
-            program.functions[counter.grow].body = self.growth(&mut Builder { program, site }, family, needed);
+            program.functions[counter.grow].body =
+                self.grow_function_body(&mut Builder { program, site }, family, needed);
         }
         for (&graph, storage) in &self.graphs {
             let mut ir = Builder { program, site: storage.site };

@@ -1,8 +1,11 @@
 //! Lowers adding, deleting and claiming to plain columns and kernels, so that every target can do them alike.
 //!
-//! A graph keeps its stored rows. Its added edges are numbered after those, and are linked into a list for each point.
-//! Deleting only marks. What can grow has spare room, and an iteration that finds none is suspended until serial code has
-//! made more. This comes after the optimiser, which thus sees a changed graph's loops as it sees any other's.
+//! graph keeps its *stored* edges in its adjacency rows. Its *added* edges are numbered after those, and are linked
+//! into a list for each point. Deleting only sets a mark. Whatever can grow has spare capacity, and an iteration that
+//! finds none is suspended until serial code has made more. A kernel's changes are *committed*, made visible to loops,
+//! when it ends.
+//!
+//! This pass comes after the optimiser, which thus sees a changing graph's loops as it sees any other's.
 
 mod additions;
 mod claims;
@@ -11,7 +14,7 @@ mod deletions;
 mod edges;
 mod kernels;
 mod layout;
-mod sources;
+mod loop_sources;
 mod suspension;
 mod whole_graphs;
 
@@ -21,13 +24,13 @@ use crate::ir::*;
 use crate::passes::lower::prepare::derive_ahead;
 use crate::passes::simplify::{drop_functions, drop_resources, simplify_control, simplify_locals};
 use falcon_syntax::diagnostic::Diagnostics;
-use layout::Layout;
+use layout::MutationLayout;
 
 /// How the edges that a kernel has added get into their lists.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Linking {
     InParallel,
-    /// For ranks, which would need a round trip for each edge.
+    /// For MPI, where linking in parallel would need a round trip between ranks for each edge.
     Serially,
 }
 
@@ -41,8 +44,8 @@ pub fn lower(program: &mut Program, linking: Linking, diagnostics: &mut Diagnost
         return;
     }
     let changes = GraphChanges::of(program);
-    program.rewrite_bodies(|program, body| sources::simplify(program, &changes, body));
-    let layout = Layout::new(program, changes, linking);
+    program.rewrite_bodies(|program, body| loop_sources::simplify(program, &changes, body));
+    let layout = MutationLayout::new(program, changes, linking);
     for function in program.live_functions.clone() {
         let Function { mut body, in_parallel, .. } = program.functions[function].clone();
         kernels::lower(program, &layout, &mut body, in_parallel, diagnostics);

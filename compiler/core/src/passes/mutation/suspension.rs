@@ -1,18 +1,19 @@
-//! Iterations that stop anywhere in their body, and go on in a later round.
+//! Lets an iteration suspend anywhere in its body and resume in a later round, like a coroutine.
 //!
-//! Here a `Barrier` is such a stop, and only the iterations that come to it wait. Each saves its variables and the
-//! stop's number. A second kernel enters the body again with that number, and guards skip all that lies before the stop.
+//! Here a `Barrier` marks a suspension point, a *stop*, and only the iterations that come to it wait. Each spills its
+//! live variables and the stop's number. A second kernel enters the body again with that number, and guards skip all
+//! that lies before the stop.
 
 use crate::ir::build::{Builder, equals, int, size};
 use crate::ir::*;
-use crate::passes::lower::barriers::pointer_crosses;
+use crate::passes::lower::barriers::pointer_crossing_error;
 use falcon_syntax::diagnostic::Diagnostic;
 
-fn stops(block: &[Statement]) -> i64 {
+fn count_stops(block: &[Statement]) -> i64 {
     statements(block).filter(|statement| matches!(statement.kind, StatementKind::Barrier)).count() as i64
 }
 
-/// A `foreach` cannot be entered in the middle.
+/// Turns a `foreach` into a `Loop`, because a `foreach` cannot be entered in the middle.
 fn as_plain_loop(ir: &mut Builder, each: ForEach, out: &mut Block) {
     let adds =
         each.arguments.get(1).filter(|_| each.source == Source::Collection).cloned().unwrap_or(Expr::truth(false));
@@ -49,16 +50,16 @@ fn as_plain_loop(ir: &mut Builder, each: ForEach, out: &mut Block) {
     }
 }
 
-/// What an iteration declares before a stop and uses after it.
+/// The locals and Collections that are live across a stop.
 #[derive(Default)]
-struct Saved {
+struct Spilled {
     locals: Vec<LocalId>,
     collections: Vec<CollectionId>,
 }
 
-impl Saved {
+impl Spilled {
     /// Finds those of `block`, and turns their declarations into assignments.
-    fn take_from(&mut self, ir: &mut Builder, block: &mut Block) -> Result<(), Box<Diagnostic>> {
+    fn collect_from(&mut self, ir: &mut Builder, block: &mut Block) -> Result<(), Box<Diagnostic>> {
         let old = std::mem::take(block);
         for (position, statement) in old.iter().enumerate() {
             let mut statement = statement.clone();
@@ -67,12 +68,16 @@ impl Saved {
             let is_used =
                 |local: &LocalId| locals_read(after).contains(local) || locals_assigned(after).contains(local);
             let (mut copies, site) = (Vec::new(), statement.site);
-            let crosses = |ir: &Builder| pointer_crosses(ir.program, site, "an addition or a `single` on a Collection");
+            let crosses =
+                |ir: &Builder| pointer_crossing_error(ir.program, site, "an addition or a `single` on a Collection");
             let results: Vec<&mut LocalId> = match &mut statement.kind {
                 StatementKind::Reserve(..) if stop.is_some() => return Err(crosses(ir)),
                 &mut StatementKind::Declare(Resource::Collection(id)) => {
                     let own = ir.program.load_collection(id);
-                    let is_address = |node: &Expr| matches!(node.as_apply(), Some((Op::Collection(CollectionQuery::Address), [of])) if *of == own);
+                    let is_address = |node: &Expr| match node.as_apply() {
+                        Some((Op::Collection(CollectionQuery::Address), [collection])) => *collection == own,
+                        _ => false,
+                    };
                     if stop.is_some() && expressions(&old).any(is_address) {
                         return Err(crosses(ir));
                     } else if expressions(after).any(|node| *node == own) {
@@ -92,7 +97,7 @@ impl Saved {
                 self.locals.push(kept);
             }
             if has_barrier(std::slice::from_ref(&statement)) {
-                statement.blocks_mut().into_iter().try_for_each(|inner| self.take_from(ir, inner))?;
+                statement.blocks_mut().into_iter().try_for_each(|inner| self.collect_from(ir, inner))?;
             }
             block.extend([statement].into_iter().chain(copies));
         }
@@ -100,10 +105,10 @@ impl Saved {
     }
 }
 
-/// Writes one of the two forms of the body.
-struct Form<'a, 'p> {
+/// Builds the kernel's body for starting an iteration or, if it `resumes`, for resuming one.
+struct BodyBuilder<'a, 'p> {
     ir: &'a mut Builder<'p>,
-    /// The number of the stop that the iteration is on its way to or from, or 0.
+    /// The number of the stop at which the iteration is suspending or resuming, or 0 while it runs.
     stop: LocalId,
     /// The block that a stop leaves.
     running: LabelId,
@@ -111,7 +116,7 @@ struct Form<'a, 'p> {
     last_stop: i64,
 }
 
-impl Form<'_, '_> {
+impl BodyBuilder<'_, '_> {
     fn is_running(&self) -> Expr {
         if self.resumes { equals(self.ir.get(self.stop), 0) } else { Expr::truth(true) }
     }
@@ -129,7 +134,7 @@ impl Form<'_, '_> {
             };
             out.push(self.ir.when(Expr::truth(can_run).and(self.is_running()), plain.to_vec()));
             let guarded = self.statement(statement, can_run);
-            out.push(self.ir.when(Expr::truth(stops(rest) == 0).or(self.is_at_most(self.last_stop)), guarded));
+            out.push(self.ir.when(Expr::truth(count_stops(rest) == 0).or(self.is_at_most(self.last_stop)), guarded));
             (block, can_run) = (rest, true);
         }
         out.extend(block.iter().filter(|_| can_run).cloned());
@@ -163,17 +168,21 @@ impl Form<'_, '_> {
 }
 
 /// Runs the kernel until no iteration waits, with `between` before each further round.
-pub fn in_rounds(ir: &mut Builder, mut kernel: ForEach, between: Block) -> Result<Block, Box<Diagnostic>> {
-    let (mut body, mut saved, mut out) = (std::mem::take(&mut kernel.body), Saved::default(), Vec::new());
+pub fn run_until_none_suspended(
+    ir: &mut Builder,
+    mut kernel: ForEach,
+    between: Block,
+) -> Result<Block, Box<Diagnostic>> {
+    let (mut body, mut spilled, mut out) = (std::mem::take(&mut kernel.body), Spilled::default(), Vec::new());
     expand(&mut body, &mut |statement, out| match statement.kind {
         StatementKind::ForEach(each) if has_barrier(&each.body) => as_plain_loop(ir, *each, out),
         _ => out.push(statement),
     });
-    saved.take_from(ir, &mut body)?;
+    spilled.collect_from(ir, &mut body)?;
     let (stop, running) = (ir.new_local("stop", Scalar::I32), ir.program.add_label("running"));
-    let tickets: Vec<LocalId> = saved.collections.iter().map(|_| ir.new_local("ticket", Scalar::Pointer)).collect();
+    let tickets: Vec<LocalId> = spilled.collections.iter().map(|_| ir.new_local("ticket", Scalar::Pointer)).collect();
     let given: Vec<LocalId> = [kernel.item].into_iter().chain(kernel.companion).collect();
-    let locals = [&given[..], &[stop], &saved.locals, &tickets].concat();
+    let locals = [&given[..], &[stop], &spilled.locals, &tickets].concat();
     let fields: Vec<_> = locals
         .iter()
         .map(|&local| (ir.program.locals[local].name.clone(), ir.program.locals[local].ty.clone()))
@@ -182,14 +191,14 @@ pub fn in_rounds(ir: &mut Builder, mut kernel: ForEach, between: Block) -> Resul
     let [waiting, stopped] = ["waiting", "stopped"]
         .map(|name| ir.declare_collection(&mut out, name, record.clone(), CollectionRole::SuspendedIterations));
 
-    let form = |ir: &mut Builder, resumed: Option<Expr>| {
+    let build_body = |ir: &mut Builder, resumed: Option<Expr>| {
         let mut block = Vec::new();
         for (field, &local) in locals.iter().enumerate().skip(if resumed.is_some() { 0 } else { given.len() }) {
             let value = resumed.as_ref().map_or(Expr::zero(ir.get(local).ty), |record| ir.field(record, field));
             block.push(ir.statement(StatementKind::Let(local, value)));
         }
         let mut saving = Vec::new();
-        for (&id, &ticket) in saved.collections.iter().zip(&tickets) {
+        for (&id, &ticket) in spilled.collections.iter().zip(&tickets) {
             let collection = ir.program.load_collection(id);
             block.push(ir.statement(StatementKind::Declare(Resource::Collection(id))));
             block.extend(
@@ -208,13 +217,14 @@ pub fn in_rounds(ir: &mut Builder, mut kernel: ForEach, between: Block) -> Resul
         }
         saving.extend(ir.add_record(&stopped, Vec::from_iter(locals.iter().map(|&local| ir.get(local)))));
         let mut work =
-            Form { ir, stop, running, resumes: resumed.is_some(), last_stop: 0 }.block(&body, resumed.is_none());
+            BodyBuilder { ir, stop, running, resumes: resumed.is_some(), last_stop: 0 }.block(&body, resumed.is_none());
         work.push(ir.statement(StatementKind::Continue(kernel.label)));
         block.extend([ir.statement(StatementKind::Block(running, work))].into_iter().chain(saving));
         block
     };
-    let resuming = ForEach { label: kernel.label, ..ir.over_items(&waiting, |ir, record| form(ir, Some(record))) };
-    let starting = ForEach { body: form(ir, None), ..kernel.clone() };
+    let resuming =
+        ForEach { label: kernel.label, ..ir.over_items(&waiting, |ir, record| build_body(ir, Some(record))) };
+    let starting = ForEach { body: build_body(ir, None), ..kernel.clone() };
     let resuming = ir.repeat(|ir, label| {
         let mut round = vec![ir.break_if(equals(size(&stopped), 0), label)];
         round.extend(between);
@@ -224,7 +234,7 @@ pub fn in_rounds(ir: &mut Builder, mut kernel: ForEach, between: Block) -> Resul
     });
     let mut both = vec![ir.kernel(starting), resuming];
     match &kernel.arguments[..] {
-        // Those that go on can add to the worklist.
+        // Resumed iterations can add to the worklist.
         [worklist, adds] if kernel.source == Source::Collection && adds.as_constant() != Some(0) => {
             out.push(ir.repeat(|ir, label| {
                 both.push(ir.break_if(adds.clone().negated().or(equals(size(worklist), 0)), label));

@@ -1,7 +1,8 @@
-//! What reads, copies, writes or rearranges a whole graph or column must take along what has been added and deleted.
+//! Rewrites the actions that read, copy, write or rearrange a whole graph or column, so that they include what has been
+//! added and deleted.
 
 use super::additions::{overlay, resize};
-use super::layout::{Counter, Layout};
+use super::layout::{GrowthCounters, MutationLayout};
 use crate::ir::build::{Builder, equals, int, query};
 use crate::ir::*;
 
@@ -13,22 +14,22 @@ fn reset(ir: &Builder, column: ColumnId) -> Statement {
     act(ir, Action::Column(column, ColumnAction::Reset))
 }
 
-impl Counter {
-    fn fill(&self, ir: &Builder, count: Expr) -> Block {
-        self.set_count(ir, count).into_iter().chain([ir.store(self.room.clone(), ir.load(&self.count))]).collect()
+impl GrowthCounters {
+    fn set_count_and_capacity(&self, ir: &Builder, count: Expr) -> Block {
+        self.set_count(ir, count).into_iter().chain([ir.store(self.capacity.clone(), ir.load(&self.count))]).collect()
     }
 
     fn copy(&self, ir: &Builder, model: &Self) -> Block {
         self.set_count(ir, ir.load(&model.count))
             .into_iter()
-            .chain([ir.store(self.room.clone(), ir.load(&model.room))])
+            .chain([ir.store(self.capacity.clone(), ir.load(&model.capacity))])
             .collect()
     }
 }
 
-impl Layout {
+impl MutationLayout {
     /// Puts the statement at the end of `out`, with whatever must go with it.
-    pub fn whole_graph(&self, ir: &mut Builder, statement: Statement, out: &mut Block) {
+    pub fn lower_whole_graph_action(&self, ir: &mut Builder, statement: Statement, out: &mut Block) {
         match (&statement.kind, statement.as_action()) {
             (&StatementKind::Declare(Resource::Graph(graph)), _) => {
                 out.extend([statement].into_iter().chain(self.graphs[&graph].declarations.clone()));
@@ -49,16 +50,16 @@ impl Layout {
     ) {
         let storage = &self.graphs[&graph];
         match action {
-            // They are all placed anew.
+            // `derive_ahead` places these again, at the end of the pass.
             GraphAction::Prepare(_) => {}
             GraphAction::Read | GraphAction::ReadPoints => {
                 out.push(statement);
-                out.extend(self.forget_edges(ir, graph).into_iter().chain(self.note_rows(ir, graph)));
+                out.extend(self.clear_added_edges(ir, graph).into_iter().chain(self.record_new_rows(ir, graph)));
                 out.extend(storage.deleted_points.iter().map(|deleted| reset(ir, deleted.states)));
                 out.extend(
-                    self.growing(Family::Points(graph))
+                    self.counters_if_growing(Family::Points(graph))
                         .into_iter()
-                        .flat_map(|counter| counter.fill(ir, query(graph, Query::PointCount, []))),
+                        .flat_map(|counter| counter.set_count_and_capacity(ir, query(graph, Query::PointCount, []))),
                 );
             }
             GraphAction::CopyOf(model) => {
@@ -84,41 +85,47 @@ impl Layout {
                     let count = ir.load(&self.counters[&Family::Edges(graph)].count);
                     let mut block =
                         vec![Statement::act(Action::Graph(graph, GraphAction::Absorb), [count.clone()], None, ir.site)];
-                    block.extend(self.forget_edges(ir, graph).into_iter().chain(self.note_rows(ir, graph)));
-                    out.push(ir.when(equals(count, 0).negated().or(ir.load(&edges.has_gaps)), block));
+                    block.extend(self.clear_added_edges(ir, graph).into_iter().chain(self.record_new_rows(ir, graph)));
+                    out.push(ir.when(equals(count, 0).negated().or(ir.load(&edges.has_deleted_edges)), block));
                 }
                 if action != GraphAction::Compact {
                     let is_rebuilt = statement.rebuilt_graph().is_some();
                     out.push(statement);
-                    out.extend(self.note_rows(ir, graph).into_iter().filter(|_| is_rebuilt));
+                    out.extend(self.record_new_rows(ir, graph).into_iter().filter(|_| is_rebuilt));
                 }
             }
         }
     }
 
-    fn forget_edges(&self, ir: &Builder, graph: GraphId) -> Block {
+    fn clear_added_edges(&self, ir: &Builder, graph: GraphId) -> Block {
         let Some(edges) = self.edges(graph) else { return Vec::new() };
         let counter = &self.counters[&Family::Edges(graph)];
-        let arrays = counter.columns.iter().copied().chain(edges.by_pair.map(|lists| lists.heads));
+        let arrays = counter.columns.iter().copied().chain(edges.lists_by_pair.map(|lists| lists.heads));
         let of_points =
-            edges.by_end.iter().flatten().map(|lists| lists.heads).chain(edges.degrees.into_iter().flatten());
+            edges.lists_by_end.iter().flatten().map(|lists| lists.heads).chain(edges.degrees.into_iter().flatten());
         let mut block: Block =
             arrays.map(|column| resize(ir, column, int(0))).chain(of_points.map(|column| reset(ir, column))).collect();
-        block
-            .extend(counter.fill(ir, int(0)).into_iter().chain([ir.store(edges.has_gaps.clone(), Expr::truth(false))]));
+        block.extend(
+            counter
+                .set_count_and_capacity(ir, int(0))
+                .into_iter()
+                .chain([ir.store(edges.has_deleted_edges.clone(), Expr::truth(false))]),
+        );
         block
     }
 
     /// For a graph that has new rows.
-    fn note_rows(&self, ir: &Builder, graph: GraphId) -> Block {
+    fn record_new_rows(&self, ir: &Builder, graph: GraphId) -> Block {
         let Some(edges) = self.edges(graph) else { return Vec::new() };
         let count = ir.store(edges.stored.clone(), query(graph, Query::EdgeCount, []).cast(Scalar::Index));
         edges.deleted.iter().map(|deleted| reset(ir, deleted.states)).chain([count]).collect()
     }
 
-    /// It writes a copy, so that the graph's edges keep their indices.
+    /// Writes a copy of the graph, so that its own edges keep their indices.
     fn write(&self, ir: &mut Builder, graph: GraphId, mut statement: Statement, out: &mut Block) {
-        let (points, Some(weights)) = (self.growing(Family::Points(graph)), ir.program.graphs[graph].weights) else {
+        let (points, Some(weights)) =
+            (self.counters_if_growing(Family::Points(graph)), ir.program.graphs[graph].weights)
+        else {
             return;
         };
         if points.is_none() && self.edges(graph).is_none() {
@@ -172,7 +179,7 @@ impl Layout {
         let Some(family) = self.family_of(ir, column) else { return out.push(statement) };
         if let ColumnAction::CopyFrom(source) = action
             && let Some(theirs) = self.family_of(ir, source)
-            && (self.growing(family).is_some() || self.growing(theirs).is_some())
+            && (self.counters_if_growing(family).is_some() || self.counters_if_growing(theirs).is_some())
             && (family != theirs || !matches!(family, Family::Points(_)))
         {
             return self.copy_each(ir, [(column, family), (source, theirs)], out);
@@ -185,7 +192,7 @@ impl Layout {
         };
         match (family, action, ir.program.columns[column].domain) {
             (Family::Edges(_), ColumnAction::Reset, _) => {
-                out.extend([int(0), ir.load(&counter.room)].map(|length| resize(ir, twin(ir, column), length)));
+                out.extend([int(0), ir.load(&counter.capacity)].map(|length| resize(ir, twin(ir, column), length)));
             }
             (Family::Edges(_), ColumnAction::CloneOf(other), _) => {
                 out.push(act(ir, Action::Column(twin(ir, column), ColumnAction::CloneOf(twin(ir, other)))));
@@ -197,18 +204,22 @@ impl Layout {
                 out.extend(counter.copy(ir, &self.counters[&Family::Elements(self.changes.first_column_of[&model])]));
             }
             (_, ColumnAction::Reset | ColumnAction::Resize, Domain::Elements { initial, .. }) => {
-                out.extend(counter.fill(ir, count.map_or(int(initial as i64), |count| count.cast(Scalar::I32))));
+                out.extend(
+                    counter
+                        .set_count_and_capacity(ir, count.map_or(int(initial as i64), |count| count.cast(Scalar::I32))),
+                );
             }
             _ => {}
         }
     }
 
-    /// For two columns that may have different amounts of room.
+    /// Copies element by element, for two columns whose capacities may differ.
     fn copy_each(&self, ir: &mut Builder, [target, source]: [(ColumnId, Family); 2], out: &mut Block) {
-        let [count, theirs] = [target, source].map(|(column, family)| match (family, self.growing(family)) {
-            (Family::Elements(_), None) => self.extent(ir, Family::Elements(column), false),
-            _ => self.extent(ir, family, false),
-        });
+        let [count, theirs] =
+            [target, source].map(|(column, family)| match (family, self.counters_if_growing(family)) {
+                (Family::Elements(_), None) => self.count_or_capacity(ir, Family::Elements(column), false),
+                _ => self.count_or_capacity(ir, family, false),
+            });
         let message = "cannot copy a property to one with another number of elements";
         out.push(ir.fail_if(count.clone().compare(Comparison::Ne, theirs), message));
         let width = ir.program.columns[target.0].width;

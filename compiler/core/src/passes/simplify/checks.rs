@@ -1,9 +1,13 @@
 //! Drops the range checks that cannot fail, and finds the ends of a visited edge without looking them up.
+//!
+//! ```text
+//! foreach (i In range(0, graph.npoints)) graph.points[i].dist = 0;    // needs no check
+//! ```
 
 use crate::ir::*;
 use std::collections::{BTreeMap, BTreeSet};
 
-struct Prover<'a> {
+struct BoundsProver<'a> {
     program: &'a Program,
     assigned: BTreeSet<LocalId>,
     /// Locals that are within a bound for as long as they exist.
@@ -16,10 +20,10 @@ struct Prover<'a> {
 
 pub fn drop_proven(program: &Program, body: &mut Block) {
     let (within, ends, targets) = Default::default();
-    Prover { program, assigned: locals_assigned(body), within, ends, targets }.block(body, false);
+    BoundsProver { program, assigned: locals_assigned(body), within, ends, targets }.block(body, false);
 }
 
-impl Prover<'_> {
+impl BoundsProver<'_> {
     /// Only in a kernel is a graph sure to keep its size.
     fn block(&mut self, block: &mut Block, in_kernel: bool) {
         for statement in block {
@@ -73,6 +77,7 @@ impl Prover<'_> {
         self.within.extend(bound.map(|bound| (each.item, bound)));
     }
 
+    /// The bound that `value` is known to be within.
     fn bound_of(&self, value: &Expr) -> Option<Bound> {
         match value.as_apply() {
             None => self.within.get(&value.as_local()?).copied(),

@@ -1,9 +1,13 @@
-//! Control flow: drops what cannot run, and turns jumps into `if` and `else` where it can.
+//! Simplifies control flow: drops what cannot run, and turns jumps into `if` and `else` where it can.
+//!
+//! ```text
+//! if (a) continue;  work();    // becomes: if (!a) work();
+//! ```
 
 use crate::ir::*;
 
 /// A longer run of early exits keeps its jumps, so that the nesting stays shallow.
-const MOST_GUARDS: usize = 8;
+const MAX_GUARDS: usize = 8;
 
 pub fn simplify(body: &mut Block) {
     rewrite_blocks(body, &mut |block| {
@@ -29,18 +33,18 @@ fn push_simplified(Statement { id, kind, site }: Statement, out: &mut Block) {
             None => StatementKind::If(test, then, otherwise),
         },
         StatementKind::Block(label, mut body) => {
-            drop_final_jumps(&mut body, &StatementKind::Break(label), MOST_GUARDS);
+            drop_final_jumps(&mut body, &StatementKind::Break(label), MAX_GUARDS);
             if !jumps_to(&body, label) && !owns_graph(&body) {
                 return out.extend(body);
             }
             StatementKind::Block(label, body)
         }
         StatementKind::Loop(label, mut body) => {
-            drop_final_jumps(&mut body, &StatementKind::Continue(label), MOST_GUARDS);
+            drop_final_jumps(&mut body, &StatementKind::Continue(label), MAX_GUARDS);
             StatementKind::Loop(label, body)
         }
         StatementKind::ForEach(mut each) => {
-            drop_final_jumps(&mut each.body, &StatementKind::Continue(each.label), MOST_GUARDS);
+            drop_final_jumps(&mut each.body, &StatementKind::Continue(each.label), MAX_GUARDS);
             if each.body.is_empty() && each.source != Source::Collection {
                 return;
             }
@@ -64,7 +68,7 @@ fn is_same_jump(statement: &Statement, jump: &StatementKind) -> bool {
     }
 }
 
-/// For a block whose end leads where `jump` does.
+/// Removes the jumps that can be the last thing that `block` does. Its end must lead where `jump` does.
 fn drop_final_jumps(block: &mut Block, jump: &StatementKind, guards: usize) {
     let leaves =
         |branch: &Block| !falls_through(branch) && statements(branch).any(|statement| is_same_jump(statement, jump));

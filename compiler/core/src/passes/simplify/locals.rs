@@ -1,4 +1,5 @@
-//! Locals: drops those that nothing needs, and makes as many as it can keep their first value.
+//! Simplifies locals: removes dead ones, propagates copies, and declares each where it gets its value, so that fewer
+//! are ever assigned to.
 
 use crate::ir::*;
 use std::collections::{BTreeMap, BTreeSet};
@@ -13,7 +14,8 @@ fn only_sets(statement: &Statement) -> Option<LocalId> {
     }
 }
 
-/// "A read whose value is never used is not made."
+/// Removes the locals that nothing needs. The language says that a read whose value is never used is not made, so it
+/// cannot fail either.
 pub fn drop_unread(body: &mut Block) {
     let (mut feeding, mut pending) = (BTreeMap::<LocalId, Vec<LocalId>>::new(), Vec::new());
     for statement in statements(body) {

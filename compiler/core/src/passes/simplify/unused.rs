@@ -10,7 +10,7 @@ pub fn drop_functions(program: &mut Program) {
     program.live_functions.extend(called);
 }
 
-/// An argument that its function never reads is not evaluated.
+/// Replaces by zero each argument that its function never reads.
 pub fn drop_arguments(program: &mut Program) {
     let unread = |function: &Function| -> Vec<bool> {
         let read = locals_read(&function.body);

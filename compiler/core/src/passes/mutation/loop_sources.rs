@@ -1,4 +1,5 @@
-//! Writes the rarer loops over a changing graph's edges as whole loops over neighbours, inside a kernel.
+//! Reduces the rarer loops over a changing graph's edges, such as `commonNbrs` and `e.nbrs`, to ordinary loops over all
+//! of a point's neighbours. The rest of the pass then has only those to rewrite.
 
 use crate::analysis::graph_changes::GraphChanges;
 use crate::ir::build::{Builder, query};
@@ -21,7 +22,7 @@ pub fn simplify(program: &mut Program, changes: &GraphChanges, body: &mut Block)
     expand(body, &mut |statement, out| {
         let mut ir = Builder { program, site: statement.site };
         match statement.as_loop().filter(|each| is_of_changing(each)).map(|each| (each, each.source)) {
-            Some((each, Source::Common(graph))) => common(&mut ir, graph, each, out),
+            Some((each, Source::Common(graph))) => lower_common_neighbours(&mut ir, graph, each, out),
             Some((each, Source::Adjacent { graph, of_source, of_target })) => {
                 let edge = ir.bind_unless_constant(out, "edge", &each.arguments[0]);
                 let [source, target] =
@@ -43,8 +44,9 @@ pub fn simplify(program: &mut Program, changes: &GraphChanges, body: &mut Block)
     });
 }
 
-/// Of parallel edges, only the one that a search finds counts.
-fn common(ir: &mut Builder, graph: GraphId, each: &ForEach, out: &mut Block) {
+/// Walks the neighbours of the point that has fewer, and searches for each at the other. Of parallel edges, only the
+/// one that a search finds counts.
+fn lower_common_neighbours(ir: &mut Builder, graph: GraphId, each: &ForEach, out: &mut Block) {
     let [first, second] = [0, 1].map(|position| ir.bind_unless_constant(out, "corner", &each.arguments[position]));
     let degree = |point: &Expr| query(graph, Query::OutDegree, [point.clone()]);
     let is_shorter = ir.bind(out, "is_shorter", degree(&first).compare(Comparison::Le, degree(&second)));
