@@ -35,8 +35,9 @@ pub fn sources(unit: &Unit, source_name: &str, diagnostics: &mut Diagnostics) ->
     if let Some(plan) = &cluster {
         backend = Rc::new(mpi::Mpi::on(backend, plan, unit.target));
     }
-    let needs = ResourceUsage::of(program, cluster.as_ref().map(ClusterPlan::partitioning_graphs).unwrap_or_default());
-    let main = ("main.rs".to_owned(), host::main_file(program, source_name, needs, backend));
+    let resource_usage =
+        ResourceUsage::of(program, cluster.as_ref().map(ClusterPlan::partitioning_graphs).unwrap_or_default());
+    let main = ("main.rs".to_owned(), host::main_file(program, source_name, resource_usage, backend));
     Some([main].into_iter().chain(devices.iter().flat_map(gpu::Plan::shaders)).collect())
 }
 

@@ -1,5 +1,9 @@
-//! The back end inside a kernel. A thread starts each chunk of items by taking the cheapest handle on each shared thing
-//! that the kernel's effects allow.
+//! The back end inside a kernel. A thread runs a *chunk* of items at a time, and starts it by taking the cheapest
+//! handle on each column and Collection that the kernel's effects allow.
+//!
+//! ```text
+//! foreach (p In graph.points) total += p.cost;    // one atomic addition for each chunk
+//! ```
 
 use super::prefetch;
 use crate::analysis::{CollectionUse, Effects, SplitLoop};
@@ -11,7 +15,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 /// What a column's name stands for.
 #[derive(Clone, Copy, PartialEq)]
-enum Mode {
+enum ColumnHandle {
     /// A variable that the kernel only reads is read once.
     Copied,
     /// A variable that only gets one constant is stored to once.
@@ -22,6 +26,7 @@ enum Mode {
     Slice { exclusive: bool },
 }
 
+/// What the hub form of a kernel is written from.
 pub struct Hub {
     pub kernel: ForEach,
     pub effects: Effects,
@@ -30,7 +35,7 @@ pub struct Hub {
 
 pub struct Chunk<'p> {
     below: SharedBackend<'p>,
-    columns: BTreeMap<ColumnId, Mode>,
+    columns: BTreeMap<ColumnId, ColumnHandle>,
     handles: Vec<(Expr, Ident)>,
     /// The iterations' own Collections, which one chunk allocates once.
     reused: BTreeSet<CollectionId>,
@@ -54,7 +59,7 @@ fn needs_identity(body: &Block, collection: &Expr) -> bool {
 }
 
 impl<'p> Chunk<'p> {
-    /// One that has taken no handles yet.
+    /// A chunk that has taken no handles yet.
     pub fn on(below: SharedBackend<'p>) -> Self {
         let (columns, handles, reused, streamed, hub) = Default::default();
         Self { below, columns, handles, reused, streamed, hub }
@@ -63,9 +68,9 @@ impl<'p> Chunk<'p> {
     /// Returns the statements that take the handles for `block`, a part of the kernel.
     pub fn open(&mut self, writer: &mut Writer<'p>, kernel: &ForEach, block: &Block, effects: &Effects) -> TokenStream {
         let mut opening = TokenStream::new();
-        // A function that is not inlined takes the shared things themselves.
+        // An opaque call is passed the columns and Collections themselves, so their names must not be shadowed.
         if !effects.has_opaque_call {
-            for resource in writer.needs.free(writer.program, block).into_keys() {
+            for resource in writer.resource_usage.free(writer.program, block).into_keys() {
                 opening.extend(self.rebind(writer, resource, effects));
             }
             for used in &effects.within(writer.program, block).collections {
@@ -78,20 +83,21 @@ impl<'p> Chunk<'p> {
     /// Notes that several threads write one element of these columns.
     pub fn contend_for(&mut self, columns: &[ColumnId]) {
         for column in columns {
-            if let Some(Mode::Slice { exclusive }) = self.columns.get_mut(column) {
+            if let Some(ColumnHandle::Slice { exclusive }) = self.columns.get_mut(column) {
                 *exclusive = false;
             }
         }
     }
 
-    fn mode(&self, place: &Place) -> Option<Mode> {
+    fn column_handle(&self, place: &Place) -> Option<ColumnHandle> {
         let Place::Column { column, .. } = place else { return None };
         self.columns.get(column).copied()
     }
 
-    /// Held in locals, slices and values stay in registers across atomic operations.
+    /// Shadows a resource's name with its handle. Held in locals, slices and values stay in registers across atomic
+    /// operations.
     fn rebind(&mut self, writer: &Writer<'p>, resource: Resource, effects: &Effects) -> Option<TokenStream> {
-        let (name, shared) = (writer.resource(resource), writer.shared(resource));
+        let (name, shared) = (writer.resource(resource), writer.shared_reference(resource));
         let id = match resource {
             Resource::Graph(_) => return Some(quote!(let #name = #name.view();)),
             Resource::Collection(_) => return None,
@@ -99,23 +105,24 @@ impl<'p> Chunk<'p> {
             Resource::Column(id) => id,
         };
         let column = &writer.program.columns[id];
-        let (mode, binding) = if !column.is_scalar() {
-            (Mode::Slice { exclusive: effects.is_exclusive(id) }, quote!(let #name = &#name[..];))
+        let (handle, binding) = if !column.is_scalar() {
+            (ColumnHandle::Slice { exclusive: effects.is_exclusive(id) }, quote!(let #name = &#name[..];))
         } else if !effects.writes(id) {
-            (Mode::Copied, quote!(let #name = #name.get();))
+            (ColumnHandle::Copied, quote!(let #name = #name.get();))
         } else if let Some(word) = effects.flag(id) {
             let value = operators::constant(column.scalar, word, true);
-            (Mode::Flag, quote!(let mut #name = Flag::new(#shared, #value);))
+            (ColumnHandle::Flag, quote!(let mut #name = Flag::new(#shared, #value);))
         } else {
             let operator = effects.reduction(id)?;
             let identity = operators::constant(column.scalar, arithmetic::identity(operator, column.scalar)?, true);
             let combine = operators::binary(operator, column.scalar, quote!(a), quote!(b), None);
-            (Mode::Partial, quote!(let mut #name = Partial::new(#shared, #identity, |a, b| #combine);))
+            (ColumnHandle::Partial, quote!(let mut #name = Partial::new(#shared, #identity, |a, b| #combine);))
         };
-        self.columns.insert(id, mode);
+        self.columns.insert(id, handle);
         Some(binding)
     }
 
+    /// A handle that only adds to a Collection or only reads it, if no possible alias does anything else.
     fn take_handle(
         &mut self,
         writer: &mut Writer<'p>,
@@ -140,12 +147,12 @@ impl<'p> Chunk<'p> {
             }
             _ => return None,
         };
-        let source = writer.collection(collection.as_pointee().map_or(Some(collection), |pointer| {
-            pointer
-                .as_local()
-                .filter(|local| !locals_declared(&kernel.body).contains(local) && *local != kernel.item)
-                .map(|_| collection)
-        })?);
+        // The handle is taken before the loop, so a pointer to the Collection must be known there.
+        let is_outer = |local: LocalId| !locals_declared(&kernel.body).contains(&local) && local != kernel.item;
+        if collection.as_pointee().is_some_and(|pointer| !pointer.as_local().is_some_and(is_outer)) {
+            return None;
+        }
+        let source = writer.collection(collection);
         let (name, binding) = match collection.resource() {
             Some(resource) => (writer.resource(resource).clone(), None),
             None => {
@@ -190,7 +197,7 @@ impl<'p> Backend<'p> for Chunk<'p> {
     }
 
     fn is_slice(&self, resource: Resource) -> bool {
-        matches!(resource, Resource::Column(column) if matches!(self.columns.get(&column), Some(Mode::Slice { .. })))
+        matches!(resource, Resource::Column(column) if matches!(self.columns.get(&column), Some(ColumnHandle::Slice { .. })))
     }
 
     fn collection_handle(&self, collection: &Expr) -> Option<Ident> {
@@ -202,8 +209,8 @@ impl<'p> Backend<'p> for Chunk<'p> {
     }
 
     fn load_column(&self, writer: &Writer<'p>, place: &Place, site: Site) -> TokenStream {
-        match self.mode(place) {
-            Some(Mode::Copied) => writer.place(place, site),
+        match self.column_handle(place) {
+            Some(ColumnHandle::Copied) => writer.place(place, site),
             _ => self.below.load_column(writer, place, site),
         }
     }
@@ -211,10 +218,10 @@ impl<'p> Backend<'p> for Chunk<'p> {
     fn store(&self, writer: &Writer<'p>, place: &Place, value: &Expr, site: Site) -> TokenStream {
         let target = writer.written_place(place, site);
         match place {
-            _ if self.mode(place) == Some(Mode::Flag) => quote!(#target.raise();),
+            _ if self.column_handle(place) == Some(ColumnHandle::Flag) => quote!(#target.raise();),
             // Threads that all store the same value would otherwise fight over its cache line.
             Place::Column { column, element: None, .. } if self.writes_in_place(writer, *column) => {
-                let value = writer.inferred(value);
+                let value = writer.expr_in_typed_context(value);
                 quote!(#target.set_if_different(#value);)
             }
             _ => self.below.store(writer, place, value, site),
@@ -223,15 +230,21 @@ impl<'p> Backend<'p> for Chunk<'p> {
 
     fn update(&self, writer: &Writer<'p>, update: &Update, site: Site) -> TokenStream {
         let target = writer.written_place(&update.place, site);
-        match (self.mode(&update.place), &update.place) {
-            (Some(Mode::Partial), Place::Column { column, .. }) => {
+        match (self.column_handle(&update.place), &update.place) {
+            (Some(ColumnHandle::Partial), Place::Column { column, .. }) => {
                 let stored = writer.program.columns[*column].scalar;
                 let value = update.value.clone().cast(stored);
                 let subtracts = matches!(update.change, Change::Combine(Binary::Sub));
-                let value = writer.inferred(&if subtracts { Expr::pure(Op::Negate, [value], stored) } else { value });
+                let value = writer.expr_in_typed_context(&if subtracts {
+                    Expr::pure(Op::Negate, [value], stored)
+                } else {
+                    value
+                });
                 quote!(#target.include(#value))
             }
-            (Some(Mode::Slice { exclusive: true }), _) => writer.update(quote!(#target.exclusive()), update, site),
+            (Some(ColumnHandle::Slice { exclusive: true }), _) => {
+                writer.update(quote!(#target.exclusive()), update, site)
+            }
             _ => self.below.update(writer, update, site),
         }
     }
@@ -240,7 +253,7 @@ impl<'p> Backend<'p> for Chunk<'p> {
         if let Some(pieces) = self.hub.as_ref().and_then(|hub| hub.in_pieces(writer, each, self.below.clone())) {
             pieces
         } else if self.streamed.contains(&each.item) {
-            writer.for_loop(each, prefetch::streaming(writer, each))
+            writer.for_loop(each, prefetch::streamed_items(writer, each))
         } else {
             self.below.ordinary_loop(writer, each, site)
         }

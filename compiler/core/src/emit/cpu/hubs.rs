@@ -1,4 +1,5 @@
-//! The second form of a kernel, for the few points with so many edges that threads must share them.
+//! The second form of a kernel, for *hubs*: the few points with so many edges that their neighbour loops are split into
+//! pieces for several threads.
 
 use super::chunk::{Chunk, Hub};
 use crate::analysis::Accumulation;
@@ -8,7 +9,7 @@ use crate::ir::*;
 use proc_macro2::TokenStream;
 use quote::quote;
 
-/// One iteration. It runs once, so it reaches shared things directly.
+/// The closure that runs one hub's iteration. It runs once, so it takes no handles.
 pub fn closure(writer: &mut Writer, hub: Hub) -> TokenStream {
     let (kernel, depth) = (hub.kernel.clone(), writer.names.depth());
     let point = writer.names.value("hub");
@@ -35,17 +36,17 @@ impl Hub {
         each: &ForEach,
         outside: SharedBackend<'p>,
     ) -> Option<TokenStream> {
-        let spread = self.loops.iter().find(|spread| spread.item == each.item)?;
+        let split = self.loops.iter().find(|split| split.item == each.item)?;
         let Source::Neighbours(graph, direction) = each.source else { return None };
-        let (graph, direction) = (writer.shared(Resource::Graph(graph)), direction_name(direction));
+        let (graph, direction) = (writer.shared_reference(Resource::Graph(graph)), direction_name(direction));
         let (point, must_order_self_loop, depth) =
-            (writer.expr(&each.arguments[0]), spread.must_order_self_loop, writer.names.depth());
+            (writer.expr(&each.arguments[0]), split.must_order_self_loop, writer.names.depth());
 
         let (mut starts, mut results, mut parts, mut merges) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
-        for (&local, &how) in &spread.accumulators {
+        for (&local, &accumulation) in &split.accumulators {
             let (value, part) = (writer.program.load_local(local), writer.names.value("part"));
             let (name, scalar) = (writer.expr(&value), value.scalar());
-            let (start, merge) = match how {
+            let (start, merge) = match accumulation {
                 Accumulation::Combine(operator) => {
                     let combined = operators::binary(operator, scalar, name.clone(), quote!(#part), None);
                     (
@@ -66,7 +67,7 @@ impl Hub {
         let (piece, items) = (writer.names.value("piece"), writer.iterator(each));
         let mut chunk = Chunk::on(outside);
         let opening = chunk.open(writer, &self.kernel, &each.body, &self.effects);
-        chunk.contend_for(&spread.contended);
+        chunk.contend_for(&split.contended);
         let items = quote!(#items.skip(#piece.start).take(#piece.len()));
         let body = writer.with_backend(chunk, |writer| writer.for_loop(each, items));
         writer.names.release(depth);

@@ -1,4 +1,4 @@
-//! A kernel becomes a closure over a chunk of its items.
+//! Writes a kernel as a call of the runtime, with a closure that runs one chunk of its items.
 
 use super::chunk::{Chunk, Hub};
 use super::{hubs, prefetch, schedule};
@@ -10,10 +10,10 @@ use quote::quote;
 
 pub fn kernel(writer: &mut Writer, kernel: &ForEach, site: Site) -> TokenStream {
     let effects = Effects::of(writer.program, kernel);
-    let spread = splittable_loops(writer.program, kernel, &effects)
+    let split = splittable_loops(writer.program, kernel, &effects)
         .filter(|_| kernel.covers_whole_source() && !effects.has_opaque_call);
-    let spread = spread.filter(|spread| schedule::edge_bound(kernel) == Some(spread.0));
-    let (function, arguments) = schedule::launch(writer, kernel, spread.is_some(), site);
+    let split = split.filter(|split| schedule::edge_loop_direction(kernel) == Some(split.0));
+    let (function, arguments) = schedule::launch(writer, kernel, split.is_some(), site);
 
     let depth = writer.names.depth();
     let items = writer.names.value("chunk");
@@ -24,14 +24,13 @@ pub fn kernel(writer: &mut Writer, kernel: &ForEach, site: Site) -> TokenStream 
         chunk.streamed = prefetch::streamed_loops(kernel);
     }
     let body = writer.with_backend(chunk, |writer| {
-        let ahead = (!effects.has_opaque_call).then(|| prefetch::looking_ahead(writer, kernel, &items)).flatten();
+        let ahead = (!effects.has_opaque_call).then(|| prefetch::with_lookahead(writer, kernel, &items)).flatten();
         let (first, items) = ahead.unwrap_or((TokenStream::new(), quote!(#items)));
         let each = writer.for_loop(kernel, items);
         quote!(#first #each)
     });
     writer.names.release(depth);
 
-    let hub =
-        spread.map(|(_, loops)| hubs::closure(writer, Hub { kernel: kernel.clone(), effects, loops })).into_iter();
+    let hub = split.map(|(_, loops)| hubs::closure(writer, Hub { kernel: kernel.clone(), effects, loops })).into_iter();
     quote!(cpu::#function(#arguments, |#items| { #opening #body } #(, #hub)*);)
 }

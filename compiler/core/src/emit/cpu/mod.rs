@@ -6,7 +6,7 @@ mod kernels;
 mod prefetch;
 mod schedule;
 
-use super::host::{ActionCall, Backend, MethodCall, Part, Writer, operators};
+use super::host::{ActionCall, Backend, MethodCall, WritePart, Writer, operators};
 use crate::ir::*;
 use proc_macro2::{Ident, TokenStream};
 use quote::quote;
@@ -78,7 +78,7 @@ impl<'p> Backend<'p> for Cpu {
     }
 
     fn store(&self, writer: &Writer<'p>, place: &Place, value: &Expr, site: Site) -> TokenStream {
-        let (target, value) = (writer.written_place(place, site), writer.inferred(value));
+        let (target, value) = (writer.written_place(place, site), writer.expr_in_typed_context(value));
         quote!(#target.set(#value);)
     }
 
@@ -99,7 +99,7 @@ impl<'p> Backend<'p> for Cpu {
         false
     }
 
-    fn around(&self, writer: &mut Writer<'p>, _: &Statement, write: Part<'_, 'p>) -> TokenStream {
+    fn around(&self, writer: &mut Writer<'p>, _: &Statement, write: WritePart<'_, 'p>) -> TokenStream {
         write(writer)
     }
 

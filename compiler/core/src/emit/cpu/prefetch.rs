@@ -1,4 +1,4 @@
-//! Looking ahead in a chunk, for the edges and the neighbours that a kernel is about to visit.
+//! Software prefetching of the edges and the neighbours' properties that a kernel is about to read.
 
 use crate::emit::host::Writer;
 use crate::emit::host::operators::direction_name;
@@ -7,8 +7,8 @@ use proc_macro2::{Ident, TokenStream};
 use quote::quote;
 use std::collections::BTreeSet;
 
-/// The place in the kernel's item that a point comes from, if it does.
-fn origin<'a>(kernel: &'a ForEach, point: &'a Expr) -> Option<&'a [Step]> {
+/// If `point` is the kernel's item or a field of it: the path to it in the item.
+fn path_in_item<'a>(kernel: &'a ForEach, point: &'a Expr) -> Option<&'a [Step]> {
     let point = point.as_checked().map_or(point, |checked| checked.1);
     let Place::Local { local, path } = point.as_place().filter(|_| point.ty == Scalar::Point.into())? else {
         return None;
@@ -20,10 +20,10 @@ fn origin<'a>(kernel: &'a ForEach, point: &'a Expr) -> Option<&'a [Step]> {
         StatementKind::Let(declared, value) if declared == local && path.is_empty() => Some(value),
         _ => None,
     });
-    origin(kernel, value?)
+    path_in_item(kernel, value?)
 }
 
-/// The items of the inner loops that visit all of every point's edges, and so the graph's in order.
+/// The inner loops, each as its item, that visit all edges of every point. Together they read the edge array in order.
 pub fn streamed_loops(kernel: &ForEach) -> Vec<LocalId> {
     let is_streamed = |inner: &&ForEach| {
         matches!(inner.source, Source::Neighbours(graph, Direction::Out | Direction::In) if kernel.source == Source::Points(graph))
@@ -42,31 +42,34 @@ pub fn streamed_loops(kernel: &ForEach) -> Vec<LocalId> {
         .collect()
 }
 
-/// A closure that asks for those columns of `domain` that the kernel reads at an index that `is_wanted`.
-fn asking_for(
+/// A closure that prefetches one element of each column of `domain` that the kernel reads at an index that
+/// `is_prefetched`.
+fn prefetch_closure(
     writer: &Writer,
     kernel: &ForEach,
     domain: Domain,
-    is_wanted: impl Fn(&Expr) -> bool,
+    is_prefetched: impl Fn(&Expr) -> bool,
 ) -> Option<TokenStream> {
     let columns = expressions(&kernel.body).filter_map(|node| match node.as_place()? {
         Place::Column { column, element: Some(index), slot: None }
             if writer.program.columns[*column].domain == domain
-                && is_wanted(index)
+                && is_prefetched(index)
                 && writer.backend().writes_in_place(writer, *column) =>
         {
             Some(*column)
         }
         _ => None,
     });
-    let columns: Vec<_> =
-        BTreeSet::from_iter(columns).into_iter().map(|column| writer.shared(Resource::Column(column))).collect();
+    let columns: Vec<_> = BTreeSet::from_iter(columns)
+        .into_iter()
+        .map(|column| writer.shared_reference(Resource::Column(column)))
+        .collect();
     let index = writer.names.clone().value("index");
     (!columns.is_empty()).then(|| quote!(|#index| { #(cpu::soon(#columns, #index);)* }))
 }
 
-/// The items of one of the [`streamed_loops`].
-pub fn streaming(writer: &Writer, each: &ForEach) -> TokenStream {
+/// The iterator of one of the [`streamed_loops`], which prefetches for the neighbours ahead.
+pub fn streamed_items(writer: &Writer, each: &ForEach) -> TokenStream {
     let items = writer.iterator(each);
     let Source::Neighbours(graph, direction) = each.source else { return items };
     let is_neighbour = |index: &Expr| index.as_local() == Some(each.item);
@@ -74,7 +77,7 @@ pub fn streaming(writer: &Writer, each: &ForEach) -> TokenStream {
         [Source::Common(graph), Source::Neighbours(graph, Direction::Out)].contains(&inner.source)
             && inner.arguments.iter().any(is_neighbour)
     });
-    let at_neighbour = asking_for(writer, each, Domain::Points(graph), is_neighbour);
+    let at_neighbour = prefetch_closure(writer, each, Domain::Points(graph), is_neighbour);
     let (graph, direction, point) = (writer.graph(graph), direction_name(direction), writer.expr(&each.arguments[0]));
     let items = match at_neighbour.map(|ask| quote!(cpu::streaming(#graph, #direction, #point, #ask))) {
         Some(neighbours) if each.companion.is_some() => quote!(#items.zip(#neighbours).map(|pair| pair.0)),
@@ -83,18 +86,20 @@ pub fn streaming(writer: &Writer, each: &ForEach) -> TokenStream {
     if reads_rows { quote!(cpu::streaming_rows(#items, #graph, #direction, #point)) } else { items }
 }
 
-/// What must come first, and the items of `chunk`. None if looking ahead would gain nothing.
-pub fn looking_ahead(writer: &mut Writer, kernel: &ForEach, chunk: &Ident) -> Option<(TokenStream, TokenStream)> {
-    let (inner, graph, path) =
-        statements(&kernel.body).filter_map(Statement::as_loop).find_map(|inner| match inner.source {
-            Source::Neighbours(graph, Direction::Out) => Some((inner, graph, origin(kernel, &inner.arguments[0])?)),
-            _ => None,
-        })?;
+/// A statement to run first, and an iterator over `chunk` that prefetches the rows of later items. None if that would
+/// gain nothing.
+pub fn with_lookahead(writer: &mut Writer, kernel: &ForEach, chunk: &Ident) -> Option<(TokenStream, TokenStream)> {
+    let (inner, graph, path) = statements(&kernel.body).filter_map(Statement::as_loop).find_map(|inner| match inner
+        .source
+    {
+        Source::Neighbours(graph, Direction::Out) => Some((inner, graph, path_in_item(kernel, &inner.arguments[0])?)),
+        _ => None,
+    })?;
     let (first, items, at_point) = match (kernel.source, &kernel.body[..]) {
         (Source::Collection, _) => (
             quote!(),
             quote!(#chunk),
-            asking_for(writer, kernel, Domain::Points(graph), |index| origin(kernel, index) == Some(path)),
+            prefetch_closure(writer, kernel, Domain::Points(graph), |index| path_in_item(kernel, index) == Some(path)),
         ),
         // A search that stops early reads only the start of each row.
         (Source::Points(_), [Statement { kind: StatementKind::If(test, then, otherwise), .. }])
@@ -117,7 +122,7 @@ pub fn looking_ahead(writer: &mut Writer, kernel: &ForEach, chunk: &Ident) -> Op
         ([Step::Field(field)], Type::Struct(id)) => Some(writer.field_name(*id, *field)).map(|field| quote!(.#field)),
         _ => None,
     };
-    let at_edge = asking_for(writer, kernel, Domain::Edges(graph), |index| {
+    let at_edge = prefetch_closure(writer, kernel, Domain::Edges(graph), |index| {
         inner.companion.is_some() && index.as_local() == inner.companion
     });
     let (graph, [at_point, at_edge]) =

@@ -1,4 +1,4 @@
-//! How a kernel's items are dealt out to threads.
+//! Chooses how the runtime distributes a kernel's items over threads, from an estimate of the work for each.
 
 use crate::emit::host::Writer;
 use crate::emit::host::operators::direction_name;
@@ -7,7 +7,7 @@ use proc_macro2::TokenStream;
 use quote::quote;
 
 /// The direction of the first loop over the item's own neighbours, if the kernel's cost is all in loops over edges.
-pub fn edge_bound(kernel: &ForEach) -> Option<Direction> {
+pub fn edge_loop_direction(kernel: &ForEach) -> Option<Direction> {
     let is_otherwise_heavy = statements(&kernel.body).any(|statement| match &statement.kind {
         StatementKind::Loop(..) | StatementKind::Do { action: Action::Call(_), .. } => true,
         StatementKind::ForEach(inner) => !matches!(inner.source, Source::Neighbours(..) | Source::Common(_)),
@@ -20,7 +20,7 @@ pub fn edge_bound(kernel: &ForEach) -> Option<Direction> {
     own.filter(|_| !is_otherwise_heavy)
 }
 
-fn work(writer: &Writer, kernel: &ForEach) -> TokenStream {
+fn work_estimate(writer: &Writer, kernel: &ForEach) -> TokenStream {
     let is_loop = |statement: &&Statement| match statement.kind {
         StatementKind::Do { action: Action::Call(callee), .. } => writer.program.functions[callee].recursive,
         _ => matches!(statement.kind, StatementKind::Loop(..) | StatementKind::ForEach(_)),
@@ -39,11 +39,11 @@ fn work(writer: &Writer, kernel: &ForEach) -> TokenStream {
 
 /// The runtime's function for the kernel, and its arguments before the body.
 pub fn launch(writer: &Writer, kernel: &ForEach, has_hubs: bool, site: Site) -> (TokenStream, TokenStream) {
-    let (at, work) = (writer.at(site), work(writer, kernel));
-    let graph = kernel.source.graph().map(|graph| writer.shared(Resource::Graph(graph)));
+    let (at, work) = (writer.location_literal(site), work_estimate(writer, kernel));
+    let graph = kernel.source.graph().map(|graph| writer.shared_reference(Resource::Graph(graph)));
     let is_whole = kernel.covers_whole_source();
     match kernel.source {
-        Source::Points(_) if is_whole => match edge_bound(kernel).map(direction_name) {
+        Source::Points(_) if is_whole => match edge_loop_direction(kernel).map(direction_name) {
             Some(direction) if has_hubs => (quote!(points_and_hubs), quote!(#at, #graph, #direction)),
             Some(direction) => (quote!(points_by_degree), quote!(#at, #graph, #direction)),
             None => (quote!(points), quote!(#at, #graph, #work)),

@@ -1,4 +1,5 @@
-//! Serial code that a GPU changes: sections get devices of their own, and rounds are queued ahead of their exit test.
+//! Serial control flow that differs on a GPU: sections get devices of their own, and the rounds of a fixed-point loop
+//! are queued ahead of their exit test.
 
 use crate::analysis::{FixedPointLoop, columns_used};
 use crate::emit::host::Writer;
@@ -9,7 +10,7 @@ use std::collections::BTreeSet;
 
 pub fn sections(writer: &mut Writer, sections: &[Block]) -> TokenStream {
     let closures = writer.section_closures(sections);
-    let uses: Vec<_> = sections.iter().map(|section| writer.needs.free(writer.program, section)).collect();
+    let uses: Vec<_> = sections.iter().map(|section| writer.resource_usage.free(writer.program, section)).collect();
     let is_shared = |resource: &Resource| uses.iter().filter(|used| used.contains_key(resource)).count() > 1;
     let mut changed = sections
         .iter()
@@ -38,12 +39,12 @@ pub fn sections(writer: &mut Writer, sections: &[Block]) -> TokenStream {
 /// A fixed-point loop whose exit test the device makes.
 pub fn queued_rounds(writer: &mut Writer, label: LabelId, body: &Block, fixed: &FixedPointLoop) -> TokenStream {
     let (rounds, ended) = (writer.names.value("rounds"), writer.names.value("ended"));
-    let variables = fixed.variables.iter().map(|&variable| writer.shared(Resource::Column(variable)));
+    let variables = fixed.variables.iter().map(|&variable| writer.shared_reference(Resource::Column(variable)));
     let locals: Vec<_> = fixed.locals.iter().map(|&local| writer.expr(&writer.program.load_local(local))).collect();
     let (flag, is_equal, value, locals) = (
-        writer.shared(Resource::Column(fixed.flag)),
+        writer.shared_reference(Resource::Column(fixed.flag)),
         fixed.is_equal,
-        writer.inferred(&fixed.value),
+        writer.expr_in_typed_context(&fixed.value),
         quote!((#(#locals,)*)),
     );
     let after = if fixed.locals.is_empty() {

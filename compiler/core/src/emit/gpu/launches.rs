@@ -13,18 +13,18 @@ pub fn declaration(writer: &Writer, kernel: &Kernel) -> TokenStream {
             Fault::Plain(name) => (format_ident!("{name}"), None),
             Fault::Message(message) => (format_ident!("Message"), Some(quote!((#message)))),
         };
-        let at = writer.at(*site);
+        let at = writer.location_literal(*site);
         quote!((gpu::Fault::#name #message, #at))
     });
-    let (name, at, file) = (&kernel.name, writer.at(kernel.site), &kernel.file);
+    let (name, at, file) = (&kernel.name, writer.location_literal(kernel.site), &kernel.file);
     quote!(static #name: gpu::Kernel = gpu::Kernel::new(#at, include_str!(#file), &[#(#faults),*]);)
 }
 
 pub fn launch(writer: &Writer, kernel: &Kernel, each: &ForEach) -> TokenStream {
     let arguments = kernel.shader.arguments.iter().map(|(name, argument)| {
         let (method, given) = match argument {
-            Argument::Graph(graph) => (quote!(graph), writer.shared(Resource::Graph(*graph))),
-            Argument::Column(column) => (quote!(column), writer.shared(Resource::Column(*column))),
+            Argument::Graph(graph) => (quote!(graph), writer.shared_reference(Resource::Graph(*graph))),
+            Argument::Column(column) => (quote!(column), writer.shared_reference(Resource::Column(*column))),
             Argument::Collection(collection) => (quote!(collection), writer.collection_reference(collection)),
             Argument::Value(value) => (quote!(value), writer.expr(value)),
             Argument::Block(pointer, scalar) => {
@@ -34,7 +34,7 @@ pub fn launch(writer: &Writer, kernel: &Kernel, each: &ForEach) -> TokenStream {
         };
         if matches!(argument, Argument::Value(_)) { quote!(.#method(#given)) } else { quote!(.#method(#name, #given)) }
     });
-    let graph = each.source.graph().map(|graph| writer.shared(Resource::Graph(graph)));
+    let graph = each.source.graph().map(|graph| writer.shared_reference(Resource::Graph(graph)));
     let (listed, is_whole) = (writer.kernel_items(each), each.covers_whole_source());
     let items = match each.source {
         Source::Points(_) if is_whole => quote!(over_points(#graph)),

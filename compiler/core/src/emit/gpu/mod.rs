@@ -8,7 +8,7 @@ mod wgsl;
 
 pub use plan::Plan;
 
-use super::host::{ActionCall, Backend, Part, SharedBackend, Writer};
+use super::host::{ActionCall, Backend, SharedBackend, WritePart, Writer};
 use crate::analysis::{Transfer, as_fixed_point_loop, columns_used};
 use crate::ir::*;
 use plan::Placement;
@@ -20,7 +20,7 @@ use transfers::transfer;
 pub struct Gpu<'p> {
     below: SharedBackend<'p>,
     plan: &'p Plan,
-    /// Set inside a statement whose columns have all been brought to the host.
+    /// Set inside a statement whose columns have all been downloaded.
     is_on_host: bool,
 }
 
@@ -73,15 +73,15 @@ impl<'p> Backend<'p> for Gpu<'p> {
     }
 
     fn before(&self, writer: &Writer<'p>, statement: &Statement) -> TokenStream {
-        self.plan.residence.before(statement).iter().map(|&needed| transfer(writer, self.plan, needed)).collect()
+        self.plan.transfer_plan.before(statement).iter().map(|&needed| transfer(writer, self.plan, needed)).collect()
     }
 
     fn has_work_before(&self, statement: &Statement) -> bool {
-        !self.plan.residence.before(statement).is_empty()
+        !self.plan.transfer_plan.before(statement).is_empty()
     }
 
-    fn around(&self, writer: &mut Writer<'p>, statement: &Statement, write: Part<'_, 'p>) -> TokenStream {
-        if self.plan.residence.has_columns_on_host(statement) {
+    fn around(&self, writer: &mut Writer<'p>, statement: &Statement, write: WritePart<'_, 'p>) -> TokenStream {
+        if self.plan.transfer_plan.has_columns_on_host(statement) {
             writer.with_backend(Self { is_on_host: true, ..self.clone() }, write)
         } else {
             write(writer)
@@ -91,8 +91,8 @@ impl<'p> Backend<'p> for Gpu<'p> {
     fn action(&self, writer: &mut Writer<'p>, call: ActionCall) -> TokenStream {
         let assigns_column = match call.action {
             Action::Column(target, ColumnAction::CopyFrom(source)) => {
-                let (target, source) = (writer.column(target), writer.shared(Resource::Column(source)));
-                let at = writer.at(call.site);
+                let (target, source) = (writer.column(target), writer.shared_reference(Resource::Column(source)));
+                let at = writer.location_literal(call.site);
                 return quote!(#target.copy_from(#source, #at));
             }
             Action::Column(_, action) => matches!(action, ColumnAction::Reset | ColumnAction::CloneOf(_)),

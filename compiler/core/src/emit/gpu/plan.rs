@@ -1,4 +1,4 @@
-//! The shader of each kernel, and where the host must wait for data.
+//! Compiles each kernel to a shader and decides where it runs, before any host code is written.
 
 use super::wgsl;
 use crate::analysis::TransferPlan;
@@ -15,14 +15,14 @@ pub enum Placement {
     Gpu,
     /// On the device of the section or rank that runs it, which can be the CPU.
     Either,
-    /// It asks other ranks, which a shader cannot.
+    /// It talks to other ranks while it runs, which a shader cannot.
     Cpu,
 }
 
 pub struct Kernel {
-    /// Of the Rust static.
+    /// The name of the Rust static that holds the shader.
     pub name: Ident,
-    /// Below `src`.
+    /// The shader's path below `src`.
     pub file: String,
     pub site: Site,
     pub shader: wgsl::Compiled,
@@ -32,7 +32,7 @@ pub struct Kernel {
 pub struct Plan {
     /// By the kernel's item.
     pub kernels: BTreeMap<LocalId, Kernel>,
-    pub residence: TransferPlan,
+    pub transfer_plan: TransferPlan,
     /// Whether sections choose their own devices.
     pub has_sections: bool,
     /// Whether this process is one rank of several.
@@ -82,7 +82,7 @@ impl Plan {
         }
         (!diagnostics.has_errors()).then(|| Self {
             kernels,
-            residence: TransferPlan::of(program),
+            transfer_plan: TransferPlan::of(program),
             has_sections: !sections.is_empty() && cluster.is_none(),
             is_rank: cluster.is_some(),
         })

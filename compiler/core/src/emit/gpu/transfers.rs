@@ -47,7 +47,7 @@ fn upload(writer: &Writer, plan: &Plan, id: GraphId) -> TokenStream {
         }
     }
     let (graph, name, weights) =
-        (writer.shared(Resource::Graph(id)), &writer.program.graphs[id].name, weights.into_iter());
+        (writer.shared_reference(Resource::Graph(id)), &writer.program.graphs[id].name, weights.into_iter());
     let parts = Vec::from_iter(parts);
     let kernels = plan.kernels.values().map(|kernel| &kernel.name);
     let structure =

@@ -1,4 +1,4 @@
-//! Calls, of the program's functions and of the runtime.
+//! Writes actions as calls of the program's functions and of the runtime.
 
 use super::Writer;
 use crate::ir::*;
@@ -22,7 +22,7 @@ impl Writer<'_> {
         if let Some(transfer) = self.port_action(action, arguments) {
             return transfer;
         }
-        let at = self.at(site);
+        let at = self.location_literal(site);
         match action {
             Action::Evaluate => {
                 let value = self.expr(&arguments[0]);
@@ -33,19 +33,20 @@ impl Writer<'_> {
                     if matches!(argument.ty, Type::Collection(_)) {
                         self.collection_reference(argument)
                     } else {
-                        self.inferred(argument)
+                        self.expr_in_typed_context(argument)
                     }
                 });
-                let resources = self.needs.function(function).iter();
-                let resources = resources.map(
-                    |(&resource, &reshaped)| if reshaped { self.exclusive(resource) } else { self.shared(resource) },
-                );
+                let resources = self.resource_usage.function(function).iter();
+                let resources = resources.map(|(&resource, &reshaped)| {
+                    if reshaped { self.mutable_reference(resource) } else { self.shared_reference(resource) }
+                });
                 let (name, arguments) = (&self.functions[&function], values.chain(resources));
                 quote!(#name(#(#arguments),*))
             }
             Action::Collection(action) => self.collection_action(action, arguments, is_used, at),
             Action::Union(set) => {
-                let (set, points) = (self.shared(Resource::Column(set)), self.all_inferred(arguments));
+                let (set, points) =
+                    (self.shared_reference(Resource::Column(set)), self.exprs_in_typed_context(arguments));
                 quote!(set::union(#set, #(#points),*))
             }
             Action::Graph(graph, action) => self.graph_action(graph, action, arguments, at),
@@ -56,7 +57,7 @@ impl Writer<'_> {
     }
 
     fn collection_action(&self, action: CollectionAction, arguments: &[Expr], used: bool, at: Literal) -> TokenStream {
-        let (collection, rest) = (self.collection(&arguments[0]), self.all_inferred(&arguments[1..]));
+        let (collection, rest) = (self.collection(&arguments[0]), self.exprs_in_typed_context(&arguments[1..]));
         let reference = |position: usize| self.collection_reference(&arguments[position]);
         match action {
             CollectionAction::Add => quote!(#collection.add(#(#rest),*)),
@@ -88,20 +89,20 @@ impl Writer<'_> {
 
     fn graph_action(&mut self, id: GraphId, action: GraphAction, arguments: &[Expr], at: Literal) -> TokenStream {
         let Graph { weights, edge_columns, .. } = &self.program.graphs[id];
-        let (graph, arguments) = (self.graph(id).clone(), self.all_inferred(arguments));
+        let (graph, arguments) = (self.graph(id).clone(), self.exprs_in_typed_context(arguments));
         let weights = weights.map(Resource::Column);
         let method = match action {
             GraphAction::Read => {
                 let Some(weights) = weights else { return quote!(#graph.read(#(#arguments),*)) };
-                let replaced = self.replaced(weights);
+                let replaced = self.assignment_target(weights);
                 return quote!(#replaced = #graph.read_weighted(#(#arguments),*));
             }
             GraphAction::Write => {
-                let weights = weights.map(|weights| self.shared(weights));
+                let weights = weights.map(|weights| self.shared_reference(weights));
                 return quote!(#graph.write(#(#arguments),*, #weights, #at));
             }
             GraphAction::CopyOf(source) => {
-                let (target, source) = (self.replaced(Resource::Graph(id)), self.graph(source));
+                let (target, source) = (self.assignment_target(Resource::Graph(id)), self.graph(source));
                 return quote!(#target = #source.clone());
             }
             GraphAction::Prepare(Derived::InEdges) => return quote!(#graph.prepare_in_edges()),
@@ -120,9 +121,10 @@ impl Writer<'_> {
             GraphAction::SortEdges if arguments.is_empty() => quote!(sort_all_edges),
             GraphAction::SortEdges => quote!(sort_edges),
         };
-        let guide = if let GraphAction::KeepEdges(marks) = action { Some(Resource::Column(marks)) } else { weights };
-        let guide = guide.map_or(quote!(NO_WEIGHTS), |column| self.shared(column));
-        let call = quote!(#graph.#method(#(#arguments,)* #guide));
+        let deciding_column =
+            if let GraphAction::KeepEdges(marks) = action { Some(Resource::Column(marks)) } else { weights };
+        let deciding_column = deciding_column.map_or(quote!(NO_WEIGHTS), |column| self.shared_reference(column));
+        let call = quote!(#graph.#method(#(#arguments,)* #deciding_column));
         if edge_columns.is_empty() {
             return call;
         }
@@ -138,7 +140,7 @@ impl Writer<'_> {
         let Graph { weights, edge_columns, overlay, .. } = &self.program.graphs[id];
         let (Overlay { ends, states, added_columns }, moves) =
             (overlay.as_ref().expect("it has been lowered"), self.names.value("moves"));
-        let shared = |column: ColumnId| self.shared(Resource::Column(column));
+        let shared = |column: ColumnId| self.shared_reference(Resource::Column(column));
         let both = |column: ColumnId| [column, added_columns[&column]].map(shared);
         let states = states.map_or([quote!(&[]), quote!(&[])], both);
         let (weights, ends) = (weights.map_or([quote!(NO_WEIGHTS), quote!(NO_WEIGHTS)], both), ends.map(shared));
@@ -153,8 +155,9 @@ impl Writer<'_> {
     }
 
     fn column_action(&self, column: ColumnId, action: ColumnAction, arguments: &[Expr], at: Literal) -> TokenStream {
-        let (replaced, shared) =
-            (self.replaced(Resource::Column(column)), |column| self.shared(Resource::Column(column)));
+        let (replaced, shared) = (self.assignment_target(Resource::Column(column)), |column| {
+            self.shared_reference(Resource::Column(column))
+        });
         match action {
             ColumnAction::Reset => {
                 let zeros = self.zeroed(column);
@@ -169,7 +172,7 @@ impl Writer<'_> {
                 quote!(Column::copy(#target, #source, #at))
             }
             ColumnAction::Swap(other) => {
-                let [one, other] = [column, other].map(|side| self.exclusive(Resource::Column(side)));
+                let [one, other] = [column, other].map(|side| self.mutable_reference(Resource::Column(side)));
                 quote!(std::mem::swap(#one, #other))
             }
             ColumnAction::Receive(_) | ColumnAction::Send(_) => unreachable!("these have ports"),
@@ -180,7 +183,7 @@ impl Writer<'_> {
                 quote!(#name.fit(#graph.point_owners(), #width))
             }
             ColumnAction::Resize => {
-                let (name, count) = (self.column(column), self.inferred(&arguments[0]));
+                let (name, count) = (self.column(column), self.expr_in_typed_context(&arguments[0]));
                 let width =
                     self.program.columns[column].width.map(Literal::usize_unsuffixed).map(|width| quote!(* #width));
                 quote!(#name.resize(#count #width))
@@ -199,7 +202,11 @@ impl Writer<'_> {
 
     fn library(&self, function: Library, arguments: &[Expr], at: Literal) -> TokenStream {
         let argument = |argument: &Expr| {
-            if argument.ty == Scalar::Pointer.into() { self.file(argument) } else { self.inferred(argument) }
+            if argument.ty == Scalar::Pointer.into() {
+                self.file(argument)
+            } else {
+                self.expr_in_typed_context(argument)
+            }
         };
         let all: Vec<_> = arguments.iter().map(argument).collect();
         // What follows the format becomes one slice.

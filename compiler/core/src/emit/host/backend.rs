@@ -1,4 +1,4 @@
-//! All that host code asks of a target.
+//! The [`Backend`] trait: all that host code asks of a target.
 
 use super::Writer;
 use crate::ir::*;
@@ -8,7 +8,7 @@ use std::rc::Rc;
 pub type SharedBackend<'p> = Rc<dyn Backend<'p> + 'p>;
 
 /// Writes a part of the program, with whichever back end the writer has at that moment.
-pub type Part<'a, 'p> = &'a mut dyn FnMut(&mut Writer<'p>) -> TokenStream;
+pub type WritePart<'a, 'p> = &'a mut dyn FnMut(&mut Writer<'p>) -> TokenStream;
 
 /// Back ends are layers. The CPU's is at the bottom, and answers everything. Each of the others overrides what differs
 /// on its target and leaves the rest to the one [below](Self::below): `mpi-gpu` is MPI on the GPU on the CPU.
@@ -72,7 +72,7 @@ pub trait Backend<'p> {
         self.below().writes_in_place(writer, column)
     }
 
-    /// The same for additions to a Collection.
+    /// Whether additions to the Collection go straight to this process's memory.
     fn adds_in_place(&self, writer: &Writer<'p>, collection: &Expr) -> bool {
         self.below().adds_in_place(writer, collection)
     }
@@ -83,7 +83,7 @@ pub trait Backend<'p> {
         self.below().load_column(writer, place, site)
     }
 
-    /// Something with the methods of the runtime's `Place`.
+    /// An expression with the methods of the runtime's `Place`.
     fn written_place(&self, writer: &Writer<'p>, place: &Place, site: Site) -> TokenStream {
         self.below().written_place(writer, place, site)
     }
@@ -97,25 +97,26 @@ pub trait Backend<'p> {
         self.below().update(writer, update, site)
     }
 
-    /// `call` is what the graph in this process would be asked.
+    /// `call` is the method that answers the query for a graph that is wholly in this process.
     fn query(&self, writer: &Writer<'p>, graph: GraphId, query: Query, call: super::MethodCall) -> TokenStream {
         self.below().query(writer, graph, query, call)
     }
 
     // Statements.
 
-    /// The copies and exchanges that must precede a statement.
+    /// The transfers and exchanges that must precede a statement.
     fn before(&self, writer: &Writer<'p>, statement: &Statement) -> TokenStream {
         self.below().before(writer, statement)
     }
 
-    /// If not, the statement can become a part of another, such as the test of a `while`.
+    /// Whether [`Self::before`] writes anything. If not, the statement can become a part of another, such as the test
+    /// of a `while`.
     fn has_work_before(&self, statement: &Statement) -> bool {
         self.below().has_work_before(statement)
     }
 
     /// Writes the statement by calling `write`, perhaps with another back end.
-    fn around(&self, writer: &mut Writer<'p>, statement: &Statement, write: Part<'_, 'p>) -> TokenStream {
+    fn around(&self, writer: &mut Writer<'p>, statement: &Statement, write: WritePart<'_, 'p>) -> TokenStream {
         self.below().around(writer, statement, write)
     }
 
@@ -133,7 +134,7 @@ pub trait Backend<'p> {
         self.below().own_items()
     }
 
-    /// A `foreach` that is no kernel.
+    /// A `foreach` that is not a kernel.
     fn ordinary_loop(&self, writer: &mut Writer<'p>, each: &ForEach, site: Site) -> TokenStream {
         self.below().ordinary_loop(writer, each, site)
     }

@@ -1,14 +1,14 @@
-//! A library: for each Falcon function a public Rust one, and a private module with its code.
+//! Writes a library: for each Falcon function a public Rust wrapper, and a private module with its code.
 
 use super::names::Names;
 use super::operators::scalar_type;
-use super::{ALLOWED, SharedBackend, Writer, pretty};
+use super::{ALLOWED_LINTS, SharedBackend, Writer, pretty};
 use crate::analysis::ResourceUsage;
 use crate::ir::*;
 use proc_macro2::{Ident, Literal, TokenStream};
 use quote::quote;
 
-/// It has no inner attributes, so that `include!` can bring it in.
+/// The file has no inner attributes, so that `include!` can bring it in.
 pub fn library_file<'p>(programs: &'p [Program], source_name: &str, backend: SharedBackend<'p>) -> String {
     let mut names = Names::default();
     names.of_type("Error");
@@ -27,14 +27,14 @@ pub fn library_file<'p>(programs: &'p [Program], source_name: &str, backend: Sha
             let text = if text.is_empty() { text } else { text + "\n" };
             text + &pretty(item)
         });
-        modules += &format!("\n#[allow({ALLOWED})]\n#[allow(unused_variables, clippy::all)]\nmod {module} {{\n");
+        modules += &format!("\n#[allow({ALLOWED_LINTS})]\n#[allow(unused_variables, clippy::all)]\nmod {module} {{\n");
         modules.extend(code.lines().map(|line| format!("{}{line}\n", if line.is_empty() { "" } else { "    " })));
         modules += "}\n";
     }
     items.into_iter().fold(super::header(source_name), |text, item| text + "\n" + &pretty(item)) + &modules
 }
 
-/// What Rust code calls a library's crate, which must hide none of those that every crate has.
+/// The name of a library's crate in Rust code. It must not shadow `std` or another crate that every crate can use.
 pub fn library_name(wanted: &str) -> Ident {
     let mut names = Names::default();
     ["std", "core", "alloc", "test", "proc_macro", "falcon_runtime"].into_iter().for_each(|name| _ = names.value(name));
@@ -170,7 +170,7 @@ fn public_items(program: &Program, name: &Ident, module: &Ident, result: &Ident)
 }
 
 impl Writer<'_> {
-    /// Names the ports that are no parameters of the entry in the IR, and makes them parameters.
+    /// Declares a Rust parameter for each port that is not a parameter of the entry in the IR.
     pub(super) fn port_parameters(&mut self) -> Vec<TokenStream> {
         let ports = self.program.export.iter().flat_map(|export| &export.ports).enumerate();
         let typed = ports.filter_map(|(position, port)| Some((position, port, port_type(self.program, port.kind)?)));
@@ -189,17 +189,20 @@ impl Writer<'_> {
                 let port = &self.ports[&(arguments[0].as_constant()? as usize)];
                 let (graph, weights) = (Resource::Graph(id), self.program.graphs[id].weights.map(Resource::Column));
                 if action == GraphAction::Write {
-                    let (graph, weights) = (self.shared(graph), weights.map(|column| self.shared(column)));
+                    let (graph, weights) =
+                        (self.shared_reference(graph), weights.map(|column| self.shared_reference(column)));
                     return Some(quote!(*#port = glue::graph(#graph, #weights)));
                 }
-                let (graph, weights) = (self.replaced(graph), weights.map(|column| self.replaced(column)).into_iter());
+                let (graph, weights) =
+                    (self.assignment_target(graph), weights.map(|column| self.assignment_target(column)).into_iter());
                 Some(quote!(#graph = glue::structure(#port) #(; #weights = glue::weights(#port))*))
             }
             Action::Column(id, action @ (ColumnAction::Receive(port) | ColumnAction::Send(port))) => {
                 let (Column { name, width, .. }, port) = (&self.program.columns[id], &self.ports[&port]);
                 let (length, width) = (self.expr(&arguments[0]), width.map(Literal::usize_unsuffixed).into_iter());
                 let length = quote!(#length #(* #width)*);
-                let (replaced, shared) = (self.replaced(Resource::Column(id)), self.shared(Resource::Column(id)));
+                let (replaced, shared) =
+                    (self.assignment_target(Resource::Column(id)), self.shared_reference(Resource::Column(id)));
                 Some(match action {
                     ColumnAction::Send(_) => quote!(*#port = glue::values(#shared, #length)),
                     _ => quote!(#replaced = glue::column(#port, #length, #name)),

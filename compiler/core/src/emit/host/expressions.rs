@@ -1,4 +1,4 @@
-//! Expressions and places.
+//! Writes expressions and places as Rust.
 
 use super::Writer;
 use super::operators::{self, parsed, scalar_type};
@@ -13,21 +13,21 @@ pub struct MethodCall {
 }
 
 impl Writer<'_> {
-    /// For a context from which rustc knows the type.
-    pub fn inferred(&self, expr: &Expr) -> TokenStream {
+    /// Like [`Self::expr`], where rustc can infer the type, so that a constant needs no suffix.
+    pub fn expr_in_typed_context(&self, expr: &Expr) -> TokenStream {
         match (expr.as_constant(), &expr.ty) {
             (Some(word), Type::Scalar(scalar)) => operators::constant(*scalar, word, true),
             (Some(_), Type::Array(element, length)) => {
                 let (zero, length) =
-                    (self.inferred(&Expr::zero((**element).clone())), Literal::usize_unsuffixed(*length));
+                    (self.expr_in_typed_context(&Expr::zero((**element).clone())), Literal::usize_unsuffixed(*length));
                 quote!([#zero; #length])
             }
             _ => self.expr(expr),
         }
     }
 
-    pub fn all_inferred(&self, exprs: &[Expr]) -> Vec<TokenStream> {
-        exprs.iter().map(|expr| self.inferred(expr)).collect()
+    pub fn exprs_in_typed_context(&self, exprs: &[Expr]) -> Vec<TokenStream> {
+        exprs.iter().map(|expr| self.expr_in_typed_context(expr)).collect()
     }
 
     pub fn expr(&self, expr: &Expr) -> TokenStream {
@@ -59,8 +59,12 @@ impl Writer<'_> {
             Place::Local { .. } => self.place(place, site),
             Place::Column { .. } => self.backend.load_column(self, place, site),
             Place::Heap { scalar, pointer, offset } => {
-                let (ty, pointer, offset, at) =
-                    (scalar_type(*scalar), self.expr(pointer), self.inferred(offset), self.at(site));
+                let (ty, pointer, offset, at) = (
+                    scalar_type(*scalar),
+                    self.expr(pointer),
+                    self.expr_in_typed_context(offset),
+                    self.location_literal(site),
+                );
                 quote!(heap::read::<#ty>(#pointer, #offset, #at))
             }
         }
@@ -79,7 +83,7 @@ impl Writer<'_> {
                     }
                     (Step::Index(index), Type::Array(element, _)) => {
                         ty = element;
-                        let index = self.inferred(index);
+                        let index = self.expr_in_typed_context(index);
                         quote!(#whole[#index])
                     }
                     _ => unreachable!("the verifier has checked the path"),
@@ -95,31 +99,35 @@ impl Writer<'_> {
                 }
             }
             Place::Heap { scalar, pointer, offset } => {
-                let (ty, pointer, offset, at) =
-                    (scalar_type(*scalar), self.expr(pointer), self.inferred(offset), self.at(site));
+                let (ty, pointer, offset, at) = (
+                    scalar_type(*scalar),
+                    self.expr(pointer),
+                    self.expr_in_typed_context(offset),
+                    self.location_literal(site),
+                );
                 quote!(heap::place::<#ty>(#pointer, #offset, #at))
             }
         }
     }
 
-    /// The same for a place that is written.
+    /// Like [`Self::place`], for a place that is written.
     pub fn written_place(&self, place: &Place, site: Site) -> TokenStream {
         self.backend.written_place(self, place, site)
     }
 
-    /// None for a variable. It may be a `Point`, unless it must be a `number`.
+    /// The index into a column's array; None for a variable. It may have the type `Point`, unless `as_usize` is set.
     pub fn cell_index(
         &self,
         column: ColumnId,
         element: &Option<Expr>,
         slot: &Option<Expr>,
-        number: bool,
+        as_usize: bool,
     ) -> Option<TokenStream> {
         let width = Literal::usize_unsuffixed(self.program.columns[column].slots());
-        let slot = slot.as_ref().map(|slot| self.position(slot));
+        let slot = slot.as_ref().map(|slot| self.slot_index(slot));
         Some(match (element.as_ref().map(|element| (self.expr(element), element.scalar())), slot) {
             (None, slot) => slot?,
-            (Some((point, Scalar::Point)), None) if number => quote!(#point.index()),
+            (Some((point, Scalar::Point)), None) if as_usize => quote!(#point.index()),
             (Some((index, _)), None) => index,
             (Some((point, Scalar::Point)), Some(slot)) => quote!(#point.index() * #width + #slot),
             (Some((index, _)), Some(slot)) => quote!(#index * #width + #slot),
@@ -127,11 +135,11 @@ impl Writer<'_> {
     }
 
     /// A slot is built from checked indices, so its arithmetic cannot overflow.
-    fn position(&self, slot: &Expr) -> TokenStream {
+    fn slot_index(&self, slot: &Expr) -> TokenStream {
         match slot.as_apply() {
             Some((Op::Binary(operator @ (Binary::Add | Binary::Mul)), [left, right])) => {
                 let (left, symbol, right) =
-                    (self.position(left), parsed(operator.symbol().unwrap_or_default()), self.position(right));
+                    (self.slot_index(left), parsed(operator.symbol().unwrap_or_default()), self.slot_index(right));
                 quote!((#left #symbol #right))
             }
             _ => self.expr(slot),
@@ -139,9 +147,9 @@ impl Writer<'_> {
     }
 
     fn apply(&self, op: Op, operands: &[Expr], whole: &Expr) -> TokenStream {
-        let at = self.at(whole.site);
+        let at = self.location_literal(whole.site);
         let first = || self.expr(&operands[0]);
-        let inferred = |position: usize| self.inferred(&operands[position]);
+        let inferred = |position: usize| self.expr_in_typed_context(&operands[position]);
         let infix = |symbol: &str| {
             let left = if operands[1].as_constant().is_some() { first() } else { inferred(0) };
             let (symbol, right) = (parsed(symbol), inferred(1));
@@ -167,7 +175,7 @@ impl Writer<'_> {
             Op::Cast => operators::cast(operands[0].scalar(), whole.scalar(), first()),
             Op::Math(function) => {
                 let (receiver, method, rest) =
-                    (first(), format_ident!("{}", function.rust_name()), self.all_inferred(&operands[1..]));
+                    (first(), format_ident!("{}", function.rust_name()), self.exprs_in_typed_context(&operands[1..]));
                 quote!(#receiver.#method(#(#rest),*))
             }
             Op::Check(Bound::Counted(family)) => {
@@ -181,7 +189,7 @@ impl Writer<'_> {
                 quote!((#length as i32))
             }
             Op::Find(set) => {
-                let (set, point) = (self.shared(Resource::Column(set)), first());
+                let (set, point) = (self.shared_reference(Resource::Column(set)), first());
                 quote!(set::find(#set, #point))
             }
             Op::Collection(query) => {
@@ -209,7 +217,7 @@ impl Writer<'_> {
     }
 
     fn runtime_function(&self, op: Op, operands: &[Expr], at: Literal) -> TokenStream {
-        let (first, all) = (self.expr(&operands[0]), self.all_inferred(operands));
+        let (first, all) = (self.expr(&operands[0]), self.exprs_in_typed_context(operands));
         match op {
             Op::Text(TextOp::At) => quote!(heap::text(#first, #at)),
             Op::Text(TextOp::Intern) => quote!(heap::literal(#first, #at)),
@@ -273,7 +281,8 @@ impl Writer<'_> {
             Query::Coordinate => (quote!(coordinate), false),
             Query::PointState | Query::EdgeState => unreachable!("mutation has been lowered"),
         };
-        let arguments = self.all_inferred(operands).into_iter().chain(may_fail.then(|| quote!(#at))).collect();
+        let arguments =
+            self.exprs_in_typed_context(operands).into_iter().chain(may_fail.then(|| quote!(#at))).collect();
         self.backend.query(self, graph, query, MethodCall { method, arguments })
     }
 }

@@ -13,7 +13,7 @@ mod resources;
 mod statements;
 
 pub use actions::ActionCall;
-pub use backend::{Backend, Part, SharedBackend};
+pub use backend::{Backend, SharedBackend, WritePart};
 pub use exports::{library_file, library_name};
 pub use expressions::MethodCall;
 
@@ -26,10 +26,11 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::rc::Rc;
 use syn::visit_mut::{self, VisitMut};
 
+/// Writes one program as Rust.
 pub struct Writer<'p> {
     pub program: &'p Program,
     backend: SharedBackend<'p>,
-    pub needs: ResourceUsage,
+    pub resource_usage: ResourceUsage,
     pub names: Names,
     functions: BTreeMap<FunctionId, Ident>,
     /// Each struct's name and those of its fields.
@@ -39,10 +40,12 @@ pub struct Writer<'p> {
     pub function: FunctionScope,
 }
 
+/// What the writer knows of the function that it is in.
 #[derive(Default)]
 pub struct FunctionScope {
     pub in_parallel: bool,
     locals: BTreeMap<LocalId, Ident>,
+    /// How often each local is read.
     reads: BTreeMap<LocalId, usize>,
     assigned: BTreeSet<LocalId>,
     resources: BTreeMap<Resource, resources::Binding>,
@@ -58,7 +61,7 @@ impl FunctionScope {
 }
 
 /// What a correct Falcon program may do, but rustc would remark on.
-const ALLOWED: &str =
+const ALLOWED_LINTS: &str =
     "dead_code, invalid_nan_comparisons, unconditional_recursion, unused_assignments, unused_comparisons";
 
 fn header(source_name: &str) -> String {
@@ -68,11 +71,14 @@ fn header(source_name: &str) -> String {
 pub fn main_file<'p>(
     program: &'p Program,
     source_name: &str,
-    needs: ResourceUsage,
+    resource_usage: ResourceUsage,
     backend: SharedBackend<'p>,
 ) -> String {
-    let header = format!("{}#![allow({ALLOWED})]\n", header(source_name));
-    Writer::new(program, needs, backend).items().into_iter().fold(header, |text, item| text + "\n" + &pretty(item))
+    let header = format!("{}#![allow({ALLOWED_LINTS})]\n", header(source_name));
+    Writer::new(program, resource_usage, backend)
+        .items()
+        .into_iter()
+        .fold(header, |text, item| text + "\n" + &pretty(item))
 }
 
 fn pretty(items: TokenStream) -> String {
@@ -102,7 +108,7 @@ fn structs_in(program: &Program, ty: &Type, found: &mut BTreeSet<StructId>) {
 }
 
 impl<'p> Writer<'p> {
-    fn new(program: &'p Program, needs: ResourceUsage, backend: SharedBackend<'p>) -> Self {
+    fn new(program: &'p Program, resource_usage: ResourceUsage, backend: SharedBackend<'p>) -> Self {
         let mut names = Names::default();
         names.value("main");
         let name_of = |id: FunctionId| if id == program.entry() { "falcon_main" } else { &program.functions[id].name };
@@ -126,14 +132,14 @@ impl<'p> Writer<'p> {
         });
         let structs = structs.collect();
         let (ports, function) = Default::default();
-        Self { program, backend, needs, names, functions, structs, ports, function }
+        Self { program, backend, resource_usage, names, functions, structs, ports, function }
     }
 
     pub fn backend(&self) -> SharedBackend<'p> {
         self.backend.clone()
     }
 
-    /// Has another back end answer for what `write` writes.
+    /// Runs `write` with another back end in place of the current one.
     pub fn with_backend<T>(&mut self, backend: impl Backend<'p> + 'p, write: impl FnOnce(&mut Self) -> T) -> T {
         let outer = std::mem::replace(&mut self.backend, Rc::new(backend));
         let written = write(self);
@@ -177,7 +183,10 @@ impl<'p> Writer<'p> {
         let types: Vec<_> = self.program.structs[id].fields.iter().map(|field| self.rust_type(&field.1)).collect();
         let typed_fields = quote!(#(#fields: #types),*);
         let support = self.backend.struct_support(name, &typed_fields);
-        let zeros = self.program.structs[id].fields.iter().map(|field| self.inferred(&Expr::zero(field.1.clone())));
+        let zeros = self.program.structs[id]
+            .fields
+            .iter()
+            .map(|field| self.expr_in_typed_context(&Expr::zero(field.1.clone())));
         let declaration = quote! {
             #[derive(Clone, Copy, PartialEq)]
             struct #name { #typed_fields }
@@ -193,7 +202,8 @@ impl<'p> Writer<'p> {
         expressions(&function.body)
             .filter_map(Expr::local_read)
             .for_each(|local| *reads.entry(local).or_default() += 1);
-        let (assigned, used) = (locals_assigned(&function.body), self.needs.used(self.program, &function.body));
+        let (assigned, used) =
+            (locals_assigned(&function.body), self.resource_usage.used(self.program, &function.body));
         self.function =
             FunctionScope { in_parallel: function.in_parallel, reads, assigned, used, ..FunctionScope::default() };
         let depth = self.names.depth();
@@ -208,7 +218,7 @@ impl<'p> Writer<'p> {
             })
             .collect();
         parameters.extend(
-            self.needs
+            self.resource_usage
                 .function(id)
                 .clone()
                 .into_iter()
@@ -220,13 +230,13 @@ impl<'p> Writer<'p> {
         }
         let visibility = is_exported.then(|| quote!(pub));
         let returns = function.returns.as_ref().map(|ty| self.rust_type(ty)).map(|ty| quote!(-> #ty));
-        let at = self.at(function.site);
+        let at = self.location_literal(function.site);
         let guard = function.recursive.then(|| quote!(stop::check_stack(#at);));
         let (body, result) = match function.body.split_last() {
             Some((last @ Statement { kind: StatementKind::Return(Some(result)), .. }, body))
                 if self.can_merge(last) =>
             {
-                (self.sequence(body), Some(self.inferred(result)))
+                (self.sequence(body), Some(self.expr_in_typed_context(result)))
             }
             _ => (self.sequence(&function.body), None),
         };
@@ -253,7 +263,8 @@ impl<'p> Writer<'p> {
         !self.backend.has_work_before(statement)
     }
 
-    pub fn at(&self, site: Site) -> Literal {
+    /// `"file.fal:12"`, which the runtime puts in its error messages. Callers name it `at`.
+    pub fn location_literal(&self, site: Site) -> Literal {
         Literal::string(self.program.location(site))
     }
 }

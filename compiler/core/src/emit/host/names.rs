@@ -1,4 +1,4 @@
-//! Rust names for Falcon's: as close as Rust's rules allow, and never two alike in one scope.
+//! Chooses Rust identifiers for Falcon's names: as close as Rust's rules allow, and never two alike in one scope.
 
 use heck::{ToSnakeCase, ToUpperCamelCase};
 use proc_macro2::{Ident, Span};
@@ -25,22 +25,23 @@ const TYPES: &[&str] = &[
 pub struct Names(Vec<String>);
 
 impl Names {
+    /// Reserves a name for a variable, function or field.
     pub fn value(&mut self, wanted: &str) -> Ident {
         let name = starting_with_letter(wanted.to_snake_case(), "v");
-        self.take(if KEYWORDS.contains(&&*name) { name + "_" } else { name }, "_")
+        self.reserve_unique(if KEYWORDS.contains(&&*name) { name + "_" } else { name }, "_")
     }
 
     /// For a value that is never read.
     pub fn unused(&mut self, wanted: &str) -> Ident {
-        self.take(format!("_{}", starting_with_letter(wanted.to_snake_case(), "v")), "_")
+        self.reserve_unique(format!("_{}", starting_with_letter(wanted.to_snake_case(), "v")), "_")
     }
 
     pub fn of_type(&mut self, wanted: &str) -> Ident {
         let name = starting_with_letter(wanted.to_upper_camel_case(), "Record");
-        self.take(if TYPES.contains(&&*name) { name + "Record" } else { name }, "")
+        self.reserve_unique(if TYPES.contains(&&*name) { name + "Record" } else { name }, "")
     }
 
-    fn take(&mut self, name: String, separator: &str) -> Ident {
+    fn reserve_unique(&mut self, name: String, separator: &str) -> Ident {
         let numbered = (2..).map(|number| format!("{}{separator}{number}", name.trim_end_matches('_')));
         let free = std::iter::once(name.clone())
             .chain(numbered)

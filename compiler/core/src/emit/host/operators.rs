@@ -1,4 +1,4 @@
-//! Scalars and the operations on them, in Rust.
+//! Writes scalar types, constants and operators as Rust, with C's wrapping arithmetic.
 
 use crate::ir::{Binary, Direction, Scalar, arithmetic};
 use proc_macro2::{Literal, TokenStream};

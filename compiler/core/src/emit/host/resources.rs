@@ -25,6 +25,7 @@ impl Writer<'_> {
         self.resource(Resource::Column(column))
     }
 
+    /// Gives the resource a Rust name in the current function.
     pub fn bind(&mut self, resource: Resource, is_reference: bool) -> Ident {
         let wanted = self.program.resource_name(resource);
         let name = if self.function.used.contains_key(&resource) {
@@ -36,8 +37,8 @@ impl Writer<'_> {
         name
     }
 
-    /// A shared reference to it.
-    pub fn shared(&self, resource: Resource) -> TokenStream {
+    /// A `&` reference to the resource.
+    pub fn shared_reference(&self, resource: Resource) -> TokenStream {
         let Binding { name, is_reference } = &self.function.resources[&resource];
         let is_rebound = self.backend.is_slice(resource);
         match resource {
@@ -51,13 +52,14 @@ impl Writer<'_> {
         self.function.resources[&resource].is_reference
     }
 
-    pub fn exclusive(&self, resource: Resource) -> TokenStream {
+    /// A `&mut` reference to the resource.
+    pub fn mutable_reference(&self, resource: Resource) -> TokenStream {
         let Binding { name, is_reference } = &self.function.resources[&resource];
         if *is_reference { quote!(#name) } else { quote!(&mut #name) }
     }
 
-    /// The left side of an assignment that replaces it.
-    pub fn replaced(&self, resource: Resource) -> TokenStream {
+    /// The left side of an assignment that replaces the whole resource.
+    pub fn assignment_target(&self, resource: Resource) -> TokenStream {
         let Binding { name, is_reference } = &self.function.resources[&resource];
         if *is_reference { quote!(*#name) } else { quote!(#name) }
     }
@@ -113,13 +115,13 @@ impl Writer<'_> {
         quote!(let #mutable #name = #value;)
     }
 
-    /// Something with the methods of the runtime's `Items`.
+    /// An expression with the methods of the runtime's `Items`.
     pub fn collection(&self, collection: &Expr) -> TokenStream {
         match (self.backend.collection_handle(collection), collection.as_pointee()) {
             (Some(handle), _) => quote!(#handle),
             (None, Some(pointer)) => {
                 let (item, pointer, at) =
-                    (self.rust_type(collection.ty.item()), self.expr(pointer), self.at(collection.site));
+                    (self.rust_type(collection.ty.item()), self.expr(pointer), self.location_literal(collection.site));
                 quote!(Collection::<#item>::at(#pointer, #at))
             }
             (None, None) => {
@@ -133,7 +135,7 @@ impl Writer<'_> {
         let value = self.collection(collection);
         match collection.resource() {
             _ if self.backend.collection_handle(collection).is_some() => quote!(&#value),
-            Some(resource) => self.shared(resource),
+            Some(resource) => self.shared_reference(resource),
             None => quote!(&*#value),
         }
     }

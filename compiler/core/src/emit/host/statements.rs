@@ -1,4 +1,4 @@
-//! Control flow and assignments.
+//! Writes statements as Rust: control flow, assignments and atomic updates.
 
 use super::operators::{self, parsed};
 use super::{ActionCall, Writer};
@@ -31,7 +31,7 @@ impl Writer<'_> {
         tokens
     }
 
-    /// Statements whose names stay in scope.
+    /// Like [`Self::block`], but the names that the statements declare stay in scope.
     pub fn sequence(&mut self, mut block: &[Statement]) -> TokenStream {
         let mut tokens = TokenStream::new();
         while let Some(statement) = block.split_off_first() {
@@ -79,17 +79,20 @@ impl Writer<'_> {
                 let is_number = value.as_constant().is_some()
                     && value.ty.scalar().is_some_and(|scalar| scalar.is_integer() || scalar.is_float());
                 let ty = is_number.then(|| self.rust_type(&value.ty)).map(|ty| quote!(: #ty));
-                let (value, pattern) =
-                    (if is_number { self.inferred(value) } else { self.expr(value) }, self.declare_local(*local));
+                let (value, pattern) = (
+                    if is_number { self.expr_in_typed_context(value) } else { self.expr(value) },
+                    self.declare_local(*local),
+                );
                 quote!(let #pattern #ty = #value;)
             }
             StatementKind::Reserve(local, words) => {
-                let (words, at, name) = (Literal::usize_unsuffixed(*words), self.at(site), self.declare_local(*local));
+                let (words, at, name) =
+                    (Literal::usize_unsuffixed(*words), self.location_literal(site), self.declare_local(*local));
                 quote!(let #name = heap::Variable::new(#words, #at); let #name = #name.address();)
             }
             StatementKind::Declare(resource) => backend.declare(self, *resource),
             StatementKind::Store(place @ Place::Local { .. }, value) => {
-                let (target, value) = (self.place(place, site), self.inferred(value));
+                let (target, value) = (self.place(place, site), self.expr_in_typed_context(value));
                 quote!(#target = #value;)
             }
             StatementKind::Store(place, value) => backend.store(self, place, value, site),
@@ -116,7 +119,7 @@ impl Writer<'_> {
             StatementKind::Break(label) => self.jump(quote!(break), *label),
             StatementKind::Continue(label) => self.jump(quote!(continue), *label),
             StatementKind::Return(value) => {
-                let value = value.as_ref().map(|value| self.inferred(value));
+                let value = value.as_ref().map(|value| self.expr_in_typed_context(value));
                 quote!(return #value;)
             }
             StatementKind::Barrier => unreachable!("barriers have been lowered"),
@@ -215,9 +218,9 @@ impl Writer<'_> {
                 let first = if each.arguments[1].as_constant().is_some() {
                     arguments[0].clone()
                 } else {
-                    self.inferred(&each.arguments[0])
+                    self.expr_in_typed_context(&each.arguments[0])
                 };
-                let end = self.inferred(&each.arguments[1]);
+                let end = self.expr_in_typed_context(&each.arguments[1]);
                 quote!((#first..#end))
             }
             Source::Collection => match &arguments[..] {
@@ -228,7 +231,7 @@ impl Writer<'_> {
                 }
             },
         };
-        self.in_order(each, items)
+        self.reversed_and_skipped(each, items)
     }
 
     /// The items that this process runs a kernel on.
@@ -236,7 +239,7 @@ impl Writer<'_> {
         self.backend.own_items().map_or_else(|| self.iterator(kernel), |items| quote!(#items))
     }
 
-    /// The same for a loop over a Collection, with whether the loop can add to it.
+    /// The Collection that this process runs a kernel on, and whether the kernel can add to it.
     pub fn kernel_collection(&self, kernel: &ForEach) -> (TokenStream, TokenStream) {
         match self.backend.own_items() {
             Some(items) => (quote!(&#items), quote!(false)),
@@ -254,10 +257,10 @@ impl Writer<'_> {
         Some(format_ident!("{}", methods[direction as usize]))
     }
 
-    /// Turns all of a source's items into those of the loop.
-    pub fn in_order(&self, each: &ForEach, mut items: TokenStream) -> TokenStream {
+    /// Applies a loop's direction and skip to an iterator over its whole source.
+    pub fn reversed_and_skipped(&self, each: &ForEach, mut items: TokenStream) -> TokenStream {
         items.extend(each.backwards.then(|| quote!(.rev())));
-        items.extend(each.skip.as_ref().map(|skip| self.inferred(skip)).map(|skip| quote!(.skip(#skip))));
+        items.extend(each.skip.as_ref().map(|skip| self.expr_in_typed_context(skip)).map(|skip| quote!(.skip(#skip))));
         items
     }
 
@@ -266,10 +269,10 @@ impl Writer<'_> {
         let stored =
             self.program.place_type(&update.place).and_then(|ty| ty.scalar()).expect("only scalars are updated");
         let operand = update.value.scalar();
-        let value = self.inferred(&update.value);
+        let value = self.expr_in_typed_context(&update.value);
         match update.change {
             Change::SwapIf(ref expected) => {
-                let expected = self.inferred(expected);
+                let expected = self.expr_in_typed_context(expected);
                 quote!(#target.compare_swap(#expected, #value))
             }
             Change::Combine(operator @ (Binary::Add | Binary::Sub | Binary::Min | Binary::Max))
@@ -285,7 +288,7 @@ impl Writer<'_> {
                     working,
                     operators::cast(stored, working, quote!(old)),
                     quote!(operand),
-                    Some(self.at(site)),
+                    Some(self.location_literal(site)),
                 );
                 let (new, value) = (operators::cast(working, stored, new), self.expr(&update.value));
                 quote!(#target.update_with(#value, |old, operand| #new))

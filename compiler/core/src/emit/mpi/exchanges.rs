@@ -20,7 +20,7 @@ pub fn owners(writer: &Writer, domain: Domain) -> Option<TokenStream> {
 pub fn mirrors(writer: &Writer, domain: Domain, reach: Reach) -> TokenStream {
     let Some(graph) = domain.graph().filter(|_| !reach.anywhere) else { return quote!(Mirrors::All) };
     let kind = if domain == Domain::Points(graph) { quote!(Neighbours) } else { quote!(Edges) };
-    let (graph, direction) = (writer.shared(Resource::Graph(graph)), direction_name(reach.direction(domain)));
+    let (graph, direction) = (writer.shared_reference(Resource::Graph(graph)), direction_name(reach.direction(domain)));
     quote!(Mirrors::#kind(#graph, #direction))
 }
 

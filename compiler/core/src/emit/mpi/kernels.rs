@@ -1,7 +1,8 @@
-//! What a rank does before and after its share of a loop. The loop itself is the CPU's or the GPU's.
+//! What a rank does before and after its part of a parallel loop. The loop itself is written by the CPU's or the GPU's
+//! back end.
 
 use super::exchanges::{exchanges, mirrors, owners};
-use super::{Mpi, OpenShare};
+use super::{Mpi, OpenKernel};
 use crate::analysis::cluster::{ColumnUse, KernelPlan, Merge, SyncMode};
 use crate::emit::host::{Writer, operators};
 use crate::ir::*;
@@ -44,7 +45,7 @@ pub fn kernel<'p>(writer: &mut Writer<'p>, mpi: &Mpi<'p>, kernel: &ForEach, site
         Source::Collection if kernel.covers_whole_source() => {
             let (collection, adds) =
                 (writer.collection_reference(&kernel.arguments[0]), writer.expr(&kernel.arguments[1]));
-            let (deal, items) = (deal(writer, kernel, kernel_plan), writer.names.value("items"));
+            let (deal, items) = (distribution(writer, kernel, kernel_plan), writer.names.value("items"));
             let round = round(writer, mpi, kernel, Some(items.clone()), site);
             quote!(for #items in mpi::rounds(#collection, #adds, #deal) { #round })
         }
@@ -57,7 +58,7 @@ pub fn kernel<'p>(writer: &mut Writer<'p>, mpi: &Mpi<'p>, kernel: &ForEach, site
                     .map_or(quote!(None), |owners| quote!(Some(#owners)));
                 quote!(mpi::own_range(#all, #owners))
             } else {
-                let deal = deal(writer, kernel, kernel_plan);
+                let deal = distribution(writer, kernel, kernel_plan);
                 quote!(mpi::own_items(#all, #deal))
             };
             let items = writer.names.value("items");
@@ -82,7 +83,7 @@ pub fn prepare_in_edges(writer: &mut Writer, kernel: &ForEach, site: Site) -> To
 
 /// A loop's items, on every rank.
 pub fn all_items(writer: &Writer, kernel: &ForEach) -> TokenStream {
-    let graph = kernel.source.graph().map(|graph| writer.shared(Resource::Graph(graph)));
+    let graph = kernel.source.graph().map(|graph| writer.shared_reference(Resource::Graph(graph)));
     let arguments: Vec<_> = kernel.arguments.iter().map(|argument| writer.expr(argument)).collect();
     let items = match kernel.source {
         Source::Neighbours(graph_id, _) => {
@@ -97,10 +98,11 @@ pub fn all_items(writer: &Writer, kernel: &ForEach) -> TokenStream {
         }
         _ => return writer.iterator(kernel),
     };
-    writer.in_order(kernel, items)
+    writer.reversed_and_skipped(kernel, items)
 }
 
-fn deal(writer: &Writer, kernel: &ForEach, kernel_plan: &KernelPlan) -> TokenStream {
+/// The runtime's `Deal`, which says which rank gets each item.
+fn distribution(writer: &Writer, kernel: &ForEach, kernel_plan: &KernelPlan) -> TokenStream {
     let Some(partition_key) = kernel_plan.partition_key else {
         return if kernel_plan.stays_on_rank { quote!(Deal::InPlace) } else { quote!(Deal::Evenly) };
     };
@@ -123,21 +125,22 @@ fn deal(writer: &Writer, kernel: &ForEach, kernel_plan: &KernelPlan) -> TokenStr
 }
 
 /// Tells a column what the loop is about to do to it.
-fn announce(writer: &Writer, id: ColumnId, used: &ColumnUse) -> TokenStream {
+fn announce_writes(writer: &Writer, id: ColumnId, used: &ColumnUse) -> TokenStream {
     let (name, column) = (writer.column(id), &writer.program.columns[id]);
-    let (method, how) = match used.mode {
+    let (method, merge_kind) = match used.mode {
         SyncMode::Read => return TokenStream::new(),
         SyncMode::WriteOwn => return quote!(#name.will_write();),
         SyncMode::AtOwner(_) => return quote!(#name.will_ask_owners();),
-        SyncMode::Combine(how) => (quote!(will_combine), how),
-        SyncMode::Update(how) => (quote!(will_update), how),
+        SyncMode::Combine(merge_kind) => (quote!(will_combine), merge_kind),
+        SyncMode::Update(merge_kind) => (quote!(will_update), merge_kind),
     };
-    let (how, mirrors) = (merge(how, column.scalar), mirrors(writer, column.domain, used.written));
+    let (merge_kind, mirrors) = (merge(merge_kind, column.scalar), mirrors(writer, column.domain, used.written));
     let other = used.has_other_writes.then(|| quote!(#name.will_write();));
-    quote!(#name.#method(#how, #mirrors); #other)
+    quote!(#name.#method(#merge_kind, #mirrors); #other)
 }
 
-/// Those that are read come first, as one of them may be another name for one that is added to.
+/// Prepares the shared Collections. Those that are read come first, as one of them may be an alias of one that is added
+/// to.
 fn open_collections(writer: &mut Writer, kernel_plan: &KernelPlan) -> TokenStream {
     let (mut reading, mut adding) = (TokenStream::new(), TokenStream::new());
     for shared in &kernel_plan.collections {
@@ -149,7 +152,7 @@ fn open_collections(writer: &mut Writer, kernel_plan: &KernelPlan) -> TokenStrea
             let reference = writer.collection_reference(&shared.collection);
             quote!(Some(#reference))
         };
-        let visit = shared.visit.map(|site| writer.at(site)).map_or(quote!(None), |at| quote!(Some(#at)));
+        let visit = shared.visit.map(|site| writer.location_literal(site)).map_or(quote!(None), |at| quote!(Some(#at)));
         reading.extend(shared.is_read.then(|| quote!(mpi::read_whole(#found, #visit);)));
         if let Some(adds) = shared.adds {
             let (guard, adds) = (writer.names.unused("adding"), format_ident!("{adds:?}"));
@@ -159,6 +162,7 @@ fn open_collections(writer: &mut Writer, kernel_plan: &KernelPlan) -> TokenStrea
     quote!(#reading #adding)
 }
 
+/// The exchanges, this rank's iterations, and the synchronisation after them. A worklist repeats this.
 fn round<'p>(
     writer: &mut Writer<'p>,
     mpi: &Mpi<'p>,
@@ -169,17 +173,18 @@ fn round<'p>(
     let plan = mpi.plan;
     let kernel_plan = plan.kernel_plan(kernel);
     let mut before = exchanges(writer, plan.before_round(kernel));
-    before.extend(kernel_plan.columns.iter().map(|(&column, used)| announce(writer, column, used)));
+    before.extend(kernel_plan.columns.iter().map(|(&column, used)| announce_writes(writer, column, used)));
     before.extend(open_collections(writer, kernel_plan));
     before.extend(kernel_plan.updates_heap.then(|| quote!(mpi::ask_heap_owners();)));
     before.extend(kernel_plan.calls_rand.then(|| quote!(mpi::share_rand();)));
     for (&id, &reach) in &kernel_plan.remote_rows {
-        let (graph, mirrors) = (writer.shared(Resource::Graph(id)), mirrors(writer, Domain::Points(id), reach));
+        let (graph, mirrors) =
+            (writer.shared_reference(Resource::Graph(id)), mirrors(writer, Domain::Points(id), reach));
         let (name, borrow) = (writer.graph(id), writer.is_reference(Resource::Graph(id)).then(|| quote!(&)));
         before.extend(quote!(let #name = #borrow mpi::with_rows(#graph, #mirrors);));
     }
-    let (running, at) = (writer.names.value("running"), writer.at(site));
-    let inside = Mpi { open: Some(OpenShare { kernel_plan, items }), ..mpi.clone() };
+    let (running, at) = (writer.names.value("running"), writer.location_literal(site));
+    let inside = Mpi { open: Some(OpenKernel { kernel_plan, items }), ..mpi.clone() };
     let body = writer.with_backend(inside, |writer| mpi.below.kernel(writer, kernel, site));
     let flags = kernel_plan.columns.iter().filter_map(|(&column, used)| {
         let flag = used.flag?;

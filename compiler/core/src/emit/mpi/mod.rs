@@ -4,7 +4,7 @@ mod exchanges;
 mod kernels;
 
 use super::host::operators::{direction_name, scalar_type};
-use super::host::{ActionCall, Backend, MethodCall, Part, SharedBackend, Writer};
+use super::host::{ActionCall, Backend, MethodCall, SharedBackend, WritePart, Writer};
 use crate::analysis::cluster::{ClusterPlan, KernelPlan};
 use crate::ir::*;
 use crate::target::Target;
@@ -18,11 +18,11 @@ pub struct Mpi<'p> {
     plan: &'p ClusterPlan<'p>,
     target: Target,
     /// Set while a kernel is being written.
-    open: Option<OpenShare<'p>>,
+    open: Option<OpenKernel<'p>>,
 }
 
 #[derive(Clone)]
-struct OpenShare<'p> {
+struct OpenKernel<'p> {
     kernel_plan: &'p KernelPlan,
     /// The variable that holds this rank's items, unless they are its points or edges.
     items: Option<Ident>,
@@ -33,8 +33,8 @@ impl<'p> Mpi<'p> {
         Self { below, plan, target, open: None }
     }
 
-    /// Whether all ranks run the current code together. Otherwise it is a rank's share of a kernel, or a function
-    /// that such a share calls.
+    /// Whether all ranks run the current code together. Otherwise it is a rank's part of a kernel, or a function that a
+    /// kernel calls.
     fn is_in_step(&self, writer: &Writer) -> bool {
         self.open.is_none() && !writer.function.in_parallel
     }
@@ -45,15 +45,16 @@ impl<'p> Mpi<'p> {
         writer: &Writer<'p>,
         ActionCall { action, arguments, site, .. }: ActionCall,
     ) -> Option<TokenStream> {
-        let (in_share, values) = (!self.is_in_step(writer), || writer.all_inferred(arguments));
+        let (in_kernel, values) = (!self.is_in_step(writer), || writer.exprs_in_typed_context(arguments));
         Some(match action {
-            Action::Union(set) if in_share => {
+            Action::Union(set) if in_kernel => {
                 let (set, points) = (writer.column(set), values());
                 quote!(#set.union(#(#points),*))
             }
-            Action::Library(Library::Rand) if in_share => quote!(mpi::rand()),
+            Action::Library(Library::Rand) if in_kernel => quote!(mpi::rand()),
             Action::Collection(CollectionAction::AddUnique) if !self.adds_in_place(writer, &arguments[0]) => {
-                let (collection, item) = (writer.collection_reference(&arguments[0]), writer.inferred(&arguments[1]));
+                let (collection, item) =
+                    (writer.collection_reference(&arguments[0]), writer.expr_in_typed_context(&arguments[1]));
                 quote!(mpi::add_unique(#collection, #item))
             }
             Action::Graph(id, GraphAction::Read) => {
@@ -62,20 +63,24 @@ impl<'p> Mpi<'p> {
                 quote!(#weights.replace(#graph.read_weighted(#(#path),*), #graph.edge_owners()))
             }
             Action::Graph(id, GraphAction::Prepare(Derived::Mirrors(direction))) => {
-                let (graph, direction) = (writer.shared(Resource::Graph(id)), direction_name(direction));
+                let (graph, direction) = (writer.shared_reference(Resource::Graph(id)), direction_name(direction));
                 quote!(mpi::prepare_mirrors(#graph, #direction))
             }
             Action::Column(column, ColumnAction::Reset) => {
-                let (replaced, zeros) = (writer.replaced(Resource::Column(column)), self.new_column(writer, column));
+                let (replaced, zeros) =
+                    (writer.assignment_target(Resource::Column(column)), self.new_column(writer, column));
                 quote!(#replaced = #zeros)
             }
             Action::Column(target, ColumnAction::CloneOf(source)) => {
-                let (target, source) = (writer.column(target), writer.shared(Resource::Column(source)));
+                let (target, source) = (writer.column(target), writer.shared_reference(Resource::Column(source)));
                 quote!(#target.clone_of(#source))
             }
             Action::Column(target, ColumnAction::CopyFrom(source)) => {
-                let (target, source, at) =
-                    (writer.column(target), writer.shared(Resource::Column(source)), writer.at(site));
+                let (target, source, at) = (
+                    writer.column(target),
+                    writer.shared_reference(Resource::Column(source)),
+                    writer.location_literal(site),
+                );
                 quote!(#target.copy_from(#source, #at))
             }
             _ => return None,
@@ -132,8 +137,9 @@ impl<'p> Backend<'p> for Mpi<'p> {
                 quote!(#name.at_owner(#index))
             }
             Place::Heap { scalar, pointer, offset } if !self.is_in_step(writer) => {
-                let (ty, pointer, offset) = (scalar_type(*scalar), writer.expr(pointer), writer.inferred(offset));
-                let at = writer.at(site);
+                let (ty, pointer, offset) =
+                    (scalar_type(*scalar), writer.expr(pointer), writer.expr_in_typed_context(offset));
+                let at = writer.location_literal(site);
                 quote!(mpi::heap_place::<#ty>(#pointer, #offset, #at))
             }
             _ => self.below.written_place(writer, place, site),
@@ -143,7 +149,7 @@ impl<'p> Backend<'p> for Mpi<'p> {
     fn store(&self, writer: &Writer<'p>, place: &Place, value: &Expr, site: Site) -> TokenStream {
         match place {
             Place::Column { column, element: None, slot: None } if self.is_in_step(writer) => {
-                let (variable, value) = (writer.column(*column), writer.inferred(value));
+                let (variable, value) = (writer.column(*column), writer.expr_in_typed_context(value));
                 quote!(#variable.assign(#value);)
             }
             _ => self.below.store(writer, place, value, site),
@@ -155,7 +161,7 @@ impl<'p> Backend<'p> for Mpi<'p> {
         if !(reads_rows && self.is_in_step(writer)) {
             return self.below.query(writer, graph, query, call);
         }
-        let (graph, MethodCall { method, arguments }) = (writer.shared(Resource::Graph(graph)), call);
+        let (graph, MethodCall { method, arguments }) = (writer.shared_reference(Resource::Graph(graph)), call);
         quote!(mpi::#method(#graph, #(#arguments),*))
     }
 
@@ -168,8 +174,8 @@ impl<'p> Backend<'p> for Mpi<'p> {
         !self.plan.before(statement).is_empty() || self.below.has_work_before(statement)
     }
 
-    /// An element may be on another rank, wherever this rank keeps its own.
-    fn around(&self, writer: &mut Writer<'p>, _: &Statement, write: Part<'_, 'p>) -> TokenStream {
+    /// Skips the back end below: even with this rank's columns on the host, an element may be on another rank.
+    fn around(&self, writer: &mut Writer<'p>, _: &Statement, write: WritePart<'_, 'p>) -> TokenStream {
         write(writer)
     }
 

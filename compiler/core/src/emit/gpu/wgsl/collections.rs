@@ -1,15 +1,18 @@
-//! Collections in a kernel. A shared one is a size and an array of words; an iteration's own is a `local_bag`.
+//! Collections in a shader. A shared one is a size and an array of words. One that an iteration declares is a *bag*: a
+//! `local_bag` of `helpers.wgsl`, whose items lie in the `scratch` array.
 
 use super::layout::{BAG_FIELDS, plus, times};
-use super::steps::{Label, Step, bare};
-use super::{Argument, Built, Fault, Shader, scalars};
+use super::steps::{Label, Step, without_parentheses};
+use super::{Argument, Fault, Shader, ShaderResult, scalars};
 use crate::ir::*;
 
+/// How the shader reaches one Collection.
 #[derive(Clone)]
 struct Handle {
     name: String,
     is_local: bool,
     item: Type,
+    /// The number of words in an item.
     width: usize,
 }
 
@@ -33,19 +36,23 @@ impl Handle {
 }
 
 impl Shader<'_> {
-    pub fn declare_bag(&mut self, id: CollectionId, site: Site) -> Built<()> {
-        if self.program.collections[id].address_taken && expressions(&self.kernel.body).any(|node| matches!(node.as_apply(), Some((Op::Collection(CollectionQuery::Address), [own])) if own.kind == ExprKind::Collection(id))) {
+    pub fn declare_bag(&mut self, id: CollectionId, site: Site) -> ShaderResult<()> {
+        let takes_address = |node: &Expr| match node.as_apply() {
+            Some((Op::Collection(CollectionQuery::Address), [own])) => own.kind == ExprKind::Collection(id),
+            _ => false,
+        };
+        if self.program.collections[id].address_taken && expressions(&self.kernel.body).any(takes_address) {
             return self.refuse(site, "point to a Collection of its own", "pass the Collection itself, and use `swap`");
         }
         let name = self.bags.get(&id).cloned().unwrap_or_else(|| self.name(&self.program.collections[id].name));
-        // What room it had in an earlier round of an inner loop is used again.
+        // The capacity that it had in an earlier round of an inner loop is reused.
         self.line(format!("{name}.size = 0u; {name}.key = 0u; {name}.heaped = 0u;"));
         self.bags.insert(id, name);
         Ok(())
     }
 
     /// A shared Collection as the host can name it.
-    fn outside(&self, collection: &Expr) -> Built<Expr> {
+    fn as_host_expression(&self, collection: &Expr) -> ShaderResult<Expr> {
         let Some(pointer) = collection.as_pointee() else { return Ok(collection.clone()) };
         match self.invariant_pointer(pointer) {
             Some(pointer) => Ok(Expr::apply(
@@ -60,7 +67,7 @@ impl Shader<'_> {
         }
     }
 
-    fn handle(&mut self, collection: &Expr) -> Built<Handle> {
+    fn handle(&mut self, collection: &Expr) -> ShaderResult<Handle> {
         let (item, own) = (
             collection.ty.item().clone(),
             if let ExprKind::Collection(id) = collection.kind { self.bags.get(&id).cloned() } else { None },
@@ -68,7 +75,7 @@ impl Shader<'_> {
         let name = match own.clone() {
             Some(name) => name,
             None => {
-                let outside = self.outside(collection)?;
+                let outside = self.as_host_expression(collection)?;
                 self.argument(
                     &self.program.show(outside.as_pointee().unwrap_or(&outside)),
                     Argument::Collection(outside),
@@ -84,7 +91,7 @@ impl Shader<'_> {
     }
 
     /// The items of a shared Collection may be read only while nothing changes their number.
-    fn require_steady(&self, collection: &Expr, handle: &Handle, site: Site) -> Built<()> {
+    fn require_fixed_size(&self, collection: &Expr, handle: &Handle, site: Site) -> ShaderResult<()> {
         let resizes = |statement: &Statement| match statement.as_action() {
             Some((
                 Action::Collection(CollectionAction::Add | CollectionAction::AddUnique | CollectionAction::Del),
@@ -102,9 +109,15 @@ impl Shader<'_> {
         Ok(())
     }
 
-    pub fn collection_query(&mut self, query: CollectionQuery, operands: &[Expr], whole: &Expr) -> Built<String> {
+    pub fn collection_query(
+        &mut self,
+        query: CollectionQuery,
+        operands: &[Expr],
+        whole: &Expr,
+    ) -> ShaderResult<String> {
         if matches!(query, CollectionQuery::Address | CollectionQuery::Same) {
-            let operands = operands.iter().map(|operand| self.outside(operand)).collect::<Built<Vec<_>>>()?;
+            let operands =
+                operands.iter().map(|operand| self.as_host_expression(operand)).collect::<ShaderResult<Vec<_>>>()?;
             return Ok(self.host_value("identity", Expr::pure(Op::Collection(query), operands, whole.ty.clone())));
         }
         let handle = self.handle(&operands[0])?;
@@ -115,25 +128,32 @@ impl Shader<'_> {
                 false => format!("i32(min({}, {}_length() / {}u))", handle.size(), handle.array(), handle.width),
             });
         }
-        self.require_steady(&operands[0], &handle, whole.site)?;
-        let index = self.checked(&operands[1], &handle.size(), "Index", whole.site)?;
+        self.require_fixed_size(&operands[0], &handle, whole.site)?;
+        let index = self.bounds_checked(&operands[1], &handle.size(), "Index", whole.site)?;
         let index = if handle.width > 1 { self.declare("slot", Scalar::U32, index, false) } else { index };
         Ok(self.item_at(&handle, &index))
     }
 
-    /// `item` is a variable.
+    /// `item` must be the name of a variable.
     fn append(&mut self, handle: &Handle, item: &str) {
         let call = if handle.is_local {
             format!("bag_append(&{}, {}u)", handle.name, handle.width)
         } else {
             format!("{}_append({}u)", handle.name, handle.width)
         };
-        let start = self.retried("slot", Scalar::U32, call);
+        let start = self.call_until_done("slot", Scalar::U32, call);
         self.store_words(&handle.item, item, &handle.array(), &start).into_iter().for_each(|store| self.line(store));
     }
 
     /// `addUnique` of an item that does not fit a slot of the hash table. The host drops the repeats after the loop.
-    fn offer(&mut self, handle: &Handle, item: &str, collection: &Expr, also_adds: bool, site: Site) -> Built<()> {
+    fn append_for_deduplication(
+        &mut self,
+        handle: &Handle,
+        item: &str,
+        collection: &Expr,
+        also_adds: bool,
+        site: Site,
+    ) -> ShaderResult<()> {
         let is_watched =
             self.effects.collections.iter().any(|used| used.collection == *collection && (used.reads || used.changes));
         let is_worklist = self.kernel.source == Source::Collection && self.kernel.arguments[1].as_constant() != Some(0);
@@ -159,7 +179,7 @@ impl Shader<'_> {
     }
 
     /// The index of the first item that equals the variable `item`, or else the size.
-    fn search(&mut self, bag: &Handle, item: &str) -> Built<String> {
+    fn search(&mut self, bag: &Handle, item: &str) -> ShaderResult<String> {
         let (label, index) = (self.label(), self.declare("found", Scalar::U32, "0u".to_owned(), true));
         self.repeat(label, |this| {
             this.break_if(format!("{index} == {}", bag.size()), label);
@@ -183,7 +203,7 @@ impl Shader<'_> {
 
     fn pop(&mut self, bag: &Handle) -> String {
         if self.orders_bags() {
-            self.point(Some(format!("bag_lowest_last(&{}, {}u);", bag.name, bag.width)), "is_stalled");
+            self.pause_point(Some(format!("bag_lowest_last(&{}, {}u);", bag.name, bag.width)), "is_stalled");
         }
         self.line(format!("{}--;", bag.size()));
         self.item_at(bag, &bag.size())
@@ -195,7 +215,7 @@ impl Shader<'_> {
         arguments: &[Expr],
         is_used: bool,
         site: Site,
-    ) -> Built<Option<String>> {
+    ) -> ShaderResult<Option<String>> {
         use CollectionAction::*;
         let handle = self.handle(&arguments[0])?;
         let (name, size) = (handle.name.clone(), handle.size());
@@ -215,9 +235,11 @@ impl Shader<'_> {
         match action {
             Add | AddUnique if has_table => {
                 let Some(scalar) = handle.item.scalar().filter(|scalar| handle.width == 1 && !scalar.is_float()) else {
-                    return self.offer(&handle, &item, &arguments[0], also_adds, site).map(|()| None);
+                    return self
+                        .append_for_deduplication(&handle, &item, &arguments[0], also_adds, site)
+                        .map(|()| None);
                 };
-                let is_new = self.retried(
+                let is_new = self.call_until_done(
                     "added",
                     Scalar::Bool,
                     format!("{name}_claim({})", scalars::reinterpret(scalar, Scalar::U32, &item)),
@@ -230,9 +252,9 @@ impl Shader<'_> {
             }
             Add => self.append(&handle, &item),
             SetItem => {
-                self.require_steady(&arguments[0], &handle, site)?;
+                self.require_fixed_size(&arguments[0], &handle, site)?;
                 let index = self
-                    .checked(&arguments[1], &size, "Index", site)
+                    .bounds_checked(&arguments[1], &size, "Index", site)
                     .map(|index| self.declare("slot", Scalar::U32, index, false))?;
                 self.store_words(&handle.item, &item, &handle.array(), &handle.start(&index))
                     .into_iter()
@@ -276,7 +298,7 @@ impl Shader<'_> {
         item: &str,
         arguments: &[Expr],
         site: Site,
-    ) -> Built<Option<String>> {
+    ) -> ShaderResult<Option<String>> {
         let (name, size) = (&bag.name, bag.size());
         match action {
             CollectionAction::AddUnique | CollectionAction::Remove => {
@@ -290,16 +312,10 @@ impl Shader<'_> {
                     }
                     this.line(format!("{size}--; {name}.heaped = min({name}.heaped, {index});"));
                     let label = this.label();
-                    this.count_through(
-                        label,
-                        Scalar::U32,
-                        [bag.start(&index), bag.start(&size)],
-                        false,
-                        |this, word| {
-                            this.line(format!("scratch_store({word}, scratch_load({}));", plus(&word, bag.width)));
-                            Ok(())
-                        },
-                    )
+                    this.counted_loop(label, Scalar::U32, [bag.start(&index), bag.start(&size)], false, |this, word| {
+                        this.line(format!("scratch_store({word}, scratch_load({}));", plus(&word, bag.width)));
+                        Ok(())
+                    })
                 })?;
                 return Ok(Some(happens));
             }
@@ -307,9 +323,9 @@ impl Shader<'_> {
             CollectionAction::Assign if arguments[0] == arguments[1] => {}
             CollectionAction::Assign => {
                 let (source, label) = (self.handle(&arguments[1])?, self.label());
-                self.require_steady(&arguments[1], &source, site)?;
+                self.require_fixed_size(&arguments[1], &source, site)?;
                 self.line(format!("{size} = 0u; {name}.heaped = 0u;"));
-                self.count_through(label, Scalar::U32, ["0u".to_owned(), source.size()], false, |this, index| {
+                self.counted_loop(label, Scalar::U32, ["0u".to_owned(), source.size()], false, |this, index| {
                     let item = this.declare("item", bag.item.clone(), this.item_at(&source, &index), bag.width > 4);
                     this.append(bag, &item);
                     Ok(())
@@ -317,7 +333,10 @@ impl Shader<'_> {
             }
             CollectionAction::Swap => {
                 let other = self.handle(&arguments[1])?.name;
-                let exchanges = BAG_FIELDS[..3].iter().map(|field| format!("{{ let kept_word = {name}.{field}; {name}.{field} = {other}.{field}; {other}.{field} = kept_word; }}"));
+                let exchanges = BAG_FIELDS[..3].iter().map(|field| {
+                    let (ours, theirs) = (format!("{name}.{field}"), format!("{other}.{field}"));
+                    format!("{{ let kept_word = {ours}; {ours} = {theirs}; {theirs} = kept_word; }}")
+                });
                 self.out.extend(exchanges.chain([format!("{name}.heaped = 0u; {other}.heaped = 0u;")]).map(Step::Line));
             }
             CollectionAction::Order(field) => {
@@ -329,14 +348,14 @@ impl Shader<'_> {
                 self.line(format!(
                     "{name}.key = {}u; {name}.sign = {sign}; {name}.shift = min({}, 31u); {name}.heaped = 0u;",
                     start + 1,
-                    bare(&shift)
+                    without_parentheses(&shift)
                 ));
             }
             CollectionAction::Park => {
-                let goes_on = matches!(self.kernel.arguments.first(), Some(Expr { kind: ExprKind::Collection(id), .. })
+                let is_resuming = matches!(self.kernel.arguments.first(), Some(Expr { kind: ExprKind::Collection(id), .. })
                     if self.program.collections[*id].role == CollectionRole::SuspendedIterations);
-                self.settings.extend([("parks".to_owned(), 1), ("parks_first".to_owned(), (!goes_on).into())]);
-                let start = self.retried("ticket", Scalar::U32, format!("scratch_take({}u)", BAG_FIELDS.len()));
+                self.settings.extend([("parks".to_owned(), 1), ("parks_first".to_owned(), (!is_resuming).into())]);
+                let start = self.call_until_done("ticket", Scalar::U32, format!("scratch_take({}u)", BAG_FIELDS.len()));
                 self.store_words(&arguments[0].ty, name, "scratch", &start)
                     .into_iter()
                     .for_each(|store| self.line(store));
@@ -371,11 +390,11 @@ impl Shader<'_> {
         &mut self,
         each: &ForEach,
         site: Site,
-        visit: impl FnOnce(&mut Self) -> Built<()>,
-    ) -> Built<()> {
+        visit: impl FnOnce(&mut Self) -> ShaderResult<()>,
+    ) -> ShaderResult<()> {
         let (handle, label, adds) =
             (self.handle(&each.arguments[0])?, Label::Ir(each.label), each.arguments[1].as_constant() == Some(1));
-        self.require_steady(&each.arguments[0], &handle, site)?;
+        self.require_fixed_size(&each.arguments[0], &handle, site)?;
         let is_plain = !each.covers_whole_source();
         let rewrites = |statement: &Statement| match statement.as_action() {
             Some((
@@ -400,7 +419,7 @@ impl Shader<'_> {
             self.settings.insert(format!("{}_unordered", handle.name), 1);
         }
         if !handle.is_local || is_plain || !adds && !self.orders_bags() {
-            return self.count_through(
+            return self.counted_loop(
                 label,
                 Scalar::U32,
                 ["0u".to_owned(), handle.size()],

@@ -1,23 +1,27 @@
-//! The functions around a kernel's body: its entry points, saving and restoring, and the workgroups' totals.
+//! The functions around a kernel's body: its entry points, saving and restoring a paused invocation, and the reductions
+//! within a workgroup.
+//!
+//! `main` runs one item for each invocation, and `resume` continues those that paused. A hub goes through `start_hubs`,
+//! `run_pieces` and `finish_hubs`. `find_lowest` finds the next bucket of an ordered worklist.
 
 use super::expressions::Cell;
 use super::layout::{plus, times};
 use super::loops::rows;
-use super::steps::{Printer, Step, bare, identifiers};
-use super::{Argument, Built, Fault, Shader, scalars};
+use super::steps::{Printer, Step, identifiers, without_parentheses};
+use super::{Argument, Fault, Shader, ShaderResult, scalars};
 use crate::ir::*;
 use falcon_abi::shader::{MOST_VALUES, WORKGROUP_SIZE, Word};
 use std::fmt::Write;
 
 /// The most words that an invocation can save.
-const MOST_SAVED: usize = 4096;
+const MAX_SAVED_WORDS: usize = 4096;
 
 /// The rounds of all loops that the lanes of one SIMD group of Mesa's software adapter may make together.
 const ROUND_LIMIT: usize = 45_000;
 const LANES: usize = 8;
 
 /// The runtime's own arrays, with whether no two invocations write the same element.
-const OWN_ARRAYS: [(&str, bool); 10] = [
+const RUNTIME_ARRAYS: [(&str, bool); 10] = [
     ("control", false),
     ("paused", true),
     ("resumed", true),
@@ -47,13 +51,14 @@ fn ends_with(block: &Block, item: LocalId) -> bool {
 }
 
 impl Shader<'_> {
+    /// Whether the host passes the kernel's items as a list, because an index alone does not give them.
     fn is_listed(&self) -> bool {
         !self.kernel.covers_whole_source()
             || !matches!(self.kernel.source, Source::Points(_) | Source::Edges(_) | Source::Range | Source::Collection)
     }
 
     /// The key by which the program orders Collections of the kernel's items, if it has just one.
-    fn priority(&self) -> Option<(usize, Scalar)> {
+    fn order_key_of_items(&self) -> Option<(usize, Scalar)> {
         let ty = &self
             .kernel
             .arguments
@@ -92,7 +97,8 @@ impl Shader<'_> {
         )
     }
 
-    fn own_items(&mut self) -> Built<()> {
+    /// Declares the item for the invocation's `index`. An item of a later bucket is deferred.
+    fn declare_kernel_item(&mut self) -> ShaderResult<()> {
         let kernel = self.kernel;
         let item = &self.program.locals[kernel.item].ty;
         if self.is_listed() || kernel.source == Source::Collection {
@@ -111,9 +117,9 @@ impl Shader<'_> {
                 scalars::binary(Binary::Add, scalar, &first, &scalars::cast(Scalar::U32, scalar, "index"), None),
             );
         } else {
-            self.items_at(kernel, "index");
+            self.declare_items_at(kernel, "index");
         }
-        let Some(key) = self.priority() else { return Ok(()) };
+        let Some(key) = self.order_key_of_items() else { return Ok(()) };
         self.when(format!("(launch_word(3u) != 0u && {} > lowest_key_load(0u))", self.bucket(key)), |this| {
             this.defer(&this.locals[&kernel.item].clone(), item);
             this.line("return;".to_owned());
@@ -121,8 +127,8 @@ impl Shader<'_> {
         })
     }
 
-    /// The declarations and the two functions for the variables that the kernel sums up.
-    fn totals(&mut self) -> Built<String> {
+    /// The declarations and the two functions for the shared variables that the kernel reduces into.
+    fn reduction_functions(&mut self) -> ShaderResult<String> {
         let totals: Vec<_> = self
             .effects
             .columns()
@@ -140,7 +146,7 @@ impl Shader<'_> {
             );
             let share = format!("{name}_share");
             _ = writeln!(text, "var<private> {share}: {ty};");
-            starts.push(format!("{share} = {};", bare(&identity)));
+            starts.push(format!("{share} = {};", without_parentheses(&identity)));
             let cell = Cell {
                 array: name.clone(),
                 index: "0u".to_owned(),
@@ -149,7 +155,7 @@ impl Shader<'_> {
             };
             let update = self
                 .capture(|this| {
-                    this.change(cell, &Change::Combine(operator), None, (share.clone(), scalar), this.site)
+                    this.atomic_update(cell, &Change::Combine(operator), None, (share.clone(), scalar), this.site)
                 })?
                 .0;
             // Where one atomic instruction does it, that is cheaper than a barrier.
@@ -162,7 +168,7 @@ impl Shader<'_> {
             let sum = scalars::binary(operator, scalar, &share, &format!("{name}_shares[other_lane]"), None);
             merges.push(Step::Line(format!(
                 "for (var other_lane = 1; other_lane < {WORKGROUP_SIZE}; other_lane++) {{ {share} = {}; }}",
-                bare(&sum)
+                without_parentheses(&sum)
             )));
             merges.extend(update);
         }
@@ -195,7 +201,7 @@ impl Shader<'_> {
     }
 
     /// `save_to_ARRAY` and `restore_from_ARRAY`.
-    fn transfers(&self, saved: &[(String, Type)], to: &str, from: &str) -> String {
+    fn save_and_restore_functions(&self, saved: &[(String, Type)], to: &str, from: &str) -> String {
         let starts =
             saved.iter().scan(0, |words, (_, ty)| Some(std::mem::replace(words, *words + self.word_count(ty))));
         let parts: Vec<_> =
@@ -211,21 +217,23 @@ impl Shader<'_> {
 
     /// The entry points for hubs, each as its name and what it does for one index.
     fn hub_entries(&mut self, words: usize) -> Vec<(&'static str, String)> {
-        let (Some((direction, spread)), Some(graph)) = (&self.spread, self.kernel.source.graph()) else {
+        let (Some((direction, split_loops)), Some(graph)) = (&self.split_loops, self.kernel.source.graph()) else {
             return Vec::new();
         };
-        let has_more =
-            spread.len() > 1 || !spread[0].accumulators.is_empty() || !ends_with(&self.kernel.body, spread[0].item);
+        let has_more = split_loops.len() > 1
+            || !split_loops[0].accumulators.is_empty()
+            || !ends_with(&self.kernel.body, split_loops[0].item);
         self.settings.insert("hubs_go_on".to_owned(), has_more.into());
-        self.settings.insert("spread_loops".to_owned(), spread.len());
-        self.settings.insert("orders_pieces".to_owned(), spread.iter().any(|split| split.must_order_self_loop).into());
+        self.settings.insert("spread_loops".to_owned(), split_loops.len());
+        self.settings
+            .insert("orders_pieces".to_owned(), split_loops.iter().any(|split| split.must_order_self_loop).into());
         let rows = rows(*direction);
         let rows = format!("{}_{rows}", self.graph(graph));
-        let numbers: Vec<_> = self.spread_points.iter().map(|point| format!("{}u", point.number)).collect();
+        let numbers: Vec<_> = self.split_loop_entries.iter().map(|point| format!("{}u", point.number)).collect();
         let is_waiting =
             |hub: &str| format!("hub_states_load({hub} * {words}u) == array({})[launch_word(3u)]", numbers.join(", "));
-        let for_each_loop = |statements: &dyn Fn(&super::loops::SpreadPoint) -> String| -> String {
-            self.spread_points
+        let for_each_loop = |statements: &dyn Fn(&super::loops::SplitLoopEntry) -> String| -> String {
+            self.split_loop_entries
                 .iter()
                 .map(|point| format!("    if resume_at == {}u {{ {} }}\n", point.number, statements(point)))
                 .collect()
@@ -265,22 +273,24 @@ impl Shader<'_> {
         entries
     }
 
-    pub fn whole_text(&mut self) -> Built<String> {
-        self.arrays.extend(OWN_ARRAYS.map(|(name, is_exclusive)| (name.to_owned(), Word::U32, is_exclusive)));
+    /// The whole shader.
+    pub fn shader_text(&mut self) -> ShaderResult<String> {
+        self.arrays.extend(RUNTIME_ARRAYS.map(|(name, is_exclusive)| (name.to_owned(), Word::U32, is_exclusive)));
         self.arrays.push(("lowest_key".to_owned(), Word::I32, false));
-        let (steps, ()) = self.capture(|this| this.own_items().and_then(|()| this.block(&this.kernel.body)))?;
+        let (steps, ()) =
+            self.capture(|this| this.declare_kernel_item().and_then(|()| this.block(&this.kernel.body)))?;
         let type_name = |ty: &Type| self.type_name(ty);
         let Printer { text: body, saved: variables, .. } = Printer::print(&steps, 0, &type_name);
         let bags = self.bags.iter().map(|(&id, name)| (name.clone(), self.program.load_collection(id).ty));
         let roles = self
-            .spread
+            .split_loops
             .iter()
             .flat_map(|_| ["own_role", "own_task"])
             .map(|name| (name.to_owned(), Type::from(Scalar::U32)));
         let variables: Vec<_> = roles.chain(variables).chain(bags).collect();
         let mut text: String =
             variables.iter().map(|(name, ty)| format!("var<private> {name}: {};\n", self.type_name(ty))).collect();
-        if self.spread.is_some() {
+        if self.split_loops.is_some() {
             text += "\n// A hub waits before its neighbour loop, while pieces of that loop run side by side.\n";
             text.extend(
                 ["plain", "hub", "waiting", "piece"]
@@ -291,45 +301,47 @@ impl Shader<'_> {
         }
         text += if text.is_empty() { "" } else { "\n" };
         text += &function("fn body(index: u32)", [body.clone()]);
-        let (totals, flags) = (self.totals()?, self.flags());
+        let (totals, flags) = (self.reduction_functions()?, self.flags());
 
         let saved: Vec<_> = [("resume_at".to_owned(), Scalar::U32.into())].into_iter().chain(variables).collect();
         let words: usize = saved.iter().map(|variable| self.word_count(&variable.1)).sum();
-        if words > MOST_SAVED {
+        if words > MAX_SAVED_WORDS {
             return self.refuse(
                 self.site,
-                &format!("keep more than {MOST_SAVED} numbers of its own across an inner loop"),
+                &format!("keep more than {MAX_SAVED_WORDS} numbers of its own across an inner loop"),
                 "use a Collection in place of the large array",
             );
         }
         let hub_entries = self.hub_entries(words);
-        let main_pauses =
-            self.points > self.spread_points.len() + self.settings.remove("gathering_points").unwrap_or_default();
+        // `main` never gets to the pause points that only hubs and their pieces use.
+        let main_pauses = self.pause_points
+            > self.split_loop_entries.len() + self.settings.remove("gathering_points").unwrap_or_default();
         self.settings.extend([
-            ("saves".to_owned(), if self.points > 0 { words } else { 0 }),
+            ("saves".to_owned(), if self.pause_points > 0 { words } else { 0 }),
             ("main_pauses".to_owned(), main_pauses.into()),
         ]);
         let mut first = "body(index);".to_owned();
-        if let (Some((direction, _)), Some(graph)) = (&self.spread, self.kernel.source.graph()) {
+        if let (Some((direction, _)), Some(graph)) = (&self.split_loops, self.kernel.source.graph()) {
             let rows = rows(*direction);
             first = format!("body({}_{rows}_plain_load(index));", self.graph(graph));
         }
         let resume =
-            (self.points > 0).then(|| ("resume", format!("restore_from_resumed(index * {words}u);\nbody(0u);")));
-        let lowest = self.priority().map(|key| {
+            (self.pause_points > 0).then(|| ("resume", format!("restore_from_resumed(index * {words}u);\nbody(0u);")));
+        let lowest = self.order_key_of_items().map(|key| {
             (
                 "find_lowest",
                 format!(
                     "let own_key = {};\nif own_key < lowest_key_load(0u) {{ lowest_key_min(0u, own_key); }}",
-                    bare(&self.bucket(key))
+                    without_parentheses(&self.bucket(key))
                 ),
             )
         });
+        // A device that silently ends loops early must be reported, not believed.
         let loops = self.loop_count(&body);
         let cut_short = (loops > 0 || !totals.is_empty())
             .then(|| format!("check_loops({}u);", self.fault(Fault::Plain("CutShort"), self.site)));
         for (name, work) in [("main", first)].into_iter().chain(hub_entries).chain(resume).chain(lowest) {
-            let can_pause = self.points > 0
+            let can_pause = self.pause_points > 0
                 && name != "find_lowest"
                 && (!["main", "run_short_pieces"].contains(&name) || main_pauses);
             let has_totals = !totals.is_empty() && name != "find_lowest";
@@ -341,12 +353,12 @@ impl Shader<'_> {
                 "if is_running() && index < launch_word(2u){} {{",
                 if is_counted { " && index < source_size_load(0u)" } else { "" }
             ));
-            let refuel = (can_pause || name == "run_short_pieces").then(|| {
+            let reset_steps = (can_pause || name == "run_short_pieces").then(|| {
                 format!("steps_left = {} * i32(launch_word(7u));", if can_pause { steps.max(8) } else { ROUND_LIMIT })
             });
             let pause = can_pause.then(|| "if resume_at != 0u { set_aside(); }".to_owned());
             lines.extend(
-                refuel
+                reset_steps
                     .into_iter()
                     .chain([work])
                     .chain(pause)
@@ -355,7 +367,9 @@ impl Shader<'_> {
             lines.extend(flags.iter().filter(|_| name != "find_lowest").map(|flag| format!("    {}", flag.1)));
             lines.push("}".to_owned());
             lines.extend(has_totals.then(|| "merge_totals(own_lane);".to_owned()));
-            lines.extend(cut_short.clone().filter(|_| can_pause || has_totals || loops > 2 * self.spread_points.len()));
+            lines.extend(
+                cut_short.clone().filter(|_| can_pause || has_totals || loops > 2 * self.split_loop_entries.len()),
+            );
             let lane = if has_totals { ", @builtin(local_invocation_index) own_lane: u32" } else { "" };
             text += &function(
                 &format!(
@@ -366,18 +380,20 @@ impl Shader<'_> {
         }
         text += &totals;
         text.extend(flags.iter().map(|(name, _)| format!("var<private> {name}_raised: bool;\n\n")));
-        if self.points > 0 {
-            let waits = self.spread.as_ref().map(|_| {
+        if self.pause_points > 0 {
+            let waits = self.split_loops.as_ref().map(|_| {
                 format!("if own_role == role_waiting {{\n    save_to_hub_states(own_task * {words}u);\n    return;\n}}")
             });
             let pauses =
                 format!("control_store(0u, launch_word(0u));\nsave_to_paused(control_add(1u, 1u) * {words}u);");
             text += &function("fn set_aside()", waits.into_iter().chain([pauses]));
-            text += &self.transfers(&saved, "paused", "resumed");
-            text.extend(self.spread.as_ref().map(|_| self.transfers(&saved, "hub_states", "hub_states")));
+            text += &self.save_and_restore_functions(&saved, "paused", "resumed");
+            text.extend(
+                self.split_loops.as_ref().map(|_| self.save_and_restore_functions(&saved, "hub_states", "hub_states")),
+            );
         }
         text += &self.value_functions()?;
-        Ok(self.complete(&text))
+        Ok(self.with_helpers_and_bindings(&text))
     }
 
     /// How many loops the body has, counting a helper's once for each call.
@@ -398,7 +414,7 @@ impl Shader<'_> {
         counts.sum()
     }
 
-    fn value_functions(&self) -> Built<String> {
+    fn value_functions(&self) -> ShaderResult<String> {
         if self.value_words(self.arguments.len()) > MOST_VALUES {
             return self.refuse(
                 self.site,
@@ -410,7 +426,12 @@ impl Shader<'_> {
         for (position, (name, argument)) in self.arguments.iter().enumerate() {
             if let Argument::Value(Expr { ty: ty @ Type::Scalar(_), .. }) = argument {
                 let value = self.read_words(ty, "value_word", &format!("{}u", self.value_words(position)));
-                _ = writeln!(text, "fn {name}_value() -> {} {{ return {}; }}", self.type_name(ty), bare(&value));
+                _ = writeln!(
+                    text,
+                    "fn {name}_value() -> {} {{ return {}; }}",
+                    self.type_name(ty),
+                    without_parentheses(&value)
+                );
             }
         }
         Ok(text)

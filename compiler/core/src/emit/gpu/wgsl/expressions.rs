@@ -1,8 +1,8 @@
-//! Expressions and places. What cannot be one WGSL expression is emitted as steps before it.
+//! Expressions and places, in WGSL. What cannot be one WGSL expression is emitted as steps before it.
 
 use super::layout::{plus, times};
-use super::steps::{Step, bare};
-use super::{Argument, Built, Fault, Shader, scalars};
+use super::steps::{Step, without_parentheses};
+use super::{Argument, Fault, Shader, ShaderResult, scalars};
 use crate::ir::arithmetic::Math;
 use crate::ir::{self, *};
 
@@ -25,11 +25,11 @@ impl Cell {
     }
 
     pub fn load(&self) -> String {
-        format!("{}_load({})", self.array, bare(&self.index))
+        format!("{}_load({})", self.array, without_parentheses(&self.index))
     }
 
     pub fn call(&self, operation: &str, operands: &str) -> String {
-        format!("{}_{operation}({}, {})", self.array, bare(&self.index), bare(operands))
+        format!("{}_{operation}({}, {})", self.array, without_parentheses(&self.index), without_parentheses(operands))
     }
 }
 
@@ -37,13 +37,13 @@ const NO_POINTERS: (&str, &str) =
     ("follow or make a pointer that differs between iterations", "keep indices into one array instead");
 
 /// Whether evaluating it where the program does not would be harmless and cheap.
-fn is_eager(expr: &Expr) -> bool {
+fn is_safe_to_speculate(expr: &Expr) -> bool {
     expr.ty.scalar().is_some()
         && !expr.may_divide_by_zero()
         && expr.nodes().all(|node| !node.reads_state() && node.as_checked().is_none())
 }
 
-/// A `long` that always fits an `int` on a device, as one, so that it needs no 64-bit integers.
+/// Rewrites a `long` as an `int` if it always fits one on a device, so that it needs no 64-bit integers.
 fn as_int(expr: &Expr) -> Option<Expr> {
     use Scalar::*;
     match expr.as_apply() {
@@ -57,7 +57,7 @@ fn as_int(expr: &Expr) -> Option<Expr> {
 }
 
 impl Shader<'_> {
-    pub fn expr(&mut self, expr: &Expr) -> Built<String> {
+    pub fn expr(&mut self, expr: &Expr) -> ShaderResult<String> {
         match &expr.kind {
             _ if expr.ty == Type::Text => {
                 self.refuse(expr.site, "use strings", "compare numbers in the loop, and use the strings after it")
@@ -72,7 +72,7 @@ impl Shader<'_> {
         }
     }
 
-    fn load(&mut self, place: &Place, whole: &Expr) -> Built<String> {
+    fn load(&mut self, place: &Place, whole: &Expr) -> ShaderResult<String> {
         match place {
             Place::Local { local, .. } if self.locals.contains_key(local) => self.local_place(place),
             Place::Local { local, path } if path.is_empty() && whole.ty.scalar().is_some() => {
@@ -98,7 +98,7 @@ impl Shader<'_> {
             }
             Place::Column { column, element: Some(element), .. }
                 if let Some(own) =
-                    self.own_elements.get(column).filter(|_| element.as_local() == Some(self.kernel.item)) =>
+                    self.cached_own_elements.get(column).filter(|_| element.as_local() == Some(self.kernel.item)) =>
             {
                 Ok(own.clone())
             }
@@ -107,7 +107,7 @@ impl Shader<'_> {
         }
     }
 
-    pub fn local_place(&mut self, place: &Place) -> Built<String> {
+    pub fn local_place(&mut self, place: &Place) -> ShaderResult<String> {
         let Place::Local { local, path } = place else { unreachable!("this is a local's place") };
         let (mut text, mut ty) = (self.locals[local].clone(), &self.program.locals[*local].ty);
         for step in path {
@@ -116,7 +116,7 @@ impl Shader<'_> {
                     (format!("{text}.{}", self.field_name(*id, *field)), &self.program.structs[*id].fields[*field].1)
                 }
                 (ir::Step::Index(index), Type::Array(element, _)) => {
-                    (format!("{text}[{}]", bare(&self.expr(index)?)), &**element)
+                    (format!("{text}[{}]", without_parentheses(&self.expr(index)?)), &**element)
                 }
                 _ => unreachable!("the verifier has checked the path"),
             };
@@ -138,7 +138,7 @@ impl Shader<'_> {
         }
     }
 
-    pub fn cell(&mut self, place: &Place, site: Site) -> Built<Cell> {
+    pub fn cell(&mut self, place: &Place, site: Site) -> ShaderResult<Cell> {
         let scalar = self.program.place_type(place).and_then(|ty| ty.scalar()).expect("a shared place is a scalar");
         if scalar == Scalar::Pointer {
             return self.refuse(site, NO_POINTERS.0, NO_POINTERS.1);
@@ -161,7 +161,10 @@ impl Shader<'_> {
                 let wanted = self.program.show(&pointer);
                 // Fields of one size share an array, so that a struct's writes all reach the same copy.
                 let stored = if scalars::word_count(scalar) == 1 { Scalar::U32 } else { Scalar::U64 };
-                let is_other = |known: &(String, Argument)| matches!(&known.1, Argument::Block(other, ty) if *other == pointer && *ty != stored);
+                let is_other = |(_, known): &(String, Argument)| match known {
+                    Argument::Block(other, ty) => *other == pointer && *ty != stored,
+                    _ => false,
+                };
                 if self.arguments.iter().any(is_other) {
                     return self.refuse(
                         site,
@@ -183,7 +186,7 @@ impl Shader<'_> {
     }
 
     /// An `I64` offset as an `i32`, if it is made of smaller numbers. It then needs no 64-bit arithmetic.
-    fn narrow_offset(&mut self, offset: &Expr) -> Built<Option<String>> {
+    fn narrow_offset(&mut self, offset: &Expr) -> ShaderResult<Option<String>> {
         let small = |expr: &Expr| expr.as_constant().filter(|&word| word < 1 << 24);
         let (index, words) = match offset.as_apply() {
             _ if let Some(word) = small(offset) => return Ok(Some(word.to_string())),
@@ -203,14 +206,20 @@ impl Shader<'_> {
         };
         let value = match index.scalar() {
             Scalar::I64 | Scalar::U64 | Scalar::F32 | Scalar::F64 => return Ok(None),
-            Scalar::U32 => format!("i32(min({}, 0x7fffffffu))", bare(&self.expr(index)?)),
+            Scalar::U32 => format!("i32(min({}, 0x7fffffffu))", without_parentheses(&self.expr(index)?)),
             scalar => scalars::cast(scalar, Scalar::I32, &self.expr(index)?),
         };
-        Ok(Some(format!("scaled_offset({}, {words})", bare(&value))))
+        Ok(Some(format!("scaled_offset({}, {words})", without_parentheses(&value))))
     }
 
     /// Makes sure that an `I64` is below `limit`, and gives it as a `u32`.
-    pub fn checked(&mut self, index: &Expr, limit: &str, fault: &'static str, site: Site) -> Built<String> {
+    pub fn bounds_checked(
+        &mut self,
+        index: &Expr,
+        limit: &str,
+        fault: &'static str,
+        site: Site,
+    ) -> ShaderResult<String> {
         let narrow = index.without_cast();
         let (scalar, value) = match as_int(index) {
             Some(small) => (Scalar::I32, self.expr(&small)?),
@@ -220,7 +229,7 @@ impl Shader<'_> {
         Ok(format!(
             "check_{}({}, {limit}, {}u)",
             scalars::name(scalar),
-            bare(&value),
+            without_parentheses(&value),
             self.fault(Fault::Plain(fault), site)
         ))
     }
@@ -231,7 +240,7 @@ impl Shader<'_> {
         self.host_value(name, Expr::pure(Op::Graph(graph, query), [], scalar).cast(as_type))
     }
 
-    fn apply(&mut self, op: Op, operands: &[Expr], whole: &Expr) -> Built<String> {
+    fn apply(&mut self, op: Op, operands: &[Expr], whole: &Expr) -> ShaderResult<String> {
         let site = whole.site;
         Ok(match op {
             Op::Negate => scalars::negate(whole.scalar(), &self.expr(&operands[0])?),
@@ -267,7 +276,11 @@ impl Shader<'_> {
             Op::Cast => scalars::cast(operands[0].scalar(), whole.scalar(), &self.expr(&operands[0])?),
             Op::Math(function) => self.math(function, operands, site)?,
             Op::Random => {
-                format!("random_word({}, {})", bare(&self.expr(&operands[0])?), bare(&self.expr(&operands[1])?))
+                format!(
+                    "random_word({}, {})",
+                    without_parentheses(&self.expr(&operands[0])?),
+                    without_parentheses(&self.expr(&operands[1])?)
+                )
             }
             Op::Check(bound) => {
                 let (limit, fault) = match bound {
@@ -283,13 +296,13 @@ impl Shader<'_> {
                     Bound::Counted(Family::Elements(_)) => (self.expr(&operands[1])?, "Index"),
                     Bound::Skip | Bound::Count => ("0x80000000u".to_owned(), "Skip"),
                 };
-                self.checked(&operands[0], &limit, fault, site)?
+                self.bounds_checked(&operands[0], &limit, fault, site)?
             }
             Op::Graph(graph, query) => self.query(graph, query, operands, whole)?,
             Op::Length(_) => self.host_value("count", whole.clone()),
             Op::Find(set) => {
-                let call = format!("{}_find({})", self.column(set), bare(&self.expr(&operands[0])?));
-                self.retried("root", Scalar::Point, call)
+                let call = format!("{}_find({})", self.column(set), without_parentheses(&self.expr(&operands[0])?));
+                self.call_until_done("root", Scalar::Point, call)
             }
             Op::Collection(query) => self.collection_query(query, operands, whole)?,
             Op::Offset => return self.refuse(site, NO_POINTERS.0, NO_POINTERS.1),
@@ -304,7 +317,7 @@ impl Shader<'_> {
     }
 
     /// Evaluates only the branch that `test` chooses.
-    fn choice(&mut self, test: &Expr, then: &Expr, otherwise: &Expr, symbol: Option<&str>) -> Built<String> {
+    fn choice(&mut self, test: &Expr, then: &Expr, otherwise: &Expr, symbol: Option<&str>) -> ShaderResult<String> {
         let test = self.expr(test)?;
         let (mut first, then_value) = self.capture(|this| this.expr(then))?;
         let (mut second, otherwise_value) = self.capture(|this| this.expr(otherwise))?;
@@ -316,21 +329,21 @@ impl Shader<'_> {
                         if symbol == "&&" { then_value } else { otherwise_value }
                     ));
                 }
-                None if is_eager(then) && is_eager(otherwise) => {
-                    return Ok(format!("select({otherwise_value}, {then_value}, {})", bare(&test)));
+                None if is_safe_to_speculate(then) && is_safe_to_speculate(otherwise) => {
+                    return Ok(format!("select({otherwise_value}, {then_value}, {})", without_parentheses(&test)));
                 }
                 None => {}
             }
         }
         let zero = self.expr(&Expr::zero(then.ty.clone()))?;
         let result = self.declare("chosen", then.ty.clone(), zero, true);
-        first.push(Step::Line(format!("{result} = {};", bare(&then_value))));
-        second.push(Step::Line(format!("{result} = {};", bare(&otherwise_value))));
+        first.push(Step::Line(format!("{result} = {};", without_parentheses(&then_value))));
+        second.push(Step::Line(format!("{result} = {};", without_parentheses(&otherwise_value))));
         self.out.push(Step::If(test, first, second));
         Ok(result)
     }
 
-    fn math(&mut self, function: Math, operands: &[Expr], site: Site) -> Built<String> {
+    fn math(&mut self, function: Math, operands: &[Expr], site: Site) -> ShaderResult<String> {
         let (name, scalar) = (function.c_name(), operands[0].scalar());
         let callee = match name {
             "sqrt" | "floor" | "ceil" | "trunc" => name.to_owned(),
@@ -349,16 +362,18 @@ impl Shader<'_> {
             }
             _ => return self.refuse(site, &format!("call `{name}` on a `double`"), &format!("call `{name}f`")),
         };
-        let operands =
-            operands.iter().map(|operand| Ok(bare(&self.expr(operand)?).to_owned())).collect::<Built<Vec<_>>>()?;
+        let operands = operands
+            .iter()
+            .map(|operand| Ok(without_parentheses(&self.expr(operand)?).to_owned()))
+            .collect::<ShaderResult<Vec<_>>>()?;
         Ok(format!("{callee}({})", operands.join(", ")))
     }
 
-    fn query(&mut self, id: GraphId, query: Query, operands: &[Expr], whole: &Expr) -> Built<String> {
+    fn query(&mut self, id: GraphId, query: Query, operands: &[Expr], whole: &Expr) -> ShaderResult<String> {
         let operands = operands
             .iter()
-            .map(|operand| Ok(bare(&self.expr(operand)?).to_owned()))
-            .collect::<Built<Vec<_>>>()?
+            .map(|operand| Ok(without_parentheses(&self.expr(operand)?).to_owned()))
+            .collect::<ShaderResult<Vec<_>>>()?
             .join(", ");
         Ok(match query {
             Query::PointCount | Query::EdgeCount => self.count(id, query, whole.scalar()),

@@ -1,17 +1,17 @@
 //! Structs and arrays in WGSL, and as runs of 32-bit words.
 
-use super::steps::bare;
+use super::steps::without_parentheses;
 use super::{Shader, camel_case, scalars};
 use crate::ir::*;
 use std::fmt::Write;
 
-/// Those of `local_bag` in `helpers.wgsl`.
+/// The fields of `local_bag` in `helpers.wgsl`.
 pub const BAG_FIELDS: [&str; 9] = ["start", "size", "room", "moving", "moved", "key", "sign", "shift", "heaped"];
 
 /// An array of up to this many elements is copied without a loop.
-const MOST_UNROLLED: usize = 4;
+const MAX_UNROLLED: usize = 4;
 
-/// `start + words`
+/// The text of `start + words`, folded if `start` is a literal.
 pub fn plus(start: &str, words: usize) -> String {
     match (start.strip_suffix('u').and_then(|digits| digits.parse::<usize>().ok()), words) {
         (_, 0) => start.to_owned(),
@@ -93,7 +93,7 @@ impl Shader<'_> {
                 .collect(),
             _ => {
                 return scalars::from_words(ty.scalar().expect("this is a value"), |word| {
-                    format!("{function}({})", bare(&plus(start, word)))
+                    format!("{function}({})", without_parentheses(&plus(start, word)))
                 });
             }
         };
@@ -119,7 +119,7 @@ impl Shader<'_> {
                     )
                 })
                 .collect(),
-            Type::Array(element, length @ ..=MOST_UNROLLED) => (0..*length)
+            Type::Array(element, length @ ..=MAX_UNROLLED) => (0..*length)
                 .flat_map(|index| {
                     self.each_scalar(
                         element,
@@ -160,7 +160,10 @@ impl Shader<'_> {
 
     pub fn load_words(&self, ty: &Type, name: &str, array: &str, start: &str) -> Vec<String> {
         self.each_scalar(ty, name, start, &|scalar, path, start| {
-            format!("{path} = {};", bare(&self.read_words(&scalar.into(), &format!("{array}_load"), start)))
+            format!(
+                "{path} = {};",
+                without_parentheses(&self.read_words(&scalar.into(), &format!("{array}_load"), start))
+            )
         })
     }
 

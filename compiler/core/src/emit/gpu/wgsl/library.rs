@@ -9,13 +9,13 @@ use std::fmt::Write;
 
 const OPERATIONS: [&str; 11] = ["length", "load", "store", "swap", "add", "sub", "min", "max", "and", "or", "xor"];
 
-fn code(text: &str) -> impl Iterator<Item = &str> {
+fn identifiers_outside_comments(text: &str) -> impl Iterator<Item = &str> {
     text.lines().filter(|line| !line.trim_start().starts_with("//")).flat_map(identifiers)
 }
 
 /// The name that a paragraph of `helpers.wgsl` declares.
 fn declared(paragraph: &str) -> Option<&str> {
-    code(paragraph).find(|word| !["fn", "var", "private", "struct"].contains(word))
+    identifiers_outside_comments(paragraph).find(|word| !["fn", "var", "private", "struct"].contains(word))
 }
 
 /// Each helper whose name `text` mentions, and those that they do.
@@ -34,14 +34,14 @@ fn helpers(text: &str, graphs: &[&str], others: &[&str]) -> Vec<String> {
         }
     });
     let paragraphs: Vec<String> = paragraphs.collect();
-    let mut mentioned: BTreeSet<&str> = code(text).collect();
+    let mut mentioned: BTreeSet<&str> = identifiers_outside_comments(text).collect();
     loop {
         let needed: Vec<&String> = paragraphs
             .iter()
             .filter(|paragraph| declared(paragraph).is_some_and(|name| mentioned.contains(name)))
             .collect();
         let before = mentioned.len();
-        mentioned.extend(needed.iter().flat_map(|paragraph| code(paragraph)));
+        mentioned.extend(needed.iter().flat_map(|paragraph| identifiers_outside_comments(paragraph)));
         if mentioned.len() == before {
             return needed.into_iter().map(|paragraph| paragraph.trim_end().to_owned()).collect();
         }
@@ -60,7 +60,7 @@ impl Shader<'_> {
     }
 
     pub fn interface(&self, text: &str) -> Interface {
-        let mentioned: BTreeSet<&str> = code(text).collect();
+        let mentioned: BTreeSet<&str> = identifiers_outside_comments(text).collect();
         let arrays = self.arrays.iter().filter_map(|(name, word, is_exclusive)| {
             let operations: Vec<&str> = OPERATIONS
                 .into_iter()
@@ -80,19 +80,19 @@ impl Shader<'_> {
         });
         let mut interface = Interface { arrays: arrays.collect(), settings: self.settings.clone() };
         let wide = || interface.arrays.iter().filter(|array| array.word.bytes() == 8);
-        let needs = [
+        let features = [
             ("needs_long", wide().next().is_some() || mentioned.contains("i64") || mentioned.contains("u64")),
             ("needs_double", mentioned.contains("f64")),
             ("needs_wide_atomics", wide().any(|array| array.access == Access::Shared)),
         ];
-        interface.settings.extend(needs.map(|(name, is_needed)| (name.to_owned(), is_needed.into())));
+        interface.settings.extend(features.map(|(name, is_needed)| (name.to_owned(), is_needed.into())));
         interface.settings.insert("values".to_owned(), self.value_words(self.arguments.len()));
         interface.settings.retain(|_, value| *value != 0);
         interface
     }
 
-    /// `own` is the body and the entry points.
-    pub fn complete(&self, own: &str) -> String {
+    /// `own` is the text of the body and the entry points.
+    pub fn with_helpers_and_bindings(&self, own: &str) -> String {
         let mut rest = format!("{}\n\n{}\n", own.trim_end(), self.helpers_of(own).join("\n\n"));
         let interface = self.interface(&rest);
         for (number, array) in interface

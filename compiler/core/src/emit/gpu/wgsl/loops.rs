@@ -1,13 +1,14 @@
-//! The loops inside a kernel. Each is a cursor over a range of positions.
+//! The loops inside a kernel, in WGSL. Each is a cursor over a range of positions, so that it can pause and resume.
 
 use super::layout::{plus, times};
-use super::steps::{Label, Step, bare};
-use super::{Built, Shader, scalars};
+use super::steps::{Label, Step, without_parentheses};
+use super::{Shader, ShaderResult, scalars};
 use crate::analysis::Accumulation;
 use crate::ir::*;
 
-/// How the entry points for hubs enter a spread loop.
-pub struct SpreadPoint {
+/// How the entry points for hubs enter a split loop.
+pub struct SplitLoopEntry {
+    /// The pause point at the top of the loop.
     pub number: usize,
     pub cursor: String,
     pub end: String,
@@ -15,20 +16,21 @@ pub struct SpreadPoint {
     pub start: Vec<String>,
 }
 
+/// The part of an adjacency array's name that stands for its direction.
 pub fn rows(direction: Direction) -> &'static str {
     ["out", "in", "all"][direction as usize]
 }
 
 impl Shader<'_> {
     /// Runs `body` with each position from `first` up to `end`.
-    pub fn count_through(
+    pub fn counted_loop(
         &mut self,
         label: Label,
         scalar: Scalar,
         [first, end]: [String; 2],
         backwards: bool,
-        body: impl FnOnce(&mut Self, String) -> Built<()>,
-    ) -> Built<()> {
+        body: impl FnOnce(&mut Self, String) -> ShaderResult<()>,
+    ) -> ShaderResult<()> {
         let (cursor, end) = (self.declare("cursor", scalar, first, true), self.declare("end", scalar, end, true));
         self.repeat(label, |this| {
             let position = this.advance(label, scalar, &cursor, &end, backwards);
@@ -50,7 +52,7 @@ impl Shader<'_> {
     }
 
     /// Declares the item and the companion that a position stands for.
-    pub fn items_at(&mut self, each: &ForEach, position: &str) {
+    pub fn declare_items_at(&mut self, each: &ForEach, position: &str) {
         let graph = each
             .source
             .graph()
@@ -77,10 +79,10 @@ impl Shader<'_> {
 
     fn row(&mut self, graph: GraphId, direction: Direction, point: &str) -> [String; 2] {
         let offsets = format!("{}_{}_offsets_load", self.graph(graph), rows(direction));
-        [format!("{offsets}({})", bare(point)), format!("{offsets}({point} + 1u)")]
+        [format!("{offsets}({})", without_parentheses(point)), format!("{offsets}({point} + 1u)")]
     }
 
-    pub fn for_each(&mut self, each: &ForEach, site: Site) -> Built<()> {
+    pub fn for_each(&mut self, each: &ForEach, site: Site) -> ShaderResult<()> {
         let label = Label::Ir(each.label);
         let skip = each
             .skip
@@ -101,7 +103,7 @@ impl Shader<'_> {
         if each.source == Source::Collection {
             return self.visit_collection(each, site, visit);
         }
-        let arguments = each.arguments.iter().map(|argument| self.expr(argument)).collect::<Built<Vec<_>>>()?;
+        let arguments = each.arguments.iter().map(|argument| self.expr(argument)).collect::<ShaderResult<Vec<_>>>()?;
         let range = match each.source {
             Source::Points(graph) => ["0u".to_owned(), self.count(graph, Query::PointCount, Scalar::U32)],
             Source::Edges(graph) => ["0u".to_owned(), self.count(graph, Query::EdgeCount, Scalar::U32)],
@@ -112,14 +114,14 @@ impl Shader<'_> {
             }
             _ => [arguments[0].clone(), arguments[1].clone()],
         };
-        if let Some(spread) =
-            self.spread.iter().flat_map(|spread| &spread.1).position(|spread| spread.item == each.item)
+        if let Some(index) =
+            self.split_loops.iter().flat_map(|(_, loops)| loops).position(|split| split.item == each.item)
         {
-            return self.spread_loop(each, spread, range);
+            return self.split_loop(each, index, range);
         }
         let scalar = if each.source == Source::Range { each.arguments[0].scalar() } else { Scalar::U32 };
-        self.count_through(label, scalar, range, each.backwards, |this, position| {
-            this.items_at(each, &position);
+        self.counted_loop(label, scalar, range, each.backwards, |this, position| {
+            this.declare_items_at(each, &position);
             visit(this)
         })
     }
@@ -130,8 +132,8 @@ impl Shader<'_> {
         each: &ForEach,
         id: GraphId,
         points: &[String],
-        visit: impl FnOnce(&mut Self) -> Built<()>,
-    ) -> Built<()> {
+        visit: impl FnOnce(&mut Self) -> ShaderResult<()>,
+    ) -> ShaderResult<()> {
         let (graph, label) = (self.graph(id), Label::Ir(each.label));
         let [first, second] = [0, 1].map(|index| self.declare("corner", Scalar::Point, points[index].clone(), false));
         let shorter = self.declare(
@@ -143,7 +145,7 @@ impl Shader<'_> {
         let longer = self.declare("longer", Scalar::Point, format!("{first} ^ {second} ^ {shorter}"), false);
         let (last, row) =
             (self.declare("last", Scalar::U32, "0xffffffffu".to_owned(), true), self.row(id, Direction::Out, &shorter));
-        self.count_through(label, Scalar::U32, row, each.backwards, |this, position| {
+        self.counted_loop(label, Scalar::U32, row, each.backwards, |this, position| {
             this.declare_local(each.item, format!("{graph}_sorted_targets_load({position})"));
             let item = this.locals[&each.item].clone();
             this.out.push(Step::If(
@@ -162,8 +164,8 @@ impl Shader<'_> {
         id: GraphId,
         [of_source, of_target]: [bool; 2],
         edge: &str,
-        visit: impl FnOnce(&mut Self) -> Built<()>,
-    ) -> Built<()> {
+        visit: impl FnOnce(&mut Self) -> ShaderResult<()>,
+    ) -> ShaderResult<()> {
         let (graph, label, edge) =
             (self.graph(id), Label::Ir(each.label), self.declare("centre", Scalar::Index, edge.to_owned(), false));
         let [source, target] = ["sources", "out_targets"].map(|array| format!("{graph}_{array}_load({edge})"));
@@ -171,7 +173,7 @@ impl Shader<'_> {
             .map(|end| self.declare("corner", Scalar::Point, end.clone(), false));
         let split = self.declare("split", Scalar::U32, format!("{graph}_out_degree({first})"), false);
         let end = format!("{split} + select({graph}_out_degree({second}), 0u, {first} == {second})");
-        self.count_through(label, Scalar::U32, ["0u".to_owned(), end], each.backwards, |this, position| {
+        self.counted_loop(label, Scalar::U32, ["0u".to_owned(), end], each.backwards, |this, position| {
             let starts = [&second, &first].map(|end| format!("{graph}_out_offsets_load({end})"));
             this.declare_local(
                 each.item,
@@ -185,7 +187,7 @@ impl Shader<'_> {
 
     /// Reads the point's own elements once, ahead of a loop that writes their columns only at the neighbours.
     /// Returns the statements with which a piece reads those again that earlier pieces may have changed.
-    fn keep_own_elements(&mut self, each: &ForEach) -> Built<Vec<String>> {
+    fn cache_own_elements(&mut self, each: &ForEach) -> ShaderResult<Vec<String>> {
         let is_at = |place: &Place, local| matches!(place, Place::Column { element: Some(element), slot: None, .. } if element.as_local() == Some(local));
         let mut refreshes = Vec::new();
         for read in
@@ -196,7 +198,7 @@ impl Shader<'_> {
                 .filter_map(Statement::target)
                 .filter(|place| place.resource() == read.resource())
                 .collect();
-            if !self.own_elements.contains_key(&column) && writes.iter().all(|place| is_at(place, each.item)) {
+            if !self.cached_own_elements.contains_key(&column) && writes.iter().all(|place| is_at(place, each.item)) {
                 let value = self.expr(read)?;
                 let name = self.declare(
                     &format!("own_{}", self.program.columns[column].name),
@@ -204,85 +206,90 @@ impl Shader<'_> {
                     value.clone(),
                     true,
                 );
-                refreshes.extend(writes.first().map(|_| format!("{name} = {};", bare(&value))));
-                self.own_elements.insert(column, name);
+                refreshes.extend(writes.first().map(|_| format!("{name} = {};", without_parentheses(&value))));
+                self.cached_own_elements.insert(column, name);
             }
         }
         Ok(refreshes)
     }
 
-    /// A hub stops before this loop. Its pieces run the loop and leave their results, which it then gathers.
-    fn spread_loop(&mut self, each: &ForEach, index: usize, [first, end]: [String; 2]) -> Built<()> {
-        let (Some((direction, spread)), Some(graph)) = (&self.spread, each.source.graph()) else {
+    /// A hub suspends before this loop. Its pieces run the loop and leave their results, which it then gathers.
+    fn split_loop(&mut self, each: &ForEach, index: usize, [first, end]: [String; 2]) -> ShaderResult<()> {
+        let (Some((direction, split_loops)), Some(graph)) = (&self.split_loops, each.source.graph()) else {
             unreachable!("this loop is spread")
         };
-        let accumulators: Vec<_> = spread[index]
+        let accumulators: Vec<_> = split_loops[index]
             .accumulators
             .iter()
-            .map(|(local, how)| (self.locals[local].clone(), self.program.load_local(*local).scalar(), *how))
+            .map(|(local, accumulation)| {
+                (self.locals[local].clone(), self.program.load_local(*local).scalar(), *accumulation)
+            })
             .collect();
         let hubs = format!("{}_hubs_load", rows(*direction));
         let (hubs, label) = (format!("{}_{hubs}", self.graph(graph)), Label::Ir(each.label));
         let (cursor, end) =
             (self.declare("cursor", Scalar::U32, first, true), self.declare("end", Scalar::U32, end, true));
-        let mut start = self.keep_own_elements(each)?;
-        let number = self.points + 1;
+        let mut start = self.cache_own_elements(each)?;
+        let number = self.pause_points + 1;
         self.line(format!("if own_role == role_hub {{ own_role = role_waiting; resume_at = {number}u; return; }}"));
         let (body, ()) = self.capture(|this| {
-            // Any other point has few edges.
-            this.point(None, "own_role != role_plain && out_of_steps()");
+            // A point that is not a hub has few edges, and need not pause.
+            this.pause_point(None, "own_role != role_plain && out_of_steps()");
             let position = this.advance(label, Scalar::U32, &cursor, &end, false);
-            this.items_at(each, &position);
+            this.declare_items_at(each, &position);
             this.block(&each.body)
         })?;
         self.out.push(Step::Loop(label, body));
 
-        self.own_elements.clear();
+        self.cached_own_elements.clear();
         let (mut stores, mut merges, mut words) = (Vec::new(), Vec::new(), 0);
         let width = self
-            .spread
+            .split_loops
             .iter()
-            .flat_map(|spread| &spread.1)
-            .map(|spread| {
-                spread.accumulators.keys().map(|local| self.word_count(&self.program.locals[*local].ty)).sum()
+            .flat_map(|(_, loops)| loops)
+            .map(|split_loops| {
+                split_loops.accumulators.keys().map(|local| self.word_count(&self.program.locals[*local].ty)).sum()
             })
             .max();
         let width: usize = width.unwrap_or_default();
         self.settings.insert("result_words".to_owned(), width);
-        for (name, scalar, how) in accumulators {
+        for (name, scalar, accumulation) in accumulators {
             stores.extend(self.store_words(
                 &scalar.into(),
                 &name,
                 "piece_results",
                 &plus(&times("own_task", width), words),
             ));
-            if let Accumulation::Combine(operator) = how {
+            if let Accumulation::Combine(operator) = accumulation {
                 start.push(format!(
                     "{name} = {};",
                     scalars::constant(scalar, arithmetic::identity(operator, scalar).unwrap_or_default())
                 ));
             }
-            merges.push((name, scalar, how, words));
+            merges.push((name, scalar, accumulation, words));
             words += scalars::word_count(scalar);
         }
         self.line(format!(
             "if own_role == role_piece {{ {}return; }}",
             stores.iter().map(|store| format!("{store} ")).collect::<String>()
         ));
-        self.spread_points.push(SpreadPoint { number, cursor, end, start });
+        self.split_loop_entries.push(SplitLoopEntry { number, cursor, end, start });
         if merges.is_empty() {
             return Ok(());
         }
         let (label, pieces) = (self.label(), [1, 2].map(|word| format!("{hubs}(3u * own_task + {word}u)")));
         self.when("own_role == role_hub".to_owned(), |this| {
-            let before = this.points;
-            this.count_through(label, Scalar::U32, pieces, false, |this, piece| {
-                for (name, scalar, how, word) in merges {
+            let before = this.pause_points;
+            this.counted_loop(label, Scalar::U32, pieces, false, |this, piece| {
+                for (name, scalar, accumulation, word) in merges {
                     let result =
                         this.read_words(&scalar.into(), "piece_results_load", &plus(&times(&piece, width), word));
-                    this.line(match how {
+                    this.line(match accumulation {
                         Accumulation::Combine(operator) => {
-                            format!("{name} = {};", bare(&scalars::binary(operator, scalar, &name, &result, None)))
+                            format!(
+                                "{name} = {};",
+                                without_parentheses(&scalars::binary(operator, scalar, &name, &result, None))
+                            )
                         }
                         Accumulation::SetFlag(value) => {
                             format!("if {result} == {0} {{ {name} = {0}; }}", scalars::constant(scalar, value))
@@ -291,7 +298,7 @@ impl Shader<'_> {
                 }
                 Ok(())
             })?;
-            *this.settings.entry("gathering_points".to_owned()).or_default() += this.points - before;
+            *this.settings.entry("gathering_points".to_owned()).or_default() += this.pause_points - before;
             Ok(())
         })
     }

@@ -1,6 +1,7 @@
-//! One kernel as WGSL.
+//! Compiles one kernel to a WGSL shader.
 //!
-//! The user's names become camel case and all of ours have an underscore, so the two never meet. The arrays,
+//! The IR is translated to [`steps`], which are printed as a function `body`; [`entries`] wraps that in entry points.
+//! The user's names become camel case and all generated ones have an underscore, so the two never collide. The arrays,
 //! helpers and features that a kernel needs are found from the names that its text mentions.
 
 mod collections;
@@ -23,7 +24,7 @@ use steps::{Label, Step};
 
 pub use library::validate;
 
-type Built<T> = Result<T, Diagnostic>;
+type ShaderResult<T> = Result<T, Diagnostic>;
 
 /// What the host gives a launch, under its name in the shader.
 pub enum Argument {
@@ -35,9 +36,10 @@ pub enum Argument {
     Value(Expr),
 }
 
-/// As the runtime's `Fault`.
+/// An error that a shader can report at run time. It mirrors the runtime's `Fault`.
 #[derive(Clone, PartialEq)]
 pub enum Fault {
+    /// The name of one of the runtime's variants.
     Plain(&'static str),
     Message(String),
 }
@@ -48,14 +50,16 @@ pub struct Compiled {
     pub faults: Vec<(Fault, Site)>,
 }
 
+/// The state of one shader while it is being written.
 pub struct Shader<'p> {
     program: &'p Program,
     kernel: &'p ForEach,
     site: Site,
     effects: Effects,
-    spread: Option<(Direction, Vec<SplitLoop>)>,
-    /// For each spread loop that has been written: its point, and the statements that start a piece and skip it.
-    spread_points: Vec<loops::SpreadPoint>,
+    /// The neighbour loops that are split into pieces at hubs.
+    split_loops: Option<(Direction, Vec<SplitLoop>)>,
+    /// One for each split loop that has been written.
+    split_loop_entries: Vec<loops::SplitLoopEntry>,
     out: Vec<Step>,
     names: BTreeSet<String>,
     locals: BTreeMap<LocalId, String>,
@@ -64,22 +68,25 @@ pub struct Shader<'p> {
     assigned: BTreeSet<LocalId>,
     /// For each call being inlined: the block that `return` leaves, and the variable of its result.
     calls: Vec<(Label, Option<String>)>,
+    /// The variable of each Collection that the iteration declares, a `local_bag` of `helpers.wgsl`.
     bags: BTreeMap<CollectionId, String>,
-    /// Inside a spread loop, the variables that hold the point's own elements.
-    own_elements: BTreeMap<ColumnId, String>,
+    /// Inside a split loop, the variables that hold the point's own elements.
+    cached_own_elements: BTreeMap<ColumnId, String>,
     arguments: Vec<(String, Argument)>,
     /// Each array that the text may use, with whether no two invocations write the same element.
     arrays: Vec<(String, Word, bool)>,
     faults: Vec<(Fault, Site)>,
+    /// Numbers for the runtime, which reads them from the shader's header.
     settings: BTreeMap<String, usize>,
-    points: usize,
+    /// How many pause points and labels have been numbered.
+    pause_points: usize,
     labels: usize,
     /// False for the code after the body, which must run to its end.
     may_pause: bool,
 }
 
-/// The names without an underscore that our own text uses at the top level.
-const OURS: &[&str] = &[
+/// The generated top-level names that have no underscore.
+const RESERVED_NAMES: &[&str] = &[
     "body", "control", "deferred", "index", "main", "paused", "resume", "resumed", "scratch", "source", "hub", "piece",
     "lowest", "bag", "launch", "value",
 ];
@@ -89,16 +96,16 @@ fn camel_case(name: &str) -> String {
     if name.starts_with(|first: char| first.is_ascii_alphabetic()) { name } else { format!("v{name}") }
 }
 
-pub fn compile(program: &Program, kernel: &ForEach, site: Site) -> Built<Compiled> {
+pub fn compile(program: &Program, kernel: &ForEach, site: Site) -> ShaderResult<Compiled> {
     let effects = Effects::of(program, kernel);
     let is_whole = kernel.covers_whole_source();
     let mut shader = Shader {
         program,
         kernel,
         site,
-        spread: splittable_loops(program, kernel, &effects).filter(|_| is_whole),
+        split_loops: splittable_loops(program, kernel, &effects).filter(|_| is_whole),
         effects,
-        spread_points: Vec::new(),
+        split_loop_entries: Vec::new(),
         out: Vec::new(),
         names: BTreeSet::new(),
         locals: BTreeMap::new(),
@@ -106,21 +113,21 @@ pub fn compile(program: &Program, kernel: &ForEach, site: Site) -> Built<Compile
         assigned: program.reachable_statements(&kernel.body).filter_map(Statement::assigned_local).collect(),
         calls: Vec::new(),
         bags: BTreeMap::new(),
-        own_elements: BTreeMap::new(),
+        cached_own_elements: BTreeMap::new(),
         arguments: Vec::new(),
         arrays: Vec::new(),
         faults: Vec::new(),
         settings: BTreeMap::new(),
-        points: 0,
+        pause_points: 0,
         labels: 0,
         may_pause: true,
     };
-    let text = shader.whole_text()?;
+    let text = shader.shader_text()?;
     Ok(Compiled { text, arguments: shader.arguments, faults: shader.faults })
 }
 
 impl Shader<'_> {
-    fn refuse<T>(&self, site: Site, what: &str, way_out: &str) -> Built<T> {
+    fn refuse<T>(&self, site: Site, what: &str, way_out: &str) -> ShaderResult<T> {
         // What the compiler made up has no place of its own.
         let span = Some(self.program.span(site)).filter(|span| span.end > 0).unwrap_or(self.program.span(self.site));
         let diagnostic = error(span, format!("on a GPU, a parallel loop cannot {what}"))
@@ -132,11 +139,12 @@ impl Shader<'_> {
         })
     }
 
+    /// Reserves a WGSL name that is close to `wanted`.
     fn name(&mut self, wanted: &str) -> String {
         use naga::keywords::wgsl::{BUILTIN_IDENTIFIERS, RESERVED};
         let name = camel_case(wanted);
         let is_free = |name: &String| {
-            ![OURS, RESERVED, BUILTIN_IDENTIFIERS].iter().any(|taken| taken.contains(&name.as_str()))
+            ![RESERVED_NAMES, RESERVED, BUILTIN_IDENTIFIERS].iter().any(|taken| taken.contains(&name.as_str()))
                 && !self.names.contains(name)
         };
         let free = std::iter::once(name.clone())
@@ -167,14 +175,14 @@ impl Shader<'_> {
         self.locals.insert(local, name);
     }
 
-    fn capture<T>(&mut self, build: impl FnOnce(&mut Self) -> Built<T>) -> Built<(Vec<Step>, T)> {
+    fn capture<T>(&mut self, build: impl FnOnce(&mut Self) -> ShaderResult<T>) -> ShaderResult<(Vec<Step>, T)> {
         let outer = std::mem::take(&mut self.out);
         let result = build(self);
         let steps = std::mem::replace(&mut self.out, outer);
         Ok((steps, result?))
     }
 
-    fn when(&mut self, test: String, build: impl FnOnce(&mut Self) -> Built<()>) -> Built<()> {
+    fn when(&mut self, test: String, build: impl FnOnce(&mut Self) -> ShaderResult<()>) -> ShaderResult<()> {
         let (steps, ()) = self.capture(build)?;
         self.out.push(Step::If(test, steps, Vec::new()));
         Ok(())
@@ -185,24 +193,25 @@ impl Shader<'_> {
         Label::Own(self.labels)
     }
 
-    fn point(&mut self, work: Option<String>, pause_if: &str) {
+    /// Adds a point at which the invocation does `work`, and then pauses if `pause_if` holds.
+    fn pause_point(&mut self, work: Option<String>, pause_if: &str) {
         if self.may_pause {
-            self.points += 1;
-            self.out.push(Step::Point { number: self.points, work, pause_if: pause_if.to_owned() });
+            self.pause_points += 1;
+            self.out.push(Step::PausePoint { number: self.pause_points, work, pause_if: pause_if.to_owned() });
         }
     }
 
     /// The result of a helper that may stall, which is then called again.
-    fn retried(&mut self, wanted: &str, scalar: Scalar, call: String) -> String {
+    fn call_until_done(&mut self, wanted: &str, scalar: Scalar, call: String) -> String {
         let name = self.declare(wanted, scalar, scalars::constant(scalar, 0), true);
-        self.point(Some(format!("{name} = {call};")), "is_stalled");
+        self.pause_point(Some(format!("{name} = {call};")), "is_stalled");
         name
     }
 
-    /// A loop whose rounds are counted.
-    fn repeat(&mut self, label: Label, build: impl FnOnce(&mut Self) -> Built<()>) -> Built<()> {
+    /// A loop that can pause at the start of each round, once the invocation has used up its steps.
+    fn repeat(&mut self, label: Label, build: impl FnOnce(&mut Self) -> ShaderResult<()>) -> ShaderResult<()> {
         let (steps, ()) = self.capture(|this| {
-            this.point(None, "out_of_steps()");
+            this.pause_point(None, "out_of_steps()");
             build(this)
         })?;
         self.out.push(Step::Loop(label, steps));
@@ -213,7 +222,7 @@ impl Shader<'_> {
         self.out.push(Step::If(test, vec![Step::Break(label)], Vec::new()));
     }
 
-    /// The number by which the shader reports it.
+    /// The number by which the shader reports this fault.
     fn fault(&mut self, fault: Fault, site: Site) -> usize {
         let is_same =
             |known: &(Fault, Site)| known.0 == fault && self.program.location(known.1) == self.program.location(site);
@@ -256,7 +265,7 @@ impl Shader<'_> {
         let parts: Vec<String> = match argument {
             Argument::Column(column) => {
                 let is_contended =
-                    self.spread.iter().flat_map(|spread| &spread.1).any(|spread| spread.contended.contains(column));
+                    self.split_loops.iter().flat_map(|(_, loops)| loops).any(|split| split.contended.contains(column));
                 let is_exclusive = self.effects.is_exclusive(*column)
                     && !is_contended
                     && self.effects.accesses_to(*column).all(|access| access.kind != crate::analysis::AccessKind::Find);
@@ -287,7 +296,7 @@ impl Shader<'_> {
         self.argument(&self.program.columns[column].name, Argument::Column(column)).0
     }
 
-    /// Something that the host computes for the whole launch.
+    /// A value that the host computes once for the whole launch.
     fn host_value(&mut self, wanted: &str, value: Expr) -> String {
         format!("{}_value()", self.argument(wanted, Argument::Value(value)).0)
     }

@@ -1,6 +1,6 @@
 //! Scalars in WGSL. Small integers are held in 32 bits, and a point or index is a `u32`.
 
-use super::steps::bare;
+use super::steps::without_parentheses;
 use crate::ir::{Binary, Comparison, Scalar, arithmetic};
 use Scalar::*;
 use falcon_abi::shader::Word;
@@ -18,7 +18,7 @@ pub fn name(scalar: Scalar) -> &'static str {
     }
 }
 
-/// What an array of them is made of. The runtime's `Element` agrees.
+/// The type of the elements of an array of this scalar. The runtime's `Element` agrees.
 pub fn word(scalar: Scalar) -> Word {
     match scalar {
         I8 | I16 | I32 | Point | Index => Word::I32,
@@ -33,7 +33,7 @@ pub fn word_scalar(word: Word) -> Scalar {
 }
 
 fn call(function: &str, argument: &str) -> String {
-    format!("{function}({})", bare(argument))
+    format!("{function}({})", without_parentheses(argument))
 }
 
 /// The same bits as another type of the same size.
@@ -71,7 +71,7 @@ pub fn constant(scalar: Scalar, word: u64) -> String {
 /// Cuts a 32-bit value down to a small integer type.
 fn narrowed(scalar: Scalar, value: String) -> String {
     match scalar {
-        I8 | I16 => format!("extractBits({}, 0u, {}u)", bare(&value), 8 * scalar.bytes()),
+        I8 | I16 => format!("extractBits({}, 0u, {}u)", without_parentheses(&value), 8 * scalar.bytes()),
         U8 | U16 => format!("({value} & {}u)", arithmetic::limits(scalar).1),
         _ => value,
     }
@@ -99,7 +99,7 @@ pub fn cast(from: Scalar, to: Scalar, value: &str) -> String {
 
 /// A division that may fail comes with the number of its fault.
 pub fn binary(operator: Binary, scalar: Scalar, left: &str, right: &str, fault: Option<usize>) -> String {
-    let (ty, operands) = (name(scalar), format!("{}, {}", bare(left), bare(right)));
+    let (ty, operands) = (name(scalar), format!("{}, {}", without_parentheses(left), without_parentheses(right)));
     let whole = match (operator, operator.symbol(), fault) {
         (_, None, _) if scalar.is_float() || word_count(scalar) == 2 => {
             format!("{}_{ty}({operands})", if operator == Binary::Min { "lesser" } else { "greater" })
@@ -107,7 +107,7 @@ pub fn binary(operator: Binary, scalar: Scalar, left: &str, right: &str, fault: 
         (_, None, _) => format!("{}({operands})", if operator == Binary::Min { "min" } else { "max" }),
         (Binary::Rem, ..) if scalar.is_float() => format!("fmod_{ty}({operands})"),
         (Binary::Div | Binary::Rem, Some(symbol), Some(fault)) if !scalar.is_float() => {
-            format!("({left} {symbol} divisor_{ty}({}, {fault}u))", bare(right))
+            format!("({left} {symbol} divisor_{ty}({}, {fault}u))", without_parentheses(right))
         }
         (Binary::Shl | Binary::Shr, Some(symbol), _) => {
             let bits = 8 * scalar.bytes() as u32;
@@ -143,7 +143,7 @@ pub fn negate(scalar: Scalar, value: &str) -> String {
     )
 }
 
-/// Its 32-bit words.
+/// The 32-bit words of a value.
 pub fn to_words(scalar: Scalar, value: &str) -> Vec<String> {
     match scalar {
         Pointer => vec![format!("{value}.x"), format!("{value}.y")],
@@ -159,7 +159,7 @@ pub fn word_count(scalar: Scalar) -> usize {
     word(scalar).bytes() / 4
 }
 
-/// `word` gives each of its 32-bit words.
+/// The inverse of [`to_words`]. `word` gives the text of each word.
 pub fn from_words(scalar: Scalar, word: impl Fn(usize) -> String) -> String {
     match scalar {
         Pointer => format!("vec2<u32>({}, {})", word(0), word(1)),

@@ -1,16 +1,16 @@
-//! Statements, atomic updates and calls.
+//! Statements, atomic updates and calls, in WGSL.
 
 use super::expressions::Cell;
-use super::steps::{Label, Step, bare};
-use super::{Built, Fault, Shader, scalars};
+use super::steps::{Label, Step, without_parentheses};
+use super::{Fault, Shader, ShaderResult, scalars};
 use crate::ir::*;
 
 impl Shader<'_> {
-    pub fn block(&mut self, block: &[Statement]) -> Built<()> {
+    pub fn block(&mut self, block: &[Statement]) -> ShaderResult<()> {
         block.iter().try_for_each(|statement| self.statement(statement))
     }
 
-    fn statement(&mut self, statement: &Statement) -> Built<()> {
+    fn statement(&mut self, statement: &Statement) -> ShaderResult<()> {
         let site = statement.site;
         match &statement.kind {
             StatementKind::Let(local, value) => {
@@ -32,7 +32,7 @@ impl Shader<'_> {
             StatementKind::Declare(Resource::Collection(collection)) => self.declare_bag(*collection, site)?,
             StatementKind::Store(place @ Place::Local { .. }, value) => {
                 let (value, place) = (self.expr(value)?, self.local_place(place)?);
-                self.line(format!("{place} = {};", bare(&value)));
+                self.line(format!("{place} = {};", without_parentheses(&value)));
             }
             StatementKind::Store(Place::Column { column, .. }, _) if self.flag_value(*column).is_some() => {
                 let name = self.column(*column);
@@ -40,10 +40,11 @@ impl Shader<'_> {
             }
             StatementKind::Store(place, value) => {
                 let (text, cell) = (self.expr(value)?, self.cell(place, site)?);
-                let is_kept = matches!(place, Place::Column { column, .. } if self.own_elements.contains_key(column));
+                let is_kept =
+                    matches!(place, Place::Column { column, .. } if self.cached_own_elements.contains_key(column));
                 let text = if is_kept { self.declare("stored", value.ty.clone(), text, false) } else { text };
                 self.line(format!("{};", cell.call("store", &cell.encode(&text))));
-                self.follow_write(place, &text)?;
+                self.update_cached_element(place, &text)?;
             }
             StatementKind::Update(update) => self.update(update, site)?,
             StatementKind::Do { action, arguments, result } => {
@@ -68,7 +69,7 @@ impl Shader<'_> {
                 let (label, result) = self.calls.last().cloned().expect("a kernel has no `return` of its own");
                 if let Some((result, value)) = result.zip(value.as_ref()) {
                     let value = self.expr(value)?;
-                    self.line(format!("{result} = {};", bare(&value)));
+                    self.line(format!("{result} = {};", without_parentheses(&value)));
                 }
                 self.out.push(Step::Break(label));
             }
@@ -80,11 +81,17 @@ impl Shader<'_> {
     }
 
     /// Returns the result, if there is one.
-    fn action(&mut self, action: Action, arguments: &[Expr], is_used: bool, site: Site) -> Built<Option<String>> {
+    fn action(
+        &mut self,
+        action: Action,
+        arguments: &[Expr],
+        is_used: bool,
+        site: Site,
+    ) -> ShaderResult<Option<String>> {
         match action {
             Action::Evaluate => {
                 let value = self.expr(&arguments[0])?;
-                self.line(format!("_ = {};", bare(&value)));
+                self.line(format!("_ = {};", without_parentheses(&value)));
             }
             Action::Call(function) => return self.inline(&self.program.functions[function], arguments, site),
             Action::Collection(action) => return self.collection_action(action, arguments, is_used, site),
@@ -97,7 +104,7 @@ impl Shader<'_> {
                     _ => (Fault::Plain("Exit"), self.expr(&arguments[0])?),
                 };
                 let fault = self.fault(fault, site);
-                self.line(format!("raise_fault({fault}u, signed_words({}), 0u);", bare(&value)));
+                self.line(format!("raise_fault({fault}u, signed_words({}), 0u);", without_parentheses(&value)));
                 self.line("return;".to_owned());
             }
             Action::Library(Library::Rand | Library::Srand) => {
@@ -121,8 +128,8 @@ impl Shader<'_> {
         Ok(None)
     }
 
-    /// A WGSL function could not pause.
-    fn inline(&mut self, function: &Function, arguments: &[Expr], site: Site) -> Built<Option<String>> {
+    /// Every call is inlined, because a WGSL function could not pause.
+    fn inline(&mut self, function: &Function, arguments: &[Expr], site: Site) -> ShaderResult<Option<String>> {
         if function.recursive {
             return self.refuse(
                 site,
@@ -130,7 +137,7 @@ impl Shader<'_> {
                 "use a loop and a Collection as its stack",
             );
         }
-        let values = arguments.iter().map(|argument| self.expr(argument)).collect::<Built<Vec<_>>>()?;
+        let values = arguments.iter().map(|argument| self.expr(argument)).collect::<ShaderResult<Vec<_>>>()?;
         for (parameter, value) in function.parameters.iter().zip(values) {
             let Parameter::Value(local) = parameter else {
                 unreachable!("the checker inlines what takes a Collection")
@@ -152,14 +159,14 @@ impl Shader<'_> {
         Ok(result)
     }
 
-    fn union(&mut self, set: ColumnId, points: &[Expr]) -> Built<String> {
+    fn union(&mut self, set: ColumnId, points: &[Expr]) -> ShaderResult<String> {
         let (set, label) = (self.column(set), self.label());
         let (first, second) = (self.expr(&points[0])?, self.expr(&points[1])?);
         let [first, second] = [first, second].map(|point| self.declare("root", Scalar::Point, point, true));
         self.repeat(label, |this| {
             [&first, &second]
                 .into_iter()
-                .for_each(|root| this.point(Some(format!("{root} = {set}_find({root});")), "is_stalled"));
+                .for_each(|root| this.pause_point(Some(format!("{root} = {set}_find({root});")), "is_stalled"));
             this.break_if(format!("{first} == {second}"), label);
             this.line(format!(
                 "{set}_swap(min({first}, {second}), 0u, max({first}, {second}) - min({first}, {second}));"
@@ -177,10 +184,10 @@ impl Shader<'_> {
         })
     }
 
-    /// Across a loop edge, the neighbour's element is the point's own.
-    fn follow_write(&mut self, place: &Place, value: &str) -> Built<()> {
+    /// Across a self-loop, a write to the neighbour's element is one to the point's own, and so to its cached copy.
+    fn update_cached_element(&mut self, place: &Place, value: &str) -> ShaderResult<()> {
         if let Place::Column { column, element: Some(element), .. } = place
-            && let Some(own) = self.own_elements.get(column).cloned()
+            && let Some(own) = self.cached_own_elements.get(column).cloned()
         {
             let neighbour = self.expr(element)?;
             self.line(format!("{own} = select({own}, {value}, {neighbour} == {});", self.locals[&self.kernel.item]));
@@ -188,12 +195,12 @@ impl Shader<'_> {
         Ok(())
     }
 
-    /// The operator with which the kernel sums up a variable, one workgroup at a time.
+    /// The operator with which the kernel reduces into a shared variable, one workgroup at a time.
     pub fn total_operator(&self, column: ColumnId) -> Option<Binary> {
         self.effects.reduction(column).filter(|_| self.program.columns[column].is_scalar())
     }
 
-    fn update(&mut self, update: &Update, site: Site) -> Built<()> {
+    fn update(&mut self, update: &Update, site: Site) -> ShaderResult<()> {
         let (cell, operand) = (self.cell(&update.place, site)?, update.value.scalar());
         if let Place::Column { column, .. } = update.place
             && let Some(operator) = self.total_operator(column)
@@ -203,13 +210,16 @@ impl Shader<'_> {
                 if matches!(update.change, Change::Combine(Binary::Sub)) { Binary::Sub } else { operator },
                 format!("{}_share", cell.array),
             );
-            self.line(format!("{share} = {};", bare(&scalars::binary(operator, cell.scalar, &share, &value, None))));
+            self.line(format!(
+                "{share} = {};",
+                without_parentheses(&scalars::binary(operator, cell.scalar, &share, &value, None))
+            ));
             return Ok(());
         }
         let expected = if let Change::SwapIf(expected) = &update.change { Some(self.expr(expected)?) } else { None };
         let value = self.expr(&update.value)?;
-        let [previous, changed, new] = self.change(cell, &update.change, expected, (value, operand), site)?;
-        self.follow_write(&update.place, &new)?;
+        let [previous, changed, new] = self.atomic_update(cell, &update.change, expected, (value, operand), site)?;
+        self.update_cached_element(&update.place, &new)?;
         update
             .previous
             .into_iter()
@@ -220,14 +230,14 @@ impl Shader<'_> {
     }
 
     /// Returns the previous value, whether it changed, and the new one.
-    pub fn change(
+    pub fn atomic_update(
         &mut self,
         mut cell: Cell,
         change: &Change,
         expected: Option<String>,
         (value, operand): (String, Scalar),
         site: Site,
-    ) -> Built<[String; 3]> {
+    ) -> ShaderResult<[String; 3]> {
         if !self.names.contains(&cell.index) && cell.index != "0u" {
             cell.index = self.declare("slot", Scalar::U32, cell.index.clone(), false);
         }
@@ -267,13 +277,16 @@ impl Shader<'_> {
             ) if is_whole_word && (operator.symbol().is_some() || operand.is_signed() == cell.word.is_signed()) => {
                 let call = cell
                     .call(&format!("{operator:?}").to_lowercase(), &scalars::reinterpret(operand, cell.word, &value));
-                self.line(format!("if {} {{ {seen} = {call}; }}", bare(&changed)));
+                self.line(format!("if {} {{ {seen} = {call}; }}", without_parentheses(&changed)));
             }
             _ => {
                 let label = self.label();
                 self.repeat(label, |this| {
                     this.break_if(format!("{new} == {seen}"), label);
-                    this.line(format!("{seen} = {};", cell.call("swap", &format!("{seen}, {}", bare(&new)))));
+                    this.line(format!(
+                        "{seen} = {};",
+                        cell.call("swap", &format!("{seen}, {}", without_parentheses(&new)))
+                    ));
                     this.break_if("was_swapped".to_owned(), label);
                     Ok(())
                 })?;

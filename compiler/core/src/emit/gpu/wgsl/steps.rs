@@ -1,8 +1,9 @@
-//! A kernel's body between the IR and text, and how it is made resumable.
+//! [`Step`]s, the form of a kernel's body between the IR and text, and the printer that makes that body resumable.
 //!
-//! An invocation can pause at a [`Step::Point`], by setting `resume_at` and returning. To resume, the body is
-//! entered again with that number, and guards skip everything before the point. A variable that is needed past a
-//! point lives in private memory, where the entry point can save and restore it.
+//! device limits how long a shader may loop, so an invocation can pause at a [`Step::PausePoint`], by setting
+//! `resume_at` and returning. To resume, the body is entered again with that number, and guards skip everything before
+//! the point. A variable that is live across a pause point is kept in private memory, where the entry point can save
+//! and restore it.
 
 use crate::ir::{LabelId, Type};
 use std::fmt::Write;
@@ -28,7 +29,7 @@ pub enum Step {
     Break(Label),
     Continue(Label),
     /// `work` is done again on resuming.
-    Point {
+    PausePoint {
         number: usize,
         work: Option<String>,
         pause_if: String,
@@ -46,17 +47,17 @@ impl Step {
     }
 
     /// Points are numbered in the order of the text.
-    fn last_point(&self) -> Option<usize> {
+    fn last_pause_point(&self) -> Option<usize> {
         match self {
-            Self::Point { number, .. } => Some(*number),
-            _ => self.children().rev().find_map(Self::last_point),
+            Self::PausePoint { number, .. } => Some(*number),
+            _ => self.children().rev().find_map(Self::last_pause_point),
         }
     }
 
     fn mentions(&self, name: &str) -> bool {
         let texts = match self {
             Self::Line(text) | Self::Declare { value: text, .. } | Self::If(text, ..) => [Some(text), None],
-            Self::Point { work, pause_if, .. } => [work.as_ref(), Some(pause_if)],
+            Self::PausePoint { work, pause_if, .. } => [work.as_ref(), Some(pause_if)],
             _ => [None, None],
         };
         texts.into_iter().flatten().any(|text| identifiers(text).any(|word| word == name))
@@ -68,16 +69,18 @@ pub fn identifiers(text: &str) -> impl Iterator<Item = &str> {
     text.split(|letter: char| !letter.is_ascii_alphanumeric() && letter != '_').filter(|word| !word.is_empty())
 }
 
-/// Without parentheses around the whole.
-pub fn bare(text: &str) -> &str {
+/// Drops a pair of parentheses around the whole text.
+pub fn without_parentheses(text: &str) -> &str {
     let Some(inner) = text.strip_prefix('(').and_then(|rest| rest.strip_suffix(')')) else { return text };
     let mut depths = inner.bytes().scan(0, |depth, byte| {
-        Some(*depth + i32::from(byte == b'(') - i32::from(byte == b')')).inspect(|next| *depth = *next)
+        *depth += i32::from(byte == b'(') - i32::from(byte == b')');
+        Some(*depth)
     });
     if depths.all(|depth| depth >= 0) { inner } else { text }
 }
 
-struct Open {
+/// A loop or block that is being printed.
+struct OpenConstruct {
     label: Label,
     is_loop: bool,
     /// The jumps that left it on their way further out: each one's target, and whether it is a `continue`.
@@ -90,7 +93,7 @@ pub struct Printer<'a> {
     pub saved: Vec<(String, Type)>,
     type_name: &'a dyn Fn(&Type) -> String,
     depth: usize,
-    open: Vec<Open>,
+    open: Vec<OpenConstruct>,
 }
 
 impl<'a> Printer<'a> {
@@ -113,7 +116,7 @@ impl<'a> Printer<'a> {
     }
 
     fn block(&mut self, mut steps: &[Step]) {
-        while let Some(position) = steps.iter().position(|step| step.last_point().is_some()) {
+        while let Some(position) = steps.iter().position(|step| step.last_pause_point().is_some()) {
             let (plain, [step, rest @ ..]) = steps.split_at(position) else {
                 unreachable!("there is a step at this position")
             };
@@ -122,7 +125,7 @@ impl<'a> Printer<'a> {
                     plain.iter().for_each(|earlier| this.step(earlier, &steps[position..]))
                 });
             }
-            match step.last_point().filter(|_| rest.iter().any(|later| later.last_point().is_some())) {
+            match step.last_pause_point().filter(|_| rest.iter().any(|later| later.last_pause_point().is_some())) {
                 Some(last) => self.braced(&format!("if resume_at <= {last}u"), |this| this.step(step, &[])),
                 None => self.step(step, &[]),
             }
@@ -131,22 +134,22 @@ impl<'a> Printer<'a> {
         steps.iter().for_each(|step| self.step(step, &[]));
     }
 
-    /// `beyond` are the steps of the same block from the next point on.
-    fn step(&mut self, step: &Step, beyond: &[Step]) {
+    /// `after_pause` holds the steps of the same block from the next pause point on.
+    fn step(&mut self, step: &Step, after_pause: &[Step]) {
         match step {
             Step::Line(line) => self.line(line),
-            Step::Declare { name, ty, value, .. } if beyond.iter().any(|later| later.mentions(name)) => {
+            Step::Declare { name, ty, value, .. } if after_pause.iter().any(|later| later.mentions(name)) => {
                 self.saved.push((name.clone(), ty.clone()));
-                self.line(&format!("{name} = {};", bare(value)));
+                self.line(&format!("{name} = {};", without_parentheses(value)));
             }
             Step::Declare { name, ty, value, is_mutable: true } => {
-                self.line(&format!("var {name}: {} = {};", (self.type_name)(ty), bare(value)))
+                self.line(&format!("var {name}: {} = {};", (self.type_name)(ty), without_parentheses(value)))
             }
-            Step::Declare { name, value, .. } => self.line(&format!("let {name} = {};", bare(value))),
+            Step::Declare { name, value, .. } => self.line(&format!("let {name} = {};", without_parentheses(value))),
             Step::If(test, then, otherwise) => {
-                let last = |branch: &[Step]| branch.iter().rev().find_map(Step::last_point);
+                let last = |branch: &[Step]| branch.iter().rev().find_map(Step::last_pause_point);
                 let test = match (last(then), last(otherwise)) {
-                    (None, None) => bare(test).to_owned(),
+                    (None, None) => without_parentheses(test).to_owned(),
                     (Some(_), None) => format!("resume_at != 0u || {test}"),
                     (None, Some(_)) => format!("resume_at == 0u && {test}"),
                     (Some(last), Some(_)) => {
@@ -168,7 +171,7 @@ impl<'a> Printer<'a> {
             }),
             Step::Break(label) => self.jump(*label, false),
             Step::Continue(label) => self.jump(*label, true),
-            Step::Point { number, work, pause_if } => {
+            Step::PausePoint { number, work, pause_if } => {
                 self.line("resume_at = 0u;");
                 work.iter().for_each(|work| self.line(work));
                 self.line(&format!("if {pause_if} {{ resume_at = {number}u; return; }}"));
@@ -181,7 +184,7 @@ impl<'a> Printer<'a> {
     }
 
     fn construct(&mut self, label: Label, is_loop: bool, print: impl FnOnce(&mut Self)) {
-        self.open.push(Open { label, is_loop, passing: Vec::new() });
+        self.open.push(OpenConstruct { label, is_loop, passing: Vec::new() });
         print(self);
         for (target, is_continue) in self.open.pop().into_iter().flat_map(|open| open.passing) {
             self.braced(&format!("if jump_to == {}u", self.jump_number(target, is_continue)), |this| {
