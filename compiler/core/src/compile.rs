@@ -1,4 +1,4 @@
-//! From a program's text to lowered IR.
+//! Compiles a program's text to lowered IR: parsing, checking, and the passes that all targets share.
 
 use crate::pipeline::{Observer, Pipeline};
 use crate::{check, ir};

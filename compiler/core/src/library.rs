@@ -1,4 +1,4 @@
-//! Compiling a module's functions for a Rust caller. Each becomes a program of its own.
+//! Compiles a module's functions for a Rust caller. Each becomes a program of its own.
 
 use crate::pipeline::{Observer, Pipeline};
 use crate::target::Target;

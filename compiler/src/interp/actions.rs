@@ -1,4 +1,4 @@
-//! Calls, of the program's functions and of the library.
+//! Runs actions: calls of the program's functions and of the library.
 
 use super::Machine;
 use crate::ir::*;

@@ -1,4 +1,4 @@
-//! Collections, over the runtime's own.
+//! Collections, as the runtime's own with items that are made of words.
 
 use super::Machine;
 use crate::ir::*;

@@ -1,4 +1,4 @@
-//! Values and places.
+//! Evaluates expressions, and finds the cells that places stand for.
 
 use super::Machine;
 use crate::ir::*;
@@ -86,6 +86,7 @@ impl Machine<'_> {
         }
     }
 
+    /// The value of a scalar expression.
     pub(super) fn word(&self, expr: &Expr) -> u64 {
         let (op, operands) = match &expr.kind {
             ExprKind::Constant(word) => return *word,

@@ -1,8 +1,8 @@
-//! Graphs and their columns.
+//! Queries, loops and actions on graphs and their columns, by calls of the runtime.
 
 use super::Machine;
 use crate::ir::*;
-use falcon_runtime::graph::{Graph as Structure, Point, Topology};
+use falcon_runtime::graph::{Graph as RuntimeGraph, Point, Topology};
 use falcon_runtime::memory::{Column as Words, Place as _, Scalar as Word};
 
 /// Evaluates `$body` with `$type` as the Rust type of a weight.
@@ -21,6 +21,7 @@ macro_rules! with_weight_type {
     };
 }
 
+/// A copy of a column with another element type. The interpreter keeps words, and the runtime wants typed weights.
 fn retyped<From: Word, To: Word>(column: &Words<From>) -> Words<To> {
     Words::tabulate(column.len(), |index| To::from_word(column[index].get().to_word()))
 }
@@ -48,7 +49,7 @@ impl Machine<'_> {
         Words::zeroed(elements.saturating_mul(column.slots()))
     }
 
-    pub(super) fn items<'a>(&self, each: &ForEach, graph: Option<&'a Structure>) -> Items<'a> {
+    pub(super) fn items<'a>(&self, each: &ForEach, graph: Option<&'a RuntimeGraph>) -> Items<'a> {
         let (word, point) = (
             |position: usize| self.word(&each.arguments[position]),
             |position: usize| self.point(&each.arguments[position]),
@@ -97,8 +98,8 @@ impl Machine<'_> {
         }
     }
 
-    /// An edge column and its twin, or two without elements.
-    fn both<T: Word>(&self, overlay: &Overlay, column: Option<ColumnId>) -> [Words<T>; 2] {
+    /// An edge column and its column for the added edges, or two empty ones.
+    fn stored_and_added<T: Word>(&self, overlay: &Overlay, column: Option<ColumnId>) -> [Words<T>; 2] {
         column.map_or_else(Default::default, |column| {
             [column, overlay.added_columns[&column]].map(|column| retyped(&self.columns[column]))
         })
@@ -123,7 +124,7 @@ impl Machine<'_> {
                     (overlay.as_ref().expect("it has been lowered"), self.word(&arguments[0]) as i32);
                 let [sources, targets] = overlay.ends.map(|end| retyped(&self.columns[end]));
                 let map = with_weight_type!(weight_type, W => {
-                    let (states, weights) = (self.both::<u8>(overlay, overlay.states), self.both::<W>(overlay, *weights));
+                    let (states, weights) = (self.stored_and_added::<u8>(overlay, overlay.states), self.stored_and_added::<W>(overlay, *weights));
                     self.graphs[id].absorb(count, [&sources, &targets], [&states[0], &states[1]], [&weights[0], &weights[1]])
                 });
                 for &column in edge_columns {

@@ -1,6 +1,7 @@
-//! Runs the IR directly. This is the executable meaning of the language, to which every back end is held.
+//! The interpreter, which runs the IR directly. It defines the meaning of the language, and every back end is tested
+//! against it.
 //!
-//! A kernel's iterations run one after another, in order. Every scalar is a word, as in [`crate::ir::arithmetic`].
+//! kernel's iterations run one after another, in order. Every scalar is a word, as in [`crate::ir::arithmetic`].
 
 mod actions;
 mod collections;
@@ -14,19 +15,19 @@ use crate::ir::*;
 use crate::passes::mutation::{self, Linking};
 use crate::source::Sources;
 use collections::Handle;
-use falcon_runtime::graph::Graph as Structure;
+use falcon_runtime::graph::Graph as RuntimeGraph;
 use falcon_runtime::libc::Process;
 use falcon_runtime::memory::{Column as Words, heap};
 use falcon_runtime::stop::{self, Stop};
 use la_arena::ArenaMap;
-use races::Watch;
+use races::RaceDetector;
 
 /// Runs the program to its end and returns its exit status. The first argument is the program's name.
 pub fn run(program: &Program, arguments: &[Vec<u8>], process: &Process) -> i32 {
     execute(program, arguments, process, None, &mut Diagnostics::default())
 }
 
-/// The same, and it adds an error to `races` for each pair of statements that it sees racing.
+/// Like [`run`], and adds an error to `races` for each pair of statements that it sees racing.
 pub fn run_checking_races(
     program: &Program,
     arguments: &[Vec<u8>],
@@ -41,19 +42,20 @@ fn execute(
     program: &Program,
     arguments: &[Vec<u8>],
     process: &Process,
-    watched: Option<&Sources>,
+    sources_for_races: Option<&Sources>,
     races: &mut Diagnostics,
 ) -> i32 {
     let program = &mut program.clone();
     mutation::lower(program, Linking::InParallel, &mut Default::default());
     let program = &*program;
-    let mut machine = Machine { watch: watched.map(Watch::new), ..Machine::new(program, process) };
+    let mut machine =
+        Machine { race_detector: sources_for_races.map(RaceDetector::new), ..Machine::new(program, process) };
     let status = stop::catch(|| {
         let arguments = [arguments.len() as u64, heap::arguments(arguments).0];
         machine.invoke(program.entry(), &arguments, Vec::new());
         machine.result[0] as i32
     });
-    machine.watch.into_iter().flat_map(|watch| watch.races).for_each(|race| races.push(race));
+    machine.race_detector.into_iter().flat_map(|race_detector| race_detector.races).for_each(|race| races.push(race));
     process.conclude(status.map_or_else(|reason| reason, Stop::Exit))
 }
 
@@ -64,22 +66,23 @@ struct Machine<'p> {
     offsets: ArenaMap<LocalId, usize>,
     frame_sizes: ArenaMap<FunctionId, usize>,
     stack: Vec<u64>,
+    /// Where the current function's frame starts in `stack`.
     frame: usize,
     /// What the last `return` gave.
     result: Vec<u64>,
-    graphs: ArenaMap<GraphId, Structure>,
+    graphs: ArenaMap<GraphId, RuntimeGraph>,
     columns: ArenaMap<ColumnId, Words<u64>>,
     collections: ArenaMap<CollectionId, Handle<'p>>,
-    /// What the declarations of the open blocks have replaced. In a recursion that is the caller's own.
+    /// The resources that declarations in the open blocks have replaced. In a recursion, those are the caller's.
     shadowed: Vec<Shadowed<'p>>,
     /// Set if races are looked for.
-    watch: Option<Watch<'p>>,
+    race_detector: Option<RaceDetector<'p>>,
     /// The frame of the function with the running kernel.
     kernel_frame: usize,
 }
 
 enum Shadowed<'p> {
-    Graph(GraphId, Option<Structure>),
+    Graph(GraphId, Option<RuntimeGraph>),
     Column(ColumnId, Option<Words<u64>>),
     Collection(CollectionId, Option<Handle<'p>>),
     Variable(#[expect(dead_code, reason = "dropping it frees the variable")] heap::Variable),
@@ -121,7 +124,7 @@ impl<'p> Machine<'p> {
             columns,
             collections,
             shadowed: Vec::new(),
-            watch: None,
+            race_detector: None,
             kernel_frame: 0,
         }
     }
@@ -150,13 +153,13 @@ impl<'p> Machine<'p> {
             self.shadowed.push(Shadowed::Collection(parameter, self.collections.insert(parameter, handle)));
         }
         self.block(&function.body);
-        self.unshadow(shadowed);
+        self.restore_shadowed(shadowed);
         self.stack.truncate(std::mem::replace(&mut self.frame, caller));
     }
 
     fn declare(&mut self, resource: Resource) {
         let old = match resource {
-            Resource::Graph(graph) => Shadowed::Graph(graph, self.graphs.insert(graph, Structure::default())),
+            Resource::Graph(graph) => Shadowed::Graph(graph, self.graphs.insert(graph, RuntimeGraph::default())),
             Resource::Column(column) => Shadowed::Column(column, self.columns.insert(column, self.zeroed(column))),
             Resource::Collection(id) => Shadowed::Collection(
                 id,
@@ -166,7 +169,7 @@ impl<'p> Machine<'p> {
         self.shadowed.push(old);
     }
 
-    fn unshadow(&mut self, keep: usize) {
+    fn restore_shadowed(&mut self, keep: usize) {
         fn restore<K, V>(map: &mut ArenaMap<la_arena::Idx<K>, V>, key: la_arena::Idx<K>, old: Option<V>) {
             match old {
                 Some(old) => map.insert(key, old),

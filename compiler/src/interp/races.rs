@@ -1,4 +1,5 @@
-//! Watches the plain writes of a parallel loop for two iterations that leave different values in one place.
+//! The race detector. It watches the non-atomic writes of a parallel loop for two iterations that leave different
+//! values in one place.
 
 use super::Machine;
 use super::expressions::Cell;
@@ -30,7 +31,7 @@ struct Write {
     locks: Rc<Vec<Location>>,
 }
 
-struct Launch<'p> {
+struct RunningKernel<'p> {
     kernel: &'p ForEach,
     iteration: usize,
     locks: Rc<Vec<Location>>,
@@ -38,42 +39,46 @@ struct Launch<'p> {
     writes: HashMap<Location, Vec<Write>>,
 }
 
-pub struct Watch<'p> {
+pub struct RaceDetector<'p> {
     sources: &'p Sources,
-    launch: Option<Launch<'p>>,
-    /// Each pair of statements is told once.
-    told: HashSet<[Span; 2]>,
+    running_kernel: Option<RunningKernel<'p>>,
+    /// The pairs of statements that have been reported, as each is reported once.
+    reported: HashSet<[Span; 2]>,
     pub races: Vec<Diagnostic>,
 }
 
-impl<'p> Watch<'p> {
+impl<'p> RaceDetector<'p> {
     pub fn new(sources: &'p Sources) -> Self {
-        Self { sources, launch: None, told: HashSet::new(), races: Vec::new() }
+        Self { sources, running_kernel: None, reported: HashSet::new(), races: Vec::new() }
     }
 }
 
 impl<'p> Machine<'p> {
-    fn launch(&mut self) -> Option<&mut Launch<'p>> {
-        self.watch.as_mut()?.launch.as_mut()
+    fn running_kernel(&mut self) -> Option<&mut RunningKernel<'p>> {
+        self.race_detector.as_mut()?.running_kernel.as_mut()
     }
 
-    /// None at the kernel's end.
+    /// Called with the kernel at its start, and with None at its end.
     pub(super) fn watch_kernel(&mut self, kernel: Option<&'p ForEach>) {
-        if let Some(watch) = &mut self.watch {
-            watch.launch =
-                kernel.map(|kernel| Launch { kernel, iteration: 0, locks: Rc::default(), writes: HashMap::new() });
+        if let Some(race_detector) = &mut self.race_detector {
+            race_detector.running_kernel = kernel.map(|kernel| RunningKernel {
+                kernel,
+                iteration: 0,
+                locks: Rc::default(),
+                writes: HashMap::new(),
+            });
             self.kernel_frame = self.frame;
         }
     }
 
     pub(super) fn watch_iteration(&mut self) {
-        if let Some(launch) = self.launch() {
-            (launch.iteration, launch.locks) = (launch.iteration + 1, Rc::default());
+        if let Some(running_kernel) = self.running_kernel() {
+            (running_kernel.iteration, running_kernel.locks) = (running_kernel.iteration + 1, Rc::default());
         }
     }
 
     fn location(&mut self, cell: &Cell, site: Site) -> Option<Location> {
-        self.launch()?;
+        self.running_kernel()?;
         match *cell {
             Cell::Stack(_) => None,
             Cell::Column(column, index) => Some(Location::Column(column, index)),
@@ -81,9 +86,10 @@ impl<'p> Machine<'p> {
         }
     }
 
+    /// The iteration has won `cell` with `single` or `CAS`. Two writes under the same lock do not race.
     pub(super) fn watch_win(&mut self, cell: &Cell, site: Site) {
-        if let (Some(lock), Some(launch)) = (self.location(cell, site), self.launch()) {
-            Rc::make_mut(&mut launch.locks).push(lock);
+        if let (Some(lock), Some(running_kernel)) = (self.location(cell, site), self.running_kernel()) {
+            Rc::make_mut(&mut running_kernel.locks).push(lock);
         }
     }
 
@@ -95,10 +101,10 @@ impl<'p> Machine<'p> {
 
     /// Takes the arguments of [`CollectionAction::SetItem`].
     pub(super) fn watch_item(&mut self, arguments: &[Expr], site: Site) {
-        let is_shared = |launch: &mut Launch| {
-            arguments[0].resource().is_some_and(|collection| !declares(&launch.kernel.body, collection))
+        let is_shared = |running_kernel: &mut RunningKernel| {
+            arguments[0].resource().is_some_and(|collection| !declares(&running_kernel.kernel.body, collection))
         };
-        if self.launch().is_some_and(is_shared) && self.frame == self.kernel_frame {
+        if self.running_kernel().is_some_and(is_shared) && self.frame == self.kernel_frame {
             let address = Rc::as_ptr(&self.collection(&arguments[0])).addr();
             let location = Location::Item(address, self.word(&arguments[1]));
             self.watch_write(location, &arguments[2].ty, self.words(&arguments[2]), site);
@@ -106,35 +112,47 @@ impl<'p> Machine<'p> {
     }
 
     fn watch_write(&mut self, location: Location, ty: &Type, value: Vec<u64>, site: Site) {
-        let Some(Watch { launch: Some(launch), told, .. }) = &mut self.watch else { return };
-        let (kernel, item) = (launch.kernel, self.stack[self.kernel_frame + self.offsets[launch.kernel.item]]);
-        let write = Write { iteration: launch.iteration, item, value, site, locks: launch.locks.clone() };
-        let earlier = launch.writes.entry(location).or_default();
+        let Some(RaceDetector { running_kernel: Some(running_kernel), reported, .. }) = &mut self.race_detector else {
+            return;
+        };
+        let (kernel, item) =
+            (running_kernel.kernel, self.stack[self.kernel_frame + self.offsets[running_kernel.kernel.item]]);
+        let write =
+            Write { iteration: running_kernel.iteration, item, value, site, locks: running_kernel.locks.clone() };
+        let earlier = running_kernel.writes.entry(location).or_default();
         let clash = earlier.iter().find(|other| {
             other.iteration != write.iteration
                 && other.value != write.value
                 && !other.locks.iter().any(|lock| write.locks.contains(lock))
         });
-        let clash = clash.filter(|other| told.insert([other.site, site].map(|site| self.program.span(site)))).cloned();
+        let clash =
+            clash.filter(|other| reported.insert([other.site, site].map(|site| self.program.span(site)))).cloned();
         if earlier.len() < 2 && earlier.iter().all(|other| other.value != write.value) {
             earlier.push(write.clone());
         }
         if let Some(other) = clash {
-            let race = self.race(kernel, location, ty, [other, write]);
-            self.watch.iter_mut().for_each(|watch| watch.races.push(race.clone()));
+            let race = self.race_error(kernel, location, ty, [other, write]);
+            self.race_detector.iter_mut().for_each(|race_detector| race_detector.races.push(race.clone()));
         }
     }
 
-    fn race(&self, kernel: &ForEach, location: Location, ty: &Type, writes: [Write; 2]) -> Diagnostic {
+    fn race_error(&self, kernel: &ForEach, location: Location, ty: &Type, writes: [Write; 2]) -> Diagnostic {
         let graph =
             if let Location::Column(column, _) = location { self.program.columns[column].domain.graph() } else { None };
         let [first, second] = writes.each_ref().map(|write| {
-            let value = ty.scalar().map(|scalar| self.shown(scalar, write.value[0], graph.or(kernel.source.graph())));
-            format!("{} writes {}", self.iteration(kernel, write), value.unwrap_or("a value of its own".to_owned()))
+            let value =
+                ty.scalar().map(|scalar| self.value_name(scalar, write.value[0], graph.or(kernel.source.graph())));
+            format!(
+                "{} writes {}",
+                self.iteration_name(kernel, write),
+                value.unwrap_or("a value of its own".to_owned())
+            )
         });
         let [earlier, later] = writes.map(|write| self.program.span(write.site));
-        let (place, value) = assignment_sides(self.watch.as_ref().map_or("", |watch| watch.sources.snippet(later)));
-        let race = error(later, format!("two iterations write different values to {}", self.element(location)));
+        let (place, value) = assignment_sides(
+            self.race_detector.as_ref().map_or("", |race_detector| race_detector.sources.snippet(later)),
+        );
+        let race = error(later, format!("two iterations write different values to {}", self.location_name(location)));
         let race = match earlier == later {
             true => race.label(format!("{first}, and {second}")),
             false => race.label(second).also(earlier, first),
@@ -145,7 +163,7 @@ impl<'p> Machine<'p> {
         })
     }
 
-    fn shown(&self, scalar: Scalar, word: u64, graph: Option<GraphId>) -> String {
+    fn value_name(&self, scalar: Scalar, word: u64, graph: Option<GraphId>) -> String {
         match (scalar, graph) {
             (Scalar::Point, Some(graph)) => self.point_name(graph, word as usize),
             (Scalar::Pointer, _) => "a pointer".to_owned(),
@@ -175,17 +193,17 @@ impl<'p> Machine<'p> {
         format!("the edge from {from} to {to}")
     }
 
-    fn iteration(&self, kernel: &ForEach, write: &Write) -> String {
+    fn iteration_name(&self, kernel: &ForEach, write: &Write) -> String {
         let (graph, scalar) = (kernel.source.graph(), self.program.locals[kernel.item].ty.scalar());
         match (scalar, graph) {
             (Some(Scalar::Index), Some(graph)) => format!("that of {}", self.edge_name(graph, write.item as usize)),
             (Some(Scalar::Point), None) => format!("that of the point with index {}", write.item),
-            (Some(scalar), _) => format!("that of {}", self.shown(scalar, write.item, graph)),
+            (Some(scalar), _) => format!("that of {}", self.value_name(scalar, write.item, graph)),
             (None, _) => format!("that of item {}", write.iteration - 1),
         }
     }
 
-    fn element(&self, location: Location) -> String {
+    fn location_name(&self, location: Location) -> String {
         let (column, index) = match location {
             Location::Column(column, index) => (&self.program.columns[column], index),
             Location::Heap(_) => return "one place behind a pointer".to_owned(),

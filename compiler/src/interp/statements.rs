@@ -1,4 +1,4 @@
-//! Control flow, assignments and loops.
+//! Runs statements: control flow, assignments and loops.
 
 use super::expressions::Cell;
 use super::{Machine, Shadowed};
@@ -17,8 +17,8 @@ pub enum Flow {
 }
 
 impl Flow {
-    /// What a loop's body ending like this means for the loop: None to go round again.
-    fn leaves(self, label: LabelId) -> Option<Flow> {
+    /// How the loop with this label ends if its body ends like this. None if it goes on with its next round.
+    fn loop_outcome(self, label: LabelId) -> Option<Flow> {
         match self {
             Self::Next => None,
             Self::Continue(target) if target == label => None,
@@ -32,7 +32,7 @@ impl<'p> Machine<'p> {
     pub(super) fn block(&mut self, block: &'p Block) -> Flow {
         let shadowed = self.shadowed.len();
         let flow = block.iter().map(|statement| self.statement(statement)).find(|flow| *flow != Flow::Next);
-        self.unshadow(shadowed);
+        self.restore_shadowed(shadowed);
         flow.unwrap_or(Flow::Next)
     }
 
@@ -71,7 +71,7 @@ impl<'p> Machine<'p> {
                 return Some(self.block(body)).filter(|flow| *flow != Flow::Break(*label)).unwrap_or(Flow::Next);
             }
             StatementKind::Loop(label, body) => loop {
-                if let Some(flow) = self.block(body).leaves(*label) {
+                if let Some(flow) = self.block(body).loop_outcome(*label) {
                     return flow;
                 }
             },
@@ -152,7 +152,7 @@ impl<'p> Machine<'p> {
             if each.parallel {
                 self.watch_iteration();
             }
-            if let Some(flow) = self.block(&each.body).leaves(each.label) {
+            if let Some(flow) = self.block(&each.body).loop_outcome(each.label) {
                 return (flow, visited);
             }
         }

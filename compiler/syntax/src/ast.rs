@@ -1,4 +1,4 @@
-//! The syntax tree.
+//! The syntax tree, as the grammar builds it. Names are not resolved, and types are kept as they are written.
 
 use crate::source::Span;
 
@@ -10,11 +10,11 @@ pub struct Name {
 
 #[derive(Debug)]
 pub struct Module {
-    /// Whether it is one of those that falconc carries.
+    /// Whether it is a module of the standard library.
     pub is_library: bool,
     /// What its functions can be qualified with: `bfs` for `std.bfs` and for `"lib/bfs.fal"`.
     pub name: String,
-    /// Indices of earlier modules.
+    /// The indices of the modules that it imports, all of which come before it.
     pub imports: Vec<usize>,
     pub functions: Vec<Function>,
     pub globals: Vec<Declaration>,
@@ -26,8 +26,9 @@ pub struct Module {
 pub enum Item {
     Function(Function),
     Declaration(Declaration),
-    /// A prototype or an import, which say nothing more by now.
+    /// A prototype or an import. Neither matters after parsing.
     Nothing,
+    /// Text with a syntax error.
     Unreadable,
 }
 
@@ -52,6 +53,7 @@ pub struct Parameter {
 pub enum Specifier {
     /// A keyword, such as `unsigned`, `const` or `Point`.
     Word(Name),
+    /// The name of a `typedef`.
     Named(Name),
     Struct {
         keyword: Name,
@@ -78,6 +80,7 @@ pub struct Shape {
 #[derive(Debug)]
 pub enum Suffix {
     Length(Expr),
+    /// `[]`
     Open,
     /// What a Set or a Collection holds.
     Holds(TypeName),
@@ -94,7 +97,7 @@ pub struct TypeName {
 pub struct Declaration {
     pub specifiers: Vec<Specifier>,
     pub declarators: Vec<Declarator>,
-    /// Of the specifiers.
+    /// The span of the specifiers.
     pub span: Span,
 }
 
@@ -143,6 +146,7 @@ pub enum StatementKind {
     Goto,
     ForEach(Box<ForEach>),
     Sections(Vec<Statement>),
+    /// `target ReduxSum= value;` and the like.
     Reduce {
         target: Expr,
         operator: Name,
@@ -156,6 +160,7 @@ pub struct ForEach {
     pub body: Statement,
 }
 
+/// `foreach (item In source) (condition)`
 #[derive(Debug)]
 pub struct Header {
     pub item_type: Option<TypeName>,
@@ -199,8 +204,9 @@ pub enum ExprKind {
     Type(TypeName),
     Unary(Unary, Expr),
     Binary(Binary, Expr, Expr),
-    /// `=`, or with an operator `+=` and its kin.
+    /// `=`, or with an operator `+=` and the like.
     Assign(Option<Binary>, Expr, Expr),
+    /// `++` and `--`.
     Step {
         place: Expr,
         by: Binary,

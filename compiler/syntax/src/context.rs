@@ -1,4 +1,9 @@
-//! Decides what a word is from its surroundings, so that the grammar is LR(1) and few words are reserved.
+//! Classifies each word by its surroundings, so that the grammar is LR(1) and few words are reserved.
+//!
+//! ```text
+//! single (p) work(p);    // `single` is a keyword here ...
+//! int single = 0;        // ... and a name here
+//! ```
 
 use crate::lexer::Spanned;
 use crate::lexer::Token::{self, *};
@@ -56,19 +61,22 @@ const REDUCTIONS: &[&str] = &["ReduxSum", "ReduxMul", "ReduxMin", "ReduxMax"];
 /// C's hints, which change nothing here.
 const IGNORED: &[&str] = &["inline", "register", "volatile"];
 
-/// `type_names` holds those of the imported modules, and gains this module's own.
+/// Turns names into keywords and type names where they are such. `type_names` holds those of the imported modules, and
+/// gains this module's own.
 pub fn classify<'s>(tokens: &[Spanned<'s>], type_names: &mut HashSet<String>) -> Vec<Spanned<'s>> {
     let plain: Vec<Token> = tokens.iter().map(|(token, _)| *token).collect();
     type_names.extend(typedef_names(&plain).map(str::to_owned));
     let mut output: Vec<Spanned> = Vec::new();
-    let (mut position, mut open_choices) = (0, 0usize);
+    let (mut position, mut open_conditionals) = (0, 0usize);
     while position < tokens.len() {
         let mut before = output.last().map(|(token, _)| *token);
         match before {
-            Some(Symbol("?")) => open_choices += 1,
-            Some(Symbol(";")) => open_choices = 0,
-            // No statement follows this `:`, as one does that of a `case`.
-            Some(Symbol(":")) if open_choices > 0 => (before, open_choices) = (Some(Symbol("?")), open_choices - 1),
+            Some(Symbol("?")) => open_conditionals += 1,
+            Some(Symbol(";")) => open_conditionals = 0,
+            // This `:` belongs to a `?`. Unlike that of a `case`, it does not start a statement.
+            Some(Symbol(":")) if open_conditionals > 0 => {
+                (before, open_conditionals) = (Some(Symbol("?")), open_conditionals - 1)
+            }
             _ => {}
         }
         let (token, length) = classify_one(before, &plain[position..], type_names);
@@ -95,7 +103,7 @@ fn typedef_names<'s>(tokens: &[Token<'s>]) -> impl Iterator<Item = &'s str> {
     })
 }
 
-/// The token that `ahead` starts with, if it counts, and how many it replaces.
+/// The token that `ahead` starts with, or None if it is to be ignored, and how many tokens it replaces.
 fn classify_one<'s>(
     before: Option<Token>,
     ahead: &[Token<'s>],
@@ -166,7 +174,7 @@ fn is_reserved(word: &str) -> bool {
 }
 
 /// The position of the `)` that matches the `(` at `open`.
-fn closing(tokens: &[Spanned], open: usize) -> Option<usize> {
+fn matching_parenthesis(tokens: &[Spanned], open: usize) -> Option<usize> {
     (tokens.get(open)?.0 == Symbol("(")).then_some(())?;
     let mut depth = 0;
     (open..tokens.len()).take_while(|&position| !matches!(tokens[position].0, Symbol(";" | "{"))).find(|&position| {
@@ -181,14 +189,14 @@ fn mark_loops(tokens: &mut [Spanned]) {
         if tokens[start].0 != Keyword("foreach") {
             continue;
         }
-        let header_end = closing(tokens, start + 1);
+        let header_end = matching_parenthesis(tokens, start + 1);
         let limit = header_end.unwrap_or(tokens.len());
         let mut header = tokens[..limit].iter_mut().skip(start + 3).take(64);
         if let Some((token, _)) = header.find(|(token, _)| matches!(token, Name("In" | "in"))) {
             *token = Keyword("In");
         }
         let Some(open) = header_end.map(|end| end + 1) else { continue };
-        let Some(close) = closing(tokens, open) else { continue };
+        let Some(close) = matching_parenthesis(tokens, open) else { continue };
         let token_at = |position: usize| tokens.get(position).map(|(token, _)| *token);
         let body_follows = match (token_at(close + 1), token_at(close + 2)) {
             (Some(Symbol("++" | "--")), next) => matches!(next, Some(Name(_) | Symbol("(" | "*"))),

@@ -30,6 +30,7 @@ impl Diagnostic {
         Self { label: label.into().into(), ..self }
     }
 
+    /// Adds a second place in the source, with its own label.
     pub fn also(mut self, span: Span, label: impl Into<String>) -> Self {
         self.related.push((span, label.into()));
         self
@@ -54,7 +55,7 @@ impl Diagnostic {
         }
     }
 
-    /// A warning of a consequence, which points to this as its cause.
+    /// A warning at `span` that points to this diagnostic as its cause.
     pub fn as_cause_of_warning(&self, span: Span, message: impl Into<String>) -> Self {
         warning(span, message).also(self.span, &self.message)
     }
@@ -88,18 +89,13 @@ impl Diagnostic {
 pub struct Diagnostics(Vec<Diagnostic>);
 
 /// More than this are unlikely to be read, or to be independent.
-const MOST_SHOWN: usize = 50;
+const MAX_SHOWN: usize = 50;
 
 impl Diagnostics {
-    /// A function is checked once for each use, but its faults are told once.
+    /// Drops a repeat: a function is checked once for each use, but its errors are reported once.
     pub fn push(&mut self, diagnostic: Diagnostic) {
-        if !self
-            .0
-            .iter()
-            .rev()
-            .take(1000)
-            .any(|known| known.span == diagnostic.span && known.message == diagnostic.message)
-        {
+        let is_same = |known: &Diagnostic| known.span == diagnostic.span && known.message == diagnostic.message;
+        if !self.0.iter().rev().take(1000).any(is_same) {
             self.0.push(diagnostic);
         }
     }
@@ -131,7 +127,7 @@ impl Diagnostics {
     pub fn write(&self, sources: &Sources, out: &mut impl termcolor::WriteColor) -> io::Result<()> {
         let mut shown: Vec<&Diagnostic> = self.0.iter().collect();
         shown.sort_by_key(|diagnostic| (!diagnostic.is_error, diagnostic.span));
-        let hidden = shown.split_off(shown.len().min(MOST_SHOWN)).len();
+        let hidden = shown.split_off(shown.len().min(MAX_SHOWN)).len();
         shown.sort_by_key(|diagnostic| diagnostic.span);
         for diagnostic in shown {
             term::emit_to_write_style(out, &term::Config::default(), &sources.files, &diagnostic.to_report())

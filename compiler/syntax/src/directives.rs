@@ -1,4 +1,4 @@
-//! `#define` and `#include`.
+//! The preprocessor. It expands `#define`s without parameters, and ignores `#include <header>`.
 
 use crate::diagnostic::{Diagnostic, Diagnostics, error};
 use crate::lexer::{Spanned, Token, explain_unreadable};
@@ -6,7 +6,7 @@ use crate::source::Span;
 use std::collections::HashMap;
 
 /// Bounds the growth of definitions that repeat each other.
-const MOST_TOKENS: usize = 2_000_000;
+const MAX_TOKENS: usize = 2_000_000;
 
 #[derive(Default)]
 struct Expander<'s> {
@@ -33,7 +33,7 @@ pub fn expand<'s>(tokens: &[Spanned<'s>], text: &str, diagnostics: &mut Diagnost
             diagnostics.push(diagnostic);
             complete = false;
         }
-        if expander.output.len() > MOST_TOKENS {
+        if expander.output.len() > MAX_TOKENS {
             break;
         }
     }
@@ -70,7 +70,7 @@ impl<'s> Expander<'s> {
 
     /// The tokens of an expansion all get the span of the name that the user wrote.
     fn push(&mut self, token: Token<'s>, span: Span) -> Result<(), Diagnostic> {
-        if self.output.len() > MOST_TOKENS || self.expanding.len() > 200 {
+        if self.output.len() > MAX_TOKENS || self.expanding.len() > 200 {
             return Err(error(span, "the program is too large once its `#define`s are expanded")
                 .help("use `const` variables for values that build on each other"));
         }

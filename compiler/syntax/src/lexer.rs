@@ -1,4 +1,4 @@
-//! Splitting text into tokens.
+//! Splits text into tokens. Comments and blanks are dropped; newlines are kept for the preprocessor.
 
 use crate::diagnostic::{Diagnostic, error};
 use crate::source::{FileId, Span};
@@ -32,7 +32,7 @@ pub enum Token<'s> {
     TypeName(&'s str),
     /// `h.getType()`, with the graph's name.
     LikeGraph(&'s str),
-    /// `ReduxSum=` and its kin.
+    /// `ReduxSum=` and the like.
     Reduce(&'s str),
     /// The `(` of a `foreach` condition.
     Condition,
@@ -46,7 +46,7 @@ fn block_comment<'s>(lexer: &mut Lexer<'s, Token<'s>>) -> FilterResult<(), ()> {
 
 pub type Spanned<'s> = (Token<'s>, Span);
 
-/// What cannot be read becomes [`Token::Unreadable`]: that is no error yet, as it may be in an `#include`.
+/// What cannot be read becomes [`Token::Unreadable`]. That is not an error yet, as it may be in an `#include`.
 pub fn lex(file: FileId, text: &str) -> Vec<Spanned<'_>> {
     let tokens = Token::lexer(text).spanned();
     let span = |range: std::ops::Range<usize>| {

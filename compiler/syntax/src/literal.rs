@@ -1,4 +1,4 @@
-//! The values of literals. An error is the cause, in words.
+//! Reads the values of number, character and string literals. An error is a message for the user.
 
 pub enum Number {
     Integer { value: u64, decimal: bool, unsigned: bool, long: bool },

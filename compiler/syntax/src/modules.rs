@@ -1,4 +1,4 @@
-//! Following imports.
+//! Parses a program's files, following its imports depth first.
 
 use crate::ast::{Item, Module};
 use crate::diagnostic::{Diagnostics, error};
@@ -9,7 +9,7 @@ use std::collections::{HashMap, HashSet};
 use std::path::Path;
 
 pub struct SourceFile {
-    /// The same for two imports exactly if they reach the same file.
+    /// Equal for two imports exactly if they reach the same file.
     pub identity: String,
     /// The path to show in messages.
     pub name: String,
@@ -27,7 +27,7 @@ pub trait Loader {
 pub struct StandardLibrary(pub &'static [(&'static str, &'static str)]);
 
 impl StandardLibrary {
-    /// Starts the identity of each module.
+    /// The identity of each library module starts with this.
     pub const PREFIX: &str = "std:";
 
     /// Each module's name and text.
@@ -68,6 +68,7 @@ struct Reader<'a> {
     diagnostics: &'a mut Diagnostics,
     /// Each with the type names that it declares.
     modules: Vec<(Module, HashSet<String>)>,
+    /// The module's index for the identity of each file that has been read; None if it had errors.
     finished: HashMap<String, Option<usize>>,
     /// The identity and name of each file whose imports are being read.
     open: Vec<(String, String)>,

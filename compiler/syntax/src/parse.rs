@@ -1,4 +1,4 @@
-//! Running the grammar, and putting its errors into words.
+//! Runs the grammar, repairs a missing `;`, and turns the parser's errors into messages.
 
 use crate::ast::Item;
 use crate::diagnostic::{Diagnostic, Diagnostics, error};
@@ -16,10 +16,10 @@ pub struct Recovered<'s> {
 }
 
 /// Limits how often a file is parsed again after a missing `;` was put in.
-const MOST_REPAIRS: usize = 20;
+const MAX_REPAIRS: usize = 20;
 
-/// Far past what the checker allows. Passes that look for a closing bracket would take quadratic time.
-const MOST_OPEN_BRACKETS: usize = 1000;
+/// Far more than the checker allows. Without a limit, the searches for closing brackets would take quadratic time.
+const MAX_OPEN_BRACKETS: usize = 1000;
 
 pub fn check_bracket_depth(tokens: &[Spanned], diagnostics: &mut Diagnostics) -> Option<()> {
     let mut depth = 0usize;
@@ -29,8 +29,8 @@ pub fn check_bracket_depth(tokens: &[Spanned], diagnostics: &mut Diagnostics) ->
             Token::Symbol(")" | "]" | "}") => depth = depth.saturating_sub(1),
             _ => {}
         }
-        if depth > MOST_OPEN_BRACKETS {
-            let message = format!("brackets are nested more than {MOST_OPEN_BRACKETS} deep here");
+        if depth > MAX_OPEN_BRACKETS {
+            let message = format!("brackets are nested more than {MAX_OPEN_BRACKETS} deep here");
             diagnostics.push(error(span, message).help("close some, or split it with variables or functions"));
             return None;
         }
@@ -54,7 +54,7 @@ pub fn parse(
             recovered.iter().map(|recovery| &recovery.error).chain(outcome.as_ref().err()).collect();
 
         let gap = errors.iter().find_map(|error| missing_semicolon(error, &tokens, text));
-        if let Some(position) = gap.filter(|_| repairs < MOST_REPAIRS) {
+        if let Some(position) = gap.filter(|_| repairs < MAX_REPAIRS) {
             let last = tokens[position - 1].1;
             diagnostics.push(error(last, "expected `;` after this").help("end the statement with `;`"));
             tokens.insert(position, (Token::Symbol(";"), Span { start: last.end, ..last }));
@@ -67,13 +67,14 @@ pub fn parse(
         let trusted = if imbalance.is_some() { 0 } else { errors.len() };
         errors[..trusted].iter().for_each(|error| diagnostics.push(explain(error, file, text)));
         imbalance.into_iter().for_each(|diagnostic| diagnostics.push(diagnostic));
-        let all_told = trusted == errors.len();
+        let is_all_reported = trusted == errors.len();
         let items = outcome.ok().filter(|items| !items.iter().any(|item| matches!(item, Item::Unreadable)))?;
         let statement = |skipped: Span| {
             let start = text[..skipped.start].rfind([';', '{', '}']).unwrap_or(0);
             Span { start, end: skipped.end.max(skipped.start), file }
         };
-        return all_told.then(|| (items, recovered.iter().map(|recovery| statement(recovery.skipped)).collect()));
+        return is_all_reported
+            .then(|| (items, recovered.iter().map(|recovery| statement(recovery.skipped)).collect()));
     }
 }
 
@@ -94,7 +95,7 @@ fn missing_semicolon(error: &ParseError, tokens: &[Spanned], text: &str) -> Opti
         .then_some(position)
 }
 
-/// Indentation tells which brace is the odd one.
+/// The error for a brace without a partner, if there is one. Indentation tells which brace that is.
 fn unmatched_brace(tokens: &[Spanned], text: &str) -> Option<Diagnostic> {
     let indent = |span: Span| {
         let line = &text[text[..span.start].rfind('\n').map_or(0, |newline| newline + 1)..];

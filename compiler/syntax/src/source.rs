@@ -18,6 +18,7 @@ impl Span {
         Self { file, start, end }
     }
 
+    /// From the start of this span to the end of `last`.
     pub fn to(self, last: Span) -> Span {
         Span { end: last.end.max(self.end), ..self }
     }
