@@ -3,7 +3,7 @@
 use super::Machine;
 use crate::ir::*;
 use falcon_runtime::graph::{Graph as RuntimeGraph, Point, Topology};
-use falcon_runtime::memory::{Column as Words, Place as _, Scalar as Word};
+use falcon_runtime::memory::{Column as RuntimeColumn, Place as _, Scalar as Word};
 
 /// Evaluates `$body` with `$type` as the Rust type of a weight.
 macro_rules! with_weight_type {
@@ -22,8 +22,8 @@ macro_rules! with_weight_type {
 }
 
 /// A copy of a column with another element type. The interpreter keeps words, and the runtime wants typed weights.
-fn retyped<From: Word, To: Word>(column: &Words<From>) -> Words<To> {
-    Words::tabulate(column.len(), |index| To::from_word(column[index].get().to_word()))
+fn retyped<From: Word, To: Word>(column: &RuntimeColumn<From>) -> RuntimeColumn<To> {
+    RuntimeColumn::tabulate(column.len(), |index| To::from_word(column[index].get().to_word()))
 }
 
 /// Each item of a loop with its companion.
@@ -38,7 +38,7 @@ fn with_edges<'a>(neighbours: impl DoubleEndedIterator<Item = (Point, usize)> + 
 }
 
 impl Machine<'_> {
-    pub(super) fn zeroed(&self, id: ColumnId) -> Words<u64> {
+    pub(super) fn zeroed(&self, id: ColumnId) -> RuntimeColumn<u64> {
         let column = &self.program.columns[id];
         let elements = match column.domain {
             Domain::Variable => 1,
@@ -46,7 +46,7 @@ impl Machine<'_> {
             Domain::Edges(graph) => self.graphs[graph].edge_count(),
             Domain::Elements { initial, .. } => initial,
         };
-        Words::zeroed(elements.saturating_mul(column.slots()))
+        RuntimeColumn::zeroed(elements.saturating_mul(column.slots()))
     }
 
     pub(super) fn items<'a>(&self, each: &ForEach, graph: Option<&'a RuntimeGraph>) -> Items<'a> {
@@ -99,7 +99,7 @@ impl Machine<'_> {
     }
 
     /// An edge column and its column for the added edges, or two empty ones.
-    fn stored_and_added<T: Word>(&self, overlay: &Overlay, column: Option<ColumnId>) -> [Words<T>; 2] {
+    fn stored_and_added<T: Word>(&self, overlay: &Overlay, column: Option<ColumnId>) -> [RuntimeColumn<T>; 2] {
         column.map_or_else(Default::default, |column| {
             [column, overlay.added_columns[&column]].map(|column| retyped(&self.columns[column]))
         })
@@ -124,8 +124,10 @@ impl Machine<'_> {
                     (overlay.as_ref().expect("it has been lowered"), self.word(&arguments[0]) as i32);
                 let [sources, targets] = overlay.ends.map(|end| retyped(&self.columns[end]));
                 let map = with_weight_type!(weight_type, W => {
-                    let (states, weights) = (self.stored_and_added::<u8>(overlay, overlay.states), self.stored_and_added::<W>(overlay, *weights));
-                    self.graphs[id].absorb(count, [&sources, &targets], [&states[0], &states[1]], [&weights[0], &weights[1]])
+                    let states = self.stored_and_added::<u8>(overlay, overlay.states);
+                    let weights = self.stored_and_added::<W>(overlay, *weights);
+                    let (states, weights) = ([&*states[0], &*states[1]], [&*weights[0], &*weights[1]]);
+                    self.graphs[id].absorb(count, [&sources, &targets], states, weights)
                 });
                 for &column in edge_columns {
                     let added = &self.columns[overlay.added_columns[&column]];
@@ -146,11 +148,15 @@ impl Machine<'_> {
             }
             GraphAction::Write => {
                 let weights = &self.columns[weights.expect("writing uses the weights")];
-                with_weight_type!(weight_type, W => self.graphs[id].write(self.text(&arguments[0]), &retyped::<u64, W>(weights), at));
+                with_weight_type!(weight_type, W => {
+                    self.graphs[id].write(self.text(&arguments[0]), &retyped::<u64, W>(weights), at)
+                });
             }
             GraphAction::SortEdges if let [point] = arguments => {
                 let (point, weights) = (self.point(point), &self.columns[weights.expect("sorting uses the weights")]);
-                let map = with_weight_type!(weight_type, W => self.graphs[id].sort_edges_by(point, |edge| W::from_word(weights[edge].get())));
+                let map = with_weight_type!(weight_type, W => {
+                    self.graphs[id].sort_edges_by(point, |edge| W::from_word(weights[edge].get()))
+                });
                 edge_columns
                     .iter()
                     .for_each(|&column| self.columns[column].follow(&map, self.program.columns[column].slots()));
@@ -161,7 +167,8 @@ impl Machine<'_> {
             | GraphAction::SortEdges => {
                 let graph = &mut self.graphs[id];
                 let map = with_weight_type!(weight_type, W => {
-                    let weights: Words<W> = weights.map_or_else(Words::default, |weights| retyped(&self.columns[weights]));
+                    let weights: RuntimeColumn<W> =
+                        weights.map_or_else(RuntimeColumn::default, |weights| retyped(&self.columns[weights]));
                     match action {
                         GraphAction::MakeUndirected => graph.make_undirected(&weights),
                         GraphAction::Simplify => graph.simplify(&weights),
@@ -179,8 +186,8 @@ impl Machine<'_> {
     pub(super) fn column_action(&mut self, column: ColumnId, action: ColumnAction, arguments: &[Expr], at: &str) {
         match action {
             ColumnAction::Reset => self.columns[column] = self.zeroed(column),
-            ColumnAction::CloneOf(source) => self.columns[column] = Words::copy_of(&self.columns[source]),
-            ColumnAction::CopyFrom(source) => Words::copy(&self.columns[column], &self.columns[source], at),
+            ColumnAction::CloneOf(source) => self.columns[column] = RuntimeColumn::copy_of(&self.columns[source]),
+            ColumnAction::CopyFrom(source) => RuntimeColumn::copy(&self.columns[column], &self.columns[source], at),
             ColumnAction::Swap(other) => {
                 let theirs = std::mem::take(&mut self.columns[other]);
                 self.columns[other] = std::mem::replace(&mut self.columns[column], theirs);

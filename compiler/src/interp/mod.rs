@@ -17,7 +17,7 @@ use crate::source::Sources;
 use collections::Handle;
 use falcon_runtime::graph::Graph as RuntimeGraph;
 use falcon_runtime::libc::Process;
-use falcon_runtime::memory::{Column as Words, heap};
+use falcon_runtime::memory::{Column as RuntimeColumn, heap};
 use falcon_runtime::stop::{self, Stop};
 use la_arena::ArenaMap;
 use races::RaceDetector;
@@ -71,7 +71,7 @@ struct Machine<'p> {
     /// What the last `return` gave.
     result: Vec<u64>,
     graphs: ArenaMap<GraphId, RuntimeGraph>,
-    columns: ArenaMap<ColumnId, Words<u64>>,
+    columns: ArenaMap<ColumnId, RuntimeColumn<u64>>,
     collections: ArenaMap<CollectionId, Handle<'p>>,
     /// The resources that declarations in the open blocks have replaced. In a recursion, those are the caller's.
     shadowed: Vec<Shadowed<'p>>,
@@ -83,7 +83,7 @@ struct Machine<'p> {
 
 enum Shadowed<'p> {
     Graph(GraphId, Option<RuntimeGraph>),
-    Column(ColumnId, Option<Words<u64>>),
+    Column(ColumnId, Option<RuntimeColumn<u64>>),
     Collection(CollectionId, Option<Handle<'p>>),
     Variable(#[expect(dead_code, reason = "dropping it frees the variable")] heap::Variable),
 }

@@ -1,6 +1,7 @@
 //! From text to syntax trees: the logos lexer, two passes over its tokens, and the lalrpop grammar.
 //!
-//! This crate knows nothing of types or targets, and does no I/O: a [`Loader`] supplies the files that a program imports.
+//! This crate knows nothing of types or targets, and does no I/O: a [`Loader`] supplies the files that a program
+//! imports.
 
 pub mod ast;
 mod context;

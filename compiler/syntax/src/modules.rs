@@ -36,7 +36,7 @@ impl StandardLibrary {
     }
 
     pub fn module(self, name: &str) -> Option<SourceFile> {
-        let (_, text) = self.modules().find(|module| module.0 == name)?;
+        let (_, text) = self.modules().find(|&(module, _)| module == name)?;
         let identity = format!("{}{name}", Self::PREFIX);
         Some(SourceFile { identity, name: format!("std/{name}.fal"), text: text.to_owned() })
     }
@@ -143,14 +143,16 @@ impl Reader<'_> {
             }
             _ => return None,
         };
-        let found = found.and_then(|source| match self.open.iter().position(|open| open.0 == source.identity) {
-            None => Ok(source),
-            Some(first) => {
-                let cycle: Vec<_> = self.open[first..].iter().chain([&self.open[first]]).map(|open| &*open.1).collect();
-                Err(error(span, format!("these imports form a cycle: {}", cycle.join(" -> ")))
-                    .help("move what the modules share into a module of its own"))
-            }
-        });
+        let found =
+            found.and_then(|source| match self.open.iter().position(|(identity, _)| *identity == source.identity) {
+                None => Ok(source),
+                Some(first) => {
+                    let cycle: Vec<_> =
+                        self.open[first..].iter().chain([&self.open[first]]).map(|(_, name)| name.as_str()).collect();
+                    Err(error(span, format!("these imports form a cycle: {}", cycle.join(" -> ")))
+                        .help("move what the modules share into a module of its own"))
+                }
+            });
         Some(found.map_err(|diagnostic| self.diagnostics.push(diagnostic)).ok().and_then(|source| self.read(source)))
     }
 }

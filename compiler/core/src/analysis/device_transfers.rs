@@ -89,6 +89,7 @@ impl State {
         }
     }
 
+    /// The transfers that let the host read and change these columns. The state becomes that after them.
     fn transfers(&mut self, [read, changed]: [BTreeSet<ColumnId>; 2], is_observable: bool) -> Vec<Transfer> {
         let mut transfers =
             Vec::from_iter((is_observable && std::mem::take(&mut self.has_queued_kernels)).then_some(Transfer::Wait));

@@ -131,7 +131,7 @@ impl Effects {
 
     /// Which element an index selects.
     pub fn element(&self, index: &Expr) -> Element {
-        let mut index = index.as_checked().map_or(index, |checked| checked.1);
+        let mut index = index.as_checked().map_or(index, |(_, index)| index);
         // A cast to a narrow or floating type may change the index, so the search stops there.
         while let Some((Op::Cast, [inner])) = index.as_apply()
             && index.scalar().bytes() >= 4

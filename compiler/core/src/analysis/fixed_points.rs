@@ -79,7 +79,7 @@ pub fn as_fixed_point_loop(program: &Program, label: LabelId, body: &Block) -> O
                 (otherwise.is_empty()
                     && matches!(then[..], [Statement { kind: StatementKind::Break(target), .. }] if target == label))
                 .then_some(())?;
-                if let Some(found) = as_flag_test(test).filter(|found| exit.is_none() && is_from_device(found.0)) {
+                if let Some(found) = as_flag_test(test).filter(|&(flag, ..)| exit.is_none() && is_from_device(flag)) {
                     exit = Some((statement.id, found));
                     continue;
                 }

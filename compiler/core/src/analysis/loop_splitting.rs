@@ -48,10 +48,8 @@ pub fn splittable_loops(program: &Program, kernel: &ForEach, effects: &Effects) 
         _ => None,
     });
     let (direction, first) = split.next()?;
-    Some((
-        direction,
-        [first].into_iter().chain(split.filter(|other| other.0 == direction).map(|other| other.1)).collect(),
-    ))
+    let others = split.filter(|&(other, _)| other == direction).map(|(_, split_loop)| split_loop);
+    Some((direction, [first].into_iter().chain(others).collect()))
 }
 
 fn outermost_loops<'a>(block: &'a Block, found: &mut Vec<&'a ForEach>) {
@@ -64,6 +62,7 @@ fn outermost_loops<'a>(block: &'a Block, found: &mut Vec<&'a ForEach>) {
     }
 }
 
+/// None if splitting the loop `inner` could be observed. `kernel` holds the effects of the whole kernel.
 fn analyse(program: &Program, kernel: &Effects, inner: &ForEach) -> Option<SplitLoop> {
     let body = &inner.body;
     let labels: Vec<LabelId> = statements(body).filter_map(Statement::label).collect();

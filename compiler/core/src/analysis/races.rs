@@ -139,7 +139,7 @@ impl<'a> Definitions<'a> {
 
     /// The expression that `expr` stands for, looking through checks, casts and locals that are set once.
     fn resolved(&self, expr: &'a Expr) -> &'a Expr {
-        let inner = expr.as_checked().map_or(expr.without_cast(), |checked| checked.1);
+        let inner = expr.as_checked().map_or(expr.without_cast(), |(_, index)| index);
         let is_named = |local: &LocalId| self.named.contains(local);
         match inner.as_local().filter(is_named).and_then(|local| self.values.get(&local)).map(Vec::as_slice) {
             _ if !std::ptr::eq(inner, expr) => self.resolved(inner),

@@ -179,10 +179,12 @@ impl<'a> Checker<'a> {
         self.pass.diagnostics.push(warning);
     }
 
+    /// Registers a span for the IR to refer to.
     fn site(&mut self, span: Span) -> Site {
         self.program.add_site(span, self.sources.location(span))
     }
 
+    /// The source text of a span.
     fn text(&self, span: Span) -> &'a str {
         self.sources.snippet(span)
     }

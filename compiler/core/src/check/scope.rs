@@ -155,6 +155,7 @@ impl<'a> Checker<'a> {
         graphs
     }
 
+    /// The functions that a module's importers can call.
     pub fn exports(&self, module: usize) -> impl Iterator<Item = &'a ast::Function> + use<'a> {
         self.modules[module].functions.iter().filter(|function| is_exported(function))
     }
@@ -169,10 +170,10 @@ impl<'a> Checker<'a> {
 
     pub fn function_named(&self, name: &Name) -> Checked<Option<(usize, &'a ast::Function)>> {
         let mut found = self.visible_functions().into_iter().filter(|(_, function)| function.name.text == name.text);
-        let Some(first) = found.next() else { return Ok(None) };
-        match found.find(|other| other.0 != first.0) {
-            Some((other, _)) if first.0 != self.frame().module => {
-                let (first, other, text) = (&self.modules[first.0].name, &self.modules[other].name, &name.text);
+        let Some(first @ (module, _)) = found.next() else { return Ok(None) };
+        match found.find(|&(other, _)| other != module) {
+            Some((other, _)) if module != self.frame().module => {
+                let (first, other, text) = (&self.modules[module].name, &self.modules[other].name, &name.text);
                 fail(
                     error(name.span, format!("both `{first}` and `{other}` have a function `{text}`"))
                         .help(format!("say which one: `{first}.{text}(...)`")),

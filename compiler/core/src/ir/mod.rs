@@ -53,7 +53,7 @@ pub struct Program {
     pub functions: Arena<Function>,
     /// The functions that can run. The first is the entry, which declares the globals and goes on as `main`.
     pub live_functions: Vec<FunctionId>,
-    /// Set if the entry is no `main`, but is called from Rust.
+    /// Set if the entry is not `main`, but is called from Rust.
     pub export: Option<Export>,
     /// Indexed by [`Site`]: the span, and its `file.fal:12`.
     sites: Vec<(Span, String)>,

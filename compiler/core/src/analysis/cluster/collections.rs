@@ -78,7 +78,8 @@ fn all_uses<'a>(program: &'a Program, kernel: &'a ForEach) -> Vec<(&'a Expr, Use
         .reachable_statements(&kernel.body)
         .filter_map(Statement::as_action)
         .filter(|(action, _)| matches!(action, Action::Call(_)));
-    let passed: Vec<&Expr> = calls.flat_map(|call| call.1).filter(|argument| !is_parameter(argument)).collect();
+    let passed: Vec<&Expr> =
+        calls.flat_map(|(_, arguments)| arguments).filter(|argument| !is_parameter(argument)).collect();
     let mut found: Vec<_> = statements(&kernel.body).flat_map(|statement| uses(statement, false)).collect();
     for (collection, used, site) in
         callees.iter().flat_map(|callee| statements(&callee.body)).flat_map(|statement| uses(statement, true))
@@ -97,6 +98,7 @@ fn all_uses<'a>(program: &'a Program, kernel: &'a ForEach) -> Vec<(&'a Expr, Use
     found
 }
 
+/// Sums up the kernel's uses of each shared Collection, and reports those that a cluster cannot run.
 pub(super) fn shared(program: &Program, kernel: &ForEach, diagnostics: &mut Diagnostics) -> Vec<SharedCollection> {
     let all = all_uses(program, kernel);
     let is_outer = |local: LocalId| {
@@ -111,7 +113,10 @@ pub(super) fn shared(program: &Program, kernel: &ForEach, diagnostics: &mut Diag
             .chain([kernel.item])
             .any(|declared| declared == local)
     };
-    let is_plain_name = |collection: &Expr| matches!(collection.kind, ExprKind::Collection(id) if !program.collections[id].is_parameter);
+    let is_plain_name = |collection: &Expr| match collection.kind {
+        ExprKind::Collection(id) => !program.collections[id].is_parameter,
+        _ => false,
+    };
     let mut shared: Vec<SharedCollection> = Vec::new();
     for &(collection, used, site) in &all {
         let may_be_same = |other: &Expr| {

@@ -211,11 +211,12 @@ fn classify(
         Some(_) => SyncMode::AtOwner(reason.unwrap_or("the loop also reads them or mixes operators")),
     };
     let only_stores = accesses.iter().all(|access| access.reach == Reach::OWN && is_store(access.operation));
+    let only_merges = |merge| accesses.iter().all(|access| access.operation == Operation::Merge(merge, None));
     ColumnUse {
         mode,
         read,
         written,
-        is_pure_reduction: matches!(mode, SyncMode::Combine(merge) if accesses.iter().all(|access| access.operation == Operation::Merge(merge, None))),
+        is_pure_reduction: matches!(mode, SyncMode::Combine(merge) if only_merges(merge)),
         has_other_writes,
         is_overwritten: only_stores && kernel.overwrites(program, column),
         flag,

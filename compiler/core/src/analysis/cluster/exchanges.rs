@@ -150,6 +150,7 @@ impl ExchangePlanner<'_> {
         }
     }
 
+    /// Plans for what a serial statement itself reads and writes.
     fn serial(&mut self, statement: &Statement) {
         for node in statement.exprs().into_iter().flat_map(Expr::nodes) {
             if let Some(&Place::Column { column, .. }) = node.as_place() {
@@ -232,6 +233,7 @@ impl ExchangePlanner<'_> {
         }
     }
 
+    /// Plans for one run of a kernel, and notes what it leaves stale or pending.
     fn kernel_round(&mut self, kernel: LocalId, kernel_plans: &BTreeMap<LocalId, KernelPlan>) {
         for (&column, used) in &kernel_plans[&kernel].columns {
             let is_alike =
@@ -321,6 +323,7 @@ impl<'a> Flow<'a> {
         }
     }
 
+    /// Carries the state through the blocks, jumps and calls of a statement.
     fn control(&mut self, function: FunctionId, statement: &'a Statement, state: &mut State) {
         let (head, tail) = (Junction::Head(statement.id), Junction::Tail(statement.id));
         match &statement.kind {

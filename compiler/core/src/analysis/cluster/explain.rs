@@ -17,8 +17,8 @@ fn describe_reach(reach: Reach, domain: Domain) -> &'static str {
 }
 
 fn write_line(text: &mut String, name: &str, parts: &[(&str, String)]) {
-    let words: Vec<&str> = parts.iter().map(|part| part.0).filter(|&word| word != "local").collect();
-    let reasons: Vec<&str> = parts.iter().map(|part| part.1.as_str()).collect();
+    let words: Vec<&str> = parts.iter().map(|&(word, _)| word).filter(|&word| word != "local").collect();
+    let reasons: Vec<&str> = parts.iter().map(|(_, reason)| reason.as_str()).collect();
     _ = writeln!(
         text,
         "    {name}: {} ({})",

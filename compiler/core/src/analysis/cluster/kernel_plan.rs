@@ -22,17 +22,17 @@ pub struct KernelPlan {
     pub calls_rand: bool,
 }
 
-fn rows(program: &Program, kernel: &ForEach, reaches: &ReachAnalysis) -> BTreeMap<GraphId, Reach> {
-    let mut rows = BTreeMap::<GraphId, Reach>::new();
+fn remote_rows(program: &Program, kernel: &ForEach, reaches: &ReachAnalysis) -> BTreeMap<GraphId, Reach> {
+    let mut remote_rows = BTreeMap::<GraphId, Reach>::new();
     for (graph, reach) in program
         .reachable_statements(&kernel.body)
         .flat_map(|statement| reaches.rows(statement))
         .filter(|&(_, reach)| reach != Reach::OWN)
     {
-        let known = rows.entry(graph).or_default();
+        let known = remote_rows.entry(graph).or_default();
         *known = known.or(reach);
     }
-    rows
+    remote_rows
 }
 
 /// For a loop over numbers or structs: the key that leaves the fewest accesses that can go to any rank.
@@ -51,12 +51,12 @@ fn best_partition_key(program: &Program, kernel: &ForEach) -> Option<PartitionKe
         domains.flat_map(|domain| fields.iter().map(move |&field| Some(PartitionKey { domain, field })));
     let cost = |partition_key: &Option<PartitionKey>| {
         let reaches = ReachAnalysis::new(kernel, *partition_key);
-        let rows = program
+        let remote_rows = program
             .reachable_statements(&kernel.body)
             .flat_map(|statement| reaches.rows(statement))
             .filter(|(_, reach)| reach.anywhere);
         (
-            rows.count(),
+            remote_rows.count(),
             columns::accesses(program, kernel, &reaches).iter().filter(|access| access.reach.anywhere).count(),
         )
     };
@@ -88,7 +88,7 @@ impl KernelPlan {
             partition_key,
             stays_on_rank,
             columns: columns::uses(program, kernel, &reaches),
-            remote_rows: rows(program, kernel, &reaches),
+            remote_rows: remote_rows(program, kernel, &reaches),
             collections: collections::shared(program, kernel, diagnostics),
             writes_heap: heap_writes().next().is_some(),
             updates_heap: heap_writes().any(|statement| matches!(statement.kind, StatementKind::Update(_))),

@@ -79,7 +79,7 @@ pub struct ReachAnalysis<'a> {
     items: BTreeMap<CollectionId, Vec<Definition<'a>>>,
 }
 
-/// A longer chain of definitions is taken for a cycle.
+/// A longer chain of definitions is assumed to be a cycle.
 const MAX_DEPTH: usize = 8;
 
 /// The operand of a check or of a cast that leaves a valid index as it is.

@@ -129,7 +129,7 @@ impl Checker<'_> {
     pub fn warn_of_assigned_atomic(&mut self, target: &ast::Expr, source: &ast::Expr) {
         if let ExprKind::Call(callee, arguments) = &*source.kind
             && let (Some(name), Some(first)) = (callee.name(), arguments.first())
-            && ATOMICS.iter().any(|atomic| atomic.0 == name.text)
+            && ATOMICS.iter().any(|&(atomic, _)| atomic == name.text)
             && self.text(first.span) == self.text(target.span)
             && self.function_named(name).is_ok_and(|own| own.is_none())
         {

@@ -41,7 +41,7 @@ impl Checker<'_> {
 
     pub fn library_call(&mut self, name: &Name, arguments: &[ast::Expr], used: bool, span: Span) -> Checked<Value> {
         let text = name.text.as_str();
-        if let Some(&(_, usage)) = FUNCTIONS.iter().find(|function| function.0 == text) {
+        if let Some(&(_, usage)) = FUNCTIONS.iter().find(|&&(function, _)| function == text) {
             let count = usage.split(',').filter(|parameter| !parameter.is_empty()).count();
             self.check_arity(text, arguments, count..=count, usage, span)?;
             return self.fixed_arity_function(text, arguments, span);
@@ -64,7 +64,7 @@ impl Checker<'_> {
             return Ok(Value::number(Expr::pure(Op::Math(function), operands, scalar)));
         }
         match text {
-            _ if let Some(&(_, operator)) = ATOMICS.iter().find(|atomic| atomic.0 == text) => {
+            _ if let Some(&(_, operator)) = ATOMICS.iter().find(|&&(atomic, _)| atomic == text) => {
                 self.atomic(text, operator, arguments, used, span)
             }
             _ if FORMATTED.contains(&text) => self.formatted_io_call(text, arguments, span),

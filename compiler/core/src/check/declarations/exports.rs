@@ -265,7 +265,7 @@ impl<'a> Checker<'a> {
             let is_rearranged = executed.iter().filter_map(Statement::as_action).any(|(action, _)| {
                 matches!(action, Action::Graph(changed, action) if changed == graph && action != GraphAction::Write)
             });
-            let properties = results.iter().map(|result| &self.known.properties[result.0]);
+            let properties = results.iter().map(|&(id, _)| &self.known.properties[id]);
             let has_edge_result =
                 properties.into_iter().any(|property| (property.graph, property.kind) == (graph, PropertyKind::Edges));
             if is_mutated {

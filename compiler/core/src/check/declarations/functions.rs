@@ -65,7 +65,7 @@ impl<'a> Checker<'a> {
 
     /// The IR function for this signature. The body is checked when the signature is first met.
     pub fn instance(&mut self, callee: Callee<'a>, signature: &Signature) -> FunctionId {
-        if let Some((_, known)) = self.pass.instances.iter().find(|instance| instance.0 == *signature) {
+        if let Some((_, known)) = self.pass.instances.iter().find(|(known, _)| known == signature) {
             return *known;
         }
         let function = callee.1;

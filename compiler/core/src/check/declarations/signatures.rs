@@ -223,7 +223,7 @@ impl<'a> Checker<'a> {
                     Value::Address(target) => target.ty()?.parent(),
                     value => value.ty()?.parent(),
                 });
-                let element_of = value.and_then(|value| self.as_element(value)).map(|element| element.0).or(brought);
+                let element_of = value.and_then(|value| self.as_element(value)).map(|(graph, _)| graph).or(brought);
                 let copied_from = element_of.filter(|_| matches!(ty, Ty::Struct(_)));
                 Ok(ParameterBinding::Data(ty.or_parent(element_of).or_parent(graph), copied_from))
             }

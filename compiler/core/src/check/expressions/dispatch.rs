@@ -28,6 +28,7 @@ fn number(number: Number) -> Expr {
 }
 
 impl Checker<'_> {
+    /// Checks an expression whose value is used.
     pub fn value(&mut self, expr: &ast::Expr) -> Checked<Value> {
         self.with_depth_limit(expr.span, |this| this.evaluate(expr, true))
     }
@@ -112,6 +113,7 @@ impl Checker<'_> {
         self.resolve_implicit_element(value, expr.span)
     }
 
+    /// Checks an expression that is about to be assigned to.
     pub fn place(&mut self, expr: &ast::Expr) -> Checked<Lvalue> {
         let value = self.writable(expr)?;
         self.require_place(value, expr.span)

@@ -107,7 +107,7 @@ impl Checker<'_> {
     }
 
     pub fn field_index(&self, id: StructId, name: &Name) -> Checked<usize> {
-        let fields = || self.program.structs[id].fields.iter().map(|field| &field.0);
+        let fields = || self.program.structs[id].fields.iter().map(|(field, _)| field);
         fields().position(|field| *field == name.text).ok_or_else(|| {
             let message = format!("`struct {}` has no field `{}`", self.program.structs[id].name, name.text);
             let all: Vec<_> = fields().map(|field| format!("`{field}`")).collect();

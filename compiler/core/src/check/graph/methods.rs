@@ -127,7 +127,8 @@ impl Checker<'_> {
         let copied: Vec<_> =
             pairs.into_iter().flat_map(|(own, source)| columns(own).into_iter().zip(columns(source))).collect();
         for column in self.columns_of(graph, |_| true) {
-            let source = copied.iter().find(|pair| pair.0 == column).map(|pair| ColumnAction::CloneOf(pair.1));
+            let source =
+                copied.iter().find(|&&(own, _)| own == column).map(|&(_, source)| ColumnAction::CloneOf(source));
             self.emit_action(Action::Column(column, source.unwrap_or(ColumnAction::Reset)), Vec::new(), span);
         }
         Ok(())

@@ -19,8 +19,8 @@ const FOREIGN_NAMES: &[(&str, &str)] = &[
 
 pub fn suggest_falcon_name(diagnostic: Diagnostic, name: &str) -> Diagnostic {
     let name = name.to_lowercase().replace('_', "");
-    match FOREIGN_NAMES.iter().find(|entry| entry.0.split(' ').any(|word| word == name)) {
-        Some(entry) => diagnostic.help(entry.1),
+    match FOREIGN_NAMES.iter().find(|(names, _)| names.split(' ').any(|word| word == name)) {
+        Some(&(_, advice)) => diagnostic.help(advice),
         None => diagnostic,
     }
 }

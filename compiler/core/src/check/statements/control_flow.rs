@@ -115,7 +115,7 @@ impl Checker<'_> {
             let StatementKind::Case(label) = &case[0].kind else { unreachable!("each case starts with its label") };
             let label = label.as_ref().map(|label| self.constant_integer(label, "a `case`")).transpose()?;
             let label = label.map(|label| Expr::number(value.scalar(), label));
-            if let Some((_, earlier)) = labels.iter().find(|other| other.0 == label) {
+            if let Some((_, earlier)) = labels.iter().find(|(other, _)| *other == label) {
                 return fail(
                     error(case[0].span, "this case appears twice").also(*earlier, "first here").help("merge the two"),
                 );
@@ -123,7 +123,7 @@ impl Checker<'_> {
             labels.push((label, case[0].span));
         }
         let position = |index: usize| Expr::number(Scalar::I32, index as i64);
-        let default = labels.iter().position(|label| label.0.is_none()).unwrap_or(labels.len());
+        let default = labels.iter().position(|(label, _)| label.is_none()).unwrap_or(labels.len());
         let start = self.temporary("case", position(default), span);
         for (index, label) in labels.into_iter().enumerate().filter_map(|(index, label)| Some((index, label.0?))) {
             let (found, ()) = self.capture(|this| this.emit(Ir::Store(Place::local(start), position(index)), span));

@@ -51,7 +51,7 @@ impl LoopSource {
 /// `expr` without its bounds checks, so that two mentions of one point compare equal.
 fn unchecked(mut expr: Expr) -> Expr {
     expr.rewrite(&mut |node| {
-        if let Some(inner) = node.as_checked().map(|checked| checked.1.clone()).filter(|inner| inner.ty == node.ty) {
+        if let Some(inner) = node.as_checked().map(|(_, index)| index.clone()).filter(|inner| inner.ty == node.ty) {
             *node = inner;
         }
     });
@@ -102,7 +102,7 @@ impl Checker<'_> {
         }
         whole = ForEach { source: loop_source.source, arguments: loop_source.arguments, item, companion, ..whole };
         whole.skip = skip.filter(|skip| skip.as_constant() != Some(0));
-        whole.backwards = advance.as_ref().is_some_and(|advance| advance.1);
+        whole.backwards = advance.as_ref().is_some_and(|&(_, backwards)| backwards);
         self.emit(StatementKind::ForEach(whole.into()), *span);
         Ok(())
     }
@@ -355,8 +355,8 @@ impl Checker<'_> {
                 [("nbr1", adjacent(true, false)), ("nbr2", adjacent(false, true)), ("nbrs", adjacent(true, true))],
             ),
         };
-        let Some(&(_, source)) = known.iter().find(|iterator| iterator.0 == name.text) else {
-            let [first, second, third] = known.map(|iterator| iterator.0);
+        let Some(&(_, source)) = known.iter().find(|&&(iterator, _)| iterator == name.text) else {
+            let [first, second, third] = known.map(|(iterator, _)| iterator);
             return fail(
                 error(
                     name.span,

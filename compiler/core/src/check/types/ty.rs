@@ -42,7 +42,7 @@ pub struct StructInfo {
 pub struct Field {
     pub name: String,
     pub ty: Ty,
-    /// The name of a parent graph that is no global, and so is looked up wherever the field is used.
+    /// The name of a parent graph that is not global, and so is looked up wherever the field is used.
     pub parent_name: Option<String>,
 }
 

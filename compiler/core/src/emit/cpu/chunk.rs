@@ -131,7 +131,10 @@ impl<'p> Chunk<'p> {
         effects: &Effects,
     ) -> Option<TokenStream> {
         let collection = &used.collection;
-        let is_alias = |other: &Expr| !matches!(other.kind, ExprKind::Collection(id) if !writer.program.collections[id].is_parameter);
+        let is_alias = |other: &Expr| match other.kind {
+            ExprKind::Collection(id) => writer.program.collections[id].is_parameter,
+            _ => true,
+        };
         let mut aliases = effects.collections.iter().filter(|other| {
             other.collection != *collection
                 && other.collection.ty == collection.ty
@@ -197,7 +200,8 @@ impl<'p> Backend<'p> for Chunk<'p> {
     }
 
     fn is_slice(&self, resource: Resource) -> bool {
-        matches!(resource, Resource::Column(column) if matches!(self.columns.get(&column), Some(ColumnHandle::Slice { .. })))
+        let Resource::Column(column) = resource else { return false };
+        matches!(self.columns.get(&column), Some(ColumnHandle::Slice { .. }))
     }
 
     fn collection_handle(&self, collection: &Expr) -> Option<Ident> {

@@ -72,7 +72,8 @@ impl Hub {
         let body = writer.with_backend(chunk, |writer| writer.for_loop(each, items));
         writer.names.release(depth);
         let result = (!results.is_empty()).then(|| quote!((#(#results,)*)));
-        let pieces = quote!(cpu::pieces(#graph, #direction, #point, #must_order_self_loop, |#piece| { #opening #(#starts)* #body #result }));
+        let run_piece = quote!(|#piece| { #opening #(#starts)* #body #result });
+        let pieces = quote!(cpu::pieces(#graph, #direction, #point, #must_order_self_loop, #run_piece));
         Some(if merges.is_empty() { quote!(#pieces;) } else { quote!(for (#(#parts,)*) in #pieces { #(#merges)* }) })
     }
 }

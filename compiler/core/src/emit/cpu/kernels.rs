@@ -12,7 +12,7 @@ pub fn kernel(writer: &mut Writer, kernel: &ForEach, site: Site) -> TokenStream 
     let effects = Effects::of(writer.program, kernel);
     let split = splittable_loops(writer.program, kernel, &effects)
         .filter(|_| kernel.covers_whole_source() && !effects.has_opaque_call);
-    let split = split.filter(|split| schedule::edge_loop_direction(kernel) == Some(split.0));
+    let split = split.filter(|&(direction, _)| schedule::edge_loop_direction(kernel) == Some(direction));
     let (function, arguments) = schedule::launch(writer, kernel, split.is_some(), site);
 
     let depth = writer.names.depth();

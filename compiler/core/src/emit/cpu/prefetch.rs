@@ -9,7 +9,7 @@ use std::collections::BTreeSet;
 
 /// If `point` is the kernel's item or a field of it: the path to it in the item.
 fn path_in_item<'a>(kernel: &'a ForEach, point: &'a Expr) -> Option<&'a [Step]> {
-    let point = point.as_checked().map_or(point, |checked| checked.1);
+    let point = point.as_checked().map_or(point, |(_, index)| index);
     let Place::Local { local, path } = point.as_place().filter(|_| point.ty == Scalar::Point.into())? else {
         return None;
     };
@@ -26,7 +26,8 @@ fn path_in_item<'a>(kernel: &'a ForEach, point: &'a Expr) -> Option<&'a [Step]> 
 /// The inner loops, each as its item, that visit all edges of every point. Together they read the edge array in order.
 pub fn streamed_loops(kernel: &ForEach) -> Vec<LocalId> {
     let is_streamed = |inner: &&ForEach| {
-        matches!(inner.source, Source::Neighbours(graph, Direction::Out | Direction::In) if kernel.source == Source::Points(graph))
+        let Source::Neighbours(graph, Direction::Out | Direction::In) = inner.source else { return false };
+        kernel.source == Source::Points(graph)
             && inner.arguments[0].as_local() == Some(kernel.item)
             && inner.covers_whole_source()
             && !jumps_to(&inner.body, inner.label)

@@ -100,7 +100,7 @@ fn pretty(items: TokenStream) -> String {
 fn structs_in(program: &Program, ty: &Type, found: &mut BTreeSet<StructId>) {
     match ty {
         Type::Struct(id) if found.insert(*id) => {
-            program.structs[*id].fields.iter().for_each(|field| structs_in(program, &field.1, found))
+            program.structs[*id].fields.iter().for_each(|(_, ty)| structs_in(program, ty, found))
         }
         Type::Array(inner, _) | Type::Collection(inner) => structs_in(program, inner, found),
         _ => {}
@@ -128,7 +128,7 @@ impl<'p> Writer<'p> {
         let structs = used.into_iter().map(|id| {
             let mut fields = Names::default();
             let Struct { name, fields: declared } = &program.structs[id];
-            (id, (names.of_type(name), declared.iter().map(|field| fields.value(&field.0)).collect()))
+            (id, (names.of_type(name), declared.iter().map(|(name, _)| fields.value(name)).collect()))
         });
         let structs = structs.collect();
         let (ports, function) = Default::default();
@@ -180,13 +180,11 @@ impl<'p> Writer<'p> {
 
     fn struct_items(&self, id: StructId) -> [TokenStream; 2] {
         let (name, fields) = &self.structs[&id];
-        let types: Vec<_> = self.program.structs[id].fields.iter().map(|field| self.rust_type(&field.1)).collect();
+        let types: Vec<_> = self.program.structs[id].fields.iter().map(|(_, ty)| self.rust_type(ty)).collect();
         let typed_fields = quote!(#(#fields: #types),*);
         let support = self.backend.struct_support(name, &typed_fields);
-        let zeros = self.program.structs[id]
-            .fields
-            .iter()
-            .map(|field| self.expr_in_typed_context(&Expr::zero(field.1.clone())));
+        let zeros =
+            self.program.structs[id].fields.iter().map(|(_, ty)| self.expr_in_typed_context(&Expr::zero(ty.clone())));
         let declaration = quote! {
             #[derive(Clone, Copy, PartialEq)]
             struct #name { #typed_fields }

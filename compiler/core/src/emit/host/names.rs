@@ -15,9 +15,9 @@ const KEYWORDS: &[&str] = &[
 #[rustfmt::skip]
 const TYPES: &[&str] = &[
     "Cells", "Clone", "Collection", "Column", "Copy", "Default", "Direction", "DoubleEndedIterator", "Flag", "From",
-    "Graph", "Items", "Mirrored", "Resident", "Iterator", "LocalCollection", "PartialEq", "Partial", "Place", "Point", "PointedCollection",
-    "Pointer", "Scalar", "Self", "Shared", "Topology", "Work", "Deal", "Distributed", "Merge", "Mirrors",
-    "Vec",
+    "Graph", "Items", "Mirrored", "Resident", "Iterator", "LocalCollection", "PartialEq", "Partial", "Place",
+    "Point", "PointedCollection", "Pointer", "Scalar", "Self", "Shared", "Topology", "Work", "Deal", "Distributed",
+    "Merge", "Mirrors", "Vec",
 ];
 
 /// The names that are in scope.

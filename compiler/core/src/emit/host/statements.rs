@@ -51,6 +51,7 @@ impl Writer<'_> {
         tokens
     }
 
+    /// The expression that performs an update or an action and gives its one result.
     fn result(&mut self, statement: &Statement) -> TokenStream {
         match &statement.kind {
             StatementKind::Update(update) => {

@@ -17,6 +17,7 @@ pub fn owners(writer: &Writer, domain: Domain) -> Option<TokenStream> {
     Some(quote!(#graph.#method()))
 }
 
+/// The runtime's `Mirrors` for a reach.
 pub fn mirrors(writer: &Writer, domain: Domain, reach: Reach) -> TokenStream {
     let Some(graph) = domain.graph().filter(|_| !reach.anywhere) else { return quote!(Mirrors::All) };
     let kind = if domain == Domain::Points(graph) { quote!(Neighbours) } else { quote!(Edges) };

@@ -1,4 +1,5 @@
-//! The MPI target. Every rank runs the serial code, in step; this adds the plan's exchanges to it, and wraps each kernel.
+//! The MPI target. Every rank runs the serial code, in step. This back end adds the plan's exchanges to that code, and
+//! wraps each kernel so that a rank runs only its part.
 
 mod exchanges;
 mod kernels;

@@ -231,7 +231,7 @@ fn live_across_phases(
     for (index, statement) in
         phases.iter().enumerate().flat_map(|(index, phase)| phase.iter().map(move |statement| (index, statement)))
     {
-        let others = || phases.iter().enumerate().filter(|other| other.0 != index).map(|other| other.1);
+        let others = || phases.iter().enumerate().filter(|&(other, _)| other != index).map(|(_, phase)| phase);
         let is_used = |local: &LocalId| {
             others().any(|other| locals_read(other).contains(local) || locals_assigned(other).contains(local))
         };

@@ -60,7 +60,7 @@ fn hoist_pointers(program: &mut Program, each: &mut ForEach, site: Site, before:
         if !is_invariant(pointer) {
             return;
         }
-        operands[0] = match (pointer.resource(), hoisted.iter().find(|known| known.0 == *pointer)) {
+        operands[0] = match (pointer.resource(), hoisted.iter().find(|(known, _)| known == pointer)) {
             (None, _) => pointer.clone(),
             (_, Some((_, local))) => local.clone(),
             (Some(variable), None) => {
@@ -173,7 +173,10 @@ fn targets_of<'a>(program: &'a Program, id: FunctionId, open: &mut Vec<FunctionI
             .into_iter()
             .filter(|target| target.resource().is_none_or(|resource| !declares(&function.body, resource)))
         {
-            let is_target = |parameter: &Parameter| matches!(parameter, Parameter::Collection(id) if target.kind == ExprKind::Collection(*id));
+            let is_target = |parameter: &Parameter| match parameter {
+                Parameter::Collection(id) => target.kind == ExprKind::Collection(*id),
+                Parameter::Value(_) => false,
+            };
             let target =
                 function.parameters.iter().position(is_target).map_or(AddedTo::Other(target), AddedTo::Parameter);
             if !found.contains(&target) {

@@ -31,7 +31,8 @@ impl MutationLayout {
         ir.load(&self.edges(graph).expect("its edges change").stored)
     }
 
-    /// Fails unless `index` is of the family. Where it `is_growing`, any index with room may have been given out.
+    /// Fails unless `index` is of the family. Where it `is_growing`, any index below the capacity may have been given
+    /// out.
     pub fn bounds_checked(&self, ir: &Builder, family: Family, index: Expr, is_growing: bool, site: Site) -> Expr {
         let index = index.cast(Scalar::I64);
         match self.counters_if_growing(family) {

@@ -48,6 +48,7 @@ impl EdgeRewriter<'_, '_> {
         block
     }
 
+    /// Finds whether an edge is stored or added. It may move `edge` into a local, which it declares in `out`.
     fn locate(&mut self, graph: GraphId, edge: &mut Expr, out: &mut Block) -> EdgeLocation {
         if let Some((_, position)) = edge
             .as_local()

@@ -41,6 +41,7 @@ impl BoundsProver<'_> {
         }
     }
 
+    /// Notes what a loop guarantees of its item and its companion.
     fn enter(&mut self, each: &ForEach) {
         let (item, companion) = (self.program.load_local(each.item), each.companion);
         let bound = match each.source {
@@ -116,7 +117,7 @@ impl BoundsProver<'_> {
             }
         } else if let Some((Op::Graph(graph, end @ (Query::Source | Query::Target)), [edge])) = node.as_apply()
             && let Some((_, ends)) =
-                edge.as_local().and_then(|edge| self.ends.get(&edge)).filter(|ends| ends.0 == graph)
+                edge.as_local().and_then(|edge| self.ends.get(&edge)).filter(|(own, _)| *own == graph)
             && let Some(known) = &ends[usize::from(end == Query::Target)]
         {
             *node = known.clone();

@@ -72,13 +72,15 @@ fn is_same_jump(statement: &Statement, jump: &StatementKind) -> bool {
 fn drop_final_jumps(block: &mut Block, jump: &StatementKind, guards: usize) {
     let leaves =
         |branch: &Block| !falls_through(branch) && statements(branch).any(|statement| is_same_jump(statement, jump));
-    let guard = block
-        .iter()
-        .position(|statement| matches!(&statement.kind, StatementKind::If(_, then, otherwise) if leaves(then) || leaves(otherwise)));
+    let guard = block.iter().position(|statement| match &statement.kind {
+        StatementKind::If(_, then, otherwise) => leaves(then) || leaves(otherwise),
+        _ => false,
+    });
     if let Some(guard) = guard.filter(|_| guards > 0 && !has_barrier(block)) {
         let rest = block.split_off(guard + 1);
         if let StatementKind::If(_, then, otherwise) = &mut block[guard].kind {
-            if falls_through(then) { then } else { otherwise }.extend(rest);
+            let continuing = if falls_through(then) { then } else { otherwise };
+            continuing.extend(rest);
         }
     }
     match block.pop() {

@@ -201,6 +201,7 @@ impl Shader<'_> {
         statements(&self.kernel.body).any(is_order)
     }
 
+    /// Removes a bag's newest item, or its lowest if it is ordered, and returns that.
     fn pop(&mut self, bag: &Handle) -> String {
         if self.orders_bags() {
             self.pause_point(Some(format!("bag_lowest_last(&{}, {}u);", bag.name, bag.width)), "is_stalled");
@@ -352,8 +353,12 @@ impl Shader<'_> {
                 ));
             }
             CollectionAction::Park => {
-                let is_resuming = matches!(self.kernel.arguments.first(), Some(Expr { kind: ExprKind::Collection(id), .. })
-                    if self.program.collections[*id].role == CollectionRole::SuspendedIterations);
+                let is_resuming = match self.kernel.arguments.first() {
+                    Some(Expr { kind: ExprKind::Collection(id), .. }) => {
+                        self.program.collections[*id].role == CollectionRole::SuspendedIterations
+                    }
+                    _ => false,
+                };
                 self.settings.extend([("parks".to_owned(), 1), ("parks_first".to_owned(), (!is_resuming).into())]);
                 let start = self.call_until_done("ticket", Scalar::U32, format!("scratch_take({}u)", BAG_FIELDS.len()));
                 self.store_words(&arguments[0].ty, name, "scratch", &start)

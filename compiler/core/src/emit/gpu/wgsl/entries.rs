@@ -34,6 +34,7 @@ const RUNTIME_ARRAYS: [(&str, bool); 10] = [
     ("deferred_items", true),
 ];
 
+/// The text of a WGSL function.
 fn function(head: &str, lines: impl IntoIterator<Item = String>) -> String {
     let body: String = lines
         .into_iter()
@@ -254,7 +255,14 @@ impl Shader<'_> {
             (
                 "run_pieces",
                 format!(
-                    "let own_hub = {};\nif {} && (launch_word(4u) == 3u || launch_word(4u) == {}) {{\n    restore_from_hub_states(own_hub * {words}u);\n    own_role = role_piece;\n    own_task = index;\n{pieces}    body(0u);\n}}",
+                    "let own_hub = {};\n\
+                     if {} && (launch_word(4u) == 3u || launch_word(4u) == {}) {{\n    \
+                         restore_from_hub_states(own_hub * {words}u);\n    \
+                         own_role = role_piece;\n    \
+                         own_task = index;\n\
+                         {pieces}    \
+                         body(0u);\n\
+                     }}",
                     piece(0),
                     is_waiting("own_hub"),
                     piece(3),
@@ -263,7 +271,13 @@ impl Shader<'_> {
             (
                 "finish_hubs",
                 format!(
-                    "if {} {{\n    restore_from_hub_states(index * {words}u);\n    {forget}\n    own_role = role_hub;\n{gathers}    body(0u);\n}}",
+                    "if {} {{\n    \
+                         restore_from_hub_states(index * {words}u);\n    \
+                         {forget}\n    \
+                         own_role = role_hub;\n\
+                         {gathers}    \
+                         body(0u);\n\
+                     }}",
                     is_waiting("index")
                 ),
             ),
@@ -304,7 +318,7 @@ impl Shader<'_> {
         let (totals, flags) = (self.reduction_functions()?, self.flags());
 
         let saved: Vec<_> = [("resume_at".to_owned(), Scalar::U32.into())].into_iter().chain(variables).collect();
-        let words: usize = saved.iter().map(|variable| self.word_count(&variable.1)).sum();
+        let words: usize = saved.iter().map(|(_, ty)| self.word_count(ty)).sum();
         if words > MAX_SAVED_WORDS {
             return self.refuse(
                 self.site,
@@ -364,7 +378,7 @@ impl Shader<'_> {
                     .chain(pause)
                     .flat_map(|text| text.lines().map(|line| format!("    {line}")).collect::<Vec<_>>()),
             );
-            lines.extend(flags.iter().filter(|_| name != "find_lowest").map(|flag| format!("    {}", flag.1)));
+            lines.extend(flags.iter().filter(|_| name != "find_lowest").map(|(_, store)| format!("    {store}")));
             lines.push("}".to_owned());
             lines.extend(has_totals.then(|| "merge_totals(own_lane);".to_owned()));
             lines.extend(
@@ -373,7 +387,8 @@ impl Shader<'_> {
             let lane = if has_totals { ", @builtin(local_invocation_index) own_lane: u32" } else { "" };
             text += &function(
                 &format!(
-                    "@compute @workgroup_size({WORKGROUP_SIZE})\nfn {name}(@builtin(global_invocation_id) own_id: vec3<u32>{lane})"
+                    "@compute @workgroup_size({WORKGROUP_SIZE})\n\
+                     fn {name}(@builtin(global_invocation_id) own_id: vec3<u32>{lane})"
                 ),
                 lines,
             );

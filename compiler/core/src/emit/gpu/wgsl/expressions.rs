@@ -16,6 +16,7 @@ pub struct Cell {
 }
 
 impl Cell {
+    /// Converts an element of the array to the cell's scalar type. `encode` is the inverse.
     pub fn decode(&self, word: &str) -> String {
         scalars::reinterpret(self.word, self.scalar, word)
     }
@@ -234,6 +235,7 @@ impl Shader<'_> {
         ))
     }
 
+    /// A graph's number of points or edges.
     pub fn count(&mut self, graph: GraphId, query: Query, as_type: Scalar) -> String {
         let (name, scalar) =
             if query == Query::PointCount { ("npoints", Scalar::I32) } else { ("nedges", Scalar::I64) };

@@ -74,7 +74,7 @@ impl Shader<'_> {
     }
 
     pub fn field_start(&self, id: StructId, field: usize) -> usize {
-        self.program.structs[id].fields[..field].iter().map(|field| self.word_count(&field.1)).sum()
+        self.program.structs[id].fields[..field].iter().map(|(_, ty)| self.word_count(ty)).sum()
     }
 
     /// A value from the words that `function` gives from `start` on.

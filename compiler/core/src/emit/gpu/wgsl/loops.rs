@@ -38,6 +38,7 @@ impl Shader<'_> {
         })
     }
 
+    /// Leaves the loop if no position is left, and otherwise takes the next one.
     fn advance(&mut self, label: Label, scalar: Scalar, cursor: &str, end: &str, backwards: bool) -> String {
         self.break_if(scalars::compare(Comparison::Ge, scalar, cursor, end), label);
         let one = scalars::constant(scalar, 1);
@@ -77,6 +78,7 @@ impl Shader<'_> {
         each.companion.iter().for_each(|&local| self.declare_local(local, companion.clone()));
     }
 
+    /// The first position of a point's edges, and the one after its last.
     fn row(&mut self, graph: GraphId, direction: Direction, point: &str) -> [String; 2] {
         let offsets = format!("{}_{}_offsets_load", self.graph(graph), rows(direction));
         [format!("{offsets}({})", without_parentheses(point)), format!("{offsets}({point} + 1u)")]
@@ -188,7 +190,10 @@ impl Shader<'_> {
     /// Reads the point's own elements once, ahead of a loop that writes their columns only at the neighbours.
     /// Returns the statements with which a piece reads those again that earlier pieces may have changed.
     fn cache_own_elements(&mut self, each: &ForEach) -> ShaderResult<Vec<String>> {
-        let is_at = |place: &Place, local| matches!(place, Place::Column { element: Some(element), slot: None, .. } if element.as_local() == Some(local));
+        let is_at = |place: &Place, local| match place {
+            Place::Column { element: Some(element), slot: None, .. } => element.as_local() == Some(local),
+            _ => false,
+        };
         let mut refreshes = Vec::new();
         for read in
             expressions(&each.body).filter(|node| node.as_place().is_some_and(|place| is_at(place, self.kernel.item)))
@@ -247,9 +252,7 @@ impl Shader<'_> {
             .split_loops
             .iter()
             .flat_map(|(_, loops)| loops)
-            .map(|split_loops| {
-                split_loops.accumulators.keys().map(|local| self.word_count(&self.program.locals[*local].ty)).sum()
-            })
+            .map(|split| split.accumulators.keys().map(|local| self.word_count(&self.program.locals[*local].ty)).sum())
             .max();
         let width: usize = width.unwrap_or_default();
         self.settings.insert("result_words".to_owned(), width);

@@ -14,7 +14,7 @@ mod scalars;
 mod statements;
 mod steps;
 
-use crate::analysis::{Effects, SplitLoop, splittable_loops};
+use crate::analysis::{AccessKind, Effects, SplitLoop, splittable_loops};
 use crate::ir::*;
 use falcon_abi::shader::Word;
 use falcon_syntax::diagnostic::{Diagnostic, error};
@@ -127,6 +127,7 @@ pub fn compile(program: &Program, kernel: &ForEach, site: Site) -> ShaderResult<
 }
 
 impl Shader<'_> {
+    /// The error for something that a shader cannot do.
     fn refuse<T>(&self, site: Site, what: &str, way_out: &str) -> ShaderResult<T> {
         // What the compiler made up has no place of its own.
         let span = Some(self.program.span(site)).filter(|span| span.end > 0).unwrap_or(self.program.span(self.site));
@@ -175,6 +176,7 @@ impl Shader<'_> {
         self.locals.insert(local, name);
     }
 
+    /// Returns the steps that `build` emits, instead of emitting them.
     fn capture<T>(&mut self, build: impl FnOnce(&mut Self) -> ShaderResult<T>) -> ShaderResult<(Vec<Step>, T)> {
         let outer = std::mem::take(&mut self.out);
         let result = build(self);
@@ -242,7 +244,7 @@ impl Shader<'_> {
             (Argument::Block(one, first), Argument::Block(other, second)) => one == other && first == second,
             _ => false,
         };
-        let position = self.arguments.iter().position(|known| is_same(&known.1)).unwrap_or(self.arguments.len());
+        let position = self.arguments.iter().position(|(_, known)| is_same(known)).unwrap_or(self.arguments.len());
         if position == self.arguments.len() {
             let name = self.name(wanted);
             self.add_arrays(&name, &argument);
@@ -268,7 +270,7 @@ impl Shader<'_> {
                     self.split_loops.iter().flat_map(|(_, loops)| loops).any(|split| split.contended.contains(column));
                 let is_exclusive = self.effects.is_exclusive(*column)
                     && !is_contended
-                    && self.effects.accesses_to(*column).all(|access| access.kind != crate::analysis::AccessKind::Find);
+                    && self.effects.accesses_to(*column).all(|access| access.kind != AccessKind::Find);
                 return self.arrays.push((
                     name.to_owned(),
                     scalars::word(self.program.columns[*column].scalar),

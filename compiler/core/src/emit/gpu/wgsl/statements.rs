@@ -263,7 +263,7 @@ impl Shader<'_> {
             && operand.is_integer()
             && scalars::word(operand) == scalars::word(cell.scalar)
             && !cell.scalar.is_float();
-        let is_exclusive = self.arrays.iter().any(|array| array.0 == cell.array && array.2);
+        let is_exclusive = self.arrays.iter().any(|(name, _, is_exclusive)| *name == cell.array && *is_exclusive);
         match *change {
             _ if is_exclusive => self.line(format!("{};", cell.call("store", &new))),
             Change::Combine(

@@ -183,6 +183,7 @@ impl<'a> Printer<'a> {
         2 * self.open.iter().position(|open| open.label == label).unwrap_or_default() + 1 + usize::from(is_continue)
     }
 
+    /// Prints a loop or block, and after it passes on the jumps that only went through it.
     fn construct(&mut self, label: Label, is_loop: bool, print: impl FnOnce(&mut Self)) {
         self.open.push(OpenConstruct { label, is_loop, passing: Vec::new() });
         print(self);
