@@ -34,11 +34,16 @@ fn a_written_library_passes_each_kind_of_value() {
     assert_eq!(linted_and_run(&folder), "all hold\n");
 }
 
+const EMBEDDING_OUTPUT: &str = "fork: [0, 4, 7]\nline: 501 points within 1000\nkite: 2 triangles\n\
+                                refused: routes.fal:2: point 7 is out of range: there are 3 points\n";
+
+/// The second folder is the example as release 0.1.0 has it, and must never be edited. The two packages have one name,
+/// so they take turns.
 #[test]
-fn the_example_compiles_falcon_in_its_build_script() {
-    let expected = "fork: [0, 4, 7]\nline: 501 points within 1000\nkite: 2 triangles\n\
-                    refused: routes.fal:2: point 7 is out of range: there are 3 points\n";
-    assert_eq!(linted_and_run(&project("examples/embedding")), expected);
+fn the_example_and_its_released_form_compile_falcon_in_their_build_scripts() {
+    for folder in ["examples/embedding", "tests/released_embedding"] {
+        assert_eq!(linted_and_run(&project(folder)), EMBEDDING_OUTPUT, "{folder}");
+    }
 }
 
 #[test]

@@ -22,6 +22,7 @@ mod packaging;
 mod programs;
 mod races;
 mod readers;
+mod structure;
 
 /// Defines a test for each way of running a program.
 #[macro_export]

@@ -1,6 +1,6 @@
 //! Helpers with which passes build IR.
 //!
-//! method of [`Builder`] that takes a `block` appends a declaration to it, and returns what it declared. The others
+//! A method of [`Builder`] that takes a `block` appends a declaration to it, and returns what it declared. The others
 //! return the new statement.
 
 use crate::ir::*;
