@@ -16,12 +16,14 @@ pub mod memory;
 #[cfg(feature = "mpi")]
 pub mod mpi;
 pub mod ops;
+mod parallel;
 mod progress;
 pub mod ranks;
 pub mod set;
 pub mod settings;
 pub mod stats;
 pub mod stop;
+mod sync;
 
 pub use falcon_abi::shader;
 

@@ -1,7 +1,7 @@
 //! A progress bar on standard error, if that is a terminal and the work takes long.
 
-use crate::memory::lock;
 use crate::ranks;
+use crate::sync::lock;
 use std::io::{self, IsTerminal, Write};
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};

@@ -1,7 +1,6 @@
 //! The environment variables that a built program obeys.
 
 use crate::{ranks, stop};
-use std::collections::BTreeMap;
 use std::env;
 use std::path::PathBuf;
 use std::sync::OnceLock;
@@ -11,13 +10,16 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 pub const MAX_THREADS: usize = 4096;
 
 /// Rank 0's settings. A launcher need not pass the environment on to other hosts.
-static OF_FIRST_RANK: OnceLock<BTreeMap<String, String>> = OnceLock::new();
+static OF_FIRST_RANK: OnceLock<Vec<(String, String)>> = OnceLock::new();
 
 /// These may differ between hosts.
 const PER_RANK: [&str; 3] = ["FALCON_THREADS", "FALCON_DEVICES", "FALCON_GPU_LIMITS"];
 
 /// Makes all ranks obey the settings of the first.
 pub fn agree() {
+    if ranks::count() == 1 {
+        return;
+    }
     let listed = ranks::list_from(ranks::CONTROL, 0, || {
         let own = env::vars_os().map(|(name, value)| format!("{}={}\0", name.display(), value.display()));
         own.filter(|setting| setting.starts_with("FALCON_")).collect::<String>().into_bytes()
@@ -30,7 +32,9 @@ pub fn agree() {
 pub(crate) fn text(name: &str) -> Option<String> {
     let own = env::var_os(name).map(|value| value.to_string_lossy().into_owned());
     let value = match OF_FIRST_RANK.get() {
-        Some(settings) if own.is_none() || !PER_RANK.contains(&name) => settings.get(name).cloned(),
+        Some(settings) if own.is_none() || !PER_RANK.contains(&name) => {
+            settings.iter().find(|(known, _)| known == name).map(|(_, value)| value.clone())
+        }
         _ => own,
     };
     Some(value?.trim().to_owned()).filter(|value| !value.is_empty())

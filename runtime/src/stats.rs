@@ -1,6 +1,6 @@
 //! The figures that `FALCON_STATS` asks for.
 
-use crate::memory::lock;
+use crate::sync::lock;
 use crate::{ranks, settings};
 use std::fmt::Write;
 use std::path::PathBuf;
@@ -126,12 +126,19 @@ pub fn share_time(loops: Vec<&str>, time: Duration) {
 
 /// Runs one launch of the parallel loop at `at`. `launch` returns the number of elements it visited.
 pub fn measure(at: &str, launch: impl FnOnce() -> usize) {
-    if !is_wanted() {
-        launch();
-        return;
-    }
-    let start = Instant::now();
-    count_loop(at, "elements", launch());
+    let start = start_launch();
+    finish_launch(at, start, launch());
+}
+
+#[inline(never)]
+fn start_launch() -> Option<Instant> {
+    is_wanted().then(Instant::now)
+}
+
+#[inline(never)]
+fn finish_launch(at: &str, start: Option<Instant>, elements: usize) {
+    let Some(start) = start else { return };
+    count_loop(at, "elements", elements);
     share_time(vec![at], start.elapsed());
     count_loop(at, "launches", 1);
 }

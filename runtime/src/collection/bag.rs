@@ -2,10 +2,9 @@
 
 use super::Lent;
 use super::members::{Item, Members};
+use super::order::Order;
 use std::ops::{Deref, Range};
 use std::sync::Arc;
-
-pub(crate) type Order<T> = Arc<dyn Fn(&T) -> i64 + Send + Sync>;
 
 /// Up to this many items, a search is quicker than keeping an index.
 const SEARCH_LIMIT: usize = 16;
@@ -17,7 +16,7 @@ pub struct Bag<T> {
     lent: Option<Arc<Vec<T>>>,
     /// The items before this position were taken from the front.
     head: usize,
-    order: Option<Order<T>>,
+    order: Option<Arc<dyn Order<T>>>,
     /// How many low bits of a key the order ignores.
     pub(super) shift: u32,
     /// How many leading items form a binary heap; the rest join it when the lowest is next needed.
@@ -51,11 +50,11 @@ impl<T: Item> Bag<T> {
         self.own = self.lent.take().map(Arc::unwrap_or_clone).unwrap_or_default();
     }
 
-    pub(crate) fn order(&self) -> Option<&Order<T>> {
+    pub(crate) fn order(&self) -> Option<&Arc<dyn Order<T>>> {
         self.order.as_ref()
     }
 
-    pub(super) fn order_by(&mut self, shift: u32, order: Order<T>) {
+    pub(super) fn order_by(&mut self, shift: u32, order: Arc<dyn Order<T>>) {
         self.drop_head();
         (self.order, self.shift) = (Some(order), shift);
         self.heaped = 0;
@@ -76,6 +75,7 @@ impl<T: Item> Bag<T> {
         self.items_mut().push(item);
     }
 
+    #[inline(never)]
     pub(crate) fn add_all(&mut self, items: &mut Vec<T>) {
         if let Some(members) = &mut self.members {
             items.iter().for_each(|item| members.insert(item));
@@ -131,7 +131,8 @@ impl<T: Item> Bag<T> {
 
     fn pop_lowest(&mut self) -> Option<T> {
         self.items_mut();
-        let (heap, key) = (&mut self.own, self.order.as_deref()?);
+        let (heap, order) = (&mut self.own, self.order.as_deref()?);
+        let key = |item: &T| order.key(item);
         for mut child in self.heaped..heap.len() {
             while child > 0 && key(&heap[child]) < key(&heap[(child - 1) / 2]) {
                 heap.swap(child, (child - 1) / 2);
@@ -214,6 +215,7 @@ impl<T: Item> Bag<T> {
     }
 
     /// Empties the bag into a vector.
+    #[inline(never)]
     pub(crate) fn take_all(&mut self) -> Vec<T> {
         self.drop_head();
         let items = std::mem::take(self.items_mut());

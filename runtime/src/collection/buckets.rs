@@ -1,25 +1,62 @@
 //! One thread's pending work in a loop over an ordered Collection.
 
-use std::collections::BTreeMap;
+use rustc_hash::FxHashMap;
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
 
 /// The buckets just above the current one are reached by index; most items go there.
 const WINDOW: usize = 1024;
 
-pub(crate) struct Buckets<T> {
+pub(super) struct Buckets<T> {
     /// The key of the current bucket.
     floor: i64,
     /// A ring: `key` is at `key % WINDOW`, for the keys from `floor` on.
     near: Vec<Vec<T>>,
     in_near: usize,
-    far: BTreeMap<i64, Vec<T>>,
+    /// The other buckets, in the slots that `far_slots` gives them.
+    far: Vec<Vec<T>>,
+    far_slots: FarSlots,
+}
+
+/// A slot for each key. It knows nothing of the items, so it is compiled with the runtime.
+#[derive(Default)]
+struct FarSlots {
+    by_key: FxHashMap<i64, usize>,
+    keys: BinaryHeap<Reverse<i64>>,
+    free: Vec<usize>,
+}
+
+impl FarSlots {
+    #[inline(never)]
+    fn get_or_add(&mut self, key: i64) -> usize {
+        *self.by_key.entry(key).or_insert_with(|| {
+            self.keys.push(Reverse(key));
+            self.free.pop().unwrap_or(self.keys.len() - 1)
+        })
+    }
+
+    #[inline]
+    fn lowest_key(&self) -> Option<i64> {
+        self.keys.peek().map(|key| key.0)
+    }
+
+    /// No key may be lower than `key`.
+    #[inline(never)]
+    fn remove_lowest(&mut self, key: i64) -> Option<usize> {
+        let slot = self.by_key.remove(&key)?;
+        self.keys.pop();
+        self.free.push(slot);
+        Some(slot)
+    }
 }
 
 impl<T> Default for Buckets<T> {
     fn default() -> Self {
-        Self { floor: 0, near: Vec::new(), in_near: 0, far: BTreeMap::new() }
+        Self { floor: 0, near: Vec::new(), in_near: 0, far: Vec::new(), far_slots: FarSlots::default() }
     }
 }
 
+#[inline]
 fn slot(key: i64) -> usize {
     key as usize % WINDOW
 }
@@ -29,12 +66,17 @@ impl<T> Buckets<T> {
     #[inline]
     pub fn push(&mut self, key: i64, item: T) {
         let key = key.max(self.floor);
-        if key.abs_diff(self.floor) < self.near.len() as u64 {
-            self.near[slot(key)].push(item);
+        let bucket = if key.abs_diff(self.floor) < self.near.len() as u64 {
             self.in_near += 1;
+            &mut self.near[slot(key)]
         } else {
-            self.far.entry(key).or_default().push(item);
-        }
+            let slot = self.far_slots.get_or_add(key);
+            if slot == self.far.len() {
+                self.far.push(Vec::new());
+            }
+            &mut self.far[slot]
+        };
+        bucket.push(item);
     }
 
     /// Readies empty buckets for a loop in which any key may come first.
@@ -44,26 +86,34 @@ impl<T> Buckets<T> {
     }
 
     pub fn lowest(&self) -> Option<i64> {
-        let keys = self.floor..=self.floor.saturating_add(WINDOW as i64 - 1);
-        let near = (self.in_near > 0).then(|| keys.into_iter().find(|&key| !self.near[slot(key)].is_empty()));
-        near.flatten().into_iter().chain(self.far.keys().next().copied()).min()
+        let far = self.far_slots.lowest_key();
+        if self.in_near == 0 {
+            return far;
+        }
+        let mut key = self.floor;
+        while self.near[slot(key)].is_empty() {
+            key += 1;
+        }
+        Some(key.min(far.unwrap_or(key)))
     }
 
     /// Makes `key`, below which nothing is left, the current bucket, and moves its items to `into`.
     pub fn advance(&mut self, key: i64, into: &mut Vec<T>) {
         self.floor = key;
-        self.take_current(into);
-        if let Some(mut items) = self.far.remove(&key) {
-            into.append(&mut items);
+        self.take_current_if_below(usize::MAX, into);
+        if let Some(slot) = self.far_slots.remove_lowest(key) {
+            into.append(&mut std::mem::take(&mut self.far[slot]));
         }
     }
 
-    pub fn current_len(&self) -> usize {
-        self.near[slot(self.floor)].len()
-    }
-
-    pub fn take_current(&mut self, into: &mut Vec<T>) {
-        self.in_near -= self.current_len();
-        into.append(&mut self.near[slot(self.floor)]);
+    /// Moves the current bucket's items to `into`, if there are some but fewer than `limit`. True if it did.
+    pub fn take_current_if_below(&mut self, limit: usize, into: &mut Vec<T>) -> bool {
+        let current = &mut self.near[slot(self.floor)];
+        let is_taken = (1..limit).contains(&current.len());
+        if is_taken {
+            self.in_near -= current.len();
+            into.append(current);
+        }
+        is_taken
     }
 }

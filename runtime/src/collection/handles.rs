@@ -1,7 +1,7 @@
 //! Ways for one thread to use a Collection without taking a lock for each item.
 
 use super::{Bag, Collection, Contents, Item, Items, item_at};
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 
 /// A Collection that only one iteration can reach.
 pub struct LocalCollection<T>(RefCell<Bag<T>>);
@@ -27,12 +27,16 @@ impl<T: Item> Items<T> for LocalCollection<T> {
     }
 }
 
+type Delivery<T> = fn(&mut Bag<T>, &mut Vec<T>);
+
 /// See [`Collection::adder`]. Any operation but adding delivers first, so an iteration sees its own additions.
 pub struct Adder<'a, T: Item> {
     /// An error is the location of a bad pointer, which matters only once the loop uses it.
     target: Result<&'a Collection<T>, &'a str>,
     added: RefCell<Vec<T>>,
     offered: RefCell<Vec<T>>,
+    /// Set by the first offer, so that a program that makes none does not compile [`Bag::add_unique`].
+    deliver_offers: Cell<Option<Delivery<T>>>,
 }
 
 impl<'a, T: Item> Adder<'a, T> {
@@ -41,7 +45,7 @@ impl<'a, T: Item> Adder<'a, T> {
     }
 
     pub(super) fn to(target: Result<&'a Collection<T>, &'a str>) -> Self {
-        Self { target, added: RefCell::default(), offered: RefCell::default() }
+        Self { target, added: RefCell::default(), offered: RefCell::default(), deliver_offers: Cell::new(None) }
     }
 
     #[inline]
@@ -49,18 +53,23 @@ impl<'a, T: Item> Adder<'a, T> {
         self.target.unwrap_or_else(|at| super::pointed::bad_pointer(at))
     }
 
-    fn deliver_offers(&self, bag: &mut Bag<T>) {
-        for item in self.offered.borrow_mut().drain(..) {
-            bag.add_unique(item);
+    fn deliver_to(&self, bag: &mut Bag<T>) {
+        bag.add_all(&mut self.added.borrow_mut());
+        if let Some(deliver_offers) = self.deliver_offers.get() {
+            deliver_offers(bag, &mut self.offered.borrow_mut());
         }
+    }
+
+    #[inline(never)]
+    fn deliver_all(&self) {
+        self.with(|_| ());
     }
 }
 
 impl<T: Item> Items<T> for Adder<'_, T> {
     fn with<R>(&self, operation: impl FnOnce(&mut Bag<T>) -> R) -> R {
         self.target().with(|bag| {
-            bag.add_all(&mut self.added.borrow_mut());
-            self.deliver_offers(bag);
+            self.deliver_to(bag);
             operation(bag)
         })
     }
@@ -70,7 +79,7 @@ impl<T: Item> Items<T> for Adder<'_, T> {
         self.target();
         if !self.offered.borrow().is_empty() {
             // An earlier offer must not lose to this later addition.
-            self.with(|_| ());
+            self.deliver_all();
         }
         self.added.borrow_mut().push(item);
     }
@@ -78,6 +87,7 @@ impl<T: Item> Items<T> for Adder<'_, T> {
     #[inline]
     fn offer(&self, item: T) {
         self.target();
+        self.deliver_offers.set(Some(|bag, offered| offered.drain(..).for_each(|item| _ = bag.add_unique(item))));
         self.offered.borrow_mut().push(item);
     }
 }
@@ -85,7 +95,7 @@ impl<T: Item> Items<T> for Adder<'_, T> {
 impl<T: Item> Drop for Adder<'_, T> {
     fn drop(&mut self) {
         if !self.offered.get_mut().is_empty() {
-            self.with(|_| ());
+            self.deliver_all();
         } else if !self.added.get_mut().is_empty() {
             self.target().deliver(self.added.get_mut());
         }

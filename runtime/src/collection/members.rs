@@ -79,7 +79,19 @@ impl<T: Item> Hash for Key<T> {
 /// array once the table has done enough work to pay for one.
 pub(super) struct Members<T> {
     dense: Vec<u32>,
-    sparse: FxHashMap<Key<T>, u32>,
+    /// It is `dyn` so that only a program that calls `addUnique` compiles the table.
+    sparse: Box<dyn Sparse<T>>,
+}
+
+trait Sparse<T>: Send + Sync {
+    fn contains(&self, item: &T) -> bool;
+    /// It may move all counts to `dense`.
+    fn insert(&mut self, item: &T, dense: &mut Vec<u32>);
+    fn remove(&mut self, item: &T);
+}
+
+struct Table<T> {
+    counts: FxHashMap<Key<T>, u32>,
     largest: u64,
     inserted: u64,
 }
@@ -89,7 +101,8 @@ const SLOTS_PER_INSERTION: u64 = 64;
 
 impl<T: Item> Members<T> {
     pub fn of(items: &[T]) -> Self {
-        let mut members = Self { dense: Vec::new(), sparse: FxHashMap::default(), largest: 0, inserted: 0 };
+        let sparse = Box::new(Table { counts: FxHashMap::default(), largest: 0, inserted: 0 });
+        let mut members = Self { dense: Vec::new(), sparse };
         items.iter().for_each(|item| members.insert(item));
         members
     }
@@ -103,7 +116,7 @@ impl<T: Item> Members<T> {
     pub fn contains(&self, item: &T) -> bool {
         match self.slot(item) {
             Some(slot) => self.dense[slot] > 0,
-            None => self.sparse.contains_key(&Key(item.clone())),
+            None => self.sparse.contains(item),
         }
     }
 
@@ -111,33 +124,42 @@ impl<T: Item> Members<T> {
     pub fn insert(&mut self, item: &T) {
         match self.slot(item) {
             Some(slot) => self.dense[slot] += 1,
-            None => self.insert_sparse(item),
-        }
-    }
-
-    fn insert_sparse(&mut self, item: &T) {
-        *self.sparse.entry(Key(item.clone())).or_default() += 1;
-        let Some(number) = item.number() else { return };
-        self.largest = self.largest.max(number);
-        self.inserted += 1;
-        if self.largest / SLOTS_PER_INSERTION < self.inserted.min(self.sparse.len() as u64 * SLOTS_PER_INSERTION) {
-            self.dense.resize((self.largest as usize + 1).next_power_of_two(), 0);
-            for (Key(item), count) in self.sparse.drain() {
-                self.dense[item.number().unwrap_or_default() as usize] = count;
-            }
+            None => self.sparse.insert(item, &mut self.dense),
         }
     }
 
     #[inline]
     pub fn remove(&mut self, item: &T) {
-        if let Some(slot) = self.slot(item) {
-            self.dense[slot] -= 1;
-            return;
+        match self.slot(item) {
+            Some(slot) => self.dense[slot] -= 1,
+            None => self.sparse.remove(item),
         }
+    }
+}
+
+impl<T: Item> Sparse<T> for Table<T> {
+    fn contains(&self, item: &T) -> bool {
+        self.counts.contains_key(&Key(item.clone()))
+    }
+
+    fn insert(&mut self, item: &T, dense: &mut Vec<u32>) {
+        *self.counts.entry(Key(item.clone())).or_default() += 1;
+        let Some(number) = item.number() else { return };
+        self.largest = self.largest.max(number);
+        self.inserted += 1;
+        if self.largest / SLOTS_PER_INSERTION < self.inserted.min(self.counts.len() as u64 * SLOTS_PER_INSERTION) {
+            dense.resize((self.largest as usize + 1).next_power_of_two(), 0);
+            for (Key(item), count) in self.counts.drain() {
+                dense[item.number().unwrap_or_default() as usize] = count;
+            }
+        }
+    }
+
+    fn remove(&mut self, item: &T) {
         let key = Key(item.clone());
-        match self.sparse.get_mut(&key) {
+        match self.counts.get_mut(&key) {
             Some(count @ 2..) => *count -= 1,
-            _ => _ = self.sparse.remove(&key),
+            _ => _ = self.counts.remove(&key),
         }
     }
 }

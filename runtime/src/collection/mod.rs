@@ -8,6 +8,7 @@ mod bag;
 mod buckets;
 mod handles;
 mod members;
+mod order;
 mod parked;
 mod pointed;
 mod shared;
@@ -15,6 +16,7 @@ mod shared;
 pub use bag::{Bag, Contents};
 pub use handles::{Adder, LocalCollection, Reader};
 pub use members::Item;
+pub(crate) use order::{Body, Scheduler};
 pub use pointed::PointedCollection;
 pub use shared::{Away, Collection};
 
@@ -79,7 +81,8 @@ pub trait Items<T: Item>: Sized {
 
     /// Serves items in rising order of `key >> shift`.
     fn order_by_shifted(&self, shift: u32, key: impl Fn(&T) -> i64 + Send + Sync + 'static) {
-        self.with(|bag| bag.order_by(shift.min(63), Arc::new(move |item| key(item) >> shift.min(63))));
+        let shift = shift.min(63);
+        self.with(|bag| bag.order_by(shift, Arc::new(order::ByKey::new(move |item: &T| key(item) >> shift))));
     }
 
     /// The items, for another Collection to share.

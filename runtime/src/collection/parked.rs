@@ -4,7 +4,9 @@
 //! allocated. A ticket has the shelf in its high half, and the place on it plus 1 in its low half.
 
 use super::{Bag, Collection, Item, Items};
-use crate::memory::{Pointer, lock};
+use crate::memory::Pointer;
+use crate::parallel;
+use crate::sync::lock;
 use crossbeam_utils::CachePadded;
 use std::any::Any;
 use std::sync::Mutex;
@@ -34,7 +36,7 @@ fn on_shelf<T: Item, R>(number: usize, work: impl FnOnce(&mut Shelf<T>) -> R) ->
 
 impl<T: Item> Collection<T> {
     pub fn park(source: &impl Items<T>) -> Pointer {
-        let number = rayon::current_thread_index().unwrap_or(0) % SHELVES;
+        let number = parallel::thread_index() % SHELVES;
         on_shelf(number, |Shelf { bags, free }| {
             let place = free.pop().unwrap_or(bags.len());
             bags.resize_with(bags.len().max(place + 1), Bag::default);

@@ -1,8 +1,9 @@
 //! Collections that pointers can reach.
 
 use super::{Adder, Collection, Item};
-use crate::memory::{Place, Pointer, lock};
+use crate::memory::{Place, Pointer};
 use crate::stop::fail;
+use crate::sync::lock;
 use rustc_hash::FxHashMap;
 use std::any::Any;
 use std::ops::Deref;

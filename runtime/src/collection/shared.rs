@@ -1,13 +1,13 @@
 //! A Collection that several threads may reach.
 
-use super::bag::{Bag, Order};
-use super::buckets::Buckets;
+use super::bag::Bag;
+use super::order::Order;
 use super::{Adder, Item, Items, Lent, Reader};
-use crate::memory::{Place, Pointer, Shared, lock};
-use crossbeam_utils::CachePadded;
+use crate::memory::{Place, Pointer, Shared};
+use crate::sync::lock;
 use std::any::Any;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError, RwLock};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError, RwLock};
 
 /// Items that a target keeps outside this process's memory.
 pub trait Away<T>: Any + Send + Sync {
@@ -20,10 +20,8 @@ pub struct Collection<T> {
     bag: Mutex<Bag<T>>,
     away: Mutex<Option<Arc<dyn Away<T>>>>,
     is_away: AtomicBool,
-    /// The order, while a parallel loop is serving it. Plain additions then go straight to the `lanes`.
-    serving: RwLock<Option<Order<T>>>,
-    /// One set of buckets for each thread.
-    lanes: OnceLock<Vec<CachePadded<Mutex<Buckets<T>>>>>,
+    /// The order, while a parallel loop is serving it. Plain additions then go straight to its buckets.
+    serving: RwLock<Option<Arc<dyn Order<T>>>>,
     /// Null unless the program takes this Collection's address.
     pub(super) address: Shared<Pointer>,
 }
@@ -35,7 +33,6 @@ impl<T> Default for Collection<T> {
             away: Mutex::default(),
             is_away: false.into(),
             serving: RwLock::default(),
-            lanes: OnceLock::new(),
             address: Shared::default(),
         }
     }
@@ -44,11 +41,7 @@ impl<T> Default for Collection<T> {
 impl<T: Item> Items<T> for Collection<T> {
     #[inline]
     fn with<R>(&self, operation: impl FnOnce(&mut Bag<T>) -> R) -> R {
-        let mut bag = lock(&self.bag);
-        if self.is_away.load(Relaxed) {
-            self.bring_back(&mut bag);
-        }
-        operation(&mut bag)
+        operation(&mut self.lock_bag())
     }
 
     #[inline]
@@ -75,6 +68,14 @@ impl<T: Item> Items<T> for Collection<T> {
 }
 
 impl<T: Item> Collection<T> {
+    fn lock_bag(&self) -> MutexGuard<'_, Bag<T>> {
+        let mut bag = lock(&self.bag);
+        if self.is_away.load(Relaxed) {
+            self.bring_back(&mut bag);
+        }
+        bag
+    }
+
     #[inline]
     pub fn away(&self) -> Option<Arc<dyn Away<T>>> {
         self.is_away.load(Relaxed).then(|| lock(&self.away).clone()).flatten()
@@ -93,10 +94,12 @@ impl<T: Item> Collection<T> {
 
     #[cold]
     fn bring_back(&self, bag: &mut Bag<T>) {
-        self.take_away().into_iter().for_each(|away| bag.add_all(&mut away.items()));
+        if let Some(away) = self.take_away() {
+            bag.add_all(&mut away.items());
+        }
     }
 
-    pub(crate) fn order(&self) -> Option<Order<T>> {
+    pub(crate) fn order(&self) -> Option<Arc<dyn Order<T>>> {
         lock(&self.bag).order().cloned()
     }
 
@@ -126,37 +129,13 @@ impl<T: Item> Collection<T> {
 
     pub(super) fn deliver(&self, items: &mut Vec<T>) {
         match &*self.serving.read().unwrap_or_else(PoisonError::into_inner) {
-            Some(order) => {
-                let mut lane = self.own_lane();
-                items.drain(..).for_each(|item| lane.push(order(&item), item));
-            }
+            Some(order) => order.push_all(items),
             None => self.with(|bag| bag.add_all(items)),
         }
     }
 
-    pub(crate) fn serve(&self, order: Option<Order<T>>) {
-        self.lanes().for_each(|mut lane| lane.restart());
+    /// Says where an [`Adder`] delivers: to the buckets of this order, or else to the bag.
+    pub(crate) fn route_additions(&self, order: Option<Arc<dyn Order<T>>>) {
         *self.serving.write().unwrap_or_else(PoisonError::into_inner) = order;
-    }
-
-    /// Moves what was added to the bag itself, without an [`Adder`], to this thread's buckets.
-    pub(crate) fn sort_into_lane(&self) {
-        let mut items = self.with(Bag::take_all);
-        if !items.is_empty() {
-            self.deliver(&mut items);
-        }
-    }
-
-    fn all_lanes(&self) -> &[CachePadded<Mutex<Buckets<T>>>] {
-        self.lanes.get_or_init(|| (0..rayon::current_num_threads()).map(|_| CachePadded::default()).collect())
-    }
-
-    pub(crate) fn lanes(&self) -> impl Iterator<Item = MutexGuard<'_, Buckets<T>>> {
-        self.all_lanes().iter().map(|lane| lock(lane))
-    }
-
-    pub(crate) fn own_lane(&self) -> MutexGuard<'_, Buckets<T>> {
-        let lanes = self.all_lanes();
-        lock(&lanes[rayon::current_thread_index().unwrap_or(0) % lanes.len()])
     }
 }

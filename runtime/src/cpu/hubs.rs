@@ -2,8 +2,8 @@
 
 use super::loops::{Work, in_chunks_of};
 use crate::graph::{Direction, Graph, Point, Points, Topology};
+use crate::parallel::{self, Disjoint, Task};
 use crate::{ops, stats};
-use rayon::prelude::*;
 use std::ops::Range;
 
 /// Fewer edges than this are not worth sharing out.
@@ -13,24 +13,21 @@ const LEAST_HUB_EDGES: usize = 8192;
 const PARTS_PER_THREAD: usize = 8;
 
 /// Chunks have equal numbers of edges, not of points. `hubs` are left out.
-fn in_even_chunks(graph: &Graph, direction: Direction, hubs: &[usize], body: &(dyn Fn(Points) + Sync)) {
+fn in_even_chunks(graph: &Graph, direction: Direction, hubs: &[usize], body: &dyn Task<Points>) {
     let (offsets, own) = (graph.rows(direction).0, graph.point_owners().own());
     // The first point at or after a position, where each point and each edge is one step.
     let point_at = |position: usize| ops::first_where(own.clone(), |point| offsets[point] + point >= position);
     in_chunks_of(own.start + offsets[own.start]..own.end + offsets[own.end], Work::Light, |steps| {
         let (mut first, end) = (point_at(steps.start), point_at(steps.end));
         for &hub in hubs.iter().filter(|hub| (point_at(steps.start)..end).contains(hub)) {
-            body(Points::new(std::mem::replace(&mut first, hub + 1)..hub));
+            body.run(Points::new(std::mem::replace(&mut first, hub + 1)..hub));
         }
-        body(Points::new(first..end));
+        body.run(Points::new(first..end));
     });
 }
 
 pub fn points_by_degree(at: &str, graph: &Graph, direction: Direction, body: impl Fn(Points) + Sync) {
-    stats::measure(at, || {
-        in_even_chunks(graph, direction, &[], &body);
-        graph.point_owners().own().len()
-    });
+    launch(at, graph, direction, &body, None);
 }
 
 /// The same, for a kernel whose neighbour loop can be cut into [`pieces`]. `hub` is the iteration that does so.
@@ -41,16 +38,34 @@ pub fn points_and_hubs(
     body: impl Fn(Points) + Sync,
     hub: impl Fn(Point),
 ) {
+    launch(at, graph, direction, &body, Some(&hub));
+}
+
+/// Like `Fn(Point)`, for the same reason as [`Task`].
+trait HubIteration {
+    fn run(&self, hub: Point);
+}
+
+impl<F: Fn(Point)> HubIteration for F {
+    fn run(&self, hub: Point) {
+        self(hub);
+    }
+}
+
+fn launch(at: &str, graph: &Graph, direction: Direction, body: &dyn Task<Points>, hub: Option<&dyn HubIteration>) {
     stats::measure(at, || {
-        let hubs = hubs(graph, direction);
-        hubs.iter().for_each(|&point| hub(Point(point as u32)));
-        in_even_chunks(graph, direction, &hubs, &body);
+        let hubs = hub.map_or_else(Vec::new, |iteration| {
+            let hubs = hubs(graph, direction);
+            hubs.iter().for_each(|&point| iteration.run(Point(point as u32)));
+            hubs
+        });
+        in_even_chunks(graph, direction, &hubs, body);
         graph.point_owners().own().len()
     });
 }
 
 fn hubs(graph: &Graph, direction: Direction) -> Vec<usize> {
-    let threads = rayon::current_num_threads();
+    let threads = parallel::thread_count();
     // Pieces must keep the edges to one neighbour together, so those must be adjacent.
     if threads == 1 || !graph.is_by_target() || matches!(direction, Direction::Both) && graph.is_directed() {
         return Vec::new();
@@ -74,20 +89,55 @@ pub fn pieces<R: Send>(
     is_staged: bool,
     piece: impl Fn(Range<usize>) -> R + Sync,
 ) -> Vec<R> {
-    let (offsets, targets) = graph.rows(direction);
-    let row = &targets[offsets[hub.index()]..offsets[hub.index() + 1]];
-    let own = row.partition_point(|&other| other < hub)..row.partition_point(|&other| other <= hub);
-    let stages = if is_staged && !own.is_empty() {
-        [0..own.start, own.clone(), own.end..row.len()]
-    } else {
-        [0..0, 0..0, 0..row.len()]
-    };
-    let size = row.len().div_ceil(rayon::current_num_threads() * PARTS_PER_THREAD);
-    let run_stage = |stage: Range<usize>| -> Vec<R> {
-        let starts = stage.clone().step_by(size).map(|start| row.partition_point(|&other| other < row[start]));
-        let mut bounds: Vec<usize> = starts.chain([stage.end]).collect();
-        bounds.dedup();
-        bounds.par_windows(2).with_max_len(1).map(|bounds| piece(bounds[0]..bounds[1])).collect()
-    };
-    stages.into_iter().flat_map(run_stage).collect()
+    let cuts = Cuts::new(graph, direction, hub, is_staged);
+    let mut results = Vec::<R>::with_capacity(cuts.piece_count());
+    let slots = Disjoint::new(results.as_mut_ptr());
+    // SAFETY: the index is below the capacity, and no other piece has it.
+    cuts.run(&|(index, range)| unsafe { slots.element(index).write(piece(range)) });
+    // SAFETY: each piece has written its result.
+    unsafe { results.set_len(cuts.piece_count()) };
+    results
+}
+
+/// Where a hub's row is cut. Piece `i` is `bounds[i]..bounds[i + 1]`.
+struct Cuts {
+    bounds: Vec<usize>,
+    /// The pieces of each stage.
+    stages: [Range<usize>; 3],
+}
+
+impl Cuts {
+    fn new(graph: &Graph, direction: Direction, hub: Point, is_staged: bool) -> Self {
+        let (offsets, targets) = graph.rows(direction);
+        let row = &targets[offsets[hub.index()]..offsets[hub.index() + 1]];
+        let loops = row.partition_point(|&other| other < hub)..row.partition_point(|&other| other <= hub);
+        let stage_ends =
+            if is_staged && !loops.is_empty() { [loops.start, loops.end, row.len()] } else { [0, 0, row.len()] };
+        let (size, mut bounds) = (row.len().div_ceil(parallel::thread_count() * PARTS_PER_THREAD), vec![0]);
+        let stages = stage_ends.map(|end| {
+            let first = bounds.len() - 1;
+            // A cut moves back to the first of the edges to one neighbour.
+            let starts =
+                (bounds[first]..end).step_by(size).map(|start| row.partition_point(|&other| other < row[start]));
+            bounds.extend(starts.chain([end]));
+            bounds.dedup();
+            first..bounds.len() - 1
+        });
+        Self { bounds, stages }
+    }
+
+    #[inline]
+    fn piece_count(&self) -> usize {
+        self.stages[2].end
+    }
+
+    /// Gives `piece` the index and the range of each piece, exactly once.
+    fn run(&self, piece: &dyn Task<(usize, Range<usize>)>) {
+        for stage in &self.stages {
+            parallel::for_each_index(stage.len(), &|offset: usize| {
+                let index = stage.start + offset;
+                piece.run((index, self.bounds[index]..self.bounds[index + 1]));
+            });
+        }
+    }
 }

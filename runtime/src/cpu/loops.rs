@@ -2,10 +2,13 @@
 
 use crate::graph::{EdgeRange, Graph, Points, Topology};
 use crate::memory::Integer;
+use crate::parallel::{self, Task};
 use crate::stats;
+use crate::sync::lock;
 use std::iter::Cloned;
 use std::ops::Range;
 use std::slice;
+use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 /// The compiler's estimate of one iteration's cost.
@@ -37,15 +40,6 @@ impl Work {
 const CHUNKS_PER_THREAD: usize = 128;
 const PARKING_CHUNKS_PER_THREAD: usize = 4;
 
-/// Runs `worker` on up to `count` threads. The caller is one of them, and runs what no other has taken.
-pub(super) fn on_threads(count: usize, worker: &(dyn Fn() + Sync)) {
-    if count <= 1 {
-        worker();
-    } else {
-        rayon::join(|| on_threads(count - count / 2, worker), || on_threads(count / 2, worker));
-    }
-}
-
 /// Deals `0..total` out in ranges, to whichever thread asks next.
 pub(super) struct Dealer {
     next: AtomicUsize,
@@ -56,49 +50,55 @@ pub(super) struct Dealer {
 impl Dealer {
     pub fn new(total: usize, work: Work) -> Self {
         let chunks = if matches!(work, Work::Parking) { PARKING_CHUNKS_PER_THREAD } else { CHUNKS_PER_THREAD };
-        let size = (total / (rayon::current_num_threads() * chunks)).max(work.least_items());
+        let size = (total / (parallel::thread_count() * chunks)).max(work.least_items());
         Self { next: AtomicUsize::new(0), size, total }
     }
 
     /// How many threads can be kept busy.
     pub fn threads(&self) -> usize {
-        (self.total / self.size).min(rayon::current_num_threads())
+        (self.total / self.size).min(parallel::thread_count())
     }
 
-    pub fn deal(&self, body: impl Fn(Range<usize>)) {
+    pub fn deal(&self, body: &dyn Task<Range<usize>>) {
         loop {
             let start = self.next.fetch_add(self.size, Relaxed);
             if start >= self.total {
                 return;
             }
-            body(start..self.total.min(start + self.size));
+            body.run(start..self.total.min(start + self.size));
         }
     }
 }
 
-/// `body` is `dyn` so that each loop is compiled once, as a function of its own.
-pub(super) fn in_chunks(total: usize, work: Work, body: &(dyn Fn(Range<usize>) + Sync)) -> usize {
+/// Returns `total`. `body` is `dyn` so that a generated crate compiles only its loops, each as a function of its own.
+pub(super) fn in_chunks(total: usize, work: Work, body: &dyn Task<Range<usize>>) -> usize {
     if total < 2 * work.least_items() {
-        body(0..total);
+        body.run(0..total);
     } else {
         let dealer = Dealer::new(total, work);
-        on_threads(dealer.threads(), &|| dealer.deal(body));
+        parallel::for_each_index(dealer.threads().max(1), &|_| dealer.deal(body));
     }
     total
 }
 
 /// The same for a range that need not start at 0.
 pub(super) fn in_chunks_of(range: Range<usize>, work: Work, body: impl Fn(Range<usize>) + Sync) -> usize {
-    in_chunks(range.len(), work, &|chunk| body(range.start + chunk.start..range.start + chunk.end))
+    in_chunks(range.len(), work, &|chunk: Range<usize>| body(range.start + chunk.start..range.start + chunk.end))
 }
 
 /// Like all loops over a graph, it visits what this rank owns.
 pub fn points(at: &str, graph: &Graph, work: Work, body: impl Fn(Points) + Sync) {
-    stats::measure(at, || in_chunks_of(graph.point_owners().own(), work, |chunk| body(Points::new(chunk))));
+    fn launch(at: &str, graph: &Graph, work: Work, body: &dyn Task<Points>) {
+        stats::measure(at, || in_chunks_of(graph.point_owners().own(), work, |chunk| body.run(Points::new(chunk))));
+    }
+    launch(at, graph, work, &body);
 }
 
 pub fn edges<'a>(at: &str, graph: &'a Graph, work: Work, body: impl Fn(EdgeRange<'a>) + Sync) {
-    stats::measure(at, || in_chunks_of(graph.edge_owners().own(), work, |chunk| body(graph.edges_in(chunk))));
+    fn launch<'a>(at: &str, graph: &'a Graph, work: Work, body: &dyn Task<EdgeRange<'a>>) {
+        stats::measure(at, || in_chunks_of(graph.edge_owners().own(), work, |chunk| body.run(graph.edges_in(chunk))));
+    }
+    launch(at, graph, work, &body);
 }
 
 pub(crate) fn range_length<T: Integer>(range: &Range<T>) -> usize {
@@ -108,7 +108,9 @@ pub(crate) fn range_length<T: Integer>(range: &Range<T>) -> usize {
 pub fn range<T: Integer>(at: &str, range: Range<T>, work: Work, body: impl Fn(Range<T>) + Sync) {
     let total = range_length(&range);
     let position = |offset: usize| T::from_word(range.start.to_word().wrapping_add(offset as u64));
-    stats::measure(at, || in_chunks(total, work, &|chunk| body(position(chunk.start)..position(chunk.end))));
+    stats::measure(at, || {
+        in_chunks(total, work, &|chunk: Range<usize>| body(position(chunk.start)..position(chunk.end)))
+    });
 }
 
 /// A loop over any other source, which is listed first.
@@ -120,15 +122,12 @@ pub fn listed<T: Clone + Sync>(
 ) {
     stats::measure(at, || {
         let items: Vec<T> = source.collect();
-        in_chunks(items.len(), work, &|chunk| body(items[chunk].iter().cloned()))
+        in_chunks(items.len(), work, &|chunk: Range<usize>| body(items[chunk].iter().cloned()))
     });
 }
 
 /// Falcon's `parallel sections`.
 pub fn sections(sections: &mut [&mut (dyn FnMut() + Send)]) {
-    match sections {
-        [] => {}
-        [only] => only(),
-        [first, rest @ ..] => _ = rayon::join(first, || self::sections(rest)),
-    }
+    let sections = Vec::from_iter(sections.iter_mut().map(Mutex::new));
+    parallel::for_each_index(sections.len(), &|index: usize| lock(&sections[index])());
 }

@@ -1,9 +1,10 @@
 //! Starting and ending a standalone program.
 
 use crate::libc::{self, arguments};
-use crate::memory::{Pointer, heap, lock};
+use crate::memory::{Pointer, heap};
 use crate::settings;
 use crate::stop::{self, Stop};
+use crate::sync::lock;
 use std::sync::Mutex;
 
 /// Address space only: a page costs memory once deep recursion or a large local array touches it.
@@ -11,6 +12,12 @@ const STACK_SIZE: usize = 512 << 20;
 
 /// Runs Falcon's `main` and exits with its status.
 pub fn run(main: impl FnOnce(i32, Pointer) -> i32 + Send) -> ! {
+    let mut main = Some(main);
+    run_once(&mut |argc, argv| main.take().map_or(0, |main| main(argc, argv)))
+}
+
+/// It is not generic, so that the pool is compiled with the runtime and not with each program.
+fn run_once(main: &mut (dyn FnMut(i32, Pointer) -> i32 + Send)) -> ! {
     stop::handle_with(finish);
     finish(Stop::Exit(in_pool(settings::threads(1), main)))
 }

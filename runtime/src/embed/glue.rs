@@ -3,9 +3,9 @@
 use super::{Error, Graph, Weight};
 use crate::collection::{Collection, Item, Items};
 use crate::memory::{Cells, Column, Place, Scalar};
+use crate::parallel;
 use crate::{cpu, graph, libc, settings, stop};
 use rayon::ThreadPool;
-use rayon::prelude::*;
 use std::sync::OnceLock;
 
 /// Runs Falcon code on the threads that all calls share, and writes out what it has printed.
@@ -41,7 +41,8 @@ pub fn column<T: Scalar, V: Scalar>(values: &[V], length: usize, name: &str) -> 
 }
 
 pub fn values<T: Scalar, V: Scalar>(cells: &Cells<T>, length: usize) -> Vec<V> {
-    cells[..length].par_iter().with_min_len(1 << 15).map(|cell| recast(cell.get())).collect()
+    let cells = &cells[..length];
+    parallel::tabulate(length, 1 << 15, |index| recast(cells[index].get()))
 }
 
 pub fn collection<T: Item + Scalar, V: Scalar>(values: &[V]) -> Collection<T> {

@@ -6,7 +6,7 @@ use crate::progress;
 use crate::ranks::{self, CONTROL};
 use std::path::Path;
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct Fault {
     /// In a text, of a byte of the line to blame. Lines need counting only once there is a fault.
     pub offset: Option<usize>,
@@ -46,16 +46,23 @@ impl From<ReadError> for Fault {
 
 /// The fault of the first rank that has one, on all of them.
 pub(super) fn agreed<T>(outcome: Outcome<T>) -> Outcome<T> {
-    let Some(first) = ranks::all_gather(CONTROL, outcome.is_err()).iter().position(|&failed| failed) else {
-        return outcome;
-    };
-    let own = outcome.err().unwrap_or_default();
+    match first_on_any_rank(outcome.as_ref().err()) {
+        Some(fault) => Err(fault),
+        None => outcome,
+    }
+}
+
+fn first_on_any_rank(own: Option<&Fault>) -> Option<Fault> {
+    let first = ranks::all_gather(CONTROL, own.is_some()).iter().position(|&failed| failed)?;
+    let own = own.cloned().unwrap_or_default();
     let cause = String::from_utf8_lossy(&ranks::list_from(CONTROL, first, || own.cause.into_bytes())).into_owned();
     let offset = ranks::list_from(CONTROL, first, || Vec::from_iter(own.offset)).pop();
-    Err(Fault { offset, cause, ..own })
+    Some(Fault { offset, cause, ..own })
 }
 
 /// A field as it may be shown in a one-line message.
+#[cold]
+#[inline(never)]
 pub(super) fn shown(field: &[u8]) -> String {
     let start = String::from_utf8_lossy(&field[..field.len().min(40)]);
     let escaped =

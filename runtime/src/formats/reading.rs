@@ -87,14 +87,11 @@ impl<W: Weight> Sink for Builder<W> {
     fn add(&self, arcs: &[Arc<u64>]) {
         let begun = self.0.read().unwrap_or_else(PoisonError::into_inner);
         let (all, is_mirrored) = begun.as_ref().expect("a reader begins before it adds");
-        let arcs =
-            arcs.iter().map(|arc| Arc { source: arc.source, target: arc.target, payload: W::of_word(arc.payload) });
-        let reverses = arcs.clone().filter(|arc| arc.source != arc.target).map(|arc| Arc {
-            source: arc.target,
-            target: arc.source,
-            ..arc
-        });
-        if *is_mirrored { all.add(arcs.chain(reverses)) } else { all.add(arcs) }
+        let typed = |source, target, word| Arc { source, target, payload: W::of_word(word) };
+        let mirrored = if *is_mirrored { arcs } else { &[] };
+        let reverses = mirrored.iter().filter(|arc| arc.source != arc.target);
+        let reverses = reverses.map(|arc| typed(arc.target, arc.source, arc.payload));
+        all.add(arcs.iter().map(|arc| typed(arc.source, arc.target, arc.payload)).chain(reverses));
     }
 }
 

@@ -6,9 +6,10 @@ use super::mirrored::{Host, Mirrored};
 use super::queue::{Bound, Command, Dispatch};
 use super::words::{Words, packed, unpacked};
 use super::{Resident, current, device, is_on_cpu};
-use crate::memory::{Place, lock};
+use crate::memory::Place;
 use crate::mpi::Side;
 use crate::shader::Word;
+use crate::sync::lock;
 use std::ops::Range;
 use std::sync::{Arc, LazyLock, OnceLock};
 

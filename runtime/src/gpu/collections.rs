@@ -4,8 +4,8 @@ use super::memory::{Array, Growth};
 use super::words::{Words, packed, unpacked};
 use super::{current, device};
 use crate::collection::{Away, Bag, Collection, Item, Items};
-use crate::memory::lock;
 use crate::shader::Word;
+use crate::sync::lock;
 use std::any::Any;
 use std::sync::{Arc, Mutex};
 

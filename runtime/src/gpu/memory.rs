@@ -2,9 +2,9 @@
 //! otherwise need too many bindings.
 
 use super::adapters;
-use crate::memory::lock;
 use crate::shader::{Layout, Word};
 use crate::stop;
+use crate::sync::lock;
 use std::ops::Range;
 use std::sync::{Arc, Mutex};
 use wgpu::{Buffer, BufferUsages, CommandEncoder};

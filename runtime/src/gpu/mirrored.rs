@@ -4,7 +4,8 @@ use super::memory::{Array, Growth};
 use super::words::{Element, packed, unpacked};
 use super::{current, device, is_on_cpu};
 use crate::collection::{Collection, Item, Items};
-use crate::memory::{Column, Place, Shared, Storage, lock};
+use crate::memory::{Column, Place, Shared, Storage};
+use crate::sync::lock;
 use std::ops::{Deref, DerefMut, Range};
 use std::sync::atomic::{
     AtomicBool,

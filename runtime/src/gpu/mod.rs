@@ -26,7 +26,8 @@ pub use rounds::Rounds;
 pub use words::{Element, Words};
 
 use crate::graph::{Graph, Topology};
-use crate::memory::{Pointer, lock};
+use crate::memory::Pointer;
+use crate::sync::lock;
 use queue::Device;
 use std::cell::Cell;
 use std::sync::{LazyLock, Mutex, MutexGuard};

@@ -2,7 +2,8 @@
 //!
 //! An edge takes six bytes and its payload here, and each block's memory is given back as soon as its rows are built.
 
-use crate::memory::lock;
+use crate::parallel;
+use crate::sync::lock;
 use std::sync::Mutex;
 
 #[derive(Clone, Copy, Default)]
@@ -59,7 +60,7 @@ impl<P: Copy + Default> Arcs<P> {
             *end += 1;
         });
         // Each thread starts at another block, so that they do not queue up behind each other.
-        let first = rayon::current_thread_index().unwrap_or(0) * ends.len() / rayon::current_num_threads();
+        let first = parallel::thread_index() * ends.len() / parallel::thread_count();
         for index in (first..ends.len()).chain(0..first) {
             let entries = &sorted[index.checked_sub(1).map_or(0, |before| ends[before])..ends[index]];
             if !entries.is_empty() {

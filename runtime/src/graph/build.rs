@@ -4,9 +4,10 @@
 
 use super::arcs::{Arc, Arcs, BATCH, Entry, counts_to_starts};
 use super::{EdgeRange, Point};
-use crate::memory::{Array, lock};
+use crate::memory::Array;
+use crate::parallel;
 use crate::progress;
-use rayon::prelude::*;
+use crate::sync::lock;
 use std::cmp::Ordering;
 use std::mem::ManuallyDrop;
 use std::ops::Range;
@@ -44,11 +45,12 @@ impl<P: Copy + Default + PartialOrd + Send + Sync> Rows<P> {
         }
         progress::stage("sorting edges", edge_count);
         let spares = Mutex::new(Vec::new());
-        blocks.into_par_iter().with_max_len(1).for_each(|block| {
+        parallel::for_each_chunk(&mut blocks, 1, |_, block| {
             let mut spare = lock(&spares).pop().unwrap_or_default();
-            block.fill(arcs.point_count, &mut spare);
+            block[0].fill(arcs.point_count, &mut spare);
             lock(&spares).push(spare);
         });
+        drop(blocks);
         Self { offsets: offsets.into(), targets: targets.into(), payloads }
     }
 
@@ -60,10 +62,12 @@ impl<P: Copy + Default + PartialOrd + Send + Sync> Rows<P> {
         for ends in self.offsets[1..].chunks_mut(RUN) {
             let end = ends[ends.len() - 1];
             let own = (targets.split_off_mut(..end - start), payloads.split_off_mut(..end - start));
-            runs.push((std::mem::replace(&mut start, end), ends, own.0.unwrap_or_default(), own.1.unwrap_or_default()));
+            let (targets, payloads) = (own.0.unwrap_or_default(), own.1.unwrap_or_default());
+            runs.push(Mutex::new((std::mem::replace(&mut start, end), ends, targets, payloads)));
         }
         // Each run closes its own gaps, and then those between runs are closed.
-        let close_gaps = |(first, ends, targets, payloads): (usize, &mut [usize], &mut [Point], &mut [P])| {
+        let close_gaps = |index: usize| {
+            let (first, ends, targets, payloads) = std::mem::take(&mut *lock(&runs[index]));
             let (mut kept, mut start) = (0, 0);
             for end in ends {
                 let mut last = None;
@@ -76,7 +80,7 @@ impl<P: Copy + Default + PartialOrd + Send + Sync> Rows<P> {
             }
             first..first + kept
         };
-        let (left, mut kept) = (runs.into_par_iter().map(close_gaps).collect::<Vec<_>>(), 0);
+        let (left, mut kept) = (parallel::tabulate(runs.len(), 1, close_gaps), 0);
         for (edges, ends) in left.into_iter().zip(self.offsets[1..].chunks_mut(RUN)) {
             self.targets.copy_within(edges.clone(), kept);
             self.payloads.copy_within(edges.clone(), kept);
@@ -114,9 +118,8 @@ impl<P: Copy + Default + PartialOrd + Send + Sync> Rows<P> {
         payload: impl Fn(usize) -> Q + Sync,
     ) -> Arcs<Q> {
         let arcs = Arcs::new(self.offsets.len() - 1);
-        edges.clone().into_par_iter().step_by(BATCH).for_each(|start| {
-            let edges = self.edges_in(start..edges.end.min(start + BATCH));
-            arcs.add(edges.map(|(edge, from)| Arc {
+        parallel::for_each_run(edges, BATCH, &|run| {
+            arcs.add(self.edges_in(run).map(|(edge, from)| Arc {
                 source: self.targets[edge].0,
                 target: from.0,
                 payload: payload(edge),
@@ -158,10 +161,13 @@ fn roughly_by_target<'a, P: Copy + Default>(
 }
 
 impl<P: Copy + Default + PartialOrd> Block<'_, P> {
-    fn fill(self, point_count: usize, spare: &mut Vec<Entry<P>>) {
+    #[inline(never)]
+    fn fill(&mut self, point_count: usize, spare: &mut Vec<Entry<P>>) {
+        // The entries are freed as soon as the rows are built.
+        let unsorted = std::mem::take(&mut self.entries);
         // Short rows are quick to sort, and a hub's block would take too much memory twice.
-        let is_worth_it = (TARGET_RANGES.max(6 * self.ends.len())..1 << 22).contains(&self.entries.len());
-        let entries = if is_worth_it { roughly_by_target(&self.entries, point_count, spare) } else { &self.entries };
+        let is_worth_it = (TARGET_RANGES.max(6 * self.ends.len())..1 << 22).contains(&unsorted.len());
+        let entries = if is_worth_it { roughly_by_target(&unsorted, point_count, spare) } else { &unsorted };
         entries.iter().for_each(|entry| self.ends[usize::from(entry.row)] += 1);
         progress::advance(counts_to_starts(self.ends));
         for &Entry { payload, target, row } in entries {
@@ -170,7 +176,7 @@ impl<P: Copy + Default + PartialOrd> Block<'_, P> {
             *slot += 1;
         }
         let (mut start, mut pairs) = (0, Vec::new());
-        for end in self.ends {
+        for end in &mut *self.ends {
             sort_row(&mut self.targets[start..*end], &mut self.payloads[start..*end], &mut pairs);
             start = *end;
             *end += self.first_edge;
@@ -179,7 +185,7 @@ impl<P: Copy + Default + PartialOrd> Block<'_, P> {
 }
 
 /// By insertion while that has little to do.
-fn sort_row<P: Copy + PartialOrd>(targets: &mut [Point], payloads: &mut [P], pairs: &mut Vec<(Point, P)>) {
+pub(super) fn sort_row<P: Copy + PartialOrd>(targets: &mut [Point], payloads: &mut [P], pairs: &mut Vec<(Point, P)>) {
     let order =
         |first: &(Point, P), second: &(Point, P)| first.0.cmp(&second.0).then_with(|| lighter_first(first.1, second.1));
     let mut moves_left = 4 * targets.len();
@@ -198,9 +204,11 @@ fn sort_row<P: Copy + PartialOrd>(targets: &mut [Point], payloads: &mut [P], pai
             pairs.extend(targets.iter().copied().zip(payloads.iter().copied()));
             // A plain key sorts without branches. Parallel edges are rare.
             pairs.sort_unstable_by_key(|pair| pair.0);
-            pairs
-                .chunk_by_mut(|first, second| first.0 == second.0)
-                .for_each(|parallel| parallel.sort_unstable_by(order));
+            if const { size_of::<P>() > 0 } {
+                for parallel_edges in pairs.chunk_by_mut(|first, second| first.0 == second.0) {
+                    heap_sort(parallel_edges, |first, second| lighter_first(first.1, second.1).is_lt());
+                }
+            }
             return targets
                 .iter_mut()
                 .zip(payloads)
@@ -211,8 +219,49 @@ fn sort_row<P: Copy + PartialOrd>(targets: &mut [Point], payloads: &mut [P], pai
     }
 }
 
+/// For slices that are nearly always tiny. It compiles to a fraction of the standard sort.
+fn heap_sort<T>(items: &mut [T], is_less: impl Fn(&T, &T) -> bool) {
+    let (mut unheaped, mut length) = (items.len() / 2, items.len());
+    while length > 1 {
+        if unheaped > 0 {
+            unheaped -= 1;
+        } else {
+            length -= 1;
+            items.swap(0, length);
+        }
+        let mut parent = unheaped;
+        while 2 * parent + 1 < length {
+            let left = 2 * parent + 1;
+            let child = left + usize::from(left + 1 < length && is_less(&items[left], &items[left + 1]));
+            if !is_less(&items[parent], &items[child]) {
+                break;
+            }
+            items.swap(parent, child);
+            parent = child;
+        }
+    }
+}
+
 /// NaN comes last.
 pub(super) fn lighter_first<W: PartialOrd>(first: W, second: W) -> Ordering {
     let is_nan = |weight: &W| weight.partial_cmp(weight).is_none();
     first.partial_cmp(&second).unwrap_or_else(|| is_nan(&first).cmp(&is_nan(&second)))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_row_is_sorted_by_target_and_then_by_payload() {
+        let mut random = fastrand::Rng::with_seed(1);
+        for length in 0..300 {
+            let span = random.u32(1..40);
+            let mut edges = Vec::from_iter((0..length).map(|_| (Point(random.u32(..span)), random.i32(-9..99))));
+            let (mut targets, mut payloads): (Vec<_>, Vec<_>) = edges.iter().copied().unzip();
+            sort_row(&mut targets, &mut payloads, &mut Vec::new());
+            edges.sort_unstable();
+            assert!(targets.into_iter().zip(payloads).eq(edges));
+        }
+    }
 }

@@ -4,7 +4,7 @@ use super::reshape::{sorted, weight_of, without_weights};
 use super::{Derived, EdgeMap, Graph, Point, Topology};
 use crate::memory::{Cells, Place, Scalar};
 use crate::ranks::{self, Partition};
-use rayon::prelude::*;
+use rayon::slice::ParallelSliceMut;
 use std::sync::Arc;
 
 impl Graph {
@@ -33,7 +33,7 @@ impl Graph {
     ) -> EdgeMap {
         let (stored, own) = (self.edge_count(), self.point_owners().own());
         let stays = |states: &Cells<u8>, index: usize| states.get(index).is_none_or(|state| state.get() == 0);
-        let added = (0..count as u32).into_par_iter().map(|position| (sources[position as usize].get(), position));
+        let added = (0..count as u32).map(|position| (sources[position as usize].get(), position));
         let mut added: Vec<_> = added
             .filter(|&(source, position)| own.contains(&source.index()) && stays(states[1], position as usize))
             .collect();

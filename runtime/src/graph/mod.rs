@@ -27,12 +27,12 @@ pub(crate) use topology::no_edge;
 pub use topology::{Topology, View};
 
 use crate::formats;
-use crate::memory::{Array, Cells, Column, Scalar, lock};
+use crate::memory::{Array, Cells, Column, Scalar};
+use crate::parallel;
 use crate::ranks::Partition;
 use crate::stop;
-use rayon::prelude::*;
+use crate::sync::lock;
 use std::any::Any;
-use std::collections::BTreeMap;
 use std::num::Wrapping;
 use std::sync::{self, Mutex, OnceLock};
 
@@ -61,12 +61,14 @@ pub enum Direction {
     Both,
 }
 
+type Attachment = (String, Box<dyn Any + Send>);
+
 /// What is worked out from the out-edges when a program first needs it.
 #[derive(Clone, Default)]
 struct Derived {
     incoming: OnceLock<Rows<()>>,
     /// The in-edges again, each with its index among the out-edges.
-    incoming_edges: OnceLock<Rows<usize>>,
+    incoming_edges: OnceLock<Rows<u64>>,
     /// Of this rank's own edges.
     sources: OnceLock<Vec<Point>>,
     /// Half the bytes of the offsets, for loops that look up the degrees of points all over the graph.
@@ -77,7 +79,7 @@ struct Derived {
     /// Whether each row rises strictly and has no loop.
     is_simple: OnceLock<bool>,
     /// What a target keeps for this structure, such as its copy on a device.
-    attachments: sync::Arc<Mutex<BTreeMap<String, Box<dyn Any + Send>>>>,
+    attachments: sync::Arc<Mutex<Vec<Attachment>>>,
 }
 
 #[derive(Clone)]
@@ -199,7 +201,8 @@ impl Graph {
     /// Likewise for `getOutDegree`, which works without this but is quicker with it.
     pub fn prepare_out_degrees(&self) {
         derived(&self.0.derived.out_degrees, || {
-            self.0.out.offsets.par_windows(2).map(|row| (row[1] - row[0]) as i32).collect()
+            let offsets = &self.0.out.offsets[..];
+            parallel::tabulate(offsets.len() - 1, 1 << 15, |point| (offsets[point + 1] - offsets[point]) as i32)
         });
     }
 
@@ -209,12 +212,13 @@ impl Graph {
     }
 
     /// Whether each edge has a reverse with the same `weight`.
-    pub(crate) fn is_symmetric(&self, weight: impl Fn(usize) -> u64 + Sync) -> bool {
-        let incoming = self.0.own_in_edges(&weight);
+    pub(crate) fn is_symmetric(&self, weight: &(dyn Fn(usize) -> u64 + Sync)) -> bool {
+        let incoming = self.0.own_in_edges(weight);
         let is_matched = Points::new(self.point_owners().own()).all(|point| {
-            let mut outgoing: Vec<_> = self.out_edges(point).map(|(target, edge)| (target, weight(edge))).collect();
-            outgoing.sort_unstable();
-            outgoing.into_iter().eq(incoming.entries(point))
+            let (mut targets, mut weights) = (self.0.out.targets[self.0.out.row(point)].to_vec(), Vec::new());
+            weights.extend(self.0.out.row(point).map(weight));
+            build::sort_row(&mut targets, &mut weights, &mut Vec::new());
+            targets == incoming.targets[incoming.row(point)] && weights == incoming.payloads[incoming.row(point)]
         });
         !crate::ranks::all_gather(crate::ranks::CONTROL, is_matched).contains(&false)
     }
@@ -229,7 +233,8 @@ impl Graph {
         let of_row = |from: usize| -> Wrapping<u64> {
             self.out_neighbours(Point(from as u32)).map(|to| hash(from as u32, to.0) - hash(to.0, from as u32)).sum()
         };
-        let own: Wrapping<u64> = self.point_owners().own().into_par_iter().map(of_row).sum();
+        let of_runs = parallel::map_runs(self.point_owners().own(), 1024, |run| run.map(of_row).sum::<Wrapping<u64>>());
+        let own: Wrapping<u64> = of_runs.into_iter().sum();
         crate::ranks::all_gather(crate::ranks::CONTROL, own.0).into_iter().fold(0, u64::wrapping_add) == 0
     }
 
@@ -241,10 +246,13 @@ impl Graph {
     /// What was made under this name since the structure last changed.
     pub fn attachment<T: Any + Clone + Send>(&self, name: String, make: impl FnOnce() -> T) -> T {
         let attachments = &self.0.derived.attachments;
-        let known = lock(attachments).get(&name).and_then(|known| known.downcast_ref().cloned());
+        let known = lock(attachments)
+            .iter()
+            .rfind(|(known, _)| *known == name)
+            .and_then(|(_, value)| value.downcast_ref().cloned());
         known.unwrap_or_else(|| {
             let made = make();
-            lock(attachments).insert(name, Box::new(made.clone()));
+            lock(attachments).push((name, Box::new(made.clone())));
             made
         })
     }
@@ -314,23 +322,30 @@ impl Structure {
     }
 
     #[inline]
-    fn incoming_edges(&self) -> &Rows<usize> {
-        derived(&self.derived.incoming_edges, || self.own_in_edges(|edge| edge).placed(&self.point_owners))
+    fn incoming_edges(&self) -> &Rows<u64> {
+        derived(&self.derived.incoming_edges, || self.build_incoming_edges())
+    }
+
+    #[inline(never)]
+    fn build_incoming_edges(&self) -> Rows<u64> {
+        self.own_in_edges(|edge| edge as u64).placed(&self.point_owners)
     }
 
     #[inline]
     fn sources(&self) -> &[Point] {
-        derived(&self.derived.sources, || {
-            let own = self.edge_owners.own();
-            let mut sources = vec![Point(0); own.len()];
-            const RUN: usize = 1 << 16;
-            sources.par_chunks_mut(RUN).enumerate().for_each(|(run, slots)| {
-                let start = own.start + run * RUN;
-                let edges = self.out.edges_in(start..start + slots.len());
-                slots.iter_mut().zip(edges).for_each(|(slot, (_, source))| *slot = source);
-            });
-            sources
-        })
-        .as_slice()
+        derived(&self.derived.sources, || self.build_sources()).as_slice()
+    }
+
+    #[inline(never)]
+    fn build_sources(&self) -> Vec<Point> {
+        let own = self.edge_owners.own();
+        let mut sources = vec![Point(0); own.len()];
+        const RUN: usize = 1 << 16;
+        parallel::for_each_chunk(&mut sources, RUN, |first, slots| {
+            let start = own.start + first;
+            let edges = self.out.edges_in(start..start + slots.len());
+            slots.iter_mut().zip(edges).for_each(|(slot, (_, source))| *slot = source);
+        });
+        sources
     }
 }

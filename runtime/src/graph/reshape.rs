@@ -3,8 +3,8 @@
 use super::build::{lighter_first, untouched_points};
 use super::{Graph, Point, Rows, Topology};
 use crate::memory::{Cells, Place, Scalar, Shared};
+use crate::parallel;
 use crate::ranks::{self, CONTROL, Partition};
-use rayon::prelude::*;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -86,7 +86,12 @@ impl Graph {
             let row = &self.0.out.targets[self.0.out.row(Point(point as u32))];
             row.is_sorted_by(|first, second| first < second) && !row.contains(&Point(point as u32))
         };
-        let check = || ranks::all_gather(CONTROL, self.point_owners().own().into_par_iter().all(is_simple));
+        let check = || {
+            ranks::all_gather(
+                CONTROL,
+                !parallel::any_run(self.point_owners().own(), RUN, &|mut run| !run.all(is_simple)),
+            )
+        };
         self.is_by_target() && *super::derived(&self.0.derived.is_simple, || !check().contains(&false))
     }
 
@@ -96,7 +101,7 @@ impl Graph {
         let is_kept = |mark: &Shared<T>| usize::from(mark.get().to_word() != 0);
         let runs = Vec::from_iter(own.clone().step_by(RUN).map(|start| start..own.end.min(start + RUN)));
         let count = |run: &Range<usize>| marks[out.offsets[run.start]..out.offsets[run.end]].iter().map(is_kept).sum();
-        let counts: Vec<usize> = runs.par_iter().map(count).collect();
+        let counts: Vec<usize> = parallel::tabulate(runs.len(), 1, |index| count(&runs[index]));
 
         let total = counts.iter().sum();
         let (mut offsets, mut targets, mut origins) = (vec![0; own.end + 1], untouched_points(total), vec![0; total]);
@@ -106,7 +111,8 @@ impl Graph {
             parts.push((run, first, ends, places.unwrap_or_default()));
             first += count;
         }
-        parts.into_par_iter().for_each(|(run, first, ends, (targets, origins))| {
+        parallel::for_each_chunk(&mut parts, 1, |_, part| {
+            let (run, first, ends, (targets, origins)) = std::mem::take(&mut part[0]);
             let mut kept = 0;
             for (point, end) in super::Points::new(run).zip(ends) {
                 // Each edge is written, and the next overwrites one that is dropped. That spares a branch.
@@ -162,16 +168,15 @@ impl Graph {
         row: impl Fn(&Graph, Point) -> Vec<(Point, usize)> + Sync,
     ) -> EdgeMap {
         let own = self.point_owners().own();
-        let runs = own.clone().into_par_iter().step_by(RUN).map(|start| {
+        let runs = parallel::map_runs(own.clone(), RUN, |run| {
             let (mut degrees, mut edges) = (Vec::new(), Vec::new());
-            for point in super::Points::new(start..own.end.min(start + RUN)) {
+            for point in super::Points::new(run) {
                 let mut row = row(self, point);
                 degrees.push(row.len());
                 edges.append(&mut row);
             }
             (degrees, edges)
         });
-        let runs: Vec<_> = runs.collect();
 
         let edge_count = runs.iter().map(|run| run.1.len()).sum();
         let mut offsets = vec![0; own.start + 1];

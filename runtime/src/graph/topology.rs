@@ -187,7 +187,7 @@ pub trait Topology {
 
     #[inline]
     fn in_edges(&self, point: Point) -> impl DoubleEndedIterator<Item = (Point, usize)> {
-        self.view().structure.incoming_edges().entries(point)
+        self.view().structure.incoming_edges().entries(point).map(|(source, edge)| (source, edge as usize))
     }
 
     #[inline]

@@ -61,17 +61,28 @@ impl<'a> Scanner<'a> {
         Self { input, room: usize::MAX, field: Vec::new(), reached_end: false, failure: None }
     }
 
-    /// Moves the next byte to the field if it is wanted.
-    fn accept(&mut self, wanted: impl Fn(u8) -> bool) -> bool {
+    /// The next byte, if the field has room for one.
+    fn peek(&mut self) -> Option<u8> {
         if self.room == 0 {
-            return false;
+            return None;
         }
         let buffer = self.input.fill_buf().map_err(|cause| self.failure = Some(cause)).unwrap_or_default();
         self.reached_end = buffer.is_empty();
-        let Some(&byte) = buffer.first().filter(|&&byte| wanted(byte)) else { return false };
+        buffer.first().copied()
+    }
+
+    fn take(&mut self, byte: u8) {
         self.field.push(byte);
         self.input.consume(1);
         self.room -= 1;
+    }
+
+    /// Moves the next byte to the field if it is wanted.
+    fn accept(&mut self, wanted: impl Fn(u8) -> bool) -> bool {
+        match self.peek() {
+            Some(byte) if wanted(byte) => self.take(byte),
+            _ => return false,
+        }
         true
     }
 

@@ -3,11 +3,11 @@
 use super::print::{Printable, print};
 use super::random::Generator;
 use super::scan::{EOF, Scanner};
-use crate::memory::{Pointer, heap, lock};
+use crate::memory::{Pointer, heap};
 use crate::ranks::{self, FILES, Wire};
 use crate::stats;
 use crate::stop::{self, Stop, fail};
-use std::collections::BTreeMap;
+use crate::sync::lock;
 use std::fs::File;
 use std::io::{self, BufReader, ErrorKind, Read, Write};
 use std::sync::Mutex;
@@ -81,9 +81,24 @@ impl Stream {
 }
 
 struct Files {
-    open: BTreeMap<u64, Stream>,
+    /// In the order of their handles.
+    open: Vec<(u64, Stream)>,
     /// Handles are never reused, so that using a closed file is noticed.
     last_handle: u64,
+}
+
+impl Files {
+    fn position(&self, file: Pointer) -> Option<usize> {
+        self.open.binary_search_by_key(&file.0, |(handle, _)| *handle).ok()
+    }
+
+    fn get(&mut self, file: Pointer) -> Option<&mut Stream> {
+        self.position(file).map(|position| &mut self.open[position].1)
+    }
+
+    fn remove(&mut self, file: Pointer) -> Option<Stream> {
+        self.position(file).map(|position| self.open.remove(position).1)
+    }
 }
 
 pub struct Process {
@@ -99,7 +114,7 @@ impl Process {
         interactive: bool,
         stderr: Box<dyn Write + Send>,
     ) -> Self {
-        let open = BTreeMap::from([
+        let open = Vec::from([
             (STDIN.0, Stream::input(stdin)),
             (STDOUT.0, Stream::output("standard output", stdout, !interactive)),
             (STDERR.0, Stream::output("standard error", stderr, false)),
@@ -109,7 +124,7 @@ impl Process {
 
     /// Runs `operation` on an open file. Stopping flushes all files, so it must wait until the lock is free.
     fn with<R>(&self, file: Pointer, at: &str, operation: impl FnOnce(&mut Stream) -> Result<R, Stop>) -> R {
-        let outcome = lock(&self.files).open.get_mut(&file.0).map(operation);
+        let outcome = lock(&self.files).get(file).map(operation);
         match outcome {
             Some(Ok(result)) => result,
             Some(Err(Stop::Exit(status))) => stop::exit(status),
@@ -141,11 +156,11 @@ impl Process {
     /// What the iterations of a rank other than the first have printed, as runs of a handle, a length and a text.
     pub fn take_held_back(&self) -> Vec<u8> {
         let mut held = Vec::new();
-        for (&handle, stream) in lock(&self.files).open.iter_mut().filter(|_| ranks::rank() != 0) {
+        for (handle, stream) in lock(&self.files).open.iter_mut().filter(|_| ranks::rank() != 0) {
             if let Stream::Output(Output { pending, .. }) = stream
                 && !pending.is_empty()
             {
-                (handle, pending.len()).write(&mut held);
+                (*handle, pending.len()).write(&mut held);
                 held.append(pending);
             }
         }
@@ -196,7 +211,7 @@ impl Process {
 
     /// All that is left of a file, on every rank.
     pub(crate) fn read_rest(&self, file: Pointer, bytes: &mut Vec<u8>) -> io::Result<usize> {
-        match lock(&self.files).open.get_mut(&file.0) {
+        match lock(&self.files).get(file) {
             Some(Stream::Input { source, .. }) => source.read_to_end(bytes),
             _ => Err(io::Error::other("it has been closed")),
         }
@@ -228,14 +243,17 @@ impl Process {
         let mut files = lock(&self.files);
         files.last_handle += 1;
         let handle = files.last_handle;
-        files.open.insert(handle, stream);
+        files.open.push((handle, stream));
         Pointer(handle)
     }
 
     /// Null stands for every open file.
     pub fn fflush(&self, file: Pointer, at: &str) -> i32 {
-        let handles =
-            if file == Pointer::NULL { lock(&self.files).open.keys().copied().collect() } else { vec![file.0] };
+        let handles = if file == Pointer::NULL {
+            lock(&self.files).open.iter().map(|(handle, _)| *handle).collect()
+        } else {
+            vec![file.0]
+        };
         handles.into_iter().for_each(|handle| self.with(Pointer(handle), at, Stream::flush));
         0
     }
@@ -244,7 +262,7 @@ impl Process {
         self.with(file, at, Stream::flush);
         // Standard error stays open for the runtime's own messages.
         if file != STDERR {
-            lock(&self.files).open.remove(&file.0);
+            lock(&self.files).remove(file);
         }
         0
     }
@@ -260,17 +278,17 @@ impl Process {
     /// Writes out what the program has printed, unless it is using a file just now.
     pub fn show_output(&self) -> Result<(), Stop> {
         let mut files = self.files.try_lock().ok();
-        files.as_mut().and_then(|files| files.open.get_mut(&STDOUT.0)).map_or(Ok(()), Stream::flush)
+        files.as_mut().and_then(|files| files.get(STDOUT)).map_or(Ok(()), Stream::flush)
     }
 
     /// Writes out everything, reports an error if there is one, and returns the exit status.
     pub fn conclude(&self, reason: Stop) -> i32 {
         let mut files = lock(&self.files);
-        let unwritten: Vec<Stop> = files.open.values_mut().filter_map(|stream| stream.flush().err()).collect();
+        let unwritten: Vec<Stop> = files.open.iter_mut().filter_map(|(_, stream)| stream.flush().err()).collect();
         let unsaved = stats::save().err().map(Stop::Error);
         let mut status = 0;
         for reason in [reason].into_iter().chain(unwritten).chain(unsaved) {
-            match (reason, files.open.get_mut(&STDERR.0)) {
+            match (reason, files.get(STDERR)) {
                 (Stop::Error(message), Some(Stream::Output(stderr))) => {
                     // There is nowhere left to report a failure to write this.
                     _ = writeln!(stderr.sink, "error: {message}");

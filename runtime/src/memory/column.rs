@@ -2,11 +2,11 @@
 
 use super::{Array, Place, Scalar, Shared};
 use crate::graph::{EdgeMap, Extent, Point};
+use crate::parallel;
 use crate::ranks::{self, Partition};
 use crate::stop;
-use rayon::prelude::*;
 use std::alloc::{self, Layout};
-use std::ops::{Deref, Index};
+use std::ops::{Deref, Index, Range};
 
 /// The elements of a [`Column`], borrowed.
 pub type Cells<T> = [Shared<T>];
@@ -40,8 +40,7 @@ impl<T: Scalar> Column<T> {
 
     /// A column of `length` elements, each computed from its index.
     pub fn tabulate(length: usize, value: impl Fn(usize) -> T + Sync) -> Self {
-        let indices = (0..length).into_par_iter().with_min_len(COPY_GRAIN);
-        Self(indices.map(|index| Shared::new(value(index))).collect::<Vec<_>>().into())
+        Self(parallel::tabulate(length, COPY_GRAIN, |index| Shared::new(value(index))).into())
     }
 
     pub fn copy_of(source: &Cells<T>) -> Self {
@@ -70,12 +69,14 @@ impl<T: Scalar> Column<T> {
     pub fn joined(&self, added: &Cells<T>, map: &EdgeMap, width: usize) -> Self {
         let Extent::All(_, owners) = &map.extent else { unreachable!("all rows have been rebuilt") };
         let joined = Self::zeroed(owners.total() * width);
-        let own = joined.0[owners.own().start * width..].par_chunks(width).zip(&map.origins).with_min_len(COPY_GRAIN);
-        own.for_each(|(slots, origin)| {
-            let values = (origin * width)
-                .checked_sub(self.len())
-                .map_or_else(|| &self.0[origin * width..], |start| &added[start..]);
-            slots.iter().zip(values).for_each(|(slot, value)| slot.set(value.get()));
+        let own = &joined[owners.own().start * width..];
+        parallel::for_each_run(0..map.origins.len(), COPY_GRAIN, &|run: Range<usize>| {
+            for (slots, origin) in own[run.start * width..].chunks(width).zip(&map.origins[run]) {
+                let values = (origin * width)
+                    .checked_sub(self.len())
+                    .map_or_else(|| &self[origin * width..], |start| &added[start..]);
+                slots.iter().zip(values).for_each(|(slot, value)| slot.set(value.get()));
+            }
         });
         joined
     }
@@ -128,7 +129,9 @@ impl<T: Scalar> Column<T> {
     /// Falcon's `h.dist = g.dist`.
     pub fn copy(target: &Cells<T>, source: &Cells<T>, at: &str) {
         Self::check_lengths(target, source, at);
-        target.par_iter().zip(source).with_min_len(COPY_GRAIN).for_each(|(to, from)| to.set(from.get()));
+        parallel::for_each_run(0..target.len(), COPY_GRAIN, &|run: Range<usize>| {
+            target[run.clone()].iter().zip(&source[run]).for_each(|(to, from)| to.set(from.get()));
+        });
     }
 }
 

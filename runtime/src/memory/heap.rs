@@ -8,9 +8,10 @@
 //! Serial code gets the same pointers on every rank. What a rank's share of a loop allocates is *private*, and comes
 //! from classes of its own so as not to disturb that.
 
-use super::{Column, Place, Scalar, Shared, lock};
+use super::{Column, Place, Scalar, Shared};
 use crate::ranks;
 use crate::stop::fail;
+use crate::sync::lock;
 use rustc_hash::FxHashMap;
 use std::marker::PhantomData;
 use std::sync::atomic::Ordering::{Acquire, Release};

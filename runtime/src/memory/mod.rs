@@ -14,10 +14,3 @@ pub use column::{Cells, Column, Storage};
 pub use heap::Pointer;
 pub use place::{Exclusive, Outcome, Place, Shared};
 pub use scalar::{Integer, Number, Scalar};
-
-use std::sync::{Mutex, MutexGuard, PoisonError};
-
-/// A Falcon error may unwind through a lock, but leaves its data whole.
-pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}

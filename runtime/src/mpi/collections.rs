@@ -3,10 +3,10 @@
 use super::requests;
 use super::shares::Deal;
 use crate::collection::{Away, Bag, Collection, Item, Items};
-use crate::memory::lock;
 use crate::ranks::{self, CONTROL, Label, Wire};
 use crate::stats::Purpose;
 use crate::stop::fail;
+use crate::sync::lock;
 use rustc_hash::FxHasher;
 use std::any::Any;
 use std::hash::Hasher;

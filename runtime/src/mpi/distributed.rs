@@ -9,9 +9,10 @@ use super::{Element, Kept};
 #[cfg(feature = "gpu")]
 use crate::gpu::Resident;
 use crate::graph::{EdgeMap, Extent, Point};
-use crate::memory::{Column, Place, Scalar, Shared, Storage, lock};
+use crate::memory::{Column, Place, Scalar, Shared, Storage};
 use crate::ranks::{self, Partition};
 use crate::stats::Purpose;
+use crate::sync::lock;
 use crate::{set, settings};
 use std::ops::Deref;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};

@@ -2,8 +2,8 @@
 
 use super::links::{Links, Mirrors};
 use crate::graph::{Direction, Graph, Point, Topology, no_edge};
-use crate::memory::lock;
 use crate::ranks::{self, GRAPH, Wire};
+use crate::sync::lock;
 use std::sync::{Arc, Mutex};
 
 /// The graph for a loop that reads the rows of these mirrors.

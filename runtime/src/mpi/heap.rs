@@ -4,9 +4,10 @@
 //! writes. Either way all ranks get the written words when the loop ends.
 
 use super::requests::{self, Offered, Question};
-use crate::memory::{Place, Pointer, Scalar, heap, lock};
+use crate::memory::{Place, Pointer, Scalar, heap};
 use crate::ranks::{self, Label};
 use crate::stats::Purpose;
+use crate::sync::lock;
 use rustc_hash::FxHashSet;
 use std::sync::{LazyLock, Mutex};
 

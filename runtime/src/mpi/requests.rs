@@ -4,9 +4,10 @@
 //! rank has finished the loop.
 
 use super::transport::{Tag, poll, world};
-use crate::memory::{Number, Outcome, Place, Scalar, lock};
+use crate::memory::{Number, Outcome, Place, Scalar};
 use crate::ranks::{self, Wire};
 use crate::stats::{self, Purpose};
+use crate::sync::lock;
 use mpi::traits::*;
 use std::cell::Cell;
 use std::sync::{LazyLock, Mutex, PoisonError, RwLock};

@@ -69,8 +69,8 @@ pub fn rounds<T: Item + Wire>(
         if adds || order.is_some() {
             collection.clear();
         }
-        if let Some(key) = order.as_ref().filter(|_| adds) {
-            items.drain(..).for_each(|item| buckets.entry(key(&item)).or_default().push(item));
+        if let Some(order) = order.as_ref().filter(|_| adds) {
+            items.drain(..).for_each(|item| buckets.entry(order.key(&item)).or_default().push(item));
             let own = buckets.keys().next().map_or((true, 0), |&lowest| (false, lowest));
             let (is_empty, lowest) = ranks::all_gather(CONTROL, own).into_iter().min().unwrap_or(own);
             (items, has_work) = (buckets.remove(&lowest).unwrap_or_default(), !is_empty);

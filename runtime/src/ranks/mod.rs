@@ -41,22 +41,35 @@ pub const FILES: Label = ("(files)", Purpose::Other);
 static TRANSPORT: OnceLock<&dyn Transport> = OnceLock::new();
 static IN_LOOP: AtomicBool = AtomicBool::new(false);
 
+/// A standalone program without MPI is always alone. Knowing that, it compiles none of the code for several ranks.
+const IS_ALWAYS_ALONE: bool = cfg!(all(feature = "standalone", not(feature = "mpi")));
+
+#[inline(always)]
+fn connection() -> Option<&'static dyn Transport> {
+    if IS_ALWAYS_ALONE { None } else { TRANSPORT.get().copied() }
+}
+
+/// # Panics
+/// With the `standalone` feature but not the `mpi` one.
 pub fn connect(transport: &'static dyn Transport) {
+    if IS_ALWAYS_ALONE {
+        panic!("a standalone program needs the `mpi` feature to have ranks");
+    }
     TRANSPORT.get_or_init(|| transport);
 }
 
 pub fn is_connected() -> bool {
-    TRANSPORT.get().is_some()
+    connection().is_some()
 }
 
-#[inline]
+#[inline(always)]
 pub fn rank() -> usize {
-    TRANSPORT.get().map_or(0, |transport| transport.rank())
+    if let Some(transport) = connection() { transport.rank() } else { 0 }
 }
 
-#[inline]
+#[inline(always)]
 pub fn count() -> usize {
-    TRANSPORT.get().map_or(1, |transport| transport.count())
+    if let Some(transport) = connection() { transport.count() } else { 1 }
 }
 
 /// Whether this rank is running its share of a parallel loop, and so is out of step with the others.
@@ -72,7 +85,7 @@ pub fn set_in_loop(value: bool) {
 /// None if this rank is alone.
 fn transport((name, purpose): Label, bytes: usize) -> Option<&'static dyn Transport> {
     assert!(!in_loop(), "falconc made a mistake: a parallel loop needs `{name}` from other ranks");
-    let transport = TRANSPORT.get().copied().filter(|transport| transport.count() > 1)?;
+    let transport = connection().filter(|transport| transport.count() > 1)?;
     stats::count_sent(name, purpose, bytes);
     Some(transport)
 }
@@ -105,10 +118,12 @@ pub fn route<T: Wire>(label: Label, items: impl Iterator<Item = (usize, T)>) -> 
 
 /// Each rank's value. No rank returns before all have called this.
 pub fn all_gather<T: Wire>(label: Label, value: T) -> Vec<T> {
-    match transport(label, T::BYTES * (count() - 1)) {
-        Some(transport) => decoded(&transport.all_gather(&encoded([value]))).collect(),
-        None => vec![value],
+    if !IS_ALWAYS_ALONE && let Some(transport) = transport(label, T::BYTES * (count() - 1)) {
+        let mut bytes = Vec::new();
+        value.write(&mut bytes);
+        return decoded(&transport.all_gather(&bytes)).collect();
     }
+    vec![value]
 }
 
 pub fn barrier() {
@@ -127,17 +142,29 @@ fn broadcast(label: Label, root: usize, bytes: &mut [u8]) {
 
 /// A value that only `root` computes.
 pub fn value_from<T: Wire>(label: Label, root: usize, compute: impl FnOnce() -> T) -> T {
-    let mut bytes = if root == rank() { encoded([compute()]) } else { vec![0; T::BYTES] };
+    broadcast_value(label, root, (root == rank()).then(compute))
+}
+
+/// The root's `value`, on every rank. Apart from [`value_from`], it is compiled for each type and not for each closure.
+fn broadcast_value<T: Wire>(label: Label, root: usize, value: Option<T>) -> T {
+    let mut bytes = Vec::new();
+    value.iter().for_each(|value| value.write(&mut bytes));
+    bytes.resize(T::BYTES, 0);
     broadcast(label, root, &mut bytes);
     T::read(&mut &bytes[..])
 }
 
+/// A list that only `root` computes.
 pub fn list_from<T: Wire>(label: Label, root: usize, compute: impl FnOnce() -> Vec<T>) -> Vec<T> {
+    broadcast_list(label, root, if root == rank() { compute() } else { Vec::new() })
+}
+
+fn broadcast_list<T: Wire>(label: Label, root: usize, list: Vec<T>) -> Vec<T> {
     if count() == 1 {
-        return compute();
+        return list;
     }
-    let mut bytes = if root == rank() { encoded(compute()) } else { Vec::new() };
-    bytes.resize(value_from(CONTROL, root, || bytes.len()), 0);
+    let mut bytes = encoded(list);
+    bytes.resize(broadcast_value(CONTROL, root, Some(bytes.len())), 0);
     broadcast(label, root, &mut bytes);
     decoded(&bytes).collect()
 }

@@ -13,7 +13,12 @@ pub struct Partition {
 
 impl Partition {
     /// `start` gives each rank's first index, and for the number of ranks the end.
-    pub fn new(start: impl FnMut(usize) -> usize) -> Self {
+    pub fn new(mut start: impl FnMut(usize) -> usize) -> Self {
+        Self::from_starts(&mut start)
+    }
+
+    #[inline(never)]
+    fn from_starts(start: &mut dyn FnMut(usize) -> usize) -> Self {
         let starts: Arc<[usize]> = (0..=count()).map(start).collect();
         Self { own: starts[rank()]..starts[rank() + 1], starts }
     }

@@ -9,10 +9,11 @@ use crate::formats::{Loaded, Options, Weight, WeightType, memory};
 use crate::graph::{Graph, Point, Rows};
 use crate::memory::{Array, Frozen};
 use crate::ops::first_where;
+use crate::parallel;
 use crate::ranks::{self, CONTROL, Partition};
-use rayon::prelude::*;
+use crate::sync::lock;
 use std::ops::Range;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 /// How many elements a thread takes at a time.
 const RUN: usize = 1 << 19;
@@ -28,8 +29,8 @@ fn by_size(offsets: &[usize]) -> Partition {
 fn check_targets(offsets: &[usize], targets: &[Point], own: Range<usize>) -> Outcome<bool> {
     let (points, edges) = (offsets.len() - 1, offsets[own.start]..offsets[own.end]);
     // Both are counted without a branch.
-    let of_run = |start: usize| {
-        let run = &targets[start..edges.end.min(start + RUN + 1)];
+    let of_run = |Range { start, end }| {
+        let run = &targets[start..edges.end.min(end + 1)];
         let strays: u32 = run.iter().map(|target| u32::from(target.0 >= points as u32)).sum();
         let falls: u32 = run.iter().zip(&run[1..]).map(|(target, next)| u32::from(target > next)).sum();
         let rows =
@@ -39,7 +40,7 @@ fn check_targets(offsets: &[usize], targets: &[Point], own: Range<usize>) -> Out
         (strays == 0, falls as usize == between_rows.count())
     };
     let both = |one: (bool, bool), other: (bool, bool)| (one.0 && other.0, one.1 && other.1);
-    match edges.clone().into_par_iter().step_by(RUN).map(of_run).reduce(|| (true, true), both) {
+    match parallel::map_runs(edges.clone(), RUN, of_run).into_iter().fold((true, true), both) {
         (true, is_sorted) => Ok(is_sorted),
         (false, _) => {
             let edge = edges.into_iter().find(|&edge| targets[edge].index() >= points).unwrap_or_default();
@@ -61,30 +62,37 @@ fn copy_run<W: Weight, const WIDTH: usize>(
     Ok(())
 }
 
+/// Without a branch, so that it is vectorised.
+fn has_nan<W: Weight>(weights: &[W]) -> bool {
+    weights.iter().fold(false, |found, weight| found | weight.partial_cmp(weight).is_none())
+}
+
 fn weights<W: Weight>(bytes: &Bytes, start: usize, stored: WeightType, edges: Range<usize>) -> Outcome<Array<W>> {
     let is_in_place = stored == W::TYPE && stored != WeightType::Unused && ranks::count() == 1;
     let map = is_in_place.then(|| bytes.private_mapping(start..start + edges.len() * stored.bytes())).flatten();
     if let Some(weights) = map.and_then(Array::<W>::in_private_mapping)
-        && weights.par_chunks(RUN).all(|run| run.iter().fold(true, |all, it| all & it.partial_cmp(it).is_some()))
+        && !parallel::any_run(0..weights.len(), RUN, &|run| has_nan(&weights[run]))
     {
         return Ok(weights);
     }
     let mut weights = vec![W::default(); edges.len()];
-    let fill = |(index, run): (usize, &mut [W])| {
-        let first = edges.start + index * RUN;
+    let runs = Vec::from_iter(weights.chunks_mut(RUN).map(Mutex::new));
+    let fill = |index: usize| {
+        let (first, run) = (edges.start + index * RUN, &mut **lock(&runs[index]));
         let copied = match stored.bytes() {
-            _ if W::TYPE == WeightType::Unused => None,
+            _ if const { matches!(W::TYPE, WeightType::Unused) } => Ok(()),
             0 => {
                 run.fill(W::of_word(W::TYPE.one()));
-                None
+                Ok(())
             }
-            4 => copy_run::<W, 4>(&bytes[start..], stored, first, run).err(),
-            _ => copy_run::<W, 8>(&bytes[start..], stored, first, run).err(),
+            4 => copy_run::<W, 4>(&bytes[start..], stored, first, run),
+            _ => copy_run::<W, 8>(&bytes[start..], stored, first, run),
         };
         bytes.release(start + first * stored.bytes()..start + (first + run.len()) * stored.bytes());
         copied
     };
-    weights.par_chunks_mut(RUN).enumerate().find_map_first(fill).map_or(Ok(weights.into()), Err)
+    parallel::try_each_index(runs.len(), &fill)?;
+    Ok(weights.into())
 }
 
 pub(in crate::formats) fn map_native<W: Weight>(bytes: &Arc<Bytes>, options: &Options) -> Outcome<Loaded<W>> {

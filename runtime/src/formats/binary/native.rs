@@ -7,10 +7,11 @@ use crate::formats::fault::{Fault, Outcome};
 use crate::formats::reading::{Found, Listing, Reading};
 use crate::formats::{Weight, WeightType};
 use crate::graph::{Labels, Names};
+use crate::parallel;
 use crate::progress;
 use crate::ranks::{self, CONTROL, Partition};
 use crc32fast::Hasher;
-use rayon::prelude::*;
+use std::ops::Range;
 
 /// A transfer that clears high bits or changes line endings changes it.
 pub(super) const MAGIC: [u8; 8] = *b"\x89FGRAPH\n";
@@ -138,8 +139,8 @@ fn checksum(bytes: &Bytes) -> u32 {
         first.combine(&second);
         first
     };
-    let of_run = |start: usize| {
-        let (mut hasher, run) = (Hasher::new(), start..own.end.min(start + RUN));
+    let of_run = |run: Range<usize>| {
+        let mut hasher = Hasher::new();
         hasher.update(&bytes[run.clone()]);
         progress::advance(run.len());
         if ranks::count() > 1 {
@@ -147,7 +148,7 @@ fn checksum(bytes: &Bytes) -> u32 {
         }
         hasher
     };
-    let of_own = own.clone().into_par_iter().step_by(RUN).map(of_run).reduce(Hasher::new, joined).finalize();
+    let of_own = parallel::map_runs(own, RUN, of_run).into_iter().fold(Hasher::new(), joined).finalize();
     let of_ranks = ranks::all_gather(CONTROL, of_own).into_iter().enumerate();
     of_ranks
         .map(|(rank, sum)| Hasher::new_with_initial_len(sum, shares.of(rank).len() as u64))

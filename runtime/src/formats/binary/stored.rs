@@ -7,9 +7,10 @@ use crate::formats::reading::Reading;
 use crate::formats::{Weight, WeightType};
 use crate::graph::BATCH;
 use crate::ops::first_where;
+use crate::parallel;
 use crate::progress;
 use crate::ranks::Partition;
-use rayon::prelude::*;
+use std::ops::Range;
 
 /// Numbers of four or eight bytes at even distances in a file.
 #[derive(Clone, Copy)]
@@ -84,15 +85,15 @@ impl StoredRows {
     pub fn read(&self, bytes: &Bytes, reading: Reading) -> Outcome<()> {
         const RUN: usize = 16 * BATCH;
         let end = |point: usize| self.ends.get(bytes, point);
-        let rises = (1..self.points).into_par_iter().all(|point| end(point - 1) <= end(point));
+        let rises = !parallel::any_run(1..self.points, RUN, &|mut run| run.any(|point| end(point - 1) > end(point)));
         if !rises || self.points.checked_sub(1).map_or(0, end) != self.edges as u64 {
             return Err(disorderly_rows());
         }
         let (own, one) = (Partition::even(self.edges).own(), reading.weights.one());
         progress::stage("reading", own.len());
-        let read_run = |start: usize| {
-            let (mut batch, run) = (reading.batch(), start..own.end.min(start + RUN));
-            let mut source = first_where(0..self.points, |point| end(point) > start as u64);
+        let read_run = |run: Range<usize>| {
+            let mut batch = reading.batch();
+            let mut source = first_where(0..self.points, |point| end(point) > run.start as u64);
             for edge in run.clone() {
                 while end(source) <= edge as u64 {
                     source += 1;
@@ -114,8 +115,6 @@ impl StoredRows {
             progress::advance(run.len());
             Ok(())
         };
-        agreed(
-            own.clone().into_par_iter().step_by(RUN).find_map_first(|start| read_run(start).err()).map_or(Ok(()), Err),
-        )
+        agreed(parallel::try_each_run(own, RUN, &read_run))
     }
 }

@@ -101,14 +101,16 @@ fn read_named(layout: &Layout, names: &Names, list: &str, reading: Reading) -> O
     let point = |name: &[u8]| {
         names.find(name).ok_or_else(|| Fault::new(format!("point `{}` is not listed in {list}", shown(name))))
     };
-    let outcome = Pieces::of(layout.body, "reading").map_all(|_, piece| {
+    Pieces::of(layout.body, "reading").for_all(&|_, piece| {
         let mut batch = reading.batch();
-        layout.table.named_rows(piece, reading.weights, |[source, target], weight| {
-            batch.push(point(&source)?, point(&target)?, weight);
-            Ok(())
-        })
-    });
-    outcome.map(drop)
+        layout
+            .table
+            .named_rows(piece, reading.weights, |[source, target], weight| {
+                batch.push(point(&source)?, point(&target)?, weight);
+                Ok(())
+            })
+            .map(drop)
+    })
 }
 
 /// A first line whose names occur in no other edge may as well be a header.
@@ -121,10 +123,13 @@ fn check_first_edge(layout: &Layout, first: &Line) -> Outcome<()> {
     below.next_data();
     let pieces = Pieces::of(below, "checking the first line");
     // Finding one ends the search as a fault would.
-    let search = pieces.map(0..pieces.count(), |_, piece| {
-        layout.table.named_rows(piece, WeightType::Unused, |ends, _| {
-            if ends.iter().any(|name| own.contains(&name)) { Err(Fault::default()) } else { Ok(()) }
-        })
+    let search = pieces.for_each(0..pieces.count(), &|_, piece| {
+        layout
+            .table
+            .named_rows(piece, WeightType::Unused, |ends, _| {
+                if ends.iter().any(|name| own.contains(&name)) { Err(Fault::default()) } else { Ok(()) }
+            })
+            .map(drop)
     });
     if ranks::all_gather(CONTROL, search.is_err()).contains(&true) {
         return Ok(());

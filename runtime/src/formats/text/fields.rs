@@ -108,7 +108,6 @@ fn trimmed(mut field: &[u8]) -> &[u8] {
 impl<'a> Iterator for Line<'a> {
     type Item = Field<'a>;
 
-    #[inline]
     fn next(&mut self) -> Option<Field<'a>> {
         let (separator, rest) = match self.syntax.separator {
             Separator::Blanks => (None, self.rest.trim_ascii_start()),
@@ -155,6 +154,7 @@ impl<'a> Line<'a> {
     }
 
     /// Without the empty ones at the end.
+    #[inline(never)]
     pub fn filled_fields(&self) -> Vec<Field<'a>> {
         let mut fields: Vec<_> = self.clone().collect();
         while fields.pop_if(|field| field.is_empty()).is_some() {}
@@ -162,7 +162,6 @@ impl<'a> Line<'a> {
     }
 
     /// A spreadsheet saves an empty row as its separators, and DOS ends a file with Ctrl-Z.
-    #[inline]
     pub fn is_blank(&self) -> bool {
         self.rest.iter().all(|&byte| {
             byte.is_ascii_whitespace() || b",;|\"\x1a".contains(&byte) || self.syntax.separator == Separator::Byte(byte)
@@ -170,7 +169,6 @@ impl<'a> Line<'a> {
     }
 
     /// A spreadsheet also quotes a comment, and has values such as `#N/A` that are none.
-    #[inline]
     pub fn is_comment(&self) -> bool {
         match self.rest.trim_ascii_start() {
             text if is_spreadsheet_error(text) => false,
@@ -206,6 +204,7 @@ impl<'a> Line<'a> {
         self.next().ok_or_else(|| self.fault(format!("expected {what}, but the line ends")))
     }
 
+    #[inline(never)]
     pub fn number(&mut self, what: &str) -> Outcome<u64> {
         let field = self.field(what)?;
         numbers::id(&field).ok_or_else(|| not_a_whole_number(what, &field, "").at(self.offset))

@@ -7,8 +7,10 @@ use super::table::Table;
 use crate::formats::WeightType;
 use crate::formats::fault::{Outcome, agreed};
 use crate::graph::Names;
-use crate::memory::{Column, Place, lock};
+use crate::memory::{Column, Place};
+use crate::parallel;
 use crate::ranks::{self, GRAPH};
+use crate::sync::lock;
 use std::sync::Mutex;
 
 /// A number that all ids are likely to be below, from lines all over the file. None unless points for all those ids
@@ -21,25 +23,30 @@ pub(super) fn likely_bound(table: &Table, body: Lines) -> Option<u64> {
     let (mut largest, mut edges, mut bytes) = (0, 0, 1);
     for spot in (0..=SPOTS).map(|spot| body.position + spot * step) {
         let [position, end] = [spot, spot + SPOT_BYTES].map(|at| next_line_start(body.file, at));
-        let count = table.numbered_rows(Lines { position, end, ..body }, WeightType::Unused, |[source, target], _| {
-            largest = source.max(target).max(largest);
-            Ok(())
-        });
-        (edges, bytes) = (edges + count.ok()?, bytes + end - position);
+        let ([source, target], count) = table.largest_ids(Lines { position, end, ..body }, WeightType::Unused).ok()?;
+        (largest, edges, bytes) = (source.max(target).max(largest), edges + count, bytes + end - position);
     }
     let all_edges = edges as f64 * (body.end - body.position) as f64 / bytes as f64;
     Some(largest.saturating_add(largest / 8 + 64)).filter(|&bound| 4.0 * bound as f64 <= all_edges)
 }
 
-fn sort_out(ids: &mut Vec<u64>) {
-    ids.sort_unstable();
-    ids.dedup();
+/// Of two strictly rising lists.
+fn union(first: &[u64], second: &[u64]) -> Vec<u64> {
+    let (mut merged, mut in_first, mut in_second) = (Vec::with_capacity(first.len().max(second.len())), 0, 0);
+    while let (Some(&one), Some(&other)) = (first.get(in_first), second.get(in_second)) {
+        merged.push(one.min(other));
+        in_first += usize::from(one <= other);
+        in_second += usize::from(other <= one);
+    }
+    merged.extend_from_slice(&first[in_first..]);
+    merged.extend_from_slice(&second[in_second..]);
+    merged
 }
 
 /// The ids in rising order, and how many edges there are.
 pub(super) fn numbers(table: &Table, body: Lines, weights: WeightType) -> Outcome<(Vec<u64>, usize)> {
-    // An id below the file's size gets a bit. The others are listed, with the list's length when it was last sorted.
-    let (bits, listed) = (Column::<u64>::zeroed(body.end / 64 + 1), Mutex::new((Vec::new(), 0)));
+    // An id below the file's size gets a bit. The others are listed, in sorted runs.
+    let (bits, listed) = (Column::<u64>::zeroed(body.end / 64 + 1), Mutex::new(Vec::<Vec<u64>>::new()));
     let of_pieces = Pieces::of(body, "finding points").map_all(|_, piece| {
         let (bits, mut large, mut last_word) = (&bits[..], Vec::new(), 0);
         let count = table.numbered_rows(piece, weights, |ends, _| {
@@ -55,15 +62,14 @@ pub(super) fn numbers(table: &Table, body: Lines, weights: WeightType) -> Outcom
             }
             Ok(())
         })?;
-        sort_out(&mut large);
-        let (all, sorted_length) = &mut *lock(&listed);
-        all.append(&mut large);
-        if all.len() > 2 * *sorted_length {
-            // This sort merges the sorted runs.
-            all.sort();
-            all.dedup();
-            *sorted_length = all.len();
+        large.sort_unstable();
+        large.dedup();
+        // Runs of similar length are merged, so an id takes part in few merges.
+        let mut runs = lock(&listed);
+        while let Some(run) = runs.pop_if(|run| run.len() <= 2 * large.len()) {
+            large = union(&run, &large);
         }
+        runs.push(large);
         Ok((count, last_word))
     })?;
     let words = bits.iter().take(1 + of_pieces.iter().map(|piece| piece.1).max().unwrap_or_default()).map(Place::get);
@@ -72,21 +78,19 @@ pub(super) fn numbers(table: &Table, body: Lines, weights: WeightType) -> Outcom
             .filter(move |bit| word >> bit & 1 != 0)
             .map(move |bit| 64 * index + bit)
     };
-    let own = (0..).zip(words).flat_map(in_word).chain(std::mem::take(&mut lock(&listed).0)).collect();
-    let mut all = Vec::new();
-    for mut more in ranks::each_list(GRAPH, own) {
-        more.append(&mut all);
-        all = more;
-        all.sort();
-        all.dedup();
-    }
+    let large = std::mem::take(&mut *lock(&listed)).into_iter().rfold(Vec::new(), |all, run| union(&all, &run));
+    let mut own = Vec::new();
+    (0..).zip(words).flat_map(in_word).for_each(|id| own.push(id));
+    own.extend_from_slice(&large);
+    drop(large);
+    let mut all = ranks::each_list(GRAPH, own).reduce(|all, more| union(&all, &more)).unwrap_or_default();
     all.shrink_to_fit();
-    Ok((all, running_totals(of_pieces.into_iter().map(|piece| piece.0)).1))
+    Ok((all, running_totals(of_pieces.into_iter().map(|piece| piece.0).collect()).1))
 }
 
 /// The names in the order in which they first appear, and how many edges there are.
 pub(super) fn names(table: &Table, body: Lines, weights: WeightType) -> Outcome<(Names, usize)> {
-    let (pieces, step) = (Pieces::of(body, "finding points"), 2 * rayon::current_num_threads());
+    let (pieces, step) = (Pieces::of(body, "finding points"), 2 * parallel::thread_count());
     let (mut names, mut counts) = (Names::default(), Vec::new());
     // Threads look names up side by side. Only new ones are added by one alone.
     agreed((0..pieces.count()).step_by(step).try_for_each(|first| {
@@ -104,7 +108,7 @@ pub(super) fn names(table: &Table, body: Lines, weights: WeightType) -> Outcome<
         }
         Ok(())
     }))?;
-    Ok((if ranks::count() > 1 { of_all_ranks(&names) } else { names }, running_totals(counts.into_iter()).1))
+    Ok((if ranks::count() > 1 { of_all_ranks(&names) } else { names }, running_totals(counts).1))
 }
 
 fn of_all_ranks(own: &Names) -> Names {

@@ -35,14 +35,8 @@ pub(super) fn recognises(text: Text) -> bool {
 
 fn largest_ids(table: &Table, text: Text, reading: Reading) -> Outcome<[u64; 2]> {
     let larger = |one: [u64; 2], other: [u64; 2]| [one[0].max(other[0]), one[1].max(other[1])];
-    let of_pieces = Pieces::of(text.lines().in_syntax(table.syntax), "finding points").map_all(|_, piece| {
-        let mut largest = [0; 2];
-        table.numbered_rows(piece, reading.weights, |ends, _| {
-            largest = larger(largest, ends);
-            Ok(())
-        })?;
-        Ok(largest)
-    })?;
+    let of_pieces = Pieces::of(text.lines().in_syntax(table.syntax), "finding points")
+        .map_all(|_, piece| Ok(table.largest_ids(piece, reading.weights)?.0))?;
     Ok(ranks::all_gather(CONTROL, of_pieces.into_iter().fold([0; 2], larger)).into_iter().fold([0; 2], larger))
 }
 

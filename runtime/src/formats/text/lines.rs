@@ -65,7 +65,7 @@ impl<'a> Lines<'a> {
     }
 
     /// The next line of any kind.
-    #[inline]
+    #[inline(never)]
     pub fn next_raw(&mut self) -> Option<Line<'a>> {
         let (bytes, offset): (&'a [u8], _) = (self.file, self.position);
         if offset >= self.end {
@@ -92,8 +92,14 @@ impl<'a> Lines<'a> {
         std::iter::from_fn(move || self.next_raw()).filter(|line| !line.is_comment())
     }
 
+    #[inline(never)]
     pub fn next_data(&mut self) -> Option<Line<'a>> {
-        std::iter::from_fn(|| self.next_raw()).find(|line| !line.is_blank() && !line.is_comment())
+        loop {
+            let line = self.next_raw()?;
+            if !line.is_blank() && !line.is_comment() {
+                return Some(line);
+            }
+        }
     }
 
     /// Those that are neither blank nor comments.

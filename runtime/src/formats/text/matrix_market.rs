@@ -92,11 +92,11 @@ impl Array {
 
     fn read(&self, body: Lines, size: &Line, reading: Reading) -> Outcome<()> {
         let pieces = Pieces::of(body, "counting");
-        let (starts, found) = running_totals(pieces.map_all(|_, piece| Ok(piece.data().count()))?.into_iter());
+        let (starts, found) = running_totals(pieces.map_all(|_, piece| Ok(piece.data().count()))?);
         check_edge_count(size, self.entries_before(self.columns) as u64, found)?;
         let notation = Notation::of(body.sample().iter().map(Line::text), Separator::Blanks, reading.options.decimal);
         let first_target = if self.rows == self.columns { 0 } else { self.rows };
-        let outcome = Pieces::of(body, "reading").map_all(|index, piece| {
+        Pieces::of(body, "reading").for_all(&|index, piece| {
             let mut batch = reading.batch();
             let mut column = first_where(0..self.columns, |column| self.entries_before(column + 1) > starts[index]);
             (starts[index]..).zip(piece.data()).try_for_each(|(entry, mut line)| {
@@ -110,8 +110,7 @@ impl Array {
                 }
                 line.end()
             })
-        });
-        outcome.map(drop)
+        })
     }
 }
 

@@ -100,7 +100,7 @@ impl<'a> Header<'a> {
             Ok(piece.with_blanks().fold([0; 3], add))
         })?;
         let [(line_starts, lines), (filled_starts, filled), (_, fields)] =
-            [0, 1, 2].map(|it| running_totals(census.iter().map(|counts| counts[it])));
+            [0, 1, 2].map(|kind| running_totals(census.iter().map(|counts| counts[kind]).collect()));
         let entries = |skipped: usize| {
             (fields as u64)
                 .checked_sub(self.points.checked_mul(skipped as u64)?)
@@ -134,7 +134,7 @@ impl<'a> Header<'a> {
 
 pub(super) fn recognises(text: Text, path: &Path) -> Outcome<bool> {
     let Ok(header) = Header::of(text) else { return Ok(false) };
-    let mut widths: Vec<usize> = header.body.sample().into_iter().map(Iterator::count).collect();
+    let mut widths: Vec<u64> = header.body.sample().into_iter().map(|line| line.count() as u64).collect();
     widths.sort_unstable();
     widths.dedup();
     let is_plausible = header.is_plausible();
@@ -145,7 +145,7 @@ pub(super) fn recognises(text: Text, path: &Path) -> Outcome<bool> {
     let shape = (is_plausible && !widths.is_empty()).then(|| header.shape().ok()).flatten();
     match shape.filter(|shape| !header.has_loops(shape.skipped) && header.points <= header.body.end as u64) {
         None => Ok(is_plausible && widths.len() > 2),
-        Some(_) if widths != [header.line.clone().count()] => Ok(true),
+        Some(_) if widths != [header.line.clone().count() as u64] => Ok(true),
         Some(Shape { listing: Listing::Directed, .. }) => Ok(false),
         Some(shape) if !is_symmetric_at_start(&header, &shape) => Ok(false),
         Some(_) => {
@@ -171,7 +171,7 @@ pub(in crate::formats) fn read(text: Text, reading: Reading) -> Outcome<Found> {
         .map_err(|fault| fault.at(header.line.offset))?;
     let Shape { skipped, listing, skips_blanks, starts } = header.shape()?;
     let notation = Notation::of([""; 0], Separator::Blanks, reading.options.decimal);
-    Pieces::of(header.body, "reading").map_all(|index, piece| {
+    Pieces::of(header.body, "reading").for_all(&|index, piece| {
         let (mut batch, lines) = (reading.batch(), piece.with_blanks().filter(|line| !(skips_blanks && line.is_blank())));
         for (source, mut line) in (starts[index]..).zip(lines).filter(|it| !it.1.is_blank()) {
             if source >= points {

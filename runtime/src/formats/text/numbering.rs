@@ -110,7 +110,7 @@ impl<'a> Ends<'a> {
                 Ok(())
             })
         })?;
-        Ok(running_totals(counts.into_iter()).1)
+        Ok(running_totals(counts).1)
     }
 }
 

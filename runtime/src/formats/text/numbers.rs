@@ -17,16 +17,19 @@ pub(super) fn whole(field: &[u8]) -> Option<u64> {
 /// `1.23457E+11`.
 #[inline]
 pub(super) fn id(field: &[u8]) -> Option<u64> {
-    whole(field).or_else(|| {
-        let text = str::from_utf8(field.trim_ascii()).ok()?;
-        if let Some((mantissa, _)) = text.split_once("e+").or_else(|| text.split_once("E+")) {
-            let number: u64 = plain_weight(text, u64::TYPE).ok()?;
-            let digits = mantissa.bytes().filter(u8::is_ascii_digit).count();
-            return (number < 100_000_000_000 || digits > number.ilog10() as usize).then_some(number);
-        }
-        let (units, fraction) = text.split_once(['.', ',']).unwrap_or((text, ""));
-        units.parse().ok().filter(|_| fraction.bytes().all(|digit| digit == b'0') && fraction.len() != 3)
-    })
+    whole(field).or_else(|| id_written_as_real(field))
+}
+
+#[inline(never)]
+fn id_written_as_real(field: &[u8]) -> Option<u64> {
+    let text = str::from_utf8(field.trim_ascii()).ok()?;
+    if let Some((mantissa, _)) = text.split_once(['e', 'E']).filter(|(_, exponent)| exponent.starts_with('+')) {
+        let number: u64 = plain_weight(text, u64::TYPE).ok()?;
+        let digits = mantissa.bytes().filter(u8::is_ascii_digit).count();
+        return (number < 100_000_000_000 || digits > number.ilog10() as usize).then_some(number);
+    }
+    let (units, fraction) = text.split_once(['.', ',']).unwrap_or((text, ""));
+    units.parse().ok().filter(|_| fraction.bytes().all(|digit| digit == b'0') && fraction.len() != 3)
 }
 
 /// Whether it was surely meant as a number, even if it is no valid [`id`].
@@ -37,6 +40,7 @@ pub(super) fn looks_like_id(field: &[u8]) -> bool {
 }
 
 /// With either decimal mark. NaN counts.
+#[inline(never)]
 pub(super) fn is_number(field: &[u8]) -> bool {
     [Decimal::Point, Decimal::Comma]
         .into_iter()
@@ -94,7 +98,6 @@ fn integer(text: &str) -> Result<i128, Misfit> {
 }
 
 /// The word for a number as Rust writes it.
-#[inline]
 pub(super) fn plain_weight(text: &str, weights: WeightType) -> Result<u64, Misfit> {
     let (word, number) = match weights {
         WeightType::Float => text.parse::<f32>().map(|number| (number.to_word(), number.into())),

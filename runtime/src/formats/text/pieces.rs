@@ -1,18 +1,22 @@
 //! Cutting lines into pieces for ranks and threads.
 
 use super::lines::{Lines, next_line_start};
-use crate::formats::fault::Outcome;
+use crate::formats::fault::{Outcome, agreed};
+use crate::parallel;
 use crate::progress;
 use crate::ranks::{self, CONTROL, Partition};
-use rayon::prelude::*;
+use crate::sync::lock;
 use std::ops::Range;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::Mutex;
 
 const PIECE_BYTES: Range<usize> = 32..2 << 20;
 const PIECES_PER_THREAD: usize = 8;
 
 /// Reading one page of a file maps up to this much around it.
 const SPILL: usize = 1 << 16;
+
+/// What to do with a piece, given its index.
+type Work<'a, 'w> = dyn Fn(usize, Lines<'a>) -> Outcome<()> + Sync + 'w;
 
 /// This rank's share of some lines.
 pub(super) struct Pieces<'a> {
@@ -26,8 +30,8 @@ impl<'a> Pieces<'a> {
     pub fn of(lines: Lines<'a>, stage: &'static str) -> Self {
         let share = Partition::even(lines.end - lines.position).own();
         let share = lines.position + share.start..lines.position + share.end;
-        let size = (share.len() / (PIECES_PER_THREAD * rayon::current_num_threads()))
-            .clamp(PIECE_BYTES.start, PIECE_BYTES.end);
+        let size =
+            (share.len() / (PIECES_PER_THREAD * parallel::thread_count())).clamp(PIECE_BYTES.start, PIECE_BYTES.end);
         progress::stage(stage, share.len());
         let mut cuts: Vec<usize> = share.clone().step_by(size).chain([share.end]).collect();
         if lines.syntax.spans_lines {
@@ -53,25 +57,38 @@ impl<'a> Pieces<'a> {
     }
 
     /// In parallel, on this rank alone. Of several faults, the first in the file is returned.
-    pub fn map<T: Send>(
+    pub fn for_each(&self, indices: Range<usize>, work: &Work<'a, '_>) -> Outcome<()> {
+        parallel::try_each_index(indices.len(), &|offset| {
+            let piece = self.piece(indices.start + offset);
+            let outcome = work(indices.start + offset, piece);
+            piece.file.release(piece.position.saturating_sub(SPILL)..piece.file.len().min(piece.end + SPILL));
+            progress::advance(piece.end - piece.position);
+            outcome
+        })
+    }
+
+    /// The same for all pieces, where all ranks get the first fault.
+    pub fn for_all(&self, work: &Work<'a, '_>) -> Outcome<()> {
+        agreed(self.for_each(0..self.count(), work))
+    }
+
+    /// Like [`Self::for_each`], with each piece's result.
+    pub fn map<T: Default + Send>(
         &self,
         indices: Range<usize>,
         work: impl Fn(usize, Lines<'a>) -> Outcome<T> + Sync,
     ) -> Outcome<Vec<T>> {
-        let first_faulty = AtomicUsize::new(usize::MAX);
-        let outcomes =
-            indices.into_par_iter().with_max_len(1).filter(|&index| index < first_faulty.load(Relaxed)).map(|index| {
-                let piece = self.piece(index);
-                let outcome = work(index, piece).inspect_err(|_| _ = first_faulty.fetch_min(index, Relaxed));
-                piece.file.release(piece.position.saturating_sub(SPILL)..piece.file.len().min(piece.end + SPILL));
-                progress::advance(piece.end - piece.position);
-                outcome
-            });
-        outcomes.collect::<Vec<_>>().into_iter().collect()
+        let mut results = Vec::new();
+        results.resize_with(indices.len(), T::default);
+        let slots = Mutex::new(&mut results);
+        self.for_each(indices.clone(), &|index, piece| {
+            work(index, piece).map(|result| lock(&slots)[index - indices.start] = result)
+        })?;
+        Ok(results)
     }
 
-    pub fn map_all<T: Send>(&self, work: impl Fn(usize, Lines<'a>) -> Outcome<T> + Sync) -> Outcome<Vec<T>> {
-        crate::formats::fault::agreed(self.map(0..self.count(), work))
+    pub fn map_all<T: Default + Send>(&self, work: impl Fn(usize, Lines<'a>) -> Outcome<T> + Sync) -> Outcome<Vec<T>> {
+        agreed(self.map(0..self.count(), work))
     }
 }
 
@@ -90,8 +107,7 @@ fn record_start(walk: &mut Lines, target: usize) -> usize {
 }
 
 /// Takes a count for each of this rank's pieces. Returns the sum over all pieces before each, and over all there are.
-pub(super) fn running_totals(counts: impl Iterator<Item = usize>) -> (Vec<usize>, usize) {
-    let counts: Vec<usize> = counts.collect();
+pub(super) fn running_totals(counts: Vec<usize>) -> (Vec<usize>, usize) {
     let of_ranks = ranks::all_gather(CONTROL, counts.iter().sum::<usize>());
     let before: usize = of_ranks[..ranks::rank()].iter().sum();
     (

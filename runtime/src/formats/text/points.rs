@@ -1,5 +1,6 @@
 //! Points with coordinates: Triangle's `.node` file, the first part of its `.poly` file, or one point on each line.
 
+use super::lines::Lines;
 use super::{Text, decoded, numbers};
 use crate::formats::fault::{Fault, Outcome, shown, warn};
 use crate::formats::{Bytes, Compression, Options, ReadError, compression, extension, shown_path};
@@ -21,8 +22,7 @@ pub fn read_points(path: &Path, dimensions: i32) -> Result<Points, ReadError> {
         return Err(format!("{name}: points have 1 to 3 coordinates, but the program asks for {dimensions}").into());
     };
     let mut lines = Text::of(&bytes).lines();
-    let rows = std::iter::from_fn(|| lines.next_raw()).map(|line| (line.offset, fields(line.text())));
-    let mut rows = rows.filter(|row| !row.1.is_empty()).peekable();
+    let mut rows = std::iter::from_fn(|| next_row(&mut lines)).peekable();
     let kind = extension(&Compression::of_name(path).1);
     let is_header = |row: &Row| row.1.len() > dimensions && row.1.iter().all(|it| numbers::whole(it).is_some());
     let points = match rows.next_if(|first| kind == "node" || kind == "poly" || is_header(first) && first.1.len() == 4)
@@ -36,6 +36,18 @@ pub fn read_points(path: &Path, dimensions: i32) -> Result<Points, ReadError> {
         }
     };
     points.map_err(|fault| fault.in_file(&name, &bytes))
+}
+
+/// The next line that has fields.
+#[inline(never)]
+fn next_row<'a>(lines: &mut Lines<'a>) -> Option<Row<'a>> {
+    loop {
+        let line = lines.next_raw()?;
+        let fields = fields(line.text());
+        if !fields.is_empty() {
+            return Some((line.offset, fields));
+        }
+    }
 }
 
 /// Commas separate fields only where nothing else does, so a decimal comma is an error and not two numbers.

@@ -179,7 +179,17 @@ impl<'a> Table<'a> {
         Ok(Some(([id(0)?, id(1)?], weight)))
     }
 
-    /// The same where the ends are numbers.
+    /// The largest source and the largest target, and how many edges there are.
+    pub fn largest_ids(&self, lines: Lines<'a>, weights: WeightType) -> Outcome<([u64; 2], usize)> {
+        let mut largest = [0; 2];
+        let count = self.numbered_rows(lines, weights, |[source, target], _| {
+            largest = [largest[0].max(source), largest[1].max(target)];
+            Ok(())
+        })?;
+        Ok((largest, count))
+    }
+
+    /// Like [`Self::named_rows`], where the ends are numbers.
     #[inline(always)]
     pub fn numbered_rows(
         &self,

@@ -8,10 +8,10 @@ use super::{Compression, Weight, WeightType, extension};
 use crate::graph::{Graph, Topology};
 use crate::libc::{self, BROKEN_PIPE_STATUS, STDOUT};
 use crate::memory::{Cells, Place, Scalar};
+use crate::parallel;
 use crate::ranks::{self, FILES};
 use crate::{progress, stop};
 use destination::Destination;
-use rayon::prelude::*;
 use std::io::{self, ErrorKind, Write};
 use std::ops::Range;
 use std::path::Path;
@@ -48,6 +48,9 @@ pub fn check_output_name(path: &Path) -> Result<(), String> {
     style(path).map(drop)
 }
 
+/// Appends the bytes of a run of edges.
+type Encoder<'a> = dyn Fn(Range<usize>, &mut Vec<u8>) + Sync + 'a;
+
 /// A graph with its weights, whatever their type.
 #[derive(Clone, Copy)]
 struct Subject<'a> {
@@ -61,11 +64,12 @@ struct Subject<'a> {
 impl Subject<'_> {
     /// Whether some edge on some rank passes.
     fn has_edge(self, test: impl Fn(usize) -> bool + Sync + Send) -> bool {
-        ranks::all_gather(ranks::CONTROL, self.graph.edge_owners().own().into_par_iter().any(test)).contains(&true)
+        let has_own = parallel::any_run(self.graph.edge_owners().own(), 1 << 15, &|mut run| run.any(&test));
+        ranks::all_gather(ranks::CONTROL, has_own).contains(&true)
     }
 
     /// Writes what `encode` makes of all edges, run by run. Their owners do that on all threads.
-    fn write_edges(self, out: &mut dyn Write, encode: impl Fn(Range<usize>, &mut Vec<u8>) + Sync) -> io::Result<()> {
+    fn write_edges(self, out: &mut dyn Write, encode: &Encoder) -> io::Result<()> {
         const RUN: usize = 1 << 15;
         const RUNS_AT_ONCE: usize = 32;
         progress::stage("writing", self.graph.edge_count());
@@ -73,12 +77,12 @@ impl Subject<'_> {
             let edges = self.graph.edge_owners().of(owner);
             for first in edges.clone().step_by(RUN * RUNS_AT_ONCE) {
                 let end = edges.end.min(first + RUN * RUNS_AT_ONCE);
-                let encoded = |start: usize| {
+                let encoded = |run| {
                     let mut bytes = Vec::new();
-                    encode(start..end.min(start + RUN), &mut bytes);
+                    encode(run, &mut bytes);
                     bytes
                 };
-                let all = || (first..end).into_par_iter().step_by(RUN).map(encoded).collect::<Vec<_>>().concat();
+                let all = || parallel::map_runs(first..end, RUN, encoded).concat();
                 out.write_all(&ranks::send_to_first(FILES, owner, all))?;
                 progress::advance(end - first);
             }

@@ -36,14 +36,14 @@ pub(super) fn write(subject: Subject, out: &mut dyn Write) -> io::Result<()> {
     let mut out = Summing { out, checksum: crc32fast::Hasher::new() };
     out.write_all(&header.to_bytes())?;
     write_numbers(&mut out, offsets.iter().map(|&offset| offset as u64))?;
-    subject.write_edges(&mut out, |run, bytes| {
+    subject.write_edges(&mut out, &|run, bytes| {
         bytes.extend(targets[run].iter().flat_map(|target| target.0.to_le_bytes()))
     })?;
     out.write_all(padding(4))?;
     if weights != WeightType::Unused {
         // An integer's word is sign-extended, so it can be cut to any width that holds it.
         let width = header.weights.bytes();
-        subject.write_edges(&mut out, |run, bytes| {
+        subject.write_edges(&mut out, &|run, bytes| {
             run.for_each(|edge| bytes.extend_from_slice(&weight(edge).to_le_bytes()[..width]))
         })?;
         out.write_all(padding(width))?;

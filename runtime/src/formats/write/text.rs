@@ -48,7 +48,7 @@ impl Rows<'_> {
 
     fn write(&self, subject: Subject, out: &mut dyn Write) -> io::Result<()> {
         let graph = subject.graph.view();
-        subject.write_edges(out, |run, text| {
+        subject.write_edges(out, &|run, text| {
             for (edge, source) in
                 graph.edges_in(run).filter(|&(edge, source)| !self.is_triangle || graph.target(edge) <= source)
             {
