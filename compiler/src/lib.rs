@@ -36,12 +36,5 @@ pub fn compile_library(root: SourceFile, loader: &dyn Loader, is_optimised: bool
 
 /// Every stage recurses over trees, and the interpreter follows the program's own recursion.
 pub fn with_large_stack<T: Send>(work: impl FnOnce() -> T + Send) -> T {
-    const SIZE: usize = 2 << 30;
-    std::thread::scope(|scope| {
-        let thread = std::thread::Builder::new().stack_size(SIZE).spawn_scoped(scope, || {
-            falcon_runtime::stop::note_stack(SIZE);
-            work()
-        });
-        thread.expect("cannot start a thread").join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
-    })
+    falcon_runtime::system::on_large_stack(2 << 30, work)
 }

@@ -24,6 +24,7 @@ pub mod settings;
 pub mod stats;
 pub mod stop;
 mod sync;
+pub mod system;
 
 pub use falcon_abi::shader;
 

@@ -4,9 +4,10 @@
 //! reaches a loop's body through a `dyn` call. So a task must be coarse: a run of elements, never a single one.
 
 use crate::sync::lock;
+use crate::system;
 use std::ops::Range;
-use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{LazyLock, Mutex};
 
 /// Like `Fn(A) + Sync`, but its vtable has one method and not three, so the closure is compiled only once.
 pub(crate) trait Task<A>: Sync {
@@ -21,7 +22,13 @@ impl<A, F: Fn(A) + Sync> Task<A> for F {
 
 /// How many threads can work on a loop that the calling thread starts.
 pub(crate) fn thread_count() -> usize {
-    rayon::current_num_threads()
+    /// A stack of the default size, and a little more.
+    const THREAD_BYTES: usize = 4 << 20;
+    // Outside any pool, loops run on rayon's global one, which panics if its threads cannot start.
+    static HAS_GLOBAL_POOL: LazyLock<bool> = LazyLock::new(|| {
+        system::has_room_for(THREAD_BYTES.saturating_mul(std::thread::available_parallelism().map_or(1, usize::from)))
+    });
+    if rayon::current_thread_index().is_some() || *HAS_GLOBAL_POOL { rayon::current_num_threads() } else { 1 }
 }
 
 /// The calling thread's index in its pool, or 0 outside any.

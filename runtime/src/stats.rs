@@ -1,6 +1,7 @@
 //! The figures that `FALCON_STATS` asks for.
 
 use crate::sync::lock;
+use crate::system::Draft;
 use crate::{ranks, settings};
 use std::fmt::Write;
 use std::path::PathBuf;
@@ -163,7 +164,10 @@ pub fn save() -> Result<(), String> {
         lists.push(format!("  \"{section}\": [{}\n  ]", rows.join(",")));
     }
     let json = format!("{{\n{}\n}}\n", lists.join(",\n"));
-    std::fs::write(path, json).map_err(|cause| format!("{}: cannot write FALCON_STATS: {cause}", path.display()))
+    let write = |mut draft: Draft| std::io::Write::write_all(&mut draft, json.as_bytes()).and_then(|()| draft.commit());
+    Draft::create(path)
+        .and_then(write)
+        .map_err(|cause| format!("{}: cannot write FALCON_STATS: {cause}", path.display()))
 }
 
 fn json_string(text: &str) -> String {

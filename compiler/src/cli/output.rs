@@ -1,36 +1,46 @@
 //! Writing crates and executables, without overwriting what is not falconc's.
 
 use super::{Failure, Outcome, cannot};
+use falcon_runtime::system::Draft;
 use falconc::emit::{Package, Product, crate_name};
 use std::fs;
-use std::io::Read;
+use std::io::{self, Read, Write};
 use std::path::{Component, Path, PathBuf};
 
 /// A line of explanation, and then the sources that falconc wrote, one on each line.
 const MARKER: &str = ".falconc";
 
-/// Leaves a file alone if it is up to date, so that cargo does not rebuild it.
-fn write(path: &Path, text: &str) -> Outcome<()> {
-    if fs::read(path).is_ok_and(|old| old == text.as_bytes()) {
-        return Ok(());
+/// Writes all the files or none. One that is up to date is left alone, so that cargo does not rebuild it.
+fn write_all(files: &[(PathBuf, String)]) -> Outcome<()> {
+    let mut drafts = Vec::new();
+    for (path, text) in files.iter().filter(|(path, text)| !fs::read(path).is_ok_and(|old| old == text.as_bytes())) {
+        let mut draft = Draft::for_product(path).map_err(cannot("write", path))?;
+        draft.write_all(text.as_bytes()).map_err(cannot("write", path))?;
+        drafts.push(draft);
     }
-    path.parent().map_or(Ok(()), fs::create_dir_all).and_then(|()| fs::write(path, text)).map_err(cannot("write", path))
+    Draft::commit_all(drafts).map_err(|error| Failure::Message(error.to_string()))
+}
+
+fn package_files(folder: &Path, package: &Package, sources: &[(String, String)]) -> Vec<(PathBuf, String)> {
+    let mut files =
+        vec![(folder.join("Cargo.toml"), package.manifest()), (folder.join("Cargo.lock"), package.lock_file())];
+    files.extend(
+        package.runtime_files().into_iter().map(|(path, text)| (folder.join(package.runtime).join(path), text)),
+    );
+    files.extend(sources.iter().map(|(path, text)| (folder.join("src").join(path), text.clone())));
+    files
 }
 
 pub fn write_package(folder: &Path, package: &Package, sources: &[(String, String)]) -> Outcome<()> {
+    // The runtime's path may lead through this folder.
     fs::create_dir_all(folder).map_err(cannot("write", folder))?;
-    let runtime = folder.join(package.runtime);
-    package.runtime_files().iter().try_for_each(|(path, text)| write(&runtime.join(path), text))?;
-    write(&folder.join("Cargo.toml"), &package.manifest())?;
-    write(&folder.join("Cargo.lock"), &package.lock_file())?;
-    sources.iter().try_for_each(|(path, text)| write(&folder.join("src").join(path), text))
+    write_all(&package_files(folder, package, sources))
 }
 
 /// A source left over from another program or version could keep the crate from building.
-fn remove_outdated(folder: &Path, files: &[String]) -> Outcome<()> {
-    let marker = fs::read_to_string(folder.join(MARKER)).unwrap_or_default();
+fn remove_outdated(folder: &Path, old_marker: &str, files: &[String]) -> Outcome<()> {
     let is_inside = |file: &&str| Path::new(file).components().all(|part| matches!(part, Component::Normal(_)));
-    let outdated = marker.lines().skip(1).filter(is_inside).filter(|old| !files.iter().any(|file| file == old));
+    let outdated = old_marker.lines().skip(1).filter(is_inside).filter(|old| !files.iter().any(|file| file == old));
     let mut paths = outdated.map(|file| folder.join(file)).filter(|path| path.is_file());
     paths.try_for_each(|path| fs::remove_file(&path).map_err(cannot("remove", &path)))
 }
@@ -54,9 +64,10 @@ pub fn write_crate(
     let package = Package { name, runtime: "runtime", product };
     let runtime = package.runtime_files().into_iter().map(|(path, _)| format!("runtime/{path}"));
     let files = Vec::from_iter(runtime.chain(sources.iter().map(|(path, _)| format!("src/{path}"))));
-    remove_outdated(folder, &files)?;
-    write(&folder.join(MARKER), &format!("falconc wrote these files, and may do so again:\n{}\n", files.join("\n")))?;
-    write_package(folder, &package, sources).map(|()| folder.clone())
+    let old_marker = fs::read_to_string(folder.join(MARKER)).unwrap_or_default();
+    let marker = format!("falconc wrote these files, and may do so again:\n{}\n", files.join("\n"));
+    write_all(&[vec![(folder.join(MARKER), marker)], package_files(folder, &package, sources)].concat())?;
+    remove_outdated(folder, &old_marker, &files).map(|()| folder.clone())
 }
 
 /// An executable may replace an earlier one, but not a source, a graph or a folder.
@@ -77,12 +88,11 @@ pub fn check_executable_path(path: &Path) -> Outcome<()> {
 
 /// Copies an executable into place in one step, even if the old one is running.
 pub fn install(built: &Path, target: &Path) -> Outcome<()> {
-    let folder = target.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
     let copy = || {
-        fs::create_dir_all(folder)?;
-        let temporary = tempfile::NamedTempFile::new_in(folder)?.into_temp_path();
-        fs::copy(built, &temporary)?;
-        temporary.persist(target).map_err(|failure| failure.error)
+        let (mut source, draft) = (fs::File::open(built)?, Draft::for_product(target)?);
+        io::copy(&mut source, &mut draft.file())?;
+        draft.file().set_permissions(source.metadata()?.permissions())?;
+        draft.commit()
     };
     copy().map_err(cannot("write", target))
 }

@@ -2,9 +2,9 @@
 
 use crate::libc::{self, arguments};
 use crate::memory::{Pointer, heap};
-use crate::settings;
 use crate::stop::{self, Stop};
 use crate::sync::lock;
+use crate::{settings, system};
 use std::sync::Mutex;
 
 /// Address space only: a page costs memory once deep recursion or a large local array touches it.
@@ -22,20 +22,30 @@ fn run_once(main: &mut (dyn FnMut(i32, Pointer) -> i32 + Send)) -> ! {
     finish(Stop::Exit(in_pool(settings::threads(1), main)))
 }
 
-/// Runs `work` among this many threads. Inside the pool a loop starts without a hand-over between threads.
+/// Runs `work` on the first of this many threads. Inside the pool a loop starts without a hand-over between threads.
 pub fn on_pool<T: Send>(threads: usize, work: impl FnOnce() -> T + Send) -> T {
-    pool(threads).install(work)
+    // Serial code recurses the deepest, so where address space is short its thread gets the largest stack.
+    system::on_large_stack(STACK_SIZE, || {
+        let _pool = start_pool(threads, true);
+        work()
+    })
 }
 
 pub(crate) fn pool(threads: usize) -> rayon::ThreadPool {
-    rayon::ThreadPoolBuilder::new()
+    start_pool(threads, false)
+}
+
+/// It has fewer threads if there is no room for their stacks.
+fn start_pool(threads: usize, includes_caller: bool) -> rayon::ThreadPool {
+    let (threads, stack_size) = system::stack_plan(threads, STACK_SIZE);
+    let builder = rayon::ThreadPoolBuilder::new()
         .num_threads(threads)
-        .stack_size(STACK_SIZE)
-        .start_handler(|_| stop::note_stack(STACK_SIZE))
-        .build()
-        .unwrap_or_else(|cause| {
-            stop::error(format_args!("cannot start {threads} threads ({cause}); lower FALCON_THREADS"))
-        })
+        .stack_size(stack_size)
+        .start_handler(move |_| system::note_new_stack(stack_size));
+    let builder = if includes_caller { builder.use_current_thread() } else { builder };
+    builder.build().unwrap_or_else(|cause| {
+        stop::error(format_args!("cannot start {threads} threads ({cause}); lower FALCON_THREADS"))
+    })
 }
 
 /// The same for Falcon's `main`.
@@ -48,5 +58,7 @@ fn finish(reason: Stop) -> ! {
     // When several threads fail at once, the first one speaks and the others wait for the exit.
     static ENDING: Mutex<()> = Mutex::new(());
     let _first = lock(&ENDING);
-    std::process::exit(libc::process().conclude(reason))
+    let status = libc::process().conclude(reason);
+    system::remove_hidden_files();
+    std::process::exit(status)
 }

@@ -2,8 +2,8 @@
 //!
 //! An edge takes six bytes and its payload here, and each block's memory is given back as soon as its rows are built.
 
-use crate::parallel;
 use crate::sync::lock;
+use crate::{parallel, system};
 use std::sync::Mutex;
 
 #[derive(Clone, Copy, Default)]
@@ -59,15 +59,22 @@ impl<P: Copy + Default> Arcs<P> {
             sorted[*end] = Entry { payload, target, row: (source & ((1 << shift) - 1)) as u16 };
             *end += 1;
         });
+        self.append(&sorted, &ends);
+    }
+
+    /// `sorted` has each block's entries together, up to its end in `ends`.
+    #[inline(never)]
+    fn append(&self, sorted: &[Entry<P>], ends: &[usize]) {
+        let may_reserve = system::has_room_for(self.blocks.len() * OWN_MAPPING_BYTES);
         // Each thread starts at another block, so that they do not queue up behind each other.
         let first = parallel::thread_index() * ends.len() / parallel::thread_count();
         for index in (first..ends.len()).chain(0..first) {
             let entries = &sorted[index.checked_sub(1).map_or(0, |before| ends[before])..ends[index]];
             if !entries.is_empty() {
                 let mut block = lock(&self.blocks[index]);
-                let roomy = OWN_MAPPING_BYTES.div_ceil(size_of::<Entry<P>>());
-                if block.len() + entries.len() > roomy / 256 && block.capacity() < roomy {
-                    block.reserve(roomy);
+                let own_mapping = OWN_MAPPING_BYTES.div_ceil(size_of::<Entry<P>>());
+                if may_reserve && block.len() + entries.len() > own_mapping / 256 && block.capacity() < own_mapping {
+                    block.reserve(own_mapping);
                 }
                 block.extend_from_slice(entries);
             }

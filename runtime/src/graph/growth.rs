@@ -1,11 +1,17 @@
 //! What a graph's rows must do when a program adds and deletes. The rest of that is generated code.
 
 use super::reshape::{sorted, weight_of, without_weights};
-use super::{Derived, EdgeMap, Graph, Point, Topology};
+use super::{Arcs, BATCH, Derived, EdgeMap, Graph, Point, Rows, Topology};
 use crate::memory::{Cells, Place, Scalar};
+use crate::parallel;
 use crate::ranks::{self, Partition};
-use rayon::slice::ParallelSliceMut;
+use std::ops::Range;
 use std::sync::Arc;
+
+#[inline]
+fn stays(states: &Cells<u8>, edge: usize) -> bool {
+    states.get(edge).is_none_or(|state| state.get() == 0)
+}
 
 impl Graph {
     /// Adds or drops points without edges, at the end.
@@ -31,22 +37,29 @@ impl Graph {
         states: [&Cells<u8>; 2],
         weights: [&Cells<W>; 2],
     ) -> EdgeMap {
-        let (stored, own) = (self.edge_count(), self.point_owners().own());
-        let stays = |states: &Cells<u8>, index: usize| states.get(index).is_none_or(|state| state.get() == 0);
-        let added = (0..count as u32).map(|position| (sources[position as usize].get(), position));
-        let mut added: Vec<_> = added
-            .filter(|&(source, position)| own.contains(&source.index()) && stays(states[1], position as usize))
-            .collect();
-        added.par_sort_unstable();
+        let stored = self.edge_count();
+        let added = self.added_rows(&sources[..count as usize], targets, states[1]);
         self.rebuild(self.is_directed(), true, |graph, point| {
             let old = graph.out_edges(point).filter(|&(_, edge)| stays(states[0], edge));
-            let new = added[added.partition_point(|it| it.0 < point)..]
-                .iter()
-                .take_while(|it| it.0 == point)
-                .map(|it| it.1 as usize);
+            let new = added.payloads[added.row(point)].iter().map(|&position| position as usize);
             let new =
                 new.map(|position| (targets[position].get(), (stored + position, weight_of(weights[1], position))));
             without_weights(sorted(old.map(|(target, edge)| (target, (edge, weight_of(weights[0], edge)))).chain(new)))
         })
+    }
+
+    /// The added edges that stay and leave this rank's points, each with its position among the added ones.
+    fn added_rows(&self, sources: &Cells<Point>, targets: &Cells<Point>, states: &Cells<u8>) -> Rows<u64> {
+        let (arcs, own) = (Arcs::new(self.point_count()), self.point_owners().own());
+        parallel::for_each_run(0..sources.len(), BATCH, &|run: Range<usize>| {
+            let kept =
+                run.filter(|&position| stays(states, position) && own.contains(&sources[position].get().index()));
+            arcs.add(kept.map(|position| super::Arc {
+                source: sources[position].get().0,
+                target: targets[position].get().0,
+                payload: position as u64,
+            }));
+        });
+        Rows::build(arcs)
     }
 }

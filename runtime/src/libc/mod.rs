@@ -16,7 +16,7 @@ pub use streams::{BROKEN_PIPE_STATUS, Process, STDERR, STDIN, STDOUT};
 pub use strings::{atof, atol, snprintf, sscanf, strcmp, strncmp};
 
 use crate::memory::Pointer;
-use crate::ranks;
+use crate::{ranks, system};
 use std::io::{self, IsTerminal};
 use std::path::PathBuf;
 use std::sync::LazyLock;
@@ -24,6 +24,7 @@ use std::time::{SystemTime, UNIX_EPOCH};
 
 pub fn process() -> &'static Process {
     static PROCESS: LazyLock<Process> = LazyLock::new(|| {
+        system::flush_with(|| _ = LazyLock::get(&PROCESS).map(Process::show_output));
         // mpirun gives every rank a terminal, wherever the output goes.
         let interactive = io::stdout().is_terminal() && !ranks::is_connected();
         Process::new(Box::new(io::stdin()), Box::new(io::stdout()), interactive, Box::new(io::stderr()))

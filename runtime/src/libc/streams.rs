@@ -8,6 +8,7 @@ use crate::ranks::{self, FILES, Wire};
 use crate::stats;
 use crate::stop::{self, Stop, fail};
 use crate::sync::lock;
+use crate::system::Draft;
 use std::fs::File;
 use std::io::{self, BufReader, ErrorKind, Read, Write};
 use std::sync::Mutex;
@@ -26,6 +27,8 @@ struct Output {
     sink: Box<dyn Write + Send>,
     pending: Vec<u8>,
     buffered: bool,
+    /// What `sink` writes to, if the file was opened with mode `wd`.
+    draft: Option<Draft>,
 }
 
 impl Output {
@@ -69,7 +72,22 @@ impl Stream {
     }
 
     fn output(name: &str, sink: Box<dyn Write + Send>, buffered: bool) -> Self {
-        Self::Output(Output { name: name.to_owned(), sink, pending: Vec::new(), buffered })
+        Self::Output(Output { name: name.to_owned(), sink, pending: Vec::new(), buffered, draft: None })
+    }
+
+    fn draft(name: &str, draft: Draft) -> io::Result<Self> {
+        let sink = Box::new(draft.file().try_clone()?);
+        Ok(Self::Output(Output {
+            name: name.to_owned(),
+            sink,
+            pending: Vec::new(),
+            buffered: true,
+            draft: Some(draft),
+        }))
+    }
+
+    fn take_draft(&mut self) -> Option<Draft> {
+        if let Self::Output(output) = self { output.draft.take() } else { None }
     }
 
     fn flush(&mut self) -> Result<(), Stop> {
@@ -85,6 +103,8 @@ struct Files {
     open: Vec<(u64, Stream)>,
     /// Handles are never reused, so that using a closed file is noticed.
     last_handle: u64,
+    /// They wait for the drafts that are still open.
+    closed_drafts: Vec<Draft>,
 }
 
 impl Files {
@@ -96,9 +116,17 @@ impl Files {
         self.position(file).map(|position| &mut self.open[position].1)
     }
 
-    fn remove(&mut self, file: Pointer) -> Option<Stream> {
-        self.position(file).map(|position| self.open.remove(position).1)
+    fn close(&mut self, file: Pointer) -> Result<(), String> {
+        let closed = self.position(file).map(|position| self.open.remove(position).1);
+        self.closed_drafts.extend(closed.and_then(|mut stream| stream.take_draft()));
+        let is_draft_open =
+            self.open.iter().any(|(_, stream)| matches!(stream, Stream::Output(Output { draft: Some(_), .. })));
+        if is_draft_open { Ok(()) } else { commit(std::mem::take(&mut self.closed_drafts)) }
     }
+}
+
+fn commit(drafts: Vec<Draft>) -> Result<(), String> {
+    if drafts.is_empty() { Ok(()) } else { Draft::commit_all(drafts).map_err(|error| error.to_string()) }
 }
 
 pub struct Process {
@@ -119,7 +147,10 @@ impl Process {
             (STDOUT.0, Stream::output("standard output", stdout, !interactive)),
             (STDERR.0, Stream::output("standard error", stderr, false)),
         ]);
-        Self { files: Mutex::new(Files { open, last_handle: STDERR.0 }), generator: Mutex::new(Generator::new(1)) }
+        Self {
+            files: Mutex::new(Files { open, last_handle: STDERR.0, closed_drafts: Vec::new() }),
+            generator: Mutex::new(Generator::new(1)),
+        }
     }
 
     /// Runs `operation` on an open file. Stopping flushes all files, so it must wait until the lock is free.
@@ -226,18 +257,25 @@ impl Process {
     }
 
     /// Null if the file cannot be opened.
+    ///
+    /// Beside C's modes there is `wd`, which writes a draft. Drafts replace their files together, when the last one is
+    /// closed or the program ends with status 0. Any other end leaves the old files.
     pub fn fopen(&self, path: impl AsRef<[u8]>, mode: impl AsRef<[u8]>, at: &str) -> Pointer {
         let path = super::path_from(path.as_ref());
         let output = |file: File| Stream::output(&path.display().to_string(), Box::new(file), true);
         let stream: io::Result<Stream> = match mode.as_ref() {
             b"r" | b"rb" | b"rt" if ranks::rank() != 0 => Ok(Stream::input(Box::new(io::empty()))),
-            [b'w' | b'a'] | [b'w' | b'a', b'b' | b't'] if ranks::rank() != 0 => {
+            [b'w' | b'a'] | [b'w' | b'a', b'b' | b't'] | b"wd" if ranks::rank() != 0 => {
                 Ok(Stream::output("", Box::new(io::sink()), true))
             }
             b"r" | b"rb" | b"rt" => File::open(&path).map(|file| Stream::input(Box::new(file))),
             b"w" | b"wb" | b"wt" => File::create(&path).map(output),
+            b"wd" => Draft::create(&path).and_then(|draft| Stream::draft(&path.display().to_string(), draft)),
             b"a" | b"ab" | b"at" => File::options().append(true).create(true).open(&path).map(output),
-            other => fail(format_args!("fopen's mode is \"{}\"; use \"r\", \"w\" or \"a\"", other.escape_ascii()), at),
+            other => fail(
+                format_args!("fopen's mode is \"{}\"; use \"r\", \"w\", \"a\" or \"wd\"", other.escape_ascii()),
+                at,
+            ),
         };
         let (true, Ok(stream)) = (ranks::value_from(FILES, 0, || stream.is_ok()), stream) else { return Pointer::NULL };
         let mut files = lock(&self.files);
@@ -262,7 +300,8 @@ impl Process {
         self.with(file, at, Stream::flush);
         // Standard error stays open for the runtime's own messages.
         if file != STDERR {
-            lock(&self.files).remove(file);
+            let closed = lock(&self.files).close(file);
+            closed.unwrap_or_else(|cause| fail(cause, at));
         }
         0
     }
@@ -284,7 +323,13 @@ impl Process {
     /// Writes out everything, reports an error if there is one, and returns the exit status.
     pub fn conclude(&self, reason: Stop) -> i32 {
         let mut files = lock(&self.files);
-        let unwritten: Vec<Stop> = files.open.iter_mut().filter_map(|(_, stream)| stream.flush().err()).collect();
+        let mut unwritten: Vec<Stop> = files.open.iter_mut().filter_map(|(_, stream)| stream.flush().err()).collect();
+        let mut drafts = std::mem::take(&mut files.closed_drafts);
+        drafts.extend(files.open.iter_mut().filter_map(|(_, stream)| stream.take_draft()));
+        if reason != Stop::Exit(0) || !unwritten.is_empty() {
+            drafts.clear();
+        }
+        unwritten.extend(commit(drafts).err().map(Stop::Error));
         let unsaved = stats::save().err().map(Stop::Error);
         let mut status = 0;
         for reason in [reason].into_iter().chain(unwritten).chain(unsaved) {

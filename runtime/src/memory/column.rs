@@ -5,7 +5,8 @@ use crate::graph::{EdgeMap, Extent, Point};
 use crate::parallel;
 use crate::ranks::{self, Partition};
 use crate::stop;
-use std::alloc::{self, Layout};
+use crate::system;
+use std::alloc::Layout;
 use std::ops::{Deref, Index, Range};
 
 /// The elements of a [`Column`], borrowed.
@@ -32,7 +33,7 @@ impl<T: Scalar> Column<T> {
             return Some(Self::default());
         }
         // SAFETY: the layout's size is not zero.
-        let start = unsafe { alloc::alloc_zeroed(layout) }.cast::<Shared<T>>();
+        let start = unsafe { system::try_alloc_zeroed(layout) }.cast::<Shared<T>>();
         // SAFETY: `start` comes from the global allocator with the layout of `length` elements. `Shared<T>` is
         // an atomic integer (`Bits` is sealed), for which zero bytes are a value.
         (!start.is_null()).then(|| Self(unsafe { Vec::from_raw_parts(start, length, length) }.into()))

@@ -1,7 +1,5 @@
 //! Memory that iterations share: single variables, columns, and the heap behind pointers.
 
-#[cfg(all(feature = "standalone", target_os = "linux"))]
-mod allocator;
 mod array;
 mod column;
 pub mod heap;

@@ -8,9 +8,9 @@ use super::{Element, Kept};
 #[cfg(feature = "gpu")]
 use crate::gpu::Resident;
 use crate::memory::{Column, Place, Scalar, Shared, Storage};
+use crate::parallel;
 use crate::ranks::{self, Partition, changes};
 use crate::stats::Purpose;
-use rayon::prelude::*;
 
 /// How an owner takes in what a loop did to a mirror.
 #[derive(Clone, Copy)]
@@ -145,7 +145,8 @@ impl<H: Storage<Element: Element>> Replica<H> {
         mut take: impl FnMut(usize, usize, H::Element) -> bool,
     ) -> Vec<Vec<usize>> {
         let cells = self.kept.cells();
-        let messages = from.lists.par_iter().enumerate().map(|(peer, list)| {
+        let messages = parallel::tabulate(from.lists.len(), 1, |peer| {
+            let list = &from.lists[peer];
             let mut changed = Vec::new();
             let picked = list.iter().enumerate().filter(|&(_, index)| has_changed(peer, index, cells[index].get()));
             picked.for_each(|(position, _)| changed.push(position));

@@ -2,21 +2,19 @@
 
 use crate::formats::Compression;
 use crate::ranks;
+use crate::system::Draft;
 use flate2::write::GzEncoder;
 use ruzstd::encoding::{CompressionLevel, compress_to_vec};
-use std::fs::{self, File};
 use std::io::{self, Write};
-use std::path::{Path, PathBuf};
-use tempfile::NamedTempFile;
+use std::path::Path;
 
 /// Each run of this size is packed by itself.
 const RUN: usize = 4 << 20;
 
 enum Target {
-    /// A pipe or a device. On ranks other than the first, nothing.
+    /// Standard output. On ranks other than the first, nothing.
     Stream(Box<dyn Write>),
-    /// It takes the other's place once it is whole.
-    Draft(NamedTempFile, PathBuf),
+    File(Draft),
 }
 
 pub(super) struct Destination {
@@ -32,20 +30,7 @@ impl Target {
         } else if path == "-" || path == "/dev/stdout" {
             return Ok(Self::Stream(Box::new(io::stdout())));
         }
-        let existing = fs::metadata(path).ok();
-        if let Some(existing) = &existing {
-            // Opening it also shows whether the user may replace it.
-            let file = File::options().append(true).open(path)?;
-            if !existing.is_file() {
-                return Ok(Self::Stream(Box::new(file)));
-            }
-        }
-        let real = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
-        let folder = real.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-        // Unlike tempfile's own, a file made like this has the usual permissions.
-        let draft = tempfile::Builder::new().prefix(".falcon-").make_in(folder, |path| File::create_new(path))?;
-        existing.map_or(Ok(()), |existing| draft.as_file().set_permissions(existing.permissions()))?;
-        Ok(Self::Draft(draft, real))
+        Draft::create(path).map(Self::File)
     }
 }
 
@@ -57,7 +42,7 @@ impl Destination {
     fn pass_on(&mut self) -> io::Result<()> {
         let out: &mut dyn Write = match &mut self.target {
             Target::Stream(stream) => stream,
-            Target::Draft(draft, _) => draft.as_file_mut(),
+            Target::File(draft) => draft,
         };
         match self.compression {
             None => out.write_all(&self.pending)?,
@@ -74,10 +59,10 @@ impl Destination {
 
     pub fn finish(mut self) -> io::Result<()> {
         self.pass_on()?;
-        let Target::Draft(draft, path) = self.target else { return Ok(()) };
-        // A full disk may show only now.
-        draft.as_file().sync_all()?;
-        draft.persist(path).map(drop).map_err(|failure| failure.error)
+        match self.target {
+            Target::Stream(_) => Ok(()),
+            Target::File(draft) => draft.commit(),
+        }
     }
 }
 

@@ -7,10 +7,7 @@
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::ptr;
 
-struct Unreserved;
-
-#[global_allocator]
-static ALLOCATOR: Unreserved = Unreserved;
+pub(super) struct Unreserved;
 
 fn is_large(size: usize, layout: Layout) -> bool {
     size >= 1 << 20 && layout.align() <= 4096

@@ -1,0 +1,24 @@
+//! What the runtime needs from the operating system: memory, stacks, and files that appear whole or not at all.
+//!
+//! A process whose global allocator is [`Allocator`] is *ours*: a standalone program, or the `falconc` command. Only
+//! there does this module set signal handlers, tune `malloc` or end the process. A Rust caller's process is left alone.
+
+mod address_space;
+mod allocator;
+mod draft;
+mod hidden_files;
+mod out_of_memory;
+#[cfg(target_os = "linux")]
+mod pages;
+#[cfg(target_os = "linux")]
+mod stack_overflow;
+mod stacks;
+
+pub(crate) use address_space::has_room_for;
+pub use allocator::Allocator;
+pub(crate) use allocator::try_alloc_zeroed;
+pub use draft::{CommitError, Draft};
+pub(crate) use hidden_files::remove_all as remove_hidden_files;
+pub(crate) use out_of_memory::flush_with;
+pub use stacks::on_large_stack;
+pub(crate) use stacks::{note_new_stack, stack_plan};
