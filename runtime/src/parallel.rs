@@ -28,13 +28,13 @@ pub(crate) fn thread_count() -> usize {
     static HAS_GLOBAL_POOL: LazyLock<bool> = LazyLock::new(|| {
         system::has_room_for(THREAD_BYTES.saturating_mul(std::thread::available_parallelism().map_or(1, usize::from)))
     });
-    if rayon::current_thread_index().is_some() || *HAS_GLOBAL_POOL { rayon::current_num_threads() } else { 1 }
+    if rayon_core::current_thread_index().is_some() || *HAS_GLOBAL_POOL { rayon_core::current_num_threads() } else { 1 }
 }
 
 /// The calling thread's index in its pool, or 0 outside any.
 #[inline(never)]
 pub(crate) fn thread_index() -> usize {
-    rayon::current_thread_index().unwrap_or(0)
+    rayon_core::current_thread_index().unwrap_or(0)
 }
 
 /// Runs `task` exactly once for each index below `count`. The caller runs, in order, those that no other thread takes.
@@ -44,7 +44,7 @@ pub(crate) fn for_each_index(count: usize, task: &dyn Task<usize>) {
             return task.run(indices.start);
         }
         let middle = indices.end - indices.len() / 2;
-        rayon::join(|| split(indices.start..middle, task), || split(middle..indices.end, task));
+        rayon_core::join(|| split(indices.start..middle, task), || split(middle..indices.end, task));
     }
     if count <= 1 || thread_count() == 1 {
         (0..count).for_each(|index| task.run(index));

@@ -31,14 +31,14 @@ pub fn on_pool<T: Send>(threads: usize, work: impl FnOnce() -> T + Send) -> T {
     })
 }
 
-pub(crate) fn pool(threads: usize) -> rayon::ThreadPool {
+pub(crate) fn pool(threads: usize) -> rayon_core::ThreadPool {
     start_pool(threads, false)
 }
 
 /// It has fewer threads if there is no room for their stacks.
-fn start_pool(threads: usize, includes_caller: bool) -> rayon::ThreadPool {
+fn start_pool(threads: usize, includes_caller: bool) -> rayon_core::ThreadPool {
     let (threads, stack_size) = system::stack_plan(threads, STACK_SIZE);
-    let builder = rayon::ThreadPoolBuilder::new()
+    let builder = rayon_core::ThreadPoolBuilder::new()
         .num_threads(threads)
         .stack_size(stack_size)
         .start_handler(move |_| system::note_new_stack(stack_size));

@@ -5,7 +5,7 @@ use crate::collection::{Collection, Item, Items};
 use crate::memory::{Cells, Column, Place, Scalar};
 use crate::parallel;
 use crate::{cpu, graph, libc, settings, stop};
-use rayon::ThreadPool;
+use rayon_core::ThreadPool;
 use std::sync::OnceLock;
 
 /// Runs Falcon code on the threads that all calls share, and writes out what it has printed.

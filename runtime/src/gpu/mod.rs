@@ -128,7 +128,7 @@ pub fn sections(independent: bool, sections: &mut [&mut (dyn FnMut() + Send)]) {
         .iter_mut()
         .enumerate()
         .for_each(|(index, section)| groups[index % count].push((index % DEVICES.len(), section)));
-    rayon::scope(|scope| {
+    rayon_core::scope(|scope| {
         for group in groups {
             scope.spawn(move |_| group.into_iter().for_each(|(device, section)| run_on(device, *section)));
         }
