@@ -3,6 +3,10 @@
 //! Generated code is safe Rust over the types of the [`prelude`]. Everything that iterations can share is
 //! atomic or locked, so a race in a Falcon program may give a wrong value but never undefined behaviour.
 //! A parameter named `at` is the `file:line` of the Falcon source to blame if the operation fails.
+//!
+//! The modules form layers, and each imports only from those before it: `sync`, `stop`, `system`, `parallel`,
+//! `memory`, `ops`, `ranks`, `progress`, `settings`, `stats`, `libc`, `graph`, `set`, `collection`, `formats`, `cpu`,
+//! `embed`, `gpu`, `mpi`.
 
 pub mod collection;
 pub mod cpu;

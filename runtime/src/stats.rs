@@ -1,5 +1,7 @@
 //! The figures that `FALCON_STATS` asks for.
 
+pub use crate::ranks::Purpose;
+
 use crate::sync::lock;
 use crate::system::Draft;
 use crate::{ranks, settings};
@@ -24,16 +26,6 @@ const SECTIONS: [(&str, &str, &[&str]); 5] = [
     ("traffic", "data", &["reduce_bytes", "broadcast_bytes", "replicate_bytes", "request_bytes", "other_bytes"]),
     ("ranks", "rank", &["peak_memory_bytes", "points", "edges"]),
 ];
-
-/// Why bytes go to another rank, in the order of the figures of `traffic`.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Purpose {
-    Reduce,
-    Broadcast,
-    Replicate,
-    Request,
-    Other,
-}
 
 /// The loop that started last, which bytes sent are counted for.
 static LAST_LOOP: Mutex<&str> = Mutex::new("");

@@ -4,7 +4,7 @@
 pub mod glue;
 mod graph;
 
-pub use crate::formats::Weight;
+pub use crate::graph::Weight;
 pub use graph::{Graph, IntoEdge};
 
 use crate::stop::Stop;

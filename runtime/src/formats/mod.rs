@@ -8,6 +8,7 @@ mod bytes;
 mod compression;
 mod fault;
 mod format;
+mod load;
 mod memory;
 mod options;
 mod reading;
@@ -15,12 +16,12 @@ mod text;
 mod weights;
 mod write;
 
+pub use crate::graph::{Weight, WeightType};
 pub use compression::Compression;
 pub use format::Format;
 pub use memory::check_room;
 pub use options::{Decimal, Options, Separator};
 pub use text::points::read_points;
-pub use weights::{Weight, WeightType};
 pub use write::{WriteError, check_output_name};
 
 use crate::graph::Graph;

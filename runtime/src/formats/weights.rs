@@ -1,21 +1,9 @@
-//! The types that a file's weights can be read as. A weight travels as its type's 64-bit word.
+//! Converting a file's numbers to the program's type of weights. A weight travels as its type's 64-bit word.
 
 use super::fault::Fault;
-use crate::graph::Payload;
+use crate::graph::WeightType;
 use crate::memory::Scalar;
 use std::fmt;
-
-#[derive(Clone, Copy, PartialEq)]
-pub enum WeightType {
-    /// The program does not use them: any number will do.
-    Unused,
-    Integer {
-        bytes: u8,
-        is_signed: bool,
-    },
-    Float,
-    Double,
-}
 
 #[derive(Clone, Copy)]
 pub(super) enum Value {
@@ -151,50 +139,3 @@ impl WeightType {
         Fault { is_about_weight_type: misfit != Misfit::NotANumber, ..Fault::new(format!("{subject} {cause}")) }
     }
 }
-
-mod sealed {
-    /// Unsafe code relies on weights being plain numbers.
-    pub trait Number {}
-}
-
-impl sealed::Number for () {}
-
-/// A number, or `()` for none.
-pub trait Weight: Payload + sealed::Number {
-    const TYPE: WeightType;
-    fn of_word(word: u64) -> Self;
-    fn word(self) -> u64;
-}
-
-impl Weight for () {
-    const TYPE: WeightType = WeightType::Unused;
-
-    fn of_word(_: u64) {}
-
-    fn word(self) -> u64 {
-        0
-    }
-}
-
-macro_rules! weight {
-    ($($type:ty),*: $kind:expr) => {$(
-        impl sealed::Number for $type {}
-
-        impl Weight for $type {
-            const TYPE: WeightType = $kind;
-
-            #[inline]
-            fn of_word(word: u64) -> Self {
-                Self::from_word(word)
-            }
-
-            #[inline]
-            fn word(self) -> u64 {
-                self.to_word()
-            }
-        }
-    )*};
-}
-weight!(i8, u8, i16, u16, i32, u32, i64, u64: WeightType::Integer { bytes: size_of::<Self>() as u8, is_signed: Self::MIN != 0 });
-weight!(f32: WeightType::Float);
-weight!(f64: WeightType::Double);

@@ -7,7 +7,7 @@ use super::queue::{Bound, Command, Dispatch};
 use super::words::{Words, packed, unpacked};
 use super::{Resident, current, device, is_on_cpu};
 use crate::memory::Place;
-use crate::mpi::Side;
+use crate::ranks::List;
 use crate::shader::Word;
 use crate::sync::lock;
 use std::ops::Range;
@@ -54,16 +54,15 @@ impl<H: Host> Mirrored<H> {
     }
 
     /// Brings the host's copy of the listed elements up to date.
-    pub(crate) fn pull(&self, side: &Side) {
-        if !self.is_stale() || side.lists.iter().all(|list| list.is_empty()) {
+    pub(crate) fn pull(&self, lists: &[List], on_device: &Listed) {
+        if !self.is_stale() || lists.iter().all(|list| list.is_empty()) {
             return;
         }
-        if side.has_runs() {
+        if lists.iter().any(|list| !list.run.is_empty()) {
             return self.download();
         }
-        let [listed, found] = side.on_device.0.get_or_init(|| {
-            let mut indices: Vec<u32> =
-                side.lists.iter().flat_map(|list| list.iter()).map(|index| index as u32).collect();
+        let [listed, found] = on_device.0.get_or_init(|| {
+            let mut indices: Vec<u32> = lists.iter().flat_map(|list| list.iter()).map(|index| index as u32).collect();
             indices.sort_unstable();
             indices.dedup();
             let listed = device(current()).upload("boundary", Word::U32, &indices, indices.len(), Growth::Never);

@@ -11,42 +11,35 @@ mod growth;
 mod halo;
 mod iter;
 mod labels;
+mod point;
+mod properties;
 mod reshape;
+mod symmetry;
 mod topology;
+mod weight;
 
 pub use arcs::{Arc, Arcs, BATCH};
 pub use build::Rows;
 pub use distribute::Payload;
 pub(crate) use distribute::balanced;
+#[cfg(feature = "mpi")]
+pub(crate) use halo::Halo;
 pub use iter::{EdgeRange, Points};
 pub use labels::{Labels, Names};
+pub use point::Point;
 pub use reshape::EdgeMap;
 pub(crate) use reshape::Extent;
 #[cfg(any(feature = "gpu", feature = "mpi"))]
 pub(crate) use topology::no_edge;
 pub use topology::{Topology, View};
+pub use weight::{Weight, WeightType, Weighted};
 
-use crate::formats;
-use crate::memory::{Array, Cells, Column, Scalar};
+use crate::memory::Cells;
 use crate::parallel;
 use crate::ranks::Partition;
-use crate::stop;
 use crate::sync::lock;
 use std::any::Any;
-use std::num::Wrapping;
 use std::sync::{self, Mutex, OnceLock};
-
-/// A point's index in its graph. An edge's index is a `usize`, so there is room for more than 2^32 edges.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
-#[repr(transparent)]
-pub struct Point(pub u32);
-
-impl Point {
-    #[inline]
-    pub fn index(self) -> usize {
-        self.0 as usize
-    }
-}
 
 /// Falcon counts points with an `int`.
 pub const MAX_POINTS: usize = i32::MAX as usize;
@@ -140,41 +133,12 @@ impl Graph {
         if self.0.has_other_rows { 0..self.point_count() } else { self.0.point_owners.own() }
     }
 
-    /// Reads a file without its weights.
-    pub fn read(&mut self, path: impl AsRef<[u8]>) {
-        self.read_structure(path.as_ref());
-    }
-
-    #[inline(never)]
-    fn read_structure(&mut self, path: &[u8]) {
-        self.load::<()>(path);
-    }
-
-    /// Reads a file and returns its weights.
-    pub fn read_weighted<W: Weighted>(&mut self, path: impl AsRef<[u8]>) -> Column<W> {
-        <W as Weighted>::read(self, path.as_ref())
-    }
-
-    fn read_any<W: Weighted>(&mut self, path: &[u8]) -> Column<W> {
-        let own = self.load(path);
-        Column::placed(own, self.edge_owners())
-    }
-
-    fn load<W: formats::Weight>(&mut self, path: &[u8]) -> Array<W> {
-        *self = Self::default();
-        let (graph, weights) = formats::read(&crate::libc::path_from(path)).unwrap_or_else(|error| stop::error(error));
-        *self = graph;
-        weights
-    }
-
-    /// Falcon's `readPoints`.
-    pub fn read_points(&mut self, path: impl AsRef<[u8]>, dimensions: i32) {
-        let read = formats::read_points(&crate::libc::path_from(path.as_ref()), dimensions);
-        let (coordinates, first_label) = read.unwrap_or_else(|error| stop::error(error));
+    /// A graph without edges, whose points are labelled from `first_label` on.
+    pub(crate) fn of_coordinates(coordinates: Vec<[f64; 3]>, first_label: u64) -> Self {
         let (rows, owners) = (Rows::build(Arcs::new(coordinates.len())), Partition::even(coordinates.len()));
         let mut structure = Structure::new(rows, true, Labels::From(first_label), owners);
         structure.derived.coordinates = coordinates;
-        self.0 = structure.into();
+        Self(structure.into())
     }
 
     pub fn coordinate(&self, point: Point, axis: i32) -> f64 {
@@ -211,33 +175,6 @@ impl Graph {
         self.0.sources();
     }
 
-    /// Whether each edge has a reverse with the same `weight`.
-    pub(crate) fn is_symmetric(&self, weight: &(dyn Fn(usize) -> u64 + Sync)) -> bool {
-        let incoming = self.0.own_in_edges(weight);
-        let is_matched = Points::new(self.point_owners().own()).all(|point| {
-            let (mut targets, mut weights) = (self.0.out.targets[self.0.out.row(point)].to_vec(), Vec::new());
-            weights.extend(self.0.out.row(point).map(weight));
-            build::sort_row(&mut targets, &mut weights, &mut Vec::new());
-            targets == incoming.targets[incoming.row(point)] && weights == incoming.payloads[incoming.row(point)]
-        });
-        !crate::ranks::all_gather(crate::ranks::CONTROL, is_matched).contains(&false)
-    }
-
-    /// Whether each edge has a reverse, by a 64-bit hash in which the two cancel out. It needs no in-edges.
-    pub(crate) fn seems_symmetric(&self) -> bool {
-        let hash = |from: u32, to: u32| {
-            let pair = (u64::from(from) << 32 | u64::from(to)).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-            let wide = u128::from(pair ^ pair >> 29) * 0xd6e8_feb8_6659_fd93;
-            Wrapping(wide as u64 ^ (wide >> 64) as u64)
-        };
-        let of_row = |from: usize| -> Wrapping<u64> {
-            self.out_neighbours(Point(from as u32)).map(|to| hash(from as u32, to.0) - hash(to.0, from as u32)).sum()
-        };
-        let of_runs = parallel::map_runs(self.point_owners().own(), 1024, |run| run.map(of_row).sum::<Wrapping<u64>>());
-        let own: Wrapping<u64> = of_runs.into_iter().sum();
-        crate::ranks::all_gather(crate::ranks::CONTROL, own.0).into_iter().fold(0, u64::wrapping_add) == 0
-    }
-
     /// Whether each point's edges are in the order of their targets.
     pub fn is_by_target(&self) -> bool {
         self.0.by_target
@@ -261,25 +198,6 @@ impl Graph {
         self.view().rows(direction)
     }
 }
-
-/// A type of weights. The default one is compiled with the runtime, which spares each program seconds of building.
-pub trait Weighted: Scalar + formats::Weight {
-    fn read(graph: &mut Graph, path: &[u8]) -> Column<Self> {
-        graph.read_any(path)
-    }
-}
-
-impl Weighted for i32 {
-    #[inline(never)]
-    fn read(graph: &mut Graph, path: &[u8]) -> Column<Self> {
-        graph.read_any(path)
-    }
-}
-
-macro_rules! weighted {
-    ($($type:ty),*) => {$(impl Weighted for $type {})*};
-}
-weighted!(i8, u8, i16, u16, u32, i64, u64, f32, f64);
 
 /// Computes outside the cell's lock: a thread that waits for rayon may pick up work that needs the same cell.
 #[inline]

@@ -1,8 +1,6 @@
 //! An array that is in this process's memory or in a mapped file.
 
 use super::{Scalar, Shared};
-use crate::formats::Weight;
-use crate::graph::Point;
 use memmap2::MmapMut;
 use std::ops::{Deref, DerefMut, Range};
 use std::ptr::NonNull;
@@ -36,15 +34,6 @@ unsafe impl<T: Send + Sync> Sync for Array<T> {}
 pub(crate) unsafe trait Stored: Copy {
     const BYTES: usize;
     fn decode(bytes: &[u8]) -> Self;
-}
-
-// SAFETY: it is a transparent `u32`.
-unsafe impl Stored for Point {
-    const BYTES: usize = 4;
-
-    fn decode(bytes: &[u8]) -> Self {
-        Self(u32::from_le_bytes(std::array::from_fn(|index| bytes[index])))
-    }
 }
 
 // SAFETY: it is an integer.
@@ -86,10 +75,24 @@ impl<T> Array<T> {
     }
 }
 
-impl<T: Weight> Array<T> {
+/// An integer, a float or `()`. No other crate can name this trait, so it also seals those that build on it.
+///
+/// # Safety
+/// Any bytes must be a value of the type.
+pub unsafe trait PlainNumber: Copy {}
+
+macro_rules! plain_number {
+    ($($type:ty),*) => {$(
+        // SAFETY: it has no invalid values.
+        unsafe impl PlainNumber for $type {}
+    )*};
+}
+plain_number!((), i8, u8, i16, u16, i32, u32, i64, u64, f32, f64);
+
+impl<T: PlainNumber> Array<T> {
     /// None if this machine cannot use the numbers where they are.
     pub(crate) fn in_private_mapping(mut map: MmapMut) -> Option<Self> {
-        // SAFETY: a weight is an integer or a float, for which any bytes are a value.
+        // SAFETY: `PlainNumber` allows any bytes.
         let ([], elements, []) = (unsafe { map.align_to_mut::<T>() }) else { return None };
         let elements = NonNull::from(elements);
         cfg!(target_endian = "little").then_some(Self { elements, keeper: Keeper::Private(map) })

@@ -8,8 +8,8 @@
 //! Serial code gets the same pointers on every rank. What a rank's share of a loop allocates is *private*, and comes
 //! from classes of its own so as not to disturb that.
 
+use super::rank_loop::in_loop;
 use super::{Column, Place, Scalar, Shared};
-use crate::ranks;
 use crate::stop::fail;
 use crate::sync::lock;
 use rustc_hash::FxHashMap;
@@ -144,7 +144,7 @@ fn bad_pointer(pointer: Pointer, at: &str) -> ! {
 
 fn allocate(length: u64, origin: Origin) -> Option<Pointer> {
     let class = length.checked_add(1)?.checked_next_power_of_two()?.ilog2() as usize;
-    let pool = 2 * class + usize::from(ranks::in_loop());
+    let pool = 2 * class + usize::from(in_loop());
     let size_class = HEAP.get(pool)?;
     let mut spare = lock(&size_class.spare);
     let reused = spare.freed.pop();
@@ -191,7 +191,7 @@ pub fn malloc(count: u64, width: u64) -> Pointer {
 
 #[inline]
 fn refuse_in_loop(pointer: Pointer, what: &str, at: &str) {
-    if ranks::in_loop() && !pointer.is_private() {
+    if in_loop() && !pointer.is_private() {
         fail(
             format_args!("on a cluster, a parallel loop cannot {what} memory from outside it; do that after the loop"),
             at,
@@ -358,7 +358,7 @@ pub fn literal(bytes: impl AsRef<[u8]>, at: &str) -> Pointer {
     type Known = Mutex<FxHashMap<Vec<u8>, Pointer>>;
     static KNOWN: LazyLock<[Known; 2]> = LazyLock::new(Default::default);
     let bytes = bytes.as_ref();
-    let mut known = lock(&KNOWN[usize::from(ranks::in_loop())]);
+    let mut known = lock(&KNOWN[usize::from(in_loop())]);
     known.get(bytes).copied().unwrap_or_else(|| {
         let pointer = allocate_or_fail(bytes.len() + 1, Origin::Literal, at);
         fill(block(pointer, at).1, bytes);

@@ -4,10 +4,12 @@ mod array;
 mod column;
 pub mod heap;
 mod place;
+pub(crate) mod rank_loop;
 mod scalar;
 
 pub use array::Array;
-pub(crate) use array::Frozen;
+pub(crate) use array::{Frozen, PlainNumber, Stored};
+pub(crate) use column::COPY_GRAIN;
 pub use column::{Cells, Column, Storage};
 pub use heap::Pointer;
 pub use place::{Exclusive, Outcome, Place, Shared};

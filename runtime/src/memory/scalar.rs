@@ -1,7 +1,6 @@
 //! The values that fit in one atomic cell.
 
 use super::Pointer;
-use crate::graph::Point;
 use std::sync::atomic::{AtomicU8, AtomicU16, AtomicU32, AtomicU64, AtomicUsize, Ordering::Relaxed};
 
 mod sealed {
@@ -66,7 +65,6 @@ macro_rules! scalar {
 scalar!(bool, AtomicU8, |value| value.into(), |word| word != 0);
 scalar!(f32, AtomicU32, |value| value.to_bits().into(), |word| f32::from_bits(word as u32));
 scalar!(f64, AtomicU64, |value| value.to_bits(), |word| f64::from_bits(word));
-scalar!(Point, AtomicU32, |point| point.0.into(), |word| Point(word as u32));
 scalar!(Pointer, AtomicU64, |pointer| pointer.0, |word| Pointer(word));
 
 /// Arithmetic as Falcon defines it: integers wrap.

@@ -3,8 +3,8 @@
 use super::requests;
 use super::shares::Deal;
 use crate::collection::{Away, Bag, Collection, Item, Items};
+use crate::ranks::Purpose;
 use crate::ranks::{self, CONTROL, Label, Wire};
-use crate::stats::Purpose;
 use crate::stop::fail;
 use crate::sync::lock;
 use rustc_hash::FxHasher;

@@ -3,14 +3,14 @@
 //! Kernels mark nothing. Both ends of a mirror remember the value that they last agreed on, and whatever differs
 //! from it has changed.
 
-use super::links::{Links, List, Side};
+use super::links::{Links, Side};
 use super::{Element, Kept};
 #[cfg(feature = "gpu")]
 use crate::gpu::Resident;
 use crate::memory::{Column, Place, Scalar, Shared, Storage};
 use crate::parallel;
-use crate::ranks::{self, Partition, changes};
-use crate::stats::Purpose;
+use crate::ranks::Purpose;
+use crate::ranks::{self, List, Partition, changes};
 
 /// How an owner takes in what a loop did to a mirror.
 #[derive(Clone, Copy)]
@@ -108,6 +108,13 @@ impl<H: Storage<Element: Element>> Replica<H> {
         }
     }
 
+    /// Brings the host's copy of these elements up to date, if a device has newer values.
+    #[cfg_attr(not(feature = "gpu"), expect(unused_variables))]
+    fn pull(&self, side: &Side) {
+        #[cfg(feature = "gpu")]
+        self.kept.pull(&side.lists, &side.on_device);
+    }
+
     fn push_all(&self, side: &Side) {
         if self.kept.has_copies() {
             self.kept.push(&side.lists.iter().flat_map(List::iter).collect::<Vec<_>>());
@@ -153,7 +160,7 @@ impl<H: Storage<Element: Element>> Replica<H> {
             let message = changes::encode(list.len(), &changed, |position| cells[list.get(position)].get());
             ((!list.is_empty()).then_some(message), changed)
         });
-        let (outgoing, sent): (Vec<_>, _) = messages.unzip();
+        let (outgoing, sent): (Vec<_>, _) = messages.into_iter().unzip();
         let expected: Vec<bool> = to.lists.iter().map(|list| !list.is_empty()).collect();
         let (mut written, has_copies) = (Vec::new(), self.kept.has_copies());
         for (peer, message) in ranks::exchange((self.name, purpose), &outgoing, &expected).into_iter().enumerate() {
@@ -170,8 +177,8 @@ impl<H: Storage<Element: Element>> Replica<H> {
 
     /// Mirrors to owners. Returns whether an element that this rank owns has changed.
     pub fn reduce(&self, links: &Links, merge: Merge<H::Element>) -> bool {
-        self.kept.pull(&links.mirrors);
-        self.kept.pull(&links.copies);
+        self.pull(&links.mirrors);
+        self.pull(&links.copies);
         let (cells, agreed, mut any) = (self.kept.cells(), &self.agreed[..], false);
         let has_changed = |_, index: usize, value| differ(value, agreed[index].get());
         let sent =
@@ -203,7 +210,7 @@ impl<H: Storage<Element: Element>> Replica<H> {
 
     /// Owners to mirrors: what has changed, or `everything`.
     pub fn broadcast(&self, links: &Links, purpose: Purpose, everything: bool) {
-        self.kept.pull(&links.copies);
+        self.pull(&links.copies);
         let has_changed = |peer, index, value| {
             let agreed = self.agreed_with(peer, index);
             let is_sent = everything || differ(value, agreed.get());

@@ -1,7 +1,7 @@
 //! Questions about rows that this rank may not have.
 
 use super::links::{Links, Mirrors};
-use crate::graph::{Direction, Graph, Point, Topology, no_edge};
+use crate::graph::{Direction, Graph, Halo, Point, Topology, no_edge};
 use crate::ranks::{self, GRAPH, Wire};
 use crate::sync::lock;
 use std::sync::{Arc, Mutex};
@@ -11,7 +11,8 @@ pub fn with_rows(graph: &Graph, mirrors: Mirrors) -> Graph {
     if ranks::count() == 1 {
         return graph.clone();
     }
-    graph.with_rows(&Links::of(mirrors, 1).unwrap_or_else(|| Links::all(graph.point_owners())))
+    let links = Links::of(mirrors, 1).unwrap_or_else(|| Links::all(graph.point_owners()));
+    graph.with_rows(&Halo { name: &links.name, sent: &links.copies.lists, received: &links.mirrors.lists })
 }
 
 /// Finds the mirrors of a graph's points as part of loading it.

@@ -5,8 +5,8 @@
 
 use super::requests::{self, Offered, Question};
 use crate::memory::{Place, Pointer, Scalar, heap};
+use crate::ranks::Purpose;
 use crate::ranks::{self, Label};
-use crate::stats::Purpose;
 use crate::sync::lock;
 use rustc_hash::FxHashSet;
 use std::sync::{LazyLock, Mutex};

@@ -63,6 +63,7 @@ fn run_after(prepare: fn(usize), main: fn(i32, Pointer) -> i32) -> ! {
             stop::error("this MPI does not offer MPI_THREAD_MULTIPLE; use one that does, such as Open MPI");
         }
         settings::agree();
+        ranks::count_sends_with(stats::count_sent);
         transport.part_bytes.store(settings::message_bytes(), Relaxed);
         let (lower_on_host, sharing) = neighbours();
         stop::exit(cpu::in_pool(settings::threads(sharing), |argc, argv| {

@@ -1,6 +1,5 @@
 //! Stands in for the GPU target's `Mirrored` where there are no devices.
 
-use super::links::Side;
 use crate::memory::{Shared, Storage};
 use std::ops::{Deref, Range};
 
@@ -36,8 +35,6 @@ impl<H: Storage> Kept<H> {
     pub(super) fn download(&self) {}
 
     pub(super) fn take_back(&self) {}
-
-    pub(super) fn pull(&self, _side: &Side) {}
 
     pub(super) fn push(&self, _indices: &[usize]) {}
 }

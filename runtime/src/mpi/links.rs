@@ -1,7 +1,7 @@
 //! Which elements each pair of ranks shares. Both know the list, so messages name positions in it.
 
 use crate::graph::{Direction, Graph, Points, Topology};
-use crate::ranks::{self, GRAPH, Partition, changes};
+use crate::ranks::{self, GRAPH, List, Partition, changes};
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -13,32 +13,6 @@ pub enum Mirrors<'a> {
     /// The edges at this rank's points, of which it owns those that leave them.
     Edges(&'a Graph, Direction),
     All,
-}
-
-/// Rising indices: a whole `run`, or those `picked`.
-#[derive(Default)]
-pub(crate) struct List {
-    run: Range<usize>,
-    picked: Vec<usize>,
-}
-
-impl List {
-    pub fn len(&self) -> usize {
-        self.run.len() + self.picked.len()
-    }
-
-    pub fn is_empty(&self) -> bool {
-        self.len() == 0
-    }
-
-    #[inline]
-    pub fn get(&self, position: usize) -> usize {
-        self.picked.get(position).copied().unwrap_or(self.run.start + position)
-    }
-
-    pub fn iter(&self) -> impl Iterator<Item = usize> {
-        self.run.clone().chain(self.picked.iter().copied())
-    }
 }
 
 /// A list for each rank.
@@ -55,11 +29,6 @@ impl Side {
             #[cfg(feature = "gpu")]
             on_device: Default::default(),
         }
-    }
-
-    #[cfg(feature = "gpu")]
-    pub fn has_runs(&self) -> bool {
-        self.lists.iter().any(|list| !list.run.is_empty())
     }
 }
 

@@ -28,10 +28,7 @@ pub use heap::{ask_heap_owners, heap_place};
 pub use job::run;
 #[cfg(feature = "gpu")]
 pub use job::run_on_devices;
-pub(crate) use links::Links;
 pub use links::Mirrors;
-#[cfg(feature = "gpu")]
-pub(crate) use links::Side;
 pub use loops::{rand, share_rand, start};
 pub use shares::{Deal, own_items, own_range, rounds};
 

@@ -3,15 +3,18 @@
 //! All ranks run the same serial code, so all call these functions in the same order.
 
 pub mod changes;
+#[cfg(feature = "mpi")]
+mod list;
 mod partition;
 mod wire;
 
+pub use crate::memory::rank_loop::{in_loop, set_in_loop};
+#[cfg(feature = "mpi")]
+pub(crate) use list::List;
 pub use partition::Partition;
 pub use wire::{Wire, decoded, encoded};
 
-use crate::stats::{self, Purpose};
 use std::sync::OnceLock;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 /// Moves bytes between ranks.
 pub trait Transport: Sync {
@@ -30,6 +33,16 @@ pub trait Transport: Sync {
     fn sum(&self, numbers: &mut [u64]);
 }
 
+/// Why bytes go to another rank, in the order of the figures of `traffic` in the statistics.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Purpose {
+    Reduce,
+    Broadcast,
+    Replicate,
+    Request,
+    Other,
+}
+
 /// What bytes are counted under: the data's name, and why it travels.
 pub type Label<'a> = (&'a str, Purpose);
 
@@ -39,7 +52,7 @@ pub const GRAPH: Label = ("(graph)", Purpose::Other);
 pub const FILES: Label = ("(files)", Purpose::Other);
 
 static TRANSPORT: OnceLock<&dyn Transport> = OnceLock::new();
-static IN_LOOP: AtomicBool = AtomicBool::new(false);
+static SEND_COUNTER: OnceLock<fn(&str, Purpose, usize)> = OnceLock::new();
 
 /// A standalone program without MPI is always alone. Knowing that, it compiles none of the code for several ranks.
 const IS_ALWAYS_ALONE: bool = cfg!(all(feature = "standalone", not(feature = "mpi")));
@@ -58,6 +71,11 @@ pub fn connect(transport: &'static dyn Transport) {
     TRANSPORT.get_or_init(|| transport);
 }
 
+/// From now on `counter` is told the label and the size of all that this rank sends.
+pub fn count_sends_with(counter: fn(&str, Purpose, usize)) {
+    SEND_COUNTER.get_or_init(|| counter);
+}
+
 pub fn is_connected() -> bool {
     connection().is_some()
 }
@@ -72,21 +90,11 @@ pub fn count() -> usize {
     if let Some(transport) = connection() { transport.count() } else { 1 }
 }
 
-/// Whether this rank is running its share of a parallel loop, and so is out of step with the others.
-#[inline]
-pub fn in_loop() -> bool {
-    cfg!(feature = "mpi") && IN_LOOP.load(Relaxed)
-}
-
-pub fn set_in_loop(value: bool) {
-    IN_LOOP.store(value, Relaxed);
-}
-
 /// None if this rank is alone.
 fn transport((name, purpose): Label, bytes: usize) -> Option<&'static dyn Transport> {
     assert!(!in_loop(), "falconc made a mistake: a parallel loop needs `{name}` from other ranks");
     let transport = connection().filter(|transport| transport.count() > 1)?;
-    stats::count_sent(name, purpose, bytes);
+    SEND_COUNTER.get().inspect(|count| count(name, purpose, bytes));
     Some(transport)
 }
 

@@ -9,9 +9,7 @@ use std::alloc::{GlobalAlloc, Layout};
 use std::cell::Cell;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-/// When memory runs out it says so and exits with status 1, where Rust would abort. See [`install_allocator`].
-///
-/// [`install_allocator`]: crate::install_allocator
+/// When memory runs out it says so and exits with status 1, where Rust would abort. See `install_allocator!`.
 pub struct Allocator;
 
 #[cfg(feature = "standalone")]

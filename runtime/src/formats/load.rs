@@ -1,0 +1,71 @@
+//! The methods with which a program reads a graph. A fault in the file stops the program.
+
+use super::Weight;
+use crate::graph::{Graph, Weighted};
+use crate::libc::path_from;
+use crate::memory::{Array, Column};
+use crate::stop;
+
+impl Graph {
+    /// Reads a file without its weights.
+    pub fn read(&mut self, path: impl AsRef<[u8]>) {
+        self.read_structure(path.as_ref());
+    }
+
+    #[inline(never)]
+    fn read_structure(&mut self, path: &[u8]) {
+        self.load::<()>(path);
+    }
+
+    /// Reads a file and returns its weights.
+    pub fn read_weighted<W: Weighted>(&mut self, path: impl AsRef<[u8]>) -> Column<W> {
+        <W as Weighted>::read(self, path.as_ref())
+    }
+
+    fn read_any<W: Weighted>(&mut self, path: &[u8]) -> Column<W> {
+        let own = self.load(path);
+        Column::placed(own, self.edge_owners())
+    }
+
+    fn load<W: Weight>(&mut self, path: &[u8]) -> Array<W> {
+        *self = Self::default();
+        let (graph, weights) = super::read(&path_from(path)).unwrap_or_else(|error| stop::error(error));
+        *self = graph;
+        weights
+    }
+
+    /// Falcon's `readPoints`.
+    pub fn read_points(&mut self, path: impl AsRef<[u8]>, dimensions: i32) {
+        let read = super::read_points(&path_from(path.as_ref()), dimensions);
+        let (coordinates, first_label) = read.unwrap_or_else(|error| stop::error(error));
+        *self = Self::of_coordinates(coordinates, first_label);
+    }
+}
+
+macro_rules! weighted {
+    (#[$inlining:meta] $($type:ty),*) => {$(
+        impl Weighted for $type {
+            #[$inlining]
+            fn read(graph: &mut Graph, path: &[u8]) -> Column<Self> {
+                graph.read_any(path)
+            }
+        }
+    )*};
+}
+// The default type is compiled with the runtime, and the others only with a program that uses them.
+weighted!(
+    #[inline(never)]
+    i32
+);
+weighted!(
+    #[inline]
+    i8,
+    u8,
+    i16,
+    u16,
+    u32,
+    i64,
+    u64,
+    f32,
+    f64
+);
