@@ -43,7 +43,7 @@ pub fn index(index: i64, length: usize, at: &str) -> usize {
     index as usize
 }
 
-/// The same for a point, an edge or an element, where a program adds some.
+/// Checks the index of a point, an edge or an element against their `count`, in a program that adds some.
 #[inline]
 pub fn counted(index: i64, count: usize, noun: &str, at: &str) -> usize {
     #[cold]

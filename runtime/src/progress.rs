@@ -7,7 +7,7 @@ use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
-const PATIENCE: Duration = Duration::from_millis(500);
+const DELAY_BEFORE_SHOWING: Duration = Duration::from_millis(500);
 const REDRAW: Duration = Duration::from_millis(100);
 const WIDTH: usize = 24;
 const MOST_NAME_LETTERS: usize = 24;
@@ -27,20 +27,26 @@ struct Bar {
 static BAR: Mutex<Option<Bar>> = Mutex::new(None);
 static IS_ACTIVE: AtomicBool = AtomicBool::new(false);
 
-/// The bar goes when this does.
-pub(crate) struct Showing;
+/// Dropping it removes the bar.
+pub(crate) struct BarGuard;
 
 /// `name` is a file's; its end is shown.
-pub(crate) fn show(name: &str) -> Showing {
+pub(crate) fn show(name: &str) -> BarGuard {
     let is_wanted = io::stderr().is_terminal() && std::env::var_os("TERM").is_none_or(|kind| kind != "dumb");
     if is_wanted && !ranks::is_connected() {
         let letters = name.chars().skip(name.chars().count().saturating_sub(MOST_NAME_LETTERS));
         let name = letters.filter(|letter| !letter.is_control()).collect();
-        *lock(&BAR) =
-            Some(Bar { name, stage: "", done: 0, total: 0, next_drawing: Instant::now() + PATIENCE, is_drawn: false });
+        *lock(&BAR) = Some(Bar {
+            name,
+            stage: "",
+            done: 0,
+            total: 0,
+            next_drawing: Instant::now() + DELAY_BEFORE_SHOWING,
+            is_drawn: false,
+        });
         IS_ACTIVE.store(true, Relaxed);
     }
-    Showing
+    BarGuard
 }
 
 fn with_bar(change: impl FnOnce(&mut Bar)) {
@@ -75,7 +81,7 @@ pub(crate) fn erase() {
     });
 }
 
-impl Drop for Showing {
+impl Drop for BarGuard {
     fn drop(&mut self) {
         erase();
         IS_ACTIVE.store(false, Relaxed);

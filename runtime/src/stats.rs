@@ -27,6 +27,13 @@ const SECTIONS: [(&str, &str, &[&str]); 5] = [
     ("ranks", "rank", &["peak_memory_bytes", "points", "edges"]),
 ];
 
+/// Positions in [`SECTIONS`].
+const LOOPS: usize = 0;
+const DEVICES: usize = 1;
+const TRANSFERS: usize = 2;
+const TRAFFIC: usize = 3;
+const RANKS: usize = 4;
+
 /// The loop that started last, which bytes sent are counted for.
 static LAST_LOOP: Mutex<&str> = Mutex::new("");
 
@@ -47,27 +54,27 @@ fn add(section: usize, key: &str, name: &str, figure: &str, amount: f64) {
             section,
             key: key.to_owned(),
             name: name.to_owned(),
-            figures: figures.iter().map(|&it| (it, 0.0)).collect(),
+            figures: figures.iter().map(|&figure| (figure, 0.0)).collect(),
         });
         rows.len() - 1
     });
-    rows[index].figures.iter_mut().filter(|it| it.0 == figure).for_each(|it| it.1 += amount);
+    rows[index].figures.iter_mut().filter(|(name, _)| *name == figure).for_each(|(_, total)| *total += amount);
 }
 
 pub fn count_loop(at: &str, figure: &'static str, amount: usize) {
-    add(0, at, at, figure, amount as f64);
+    add(LOOPS, at, at, figure, amount as f64);
 }
 
 pub fn count_device(index: usize, name: &str, figure: &'static str, amount: usize) {
     if is_wanted() {
-        add(1, &format!("{} {index}", ranks::rank()), name, figure, amount as f64);
+        add(DEVICES, &format!("{} {index}", ranks::rank()), name, figure, amount as f64);
     }
 }
 
 /// `direction` is `uploads` or `downloads`. An upload also counts for the loop `at`, if there is one.
 pub fn count_transfer(name: &str, direction: &'static str, at: &str, bytes: usize) {
-    add(2, name, name, direction, 1.0);
-    add(2, name, name, "bytes", bytes as f64);
+    add(TRANSFERS, name, name, direction, 1.0);
+    add(TRANSFERS, name, name, "bytes", bytes as f64);
     count_loop(at, "bytes_to_device", bytes);
 }
 
@@ -77,14 +84,14 @@ pub fn note_loop(at: &'static str) {
 
 pub fn count_sent(name: &str, purpose: Purpose, bytes: usize) {
     if is_wanted() {
-        add(3, name, name, SECTIONS[3].2[purpose as usize], bytes as f64);
+        add(TRAFFIC, name, name, SECTIONS[TRAFFIC].2[purpose as usize], bytes as f64);
         count_loop(*lock(&LAST_LOOP), "bytes_sent", bytes);
     }
 }
 
 pub fn count_rank(figure: &'static str, amount: usize) {
     let rank = ranks::rank().to_string();
-    add(4, &rank, &rank, figure, amount as f64);
+    add(RANKS, &rank, &rank, figure, amount as f64);
 }
 
 /// Gives rank 0 the figures of the others. A loop's launches and time stay its own.
@@ -98,7 +105,7 @@ pub fn gather() {
         count_rank("peak_memory_bytes", peak_memory().unwrap_or_default());
     }
     for Row { section, key, name, figures } in lock(&ROWS).iter() {
-        for (figure, amount) in figures.iter().filter(|it| !["launches", "seconds"].contains(&it.0)) {
+        for (figure, amount) in figures.iter().filter(|(figure, _)| !["launches", "seconds"].contains(figure)) {
             fields.extend([*section, key, name, figure, &amount.to_string()].map(str::to_owned));
         }
     }
@@ -106,7 +113,7 @@ pub fn gather() {
         let text = ranks::send_to_first(ranks::CONTROL, sender, || fields.join(SEPARATOR).into_bytes());
         let text = String::from_utf8_lossy(&text);
         for [section, key, name, figure, amount] in text.split(SEPARATOR).collect::<Vec<_>>().as_chunks().0 {
-            let section = SECTIONS.iter().position(|it| it.0 == *section).unwrap_or_default();
+            let section = SECTIONS.iter().position(|(name, ..)| name == section).unwrap_or_default();
             add(section, key, name, figure, amount.parse().unwrap_or_default());
         }
     }
@@ -114,7 +121,7 @@ pub fn gather() {
 
 /// A device's submission is timed as a whole, so its dispatches get equal shares.
 pub fn share_time(loops: Vec<&str>, time: Duration) {
-    loops.iter().for_each(|at| add(0, at, at, "seconds", time.as_secs_f64() / loops.len() as f64));
+    loops.iter().for_each(|at| add(LOOPS, at, at, "seconds", time.as_secs_f64() / loops.len() as f64));
 }
 
 /// Runs one launch of the parallel loop at `at`. `launch` returns the number of elements it visited.

@@ -1,4 +1,7 @@
 //! Loops over points whose cost is in their edges.
+//!
+//! A *hub* is a point with so many edges that one thread would hold up the others. Its neighbour loop is cut into
+//! *pieces*, which threads share.
 
 use super::loops::{Work, in_chunks_of};
 use crate::graph::{Direction, Graph, Point, Points, Topology};

@@ -18,7 +18,7 @@ pub enum Work {
     Light,
     /// A loop over this many neighbours, typically.
     Neighbours(usize),
-    /// It puts its own Collections aside to wait for the others. Each chunk must then set up new ones.
+    /// An iteration parks its local Collections at a barrier, so each chunk must set up new ones.
     Parking,
     /// Anything else.
     Heavy,
@@ -40,14 +40,14 @@ impl Work {
 const CHUNKS_PER_THREAD: usize = 128;
 const PARKING_CHUNKS_PER_THREAD: usize = 4;
 
-/// Deals `0..total` out in ranges, to whichever thread asks next.
-pub(super) struct Dealer {
+/// Hands out `0..total` in chunks, to whichever thread asks next.
+pub(super) struct ChunkQueue {
     next: AtomicUsize,
     size: usize,
     total: usize,
 }
 
-impl Dealer {
+impl ChunkQueue {
     pub fn new(total: usize, work: Work) -> Self {
         let chunks = if matches!(work, Work::Parking) { PARKING_CHUNKS_PER_THREAD } else { CHUNKS_PER_THREAD };
         let size = (total / (parallel::thread_count() * chunks)).max(work.least_items());
@@ -59,7 +59,7 @@ impl Dealer {
         (self.total / self.size).min(parallel::thread_count())
     }
 
-    pub fn deal(&self, body: &dyn Task<Range<usize>>) {
+    pub fn run_until_empty(&self, body: &dyn Task<Range<usize>>) {
         loop {
             let start = self.next.fetch_add(self.size, Relaxed);
             if start >= self.total {
@@ -75,13 +75,13 @@ pub(super) fn in_chunks(total: usize, work: Work, body: &dyn Task<Range<usize>>)
     if total < 2 * work.least_items() {
         body.run(0..total);
     } else {
-        let dealer = Dealer::new(total, work);
-        parallel::for_each_index(dealer.threads().max(1), &|_| dealer.deal(body));
+        let queue = ChunkQueue::new(total, work);
+        parallel::for_each_index(queue.threads().max(1), &|_| queue.run_until_empty(body));
     }
     total
 }
 
-/// The same for a range that need not start at 0.
+/// Like [`in_chunks`], for a range that need not start at 0.
 pub(super) fn in_chunks_of(range: Range<usize>, work: Work, body: impl Fn(Range<usize>) + Sync) -> usize {
     in_chunks(range.len(), work, &|chunk: Range<usize>| body(range.start + chunk.start..range.start + chunk.end))
 }

@@ -57,10 +57,10 @@ pub fn looking_ahead<T, I: Iterator<Item = T> + Clone>(
     };
     let (mut far, mut near) = (items.clone(), items.clone());
     far.by_ref().take(2 * DISTANCE).for_each(|item| ask_for_start(point(item).index()));
-    let mut owed = DISTANCE;
+    let mut head_start = DISTANCE;
     items.inspect(move |_| {
         far.next().into_iter().for_each(|item| ask_for_start(point(item).index()));
-        for item in near.by_ref().take(1 + std::mem::take(&mut owed)) {
+        for item in near.by_ref().take(1 + std::mem::take(&mut head_start)) {
             let edge = offsets.get(point(item).index()).copied().unwrap_or_default();
             prefetch(targets, edge);
             at_edge(edge);

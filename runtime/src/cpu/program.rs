@@ -48,14 +48,14 @@ fn start_pool(threads: usize, includes_caller: bool) -> rayon_core::ThreadPool {
     })
 }
 
-/// The same for Falcon's `main`.
+/// Runs Falcon's `main` on a pool, with the process's arguments.
 pub(crate) fn in_pool(threads: usize, main: impl FnOnce(i32, Pointer) -> i32 + Send) -> i32 {
     let arguments = arguments::of_process();
     on_pool(threads, || main(arguments.len() as i32, heap::arguments(&arguments)))
 }
 
 fn finish(reason: Stop) -> ! {
-    // When several threads fail at once, the first one speaks and the others wait for the exit.
+    // When several threads fail at once, the first one reports and the others wait for the exit.
     static ENDING: Mutex<()> = Mutex::new(());
     let _first = lock(&ENDING);
     let status = libc::process().conclude(reason);

@@ -4,7 +4,7 @@
 //! that refills the current bucket with only a few items runs them itself instead of waiting for the next
 //! round (bucket fusion), which spares most rounds on graphs with long paths.
 
-use super::loops::{Dealer, Work, in_chunks};
+use super::loops::{ChunkQueue, Work, in_chunks};
 use crate::collection::{Bag, Body, Collection, Item, Items, Scheduler};
 use crate::parallel::{self, Task};
 use crate::stats;
@@ -54,9 +54,9 @@ fn launch<T: Item>(at: &str, collection: &Collection<T>, adds: bool, work: Work,
 
 impl Scheduler for Work {
     fn run_bucket(&self, length: usize, chunk: &dyn Task<Range<usize>>, afterwards: &dyn Task<()>) {
-        let dealer = Dealer::new(length, *self);
-        parallel::for_each_index(dealer.threads().max(1), &|_| {
-            dealer.deal(chunk);
+        let queue = ChunkQueue::new(length, *self);
+        parallel::for_each_index(queue.threads().max(1), &|_| {
+            queue.run_until_empty(chunk);
             afterwards.run(());
         });
     }

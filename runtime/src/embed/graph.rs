@@ -106,7 +106,8 @@ impl Graph {
     {
         use petgraph::visit::EdgeRef;
         let edges = graph.edge_references();
-        let edges = edges.map(|it| (graph.to_index(it.source()), graph.to_index(it.target()), weight(it.weight())));
+        let edges =
+            edges.map(|edge| (graph.to_index(edge.source()), graph.to_index(edge.target()), weight(edge.weight())));
         Self::build(graph.node_bound(), edges, graph.is_directed())
     }
 

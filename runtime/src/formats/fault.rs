@@ -45,7 +45,7 @@ impl From<ReadError> for Fault {
 }
 
 /// The fault of the first rank that has one, on all of them.
-pub(super) fn agreed<T>(outcome: Outcome<T>) -> Outcome<T> {
+pub(super) fn agree_on_fault<T>(outcome: Outcome<T>) -> Outcome<T> {
     match first_on_any_rank(outcome.as_ref().err()) {
         Some(fault) => Err(fault),
         None => outcome,

@@ -20,7 +20,7 @@ pub enum Format {
     Native,
 }
 
-/// Each with what it is called, and its values of `FALCON_FORMAT`.
+/// Each format with its title, and its values of `FALCON_FORMAT`.
 const FORMATS: [(Format, &str, &[&str]); 10] = [
     (Format::MatrixMarket, "Matrix Market", &["mtx", "matrixmarket"]),
     (Format::EdgeList, "edge list", &["edges", "snap", "el", "wel", "csv", "tsv"]),

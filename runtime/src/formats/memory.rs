@@ -5,10 +5,10 @@ use crate::graph::MAX_POINTS;
 use crate::ranks::{self, CONTROL};
 use std::fs;
 
-/// Its offset, and the least that a program keeps for it.
+/// A point's offset, and the least that a program's properties take for it.
 const POINT_BYTES: u128 = 16;
 
-/// Without its weight, while it is being read.
+/// An edge without its weight, while the file is being read.
 const EDGE_BYTES: u128 = 6;
 
 /// Memory and swap, or the container's limit. Known on Linux only.
@@ -21,7 +21,7 @@ fn of_machine() -> Option<u64> {
     Some((1024 * figure("MemTotal:")?).min(of_container.unwrap_or(u64::MAX)) + 1024 * figure("SwapTotal:").unwrap_or(0))
 }
 
-/// In bytes: the least that any rank has.
+/// The bytes of memory of the rank that has the least.
 pub(super) fn limit(options: &Options) -> u64 {
     let own = options.memory_bytes.or_else(of_machine).unwrap_or(u64::MAX);
     ranks::all_gather(CONTROL, own).into_iter().min().unwrap_or(own)

@@ -58,7 +58,7 @@ impl From<String> for ReadError {
 
 /// A file that has been unpacked and decoded, and whose format is known.
 pub struct GraphFile {
-    /// As messages give it.
+    /// The name for messages.
     name: String,
     /// Without the compression's extension.
     plain_path: PathBuf,
@@ -70,7 +70,7 @@ pub struct GraphFile {
 
 pub struct Loaded<W> {
     pub graph: Graph,
-    /// Of this rank's edges.
+    /// The weights of this rank's edges.
     pub weights: Array<W>,
     /// Whether the file has weights of its own.
     pub is_weighted: bool,
@@ -125,7 +125,7 @@ fn shown_path(path: &Path) -> String {
     if path == "-" { "standard input".to_owned() } else { path.display().to_string() }
 }
 
-/// In lower case.
+/// The file's extension, in lower case.
 fn extension(path: &Path) -> String {
     path.extension().unwrap_or_default().to_string_lossy().to_ascii_lowercase()
 }

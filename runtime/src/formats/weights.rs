@@ -13,7 +13,7 @@ pub(super) enum Value {
 
 /// Why a number cannot be a weight.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Misfit {
+pub(super) enum WeightError {
     NotANumber,
     Fraction,
     TooLarge,
@@ -45,30 +45,30 @@ impl WeightType {
 
     /// An integer type takes only what it holds exactly; a real one rounds.
     #[inline(always)]
-    pub(super) fn word(self, value: Value) -> Result<u64, Misfit> {
+    pub(super) fn word(self, value: Value) -> Result<u64, WeightError> {
         match (self, value) {
-            (_, Value::Real(number)) if number.is_nan() => Err(Misfit::NotANumber),
+            (_, Value::Real(number)) if number.is_nan() => Err(WeightError::NotANumber),
             (Self::Unused, _) => Ok(0),
             (Self::Integer { bytes, is_signed }, _) => {
                 let number = match value {
                     Value::Integer(number) => number,
                     Value::Real(number) if number.fract() == 0.0 => number as i128,
-                    Value::Real(_) => return Err(Misfit::Fraction),
+                    Value::Real(_) => return Err(WeightError::Fraction),
                 };
                 let end = 1i128 << (8 * bytes - u8::from(is_signed));
                 (if is_signed { -end } else { 0 }..end)
                     .contains(&number)
                     .then_some(number as u64)
-                    .ok_or(Misfit::TooLarge)
+                    .ok_or(WeightError::TooLarge)
             }
             (Self::Float, Value::Integer(number)) => {
-                Ok(i64::try_from(number).map_or_else(|_| number as f32, |it| it as f32).to_word())
+                Ok(i64::try_from(number).map_or_else(|_| number as f32, |small| small as f32).to_word())
             }
             (Self::Double, Value::Integer(number)) => {
-                Ok(i64::try_from(number).map_or_else(|_| number as f64, |it| it as f64).to_word())
+                Ok(i64::try_from(number).map_or_else(|_| number as f64, |small| small as f64).to_word())
             }
             (Self::Float, Value::Real(number)) if number.is_finite() != (number as f32).is_finite() => {
-                Err(Misfit::TooLarge)
+                Err(WeightError::TooLarge)
             }
             (Self::Float, Value::Real(number)) => Ok((number as f32).to_word()),
             (Self::Double, Value::Real(number)) => Ok(number.to_word()),
@@ -103,10 +103,10 @@ impl WeightType {
     #[inline]
     pub(crate) fn converted(self, from: Self, word: u64) -> Result<u64, String> {
         let value = from.value(word);
-        self.word(value).map_err(|misfit| self.fault(format_args!("the weight {value}"), misfit).cause)
+        self.word(value).map_err(|error| self.fault(format_args!("the weight {value}"), error).cause)
     }
 
-    pub(super) fn negative(self, word: u64) -> Result<u64, Misfit> {
+    pub(super) fn negative(self, word: u64) -> Result<u64, WeightError> {
         self.word(match self.value(word) {
             Value::Integer(number) => Value::Integer(-number),
             Value::Real(number) => Value::Real(-number),
@@ -115,7 +115,7 @@ impl WeightType {
 
     /// `subject` is as in "the weight `2.5`".
     #[cold]
-    pub(super) fn fault(self, subject: impl fmt::Display, misfit: Misfit) -> Fault {
+    pub(super) fn fault(self, subject: impl fmt::Display, error: WeightError) -> Fault {
         let (name, wider) = match self {
             Self::Integer { bytes, is_signed } => {
                 let names = if is_signed {
@@ -128,14 +128,14 @@ impl WeightType {
             Self::Float => ("float", "double"),
             Self::Double | Self::Unused => ("double", ""),
         };
-        let cause = match misfit {
-            Misfit::NotANumber => "is not a number".to_owned(),
-            Misfit::Fraction => {
+        let cause = match error {
+            WeightError::NotANumber => "is not a number".to_owned(),
+            WeightError::Fraction => {
                 "is not an integer; call setWeightType(double) on the graph to use real weights".to_owned()
             }
-            Misfit::TooLarge if wider.is_empty() => format!("does not fit in `{name}`"),
-            Misfit::TooLarge => format!("does not fit in `{name}`; call setWeightType({wider}) on the graph"),
+            WeightError::TooLarge if wider.is_empty() => format!("does not fit in `{name}`"),
+            WeightError::TooLarge => format!("does not fit in `{name}`; call setWeightType({wider}) on the graph"),
         };
-        Fault { is_about_weight_type: misfit != Misfit::NotANumber, ..Fault::new(format!("{subject} {cause}")) }
+        Fault { is_about_weight_type: error != WeightError::NotANumber, ..Fault::new(format!("{subject} {cause}")) }
     }
 }

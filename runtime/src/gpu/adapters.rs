@@ -33,7 +33,7 @@ fn adapters() -> Vec<Adapter> {
     adapters
 }
 
-/// Set on a cluster, where each rank takes one device.
+/// How many lower ranks share this host. Set only on a cluster, where each rank takes one device.
 pub static LOWER_ON_HOST: OnceLock<usize> = OnceLock::new();
 
 pub fn open() -> Vec<Option<Device>> {
@@ -43,7 +43,7 @@ pub fn open() -> Vec<Option<Device>> {
     if !names.is_empty() && names.iter().all(|name| name == "cpu") {
         stop::error("FALCON_DEVICES names no GPU; add gpu0, or use --target cpu");
     }
-    let speaks = ranks::rank()
+    let prints_notes = ranks::rank()
         == LOWER_ON_HOST.get().and_then(|_| names.iter().position(|name| name != "cpu")).unwrap_or_default();
     if LOWER_ON_HOST.get().is_some() && !names.is_empty() {
         names = vec![names.swap_remove(ranks::rank() % names.len())];
@@ -68,7 +68,7 @@ pub fn open() -> Vec<Option<Device>> {
             let known: String = adapters
                 .iter()
                 .enumerate()
-                .map(|(index, it)| format!(", gpu{index} ({})", it.get_info().name))
+                .map(|(index, adapter)| format!(", gpu{index} ({})", adapter.get_info().name))
                 .collect();
             stop::error(format_args!(
                 "FALCON_DEVICES names `{name}`, but the devices are cpu{known}; name one twice to use it as two"
@@ -78,15 +78,19 @@ pub fn open() -> Vec<Option<Device>> {
     });
     let chosen: Vec<_> = chosen.collect();
     if let Some((name, adapter)) =
-        chosen.iter().flatten().find(|it| speaks && it.1.get_info().device_type == DeviceType::Cpu)
+        chosen.iter().flatten().find(|(_, adapter)| prints_notes && adapter.get_info().device_type == DeviceType::Cpu)
     {
         eprintln!("note: {name} is {}, a software adapter; --target cpu is faster here", adapter.get_info().name);
     }
-    chosen.into_iter().enumerate().map(|(index, it)| it.map(|(name, adapter)| open_one(index, name, adapter))).collect()
+    chosen
+        .into_iter()
+        .enumerate()
+        .map(|(index, choice)| choice.map(|(name, adapter)| open_one(index, name, adapter)))
+        .collect()
 }
 
 /// What the adapter offers, lowered as `FALCON_GPU_LIMITS` says.
-fn allowance(adapter: &Adapter) -> (Features, Limits) {
+fn features_and_limits(adapter: &Adapter) -> (Features, Limits) {
     let wanted = FEATURES.iter().fold(Features::empty(), |all, feature| all | feature.1);
     let (mut features, mut limits) = (adapter.features() & wanted, adapter.limits());
     for setting in settings::gpu_limits().iter().flat_map(|list| list.split(',')).map(str::trim) {
@@ -110,7 +114,7 @@ fn allowance(adapter: &Adapter) -> (Features, Limits) {
 
 fn open_one(index: usize, name: &str, adapter: &Adapter) -> Device {
     let name = format!("{name} ({})", adapter.get_info().name);
-    let (required_features, required_limits) = allowance(adapter);
+    let (required_features, required_limits) = features_and_limits(adapter);
     let descriptor = wgpu::DeviceDescriptor { required_features, required_limits, ..Default::default() };
     let (device, queue) = pollster::block_on(adapter.request_device(&descriptor)).unwrap_or_else(|cause| {
         stop::error(format_args!("cannot open {name}: {cause}; choose another with FALCON_DEVICES"))

@@ -3,7 +3,7 @@
 use super::launch::Kernel;
 use super::memory::{Array, Growth};
 use super::mirrored::{Host, Mirrored};
-use super::queue::{Bound, Command, Dispatch};
+use super::queue::{BoundKernel, Command, Dispatch};
 use super::words::{Words, packed, unpacked};
 use super::{Resident, current, device, is_on_cpu};
 use crate::memory::Place;
@@ -44,7 +44,7 @@ fn dispatch(entry: &'static str, arrays: &[&Arc<Array>], items: Range<usize>) {
     let kernel = kernel(arrays[0].word);
     let mut arrays: Vec<_> = [None].into_iter().chain(arrays.iter().map(|&array| Some(array.clone()))).collect();
     arrays.resize_with(kernel.interface().arrays.len(), || Some(words(1)));
-    let bound = Arc::new(Bound { kernel, arrays, values: Vec::new() });
+    let bound = Arc::new(BoundKernel { kernel, arrays, values: Vec::new() });
     device(current()).push(Command::Batched(Dispatch::new(&bound, entry, items)));
 }
 

@@ -5,7 +5,7 @@ use super::collections::{Storage, to_device};
 use super::graphs::{self, HUB_WORDS, PIECE_WORDS};
 use super::memory::{Array, Growth};
 use super::mirrored::{Host, Mirrored};
-use super::queue::{Bound, Command, Dispatch};
+use super::queue::{BoundKernel, Command, Dispatch};
 use super::words::{Element, Words, packed, unpacked};
 use super::{current, device};
 use crate::collection::{Bag, Collection, Item, Items};
@@ -44,7 +44,7 @@ impl Kernel {
         FEATURES
             .iter()
             .find(|(setting, feature, _)| self.interface().setting(setting) != 0 && !offered.contains(*feature))
-            .map(|it| it.2)
+            .map(|&(.., description)| description)
     }
 
     /// `words` are a 64-bit value and a limit.
@@ -104,7 +104,7 @@ pub fn launch<'a>(kernel: &'static Kernel) -> Launch<'a> {
     }
     device.last_loop = kernel.at;
     let [parks, parks_first, unparks] =
-        ["parks", "parks_first", "unparks"].map(|it| kernel.interface().setting(it) != 0);
+        ["parks", "parks_first", "unparks"].map(|name| kernel.interface().setting(name) != 0);
     if !std::mem::replace(&mut device.has_parked, parks) && parks && !unparks || parks_first {
         device.empty_scratch();
     }
@@ -122,7 +122,7 @@ pub fn launch<'a>(kernel: &'static Kernel) -> Launch<'a> {
 
 impl<'a> Launch<'a> {
     fn writes(&self, array: &str) -> bool {
-        self.kernel.interface().array(array).is_some_and(|it| it.access != Access::Read)
+        self.kernel.interface().array(array).is_some_and(|used| used.access != Access::Read)
     }
 
     fn with(mut self, name: impl Into<String>, array: Arc<Array>) -> Self {
@@ -214,7 +214,7 @@ impl<'a> Launch<'a> {
     }
 
     /// `collections` are the kernel's, and then those that the runtime names.
-    fn bound(&self, collections: &[(&str, Arc<Storage>)], tables: &[(Arc<Storage>, Arc<Array>)]) -> Arc<Bound> {
+    fn bound(&self, collections: &[(&str, Arc<Storage>)], tables: &[(Arc<Storage>, Arc<Array>)]) -> Arc<BoundKernel> {
         let find = |name: &str| {
             let (owner, part) = name.split_once('_').unwrap_or_default();
             match (collections.iter().find(|collection| collection.0 == owner), part) {
@@ -227,7 +227,7 @@ impl<'a> Launch<'a> {
             }
         };
         let arrays = self.kernel.interface().arrays.iter().map(|used| find(&used.name)).collect();
-        Arc::new(Bound { kernel: self.kernel, arrays, values: self.values.clone() })
+        Arc::new(BoundKernel { kernel: self.kernel, arrays, values: self.values.clone() })
     }
 
     /// The hash tables for `addUnique`. Also refuses what two names for one Collection cannot do together.
@@ -242,7 +242,7 @@ impl<'a> Launch<'a> {
             });
             let reads = interface
                 .array(&format!("{name}_items"))
-                .is_some_and(|items| items.operations.iter().any(|it| it == "load"));
+                .is_some_and(|items| items.operations.iter().any(|operation| operation == "load"));
             if *name != "deferred"
                 && aliases.any(|other| is_sized(other.0) && (reads || has_table(name) && !has_table(other.0)))
             {
@@ -353,7 +353,7 @@ impl<'a> Launch<'a> {
             let named = self
                 .collections
                 .iter()
-                .map(|(name, it)| (*name, if Arc::ptr_eq(it, &own) { target } else { it }.clone()));
+                .map(|(name, storage)| (*name, if Arc::ptr_eq(storage, &own) { target } else { storage }.clone()));
             (
                 named.chain([("source", source.clone()), ("deferred", target.clone())]).collect::<Vec<_>>(),
                 source,

@@ -36,7 +36,7 @@ pub struct Mirrored<H> {
     host: H,
     /// The elements that devices hold, unless that is all of them.
     window: Option<Range<usize>>,
-    /// The host's values, on the device, for finding what has changed there.
+    /// The host's values, on the device. Comparing with them there shows which elements a loop has changed.
     pub(super) seen: Mutex<Option<Arc<Array>>>,
     /// The up-to-date copies, each with its device.
     copies: Mutex<Vec<(usize, Arc<Array>)>>,

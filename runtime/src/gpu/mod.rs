@@ -34,7 +34,7 @@ use std::sync::{LazyLock, Mutex, MutexGuard};
 
 /// One for each name in `FALCON_DEVICES`; None for `cpu`.
 static DEVICES: LazyLock<Vec<Option<Mutex<Device>>>> =
-    LazyLock::new(|| adapters::open().into_iter().map(|it| it.map(Mutex::new)).collect());
+    LazyLock::new(|| adapters::open().into_iter().map(|device| device.map(Mutex::new)).collect());
 
 thread_local! {
     /// The device of the section that this thread is running.
@@ -55,7 +55,7 @@ pub fn is_on_cpu() -> bool {
     DEVICES[current()].is_none()
 }
 
-/// It must be the first thing that the process does.
+/// Sets up the environment for the drivers. It must be the first thing that the process does.
 pub(crate) fn prepare_process() {
     // Without a desktop, Mesa's layer for choosing a device prints errors, and has nothing to go by.
     if cfg!(target_os = "linux") && std::env::var_os("XDG_RUNTIME_DIR").is_none() {
@@ -96,8 +96,10 @@ pub fn prepare(graph: &Graph, name: &str, parts: &[&str], kernels: &[&'static Ke
     if is_on_cpu() {
         return;
     }
-    let hubs =
-        parts.iter().map(|part| (part, graphs::part(graph, current(), name, part))).filter(|it| it.0.ends_with("hubs"));
+    let hubs = parts
+        .iter()
+        .map(|part| (part, graphs::part(graph, current(), name, part)))
+        .filter(|(part, _)| part.ends_with("hubs"));
     let hubs: usize = hubs.map(|(_, hubs)| hubs.array.length()).sum();
     if graph.edge_count() >= LARGE {
         device(current()).warm_up(kernels, hubs > 0);

@@ -11,7 +11,7 @@ use std::ops::Range;
 use std::sync::{Arc, LazyLock};
 use std::time::Instant;
 
-/// The words of the `control` array.
+/// Positions in the `control` array, through which kernels tell the host why they halted the queue.
 const HALTED_BY: usize = 0;
 const PAUSED: usize = 1;
 /// A bit for each array that was full.
@@ -30,7 +30,7 @@ const MOST_WITH_SCRATCH: usize = 1 << 14;
 const MOST_QUEUED: usize = 512;
 
 /// A kernel with its arguments. An array is missing if it is one of the device's own.
-pub struct Bound {
+pub struct BoundKernel {
     pub kernel: &'static Kernel,
     pub arrays: Vec<Option<Arc<Array>>>,
     pub values: Vec<u32>,
@@ -38,7 +38,7 @@ pub struct Bound {
 
 #[derive(Clone)]
 pub struct Dispatch {
-    pub bound: Arc<Bound>,
+    pub bound: Arc<BoundKernel>,
     pub entry: &'static str,
     pub items: Range<usize>,
     /// The fixed parameters between the range and the scale of steps.
@@ -95,13 +95,13 @@ fn commands_kernel(word: Word) -> &'static Kernel {
 }
 
 impl Dispatch {
-    pub fn new(bound: &Arc<Bound>, entry: &'static str, items: Range<usize>) -> Self {
+    pub fn new(bound: &Arc<BoundKernel>, entry: &'static str, items: Range<usize>) -> Self {
         Self { bound: bound.clone(), entry, items, extras: Default::default(), indirect: false }
     }
 
     /// One of `commands.wgsl`.
     pub fn command(entry: &'static str, subject: &Arc<Array>, items: Range<usize>, values: [u32; 3]) -> Self {
-        let bound = Bound {
+        let bound = BoundKernel {
             kernel: commands_kernel(subject.word),
             arrays: vec![None, Some(subject.clone()), None],
             values: values.to_vec(),
@@ -153,9 +153,8 @@ impl Device {
     pub fn push(&mut self, command: Command) {
         let (Command::Single(dispatch) | Command::Batched(dispatch) | Command::Counted(dispatch, ..)) = &command;
         let arrays = dispatch.bound.arrays.iter().zip(&dispatch.bound.kernel.interface().arrays);
-        for array in
-            arrays.filter(|it| it.1.access != Access::Read).filter_map(|it| it.0.as_ref()).filter(|it| it.length() == 1)
-        {
+        let written = arrays.filter(|(_, used)| used.access != Access::Read).filter_map(|(array, _)| array.as_ref());
+        for array in written.filter(|array| array.length() == 1) {
             self.variables.retain(|known| !Arc::ptr_eq(&known.0, array));
             // What the host has set, it knows.
             self.variables.extend((dispatch.entry != "fill").then(|| (array.clone(), None)));
@@ -185,7 +184,7 @@ impl Device {
                 .arrays
                 .iter()
                 .map(|used| Some(self.memory.zeroed(used.word, CONTROL_WORDS, Growth::Never)));
-            let bound = Arc::new(Bound { kernel, arrays: arrays.collect(), values: Vec::new() });
+            let bound = Arc::new(BoundKernel { kernel, arrays: arrays.collect(), values: Vec::new() });
             let entries = ["main", "fill", "exit_if"]
                 .into_iter()
                 .chain(["start_hubs", "run_short_pieces", "finish_hubs"].into_iter().filter(|_| has_hubs));
@@ -250,7 +249,7 @@ impl Device {
             let dispatches: Vec<_> = commands
                 .iter()
                 .enumerate()
-                .flat_map(|(index, it)| self.expand(it).into_iter().map(move |it| (index, it)))
+                .flat_map(|(index, command)| self.expand(command).into_iter().map(move |dispatch| (index, dispatch)))
                 .collect();
             let mut encoder = self.memory.encoder();
             (1..).zip(&dispatches).for_each(|(serial, (_, dispatch))| self.encode(&mut encoder, dispatch, serial));
@@ -266,7 +265,7 @@ impl Device {
                 [(&*self.control, 0..CONTROL_WORDS), (array, words.clone())].into_iter().chain(others).collect();
             let mut control = self.submit(encoder, &ranges);
             stats::count_loop(self.last_loop, "bytes_from_device", 4 * control.len());
-            let loops = dispatches.iter().map(|it| it.1.bound.kernel.at).filter(|at| !at.is_empty());
+            let loops = dispatches.iter().map(|(_, dispatch)| dispatch.bound.kernel.at).filter(|at| !at.is_empty());
             stats::share_time(loops.collect(), start.elapsed());
             let mut others = control.split_off(CONTROL_WORDS + words.len()).into_iter();
             let wanted = control.split_off(CONTROL_WORDS);
@@ -294,7 +293,10 @@ impl Device {
             self.count("resumptions", 1);
             let resume =
                 Dispatch { entry: "resume", items: 0..control[PAUSED] as usize, indirect: false, ..dispatch.clone() };
-            let unfinished = dispatches[halted + 1..].iter().take_while(|it| it.0 == *command).map(|it| it.1.clone());
+            let unfinished = dispatches[halted + 1..]
+                .iter()
+                .take_while(|(index, _)| index == command)
+                .map(|(_, later)| later.clone());
             self.commands = [resume]
                 .into_iter()
                 .chain(unfinished)
@@ -336,7 +338,7 @@ impl Device {
         batches.collect()
     }
 
-    fn arrays(&self, bound: &Bound) -> Vec<Arc<Array>> {
+    fn arrays(&self, bound: &BoundKernel) -> Vec<Arc<Array>> {
         let own = |name: &str| match name {
             "control" => &self.control,
             "counts" => &self.counts,
@@ -374,7 +376,7 @@ impl Device {
         self.memory.queue.write_buffer(&parameters, 0, bytemuck::cast_slice(&words));
         let entries = (0..)
             .zip([&parameters].into_iter().chain(&buffers))
-            .map(|(binding, it)| wgpu::BindGroupEntry { binding, resource: it.as_entire_binding() });
+            .map(|(binding, buffer)| wgpu::BindGroupEntry { binding, resource: buffer.as_entire_binding() });
         let group = device.create_bind_group(&wgpu::BindGroupDescriptor {
             label: None,
             layout: &layout,

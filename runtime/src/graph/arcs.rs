@@ -1,4 +1,4 @@
-//! Edges on their way into a graph, kept by the block of points that they leave.
+//! *Arcs*: directed edges that are waiting to be built into rows, grouped by blocks of source points.
 //!
 //! An edge takes six bytes and its payload here, and each block's memory is given back as soon as its rows are built.
 

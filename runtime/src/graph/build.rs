@@ -3,12 +3,12 @@
 //! Each block of [`Arcs`] is counted, filled and sorted by one thread, within its cache.
 
 use super::arcs::{Arc, Arcs, BATCH, Entry, counts_to_starts};
+use super::sort::sort_row;
 use super::{EdgeRange, Point};
 use crate::memory::Array;
 use crate::parallel;
 use crate::progress;
 use crate::sync::lock;
-use std::cmp::Ordering;
 use std::mem::ManuallyDrop;
 use std::ops::Range;
 use std::sync::Mutex;
@@ -21,8 +21,8 @@ pub struct Rows<P> {
     pub(crate) payloads: Vec<P>,
 }
 
-/// Points of which none has been touched.
-pub(super) fn untouched_points(count: usize) -> Vec<Point> {
+/// Its pages take memory only once they are touched.
+pub(super) fn zeroed_points(count: usize) -> Vec<Point> {
     let mut numbers = ManuallyDrop::new(vec![0u32; count]);
     // SAFETY: a `Point` is a transparent `u32`, and `numbers` gives up its memory.
     unsafe { Vec::from_raw_parts(numbers.as_mut_ptr().cast(), count, numbers.capacity()) }
@@ -32,7 +32,7 @@ impl<P: Copy + Default + PartialOrd + Send + Sync> Rows<P> {
     pub fn build(arcs: Arcs<P>) -> Self {
         let edge_count = arcs.blocks.iter().map(|block| lock(block).len()).sum();
         let mut offsets = vec![0; arcs.point_count + 1];
-        let (mut targets, mut payloads) = (untouched_points(edge_count), vec![P::default(); edge_count]);
+        let (mut targets, mut payloads) = (zeroed_points(edge_count), vec![P::default(); edge_count]);
         let (mut free_targets, mut free_payloads, mut first_edge) = (&mut targets[..], &mut payloads[..], 0);
         let mut blocks = Vec::new();
         for (entries, ends) in arcs.blocks.iter().zip(offsets[1..].chunks_mut(1 << arcs.shift)) {
@@ -180,88 +180,6 @@ impl<P: Copy + Default + PartialOrd> Block<'_, P> {
             sort_row(&mut self.targets[start..*end], &mut self.payloads[start..*end], &mut pairs);
             start = *end;
             *end += self.first_edge;
-        }
-    }
-}
-
-/// By insertion while that has little to do.
-pub(super) fn sort_row<P: Copy + PartialOrd>(targets: &mut [Point], payloads: &mut [P], pairs: &mut Vec<(Point, P)>) {
-    let order =
-        |first: &(Point, P), second: &(Point, P)| first.0.cmp(&second.0).then_with(|| lighter_first(first.1, second.1));
-    let mut moves_left = 4 * targets.len();
-    for next in 1..targets.len() {
-        if targets[next - 1] < targets[next] {
-            continue;
-        }
-        let (own, mut slot) = ((targets[next], payloads[next]), next);
-        while slot > 0 && order(&own, &(targets[slot - 1], payloads[slot - 1])).is_lt() {
-            (targets[slot], payloads[slot]) = (targets[slot - 1], payloads[slot - 1]);
-            slot -= 1;
-        }
-        (targets[slot], payloads[slot]) = own;
-        let Some(left) = moves_left.checked_sub(next - slot) else {
-            pairs.clear();
-            pairs.extend(targets.iter().copied().zip(payloads.iter().copied()));
-            // A plain key sorts without branches. Parallel edges are rare.
-            pairs.sort_unstable_by_key(|pair| pair.0);
-            if const { size_of::<P>() > 0 } {
-                for parallel_edges in pairs.chunk_by_mut(|first, second| first.0 == second.0) {
-                    heap_sort(parallel_edges, |first, second| lighter_first(first.1, second.1).is_lt());
-                }
-            }
-            return targets
-                .iter_mut()
-                .zip(payloads)
-                .zip(pairs)
-                .for_each(|((target, payload), pair)| (*target, *payload) = *pair);
-        };
-        moves_left = left;
-    }
-}
-
-/// For slices that are nearly always tiny. It compiles to a fraction of the standard sort.
-fn heap_sort<T>(items: &mut [T], is_less: impl Fn(&T, &T) -> bool) {
-    let (mut unheaped, mut length) = (items.len() / 2, items.len());
-    while length > 1 {
-        if unheaped > 0 {
-            unheaped -= 1;
-        } else {
-            length -= 1;
-            items.swap(0, length);
-        }
-        let mut parent = unheaped;
-        while 2 * parent + 1 < length {
-            let left = 2 * parent + 1;
-            let child = left + usize::from(left + 1 < length && is_less(&items[left], &items[left + 1]));
-            if !is_less(&items[parent], &items[child]) {
-                break;
-            }
-            items.swap(parent, child);
-            parent = child;
-        }
-    }
-}
-
-/// NaN comes last.
-pub(super) fn lighter_first<W: PartialOrd>(first: W, second: W) -> Ordering {
-    let is_nan = |weight: &W| weight.partial_cmp(weight).is_none();
-    first.partial_cmp(&second).unwrap_or_else(|| is_nan(&first).cmp(&is_nan(&second)))
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_row_is_sorted_by_target_and_then_by_payload() {
-        let mut random = fastrand::Rng::with_seed(1);
-        for length in 0..300 {
-            let span = random.u32(1..40);
-            let mut edges = Vec::from_iter((0..length).map(|_| (Point(random.u32(..span)), random.i32(-9..99))));
-            let (mut targets, mut payloads): (Vec<_>, Vec<_>) = edges.iter().copied().unzip();
-            sort_row(&mut targets, &mut payloads, &mut Vec::new());
-            edges.sort_unstable();
-            assert!(targets.into_iter().zip(payloads).eq(edges));
         }
     }
 }

@@ -96,7 +96,7 @@ impl Iterator for Common<'_> {
         loop {
             while self.found == 0 {
                 let (end, list) = (self.left.end.min(self.left.start + WINDOW), &self.long[self.passed..]);
-                let wanted = Some(&self.short[self.left.start..end]).filter(|it| !it.is_empty())?;
+                let wanted = Some(&self.short[self.left.start..end]).filter(|window| !window.is_empty())?;
                 let (found, passed) = if list.len() > SKEW * self.left.len() {
                     search_each(wanted, list, |rest, point| rest.partition_point(|&other| other < point))
                 } else {
@@ -143,7 +143,8 @@ mod tests {
                 list.sort_unstable();
                 list
             });
-            let mut expected = Vec::from_iter(lists[0].iter().copied().filter(|it| lists[1].binary_search(it).is_ok()));
+            let mut expected =
+                Vec::from_iter(lists[0].iter().copied().filter(|point| lists[1].binary_search(point).is_ok()));
             expected.dedup();
             let mut common = Common::new(lists.each_ref().map(|list| Cow::Borrowed(&list[..])));
             let mut found = Vec::from_iter(common.by_ref().take(random.usize(..=2 * expected.len())));

@@ -3,7 +3,7 @@
 //! Points and edges have the same indices on every rank, and every rank has all offsets. Its other arrays are as long
 //! as the whole graph's, but only its own rows are filled; the rest are pages that were never touched.
 
-use super::build::untouched_points;
+use super::build::zeroed_points;
 use super::{Arc, Arcs, BATCH, Rows};
 use crate::ranks::{self, GRAPH, Partition, Wire};
 
@@ -79,7 +79,7 @@ impl<P: Payload> Rows<P> {
             offsets[point + 1] = offsets[point] + degree;
         }
         let edges = owners.map(|point| offsets[point]);
-        let (mut all_targets, mut all_payloads) = (untouched_points(edges.total()), vec![P::default(); edges.total()]);
+        let (mut all_targets, mut all_payloads) = (zeroed_points(edges.total()), vec![P::default(); edges.total()]);
         all_targets[edges.own()].copy_from_slice(&targets);
         drop(targets);
         all_payloads[edges.own()].copy_from_slice(&payloads);

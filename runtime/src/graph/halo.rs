@@ -1,6 +1,6 @@
 //! Copies of other ranks' rows, for loops that look past their own points' edges.
 
-use super::build::untouched_points;
+use super::build::zeroed_points;
 use super::distribute::Payload;
 use super::{Derived, Graph, Point, Rows, Structure};
 use crate::ranks::{self, List, Purpose, Wire};
@@ -17,8 +17,7 @@ pub(crate) struct Halo<'a> {
 impl<P: Payload> Rows<P> {
     fn with_rows(&self, own: Range<usize>, halo: &Halo) -> Self {
         let row = |point: usize| self.offsets[point]..self.offsets[point + 1];
-        let (mut targets, mut payloads) =
-            (untouched_points(self.targets.len()), vec![P::default(); self.targets.len()]);
+        let (mut targets, mut payloads) = (zeroed_points(self.targets.len()), vec![P::default(); self.targets.len()]);
         own.flat_map(row).for_each(|edge| (targets[edge], payloads[edge]) = (self.targets[edge], self.payloads[edge]));
         let outgoing = halo.sent.iter().map(|points| {
             ranks::encoded(points.iter().flat_map(row).map(|edge| (self.targets[edge], self.payloads[edge])))

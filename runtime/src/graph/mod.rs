@@ -14,6 +14,7 @@ mod labels;
 mod point;
 mod properties;
 mod reshape;
+mod sort;
 mod symmetry;
 mod topology;
 mod weight;
@@ -62,7 +63,7 @@ struct Derived {
     incoming: OnceLock<Rows<()>>,
     /// The in-edges again, each with its index among the out-edges.
     incoming_edges: OnceLock<Rows<u64>>,
-    /// Of this rank's own edges.
+    /// The source of each of this rank's own edges.
     sources: OnceLock<Vec<Point>>,
     /// Half the bytes of the offsets, for loops that look up the degrees of points all over the graph.
     out_degrees: OnceLock<Vec<i32>>,
@@ -105,7 +106,7 @@ impl Graph {
         Self(sync::Arc::new(Structure::new(out, directed, labels, point_owners)))
     }
 
-    /// The same for rows whose edges may be in any order.
+    /// Like [`Self::new`], for rows whose edges may be in any order.
     pub(crate) fn in_any_order(
         out: Rows<()>,
         by_target: bool,
@@ -150,19 +151,19 @@ impl Graph {
         self.0.incoming();
     }
 
-    /// Likewise for loops that also need to know which in-edge they are on.
+    /// Builds the in-edges now, for loops that also need to know which in-edge they are on.
     pub fn prepare_in_edges(&self) {
         self.0.incoming_edges();
     }
 
-    /// Likewise for such loops over both directions, which in an undirected graph need only the out-edges.
+    /// Builds the in-edges now for loops over both directions, which in an undirected graph need only the out-edges.
     pub fn prepare_all_edges(&self) {
         if self.0.directed {
             self.prepare_in_edges();
         }
     }
 
-    /// Likewise for `getOutDegree`, which works without this but is quicker with it.
+    /// Builds the table of degrees for `getOutDegree`, which works without this but is quicker with it.
     pub fn prepare_out_degrees(&self) {
         derived(&self.0.derived.out_degrees, || {
             let offsets = &self.0.out.offsets[..];
@@ -170,7 +171,7 @@ impl Graph {
         });
     }
 
-    /// Likewise for `e.src` outside a loop over edges.
+    /// Builds the table of sources, for `e.src` outside a loop over edges.
     pub fn prepare_sources(&self) {
         self.0.sources();
     }
@@ -222,7 +223,7 @@ impl Structure {
     }
 
     #[inline]
-    fn incoming_at_hand(&self) -> Option<(&[usize], &[Point])> {
+    fn incoming_if_built(&self) -> Option<(&[usize], &[Point])> {
         if !self.directed && self.by_target {
             return Some((&self.out.offsets, &self.out.targets));
         }
@@ -233,7 +234,7 @@ impl Structure {
 
     #[cold]
     fn incoming(&self) -> (&[usize], &[Point]) {
-        self.incoming_at_hand().unwrap_or_else(|| {
+        self.incoming_if_built().unwrap_or_else(|| {
             let rows = derived(&self.derived.incoming, || self.own_in_edges(|_| ()).placed(&self.point_owners));
             (&rows.offsets, &rows.targets)
         })

@@ -1,6 +1,7 @@
 //! Operations that rearrange a graph's edges. Each tells where the edges came from, for their properties.
 
-use super::build::{lighter_first, untouched_points};
+use super::build::zeroed_points;
+use super::sort::compare_weights;
 use super::{Graph, Point, Rows, Topology};
 use crate::memory::{Cells, Place, Scalar, Shared};
 use crate::parallel;
@@ -17,7 +18,7 @@ pub struct EdgeMap {
 pub(crate) enum Extent {
     /// The edges from this one on were permuted.
     Run(usize),
-    /// With the owners of the edges before and after.
+    /// All rows were rebuilt. It has the owners of the edges before and after.
     All(Partition, Partition),
 }
 
@@ -36,10 +37,10 @@ pub(super) fn weight_of<W: Scalar>(weights: &Cells<W>, edge: usize) -> W {
 /// An edge's other end, its index and its weight.
 pub(super) type Entry<W> = (Point, (usize, W));
 
-/// By the other end, and then by weight.
+/// Sorts by the other end, and then by weight.
 pub(super) fn sorted<W: Scalar>(edges: impl Iterator<Item = Entry<W>>) -> Vec<Entry<W>> {
     let mut edges: Vec<_> = edges.collect();
-    edges.sort_by(|first, second| first.0.cmp(&second.0).then_with(|| lighter_first(first.1.1, second.1.1)));
+    edges.sort_by(|first, second| first.0.cmp(&second.0).then_with(|| compare_weights(first.1.1, second.1.1)));
     edges
 }
 
@@ -61,7 +62,7 @@ impl Graph {
             for reverse in sorted(incoming.entries(point)) {
                 row.extend(std::iter::from_fn(|| outgoing.next_if(|own| own.0 < reverse.0)));
                 let own = outgoing.next_if(|own| own.0 == reverse.0);
-                row.push(own.filter(|own| lighter_first(own.1.1, reverse.1.1).is_le()).unwrap_or(reverse));
+                row.push(own.filter(|own| compare_weights(own.1.1, reverse.1.1).is_le()).unwrap_or(reverse));
             }
             row.extend(outgoing);
             without_weights(row)
@@ -104,7 +105,7 @@ impl Graph {
         let counts: Vec<usize> = parallel::tabulate(runs.len(), 1, |index| count(&runs[index]));
 
         let total = counts.iter().sum();
-        let (mut offsets, mut targets, mut origins) = (vec![0; own.end + 1], untouched_points(total), vec![0; total]);
+        let (mut offsets, mut targets, mut origins) = (vec![0; own.end + 1], zeroed_points(total), vec![0; total]);
         let (mut free, mut parts, mut first) = ((&mut targets[..], &mut origins[..]), Vec::new(), 0);
         for ((run, count), ends) in runs.into_iter().zip(counts).zip(offsets[own.start + 1..].chunks_mut(RUN)) {
             let places = free.0.split_off_mut(..count).zip(free.1.split_off_mut(..count));
@@ -156,7 +157,7 @@ impl Graph {
 
     fn lightest_first<W: PartialOrd>(&self, point: Point, weight: impl Fn(usize) -> W) -> Vec<(Point, usize)> {
         let mut row: Vec<_> = self.out_edges(point).collect();
-        row.sort_by(|first, second| lighter_first(weight(first.1), weight(second.1)));
+        row.sort_by(|first, second| compare_weights(weight(first.1), weight(second.1)));
         row
     }
 

@@ -1,6 +1,6 @@
 //! Whether every edge has a reverse.
 
-use super::build::sort_row;
+use super::sort::sort_row;
 use super::{Graph, Point, Points, Topology};
 use crate::parallel;
 use crate::ranks::{self, CONTROL};

@@ -23,7 +23,7 @@ impl Topology for Graph {
     #[inline]
     fn view(&self) -> View<'_> {
         let out_degrees = self.0.derived.out_degrees.get().map_or(&[][..], Vec::as_slice);
-        let incoming = self.0.incoming_at_hand().unwrap_or_default();
+        let incoming = self.0.incoming_if_built().unwrap_or_default();
         View { offsets: &self.0.out.offsets, targets: &self.0.out.targets, out_degrees, incoming, structure: &self.0 }
     }
 }

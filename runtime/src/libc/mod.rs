@@ -4,15 +4,17 @@
 //! functions here; the interpreter makes its own.
 
 pub mod arguments;
+mod files;
 mod print;
+mod process;
 mod random;
 mod scan;
-mod streams;
 mod strings;
 
 pub use falcon_abi::format;
+pub use files::BROKEN_PIPE_STATUS;
 pub use print::{Argument, Printable};
-pub use streams::{BROKEN_PIPE_STATUS, Process, STDERR, STDIN, STDOUT};
+pub use process::{Process, STDERR, STDIN, STDOUT};
 pub use strings::{atof, atol, snprintf, sscanf, strcmp, strncmp};
 
 use crate::memory::Pointer;

@@ -7,22 +7,22 @@ use std::ptr::NonNull;
 use std::sync::Arc;
 
 /// Bytes that stay where they are, and as they are, for as long as they live.
-pub(crate) type Frozen = Arc<dyn AsRef<[u8]> + Send + Sync>;
+pub(crate) type SharedBytes = Arc<dyn AsRef<[u8]> + Send + Sync>;
 
-enum Keeper<T> {
+enum Owner<T> {
     Own(Vec<T>),
-    File(Frozen),
+    File(SharedBytes),
     /// A mapping of its own, of which the system copies each page that is changed.
     Private(MmapMut),
 }
 
 pub struct Array<T> {
-    /// Points into the keeper, so that reading does not ask which kind that is.
+    /// Points into the owner, so that reading does not ask which kind that is.
     elements: NonNull<[T]>,
-    keeper: Keeper<T>,
+    owner: Owner<T>,
 }
 
-// SAFETY: it owns its elements or shares unchanging ones, and every keeper can go to other threads.
+// SAFETY: it owns its elements or shares unchanging ones, and every owner can go to other threads.
 unsafe impl<T: Send + Sync> Send for Array<T> {}
 // SAFETY: `&self` only reads.
 unsafe impl<T: Send + Sync> Sync for Array<T> {}
@@ -47,7 +47,7 @@ unsafe impl Stored for usize {
 
 impl<T> Array<T> {
     /// Copies only if this machine cannot use the numbers where they are.
-    pub(crate) fn in_file(file: &Frozen, range: Range<usize>) -> Self
+    pub(crate) fn in_file(file: &SharedBytes, range: Range<usize>) -> Self
     where
         T: Stored,
     {
@@ -55,7 +55,7 @@ impl<T> Array<T> {
         // SAFETY: `Stored` allows any bytes.
         match unsafe { bytes.align_to::<T>() } {
             ([], elements, []) if cfg!(target_endian = "little") && size_of::<T>() == T::BYTES => {
-                Self { elements: elements.into(), keeper: Keeper::File(file.clone()) }
+                Self { elements: elements.into(), owner: Owner::File(file.clone()) }
             }
             _ => bytes.chunks_exact(T::BYTES).map(T::decode).collect::<Vec<_>>().into(),
         }
@@ -65,8 +65,8 @@ impl<T> Array<T> {
     where
         T: Clone,
     {
-        let mut own = match &mut self.keeper {
-            Keeper::Own(own) => std::mem::take(own),
+        let mut own = match &mut self.owner {
+            Owner::Own(own) => std::mem::take(own),
             _ => self.to_vec(),
         };
         own.truncate(length);
@@ -95,20 +95,20 @@ impl<T: PlainNumber> Array<T> {
         // SAFETY: `PlainNumber` allows any bytes.
         let ([], elements, []) = (unsafe { map.align_to_mut::<T>() }) else { return None };
         let elements = NonNull::from(elements);
-        cfg!(target_endian = "little").then_some(Self { elements, keeper: Keeper::Private(map) })
+        cfg!(target_endian = "little").then_some(Self { elements, owner: Owner::Private(map) })
     }
 }
 
 impl<T: Scalar> Array<T> {
     pub(super) fn into_cells(self) -> Array<Shared<T>> {
         let start = self.elements.cast::<Shared<T>>();
-        match self.keeper {
+        match self.owner {
             // A cell has its value's size and bytes.
-            Keeper::Private(map) if start.is_aligned() => Array {
+            Owner::Private(map) if start.is_aligned() => Array {
                 elements: NonNull::slice_from_raw_parts(start, self.elements.len()),
-                keeper: Keeper::Private(map),
+                owner: Owner::Private(map),
             },
-            Keeper::Own(own) => own.into_iter().map(Shared::new).collect::<Vec<_>>().into(),
+            Owner::Own(own) => own.into_iter().map(Shared::new).collect::<Vec<_>>().into(),
             _ => self.iter().copied().map(Shared::new).collect::<Vec<_>>().into(),
         }
     }
@@ -123,14 +123,14 @@ impl<T> Default for Array<T> {
 impl<T> From<Vec<T>> for Array<T> {
     fn from(mut own: Vec<T>) -> Self {
         let start = NonNull::new(own.as_mut_ptr()).expect("a Vec's pointer is never null");
-        Self { elements: NonNull::slice_from_raw_parts(start, own.len()), keeper: Keeper::Own(own) }
+        Self { elements: NonNull::slice_from_raw_parts(start, own.len()), owner: Owner::Own(own) }
     }
 }
 
 impl<T: Clone> Clone for Array<T> {
     fn clone(&self) -> Self {
-        match &self.keeper {
-            Keeper::File(file) => Self { elements: self.elements, keeper: Keeper::File(file.clone()) },
+        match &self.owner {
+            Owner::File(file) => Self { elements: self.elements, owner: Owner::File(file.clone()) },
             _ => self.to_vec().into(),
         }
     }
@@ -141,7 +141,7 @@ impl<T> Deref for Array<T> {
 
     #[inline]
     fn deref(&self) -> &[T] {
-        // SAFETY: the keeper holds the elements in place.
+        // SAFETY: the owner holds the elements in place.
         unsafe { self.elements.as_ref() }
     }
 }
@@ -149,7 +149,7 @@ impl<T> Deref for Array<T> {
 /// Changes go to a copy of what a file holds.
 impl<T: Clone> DerefMut for Array<T> {
     fn deref_mut(&mut self) -> &mut [T] {
-        if let Keeper::File(_) = self.keeper {
+        if let Owner::File(_) = self.owner {
             *self = self.to_vec().into();
         }
         // SAFETY: the elements are this array's own.

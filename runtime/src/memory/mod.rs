@@ -8,7 +8,7 @@ pub(crate) mod rank_loop;
 mod scalar;
 
 pub use array::Array;
-pub(crate) use array::{Frozen, PlainNumber, Stored};
+pub(crate) use array::{PlainNumber, SharedBytes, Stored};
 pub(crate) use column::COPY_GRAIN;
 pub use column::{Cells, Column, Storage};
 pub use heap::Pointer;

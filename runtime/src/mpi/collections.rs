@@ -69,8 +69,8 @@ impl<T: Item + Wire> Layers<T> {
     }
 }
 
-/// The rank that knows whether a Collection has this item.
-fn keeper<T: Item>(item: &T) -> usize {
+/// An item's home: the rank that knows whether a Collection has it.
+fn home_rank<T: Item>(item: &T) -> usize {
     let mut hasher = FxHasher::default();
     item.feed(&mut hasher);
     (hasher.finish() % ranks::count() as u64) as usize
@@ -101,8 +101,8 @@ pub enum Adds {
 /// A Collection that the current loop adds to.
 struct Open {
     address: usize,
-    /// For [`Adds::UniqueAtOnce`]: the service, and the items that this rank is the keeper of.
-    keeping: Option<(usize, Arc<dyn Any + Send + Sync>)>,
+    /// For [`Adds::UniqueAtOnce`]: the service, and the items that have this rank as their home.
+    unique_service: Option<(usize, Arc<dyn Any + Send + Sync>)>,
 }
 
 static OPEN: Mutex<Vec<Open>> = Mutex::new(Vec::new());
@@ -113,7 +113,7 @@ pub struct Adding<'a, T: Item + Wire> {
     /// None if the earlier items have stayed in the Collection.
     earlier: Option<Layers<T>>,
     stayed: usize,
-    /// For [`Adds::Unique`]: the items that this rank is the keeper of.
+    /// For [`Adds::Unique`]: the items that have this rank as their home.
     kept: Option<Arc<Collection<T>>>,
 }
 
@@ -122,22 +122,22 @@ impl<'a, T: Item + Wire> Adding<'a, T> {
     pub fn to(collection: Option<&'a Collection<T>>, adds: Adds) -> Option<Self> {
         let (collection, mut open) = (collection?, lock(&OPEN));
         let address = std::ptr::from_ref(collection).addr();
-        if open.iter().any(|it| it.address == address) {
+        if open.iter().any(|other| other.address == address) {
             return None;
         }
         let kept = (adds != Adds::Any).then(|| {
             let kept = Arc::new(Collection::default());
             Layers::of(collection)
-                .dealt(&Deal::To(ranks::Partition::even(ranks::count()), keeper))
+                .dealt(&Deal::To(ranks::Partition::even(ranks::count()), home_rank))
                 .into_iter()
                 .for_each(|item| kept.add(item));
             kept
         });
-        let keeping = kept.clone().filter(|_| adds == Adds::UniqueAtOnce).map(|kept| {
+        let unique_service = kept.clone().filter(|_| adds == Adds::UniqueAtOnce).map(|kept| {
             let asked = kept.clone();
             (requests::offer(move |_, item| asked.add_unique(item).into()), kept as _)
         });
-        open.push(Open { address, keeping });
+        open.push(Open { address, unique_service });
         let earlier = Layers::of_spread(collection).inspect(|_| collection.clear());
         Some(Self {
             collection,
@@ -150,11 +150,11 @@ impl<'a, T: Item + Wire> Adding<'a, T> {
 
 impl<T: Item + Wire> Drop for Adding<'_, T> {
     fn drop(&mut self) {
-        lock(&OPEN).retain(|it| it.address != std::ptr::from_ref(self.collection).addr());
+        lock(&OPEN).retain(|open| open.address != std::ptr::from_ref(self.collection).addr());
         let mut stayed = self.collection.with(Bag::take_all);
         let mut items = if self.stayed == 0 { std::mem::take(&mut stayed) } else { stayed.split_off(self.stayed) };
         if let Some(kept) = &self.kept {
-            items = ranks::route(ITEMS, items.into_iter().map(|item| (keeper(&item), item)));
+            items = ranks::route(ITEMS, items.into_iter().map(|item| (home_rank(&item), item)));
             items.retain(|item| kept.add_unique(item.clone()));
         }
         let total = ranks::all_gather(CONTROL, items.len()).into_iter().sum();
@@ -167,12 +167,13 @@ impl<T: Item + Wire> Drop for Adding<'_, T> {
 /// Falcon's `addUnique` inside a loop that uses its result.
 pub fn add_unique<T: Item + Wire>(collection: &Collection<T>, item: T) -> bool {
     let address = std::ptr::from_ref(collection).addr();
-    let keeping = lock(&OPEN).iter().find(|it| it.address == address).and_then(|it| it.keeping.clone());
-    let Some((service, kept)) = keeping else { return collection.add_unique(item) };
+    let unique_service =
+        lock(&OPEN).iter().find(|open| open.address == address).and_then(|open| open.unique_service.clone());
+    let Some((service, kept)) = unique_service else { return collection.add_unique(item) };
     requests::answer_now_and_then();
-    let is_new = match (keeper(&item), kept.downcast_ref::<Collection<T>>()) {
-        (keeper, Some(kept)) if keeper == ranks::rank() => kept.add_unique(item.clone()),
-        (keeper, _) => requests::ask(ITEMS.0, keeper, service, item.clone(), |answer| answer != 0),
+    let is_new = match (home_rank(&item), kept.downcast_ref::<Collection<T>>()) {
+        (home, Some(kept)) if home == ranks::rank() => kept.add_unique(item.clone()),
+        (home, _) => requests::ask(ITEMS.0, home, service, item.clone(), |answer| answer != 0),
     };
     if is_new {
         collection.add(item);

@@ -4,8 +4,8 @@
 
 use super::exchanges::{Merge, Replica};
 use super::links::{Links, Mirrors};
-use super::requests::{self, AtOwner, Question};
-use super::{Element, Kept};
+use super::requests::{self, AtOwner, Request};
+use super::{Element, LocalCopy};
 #[cfg(feature = "gpu")]
 use crate::gpu::Resident;
 use crate::graph::{EdgeMap, Extent, Point};
@@ -18,7 +18,7 @@ use std::ops::Deref;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, LazyLock, Mutex, Weak};
 
-/// The same on every rank.
+/// What is known of a column's mirrors. Every rank has the same state.
 struct State<T> {
     /// The mirrors that equal their owners.
     current: Vec<Arc<Links>>,
@@ -37,7 +37,7 @@ struct Inner<H: Storage> {
     has_no_mirrors: bool,
     state: Mutex<State<H::Element>>,
     is_everywhere: AtomicBool,
-    /// Answers for it in the current loop.
+    /// The number of the service that answers requests for this column in the current loop.
     service: AtomicUsize,
 }
 
@@ -45,11 +45,11 @@ struct Inner<H: Storage> {
 pub struct Distributed<H: Storage>(Arc<Inner<H>>);
 
 impl<H: Storage> Deref for Distributed<H> {
-    type Target = Kept<H>;
+    type Target = LocalCopy<H>;
 
     #[inline]
-    fn deref(&self) -> &Kept<H> {
-        &self.0.replica.kept
+    fn deref(&self) -> &LocalCopy<H> {
+        &self.0.replica.local
     }
 }
 
@@ -71,7 +71,7 @@ pub(super) fn synchronise_all_if_asked() {
 impl<H: Storage<Element: Element>> Synchronise for Inner<H> {
     fn synchronise(&self) {
         self.reduce();
-        self.replica.kept.take_back();
+        self.replica.local.take_back();
         let mut state = lock(&self.state);
         self.replica.broadcast(&self.all, Purpose::Replicate, state.is_written_by_loops);
         self.is_everywhere.store(true, Relaxed);
@@ -85,7 +85,7 @@ impl<H: Storage<Element: Element>> Inner<H> {
         let pending = state.pending.take();
         if self.replica.owners.total() == 1 && !self.is_everywhere.swap(true, Relaxed) {
             state.ready = None;
-            return self.replica.settle_single(pending.map_or(Merge::Overwrite, |it| it.0));
+            return self.replica.reduce_single(pending.map_or(Merge::Overwrite, |(merge, _)| merge));
         }
         pending.is_some_and(|(merge, links)| self.replica.reduce(&links, merge))
     }
@@ -99,7 +99,7 @@ impl<H: Storage<Element: Element>> Distributed<H> {
         let window = if has_no_mirrors { owners.own() } else { 0..owners.total() };
         let inner = Arc::new(Inner {
             all: Links::all(&owners),
-            replica: Replica::new(name, Kept::in_window(name, storage, window), owners),
+            replica: Replica::new(name, LocalCopy::in_window(name, storage, window), owners),
             width,
             has_no_mirrors,
             state: Mutex::new(State { current: Vec::new(), ready: None, pending: None, is_written_by_loops: false }),
@@ -209,7 +209,7 @@ impl<H: Storage<Element: Element>> Distributed<H> {
         let (is_ready, is_pending) = {
             let state = lock(&self.0.state);
             (
-                state.ready.as_ref().is_some_and(|it| it.0.is(merge) && Arc::ptr_eq(&it.1, &links)),
+                state.ready.as_ref().is_some_and(|(ready, mirrors)| ready.is(merge) && Arc::ptr_eq(mirrors, &links)),
                 state.pending.is_some(),
             )
         };
@@ -226,8 +226,8 @@ impl<H: Storage<Element: Element>> Distributed<H> {
     pub fn will_ask_owners(&self) {
         self.will_write();
         let inner = self.0.clone();
-        let service = requests::offer(move |peer, (index, question): (usize, Question)| {
-            let (previous, now) = question.answer(&inner.replica.kept.cells()[index]);
+        let service = requests::offer(move |peer, (index, request): (usize, Request)| {
+            let (previous, now) = request.answer(&inner.replica.local.cells()[index]);
             inner.replica.agreed_with(peer, index).set(now);
             Scalar::to_word(previous)
         });
@@ -237,15 +237,15 @@ impl<H: Storage<Element: Element>> Distributed<H> {
     #[inline]
     pub fn at_owner(&self, index: usize) -> impl Place<H::Element> {
         let Inner { replica, service, .. } = &*self.0;
-        let ask = move |question: Question| {
+        let ask = move |request: Request| {
             let (owner, service) = (replica.owners.owner(index), service.load(Relaxed));
-            requests::ask(replica.name, owner, service, (index, question), |previous| {
+            requests::ask(replica.name, owner, service, (index, request), |previous| {
                 let previous = Scalar::from_word(previous);
-                replica.set_mirror(index, question.outcome(previous));
+                replica.set_mirror(index, request.outcome(previous));
                 previous
             })
         };
-        AtOwner::new(&replica.kept.cells()[index], (!replica.owns(index)).then_some(ask))
+        AtOwner::new(&replica.local.cells()[index], (!replica.owns(index)).then_some(ask))
     }
 
     /// One element, for serial code.
@@ -262,7 +262,7 @@ impl<H: Storage<Element: Element>> Serial<'_, H> {
     #[inline]
     pub fn get(&self) -> H::Element {
         let (Inner { replica, is_everywhere, .. }, index) = (&*self.0.0, self.1);
-        let here = || replica.kept.element(index).get();
+        let here = || replica.local.element(index).get();
         if is_everywhere.load(Relaxed) {
             here()
         } else {
@@ -277,7 +277,7 @@ impl<H: Storage<Element: Element>> Serial<'_, H> {
         }
         self.0.mark_stale();
         if replica.owns(index) {
-            replica.kept.element(index).set(value);
+            replica.local.element(index).set(value);
         }
     }
 }

@@ -4,7 +4,7 @@
 //! from it has changed.
 
 use super::links::{Links, Side};
-use super::{Element, Kept};
+use super::{Element, LocalCopy};
 #[cfg(feature = "gpu")]
 use crate::gpu::Resident;
 use crate::memory::{Column, Place, Scalar, Shared, Storage};
@@ -15,9 +15,9 @@ use crate::ranks::{self, List, Partition, changes};
 /// How an owner takes in what a loop did to a mirror.
 #[derive(Clone, Copy)]
 pub enum Merge<T> {
-    /// An operator that can be repeated, such as the minimum: its name, its identity, and itself.
+    /// An idempotent operator, such as the minimum: its name, its identity, and itself.
     Settle(&'static str, T, fn(T, T) -> T),
-    /// One that cannot, such as a sum.
+    /// One that is not idempotent, such as a sum.
     Accumulate(&'static str, T, fn(T, T) -> T),
     /// The loop stores nothing but this value.
     Mark(T),
@@ -34,7 +34,7 @@ impl<T: Scalar> Merge<T> {
         key(self) == key(other)
     }
 
-    /// What a mirror holds if it has nothing to say.
+    /// What a mirror holds while no iteration has updated it.
     pub(super) fn neutral(self) -> T {
         match self {
             Self::Settle(_, identity, _) | Self::Accumulate(_, identity, _) => identity,
@@ -64,20 +64,20 @@ fn differ<T: Scalar>(first: T, second: T) -> bool {
 /// One rank's part in a column.
 pub(super) struct Replica<H: Storage> {
     pub name: &'static str,
-    pub kept: Kept<H>,
+    pub local: LocalCopy<H>,
     pub owners: Partition,
-    /// For each mirror here.
+    /// For each mirror here, the value that it and its owner last agreed on.
     agreed: Column<H::Element>,
-    /// For each other rank, and each element that this one owns.
+    /// The owner's side of that: for each other rank, and each element that this one owns.
     agreed_with: Column<H::Element>,
 }
 
 impl<H: Storage<Element: Element>> Replica<H> {
     /// What this rank does not own must be zero.
-    pub fn new(name: &'static str, kept: Kept<H>, owners: Partition) -> Self {
+    pub fn new(name: &'static str, local: LocalCopy<H>, owners: Partition) -> Self {
         let others = usize::from(ranks::count() > 1);
         let (agreed, own) = (Column::zeroed(owners.total() * others), owners.own());
-        Self { name, kept, agreed, agreed_with: Column::zeroed(own.len() * ranks::count() * others), owners }
+        Self { name, local, agreed, agreed_with: Column::zeroed(own.len() * ranks::count() * others), owners }
     }
 
     #[inline]
@@ -93,13 +93,13 @@ impl<H: Storage<Element: Element>> Replica<H> {
     /// Sets a mirror to what its owner knows it to hold.
     #[inline]
     pub fn set_mirror(&self, index: usize, value: H::Element) {
-        self.kept.cells()[index].set(value);
+        self.local.cells()[index].set(value);
         self.agreed[..][index].set(value);
     }
 
     /// All ranks store the same value.
     pub fn set_everywhere(&self, index: usize, value: H::Element) {
-        self.kept.element(index).set(value);
+        self.local.element(index).set(value);
         if self.owns(index) {
             let others = (0..ranks::count()).filter(|&peer| peer != ranks::rank());
             others.for_each(|peer| self.agreed_with(peer, index).set(value));
@@ -112,12 +112,12 @@ impl<H: Storage<Element: Element>> Replica<H> {
     #[cfg_attr(not(feature = "gpu"), expect(unused_variables))]
     fn pull(&self, side: &Side) {
         #[cfg(feature = "gpu")]
-        self.kept.pull(&side.lists, &side.on_device);
+        self.local.pull(&side.lists, &side.on_device);
     }
 
     fn push_all(&self, side: &Side) {
-        if self.kept.has_copies() {
-            self.kept.push(&side.lists.iter().flat_map(List::iter).collect::<Vec<_>>());
+        if self.local.has_copies() {
+            self.local.push(&side.lists.iter().flat_map(List::iter).collect::<Vec<_>>());
         }
     }
 
@@ -132,7 +132,7 @@ impl<H: Storage<Element: Element>> Replica<H> {
 
     /// Undoes what loops have done to these mirrors.
     pub fn rewind_mirrors(&self, links: &Links) {
-        let (cells, agreed) = (self.kept.cells(), &self.agreed[..]);
+        let (cells, agreed) = (self.local.cells(), &self.agreed[..]);
         links
             .mirrors
             .lists
@@ -151,7 +151,7 @@ impl<H: Storage<Element: Element>> Replica<H> {
         has_changed: impl Fn(usize, usize, H::Element) -> bool + Sync,
         mut take: impl FnMut(usize, usize, H::Element) -> bool,
     ) -> Vec<Vec<usize>> {
-        let cells = self.kept.cells();
+        let cells = self.local.cells();
         let messages = parallel::tabulate(from.lists.len(), 1, |peer| {
             let list = &from.lists[peer];
             let mut changed = Vec::new();
@@ -162,7 +162,7 @@ impl<H: Storage<Element: Element>> Replica<H> {
         });
         let (outgoing, sent): (Vec<_>, _) = messages.into_iter().unzip();
         let expected: Vec<bool> = to.lists.iter().map(|list| !list.is_empty()).collect();
-        let (mut written, has_copies) = (Vec::new(), self.kept.has_copies());
+        let (mut written, has_copies) = (Vec::new(), self.local.has_copies());
         for (peer, message) in ranks::exchange((self.name, purpose), &outgoing, &expected).into_iter().enumerate() {
             let list = &to.lists[peer];
             changes::decode(list.len(), &message, |position, value| {
@@ -171,7 +171,7 @@ impl<H: Storage<Element: Element>> Replica<H> {
                 }
             });
         }
-        self.kept.push(&written);
+        self.local.push(&written);
         sent
     }
 
@@ -179,7 +179,7 @@ impl<H: Storage<Element: Element>> Replica<H> {
     pub fn reduce(&self, links: &Links, merge: Merge<H::Element>) -> bool {
         self.pull(&links.mirrors);
         self.pull(&links.copies);
-        let (cells, agreed, mut any) = (self.kept.cells(), &self.agreed[..], false);
+        let (cells, agreed, mut any) = (self.local.cells(), &self.agreed[..], false);
         let has_changed = |_, index: usize, value| differ(value, agreed[index].get());
         let sent =
             self.swap_changes(Purpose::Reduce, [&links.mirrors, &links.copies], has_changed, |peer, index, value| {
@@ -195,14 +195,17 @@ impl<H: Storage<Element: Element>> Replica<H> {
                 any |= differ(merged, owned);
                 differ(merged, owned)
             });
-        let sent =
-            || sent.iter().zip(&links.mirrors.lists).flat_map(|(sent, list)| sent.iter().map(|&it| list.get(it)));
+        let sent = || {
+            sent.iter()
+                .zip(&links.mirrors.lists)
+                .flat_map(|(sent, list)| sent.iter().map(|&position| list.get(position)))
+        };
         if merge.keeps() {
             sent().for_each(|index| agreed[index].set(cells[index].get()));
         } else {
             sent().for_each(|index| cells[index].set(agreed[index].get()));
-            if self.kept.has_copies() {
-                self.kept.push(&sent().collect::<Vec<_>>());
+            if self.local.has_copies() {
+                self.local.push(&sent().collect::<Vec<_>>());
             }
         }
         any
@@ -230,13 +233,16 @@ impl<H: Storage<Element: Element>> Replica<H> {
     }
 
     /// Both ways in one step, for a column of one element. Returns whether the mirrors changed it.
-    pub fn settle_single(&self, merge: Merge<H::Element>) -> bool {
-        self.kept.download();
-        let value = self.kept.cells()[0].get();
-        let has_news = !self.owns(0) && differ(value, self.agreed[..][0].get());
-        let all = ranks::all_gather((self.name, Purpose::Reduce), (has_news, value));
+    pub fn reduce_single(&self, merge: Merge<H::Element>) -> bool {
+        self.local.download();
+        let value = self.local.cells()[0].get();
+        let has_changed = !self.owns(0) && differ(value, self.agreed[..][0].get());
+        let all = ranks::all_gather((self.name, Purpose::Reduce), (has_changed, value));
         let owned = all[self.owners.owner(0)].1;
-        let merged = all.iter().filter(|it| it.0).fold(owned, |merged, it| merge.apply(merged, it.1));
+        let merged = all
+            .iter()
+            .filter(|(has_changed, _)| *has_changed)
+            .fold(owned, |merged, &(_, sent)| merge.apply(merged, sent));
         self.set_everywhere(0, merged);
         differ(merged, owned)
     }

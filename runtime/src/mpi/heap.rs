@@ -3,7 +3,7 @@
 //! A loop that only stores does so in its own copy. In one that also updates, each word has an owner that makes the
 //! writes. Either way all ranks get the written words when the loop ends.
 
-use super::requests::{self, Offered, Question};
+use super::requests::{self, Request, ServiceSlot};
 use crate::memory::{Place, Pointer, Scalar, heap};
 use crate::ranks::Purpose;
 use crate::ranks::{self, Label};
@@ -16,7 +16,7 @@ const HEAP: Label = ("(heap)", Purpose::Replicate);
 /// How many words in a row have one owner.
 const RUN: u64 = 512;
 
-static SERVICE: Offered = Offered::new();
+static SERVICE: ServiceSlot = ServiceSlot::new();
 
 /// The words of which this rank has the newest value.
 static WRITTEN: LazyLock<Mutex<FxHashSet<u64>>> = LazyLock::new(Mutex::default);
@@ -27,9 +27,9 @@ fn word(address: u64) -> heap::Word<u64> {
 
 /// The next loop makes atomic updates through pointers.
 pub fn ask_heap_owners() {
-    SERVICE.set(Some(requests::offer(|_, (address, question): (u64, Question)| {
+    SERVICE.set(Some(requests::offer(|_, (address, request): (u64, Request)| {
         lock(&WRITTEN).insert(address);
-        question.answer(&word(address)).0
+        request.answer(&word(address)).0
     })));
 }
 
@@ -50,7 +50,7 @@ pub fn heap_place<T: Scalar>(pointer: Pointer, offset: i64, at: &str) -> impl Pl
 
 impl<T: Scalar> Written<T> {
     /// The previous word, if another rank has made the write. Otherwise this one must.
-    fn ask(&self, question: impl FnOnce(u64) -> Question) -> Option<u64> {
+    fn ask(&self, request: impl FnOnce(u64) -> Request) -> Option<u64> {
         let address = self.address?;
         let owner = (address / RUN % ranks::count() as u64) as usize;
         let Some(service) =
@@ -59,9 +59,9 @@ impl<T: Scalar> Written<T> {
             lock(&WRITTEN).insert(address);
             return None;
         };
-        let question = question(word(address).get());
-        Some(requests::ask(HEAP.0, owner, service, (address, question), |previous| {
-            word(address).set(question.outcome(previous));
+        let request = request(word(address).get());
+        Some(requests::ask(HEAP.0, owner, service, (address, request), |previous| {
+            word(address).set(request.outcome(previous));
             previous
         }))
     }
@@ -73,7 +73,7 @@ impl<T: Scalar> Place<T> for Written<T> {
     }
 
     fn set(&self, value: T) {
-        if self.ask(|_| Question::Set(value.to_word())).is_none() {
+        if self.ask(|_| Request::Set(value.to_word())).is_none() {
             self.copy.set(value);
         }
     }
@@ -81,11 +81,11 @@ impl<T: Scalar> Place<T> for Written<T> {
     fn replace(&self, old: T, new: T) -> Result<(), T> {
         // The word may have been stored as another type, with other high bits.
         let mut expected = old.to_word();
-        let question = |held: u64| {
+        let request = |held: u64| {
             expected = if T::from_word(held).to_word() == expected { held } else { expected };
-            Question::Swap(expected, new.to_word())
+            Request::Swap(expected, new.to_word())
         };
-        match self.ask(question) {
+        match self.ask(request) {
             None => self.copy.replace(old, new),
             Some(previous) if previous == expected => Ok(()),
             Some(previous) => Err(T::from_word(previous)),

@@ -1,6 +1,6 @@
 //! Starting and ending a job.
 //!
-//! The program runs on other threads, and the process's first one waits for a reason to stop. Rank 0 speaks for all:
+//! The program runs on other threads, and the process's first one waits for a reason to stop. Rank 0 reports for all:
 //! a rank that fails tells it, and it ends the job once it has printed what came before the failure.
 
 use super::transport::{Mpi, STEPS, Tag, poll, world};
@@ -19,8 +19,8 @@ use std::{env, thread};
 
 const POLL_INTERVAL: Duration = Duration::from_millis(20);
 
-/// How long a failed rank waits for rank 0 before it speaks itself. Each rank waits a little longer than the last.
-const PATIENCE: Duration = Duration::from_secs(20);
+/// How long a failed rank waits for rank 0 before it prints the error itself. Higher ranks wait a little longer.
+const REPORT_TIMEOUT: Duration = Duration::from_secs(20);
 
 enum Ending {
     /// All ranks have come to the end of the program.
@@ -65,7 +65,7 @@ fn run_after(prepare: fn(usize), main: fn(i32, Pointer) -> i32) -> ! {
         settings::agree();
         ranks::count_sends_with(stats::count_sent);
         transport.part_bytes.store(settings::message_bytes(), Relaxed);
-        let (lower_on_host, sharing) = neighbours();
+        let (lower_on_host, sharing) = ranks_on_host();
         stop::exit(cpu::in_pool(settings::threads(sharing), |argc, argv| {
             prepare(lower_on_host);
             main(argc, argv)
@@ -102,7 +102,7 @@ fn run_after(prepare: fn(usize), main: fn(i32, Pointer) -> i32) -> ! {
         Ending::Alone(reason) => {
             if rank != 0 {
                 world().process_at_rank(0).send_with_tag(&report(&reason)[..], Tag::Stop as i32);
-                thread::sleep(PATIENCE + Duration::from_millis(100) * rank as u32);
+                thread::sleep(REPORT_TIMEOUT + Duration::from_millis(100) * rank as u32);
             }
             world().abort(libc::process().conclude(reason))
         }
@@ -140,7 +140,7 @@ fn read_report(mut bytes: &[u8]) -> (usize, Stop) {
 }
 
 /// How many lower ranks are on this host, and how many ranks in all may use the same cores as this one.
-fn neighbours() -> (usize, usize) {
+fn ranks_on_host() -> (usize, usize) {
     let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
     let cores = status.lines().find(|line| line.starts_with("Cpus_allowed:")).unwrap_or_default();
     let own = [&mpi::environment::processor_name().unwrap_or_default(), cores].map(|text| {

@@ -77,7 +77,11 @@ impl Links {
                 }
                 _ => {
                     let directions = [(Direction::Out, name != "in"), (Direction::In, name != "out")];
-                    for (offsets, ends) in directions.into_iter().filter(|it| it.1).map(|it| graph.rows(it.0)) {
+                    for (offsets, ends) in directions
+                        .into_iter()
+                        .filter(|&(_, is_used)| is_used)
+                        .map(|(direction, _)| graph.rows(direction))
+                    {
                         let own = graph.point_owners().own();
                         ends[offsets[own.start]..offsets[own.end]].iter().for_each(|end| mark(end.index()));
                     }
@@ -94,15 +98,15 @@ impl Links {
                 positions.iter().flat_map(|position| (first + position) * width..(first + position + 1) * width);
             List { run: 0..0, picked: slots.collect() }
         };
-        let wishes = (0..ranks::count()).map(|peer| {
+        let requests = (0..ranks::count()).map(|peer| {
             let run = if peer == ranks::rank() { 0..0 } else { owners.of(peer) };
             let wanted: Vec<usize> = (0..run.len()).filter(|position| is_wanted(run.start + position)).collect();
             (list(run.start, &wanted), changes::encode(run.len(), &wanted, |_| ()))
         });
-        let (mirrors, wishes): (Vec<_>, _) = wishes.unzip();
-        let copies = ranks::all_to_all(GRAPH, wishes).into_iter().map(|wish| {
+        let (mirrors, requests): (Vec<_>, _) = requests.unzip();
+        let copies = ranks::all_to_all(GRAPH, requests).into_iter().map(|request| {
             let mut wanted = Vec::new();
-            changes::decode(owners.own().len(), &wish, |position, ()| wanted.push(position));
+            changes::decode(owners.own().len(), &request, |position, ()| wanted.push(position));
             list(owners.own().start, &wanted)
         });
         Self { name: name.to_owned(), mirrors: Side::new(mirrors.into_iter()), copies: Side::new(copies) }

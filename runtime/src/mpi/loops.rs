@@ -1,13 +1,13 @@
 //! The start and the end of a parallel loop.
 
-use super::requests::{self, Offered};
+use super::requests::{self, ServiceSlot};
 use super::transport::STEPS;
 use super::{distributed, heap};
 use crate::ranks::{self, CONTROL, FILES};
 use crate::{libc, stats};
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-static RAND: Offered = Offered::new();
+static RAND: ServiceSlot = ServiceSlot::new();
 
 /// How many numbers rank 0 has drawn in this loop.
 static DRAWS: AtomicUsize = AtomicUsize::new(0);
@@ -59,7 +59,7 @@ impl Running {
             libc::process()
                 .put_held_back(&ranks::send_to_first(FILES, sender, || std::mem::take(&mut printed)), self.0);
         }
-        if all.iter().any(|it| it[1]) {
+        if all.iter().any(|&[_, has_written, _]| has_written) {
             heap::spread(written);
         }
         if all[0][2] {

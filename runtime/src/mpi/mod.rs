@@ -9,9 +9,9 @@ mod exchanges;
 mod graphs;
 mod heap;
 mod job;
-#[cfg(not(feature = "gpu"))]
-mod kept;
 mod links;
+#[cfg(not(feature = "gpu"))]
+mod local_copy;
 mod loops;
 mod requests;
 mod shares;
@@ -33,6 +33,6 @@ pub use loops::{rand, share_rand, start};
 pub use shares::{Deal, own_items, own_range, rounds};
 
 #[cfg(feature = "gpu")]
-use crate::gpu::{Element, Mirrored as Kept};
+use crate::gpu::{Element, Mirrored as LocalCopy};
 #[cfg(not(feature = "gpu"))]
-use {crate::memory::Scalar as Element, kept::Kept};
+use {crate::memory::Scalar as Element, local_copy::LocalCopy};

@@ -12,42 +12,42 @@ use mpi::traits::*;
 use std::cell::Cell;
 use std::sync::{LazyLock, Mutex, PoisonError, RwLock};
 
-/// Is given the asking rank and its question.
+/// Takes the asking rank and its request, and returns the answer.
 type Service = Box<dyn Fn(usize, &[u8]) -> u64 + Send + Sync>;
 
 /// Those of the current loop, in the same order on every rank.
 static SERVICES: RwLock<Vec<Service>> = RwLock::new(Vec::new());
 
-/// One question at a time goes to each rank, so that a mirror takes the answers in the owner's order.
+/// One request at a time goes to each rank, so that a mirror takes the answers in the owner's order.
 static TURNS: LazyLock<Vec<Mutex<()>>> = LazyLock::new(|| (0..ranks::count()).map(|_| Mutex::default()).collect());
 
-/// A working thread looks for questions after this many operations of its own.
+/// A working thread looks for requests after this many operations of its own.
 const OPERATIONS_BETWEEN_POLLS: u32 = 64;
 
 /// Returns the number by which other ranks ask for it, until the loop ends.
 pub(super) fn offer<Q: Wire>(answer: impl Fn(usize, Q) -> u64 + Send + Sync + 'static) -> usize {
     let mut services = SERVICES.write().unwrap_or_else(PoisonError::into_inner);
-    services.push(Box::new(move |peer, mut question| answer(peer, Q::read(&mut question))));
+    services.push(Box::new(move |peer, mut request| answer(peer, Q::read(&mut request))));
     services.len() - 1
 }
 
 fn answer_all() {
     while let Some((peer, message)) = poll(Tag::Request) {
-        let mut question = &message[..];
-        let service = u16::read(&mut question);
-        let answer = SERVICES.read().unwrap_or_else(PoisonError::into_inner)[usize::from(service)](peer, question);
+        let mut request = &message[..];
+        let service = u16::read(&mut request);
+        let answer = SERVICES.read().unwrap_or_else(PoisonError::into_inner)[usize::from(service)](peer, request);
         world().process_at_rank(peer as i32).send_with_tag(&answer, Tag::Reply as i32);
     }
 }
 
 fn wait_for<T>(mut attempt: impl FnMut() -> Option<T>) -> T {
-    const PATIENT_TRIES: usize = 50;
+    const TRIES_BEFORE_YIELDING: usize = 50;
     for tries in 0.. {
         if let Some(result) = attempt() {
             return result;
         }
         answer_all();
-        if tries >= PATIENT_TRIES {
+        if tries >= TRIES_BEFORE_YIELDING {
             std::thread::yield_now();
         }
     }
@@ -64,9 +64,9 @@ pub(super) fn answer_now_and_then() {
     }
 }
 
-/// `take` gets the answer before the next question goes to that rank. The bytes are counted under `name`.
-pub(super) fn ask<R>(name: &str, owner: usize, service: usize, question: impl Wire, take: impl FnOnce(u64) -> R) -> R {
-    let message = ranks::encoded([(service as u16, question)]);
+/// `take` gets the answer before the next request goes to that rank. The bytes are counted under `name`.
+pub(super) fn ask<R>(name: &str, owner: usize, service: usize, request: impl Wire, take: impl FnOnce(u64) -> R) -> R {
+    let message = ranks::encoded([(service as u16, request)]);
     stats::count_sent(name, Purpose::Request, message.len() + u64::BYTES);
     let _turn = wait_for(|| TURNS[owner].try_lock().ok());
     let world = world();
@@ -91,15 +91,15 @@ pub(super) fn answer_to_the_end() {
 
 /// An operation on one scalar. Its answer is the previous value.
 #[derive(Clone, Copy)]
-pub(super) enum Question {
+pub(super) enum Request {
     Set(u64),
     /// The word that is expected, and the one to put in its place.
     Swap(u64, u64),
-    /// Of integers.
+    /// An addition of integers.
     Add(u64),
 }
 
-impl Wire for Question {
+impl Wire for Request {
     const BYTES: usize = 17;
 
     fn write(&self, bytes: &mut Vec<u8>) {
@@ -120,7 +120,7 @@ impl Wire for Question {
     }
 }
 
-impl Question {
+impl Request {
     /// What a place holds afterwards.
     pub fn outcome<T: Scalar>(self, previous: T) -> T {
         T::from_word(match self {
@@ -155,7 +155,7 @@ impl<'a, P, A> AtOwner<'a, P, A> {
     }
 }
 
-impl<T: Scalar, P: Place<T>, A: Fn(Question) -> T> Place<T> for AtOwner<'_, P, A> {
+impl<T: Scalar, P: Place<T>, A: Fn(Request) -> T> Place<T> for AtOwner<'_, P, A> {
     #[inline]
     fn get(&self) -> T {
         self.copy.get()
@@ -163,7 +163,7 @@ impl<T: Scalar, P: Place<T>, A: Fn(Question) -> T> Place<T> for AtOwner<'_, P, A
 
     fn set(&self, value: T) {
         match &self.ask {
-            Some(ask) => _ = ask(Question::Set(value.to_word())),
+            Some(ask) => _ = ask(Request::Set(value.to_word())),
             None => self.copy.set(value),
         }
     }
@@ -171,7 +171,7 @@ impl<T: Scalar, P: Place<T>, A: Fn(Question) -> T> Place<T> for AtOwner<'_, P, A
     #[inline]
     fn replace(&self, old: T, new: T) -> Result<(), T> {
         let Some(ask) = &self.ask else { return self.copy.replace(old, new) };
-        let previous = ask(Question::Swap(old.to_word(), new.to_word()));
+        let previous = ask(Request::Swap(old.to_word(), new.to_word()));
         if previous.to_word() == old.to_word() { Ok(()) } else { Err(previous) }
     }
 
@@ -181,17 +181,17 @@ impl<T: Scalar, P: Place<T>, A: Fn(Question) -> T> Place<T> for AtOwner<'_, P, A
     {
         match &self.ask {
             Some(ask) if T::IS_INTEGER && value != T::default() => {
-                Outcome { previous: ask(Question::Add(value.to_word())), changed: true }
+                Outcome { previous: ask(Request::Add(value.to_word())), changed: true }
             }
             _ => self.update(|old| old.plus(value)),
         }
     }
 }
 
-/// A number that a service of the current loop has, for code that cannot be handed it.
-pub(super) struct Offered(Mutex<Option<usize>>);
+/// Holds the number of one of the current loop's services, for code that is not passed it.
+pub(super) struct ServiceSlot(Mutex<Option<usize>>);
 
-impl Offered {
+impl ServiceSlot {
     pub const fn new() -> Self {
         Self(Mutex::new(None))
     }

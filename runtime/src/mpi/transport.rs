@@ -61,7 +61,9 @@ impl Transport for Mpi {
         };
         mpi::request::scope(|scope| {
             let mut sends = Vec::new();
-            for (peer, message) in outgoing.iter().enumerate().filter_map(|(peer, it)| Some((peer, it.as_ref()?))) {
+            for (peer, message) in
+                outgoing.iter().enumerate().filter_map(|(peer, message)| Some((peer, message.as_ref()?)))
+            {
                 for start in (0..=message.len()).step_by(part_bytes) {
                     let part = &message[start..message.len().min(start + part_bytes)];
                     let peer = world.process_at_rank(peer as i32);

@@ -90,7 +90,7 @@ pub fn count() -> usize {
     if let Some(transport) = connection() { transport.count() } else { 1 }
 }
 
-/// None if this rank is alone.
+/// Counts `bytes` as sent, and returns the transport to send them on. None if this rank is alone.
 fn transport((name, purpose): Label, bytes: usize) -> Option<&'static dyn Transport> {
     assert!(!in_loop(), "falconc made a mistake: a parallel loop needs `{name}` from other ranks");
     let transport = connection().filter(|transport| transport.count() > 1)?;

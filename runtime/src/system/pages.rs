@@ -38,16 +38,16 @@ fn huge_zero_pages(size: usize) -> *mut u8 {
         // A page that is read before it is written faults twice, and the second fault interrupts all other threads.
         return pages(size, libc::MAP_POPULATE);
     }
-    let roomy = zero_pages(size.saturating_add(HUGE_PAGE));
-    if roomy.is_null() {
-        return roomy;
+    let padded = zero_pages(size.saturating_add(HUGE_PAGE));
+    if padded.is_null() {
+        return padded;
     }
     // SAFETY: `sysconf` only answers. All three ranges lie in the new mapping and start at a page's start.
     unsafe {
         let (before, size) =
-            (roomy.align_offset(HUGE_PAGE), size.next_multiple_of(libc::sysconf(libc::_SC_PAGESIZE) as usize));
-        let start = roomy.add(before);
-        libc::munmap(roomy.cast(), before);
+            (padded.align_offset(HUGE_PAGE), size.next_multiple_of(libc::sysconf(libc::_SC_PAGESIZE) as usize));
+        let start = padded.add(before);
+        libc::munmap(padded.cast(), before);
         libc::munmap(start.add(size).cast(), HUGE_PAGE - before);
         libc::madvise(start.cast(), size, libc::MADV_HUGEPAGE);
         start

@@ -18,7 +18,7 @@ fn labels(graph: &Graph) -> String {
 
 fn weights<W: Weight + Debug>(loaded: &Loaded<W>) -> String {
     let extreme = |is_beyond: fn(&W, &W) -> bool| {
-        loaded.weights.iter().reduce(|best, it| if is_beyond(it, best) { it } else { best })
+        loaded.weights.iter().reduce(|best, weight| if is_beyond(weight, best) { weight } else { best })
     };
     let Some((least, most)) = extreme(W::lt).zip(extreme(W::gt)).filter(|_| loaded.is_weighted) else {
         return "none".to_owned();
@@ -43,7 +43,7 @@ fn oddities(graph: &Graph) -> [usize; 3] {
         duplicates += row.array_windows().filter(|[one, next]| one == next).count();
         row.iter().flat_map(|target| [point, *target]).for_each(|end| is_joined[end.index()] = true);
     }
-    [loops, duplicates, is_joined.iter().filter(|&&it| !it).count()]
+    [loops, duplicates, is_joined.iter().filter(|&&is_joined| !is_joined).count()]
 }
 
 /// One line for degree 0, and one for each power of two.
@@ -65,7 +65,7 @@ fn histogram(graph: &Graph) -> String {
 
 pub fn describe<W: Weight + Debug>(file: &GraphFile, loaded: &Loaded<W>) -> String {
     let (graph, [loops, duplicates, isolated]) = (&loaded.graph, oddities(&loaded.graph));
-    let packing = file.compression.map_or(String::new(), |it| format!(", packed with {}", it.name()));
+    let packing = file.compression.map_or(String::new(), |kind| format!(", packed with {}", kind.name()));
     let pairs = if graph.is_directed() {
         String::new()
     } else {

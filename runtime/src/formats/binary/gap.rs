@@ -1,7 +1,7 @@
 //! The GAP suite's `.sg` and `.wsg`: a byte that says whether the graph is directed, and the counts of edges and
 //! points; the offsets; and the targets, each with its weight in a `.wsg`. A directed graph's in-edges follow.
 
-use super::stored::{Numbers, StoredRows, disorderly_rows};
+use super::stored::{Numbers, StoredRows, offsets_out_of_order};
 use super::{check_size, number, short_header};
 use crate::formats::bytes::Bytes;
 use crate::formats::extension;
@@ -35,7 +35,8 @@ pub(super) fn recognises(bytes: &[u8]) -> bool {
 
 pub(super) fn fits_exactly(bytes: &[u8]) -> bool {
     recognises(bytes)
-        && Header::of(bytes).is_some_and(|it| [4, 8].map(|size| it.file_size(size)).contains(&(bytes.len() as u128)))
+        && Header::of(bytes)
+            .is_some_and(|header| [4, 8].map(|size| header.file_size(size)).contains(&(bytes.len() as u128)))
 }
 
 pub(in crate::formats) fn read(bytes: &Bytes, reading: Reading) -> Outcome<Found> {
@@ -49,7 +50,7 @@ pub(in crate::formats) fn read(bytes: &Bytes, reading: Reading) -> Outcome<Found
     let stride = if is_weighted { 8 } else { 4 };
     check_size(bytes, header.file_size(stride), points, edges)?;
     if !recognises(bytes) {
-        return Err(disorderly_rows());
+        return Err(offsets_out_of_order());
     }
     let (points, edges) = (points as usize, edges as usize);
     let targets = Numbers { start: OFFSETS + 8 * (points + 1), stride, width: 4 };

@@ -2,12 +2,12 @@
 
 use super::native::{HEADER, Header};
 use super::number;
-use super::stored::{converted, disorderly_rows, stray_edge};
+use super::stored::{converted, offsets_out_of_order, target_out_of_range};
 use crate::formats::bytes::Bytes;
-use crate::formats::fault::{Fault, Outcome, agreed};
+use crate::formats::fault::{Fault, Outcome, agree_on_fault};
 use crate::formats::{Loaded, Options, Weight, WeightType, memory};
 use crate::graph::{Graph, Point, Rows};
-use crate::memory::{Array, Frozen};
+use crate::memory::{Array, SharedBytes};
 use crate::ops::first_where;
 use crate::parallel;
 use crate::ranks::{self, CONTROL, Partition};
@@ -31,20 +31,20 @@ fn check_targets(offsets: &[usize], targets: &[Point], own: Range<usize>) -> Out
     // Both are counted without a branch.
     let of_run = |Range { start, end }| {
         let run = &targets[start..edges.end.min(end + 1)];
-        let strays: u32 = run.iter().map(|target| u32::from(target.0 >= points as u32)).sum();
-        let falls: u32 = run.iter().zip(&run[1..]).map(|(target, next)| u32::from(target > next)).sum();
+        let out_of_range: u32 = run.iter().map(|target| u32::from(target.0 >= points as u32)).sum();
+        let descents: u32 = run.iter().zip(&run[1..]).map(|(target, next)| u32::from(target > next)).sum();
         let rows =
             offsets.partition_point(|&row| row <= start)..offsets.partition_point(|&row| row < start + run.len());
         let between_rows =
             rows.filter(|&row| offsets[row] != offsets[row - 1] && targets[offsets[row] - 1] > targets[offsets[row]]);
-        (strays == 0, falls as usize == between_rows.count())
+        (out_of_range == 0, descents as usize == between_rows.count())
     };
     let both = |one: (bool, bool), other: (bool, bool)| (one.0 && other.0, one.1 && other.1);
     match parallel::map_runs(edges.clone(), RUN, of_run).into_iter().fold((true, true), both) {
         (true, is_sorted) => Ok(is_sorted),
         (false, _) => {
             let edge = edges.into_iter().find(|&edge| targets[edge].index() >= points).unwrap_or_default();
-            Err(stray_edge(edge, targets[edge].0.into(), points))
+            Err(target_out_of_range(edge, targets[edge].0.into(), points))
         }
     }
 }
@@ -62,7 +62,7 @@ fn copy_run<W: Weight, const WIDTH: usize>(
     Ok(())
 }
 
-/// Without a branch, so that it is vectorised.
+/// It has no branch, so that it is vectorised.
 fn has_nan<W: Weight>(weights: &[W]) -> bool {
     weights.iter().fold(false, |found, weight| found | weight.partial_cmp(weight).is_none())
 }
@@ -98,16 +98,17 @@ fn weights<W: Weight>(bytes: &Bytes, start: usize, stored: WeightType, edges: Ra
 pub(in crate::formats) fn map_native<W: Weight>(bytes: &Arc<Bytes>, options: &Options) -> Outcome<Loaded<W>> {
     let header = Header::of(bytes)?;
     memory::check_room(header.points, header.edges, W::TYPE.bytes(), options).map_err(Fault::new)?;
-    let (layout, edges, file) = (header.layout(bytes)?, header.edges as usize, bytes.clone() as Frozen);
+    let (layout, edges, file) = (header.layout(bytes)?, header.edges as usize, bytes.clone() as SharedBytes);
     let offsets: Array<usize> = Array::in_file(&file, HEADER..layout.targets);
     let targets: Array<Point> = Array::in_file(&file, layout.targets..layout.targets + 4 * edges);
     if offsets[0] != 0 || offsets[offsets.len() - 1] != edges || !offsets.is_sorted() {
-        return Err(disorderly_rows());
+        return Err(offsets_out_of_order());
     }
     let owners = by_size(&offsets);
-    let is_sorted = agreed(check_targets(&offsets, &targets, owners.own()))?;
+    let is_sorted = agree_on_fault(check_targets(&offsets, &targets, owners.own()))?;
     let by_target = !ranks::all_gather(CONTROL, is_sorted).contains(&false);
-    let weights = agreed(weights(bytes, layout.weights, header.weights, owners.map(|point| offsets[point]).own()))?;
+    let weights =
+        agree_on_fault(weights(bytes, layout.weights, header.weights, owners.map(|point| offsets[point]).own()))?;
     let (rows, labels) = (Rows { offsets, targets, payloads: vec![(); edges] }, header.labels(bytes, &layout)?);
     let graph = Graph::in_any_order(rows, by_target, header.is_directed, labels, owners);
     Ok(Loaded { graph, weights, is_weighted: header.weights != WeightType::Unused })

@@ -1,6 +1,6 @@
 //! Falcon's own binary format, `.fgraph`. `docs/input.md` gives its layout.
 
-use super::stored::{Numbers, StoredRows, disorderly_rows};
+use super::stored::{Numbers, StoredRows, offsets_out_of_order};
 use super::{check_size, number, short_header};
 use crate::formats::bytes::Bytes;
 use crate::formats::fault::{Fault, Outcome};
@@ -33,7 +33,7 @@ pub(in crate::formats) struct Header {
     pub points: u64,
     pub edges: u64,
     /// The first of consecutive labels, or the bytes of all names.
-    label_figure: u64,
+    label_parameter: u64,
 }
 
 /// Where each part starts.
@@ -51,17 +51,17 @@ impl Header {
             _ if weights.bytes() < 4 => i32::TYPE,
             _ => i64::TYPE,
         };
-        let (label_kind, label_figure) = match labels {
+        let (label_kind, label_parameter) = match labels {
             Labels::From(first) => (CONSECUTIVE, *first),
             Labels::Numbers(_) => (NUMBERS, 0),
             Labels::Names(names) => (NAMES, names.iter().map(|name| name.len() as u64).sum()),
         };
-        Self { is_directed, weights, label_kind, points: points as u64, edges: edges as u64, label_figure }
+        Self { is_directed, weights, label_kind, points: points as u64, edges: edges as u64, label_parameter }
     }
 
     pub fn to_bytes(&self) -> Vec<u8> {
-        let weight_code = WEIGHT_TYPES.iter().position(|&it| it == self.weights).unwrap_or_default() as u8;
-        let counts = [self.points, self.edges, self.label_figure].map(u64::to_le_bytes);
+        let weight_code = WEIGHT_TYPES.iter().position(|&known| known == self.weights).unwrap_or_default() as u8;
+        let counts = [self.points, self.edges, self.label_parameter].map(u64::to_le_bytes);
         [
             &MAGIC,
             &VERSION.to_le_bytes()[..],
@@ -86,9 +86,9 @@ impl Header {
         let &[is_directed @ (0 | 1), weight_code @ 0..=5, label_kind @ CONSECUTIVE..=NAMES, 0] = &bytes[12..16] else {
             return Err(damaged("its header has an unknown code"));
         };
-        let [points, edges, label_figure] = [16, 24, 32].map(|at| number::<8>(bytes, at).unwrap_or_default());
+        let [points, edges, label_parameter] = [16, 24, 32].map(|at| number::<8>(bytes, at).unwrap_or_default());
         let weights = WEIGHT_TYPES[usize::from(weight_code)];
-        Ok(Self { is_directed: is_directed == 1, weights, label_kind, points, edges, label_figure })
+        Ok(Self { is_directed: is_directed == 1, weights, label_kind, points, edges, label_parameter })
     }
 
     /// Checks the file's size and its checksum.
@@ -97,7 +97,7 @@ impl Header {
         let targets = HEADER as u128 + 8 * (points + 1);
         let weights = targets + (4 * edges).next_multiple_of(8);
         let labels = weights + (edges * self.weights.bytes() as u128).next_multiple_of(8);
-        let label_bytes = [0, 8 * points, 8 * points + u128::from(self.label_figure)][usize::from(self.label_kind)];
+        let label_bytes = [0, 8 * points, 8 * points + u128::from(self.label_parameter)][usize::from(self.label_kind)];
         check_size(bytes, labels + label_bytes + CHECKSUM as u128, self.points, self.edges)?;
         if number::<CHECKSUM>(bytes, bytes.len() - CHECKSUM) != Some(checksum(bytes).into()) {
             return Err(damaged("its checksum is wrong"));
@@ -108,9 +108,10 @@ impl Header {
     pub(super) fn labels(&self, bytes: &[u8], layout: &Layout) -> Outcome<Labels> {
         let numbers = (0..self.points as usize).map(|point| Numbers::packed(layout.labels, 8).get(bytes, point));
         let labels = match self.label_kind {
-            CONSECUTIVE => {
-                self.label_figure.checked_add(self.points.saturating_sub(1)).map(|_| Labels::From(self.label_figure))
-            }
+            CONSECUTIVE => self
+                .label_parameter
+                .checked_add(self.points.saturating_sub(1))
+                .map(|_| Labels::From(self.label_parameter)),
             NUMBERS => {
                 Some(Vec::from_iter(numbers)).filter(|all| all.is_sorted_by(|a, b| a < b)).map(Labels::of_numbers)
             }
@@ -162,7 +163,7 @@ pub(in crate::formats) fn read(bytes: &Bytes, reading: Reading) -> Outcome<Found
     let listing = if header.is_directed { Listing::Directed } else { Listing::Twice };
     let (points, layout) = (reading.begin(header.points, header.edges, listing)?, header.layout(bytes)?);
     if number::<8>(bytes, HEADER) != Some(0) {
-        return Err(disorderly_rows());
+        return Err(offsets_out_of_order());
     }
     let weights = (header.weights != WeightType::Unused)
         .then(|| (Numbers::packed(layout.weights, header.weights.bytes()), header.weights));

@@ -2,7 +2,7 @@
 
 use super::number;
 use crate::formats::bytes::Bytes;
-use crate::formats::fault::{Fault, Outcome, agreed};
+use crate::formats::fault::{Fault, Outcome, agree_on_fault};
 use crate::formats::reading::Reading;
 use crate::formats::{Weight, WeightType};
 use crate::graph::BATCH;
@@ -64,11 +64,11 @@ pub(super) struct StoredRows {
     pub weights: Option<(Numbers, WeightType)>,
 }
 
-pub(super) fn disorderly_rows() -> Fault {
+pub(super) fn offsets_out_of_order() -> Fault {
     Fault::new("the file is damaged: its rows do not rise from 0 to the number of edges")
 }
 
-pub(super) fn stray_edge(edge: usize, target: u64, points: usize) -> Fault {
+pub(super) fn target_out_of_range(edge: usize, target: u64, points: usize) -> Fault {
     Fault::new(format!(
         "edge {edge} leads to point {target}, which is out of range: the header declares {points} points, from 0"
     ))
@@ -78,7 +78,7 @@ pub(super) fn stray_edge(edge: usize, target: u64, points: usize) -> Fault {
 #[inline(always)]
 pub(super) fn converted(word: u64, stored: WeightType, wanted: WeightType, edge: usize) -> Outcome<u64> {
     let value = stored.value(word);
-    wanted.word(value).map_err(|misfit| wanted.fault(format_args!("the weight `{value}` of edge {edge}"), misfit))
+    wanted.word(value).map_err(|error| wanted.fault(format_args!("the weight `{value}` of edge {edge}"), error))
 }
 
 impl StoredRows {
@@ -87,7 +87,7 @@ impl StoredRows {
         let end = |point: usize| self.ends.get(bytes, point);
         let rises = !parallel::any_run(1..self.points, RUN, &|mut run| run.any(|point| end(point - 1) > end(point)));
         if !rises || self.points.checked_sub(1).map_or(0, end) != self.edges as u64 {
-            return Err(disorderly_rows());
+            return Err(offsets_out_of_order());
         }
         let (own, one) = (Partition::even(self.edges).own(), reading.weights.one());
         progress::stage("reading", own.len());
@@ -100,7 +100,7 @@ impl StoredRows {
                 }
                 let target = self.targets.get(bytes, edge);
                 if target >= self.points as u64 {
-                    return Err(stray_edge(edge, target, self.points));
+                    return Err(target_out_of_range(edge, target, self.points));
                 }
                 let weight = self
                     .weights
@@ -115,6 +115,6 @@ impl StoredRows {
             progress::advance(run.len());
             Ok(())
         };
-        agreed(parallel::try_each_run(own, RUN, &read_run))
+        agree_on_fault(parallel::try_each_run(own, RUN, &read_run))
     }
 }

@@ -12,14 +12,14 @@ use crate::graph::Labels;
 
 /// The line's fields, if all are whole numbers.
 fn whole_numbers(line: &Line) -> Option<Vec<u64>> {
-    dialect::by_itself(line).filled_fields().iter().map(|field| id(field)).collect()
+    dialect::split_on_its_own(line).filled_fields().iter().map(|field| id(field)).collect()
 }
 
 /// The first line is shorter than an edge. Without weights it is not, and then only its counts tell.
 pub(super) fn recognises(text: Text, is_named_edge_list: bool) -> Outcome<bool> {
     let sample = text.lines().sample();
     let Some(&[points, edges]) = sample.first().and_then(whole_numbers).as_deref() else { return Ok(false) };
-    let second = sample.get(1).map(|line| dialect::by_itself(line).filled_fields());
+    let second = sample.get(1).map(|line| dialect::split_on_its_own(line).filled_fields());
     if second.is_some_and(|fields| fields.len() > 2 && super::numbers::is_number(&fields[2])) {
         return Ok(true);
     }
@@ -36,7 +36,7 @@ pub(super) fn recognises(text: Text, is_named_edge_list: bool) -> Outcome<bool> 
 pub(in crate::formats) fn read(text: Text, reading: Reading) -> Outcome<Found> {
     let mut body = text.lines();
     let header = body.next_data().ok_or_else(|| text.fault_at_end("the file ends before its `POINTS EDGES` line"))?;
-    let mut header = dialect::by_itself(&header);
+    let mut header = dialect::split_on_its_own(&header);
     let (points, edges) = (header.number("the number of points")?, header.number("the number of edges")?);
     header.end()?;
     reading.begin(points, edges, Listing::Directed).map_err(|fault| fault.at(header.offset))?;

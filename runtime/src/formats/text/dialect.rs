@@ -4,7 +4,7 @@ use super::fields::Line;
 use super::numbers::{is_number, looks_like_id};
 use crate::formats::Separator::{self, Blanks, Byte};
 
-/// A field is likelier to have a later one in it than an earlier one.
+/// In the order of trying. A field's own text is more likely to contain a later one, such as a comma or a blank.
 pub(super) const SEPARATORS: [Separator; 5] = [Byte(b'\t'), Byte(b';'), Byte(b'|'), Byte(b','), Blanks];
 
 /// How many of a line's first three fields are the numbers of an edge.
@@ -41,6 +41,6 @@ pub(super) fn separator(sample: &[Line]) -> Separator {
 }
 
 /// A line of counts, which may be separated otherwise than the edges.
-pub(super) fn by_itself<'a>(line: &Line<'a>) -> Line<'a> {
+pub(super) fn split_on_its_own<'a>(line: &Line<'a>) -> Line<'a> {
     line.separated_by(separator(std::slice::from_ref(line)))
 }

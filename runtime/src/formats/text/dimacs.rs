@@ -17,7 +17,7 @@ fn is_comment(line: &Line) -> bool {
 /// An edge list may have points called `a`, `c` and `p`, so the whole line must fit.
 pub(super) fn recognises(text: Text) -> bool {
     let Some(first) = text.lines().data().find(|line| !is_comment(line)) else { return false };
-    match &dialect::by_itself(&first).filled_fields()[..] {
+    match &dialect::split_on_its_own(&first).filled_fields()[..] {
         [tag, kind, points, edges] if tag.eq_ignore_ascii_case(b"p") => {
             !is_number(kind) && id(points).and(id(edges)).is_some()
         }
@@ -43,7 +43,7 @@ pub(super) fn take_tag(line: &mut Line) -> Outcome<bool> {
 pub(in crate::formats) fn read<'a>(text: Text<'a>, reading: Reading) -> Outcome<Found> {
     let mut body = text.lines();
     let problem = std::iter::from_fn(|| body.next_data()).find(|line| !is_comment(line));
-    let mut problem = dialect::by_itself(
+    let mut problem = dialect::split_on_its_own(
         &problem.ok_or_else(|| text.fault_at_end("the file ends before its `p sp POINTS EDGES` line"))?,
     );
     let mut is_next = |word: &[u8]| problem.next().is_some_and(|field| field.eq_ignore_ascii_case(word));

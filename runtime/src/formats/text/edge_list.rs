@@ -18,7 +18,7 @@ use crate::ranks::{self, CONTROL};
 pub(super) struct Listed {
     pub labels: Labels,
     pub count: usize,
-    /// For messages.
+    /// What lists them, as messages name it.
     pub list: String,
 }
 
@@ -35,7 +35,7 @@ pub(in crate::formats) fn read(text: Text, reading: Reading) -> Outcome<Found> {
         warn(reading.path, "this file is empty, so the graph has no points");
     }
     let mut options = reading.options.clone();
-    options.header_lines = options.header_lines.or(notes::say(text, "header").then_some(1));
+    options.header_lines = options.header_lines.or(notes::has(text, "header").then_some(1));
     read_edges(
         text,
         points,
@@ -44,7 +44,7 @@ pub(in crate::formats) fn read(text: Text, reading: Reading) -> Outcome<Found> {
     )
 }
 
-/// Without `listed` points, they are the ids that occur.
+/// Unless the points are `listed`, they are the ids that occur in the edges.
 pub(super) fn read_edges(text: Text, listed: Option<Listed>, listing: Listing, reading: Reading) -> Outcome<Found> {
     let has_names =
         listed.as_ref().map(|listed| matches!(listed.labels, Labels::Names(_))).or(reading.options.has_names);
@@ -89,7 +89,7 @@ pub(super) fn read_edges(text: Text, listed: Option<Listed>, listing: Listing, r
     Ok(Found { listing, labels: Some(labels), is_weighted })
 }
 
-/// If all of them are integers.
+/// Sorts the names by value, if all of them are integers.
 fn in_rising_order(names: Names) -> Names {
     let numbered = names.iter().map(|name| Some((str::from_utf8(name).ok()?.parse::<i128>().ok()?, name)));
     let Some(mut numbered) = numbered.collect::<Option<Vec<_>>>() else { return names };

@@ -23,7 +23,7 @@ impl Syntax {
         Self { separator: Separator::Blanks, has_names: false, has_comments: true, spans_lines: false };
 }
 
-/// As an iterator, its fields.
+/// One line of a file. Iterating over it gives its fields.
 #[derive(Clone)]
 pub(super) struct Line<'a> {
     pub offset: usize,
@@ -35,7 +35,7 @@ pub(super) struct Line<'a> {
     pub has_open_quote: bool,
 }
 
-/// Of a text that starts with a quote, up to and with the closing one. Two in a row stand for one.
+/// The length of the quoted field that `text` starts with, including its quotes. Two quotes in a row stand for one.
 fn quoted_length(text: &[u8]) -> Option<usize> {
     let mut length = 1;
     loop {
@@ -57,7 +57,7 @@ fn unpadded(mut text: &[u8], separator: u8) -> &[u8] {
     text
 }
 
-/// Up to the first line ending that is not in a quoted field.
+/// The length up to the first line ending that is not in a quoted field.
 pub(super) fn record_length(text: &[u8], separator: u8) -> usize {
     let mut rest = text;
     loop {
@@ -153,7 +153,7 @@ impl<'a> Line<'a> {
         self.rest.trim_ascii()
     }
 
-    /// Without the empty ones at the end.
+    /// Its fields, without the empty ones at the end.
     #[inline(never)]
     pub fn filled_fields(&self) -> Vec<Field<'a>> {
         let mut fields: Vec<_> = self.clone().collect();

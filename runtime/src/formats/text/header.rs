@@ -59,8 +59,8 @@ const KINDS: [&str; 22] = [
     "account",
 ];
 
-/// Without letter case, punctuation, a unit in brackets, and words such as `id`: `FromNodeId` gives `from`.
-fn gist(title: &[u8]) -> String {
+/// A title without letter case, punctuation, a unit in brackets, and words such as `id`: `FromNodeId` gives `from`.
+fn keyword(title: &[u8]) -> String {
     let letters = title
         .iter()
         .take_while(|byte| !b"([".contains(byte))
@@ -70,8 +70,8 @@ fn gist(title: &[u8]) -> String {
 }
 
 fn is_one_of(title: &[u8], words: &[&str]) -> bool {
-    let gist = gist(title);
-    let unqualified = gist.strip_prefix("edge").filter(|rest| !rest.is_empty()).unwrap_or(&gist);
+    let keyword = keyword(title);
+    let unqualified = keyword.strip_prefix("edge").filter(|rest| !rest.is_empty()).unwrap_or(&keyword);
     words
         .iter()
         .any(|word| unqualified.strip_prefix(word).is_some_and(|rest| rest.is_empty() || rest == "s" && word.len() > 3))
@@ -92,20 +92,20 @@ pub(super) fn ends(header: &Row) -> [usize; 2] {
     let (source, target) = (named(&SOURCES, "u"), named(&TARGETS, "v"));
     let is_free = |&column: &usize| {
         let is_row_number =
-            column == 0 && header.len() > 2 && is_one_of(&header[0], &ROW_NUMBERS) && !gist_is_of_point(&header[0]);
-        let is_untitled = header.get(column).is_some_and(|it| it.is_empty());
+            column == 0 && header.len() > 2 && is_one_of(&header[0], &ROW_NUMBERS) && !names_a_point(&header[0]);
+        let is_untitled = header.get(column).is_some_and(|title| title.is_empty());
         ![source, target].contains(&Some(column))
             && !is_row_number
             && !is_untitled
-            && header.get(column).is_none_or(|it| header.len() == 2 || !is_one_of(it, &["weight"]))
+            && header.get(column).is_none_or(|title| header.len() == 2 || !is_one_of(title, &["weight"]))
     };
     let mut free = (0..).filter(is_free);
     [source, target].map(|column| column.or_else(|| free.next()).unwrap_or_default())
 }
 
-/// As `node` or `name`, of which no gist is left.
-fn gist_is_of_point(title: &[u8]) -> bool {
-    gist(title).is_empty() && title.len() > 2
+/// Whether the title has only filler words, as `node` and `name` do.
+fn names_a_point(title: &[u8]) -> bool {
+    keyword(title).is_empty() && title.len() > 2
 }
 
 /// The columns that may be the weights, given the `rows` below the header.
@@ -116,8 +116,8 @@ pub(super) fn weights(header: &Row, ends: [usize; 2], rows: &[Row]) -> Vec<usize
         let (numbers, filled) = rows
             .iter()
             .filter_map(|row| row.get(column))
-            .filter(|it| !it.is_empty())
-            .fold((0, 0), |(numbers, filled), it| (numbers + usize::from(is_number(it)), filled + 1));
+            .filter(|field| !field.is_empty())
+            .fold((0, 0), |(numbers, filled), field| (numbers + usize::from(is_number(field)), filled + 1));
         2 * numbers > filled
     };
     let is_unknown = |column: usize| {
@@ -153,51 +153,52 @@ pub(super) fn naming_the_ends(rows: &[Row], separator: Separator, names: &[&str]
     })
 }
 
-/// What stands above the edges.
-pub(super) struct Top {
+/// The titles and the header that stand above the edges.
+pub(super) struct Preamble {
     pub lines: usize,
     /// Whether the last of them names the columns.
     pub has_header: bool,
 }
 
-/// Above rows whose `ends` are numbers. None if they are not.
-pub(super) fn above_numbers(rows: &[Row], ends: [usize; 2]) -> Option<Top> {
+/// The preamble of a file whose `ends` columns hold numbers. None if they do not.
+pub(super) fn above_numbers(rows: &[Row], ends: [usize; 2]) -> Option<Preamble> {
     let numbered_ends =
-        |row: &Row| ends.iter().filter(|&&end| row.get(end).is_some_and(|it| looks_like_id(it))).count();
+        |row: &Row| ends.iter().filter(|&&end| row.get(end).is_some_and(|field| looks_like_id(field))).count();
     let first = rows.iter().take(MOST_LINES).position(|row| numbered_ends(row) == 2)?;
     let (above, edges) = rows.split_at(first);
     let is_alike = |row: &&Row| row.len() == edges[0].len();
-    let is_damaged_edge = |row: &Row| is_alike(&row) && numbered_ends(row) > 0 || row.iter().all(|it| is_number(it));
+    let is_damaged_edge =
+        |row: &Row| is_alike(&row) && numbered_ends(row) > 0 || row.iter().all(|field| is_number(field));
     let lines = above.iter().position(is_damaged_edge).unwrap_or(first);
     let alike = above[..lines].iter().filter(is_alike).count();
     let are_numbers = 4 * edges.iter().filter(|row| numbered_ends(row) == 2).count() > 3 * edges.len();
     let has_header = above[..lines].last().is_some_and(|row| row.len() == edges[0].len());
-    (are_numbers && (alike <= 1 || 2 * alike <= edges.len())).then_some(Top { lines, has_header })
+    (are_numbers && (alike <= 1 || 2 * alike <= edges.len())).then_some(Preamble { lines, has_header })
 }
 
-/// Above rows of names. A first row that this does not take for a header may still be one.
-pub(super) fn above_names(rows: &[Row], separator: Separator) -> Top {
+/// The preamble of a file whose points have names. A first row that this does not take for a header may still be one.
+pub(super) fn above_names(rows: &[Row], separator: Separator) -> Preamble {
     let is_title = |row: &&Row| separator != Separator::Blanks && row.len() == 1 && !is_number(&row[0]);
     let titles = rows.iter().take(MOST_LINES).take_while(is_title).count();
-    let Some((first, below)) = rows[titles..].split_first() else { return Top { lines: 0, has_header: false } };
-    let tops_numbers = |column: usize| {
+    let Some((first, below)) = rows[titles..].split_first() else { return Preamble { lines: 0, has_header: false } };
+    let is_above_column_of_numbers = |column: usize| {
         !below.is_empty()
             && first[column].iter().any(u8::is_ascii_alphabetic)
             && !is_number(&first[column])
-            && below.iter().all(|row| row.get(column).is_some_and(|it| is_number(it)))
+            && below.iter().all(|row| row.get(column).is_some_and(|field| is_number(field)))
     };
     let is_kind = |column: usize| {
         let stem = first[column].strip_suffix(b"1").or(first[column].strip_suffix(b"2")).unwrap_or(&first[column]);
         stem.len() > 1 && is_one_of(stem, &KINDS) && !recurs(rows, titles, column)
     };
     let filled = Vec::from_iter((0..first.len()).filter(|&column| !first[column].is_empty()));
-    let Some((ends, others)) = filled.split_at_checked(2) else { return Top { lines: titles, has_header: false } };
-    let is_fresh = ends.iter().all(|&column| !is_number(&first[column]) && !recurs(rows, titles, column));
-    let is_above_numbers =
-        below.len() > 1 && ends.iter().copied().any(tops_numbers) || others.iter().copied().any(tops_numbers);
+    let Some((ends, others)) = filled.split_at_checked(2) else { return Preamble { lines: titles, has_header: false } };
+    let is_unique = ends.iter().all(|&column| !is_number(&first[column]) && !recurs(rows, titles, column));
+    let is_above_numbers = below.len() > 1 && ends.iter().copied().any(is_above_column_of_numbers)
+        || others.iter().copied().any(is_above_column_of_numbers);
     let names_kinds = !below.is_empty() && ends.iter().copied().all(is_kind) && !is_numbered_series(first, below);
-    let has_header = is_fresh && (is_above_numbers || names_kinds);
-    Top { lines: titles + usize::from(has_header), has_header }
+    let has_header = is_unique && (is_above_numbers || names_kinds);
+    Preamble { lines: titles + usize::from(has_header), has_header }
 }
 
 /// Whether the rows go on as `user1 user2` does with `user3 user4`.

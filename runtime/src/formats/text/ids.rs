@@ -5,7 +5,7 @@ use super::lines::{Lines, next_line_start};
 use super::pieces::{Pieces, running_totals};
 use super::table::Table;
 use crate::formats::WeightType;
-use crate::formats::fault::{Outcome, agreed};
+use crate::formats::fault::{Outcome, agree_on_fault};
 use crate::graph::Names;
 use crate::memory::{Column, Place};
 use crate::parallel;
@@ -16,13 +16,13 @@ use std::sync::Mutex;
 /// A number that all ids are likely to be below, from lines all over the file. None unless points for all those ids
 /// would take little memory beside the edges.
 pub(super) fn likely_bound(table: &Table, body: Lines) -> Option<u64> {
-    const SPOTS: usize = 32;
-    const SPOT_BYTES: usize = 512;
-    let step = (body.end - body.position).checked_sub(SPOT_BYTES)? / SPOTS;
+    const SAMPLES: usize = 32;
+    const SAMPLE_BYTES: usize = 512;
+    let step = (body.end - body.position).checked_sub(SAMPLE_BYTES)? / SAMPLES;
     (ranks::count() == 1 && !table.syntax.has_names && !table.syntax.spans_lines).then_some(())?;
     let (mut largest, mut edges, mut bytes) = (0, 0, 1);
-    for spot in (0..=SPOTS).map(|spot| body.position + spot * step) {
-        let [position, end] = [spot, spot + SPOT_BYTES].map(|at| next_line_start(body.file, at));
+    for sample in (0..=SAMPLES).map(|sample| body.position + sample * step) {
+        let [position, end] = [sample, sample + SAMPLE_BYTES].map(|at| next_line_start(body.file, at));
         let ([source, target], count) = table.largest_ids(Lines { position, end, ..body }, WeightType::Unused).ok()?;
         (largest, edges, bytes) = (source.max(target).max(largest), edges + count, bytes + end - position);
     }
@@ -30,7 +30,7 @@ pub(super) fn likely_bound(table: &Table, body: Lines) -> Option<u64> {
     Some(largest.saturating_add(largest / 8 + 64)).filter(|&bound| 4.0 * bound as f64 <= all_edges)
 }
 
-/// Of two strictly rising lists.
+/// Merges two strictly rising lists into one.
 fn union(first: &[u64], second: &[u64]) -> Vec<u64> {
     let (mut merged, mut in_first, mut in_second) = (Vec::with_capacity(first.len().max(second.len())), 0, 0);
     while let (Some(&one), Some(&other)) = (first.get(in_first), second.get(in_second)) {
@@ -93,7 +93,7 @@ pub(super) fn names(table: &Table, body: Lines, weights: WeightType) -> Outcome<
     let (pieces, step) = (Pieces::of(body, "finding points"), 2 * parallel::thread_count());
     let (mut names, mut counts) = (Names::default(), Vec::new());
     // Threads look names up side by side. Only new ones are added by one alone.
-    agreed((0..pieces.count()).step_by(step).try_for_each(|first| {
+    agree_on_fault((0..pieces.count()).step_by(step).try_for_each(|first| {
         let found = pieces.map(first..pieces.count().min(first + step), |_, piece| {
             let mut new = Names::default();
             let count = table.named_rows(piece, weights, |ends, _| {

@@ -57,7 +57,7 @@ pub(in crate::formats) fn read(text: Text, reading: Reading) -> Outcome<Found> {
     let points = if has_sides { sources.saturating_add(targets) } else { sources.max(targets) };
     reading
         .begin(points, edges, listing)
-        .map_err(|fault| Fault { offset: counts.as_ref().map(|it| it.1.offset), ..fault })?;
+        .map_err(|fault| Fault { offset: counts.as_ref().map(|(_, comment)| comment.offset), ..fault })?;
     let (all, sides) = (Numbering::run(1, points), Numbering::two_sides(sources, targets));
     let found = Ends { numberings: if has_sides { sides.each_ref() } else { [&all; 2] }, ..Ends::among(&all) }.read(
         &table,

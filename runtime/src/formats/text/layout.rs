@@ -2,7 +2,7 @@
 
 use super::dialect::{self, SEPARATORS};
 use super::fields::{Line, Syntax};
-use super::header::{self, Row, Top};
+use super::header::{self, Preamble, Row};
 use super::lines::{Lines, SAMPLE, Text};
 use super::numbers::{Notation, is_number, looks_like_id};
 use super::table::{Table, WeightColumn};
@@ -71,21 +71,22 @@ fn chosen_columns(header: Option<&Row>, options: &Options) -> Outcome<Option<Vec
     Ok(Some(columns))
 }
 
-/// Also whether the first edge might be a header after all.
-fn top(rows: &[Row], separator: Separator, options: &Options) -> (Top, bool) {
+/// The lines above the edges, and whether the first edge might be a header after all.
+fn preamble(rows: &[Row], separator: Separator, options: &Options) -> (Preamble, bool) {
     if let Some(lines) = options.header_lines {
-        return (Top { lines: lines.min(rows.len()), has_header: lines > 0 && !rows.is_empty() }, false);
+        return (Preamble { lines: lines.min(rows.len()), has_header: lines > 0 && !rows.is_empty() }, false);
     } else if let Some(position) = header::naming_the_ends(rows, separator, &column_names(options)) {
-        let follows_edges = rows[..position].iter().any(|row| row.len() >= 2 && row.iter().all(|it| is_number(it)));
+        let follows_edges =
+            rows[..position].iter().any(|row| row.len() >= 2 && row.iter().all(|field| is_number(field)));
         if !follows_edges {
-            return (Top { lines: position + 1, has_header: true }, false);
+            return (Preamble { lines: position + 1, has_header: true }, false);
         }
     }
     let ends = chosen_columns(None, options).ok().flatten().map_or([0, 1], |columns| [columns[0], columns[1]]);
-    header::above_numbers(rows, ends).map(|top| (top, false)).unwrap_or_else(|| {
-        let top = header::above_names(rows, separator);
-        let is_doubtful = !top.has_header && separator != Separator::Blanks && rows.len() > top.lines + 1;
-        (top, is_doubtful)
+    header::above_numbers(rows, ends).map(|preamble| (preamble, false)).unwrap_or_else(|| {
+        let preamble = header::above_names(rows, separator);
+        let may_be_header = !preamble.has_header && separator != Separator::Blanks && rows.len() > preamble.lines + 1;
+        (preamble, may_be_header)
     })
 }
 
@@ -113,7 +114,10 @@ fn columns(
     weights: WeightType,
 ) -> Outcome<([usize; 2], WeightColumn)> {
     if let Some(columns) = chosen_columns(header, options)? {
-        return Ok(([columns[0], columns[1]], columns.get(2).map_or(WeightColumn::None, |&it| WeightColumn::At(it))));
+        return Ok((
+            [columns[0], columns[1]],
+            columns.get(2).map_or(WeightColumn::None, |&column| WeightColumn::At(column)),
+        ));
     }
     let Some(header) = header else { return Ok(([0, 1], third_column(edges, weights))) };
     let ends = header::ends(header);
@@ -142,15 +146,16 @@ impl<'a> Layout<'a> {
         let is_delimited = separator != Separator::Blanks;
         let mut body = text.lines().in_syntax(Syntax { separator, spans_lines: is_delimited, ..syntax });
         let opening = Sample::of(body, SAMPLE.saturating_add(options.header_lines.unwrap_or(0)));
-        let (top, is_doubtful) = top(&opening.rows, separator, options);
-        let title_line = (0..top.lines).filter_map(|_| body.next_data()).last().filter(|_| top.has_header);
-        let mut edges = opening.rows[top.lines..].to_vec();
+        let (preamble, may_be_header) = preamble(&opening.rows, separator, options);
+        let title_line = (0..preamble.lines).filter_map(|_| body.next_data()).last().filter(|_| preamble.has_header);
+        let mut edges = opening.rows[preamble.lines..].to_vec();
 
         // A column may be called `#`. R leaves out the title of its column of row names.
         let uncommented = Syntax { has_comments: false, ..body.syntax };
         let mut header = title_line.as_ref().map(|line| line.in_syntax(uncommented).filled_fields());
         let is_row_name = |(number, row): (u64, &Row)| {
-            header.as_ref().is_some_and(|it| row.len() == it.len() + 1) && *row[0] == *number.to_string().as_bytes()
+            header.as_ref().is_some_and(|titles| row.len() == titles.len() + 1)
+                && *row[0] == *number.to_string().as_bytes()
         };
         if edges.len() > 1 && (1..).zip(&edges).all(is_row_name) {
             header.iter_mut().for_each(|header| header.insert(0, Default::default()));
@@ -202,15 +207,15 @@ impl<'a> Layout<'a> {
             most_fields,
             usual_fields: width.min(most_fields),
             titles: titles.and_then(|header| Some([header.get(ends[0])?.clone(), header.get(ends[1])?.clone()])),
-            doubtful_comments: match first {
+            ambiguous_comments_from: match first {
                 Some(first) if body.syntax.has_names && options.has_comments.is_none() => {
-                    title_line.map_or(first.offset, |it| it.offset)
+                    title_line.map_or(first.offset, |line| line.offset)
                 }
                 _ => usize::MAX,
             },
             is_guessed: true,
         };
-        let possible_header = first.filter(|_| is_doubtful && body.syntax.has_names && !has_signed_ids).cloned();
-        Ok(Self { table, body, lines_above: top.lines, has_signed_ids, possible_header })
+        let possible_header = first.filter(|_| may_be_header && body.syntax.has_names && !has_signed_ids).cloned();
+        Ok(Self { table, body, lines_above: preamble.lines, has_signed_ids, possible_header })
     }
 }

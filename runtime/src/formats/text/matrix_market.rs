@@ -42,7 +42,8 @@ fn words(banner: &Line) -> impl Iterator<Item = String> {
 
 /// Also where something stands above the banner, which is then an error.
 pub(super) fn recognises(text: Text) -> bool {
-    let is_banner = |line: Line| line.text().windows(14).take(80).any(|it| it.eq_ignore_ascii_case(b"%%MatrixMarket"));
+    let is_banner =
+        |line: Line| line.text().windows(14).take(80).any(|word| word.eq_ignore_ascii_case(b"%%MatrixMarket"));
     banner(text).is_some() || text.lines().with_comments().take(20).any(is_banner)
 }
 
@@ -123,8 +124,9 @@ pub(in crate::formats) fn read(text: Text, reading: Reading) -> Outcome<Found> {
     };
     let Banner { is_array, has_values, symmetry } = Banner::of(&banner(text).ok_or_else(missing)?)?;
     let mut body = text.lines();
-    let mut size =
-        dialect::by_itself(&body.next_data().ok_or_else(|| text.fault_at_end("the file ends before its size line"))?);
+    let mut size = dialect::split_on_its_own(
+        &body.next_data().ok_or_else(|| text.fault_at_end("the file ends before its size line"))?,
+    );
     let (rows, columns) = (size.number("the number of rows")?, size.number("the number of columns")?);
     let entries = match is_array {
         true => rows.saturating_mul(columns) / if symmetry == Symmetry::General { 1 } else { 2 },

@@ -78,18 +78,18 @@ impl<'a> Header<'a> {
                 && fields
                     .iter()
                     .step_by(self.stride())
-                    .all(|it| id(it).is_some_and(|it| (1..=self.points).contains(&it)))
+                    .all(|field| id(field).is_some_and(|point| (1..=self.points).contains(&point)))
         };
         self.possible_skips().any(|skipped| self.body.data().take(SAMPLE).all(|line| fits(skipped, line)))
     }
 
     fn has_loops(&self, skipped: usize) -> bool {
         let mut lines = (1..).zip(self.body.with_blanks().take(SAMPLE));
-        lines.any(|(point, line)| line.skip(skipped).step_by(self.stride()).any(|it| id(&it) == Some(point)))
+        lines.any(|(point, line)| line.skip(skipped).step_by(self.stride()).any(|field| id(&field) == Some(point)))
     }
 
     fn shape(&self) -> Outcome<Shape> {
-        let census = Pieces::of(self.body, "counting").map_all(|_, piece| {
+        let counts_of_pieces = Pieces::of(self.body, "counting").map_all(|_, piece| {
             let add = |[lines, filled, fields]: [usize; 3], line: Line| {
                 [
                     lines + 1,
@@ -100,12 +100,12 @@ impl<'a> Header<'a> {
             Ok(piece.with_blanks().fold([0; 3], add))
         })?;
         let [(line_starts, lines), (filled_starts, filled), (_, fields)] =
-            [0, 1, 2].map(|kind| running_totals(census.iter().map(|counts| counts[kind]).collect()));
+            [0, 1, 2].map(|kind| running_totals(counts_of_pieces.iter().map(|counts| counts[kind]).collect()));
         let entries = |skipped: usize| {
             (fields as u64)
                 .checked_sub(self.points.checked_mul(skipped as u64)?)
-                .filter(|it| it % self.stride() as u64 == 0)
-                .map(|it| it / self.stride() as u64)
+                .filter(|numbers| numbers % self.stride() as u64 == 0)
+                .map(|numbers| numbers / self.stride() as u64)
         };
         let readings = [(Listing::Twice, self.edges.saturating_mul(2)), (Listing::Directed, self.edges)].into_iter();
         let mut readings =
@@ -157,7 +157,7 @@ pub(super) fn recognises(text: Text, path: &Path) -> Outcome<bool> {
 /// Whether the first points list each other both ways.
 fn is_symmetric_at_start(header: &Header, shape: &Shape) -> bool {
     let neighbours =
-        |line: Line| Vec::from_iter(line.skip(shape.skipped).step_by(header.stride()).filter_map(|it| id(&it)));
+        |line: Line| Vec::from_iter(line.skip(shape.skipped).step_by(header.stride()).filter_map(|field| id(&field)));
     let rows: Vec<_> = header.body.with_blanks().take(SAMPLE).map(neighbours).collect();
     let lists =
         |point: u64, other: u64| rows.get(point as usize - 1).map_or(rows.len() == SAMPLE, |row| row.contains(&other));
@@ -173,7 +173,7 @@ pub(in crate::formats) fn read(text: Text, reading: Reading) -> Outcome<Found> {
     let notation = Notation::of([""; 0], Separator::Blanks, reading.options.decimal);
     Pieces::of(header.body, "reading").for_all(&|index, piece| {
         let (mut batch, lines) = (reading.batch(), piece.with_blanks().filter(|line| !(skips_blanks && line.is_blank())));
-        for (source, mut line) in (starts[index]..).zip(lines).filter(|it| !it.1.is_blank()) {
+        for (source, mut line) in (starts[index]..).zip(lines).filter(|(_, line)| !line.is_blank()) {
             if source >= points {
                 return Err(line.fault(format!("the header declares {points} points, and this is the line of point {}; a blank line is a point too", source + 1)));
             }

@@ -41,7 +41,7 @@ pub(super) fn recognise(text: Text, path: &Path, options: &Options) -> Outcome<F
         Format::Konect
     } else if ldbc::recognises(path) {
         Format::Ldbc
-    } else if is_described_as_edge_list || notes::say(text, "header") || notes::say(text, "edges") {
+    } else if is_described_as_edge_list || notes::has(text, "header") || notes::has(text, "edges") {
         Format::EdgeList
     } else if dimacs::recognises(text) {
         Format::Dimacs

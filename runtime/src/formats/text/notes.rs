@@ -15,7 +15,7 @@ use std::io::{self, Write};
 const MARK: &str = " falcon: ";
 
 pub(super) struct Notes {
-    /// Then each edge is listed in both directions.
+    /// If so, the file lists each edge in both directions.
     pub is_undirected: bool,
     pub points: Option<Listed>,
 }
@@ -24,7 +24,8 @@ fn note<'a>(comment: &Line<'a>) -> Option<&'a [u8]> {
     comment.text().get(1..)?.strip_prefix(MARK.as_bytes())
 }
 
-pub(super) fn say(text: Text, word: &str) -> bool {
+/// Whether the opening comments have this note.
+pub(super) fn has(text: Text, word: &str) -> bool {
     text.opening_comments().any(|comment| note(&comment) == Some(word.as_bytes()))
 }
 
@@ -99,9 +100,9 @@ pub(in crate::formats) fn write_labels(
     match labels {
         Labels::From(_) if count == 0 => Ok(()),
         Labels::From(first) => run(*first, labels.number(Point(count as u32 - 1)).unwrap_or_default()),
-        Labels::Numbers(all) => {
-            all.chunk_by(|one, next| one + 1 == *next).try_for_each(|it| run(it[0], it[it.len() - 1]))
-        }
+        Labels::Numbers(all) => all
+            .chunk_by(|one, next| one + 1 == *next)
+            .try_for_each(|numbers| run(numbers[0], numbers[numbers.len() - 1])),
         Labels::Names(names) => names.iter().try_for_each(|name| {
             let escape = |byte: u8| format!("%{byte:02x}");
             let of_letter =

@@ -54,7 +54,7 @@ impl Numbering {
     pub fn point(&self, id: u64) -> Option<u32> {
         match self {
             Self::Run { first, count, point } => {
-                Some(id.wrapping_sub(*first)).filter(|it| it < count).map(|it| point + it as u32)
+                Some(id.wrapping_sub(*first)).filter(|offset| offset < count).map(|offset| point + offset as u32)
             }
             Self::Ranked(groups) => {
                 let (bits, smaller) = *groups.get(usize::try_from(id / 32).ok()?)?;
@@ -68,7 +68,7 @@ impl Numbering {
 
 /// How the edges of a table become arcs.
 pub(super) struct Ends<'a> {
-    /// Of the sources and of the targets.
+    /// One for the sources and one for the targets.
     pub numberings: [&'a Numbering; 2],
     /// What lists the points, unless a header only counts them.
     pub list: Option<&'a str>,
@@ -115,5 +115,5 @@ impl<'a> Ends<'a> {
 }
 
 pub(super) fn negative(weight: u64, reading: Reading) -> Outcome<u64> {
-    reading.weights.negative(weight).map_err(|misfit| reading.weights.fault("this weight's negative", misfit))
+    reading.weights.negative(weight).map_err(|error| reading.weights.fault("this weight's negative", error))
 }

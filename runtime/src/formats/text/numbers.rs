@@ -1,7 +1,7 @@
 //! Numbers as people and spreadsheets write them.
 
 use crate::formats::fault::{Fault, Outcome, shown};
-use crate::formats::weights::{Misfit, Value};
+use crate::formats::weights::{Value, WeightError};
 use crate::formats::{Decimal, Separator, Weight, WeightType};
 use crate::memory::Scalar;
 
@@ -39,7 +39,7 @@ pub(super) fn looks_like_id(field: &[u8]) -> bool {
     id(digits).is_some() || !digits.is_empty() && digits.iter().all(u8::is_ascii_digit) || is_scientific()
 }
 
-/// With either decimal mark. NaN counts.
+/// Whether it is a number with either decimal mark. NaN counts as one.
 #[inline(never)]
 pub(super) fn is_number(field: &[u8]) -> bool {
     [Decimal::Point, Decimal::Comma]
@@ -57,7 +57,7 @@ fn is_grouped(text: &str, marks: &[char]) -> bool {
 }
 
 /// The decimal mark, if this number shows it.
-pub(super) fn evidence(field: &[u8]) -> Option<Decimal> {
+pub(super) fn decimal_mark_shown(field: &[u8]) -> Option<Decimal> {
     let text = str::from_utf8(field).ok()?;
     let last = text.rfind(['.', ','])?;
     let (mark, own, other) = if text[last..].starts_with('.') {
@@ -68,7 +68,7 @@ pub(super) fn evidence(field: &[u8]) -> Option<Decimal> {
     if text[..last].contains(mark) { Some(other) } else { (!is_grouped(text, &[mark])).then_some(own) }
 }
 
-/// With a decimal point and no groups.
+/// The number as Rust parses it: with a decimal point, and without marks between groups of digits.
 fn in_rust_form(field: &[u8], decimal: Decimal) -> Option<String> {
     let text = str::from_utf8(field).ok()?.trim().replace('\u{2212}', "-");
     let (mark, other) = if decimal == Decimal::Point { ('.', ',') } else { (',', '.') };
@@ -79,9 +79,9 @@ fn in_rust_form(field: &[u8], decimal: Decimal) -> Option<String> {
 }
 
 /// An integer, also as `3.0` or `1e3`. It is read from the digits: a `double` would round large ones.
-fn integer(text: &str) -> Result<i128, Misfit> {
+fn integer(text: &str) -> Result<i128, WeightError> {
     if !text.bytes().any(|byte| byte.is_ascii_digit()) {
-        return Err(Misfit::Fraction);
+        return Err(WeightError::Fraction);
     }
     let (mantissa, exponent) = text.split_once(['e', 'E']).unwrap_or((text, "0"));
     let (units, fraction) = mantissa.split_once('.').unwrap_or((mantissa, ""));
@@ -92,23 +92,23 @@ fn integer(text: &str) -> Result<i128, Misfit> {
     }
     let exponent: i32 = exponent.parse().unwrap_or(if exponent.starts_with('-') { i32::MIN } else { i32::MAX });
     let zeros = i64::from(exponent) + (digits.len() - significant.len()) as i64 - fraction.len() as i64;
-    let scale = 10i128.saturating_pow(u32::try_from(zeros).map_err(|_| Misfit::Fraction)?);
+    let scale = 10i128.saturating_pow(u32::try_from(zeros).map_err(|_| WeightError::Fraction)?);
     let size = significant.parse().unwrap_or(i128::MAX).saturating_mul(scale);
     Ok(if units.starts_with('-') { -size } else { size })
 }
 
 /// The word for a number as Rust writes it.
-pub(super) fn plain_weight(text: &str, weights: WeightType) -> Result<u64, Misfit> {
+pub(super) fn plain_weight(text: &str, weights: WeightType) -> Result<u64, WeightError> {
     let (word, number) = match weights {
         WeightType::Float => text.parse::<f32>().map(|number| (number.to_word(), number.into())),
         _ => text.parse::<f64>().map(|number| (number.to_word(), number)),
     }
-    .map_err(|_| Misfit::NotANumber)?;
+    .map_err(|_| WeightError::NotANumber)?;
     match weights {
-        _ if number.is_nan() => Err(Misfit::NotANumber),
+        _ if number.is_nan() => Err(WeightError::NotANumber),
         WeightType::Integer { .. } => weights.word(Value::Integer(text.parse().or_else(|_| integer(text))?)),
         WeightType::Unused => Ok(0),
-        _ if number.is_infinite() && text.bytes().any(|byte| byte.is_ascii_digit()) => Err(Misfit::TooLarge),
+        _ if number.is_infinite() && text.bytes().any(|byte| byte.is_ascii_digit()) => Err(WeightError::TooLarge),
         _ => Ok(word),
     }
 }
@@ -128,8 +128,12 @@ impl Notation {
         separator: Separator,
         chosen: Option<Decimal>,
     ) -> Self {
-        let decimal = chosen
-            .or_else(|| sample.into_iter().filter(|it| is_number(it.as_ref())).find_map(|it| evidence(it.as_ref())));
+        let decimal = chosen.or_else(|| {
+            sample
+                .into_iter()
+                .filter(|field| is_number(field.as_ref()))
+                .find_map(|field| decimal_mark_shown(field.as_ref()))
+        });
         Self { decimal, likely: if separator == Separator::Byte(b';') { Decimal::Comma } else { Decimal::Point } }
     }
 
@@ -138,17 +142,17 @@ impl Notation {
     }
 
     pub fn weight(self, field: &[u8], weights: WeightType) -> Outcome<u64> {
-        let misfit = |misfit| weights.fault(format_args!("the weight `{}`", shown(field)), misfit);
+        let refused = |error| weights.fault(format_args!("the weight `{}`", shown(field)), error);
         if let Some(number) = whole(field) {
-            return weights.word(Value::Integer(number.into())).map_err(misfit);
+            return weights.word(Value::Integer(number.into())).map_err(refused);
         } else if let Some(text) = str::from_utf8(field).ok().filter(|_| self.reads_points())
             && let Ok(word) = plain_weight(text, weights)
         {
             return Ok(word);
         } else if !is_number(field) {
-            return Err(misfit(Misfit::NotANumber));
+            return Err(refused(WeightError::NotANumber));
         }
-        let known = self.decimal.filter(|_| weights != WeightType::Unused).or_else(|| evidence(field));
+        let known = self.decimal.filter(|_| weights != WeightType::Unused).or_else(|| decimal_mark_shown(field));
         let is_unlikely = field.contains(if self.likely == Decimal::Point { &b',' } else { &b'.' });
         let text = in_rust_form(field, known.unwrap_or(self.likely))
             .filter(|_| known.is_some() || !is_unlikely || weights == WeightType::Unused);
@@ -163,6 +167,6 @@ impl Notation {
                 shown(field)
             )));
         };
-        plain_weight(&text, weights).map_err(misfit)
+        plain_weight(&text, weights).map_err(refused)
     }
 }

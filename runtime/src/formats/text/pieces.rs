@@ -1,7 +1,7 @@
 //! Cutting lines into pieces for ranks and threads.
 
 use super::lines::{Lines, next_line_start};
-use crate::formats::fault::{Outcome, agreed};
+use crate::formats::fault::{Outcome, agree_on_fault};
 use crate::parallel;
 use crate::progress;
 use crate::ranks::{self, CONTROL, Partition};
@@ -13,7 +13,7 @@ const PIECE_BYTES: Range<usize> = 32..2 << 20;
 const PIECES_PER_THREAD: usize = 8;
 
 /// Reading one page of a file maps up to this much around it.
-const SPILL: usize = 1 << 16;
+const FAULT_AROUND_BYTES: usize = 1 << 16;
 
 /// What to do with a piece, given its index.
 type Work<'a, 'w> = dyn Fn(usize, Lines<'a>) -> Outcome<()> + Sync + 'w;
@@ -61,7 +61,9 @@ impl<'a> Pieces<'a> {
         parallel::try_each_index(indices.len(), &|offset| {
             let piece = self.piece(indices.start + offset);
             let outcome = work(indices.start + offset, piece);
-            piece.file.release(piece.position.saturating_sub(SPILL)..piece.file.len().min(piece.end + SPILL));
+            piece.file.release(
+                piece.position.saturating_sub(FAULT_AROUND_BYTES)..piece.file.len().min(piece.end + FAULT_AROUND_BYTES),
+            );
             progress::advance(piece.end - piece.position);
             outcome
         })
@@ -69,7 +71,7 @@ impl<'a> Pieces<'a> {
 
     /// The same for all pieces, where all ranks get the first fault.
     pub fn for_all(&self, work: &Work<'a, '_>) -> Outcome<()> {
-        agreed(self.for_each(0..self.count(), work))
+        agree_on_fault(self.for_each(0..self.count(), work))
     }
 
     /// Like [`Self::for_each`], with each piece's result.
@@ -88,7 +90,7 @@ impl<'a> Pieces<'a> {
     }
 
     pub fn map_all<T: Default + Send>(&self, work: impl Fn(usize, Lines<'a>) -> Outcome<T> + Sync) -> Outcome<Vec<T>> {
-        agreed(self.map(0..self.count(), work))
+        agree_on_fault(self.map(0..self.count(), work))
     }
 }
 

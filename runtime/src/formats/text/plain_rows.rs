@@ -6,8 +6,8 @@ use crate::formats::WeightType;
 use crate::formats::weights::Value;
 
 /// A line must end within this many bytes. Its window is longer, so that no read needs a check of its own.
-const REACH: usize = 128;
-const WINDOW: usize = REACH + 8;
+const MOST_LINE_BYTES: usize = 128;
+const WINDOW: usize = MOST_LINE_BYTES + 8;
 
 #[derive(Clone, Copy)]
 pub(super) struct PlainRows {
@@ -24,7 +24,7 @@ pub(super) struct PlainRows {
 /// The value of the digits among the eight bytes from `at` on, and how many there are.
 #[inline(always)]
 fn eight_digits(window: &[u8; WINDOW], at: usize) -> (u64, usize) {
-    let bytes = window[at % REACH..].first_chunk().copied().unwrap_or_default();
+    let bytes = window[at % MOST_LINE_BYTES..].first_chunk().copied().unwrap_or_default();
     let digits = u64::from_le_bytes(bytes) ^ 0x3030_3030_3030_3030;
     // Adding 118 sets the top bit of each byte from 10 on. A carry disturbs only bytes after the first of those.
     let others = (digits.wrapping_add(0x7676_7676_7676_7676) | digits) & 0x8080_8080_8080_8080;
@@ -36,7 +36,7 @@ fn eight_digits(window: &[u8; WINDOW], at: usize) -> (u64, usize) {
     (fours.wrapping_mul(10_000 << 32 | 1) >> 32, count as usize)
 }
 
-/// Moves `at` past a number, and no further than [`REACH`].
+/// Moves `at` past a number, and no further than [`MOST_LINE_BYTES`].
 #[inline(always)]
 fn number(window: &[u8; WINDOW], at: &mut usize) -> Option<u64> {
     let (mut value, mut count) = eight_digits(window, *at);
@@ -44,13 +44,13 @@ fn number(window: &[u8; WINDOW], at: &mut usize) -> Option<u64> {
     if count == 0 {
         return None;
     }
-    while count == 8 && *at < REACH {
+    while count == 8 && *at < MOST_LINE_BYTES {
         let more;
         (more, count) = eight_digits(window, *at);
         value = value.checked_mul(10u64.pow(count as u32))?.checked_add(more)?;
         *at += count;
     }
-    (*at < REACH - 2).then_some(value)
+    (*at < MOST_LINE_BYTES - 2).then_some(value)
 }
 
 impl PlainRows {
@@ -64,7 +64,7 @@ impl PlainRows {
             return Some(([source.into(), target.into()], weight, length));
         }
         let separator = |at: &mut usize| {
-            let byte = window[*at % REACH];
+            let byte = window[*at % MOST_LINE_BYTES];
             *at += 1;
             (byte == self.separators[0] || byte == self.separators[1]).then_some(())
         };
@@ -81,7 +81,7 @@ impl PlainRows {
             separator(&mut at)?;
             let start = at;
             weight = match number(window, &mut at) {
-                Some(integer) if !matches!(window[at % REACH], b'.' | b'e' | b'E') => {
+                Some(integer) if !matches!(window[at % MOST_LINE_BYTES], b'.' | b'e' | b'E') => {
                     weights.word(Value::Integer(integer.into())).ok()?
                 }
                 _ => {
@@ -95,7 +95,7 @@ impl PlainRows {
             separator(&mut at)?;
             number(window, &mut at)?;
         }
-        match window[at % REACH..] {
+        match window[at % MOST_LINE_BYTES..] {
             [b'\n', ..] => Some(([source, target], weight, at + 1)),
             [b'\r', b'\n', ..] => Some(([source, target], weight, at + 2)),
             _ => None,
@@ -155,7 +155,7 @@ impl PlainRows {
 
     /// A real or negative weight, and where it ends.
     fn other_weight(self, window: &[u8; WINDOW], start: usize, weights: WeightType) -> Option<(u64, usize)> {
-        let rest = window.get(start..REACH - 2).filter(|_| self.reads_points)?;
+        let rest = window.get(start..MOST_LINE_BYTES - 2).filter(|_| self.reads_points)?;
         let length = rest.iter().position(|byte| !matches!(byte, b'0'..=b'9' | b'.' | b'e' | b'E' | b'+' | b'-'))?;
         Some((plain_weight(str::from_utf8(&rest[..length]).ok()?, weights).ok()?, start + length))
     }

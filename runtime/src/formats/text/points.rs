@@ -24,13 +24,14 @@ pub fn read_points(path: &Path, dimensions: i32) -> Result<Points, ReadError> {
     let mut lines = Text::of(&bytes).lines();
     let mut rows = std::iter::from_fn(|| next_row(&mut lines)).peekable();
     let kind = extension(&Compression::of_name(path).1);
-    let is_header = |row: &Row| row.1.len() > dimensions && row.1.iter().all(|it| numbers::whole(it).is_some());
+    let is_header = |row: &Row| row.1.len() > dimensions && row.1.iter().all(|field| numbers::whole(field).is_some());
     let points = match rows.next_if(|first| kind == "node" || kind == "poly" || is_header(first) && first.1.len() == 4)
     {
         Some(header) => numbered(header, rows, dimensions, kind == "poly", path),
         None if kind == "node" => Err(Fault::new("the file is empty")),
         None => {
-            let is_names = |row: &Row| row.1.iter().all(|it| it[0].is_ascii_alphabetic() && !numbers::is_number(it));
+            let is_names =
+                |row: &Row| row.1.iter().all(|field| field[0].is_ascii_alphabetic() && !numbers::is_number(field));
             rows.next_if(is_names);
             rows.map(|row| coordinates(&row, 0, dimensions, 0)).collect::<Outcome<_>>().map(|points| (points, 0))
         }
@@ -54,7 +55,8 @@ fn next_row<'a>(lines: &mut Lines<'a>) -> Option<Row<'a>> {
 fn fields(line: &[u8]) -> Vec<&[u8]> {
     let data = line.split(|&byte| byte == b'#').next().unwrap_or_default().trim_ascii();
     let parts = data.split(|byte| byte.is_ascii_whitespace() || *byte == b';');
-    let parts: Vec<&[u8]> = parts.map(|it| it.strip_suffix(b",").unwrap_or(it)).filter(|it| !it.is_empty()).collect();
+    let parts: Vec<&[u8]> =
+        parts.map(|part| part.strip_suffix(b",").unwrap_or(part)).filter(|part| !part.is_empty()).collect();
     if parts.len() == 1 { parts[0].split(|&byte| byte == b',').collect() } else { parts }
 }
 
@@ -66,7 +68,8 @@ fn coordinates((offset, fields): &Row, before: usize, dimensions: usize, after: 
     }
     let mut point = [0.0; 3];
     for (coordinate, field) in point.iter_mut().zip(&fields[before..before + dimensions]) {
-        let number = str::from_utf8(field).ok().and_then(|text| text.parse().ok()).filter(|it: &f64| it.is_finite());
+        let number =
+            str::from_utf8(field).ok().and_then(|text| text.parse().ok()).filter(|number: &f64| number.is_finite());
         *coordinate =
             number.ok_or_else(|| Fault::new(format!("`{}` is not a finite number", shown(field))).at(*offset))?;
     }
@@ -80,8 +83,8 @@ fn numbered<'a>(
     goes_on: bool,
     path: &Path,
 ) -> Outcome<Points> {
-    let figures: Option<Vec<usize>> = header.iter().map(|it| usize::try_from(numbers::whole(it)?).ok()).collect();
-    let fits = |figures: &Vec<usize>| figures.len() <= 4 && figures.iter().all(|&it| it <= MAX_POINTS);
+    let figures: Option<Vec<usize>> = header.iter().map(|field| usize::try_from(numbers::whole(field)?).ok()).collect();
+    let fits = |figures: &Vec<usize>| figures.len() <= 4 && figures.iter().all(|&figure| figure <= MAX_POINTS);
     let usage = "expected the numbers of points, dimensions, attributes and boundary markers";
     let figures = figures.filter(fits).ok_or_else(|| Fault::new(usage).at(offset))?;
     let [count, found, attributes, markers] =
@@ -99,7 +102,7 @@ fn numbered<'a>(
             .next()
             .ok_or_else(|| Fault::new(format!("the file ends after {} of its {count} points", points.len())))?;
         let number = numbers::whole(row.1[0]);
-        first = if points.is_empty() { number.filter(|&it| it <= 1).unwrap_or(1) } else { first };
+        first = if points.is_empty() { number.filter(|&number| number <= 1).unwrap_or(1) } else { first };
         let expected = first + points.len() as u64;
         if number != Some(expected) {
             return Err(Fault::new(format!("expected point {expected}, found `{}`", shown(row.1[0]))).at(row.0));

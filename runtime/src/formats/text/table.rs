@@ -32,7 +32,7 @@ pub(super) struct Table<'a> {
     /// The header's names for the ends. Files that were joined repeat them.
     pub titles: Option<[Field<'a>; 2]>,
     /// From this offset on, a comment may as well be an edge from a name such as `#rust`.
-    pub doubtful_comments: usize,
+    pub ambiguous_comments_from: usize,
     /// Whether the file leaves the above to be worked out, so that messages name the settings for it.
     pub is_guessed: bool,
 }
@@ -54,7 +54,7 @@ impl<'a> Table<'a> {
             most_fields: width,
             usual_fields: width,
             titles: None,
-            doubtful_comments: usize::MAX,
+            ambiguous_comments_from: usize::MAX,
             is_guessed: false,
         }
     }
@@ -80,7 +80,7 @@ impl<'a> Table<'a> {
 
     /// The ends and the weight; None if the line holds no edge.
     fn row(&self, mut line: Line<'a>, weights: WeightType) -> Outcome<Option<([Field<'a>; 2], u64)>> {
-        if line.is_comment() && line.offset >= self.doubtful_comments {
+        if line.is_comment() && line.offset >= self.ambiguous_comments_from {
             self.check_comment(&line)?;
         }
         if line.is_blank() || line.is_comment() || self.is_tagged && !dimacs::take_tag(&mut line)? {
@@ -110,7 +110,9 @@ impl<'a> Table<'a> {
             return Ok(None);
         }
         let weight = match self.weight {
-            WeightColumn::At(_) if weights == WeightType::Unused && weight.as_ref().is_some_and(|it| it.is_empty()) => {
+            WeightColumn::At(_)
+                if weights == WeightType::Unused && weight.as_ref().is_some_and(|field| field.is_empty()) =>
+            {
                 None
             }
             WeightColumn::At(_) => Some(present(weight, "a weight")?),

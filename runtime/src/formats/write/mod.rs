@@ -23,7 +23,7 @@ pub enum WriteError {
     Failed(String),
 }
 
-/// None for the binary format.
+/// The text format that the file's name asks for; None for the binary format.
 fn style(path: &Path) -> Result<Option<Style>, String> {
     Ok(Some(match &*extension(&Compression::of_name(path).1) {
         "fgraph" => return Ok(None),
@@ -53,7 +53,7 @@ type Encoder<'a> = dyn Fn(Range<usize>, &mut Vec<u8>) + Sync + 'a;
 
 /// A graph with its weights, whatever their type.
 #[derive(Clone, Copy)]
-struct Subject<'a> {
+struct WeightedGraph<'a> {
     graph: &'a Graph,
     /// `Unused` if it has none.
     weights: WeightType,
@@ -61,7 +61,7 @@ struct Subject<'a> {
     weight: &'a (dyn Fn(usize) -> u64 + Sync),
 }
 
-impl Subject<'_> {
+impl WeightedGraph<'_> {
     /// Whether some edge on some rank passes.
     fn has_edge(self, test: impl Fn(usize) -> bool + Sync + Send) -> bool {
         let has_own = parallel::any_run(self.graph.edge_owners().own(), 1 << 15, &|mut run| run.any(&test));
@@ -119,7 +119,7 @@ impl Graph {
     pub fn save<W: Scalar + Weight>(&self, path: &Path, weights: &Cells<W>) -> Result<(), WriteError> {
         let weight = |edge: usize| weights.get(edge).map_or(0, |cell| cell.get().to_word());
         let weights = if weights.len() < self.edge_count() { WeightType::Unused } else { W::TYPE };
-        Subject { graph: self, weights, weight: &weight }.save(path)
+        WeightedGraph { graph: self, weights, weight: &weight }.save(path)
     }
 
     /// Falcon's `graph.write`.

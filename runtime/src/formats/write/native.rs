@@ -1,17 +1,17 @@
 //! Writing `.fgraph`.
 
-use super::Subject;
+use super::WeightedGraph;
 use crate::formats::WeightType;
 use crate::formats::binary::native::Header;
 use crate::graph::{Direction, Labels, Topology};
 use std::io::{self, Write};
 
-struct Summing<'a> {
+struct Checksumming<'a> {
     out: &'a mut dyn Write,
     checksum: crc32fast::Hasher,
 }
 
-impl Write for Summing<'_> {
+impl Write for Checksumming<'_> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         self.checksum.update(bytes);
         self.out.write_all(bytes).map(|()| bytes.len())
@@ -28,22 +28,22 @@ fn write_numbers(out: &mut dyn Write, numbers: impl Iterator<Item = u64>) -> io:
     out.into_inner().map(drop).map_err(io::IntoInnerError::into_error)
 }
 
-pub(super) fn write(subject: Subject, out: &mut dyn Write) -> io::Result<()> {
-    let Subject { graph, weights, weight } = subject;
+pub(super) fn write(weighted: WeightedGraph, out: &mut dyn Write) -> io::Result<()> {
+    let WeightedGraph { graph, weights, weight } = weighted;
     let ((offsets, targets), edges) = (graph.rows(Direction::Out), graph.edge_count());
     let header = Header::new(graph.point_count(), edges, graph.is_directed(), weights, graph.labels());
     let padding = |width: usize| &[0; 8][..(edges * width).next_multiple_of(8) - edges * width];
-    let mut out = Summing { out, checksum: crc32fast::Hasher::new() };
+    let mut out = Checksumming { out, checksum: crc32fast::Hasher::new() };
     out.write_all(&header.to_bytes())?;
     write_numbers(&mut out, offsets.iter().map(|&offset| offset as u64))?;
-    subject.write_edges(&mut out, &|run, bytes| {
+    weighted.write_edges(&mut out, &|run, bytes| {
         bytes.extend(targets[run].iter().flat_map(|target| target.0.to_le_bytes()))
     })?;
     out.write_all(padding(4))?;
     if weights != WeightType::Unused {
         // An integer's word is sign-extended, so it can be cut to any width that holds it.
         let width = header.weights.bytes();
-        subject.write_edges(&mut out, &|run, bytes| {
+        weighted.write_edges(&mut out, &|run, bytes| {
             run.for_each(|edge| bytes.extend_from_slice(&weight(edge).to_le_bytes()[..width]))
         })?;
         out.write_all(padding(width))?;

@@ -1,6 +1,6 @@
 //! Writing the text formats. What one has no place for goes into [notes].
 
-use super::Subject;
+use super::WeightedGraph;
 use crate::formats::WeightType;
 use crate::formats::text::notes;
 use crate::formats::weights::Value;
@@ -12,7 +12,7 @@ use std::io::{self, Write};
 pub(super) enum Style {
     MatrixMarket,
     Dimacs,
-    /// Otherwise it has weights only if some are not 1.
+    /// An edge list. Unless it `is_always_weighted`, it has weights only if some are not 1.
     Edges {
         separator: u8,
         is_always_weighted: bool,
@@ -46,9 +46,9 @@ impl Rows<'_> {
         line.push(b'"');
     }
 
-    fn write(&self, subject: Subject, out: &mut dyn Write) -> io::Result<()> {
-        let graph = subject.graph.view();
-        subject.write_edges(out, &|run, text| {
+    fn write(&self, weighted: WeightedGraph, out: &mut dyn Write) -> io::Result<()> {
+        let graph = weighted.graph.view();
+        weighted.write_edges(out, &|run, text| {
             for (edge, source) in
                 graph.edges_in(run).filter(|&(edge, source)| !self.is_triangle || graph.target(edge) <= source)
             {
@@ -58,9 +58,9 @@ impl Rows<'_> {
                 self.push_label(graph.target(edge), text);
                 if self.has_weights {
                     text.push(self.separator);
-                    match subject.weights.value((subject.weight)(edge)) {
+                    match weighted.weights.value((weighted.weight)(edge)) {
                         Value::Integer(number) => text.extend_from_slice(itoa::Buffer::new().format(number).as_bytes()),
-                        Value::Real(number) if subject.weights == WeightType::Float => {
+                        Value::Real(number) if weighted.weights == WeightType::Float => {
                             _ = write!(text, "{:?}", number as f32)
                         }
                         Value::Real(number) => _ = write!(text, "{number:?}"),
@@ -73,8 +73,8 @@ impl Rows<'_> {
 }
 
 /// Whether some point is the end of no edge.
-fn has_isolated_point(subject: Subject) -> bool {
-    let ((offsets, targets), own) = (subject.graph.rows(Direction::Out), subject.graph.edge_owners().own());
+fn has_isolated_point(weighted: WeightedGraph) -> bool {
+    let ((offsets, targets), own) = (weighted.graph.rows(Direction::Out), weighted.graph.edge_owners().own());
     let mut is_reached = vec![0u64; offsets.len().div_ceil(64)];
     targets[own].iter().for_each(|target| is_reached[target.index() / 64] |= 1 << (target.0 % 64));
     let either = |all: Vec<u64>, more: Vec<u64>| all.into_iter().zip(more).map(|(one, other)| one | other).collect();
@@ -85,21 +85,21 @@ fn has_isolated_point(subject: Subject) -> bool {
 
 /// The notes for the direction, unless the format `shows` it, and for the labels.
 fn write_notes(
-    subject: Subject,
+    weighted: WeightedGraph,
     out: &mut dyn Write,
     sign: char,
     shows_direction: bool,
     shows_labels: bool,
 ) -> io::Result<()> {
-    let graph = subject.graph;
+    let graph = weighted.graph;
     if !graph.is_directed() && !shows_direction {
         notes::write(out, sign, "undirected")?;
     }
     if shows_labels { Ok(()) } else { notes::write_labels(out, sign, graph.labels(), graph.point_count()) }
 }
 
-pub(super) fn write(subject: Subject, style: Style, out: &mut dyn Write) -> io::Result<()> {
-    let Subject { graph, weights, weight } = subject;
+pub(super) fn write(weighted: WeightedGraph, style: Style, out: &mut dyn Write) -> io::Result<()> {
+    let WeightedGraph { graph, weights, weight } = weighted;
     let (points, counts_from_one) = (graph.point_count(), matches!(graph.labels(), Labels::From(1)));
     let mut rows =
         Rows { start: b"", labels: &Labels::From(1), separator: b' ', has_weights: true, is_triangle: false };
@@ -118,7 +118,7 @@ pub(super) fn write(subject: Subject, style: Style, out: &mut dyn Write) -> io::
                 "%%MatrixMarket matrix coordinate {field} {}",
                 if rows.is_triangle { "symmetric" } else { "general" }
             )?;
-            write_notes(subject, out, '%', rows.is_triangle, counts_from_one)?;
+            write_notes(weighted, out, '%', rows.is_triangle, counts_from_one)?;
             let own = graph
                 .edges_in(graph.edge_owners().own())
                 .filter(|&(edge, source)| !rows.is_triangle || graph.target(edge) <= source);
@@ -126,16 +126,16 @@ pub(super) fn write(subject: Subject, style: Style, out: &mut dyn Write) -> io::
         }
         Style::Dimacs => {
             rows.start = b"a ";
-            write_notes(subject, out, 'c', false, counts_from_one)?;
+            write_notes(weighted, out, 'c', false, counts_from_one)?;
             writeln!(out, "p sp {points} {}", graph.edge_count())?;
         }
         Style::Text => {
             notes::write(out, '#', "edges")?;
-            return write(subject, Style::Edges { separator: b' ', is_always_weighted: false }, out);
+            return write(weighted, Style::Edges { separator: b' ', is_always_weighted: false }, out);
         }
         Style::Edges { separator, is_always_weighted } => {
             let has_weights = is_always_weighted
-                || weights != WeightType::Unused && subject.has_edge(|edge| weight(edge) != weights.one());
+                || weights != WeightType::Unused && weighted.has_edge(|edge| weight(edge) != weights.one());
             rows = Rows { labels: graph.labels(), separator, has_weights, ..rows };
             let has_names = matches!(rows.labels, Labels::Names(_));
             if let Labels::Names(names) = rows.labels
@@ -144,7 +144,7 @@ pub(super) fn write(subject: Subject, style: Style, out: &mut dyn Write) -> io::
             {
                 return Err(io::Error::other("a name has a line break in it; write a .csv file instead"));
             }
-            write_notes(subject, out, '#', false, !has_names && !has_isolated_point(subject))?;
+            write_notes(weighted, out, '#', false, !has_names && !has_isolated_point(weighted))?;
             if has_names {
                 notes::write(out, '#', "header")?;
             }
@@ -154,5 +154,5 @@ pub(super) fn write(subject: Subject, style: Style, out: &mut dyn Write) -> io::
             }
         }
     }
-    rows.write(subject, out)
+    rows.write(weighted, out)
 }

@@ -3,9 +3,9 @@
 use crate::memory::{Shared, Storage};
 use std::ops::{Deref, Range};
 
-pub struct Kept<H>(H);
+pub struct LocalCopy<H>(H);
 
-impl<H> Deref for Kept<H> {
+impl<H> Deref for LocalCopy<H> {
     type Target = H;
 
     #[inline]
@@ -14,7 +14,7 @@ impl<H> Deref for Kept<H> {
     }
 }
 
-impl<H: Storage> Kept<H> {
+impl<H: Storage> LocalCopy<H> {
     pub(super) fn in_window(_name: &str, host: H, _window: Range<usize>) -> Self {
         Self(host)
     }

@@ -1,5 +1,6 @@
-//! Open files and the other state of a running program. Only rank 0 touches the files.
+//! The state of a running program, and C's functions on it: files and `rand`.
 
+use super::files::{BUFFER_SIZE, Files, Output, Stream, commit};
 use super::print::{Printable, print};
 use super::random::Generator;
 use super::scan::{EOF, Scanner};
@@ -10,124 +11,12 @@ use crate::stop::{self, Stop, fail};
 use crate::sync::lock;
 use crate::system::Draft;
 use std::fs::File;
-use std::io::{self, BufReader, ErrorKind, Read, Write};
+use std::io::{self, Read, Write};
 use std::sync::Mutex;
 
 pub const STDIN: Pointer = Pointer(falcon_abi::STDIN);
 pub const STDOUT: Pointer = Pointer(falcon_abi::STDOUT);
 pub const STDERR: Pointer = Pointer(falcon_abi::STDERR);
-
-const BUFFER_SIZE: usize = 1 << 16;
-
-/// The status of a process that a closed pipe killed.
-pub const BROKEN_PIPE_STATUS: i32 = 141;
-
-struct Output {
-    name: String,
-    sink: Box<dyn Write + Send>,
-    pending: Vec<u8>,
-    buffered: bool,
-    /// What `sink` writes to, if the file was opened with mode `wd`.
-    draft: Option<Draft>,
-}
-
-impl Output {
-    fn flush(&mut self) -> Result<(), Stop> {
-        if ranks::rank() != 0 {
-            return Ok(());
-        }
-        let written = self.sink.write_all(&self.pending).and_then(|()| self.sink.flush());
-        self.pending.clear();
-        written.map_err(|cause| match cause.kind() {
-            ErrorKind::BrokenPipe => Stop::Exit(BROKEN_PIPE_STATUS),
-            _ => Stop::Error(format!("cannot write to {}: {cause}", self.name)),
-        })
-    }
-}
-
-/// Gives every rank what rank 0 reads.
-struct Relayed(Box<dyn Read + Send>);
-
-impl Read for Relayed {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let mut outcome = Ok(0);
-        let bytes = ranks::list_from(FILES, 0, || {
-            outcome = self.0.read(buffer);
-            buffer[..*outcome.as_ref().unwrap_or(&0)].to_vec()
-        });
-        buffer[..bytes.len()].copy_from_slice(&bytes);
-        outcome.map(|_| bytes.len())
-    }
-}
-
-enum Stream {
-    Input { source: BufReader<Box<dyn Read + Send>>, reached_end: bool },
-    Output(Output),
-}
-
-impl Stream {
-    fn input(source: Box<dyn Read + Send>) -> Self {
-        let source = if ranks::count() > 1 { Box::new(Relayed(source)) } else { source };
-        Self::Input { source: BufReader::with_capacity(BUFFER_SIZE, source), reached_end: false }
-    }
-
-    fn output(name: &str, sink: Box<dyn Write + Send>, buffered: bool) -> Self {
-        Self::Output(Output { name: name.to_owned(), sink, pending: Vec::new(), buffered, draft: None })
-    }
-
-    fn draft(name: &str, draft: Draft) -> io::Result<Self> {
-        let sink = Box::new(draft.file().try_clone()?);
-        Ok(Self::Output(Output {
-            name: name.to_owned(),
-            sink,
-            pending: Vec::new(),
-            buffered: true,
-            draft: Some(draft),
-        }))
-    }
-
-    fn take_draft(&mut self) -> Option<Draft> {
-        if let Self::Output(output) = self { output.draft.take() } else { None }
-    }
-
-    fn flush(&mut self) -> Result<(), Stop> {
-        match self {
-            Self::Input { .. } => Ok(()),
-            Self::Output(output) => output.flush(),
-        }
-    }
-}
-
-struct Files {
-    /// In the order of their handles.
-    open: Vec<(u64, Stream)>,
-    /// Handles are never reused, so that using a closed file is noticed.
-    last_handle: u64,
-    /// They wait for the drafts that are still open.
-    closed_drafts: Vec<Draft>,
-}
-
-impl Files {
-    fn position(&self, file: Pointer) -> Option<usize> {
-        self.open.binary_search_by_key(&file.0, |(handle, _)| *handle).ok()
-    }
-
-    fn get(&mut self, file: Pointer) -> Option<&mut Stream> {
-        self.position(file).map(|position| &mut self.open[position].1)
-    }
-
-    fn close(&mut self, file: Pointer) -> Result<(), String> {
-        let closed = self.position(file).map(|position| self.open.remove(position).1);
-        self.closed_drafts.extend(closed.and_then(|mut stream| stream.take_draft()));
-        let is_draft_open =
-            self.open.iter().any(|(_, stream)| matches!(stream, Stream::Output(Output { draft: Some(_), .. })));
-        if is_draft_open { Ok(()) } else { commit(std::mem::take(&mut self.closed_drafts)) }
-    }
-}
-
-fn commit(drafts: Vec<Draft>) -> Result<(), String> {
-    if drafts.is_empty() { Ok(()) } else { Draft::commit_all(drafts).map_err(|error| error.to_string()) }
-}
 
 pub struct Process {
     files: Mutex<Files>,
