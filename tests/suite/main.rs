@@ -11,6 +11,7 @@ mod gpu;
 mod graph_files;
 mod kernels;
 mod library;
+mod limits;
 mod manual;
 mod mpi;
 mod mutation;
