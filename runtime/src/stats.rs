@@ -97,7 +97,7 @@ pub fn count_rank(figure: &'static str, amount: usize) {
 /// Gives rank 0 the figures of the others. A loop's launches and time stay its own.
 pub fn gather() {
     const SEPARATOR: &str = "\0";
-    if !is_wanted() || ranks::count() == 1 {
+    if ranks::count() == 1 || !is_wanted() {
         return;
     }
     let mut fields = Vec::new();

@@ -175,9 +175,9 @@ impl<P: Copy + Default + PartialOrd> Block<'_, P> {
             (self.targets[*slot], self.payloads[*slot]) = (Point(target), payload);
             *slot += 1;
         }
-        let (mut start, mut pairs) = (0, Vec::new());
+        let (mut start, mut keys) = (0, Vec::new());
         for end in &mut *self.ends {
-            sort_row(&mut self.targets[start..*end], &mut self.payloads[start..*end], &mut pairs);
+            sort_row(&mut self.targets[start..*end], &mut self.payloads[start..*end], &mut keys);
             start = *end;
             *end += self.first_edge;
         }

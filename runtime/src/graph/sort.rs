@@ -4,7 +4,7 @@ use super::Point;
 use std::cmp::Ordering;
 
 /// Sorts by target and then by payload. Most rows are nearly sorted, so it tries insertion first.
-pub(super) fn sort_row<P: Copy + PartialOrd>(targets: &mut [Point], payloads: &mut [P], pairs: &mut Vec<(Point, P)>) {
+pub(super) fn sort_row<P: Copy + PartialOrd>(targets: &mut [Point], payloads: &mut [P], keys: &mut Vec<u64>) {
     let order = |first: &(Point, P), second: &(Point, P)| {
         first.0.cmp(&second.0).then_with(|| compare_weights(first.1, second.1))
     };
@@ -20,22 +20,27 @@ pub(super) fn sort_row<P: Copy + PartialOrd>(targets: &mut [Point], payloads: &m
         }
         (targets[slot], payloads[slot]) = own;
         let Some(left) = moves_left.checked_sub(next - slot) else {
-            pairs.clear();
-            pairs.extend(targets.iter().copied().zip(payloads.iter().copied()));
-            // A plain key sorts without branches. Parallel edges are rare.
-            pairs.sort_unstable_by_key(|pair| pair.0);
-            if const { size_of::<P>() > 0 } {
-                for parallel_edges in pairs.chunk_by_mut(|first, second| first.0 == second.0) {
-                    heap_sort(parallel_edges, |first, second| compare_weights(first.1, second.1).is_lt());
-                }
-            }
-            return targets
-                .iter_mut()
-                .zip(payloads)
-                .zip(pairs)
-                .for_each(|((target, payload), pair)| (*target, *payload) = *pair);
+            return sort_by_keys(targets, payloads, keys);
         };
         moves_left = left;
+    }
+}
+
+/// Sorts plain 64-bit keys, each a target and its position. That needs no branches, and one sort serves all payloads.
+fn sort_by_keys<P: Copy + PartialOrd>(targets: &mut [Point], payloads: &mut [P], keys: &mut Vec<u64>) {
+    keys.clear();
+    keys.extend(targets.iter().enumerate().map(|(position, target)| u64::from(target.0) << 32 | position as u64));
+    keys.sort_unstable();
+    targets.iter_mut().zip(&*keys).for_each(|(target, key)| *target = Point((key >> 32) as u32));
+    if const { size_of::<P>() > 0 } {
+        let unsorted = payloads.to_vec();
+        payloads.iter_mut().zip(&*keys).for_each(|(payload, &key)| *payload = unsorted[key as u32 as usize]);
+        let mut start = 0;
+        for parallel_edges in targets.chunk_by(PartialEq::eq) {
+            let end = start + parallel_edges.len();
+            heap_sort(&mut payloads[start..end], |&first, &second| compare_weights(first, second).is_lt());
+            start = end;
+        }
     }
 }
 
