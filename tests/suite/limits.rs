@@ -22,7 +22,7 @@ const SMALL_FILES: &str = "ulimit -f 8; trap '' XFSZ";
 /// A write past the first few kilobytes kills the process.
 const FATAL_WRITES: &str = "ulimit -f 8; ulimit -c 0";
 
-const PROGRAMS: [(&str, &str); 5] = [
+const PROGRAMS: [(&str, &str); 6] = [
     (
         "degrees",
         r#"int total;
@@ -44,6 +44,20 @@ const PROGRAMS: [(&str, &str); 5] = [
         "endless",
         r#"int forever(int n) { return forever(n + 1) + forever(n + 2); }
         int main(int argc, char *argv[]) { return forever(0); }"#,
+    ),
+    (
+        "frames",
+        r#"long total;
+        int main(int argc, char *argv[]) {
+            Graph g;
+            g.read(argv[1]);
+            foreach (p In g.points) {
+                long a[1000000], b[1000000], c[1000000], d[1000000], e[1000000], f[1000000];
+                a[p] = b[p] = c[p] = d[p] = e[p] = f[p] = 1;
+                total += a[argc] + b[argc] + c[argc] + d[argc] + e[argc] + f[argc];
+            }
+            return total == 0;
+        }"#,
     ),
     (
         "greedy",
@@ -150,6 +164,13 @@ fn recursion_goes_deep_and_is_an_error_when_endless() {
         let finished = limited(LITTLE_MEMORY, &command, Path::new("."));
         assert!(is_error(&finished, "the recursion is too deep"), "{finished:?}");
     }
+}
+
+#[test]
+fn a_stack_that_large_arrays_fill_is_an_error() {
+    let [_, mut compiled] = both_ways("frames", 2);
+    let finished = limited(LITTLE_MEMORY, compiled.arg(project("tests/graphs/tiny.txt")), Path::new("."));
+    assert!(is_error(&finished, "out of memory: a stack of"), "{finished:?}");
 }
 
 #[test]
