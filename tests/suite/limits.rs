@@ -3,6 +3,7 @@
 #![cfg(target_os = "linux")]
 
 use falcon_tests::graphs::TestGraph;
+use falcon_tests::meshes::Mesh;
 use falcon_tests::runner::{Finished, Runner, build_modules, clean, finish, output_of};
 use falcon_tests::{emit, falconc, project, work_folder, write};
 use falconc::emit::Target;
@@ -151,6 +152,38 @@ fn small_jobs_fit_in_300_mb_with_any_number_of_threads() {
         for mut command in [compiled].into_iter().chain((threads == 1).then_some(interpreted)) {
             assert_eq!(run(command.arg("a.mtx")).trim(), edges);
         }
+    }
+}
+
+#[test]
+fn a_program_that_cannot_be_built_in_300_mb_is_interpreted() {
+    let (program, cache) = (project("examples/sssp_relax.fal"), tempfile::tempdir().unwrap());
+    let with = |verb: &str, rest: &[PathBuf]| {
+        limited(
+            LITTLE_MEMORY,
+            falconc().env("FALCON_CACHE", cache.path()).arg(verb).arg(&program).args(rest),
+            cache.path(),
+        )
+    };
+    let ran = with("run", &[project("tests/graphs/tiny.txt")]);
+    assert!(ran.stdout.starts_with("0 0\n1 3\n2 1\n3 7\n") && ran.stderr.contains("slow interpreter"), "{ran:?}");
+    assert!(is_error(&with("build", &[]), "without that limit"));
+}
+
+#[test]
+fn a_mesh_is_replaced_whole_or_not_at_all() {
+    let folder = folder_with(&["out.node", "out.ele", "out.poly"]);
+    let mut random = fastrand::Rng::with_seed(1);
+    // The points fit under the limit on files, and the triangles, which are written next, do not.
+    let points = Vec::from_iter((0..250).map(|_| [random.u8(..), random.u8(..)].map(f64::from)));
+    Mesh { points, triangles: Vec::new() }.save(&folder.path().join("in"));
+    let before = contents(folder.path());
+    for runner in [Runner::Interpreter, Runner::Cpu { threads: 2 }] {
+        let command = runner.library("delaunay -o out", Path::new("in.node"));
+        let failed = limited(SMALL_FILES, &command, folder.path());
+        assert!(failed.status == Some(1) && failed.stderr.contains("out.ele"), "{failed:?}");
+        assert_eq!(limited(FATAL_WRITES, &command, folder.path()).status, None);
+        assert!(contents(folder.path()) == before, "{runner:?}");
     }
 }
 

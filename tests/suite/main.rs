@@ -23,6 +23,7 @@ mod packaging;
 mod programs;
 mod races;
 mod readers;
+mod released_paths;
 mod structure;
 
 /// Defines a test for each way of running a program.

@@ -26,7 +26,11 @@ fn follow(mut prefix: Module, tokens: &[TokenTree], found: &mut Vec<Module>) {
         match token {
             TokenTree::Punct(colon) if colon.as_char() == ':' => expects_name = true,
             TokenTree::Ident(name) if expects_name => {
-                if name == "super" { _ = prefix.pop() } else { prefix.push(name.to_string()) }
+                if name == "super" {
+                    _ = prefix.pop()
+                } else {
+                    prefix.push(name.to_string())
+                }
                 expects_name = false;
             }
             TokenTree::Group(list) if expects_name && list.delimiter() == Delimiter::Brace => {
@@ -47,7 +51,9 @@ fn paths_named(module: &Module, code: TokenStream, found: &mut Vec<Module>) {
         let is_continued = position >= 3 && tokens[position - 3].to_string() == "super";
         match token {
             TokenTree::Ident(name) if name == "crate" => follow(Module::new(), &tokens[position + 1..], found),
-            TokenTree::Ident(name) if name == "super" && !is_continued => follow(module.clone(), &tokens[position..], found),
+            TokenTree::Ident(name) if name == "super" && !is_continued => {
+                follow(module.clone(), &tokens[position..], found)
+            }
             TokenTree::Group(group) => paths_named(module, group.stream(), found),
             _ => {}
         }
@@ -91,7 +97,8 @@ fn no_folder_is_in_an_import_circle() {
         let is_layer = |module: &&Module| root.join(module.join("/")).is_dir();
         for folder in imports.keys().filter(is_layer) {
             let back = imports[folder].iter().filter(|other| reachable(&imports, other).contains(folder));
-            circles.extend(back.map(|other| format!("{}: {} and {}", root.display(), folder.join("/"), other.join("/"))));
+            circles
+                .extend(back.map(|other| format!("{}: {} and {}", root.display(), folder.join("/"), other.join("/"))));
         }
     }
     assert!(circles.is_empty(), "these import each other:\n{}", circles.join("\n"));

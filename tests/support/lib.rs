@@ -126,7 +126,9 @@ pub fn falconc() -> Command {
     static EXECUTABLE: LazyLock<PathBuf> = LazyLock::new(|| {
         let mut cargo = Command::new(env!("CARGO"));
         // With all of the workspace selected, cargo reuses what it built for the tests.
-        cargo.args(["build", "--quiet", "--profile=test", "--workspace", "--bins", "--tests", "--target-dir"]).arg(target_folder());
+        cargo
+            .args(["build", "--quiet", "--profile=test", "--workspace", "--bins", "--tests", "--target-dir"])
+            .arg(target_folder());
         assert!(cargo.current_dir(project("")).status().unwrap().success());
         target_folder().join("debug/falconc")
     });

@@ -4,6 +4,7 @@
 //! `runtime-HASH/` is the runtime's source, `crate/` the program being built, and `target/` cargo's own.
 
 use super::{Failure, Outcome, cannot, cargo, mpi, output};
+use falcon_runtime::system::address_space_limit;
 use falconc::emit::{self, Package, Product};
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
@@ -11,6 +12,16 @@ use std::{env, fs};
 
 /// How many executables are kept; the longest unused go first.
 const MOST_PROGRAMS: usize = 200;
+
+/// Under a smaller limit on address space, rustc cannot even map its own libraries.
+const LEAST_ADDRESS_SPACE: usize = 600_000_000;
+
+pub fn advice_on_limit(limit: usize) -> String {
+    format!(
+        "cargo cannot build within the {} MB that `ulimit` allows; run `falconc build` without that limit, and the executable within it",
+        limit / 1_000_000
+    )
+}
 
 fn folder() -> Outcome<PathBuf> {
     let chosen = env::var_os("FALCON_CACHE").filter(|folder| !folder.is_empty()).map(PathBuf::from);
@@ -38,6 +49,10 @@ pub fn executable(file_name: &str, target: emit::Target, sources: &[(String, Str
         return Ok(executable);
     }
 
+    let limit = address_space_limit();
+    if let Some(limit) = limit.filter(|&limit| limit < LEAST_ADDRESS_SPACE) {
+        return Err(Failure::CannotBuildWithin(limit));
+    }
     if target.has_ranks() {
         mpi::check_installed()?;
     }
@@ -53,6 +68,9 @@ pub fn executable(file_name: &str, target: emit::Target, sources: &[(String, Str
         output::write_package(&cache.join("crate"), &Package { name: &name, ..recipe }, sources)?;
         let title = format!("building {}{first}", file_name.escape_debug());
         let built = cargo::build(&cache.join("crate"), &cache.join("target"), &title)?.ok_or_else(|| {
+            if let Some(limit) = limit {
+                return Failure::CannotBuildWithin(limit);
+            }
             let hint = target.has_ranks().then(|| format!("; if the fault is in mpi-sys, then {}", mpi::PACKAGES));
             let (folder, hint) = (cache.join("crate"), hint.unwrap_or_default());
             Failure::Message(format!("cargo could not build the generated crate in {}{hint}", folder.display()))

@@ -13,6 +13,10 @@ pub fn build(folder: &Path, target_folder: &Path, title: &str) -> Outcome<Option
     let mut cargo = Command::new(env::var_os("CARGO").unwrap_or("cargo".into()));
     cargo.args(["build", "--release", "--quiet", "--message-format=json-render-diagnostics", "--target-dir"]);
     cargo.arg(target_folder).current_dir(folder).stdin(Stdio::null()).stdout(Stdio::piped());
+    if falcon_runtime::system::address_space_limit().is_some() {
+        // Cargo would remember a rustc that the limit has stopped, and fail without the limit too.
+        cargo.env("CARGO_CACHE_RUSTC_INFO", "0");
+    }
     let mut cargo = cargo.spawn().map_err(|cause| {
         Failure::Message(format!("cannot start cargo: {cause}; install Rust, or use `falconc run --target interp`"))
     })?;

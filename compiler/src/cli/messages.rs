@@ -18,9 +18,17 @@ impl MessageFormat {
 
     /// For an error that has no place in a source.
     pub fn show_error(self, message: &str) {
-        let rendered = format!("error: {message}\n");
+        self.show_message("error", message);
+    }
+
+    pub fn show_warning(self, message: &str) {
+        self.show_message("warning", message);
+    }
+
+    fn show_message(self, severity: &str, message: &str) {
+        let rendered = format!("{severity}: {message}\n");
         let fields = serde_json::json!({
-            "severity": "error", "message": message, "help": null, "spans": [], "rendered": rendered
+            "severity": severity, "message": message, "help": null, "spans": [], "rendered": rendered
         });
         _ = match self {
             Self::Human => write!(io::stderr(), "{rendered}"),

@@ -27,6 +27,8 @@ enum Failure {
     /// The diagnostics have said it.
     Rejected,
     Message(String),
+    /// Rustc cannot work within a limit of this many bytes of address space.
+    CannotBuildWithin(usize),
 }
 
 type Outcome<T> = Result<T, Failure>;
@@ -56,8 +58,10 @@ pub fn main() -> ExitCode {
         (None, None) => misused("name a program, as in `falconc run prog.fal`"),
     };
     outcome.unwrap_or_else(|failure| {
-        if let Failure::Message(message) = failure {
-            format.show_error(&message);
+        match failure {
+            Failure::Rejected => {}
+            Failure::Message(message) => format.show_error(&message),
+            Failure::CannotBuildWithin(limit) => format.show_error(&cache::advice_on_limit(limit)),
         }
         ExitCode::FAILURE
     })

@@ -2,7 +2,7 @@
 
 use super::arguments::{Run, Target};
 use super::compile::{Stream, compile};
-use super::{Outcome, cache, cannot, compiled_target, misused, mpi};
+use super::{Failure, Outcome, cache, cannot, compiled_target, misused, mpi};
 use falconc::diagnostic::Diagnostics;
 use falconc::interp;
 use std::io;
@@ -18,7 +18,7 @@ pub fn run(Run { input, threads, ranks, undirected, check_races, arguments }: Ru
     let compiled = compile(&input, Stream::Error)?;
     let given = arguments.iter().map(|it| it.as_encoded_bytes().to_vec());
     let argv: Vec<_> = [compiled.stem.clone().into_bytes()].into_iter().chain(given).collect();
-    if input.target == Target::Interp {
+    let interpret = || {
         if undirected {
             falcon_runtime::settings::force_undirected();
         }
@@ -29,9 +29,19 @@ pub fn run(Run { input, threads, ranks, undirected, check_races, arguments }: Ru
             false => interp::run(program, &argv, process),
         };
         input.message_format.show(&races, &compiled.sources);
-        process::exit(if races.is_empty() { status } else { 1 });
+        if races.is_empty() { status } else { 1 }
+    };
+    if input.target == Target::Interp {
+        process::exit(interpret());
     }
-    let executable = cache::executable(&compiled.file_name, compiled_target(&input), &compiled.files)?;
+    let executable = match cache::executable(&compiled.file_name, compiled_target(&input), &compiled.files) {
+        Err(Failure::CannotBuildWithin(limit)) if input.target == Target::Cpu => {
+            let advice = cache::advice_on_limit(limit);
+            input.message_format.show_warning(&format!("the program runs in the slow interpreter, because {advice}"));
+            process::exit(interpret())
+        }
+        outcome => outcome?,
+    };
     let settings = [
         threads.map(|count| ("FALCON_THREADS", count.to_string())),
         undirected.then(|| ("FALCON_UNDIRECTED", "1".to_owned())),

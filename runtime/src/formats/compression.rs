@@ -91,7 +91,7 @@ impl Compression {
                 _ => {
                     let (cause, lines) = (
                         cause.to_string().replace('\n', " "),
-                        super::text::line_number(&output.bytes, output.bytes.len()),
+                        super::fault::line_number(&output.bytes, output.bytes.len()),
                     );
                     format!("this {} file is cut short or damaged, after line {}: {cause}", self.name(), lines - 1)
                 }

@@ -1,7 +1,6 @@
 //! What is wrong with a file, and where.
 
 use super::ReadError;
-use super::text::line_number;
 use crate::progress;
 use crate::ranks::{self, CONTROL};
 use std::path::Path;
@@ -76,4 +75,9 @@ pub(super) fn warn(path: &Path, message: &str) {
         progress::erase();
         eprintln!("note: {}: {message}", super::shown_path(path));
     }
+}
+
+pub(super) fn line_number(bytes: &[u8], offset: usize) -> usize {
+    let ends = memchr::memchr2_iter(b'\n', b'\r', &bytes[..offset.min(bytes.len())]);
+    1 + ends.filter(|&at| bytes[at] == b'\n' || bytes.get(at + 1) != Some(&b'\n')).count()
 }

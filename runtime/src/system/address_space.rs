@@ -4,7 +4,7 @@ use std::sync::LazyLock;
 
 /// In bytes; None if there is none. It allocates nothing, as the allocator calls it.
 #[cfg(unix)]
-pub(super) fn limit() -> Option<usize> {
+pub fn limit() -> Option<usize> {
     let limits = [libc::RLIMIT_AS, libc::RLIMIT_DATA].map(|resource| {
         let mut limit = libc::rlimit { rlim_cur: libc::RLIM_INFINITY, rlim_max: libc::RLIM_INFINITY };
         // SAFETY: it writes only to `limit`.
@@ -16,7 +16,7 @@ pub(super) fn limit() -> Option<usize> {
 }
 
 #[cfg(not(unix))]
-pub(super) fn limit() -> Option<usize> {
+pub fn limit() -> Option<usize> {
     None
 }
 

@@ -15,6 +15,7 @@ mod stack_overflow;
 mod stacks;
 
 pub(crate) use address_space::has_room_for;
+pub use address_space::limit as address_space_limit;
 pub use allocator::Allocator;
 pub(crate) use allocator::try_alloc_zeroed;
 pub use draft::{CommitError, Draft};

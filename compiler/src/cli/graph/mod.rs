@@ -17,9 +17,6 @@ use std::fmt::Debug;
 use std::path::Path;
 use std::process::ExitCode;
 
-// For the whole command: a failed allocation is an error, and a signal leaves no partial file.
-falcon_runtime::install_allocator!();
-
 impl From<ReadError> for Failure {
     fn from(error: ReadError) -> Self {
         Self::Message(error.to_string())

@@ -1,8 +1,8 @@
 //! From the encoding that a file was saved in to UTF-8.
 
-use super::line_number;
 use crate::formats::Options;
 use crate::formats::bytes::Bytes;
+use crate::formats::fault::line_number;
 use crate::formats::fault::{Fault, Outcome, shown, warn};
 use crate::graph::Names;
 use encoding_rs::{UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};

@@ -4,7 +4,7 @@ use super::fields::{Line, Syntax, record_length};
 use crate::formats::Separator;
 use crate::formats::bytes::Bytes;
 use crate::formats::fault::Fault;
-use memchr::{memchr, memchr2, memchr2_iter};
+use memchr::{memchr, memchr2};
 
 /// How many lines decide how a file is read. A later one that does not fit is an error.
 pub(super) const SAMPLE: usize = 200;
@@ -29,11 +29,6 @@ impl<'a> Text<'a> {
     pub(super) fn fault_at_end(self, cause: &str) -> Fault {
         Fault::new(cause).at(self.0.trim_ascii_end().len())
     }
-}
-
-pub(in crate::formats) fn line_number(bytes: &[u8], offset: usize) -> usize {
-    let ends = memchr2_iter(b'\n', b'\r', &bytes[..offset.min(bytes.len())]);
-    1 + ends.filter(|&at| bytes[at] == b'\n' || bytes.get(at + 1) != Some(&b'\n')).count()
 }
 
 #[derive(Clone, Copy)]

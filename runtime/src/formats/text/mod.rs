@@ -23,7 +23,7 @@ pub(super) mod points;
 mod table;
 
 pub(super) use encoding::decoded;
-pub(super) use lines::{Text, line_number};
+pub(super) use lines::Text;
 
 use super::fault::Outcome;
 use super::{Format, Options, extension};
