@@ -53,7 +53,7 @@ const ABI_NAME: &str = "falcon-abi";
 
 impl Package<'_> {
     /// The prefix keeps it apart from the crates that it depends on.
-    fn package_name(&self) -> String {
+    pub fn package_name(&self) -> String {
         format!("falcon-{}-{}", if self.product == Product::Library { "library" } else { "program" }, self.name)
     }
 

@@ -103,6 +103,24 @@ fn programs_of_one_name_can_be_built_at_the_same_time() {
 }
 
 #[test]
+fn a_program_is_right_even_if_cargo_finds_its_predecessor_up_to_date() {
+    let nonce = fastrand::u32(..);
+    let folder = folder_with("new.fal", format!("int main() {{ printf(\"{nonce}\"); }}"));
+    // It answers for the shared name as cargo does when a clock has gone back.
+    let stale = r#"{"reason": "compiler-artifact", "fresh": true, "executable": "/no/such/program"}"#;
+    let script = format!(
+        "#!/bin/sh\ngrep -q latest_program Cargo.toml && exec echo '{stale}'\nexec '{}' \"$@\"\n",
+        env!("CARGO")
+    );
+    fs::write(folder.path().join("script"), script).unwrap();
+    // A file that this process has written may still be open in another test's child, and then cannot be run.
+    output_of(Command::new("install").args(["script", "cargo"]).current_dir(&folder));
+    let mut command = falconc();
+    command.env("CARGO", folder.path().join("cargo")).args(["run", "new.fal"]).current_dir(&folder);
+    assert_eq!(output_of(&mut command), nonce.to_string());
+}
+
+#[test]
 fn statuses_tell_a_bad_program_from_bad_usage() {
     let folder = folder_with("bad.fal", "int main() { return nothing; }");
     let cases: [(&[&str], _); 9] = [

@@ -13,6 +13,9 @@ use std::{env, fs};
 /// How many executables are kept; the longest unused go first.
 const MOST_PROGRAMS: usize = 200;
 
+/// Of the crate that is being built.
+const SHARED_NAME: &str = "latest_program";
+
 /// Under a smaller limit on address space, rustc cannot even map its own libraries.
 const LEAST_ADDRESS_SPACE: usize = 600_000_000;
 
@@ -65,21 +68,46 @@ pub fn executable(file_name: &str, target: emit::Target, sources: &[(String, Str
     if !is_built() {
         let warm = cache.join(&runtime).join(format!("built-for-{target:?}"));
         let first = if warm.exists() { "" } else { " (the first build for a target also compiles the runtime)" };
-        output::write_package(&cache.join("crate"), &Package { name: &name, ..recipe }, sources)?;
         let title = format!("building {}{first}", file_name.escape_debug());
-        let built = cargo::build(&cache.join("crate"), &cache.join("target"), &title)?.ok_or_else(|| {
-            if let Some(limit) = limit {
-                return Failure::CannotBuildWithin(limit);
+        // Under one name for all programs, rustc reuses what an edit has left alone. But cargo goes by modification
+        // times, and with a coarse or wrong clock it can take the last program for this one.
+        for name in [SHARED_NAME, &name] {
+            let built =
+                build(&cache, &Package { name, ..recipe }, sources, &title).map_err(|failure| match failure {
+                    Failure::Rejected => cannot_build(&cache, target, limit),
+                    other => other,
+                })?;
+            let is_this_program = built.was_compiled || name != SHARED_NAME;
+            if is_this_program {
+                output::install(&built.executable, &executable)?;
             }
-            let hint = target.has_ranks().then(|| format!("; if the fault is in mpi-sys, then {}", mpi::PACKAGES));
-            let (folder, hint) = (cache.join("crate"), hint.unwrap_or_default());
-            Failure::Message(format!("cargo could not build the generated crate in {}{hint}", folder.display()))
-        })?;
-        output::install(&built, &executable)?;
-        tidy(&cache, &built, &name);
+            tidy(&cache, &built.executable, name);
+            if is_this_program {
+                break;
+            }
+        }
         fs::write(&warm, "").map_err(cannot("write", &warm))?;
     }
     Ok(executable)
+}
+
+/// It is rejected if cargo has told why.
+fn build(cache: &Path, package: &Package, sources: &[(String, String)], title: &str) -> Outcome<cargo::Built> {
+    output::write_package(&cache.join("crate"), package, sources)?;
+    // Sixteen is the number of units without incremental compilation, which would otherwise raise it.
+    let profile = format!("profile.release.package.{}", package.package_name());
+    let settings = ["incremental = true", "codegen-units = 16"].map(|setting| format!("{profile}.{setting}"));
+    let settings = if package.name == SHARED_NAME { &settings[..] } else { &[] };
+    cargo::build(&cache.join("crate"), &cache.join("target"), settings, title)?.ok_or(Failure::Rejected)
+}
+
+fn cannot_build(cache: &Path, target: emit::Target, limit: Option<usize>) -> Failure {
+    if let Some(limit) = limit {
+        return Failure::CannotBuildWithin(limit);
+    }
+    let hint = target.has_ranks().then(|| format!("; if the fault is in mpi-sys, then {}", mpi::PACKAGES));
+    let (folder, hint) = (cache.join("crate"), hint.unwrap_or_default());
+    Failure::Message(format!("cargo could not build the generated crate in {}{hint}", folder.display()))
 }
 
 /// Frees space. What cannot be removed does no harm.

@@ -8,11 +8,18 @@ use std::process::{Command, Stdio};
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
-/// Returns the executable, or None if cargo has told why there is none.
-pub fn build(folder: &Path, target_folder: &Path, title: &str) -> Outcome<Option<PathBuf>> {
+pub struct Built {
+    pub executable: PathBuf,
+    /// False if cargo has found it up to date.
+    pub was_compiled: bool,
+}
+
+/// None if cargo has told why there is no executable. `settings` are lines of cargo's configuration.
+pub fn build(folder: &Path, target_folder: &Path, settings: &[String], title: &str) -> Outcome<Option<Built>> {
     let mut cargo = Command::new(env::var_os("CARGO").unwrap_or("cargo".into()));
     cargo.args(["build", "--release", "--quiet", "--message-format=json-render-diagnostics", "--target-dir"]);
-    cargo.arg(target_folder).current_dir(folder).stdin(Stdio::null()).stdout(Stdio::piped());
+    cargo.arg(target_folder).args(settings.iter().flat_map(|setting| ["--config", setting]));
+    cargo.current_dir(folder).stdin(Stdio::null()).stdout(Stdio::piped());
     if falcon_runtime::system::address_space_limit().is_some() {
         // Cargo would remember a rustc that the limit has stopped, and fail without the limit too.
         cargo.env("CARGO_CACHE_RUSTC_INFO", "0");
@@ -26,13 +33,17 @@ pub fn build(folder: &Path, target_folder: &Path, title: &str) -> Outcome<Option
         parsed.map_while(Result::ok).try_for_each(|message: serde_json::Value| sender.send(message))
     });
 
-    let (mut executable, mut compiled, start, is_live) = (None, 0, Instant::now(), io::stderr().is_terminal());
+    let (mut built, mut compiled, start, is_live) = (None, 0, Instant::now(), io::stderr().is_terminal());
     eprintln!("{title}");
     loop {
         match messages.recv_timeout(Duration::from_millis(250)) {
             Ok(message) => {
-                compiled += usize::from(message["reason"] == "compiler-artifact" && message["fresh"] == false);
-                executable = message["executable"].as_str().map(PathBuf::from).or(executable);
+                let was_compiled = message["reason"] == "compiler-artifact" && message["fresh"] == false;
+                compiled += usize::from(was_compiled);
+                built = message["executable"]
+                    .as_str()
+                    .map(|path| Built { executable: path.into(), was_compiled })
+                    .or(built);
             }
             Err(RecvTimeoutError::Timeout) => {}
             Err(RecvTimeoutError::Disconnected) => break,
@@ -45,7 +56,7 @@ pub fn build(folder: &Path, target_folder: &Path, title: &str) -> Outcome<Option
         redraw("");
     }
     let has_succeeded = cargo.wait().is_ok_and(|status| status.success());
-    Ok(executable.filter(|_| has_succeeded))
+    Ok(built.filter(|_| has_succeeded))
 }
 
 /// The cursor goes back to the start, so that a message of cargo's overwrites the line.
