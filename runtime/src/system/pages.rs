@@ -9,6 +9,10 @@ use std::ptr;
 
 pub(super) struct Unreserved;
 
+/// glibc keeps freed blocks of up to this size in a cache for each thread, but its `realloc` passes that by and locks the
+/// arena that the block came from. Threads that grow small vectors would then wait for each other.
+const MOST_CACHED: usize = 1024;
+
 fn is_large(size: usize, layout: Layout) -> bool {
     size >= 1 << 20 && layout.align() <= 4096
 }
@@ -86,7 +90,7 @@ unsafe impl GlobalAlloc for Unreserved {
         // SAFETY: as for `dealloc`; the caller promises that `size` makes a valid layout.
         unsafe {
             match (is_large(layout.size(), layout), is_large(size, layout)) {
-                (false, false) => System.realloc(start, layout, size),
+                (false, false) if layout.size() > MOST_CACHED => System.realloc(start, layout, size),
                 (true, true) => or_null(libc::mremap(start.cast(), layout.size(), size, libc::MREMAP_MAYMOVE)),
                 _ => {
                     let moved = self.alloc(Layout::from_size_align_unchecked(size, layout.align()));
