@@ -9,7 +9,7 @@ use falcon_tests::timing::{build, median, timed};
 use falcon_tests::{oracles, project, work_folder};
 use std::path::{Path, PathBuf};
 
-const REPEATS: usize = 5;
+const REPEATS: usize = 3;
 
 fn example(name: &str, target: &str) -> PathBuf {
     build(&project(&format!("examples/{name}.fal")), &["--target", target, "-O0"])
@@ -21,6 +21,7 @@ fn saved(graph: &TestGraph) -> PathBuf {
     path
 }
 
+/// Both sides are optimised, as a user's would be.
 fn time() {
     println!(
         "medians of {REPEATS} runs, in seconds\n{:<18}{:<12}{:>10}{:>10}{:>8}",
@@ -35,7 +36,10 @@ fn time() {
     for (kind, graph) in graphs {
         let path = saved(&graph());
         for name in ["bfs_levels", "sssp_relax", "components_edges", "pagerank_pull"] {
-            let (on_ranks, on_threads) = (example(name, "mpi"), example(name, "cpu"));
+            let (on_ranks, on_threads) = {
+                let source = project(&format!("examples/{name}.fal"));
+                (build(&source, &["--target", "mpi"]), build(&source, &[]))
+            };
             let pairs = (0..REPEATS).map(|_| {
                 let ranks = timed(mpirun(&on_ranks, 2).arg(&path).env("FALCON_THREADS", "1"));
                 let threads = timed(clean(&on_threads).arg(&path).env("FALCON_THREADS", "2"));
