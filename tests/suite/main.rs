@@ -25,6 +25,7 @@ mod races;
 mod readers;
 mod released_paths;
 mod structure;
+mod wordings;
 
 /// Defines a test for each way of running a program.
 #[macro_export]

@@ -1,33 +1,18 @@
 //! Each rewrite fires on its kind of program and not on a near miss, and none changes a result.
 
-use falcon_runtime::libc::Process;
 use falcon_tests::graphs::TestGraph;
 use falcon_tests::runner::Runner;
 use falcon_tests::stats::{run_with_stats, total};
-use falcon_tests::{after_stage, compile, compile_text, generator, programs_in, project, stem};
+use falcon_tests::{after_stage, compile, generator, interpreted, lowered, programs_in, project, stem};
 use falconc::emit::Target;
 use falconc::ir::{self, Program};
 use falconc::passes::opt::Notes;
 use falconc::pipeline::Stage;
-use std::io;
-
-fn compiled(source: &str) -> Program {
-    let compilation = compile_text("test.fal", source);
-    compilation.program.unwrap_or_else(|| panic!("{}", compilation.diagnostics.render(&compilation.sources)))
-}
 
 fn optimise(program: &mut Program, target: Target) -> Notes {
     let unit = after_stage(Stage::Optimise, program, target);
     *program = unit.program;
     unit.notes
-}
-
-fn output(program: &Program, graph: &std::path::Path) -> (i32, String) {
-    let file = tempfile::NamedTempFile::new().unwrap();
-    let process = Process::new(Box::new(io::empty()), Box::new(file.reopen().unwrap()), false, Box::new(io::sink()));
-    let status =
-        falconc::interp::run(program, &[b"test".to_vec(), graph.as_os_str().as_encoded_bytes().to_vec()], &process);
-    (status, std::fs::read_to_string(file.path()).unwrap())
 }
 
 #[test]
@@ -37,7 +22,7 @@ fn the_reworded_examples_get_the_same_rewrites() {
     for path in programs_in("tests/reworded") {
         let (mut program, rewrite) =
             (compile(&path), wanted.iter().find(|it| stem(&path).starts_with(it.0)).unwrap().1);
-        let answer = |program: &Program| output(program, &graph);
+        let answer = |program: &Program| interpreted(program, &graph);
         let expected = answer(&program);
         assert!(optimise(&mut program, Target::Cpu).to_string().contains(&format!("applied {rewrite}")), "{path:?}");
         assert_eq!(answer(&program), expected, "{path:?}");
@@ -53,11 +38,11 @@ fn generated_programs_give_the_same_when_optimised() {
         for seed in seeds.clone() {
             let (source, path) = (generator::program(seed), folder.path().join("graph.mtx"));
             generator::graph(seed).save(&path);
-            let mut program = compiled(&source);
-            let expected = output(&program, &path);
+            let mut program = lowered(&source);
+            let expected = interpreted(&program, &path);
             let notes = optimise(&mut program, if seed % 3 == 0 { Target::Gpu } else { Target::Cpu });
             assert!(
-                expected.0 == 0 && output(&program, &path) == expected,
+                expected.0 == 0 && interpreted(&program, &path) == expected,
                 "seed {seed} should give {expected:?}:\n{source}"
             );
             let applied =
@@ -74,7 +59,7 @@ fn applied(body: &str) -> String {
     let source = format!(
         "Graph g; int f, n; int main(int argc, char *argv[]) {{ {properties} g.read(argv[1]); {body} return n + g.points[0].a; }}"
     );
-    let notes = optimise(&mut compiled(&source), Target::Cpu);
+    let notes = optimise(&mut lowered(&source), Target::Cpu);
     let mut names: Vec<_> =
         notes.all().filter_map(|(_, note)| note.strip_prefix("applied ")?.split(':').next()).collect();
     names.dedup();
@@ -213,7 +198,7 @@ fn a_sum_is_kept_in_a_local_unless_its_loop_reads_it_or_jumps_out() {
         let source = format!(
             "int main() {{ Graph g; g.addPointProperty(a, int); foreach (p In g) {{ {inner} }} return g.points[0].a; }}"
         );
-        let mut program = compiled(&source);
+        let mut program = lowered(&source);
         optimise(&mut program, Target::Cpu);
         program.statements().any(|it| matches!(it.kind, ir::StatementKind::Update(_)))
     };
@@ -246,5 +231,30 @@ fn levels_visit_each_point_a_few_times_on_every_target() {
     for runner in [Runner::Cpu { threads: 2 }, Runner::Gpu { limits: "" }, Runner::Mpi { ranks: 2, threads: 1 }] {
         let (_, stats) = run_with_stats(&mut runner.command(&project("examples/bfs_levels.fal")), &roads);
         assert!(total(&stats, "loops", "elements") <= 4 * roads.points as u64, "{runner:?}: {stats}");
+    }
+}
+
+/// As a tree, the last local's value has 2^60 nodes.
+#[test]
+fn locals_that_build_on_each_other_are_not_expanded() {
+    let chain = |first: &str| -> String {
+        let links = (1..=60).map(|link| format!("int v{link} = v{0} ^ (v{0} >> 3);", link - 1));
+        [format!("int v0 = {first};")].into_iter().chain(links).collect()
+    };
+    let (of_source, of_target) = (chain("p.b"), chain("t.b"));
+    for body in [
+        format!("foreach (p In g) {{ {of_source} foreach (t In p.outnbrs) MIN(t.a, p.a + v60, f); }}"),
+        format!("foreach (p In g) foreach (t In p.outnbrs) {{ {of_target} p.a += v60; }}"),
+        format!(
+            "foreach (p In g) (p.a == n) foreach (t In p.outnbrs) {{ {of_target} if (t.a > v60) t.a = v60; }} n++;"
+        ),
+        format!("foreach (e In g.edges) {{ Point (g) p = e.src; {of_source} e.dst.a += v60; g.points[v60].a = 1; }}"),
+    ] {
+        let declarations = "Graph g; g.addPointProperty(a, int); g.addPointProperty(b, int); int f, n;";
+        let source = format!("int main() {{ {declarations} do {{ f = 0; {body} }} while (f); return g.points[0].a; }}");
+        for target in [Target::Cpu, Target::Gpu, Target::Mpi] {
+            let files = falcon_tests::emit("test.fal", &source, target, true).unwrap();
+            assert!(files.iter().all(|(_, text)| text.len() < 200_000), "{target:?}: {body}");
+        }
     }
 }

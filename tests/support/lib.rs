@@ -8,16 +8,18 @@ pub mod oracles;
 pub mod runner;
 pub mod stats;
 pub mod timing;
+pub mod wordings;
 
+use falcon_runtime::libc::Process;
 use falconc::disk::Disk;
 use falconc::emit::{Sources, Target};
 use falconc::ir::Program;
 use falconc::pipeline::{Pipeline, Stage, Unit};
 use falconc::{Compilation, SourceFile};
-use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::sync::{LazyLock, Once};
+use std::{fs, io};
 
 /// A path from the top of the checkout.
 pub fn project(path: &str) -> PathBuf {
@@ -87,6 +89,21 @@ pub fn compile(path: &Path) -> Program {
     let Compilation { sources, diagnostics, program } =
         compile_text(path.to_str().unwrap(), &fs::read_to_string(path).unwrap());
     program.unwrap_or_else(|| panic!("{}", diagnostics.render(&sources)))
+}
+
+/// The same for a program's text.
+pub fn lowered(source: &str) -> Program {
+    let compilation = compile_text("test.fal", source);
+    compilation.program.unwrap_or_else(|| panic!("{}", compilation.diagnostics.render(&compilation.sources)))
+}
+
+/// The status and standard output of a program that gets this graph as its argument.
+pub fn interpreted(program: &Program, graph: &Path) -> (i32, String) {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    let process = Process::new(Box::new(io::empty()), Box::new(file.reopen().unwrap()), false, Box::new(io::sink()));
+    let status =
+        falconc::interp::run(program, &[b"test".to_vec(), graph.as_os_str().as_encoded_bytes().to_vec()], &process);
+    (status, fs::read_to_string(file.path()).unwrap())
 }
 
 /// Fails the test if a pass of the stage gives an error, or leaves IR that does not verify.

@@ -32,6 +32,13 @@ pub fn mentions(expr: &Expr, local: LocalId) -> bool {
     expr.nodes().any(|node| node.local_read() == Some(local))
 }
 
+/// Whether a value may take the place of its local. Without a bound, locals that each use the last one twice would
+/// double in size with every line.
+pub fn is_small(value: &Expr) -> bool {
+    const MOST_NODES: usize = 64;
+    value.nodes().nth(MOST_NODES).is_none()
+}
+
 /// Whether evaluating it can stop the program. Such an expression must not be skipped, nor evaluated where it was not.
 pub fn may_fail(expr: &Expr) -> bool {
     let fails = |node: &Expr| match &node.kind {

@@ -1,7 +1,7 @@
 //! Pulling in place of pushing: each point that can still be changed looks for a neighbour that would change it, and
 //! stops at the first that settles it (Beamer, Asanović and Patterson, 2012).
 
-use super::changes::{Changes, loaded, may_fail, mentions, written_column};
+use super::changes::{Changes, is_small, loaded, may_fail, mentions, written_column};
 use super::{Verdict, obstacle};
 use crate::ir::build::{Builder, all, conjuncts, element, query, reversed, substituted};
 use crate::ir::*;
@@ -46,8 +46,9 @@ pub fn without_leading_locals(mut block: Block, during: &Changes) -> Block {
         && during.is_steady(value)
         && !may_fail(value)
         && !assigned.contains(local)
+        && let value = substituted(value, |node| values.get(&node.as_local()?).cloned())
+        && is_small(&value)
     {
-        let value = substituted(value, |node| values.get(&node.as_local()?).cloned());
         values.insert(*local, value);
         block.remove(0);
     }

@@ -2,7 +2,7 @@
 //!
 //! Repeating it has one fixed point, in whatever order the edges are taken.
 
-use super::changes::{Changes, loaded, may_fail, mentions};
+use super::changes::{Changes, is_small, loaded, may_fail, mentions};
 use super::{Verdict, obstacle};
 use crate::ir::build::{conjuncts, reversed, substituted};
 use crate::ir::*;
@@ -120,7 +120,11 @@ impl<'a> Reader<'a> {
             }
             match &statement.kind {
                 StatementKind::Let(local, value) if value.ty.scalar().is_some() && !may_fail(value) => {
-                    _ = self.values.insert(*local, self.value(value))
+                    let value = self.value(value);
+                    if !is_small(&value) {
+                        return obstacle(statement.site, "this value is built in too many steps");
+                    }
+                    self.values.insert(*local, value);
                 }
                 StatementKind::If(test, then, otherwise) => {
                     for (test, branch) in [(self.value(test), then), (self.value(test).negated(), otherwise)] {
@@ -282,9 +286,8 @@ impl Relaxation {
     pub fn can_reach_placeholder(&self) -> Expr {
         let tests = self.steps.iter().flat_map(|step| &step.guards).filter_map(|test| self.as_placeholder_test(test));
         let (worse, worst) = if self.operator == Binary::Min { (Comparison::Gt, 1) } else { (Comparison::Lt, 0) };
-        let is_worst = |constant: &Expr| match constant.scalar() {
-            scalar if scalar.is_float() => false,
-            scalar => constant.as_constant() == Some(<[u64; 2]>::from(arithmetic::limits(scalar))[worst]),
+        let is_worst = |constant: &Expr| {
+            constant.as_constant() == Some(<[u64; 2]>::from(arithmetic::limits(constant.scalar()))[worst])
         };
         let open = tests.filter(|[_, constant]| !is_worst(constant));
         open.fold(Expr::truth(false), |any, [value, constant]| any.or(value.clone().compare(worse, constant.clone())))
