@@ -49,8 +49,9 @@ fn printed_ir() {
 
 #[test]
 fn examples_and_library_give_no_warnings() {
-    for path in ["examples", "examples/library", "stdlib"].into_iter().flat_map(programs_in).filter(|it| is_program(it))
-    {
+    let programs = ["examples", "examples/library", "stdlib"].into_iter().flat_map(programs_in);
+    // A loop that keeps its order has no races, even where it is a kernel.
+    for path in programs.filter(|path| is_program(path)).chain([project("tests/programs/changes_in_order.fal")]) {
         let compilation = compile_text(path.to_str().unwrap(), &std::fs::read_to_string(&path).unwrap());
         assert_eq!(compilation.diagnostics.render(&compilation.sources), "");
     }

@@ -65,9 +65,7 @@ impl Writer {
         }
         if !self.properties.contains("touched") {
             self.property("touched", "bool");
-            self.globals +=
-                "void show_marks() {\nfor (int i = 0; i < g.npoints; i++) printf(\"%d\", g.points[i].touched);\n}\n";
-            self.epilogue += "show_marks();\n";
+            self.epilogue += "for (int j = 0; j < g.npoints; j++) printf(\"%d\", g.points[j].touched);\n";
         }
         "t.touched = true;\n"
     }

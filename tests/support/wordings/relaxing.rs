@@ -165,9 +165,18 @@ impl Writer {
         self.bookkeeping("last", self.value_type);
         self.bookkeeping("active", "bool");
         let (own, raise) = (self.value("p"), self.raise());
-        let sweep = self.sweep(offer, "p.active", self.value_path, raise, false);
-        let differs = self.pick(["<", "!="]);
-        let advance = format!("foreach (p In g.points) {{\np.active = {own} {differs} p.last;\np.last = {own};\n}}\n");
+        let differs = format!("{own} {} p.last", self.pick(["<", "!="]));
+        let (sweep, wake) = if offer.both_ways || self.random.bool() {
+            (self.sweep(offer, "p.active", self.value_path, raise, false), format!("p.active = {differs};"))
+        } else {
+            let body = self.lower(&self.value("t"), &offer.value, raise, false).replace("WEIGHT", "g.getWeight(p, t)");
+            let visit = format!("p.active = false;\nforeach (t In p.outnbrs) {}", self.filtered(&offer.guard, &body));
+            (
+                format!("foreach (p In g.points) {}", self.filtered("p.active", &visit)),
+                format!("if ({differs}) p.active = true;"),
+            )
+        };
+        let advance = format!("foreach (p In g.points) {{\n{wake}\np.last = {own};\n}}\n");
         let start = match self.is(Mutation::OutlastIdleRound) {
             true => format!("p.last = {unreached};"),
             false => format!("p.last = {own};\np.active = {is_source};"),

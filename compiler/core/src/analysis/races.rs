@@ -13,8 +13,13 @@ use falcon_syntax::diagnostic::{Diagnostics, warning};
 use falcon_syntax::source::Sources;
 use std::collections::{BTreeMap, BTreeSet};
 
+/// As a loop that keeps its order has.
+fn has_one_iteration(kernel: &ForEach) -> bool {
+    kernel.source == Source::Range && kernel.arguments.iter().map(Expr::as_constant).eq([Some(0), Some(1)])
+}
+
 pub fn warn_of_races(program: &Program, sources: &Sources, diagnostics: &mut Diagnostics) {
-    for (kernel, site) in program.kernels() {
+    for (kernel, site) in program.kernels().filter(|(kernel, _)| !has_one_iteration(kernel)) {
         let mut writes = Vec::new();
         guarded_writes(&kernel.body, &mut Vec::new(), &mut writes);
         let definitions = Definitions::of(kernel);
