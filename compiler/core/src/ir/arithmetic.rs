@@ -210,6 +210,7 @@ pub fn evaluate(op: Op, operand: Scalar, result: Scalar, words: &[u64]) -> Optio
 }
 
 /// What `place op= operand` stores; see [`super::Expr::updated`]. None for an integer division by zero.
+#[inline]
 pub fn updated(operator: Binary, stored: Scalar, place: u64, operand_type: Scalar, operand: u64) -> Option<u64> {
     let working = stored.working_type(operator, operand_type);
     let place = if stored == Scalar::Point { wrap(Scalar::I32, place) } else { place };

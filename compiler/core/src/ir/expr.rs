@@ -146,6 +146,7 @@ impl Family {
         }
     }
 
+    #[inline]
     pub fn scalar(self) -> Scalar {
         if matches!(self, Self::Points(_)) { Scalar::Point } else { Scalar::Index }
     }
@@ -358,6 +359,7 @@ impl Expr {
         }
     }
 
+    #[inline]
     pub fn scalar(&self) -> Scalar {
         self.ty.scalar().unwrap_or_else(|| panic!("{:?} is no scalar", self.ty))
     }

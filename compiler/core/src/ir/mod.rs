@@ -132,6 +132,7 @@ impl Column {
         self.domain == Domain::Variable && self.width.is_none()
     }
 
+    #[inline]
     pub fn slots(&self) -> usize {
         self.width.unwrap_or(1)
     }
@@ -233,6 +234,7 @@ impl Program {
     }
 
     /// `file.fal:12`
+    #[inline]
     pub fn location(&self, site: Site) -> &str {
         &self.sites[site.0 as usize].1
     }

@@ -25,14 +25,17 @@ pub enum Scalar {
 }
 
 impl Scalar {
+    #[inline]
     pub fn is_float(self) -> bool {
         matches!(self, Self::F32 | Self::F64)
     }
 
+    #[inline]
     pub fn is_signed(self) -> bool {
         matches!(self, Self::I8 | Self::I16 | Self::I32 | Self::I64)
     }
 
+    #[inline]
     pub fn is_integer(self) -> bool {
         self.is_signed() || matches!(self, Self::U8 | Self::U16 | Self::U32 | Self::U64 | Self::Index)
     }
@@ -47,10 +50,12 @@ impl Scalar {
     }
 
     /// The type in which `place op= operand` is computed for a place of this type: the operand's, except in a shift.
+    #[inline]
     pub fn working_type(self, operator: Binary, operand: Self) -> Self {
         if matches!(operator, Binary::Shl | Binary::Shr) { self.promoted() } else { operand }
     }
 
+    #[inline]
     pub fn bytes(self) -> usize {
         match self {
             Self::Bool | Self::I8 | Self::U8 => 1,
@@ -81,6 +86,7 @@ impl From<Scalar> for Type {
 }
 
 impl Type {
+    #[inline]
     pub fn scalar(&self) -> Option<Scalar> {
         match self {
             Self::Scalar(scalar) => Some(*scalar),
