@@ -37,11 +37,13 @@ fn a_written_library_passes_each_kind_of_value() {
 const EMBEDDING_OUTPUT: &str = "fork: [0, 4, 7]\nline: 501 points within 1000\nkite: 2 triangles\n\
                                 refused: routes.fal:2: point 7 is out of range: there are 3 points\n";
 
-/// The second folder is the example as release 0.1.0 has it, and must never be edited. The two packages have one name,
-/// so they take turns.
+/// The second folder is the example as release 0.1.0 has it, and must never be edited.
 #[test]
 fn the_example_and_its_released_form_compile_falcon_in_their_build_scripts() {
     for folder in ["examples/embedding", "tests/released_embedding"] {
+        fs::copy(project("Cargo.lock"), project(folder).join("Cargo.lock")).unwrap();
+        // The two packages have one name, so cargo would take the build of one for the other's.
+        output_of(quick_cargo("from-rust").args(["clean", "--package=embedding"]).current_dir(project(folder)));
         assert_eq!(linted_and_run(&project(folder)), EMBEDDING_OUTPUT, "{folder}");
     }
 }
