@@ -72,11 +72,8 @@ pub fn executable(file_name: &str, target: emit::Target, sources: &[(String, Str
         // Under one name for all programs, rustc reuses what an edit has left alone. But cargo goes by modification
         // times, and with a coarse or wrong clock it can take the last program for this one.
         for name in [SHARED_NAME, &name] {
-            let built =
-                build(&cache, &Package { name, ..recipe }, sources, &title).map_err(|failure| match failure {
-                    Failure::Rejected => cannot_build(&cache, target, limit),
-                    other => other,
-                })?;
+            let built = build(&cache, &Package { name, ..recipe }, sources, &title)?;
+            let built = built.ok_or_else(|| cannot_build(&cache, target, limit))?;
             let is_this_program = built.was_compiled || name != SHARED_NAME;
             if is_this_program {
                 output::install(&built.executable, &executable)?;
@@ -91,14 +88,14 @@ pub fn executable(file_name: &str, target: emit::Target, sources: &[(String, Str
     Ok(executable)
 }
 
-/// It is rejected if cargo has told why.
-fn build(cache: &Path, package: &Package, sources: &[(String, String)], title: &str) -> Outcome<cargo::Built> {
+/// None if cargo has told why there is no executable.
+fn build(cache: &Path, package: &Package, sources: &[(String, String)], title: &str) -> Outcome<Option<cargo::Built>> {
     output::write_package(&cache.join("crate"), package, sources)?;
     // Sixteen is the number of units without incremental compilation, which would otherwise raise it.
     let profile = format!("profile.release.package.{}", package.package_name());
     let settings = ["incremental = true", "codegen-units = 16"].map(|setting| format!("{profile}.{setting}"));
     let settings = if package.name == SHARED_NAME { &settings[..] } else { &[] };
-    cargo::build(&cache.join("crate"), &cache.join("target"), settings, title)?.ok_or(Failure::Rejected)
+    cargo::build(&cache.join("crate"), &cache.join("target"), settings, title)
 }
 
 fn cannot_build(cache: &Path, target: emit::Target, limit: Option<usize>) -> Failure {

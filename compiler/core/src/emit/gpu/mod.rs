@@ -91,9 +91,7 @@ impl<'p> Backend<'p> for Gpu<'p> {
     fn action(&self, writer: &mut Writer<'p>, call: ActionCall) -> TokenStream {
         let assigns_column = match call.action {
             Action::Column(target, ColumnAction::CopyFrom(source)) => {
-                let (target, source) = (writer.column(target), writer.shared_reference(Resource::Column(source)));
-                let at = writer.location_literal(call.site);
-                return quote!(#target.copy_from(#source, #at));
+                return writer.copy_between_wrapped(target, source, call.site);
             }
             Action::Column(_, action) => matches!(action, ColumnAction::Reset | ColumnAction::CloneOf(_)),
             Action::Graph(graph, GraphAction::Read) => writer.program.graphs[graph].weights.is_some(),

@@ -154,6 +154,13 @@ impl Writer<'_> {
         if edge_columns.is_empty() { call } else { quote!(let #moves = #call #(; #joins)*) }
     }
 
+    /// `CopyFrom` for a back end that wraps its columns. The wrapper knows where the newest values are.
+    pub fn copy_between_wrapped(&self, target: ColumnId, source: ColumnId, site: Site) -> TokenStream {
+        let (target, source) = (self.column(target), self.shared_reference(Resource::Column(source)));
+        let at = self.location_literal(site);
+        quote!(#target.copy_from(#source, #at))
+    }
+
     fn column_action(&self, column: ColumnId, action: ColumnAction, arguments: &[Expr], at: Literal) -> TokenStream {
         let (replaced, shared) = (self.assignment_target(Resource::Column(column)), |column| {
             self.shared_reference(Resource::Column(column))

@@ -59,15 +59,22 @@ impl Writer<'_> {
             Place::Local { .. } => self.place(place, site),
             Place::Column { .. } => self.backend.load_column(self, place, site),
             Place::Heap { scalar, pointer, offset } => {
-                let (ty, pointer, offset, at) = (
-                    scalar_type(*scalar),
-                    self.expr(pointer),
-                    self.expr_in_typed_context(offset),
-                    self.location_literal(site),
-                );
-                quote!(heap::read::<#ty>(#pointer, #offset, #at))
+                self.heap_call(quote!(heap::read), *scalar, [pointer, offset], site)
             }
         }
+    }
+
+    /// Calls one of the runtime's functions that reach a `scalar` at an offset from a pointer.
+    pub fn heap_call(
+        &self,
+        function: TokenStream,
+        scalar: Scalar,
+        [pointer, offset]: [&Expr; 2],
+        site: Site,
+    ) -> TokenStream {
+        let (pointer, offset) = (self.expr(pointer), self.expr_in_typed_context(offset));
+        let (ty, at) = (scalar_type(scalar), self.location_literal(site));
+        quote!(#function::<#ty>(#pointer, #offset, #at))
     }
 
     /// A Rust place for a local; otherwise something with the methods of the runtime's `Place`.
@@ -99,13 +106,7 @@ impl Writer<'_> {
                 }
             }
             Place::Heap { scalar, pointer, offset } => {
-                let (ty, pointer, offset, at) = (
-                    scalar_type(*scalar),
-                    self.expr(pointer),
-                    self.expr_in_typed_context(offset),
-                    self.location_literal(site),
-                );
-                quote!(heap::place::<#ty>(#pointer, #offset, #at))
+                self.heap_call(quote!(heap::place), *scalar, [pointer, offset], site)
             }
         }
     }

@@ -76,14 +76,7 @@ impl<'p> Mpi<'p> {
                 let (target, source) = (writer.column(target), writer.shared_reference(Resource::Column(source)));
                 quote!(#target.clone_of(#source))
             }
-            Action::Column(target, ColumnAction::CopyFrom(source)) => {
-                let (target, source, at) = (
-                    writer.column(target),
-                    writer.shared_reference(Resource::Column(source)),
-                    writer.location_literal(site),
-                );
-                quote!(#target.copy_from(#source, #at))
-            }
+            Action::Column(target, ColumnAction::CopyFrom(source)) => writer.copy_between_wrapped(target, source, site),
             _ => return None,
         })
     }
@@ -138,10 +131,7 @@ impl<'p> Backend<'p> for Mpi<'p> {
                 quote!(#name.at_owner(#index))
             }
             Place::Heap { scalar, pointer, offset } if !self.is_in_step(writer) => {
-                let (ty, pointer, offset) =
-                    (scalar_type(*scalar), writer.expr(pointer), writer.expr_in_typed_context(offset));
-                let at = writer.location_literal(site);
-                quote!(mpi::heap_place::<#ty>(#pointer, #offset, #at))
+                writer.heap_call(quote!(mpi::heap_place), *scalar, [pointer, offset], site)
             }
             _ => self.below.written_place(writer, place, site),
         }
