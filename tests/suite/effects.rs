@@ -1,16 +1,14 @@
 //! What the effect summaries say, and what the CPU target makes of them.
 
 use falcon_tests::after_stage;
-use falcon_tests::compile_text;
+use falcon_tests::lowered;
 use falconc::emit::{self, Target};
 use falconc::ir::{self, Program, StatementKind};
 use falconc::pipeline::Stage;
 
 fn program(body: &str) -> Program {
     let declarations = "Graph g; g.addPointProperty(a, int); g.addPointProperty(b, Point); g.read(argv[1]); int n = 0;";
-    let compilation =
-        compile_text("test.fal", &format!("int main(int argc, char *argv[]) {{ {declarations} {body} return n; }}"));
-    compilation.program.unwrap_or_else(|| panic!("{}", compilation.diagnostics.render(&compilation.sources)))
+    lowered(&format!("int main(int argc, char *argv[]) {{ {declarations} {body} return n; }}"))
 }
 
 fn summary(body: &str) -> String {

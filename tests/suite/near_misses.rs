@@ -4,16 +4,15 @@
 //! error that must stop it.
 
 use crate::on_every_target;
-use falcon_tests::programs_in;
 use falcon_tests::runner::{Runner, finish};
+use falcon_tests::{expected_output, programs_in, setting};
 use std::fs;
 
 fn are_right_optimised_or_not(runner: Runner) {
     let graph = tempfile::Builder::new().suffix(".wel").tempfile().unwrap();
     for path in programs_in("tests/near_misses") {
         let text = fs::read_to_string(&path).unwrap();
-        let setting = |name: &str| text.lines().find_map(|line| line.strip_prefix(&format!("// {name}: ")));
-        let expected = text.split_once("/* expect\n").unwrap().1.strip_suffix("*/\n").unwrap();
+        let (setting, expected) = (|name| setting(&text, name), expected_output(&text));
         fs::write(&graph, setting("edges").unwrap().replace(", ", "\n") + "\n").unwrap();
         let plain = runner.target().map(|_| runner.plain(&path));
         for mut command in [runner.command(&path)].into_iter().chain(plain) {

@@ -4,7 +4,7 @@
 
 use crate::on_every_target;
 use falcon_tests::runner::{Runner, finish, is_for_host};
-use falcon_tests::{programs_in, project, stem};
+use falcon_tests::{expected_output, programs_in, project, setting, stem};
 use std::fs;
 
 fn give_their_expected_output(runner: Runner) {
@@ -15,11 +15,7 @@ fn give_their_expected_output(runner: Runner) {
             continue;
         }
         let text = fs::read_to_string(&path).unwrap();
-        let setting = |name: &str| text.lines().find_map(|line| line.strip_prefix(&format!("// {name}: ")));
-        let expected = text
-            .split_once("/* expect\n")
-            .and_then(|it| it.1.strip_suffix("*/\n"))
-            .expect("the program says what it prints");
+        let (setting, expected) = (|name| setting(&text, name), expected_output(&text));
         let scratch = tempfile::tempdir().unwrap();
         let arguments = setting("args").unwrap_or_default().split_whitespace().map(|argument| match argument {
             "$TINY" => project("tests/graphs/tiny.txt"),

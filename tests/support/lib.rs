@@ -84,17 +84,29 @@ pub fn library_of(text: &str) -> falconc::Library {
     falconc::with_large_stack(|| falconc::compile_library(source, &Disk, true))
 }
 
+fn without_errors(Compilation { sources, diagnostics, program }: Compilation) -> Program {
+    program.unwrap_or_else(|| panic!("{}", diagnostics.render(&sources)))
+}
+
 /// Fails the test if the program has errors.
 pub fn compile(path: &Path) -> Program {
-    let Compilation { sources, diagnostics, program } =
-        compile_text(path.to_str().unwrap(), &fs::read_to_string(path).unwrap());
-    program.unwrap_or_else(|| panic!("{}", diagnostics.render(&sources)))
+    without_errors(compile_text(path.to_str().unwrap(), &fs::read_to_string(path).unwrap()))
 }
 
 /// The same for a program's text.
 pub fn lowered(source: &str) -> Program {
-    let compilation = compile_text("test.fal", source);
-    compilation.program.unwrap_or_else(|| panic!("{}", compilation.diagnostics.render(&compilation.sources)))
+    without_errors(compile_text("test.fal", source))
+}
+
+/// The value of a test program's `// name: value` line.
+pub fn setting<'a>(text: &'a str, name: &str) -> Option<&'a str> {
+    text.lines().find_map(|line| line.strip_prefix(&format!("// {name}: ")))
+}
+
+/// What stands in the `/* expect ... */` at a test program's end.
+pub fn expected_output(text: &str) -> &str {
+    let (_, comment) = text.split_once("/* expect\n").expect("the program says what it prints");
+    comment.strip_suffix("*/\n").expect("the expected output ends the file")
 }
 
 /// The status and standard output of a program that gets this graph as its argument.
