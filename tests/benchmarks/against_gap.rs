@@ -14,15 +14,13 @@ use falcon_tests::graphs::TestGraph;
 use falcon_tests::runner::{clean, output_of};
 use falcon_tests::stats::figure;
 use falcon_tests::timing::{build, has_flag, median, option, timed};
-use falcon_tests::{oracles, project, work_folder};
+use falcon_tests::{oracles, programs_in, project, stem, work_folder};
 use std::cell::LazyCell;
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
 const PLAIN: &str = "bfs_levels,sssp_relax,sssp_active,components_edges,pagerank_pull";
-const REWORDED: &str =
-    "bfs_by_edges,sssp_by_helper,sssp_awake_edges,components_by_points,pagerank_by_edges,pagerank_by_helpers";
 const LIBRARY: &str = "std:bfs,std:sssp,std:cc,std:pagerank,std:bc,std:triangles";
 
 /// GAP's program, how the names of our examples for it start, and the library's program with its arguments.
@@ -148,7 +146,7 @@ impl Case {
         if peer == "tc" {
             return oracles::column(output, 0);
         }
-        let mut found: Vec<f64> = oracles::column(&output.replace("inf", &oracles::UNREACHED.to_string()), 1);
+        let mut found = oracles::with_one_unreached(oracles::column(output, 1));
         found.iter_mut().filter(|_| name == "std:cc").for_each(|label| *label -= 1.0);
         let expected = self.answer(if name == "std:pagerank" { "ranks" } else { peer });
         let tolerance = match peer {
@@ -227,8 +225,9 @@ fn main() {
         Path::new(&option("--gap", "")).join("pr_spmv").is_file(),
         "name the folder of GAP's executables with --gap"
     );
+    let all_reworded = Vec::from_iter(programs_in("tests/reworded").iter().map(|path| stem(path).to_owned())).join(",");
     let [reworded, library] =
-        [("--reworded", REWORDED), ("--library", LIBRARY)].map(|(flag, names)| if has_flag(flag) { names } else { "" });
+        [("--reworded", &*all_reworded), ("--library", LIBRARY)].map(|(flag, names)| if has_flag(flag) { names } else { "" });
     let programs = option("--programs", &format!("{PLAIN},{reworded},{library}"));
     println!(
         "{:<22}{:<14}{:>9}{:>9}{:>7}{:>9}{:>8}{:>8}",
@@ -247,8 +246,9 @@ fn main() {
             }
         }
     }
-    for (group, names) in [("the plain examples", PLAIN), ("the library", LIBRARY)] {
-        let own = Vec::from_iter(ratios.iter().filter(|it| names.contains(it.0)).map(|it| it.1));
+    for (group, names) in [("the plain examples", PLAIN), ("the rewordings", &all_reworded), ("the library", LIBRARY)] {
+        let is_member = |name: &str| names.split(',').any(|member| member == name);
+        let own = Vec::from_iter(ratios.iter().filter(|cell| is_member(cell.0)).map(|cell| cell.1));
         if let Some(worst) = own.iter().copied().reduce(f64::max) {
             let mean = own.iter().product::<f64>().powf(1.0 / own.len() as f64);
             println!("{group}: geometric mean {mean:.2}, worst {worst:.2}");

@@ -1,11 +1,11 @@
-//! Each example, and widest paths, with the optimiser against `-O0`.
+//! Each example, and the programs of `tests/untuned`, with the optimiser against `-O0`.
 //!
 //! An argument of `gpu` or `mpi` measures that target, on smaller graphs.
 
 use falcon_tests::graphs::TestGraph;
 use falcon_tests::runner::{clean, mpirun};
 use falcon_tests::timing::{build, median, timed};
-use falcon_tests::{oracles, programs_in, project, stem, work_folder};
+use falcon_tests::{oracles, programs_in, stem, work_folder};
 
 const REPEATS: usize = 3;
 
@@ -22,7 +22,7 @@ fn main() {
     graphs.iter().zip(&paths).for_each(|(graph, path)| graph.save(path));
     println!("2^{scale} points on {target}; optimised time over plain time, of medians of {REPEATS} runs");
     println!("{:<18}{:>10}{:>10}{:>10}", "program", "Kronecker", "uniform", "road");
-    for program in programs_in("examples").into_iter().chain([project("tests/reworded/widest_path.fal")]) {
+    for program in programs_in("examples").into_iter().chain(programs_in("tests/untuned")) {
         let executables = ["-O1", "-O0"].map(|level| build(&program, &["--target", &target, level]));
         print!("{:<18}", stem(&program));
         if std::fs::read(&executables[0]).unwrap() == std::fs::read(&executables[1]).unwrap() {

@@ -81,3 +81,9 @@ pub fn are_close(found: &[f64], expected: &[f64], tolerance: f64) -> bool {
     found.len() == expected.len()
         && found.iter().zip(expected).all(|(found, expected)| (found - expected).abs() <= tolerance * expected.abs())
 }
+
+/// Programs mark a point that they have not reached with -1, or with anything from `INT_MAX / 2` up.
+pub fn with_one_unreached(values: Vec<f64>) -> Vec<f64> {
+    let is_unreached = |value: f64| value < 0.0 || value >= f64::from(i32::MAX / 2);
+    values.into_iter().map(|value| if is_unreached(value) { UNREACHED as f64 } else { value }).collect()
+}
