@@ -7,6 +7,7 @@ use crate::system::Draft;
 use crate::{ranks, settings};
 use std::fmt::Write;
 use std::path::PathBuf;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{LazyLock, Mutex};
 use std::time::{Duration, Instant};
 
@@ -20,7 +21,11 @@ struct Row {
 
 /// Each list of the file, with the field that names its rows and the figures that every row has.
 const SECTIONS: [(&str, &str, &[&str]); 5] = [
-    ("loops", "loop", &["launches", "seconds", "elements", "bytes_to_device", "bytes_from_device", "bytes_sent"]),
+    (
+        "loops",
+        "loop",
+        &["launches", "seconds", "elements", "edges", "bytes_to_device", "bytes_from_device", "bytes_sent"],
+    ),
     ("devices", "device", &["submissions", "dispatches", "resumptions", "bytes_to_device", "bytes_from_device"]),
     ("transfers", "data", &["uploads", "downloads", "bytes"]),
     ("traffic", "data", &["reduce_bytes", "broadcast_bytes", "replicate_bytes", "request_bytes", "other_bytes"]),
@@ -39,6 +44,9 @@ static LAST_LOOP: Mutex<&str> = Mutex::new("");
 
 static FILE: LazyLock<Option<PathBuf>> = LazyLock::new(settings::stats_file);
 static ROWS: Mutex<Vec<Row>> = Mutex::new(Vec::new());
+
+/// The edges that the running loop has visited so far.
+static VISITED_EDGES: AtomicUsize = AtomicUsize::new(0);
 
 pub fn is_wanted() -> bool {
     FILE.is_some()
@@ -63,6 +71,14 @@ fn add(section: usize, key: &str, name: &str, figure: &str, amount: f64) {
 
 pub fn count_loop(at: &str, figure: &'static str, amount: usize) {
     add(LOOPS, at, at, figure, amount as f64);
+}
+
+/// For one chunk of a loop on the CPU.
+#[inline(never)]
+pub fn count_edges(count: usize) {
+    if is_wanted() {
+        VISITED_EDGES.fetch_add(count, Relaxed);
+    }
 }
 
 pub fn count_device(index: usize, name: &str, figure: &'static str, amount: usize) {
@@ -139,6 +155,7 @@ fn start_launch() -> Option<Instant> {
 fn finish_launch(at: &str, start: Option<Instant>, elements: usize) {
     let Some(start) = start else { return };
     count_loop(at, "elements", elements);
+    count_loop(at, "edges", VISITED_EDGES.swap(0, Relaxed));
     share_time(vec![at], start.elapsed());
     count_loop(at, "launches", 1);
 }

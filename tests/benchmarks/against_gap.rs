@@ -226,8 +226,8 @@ fn main() {
         "name the folder of GAP's executables with --gap"
     );
     let all_reworded = Vec::from_iter(programs_in("tests/reworded").iter().map(|path| stem(path).to_owned())).join(",");
-    let [reworded, library] =
-        [("--reworded", &*all_reworded), ("--library", LIBRARY)].map(|(flag, names)| if has_flag(flag) { names } else { "" });
+    let [reworded, library] = [("--reworded", &*all_reworded), ("--library", LIBRARY)]
+        .map(|(flag, names)| if has_flag(flag) { names } else { "" });
     let programs = option("--programs", &format!("{PLAIN},{reworded},{library}"));
     println!(
         "{:<22}{:<14}{:>9}{:>9}{:>7}{:>9}{:>8}{:>8}",

@@ -6,7 +6,7 @@ use falcon_tests::stats::{run_with_stats, total};
 use falcon_tests::{after_stage, compile, generator, interpreted, lowered, programs_in, project, stem};
 use falconc::emit::Target;
 use falconc::ir::{self, Program};
-use falconc::passes::opt::Notes;
+use falconc::passes::notes::Notes;
 use falconc::pipeline::Stage;
 
 fn optimise(program: &mut Program, target: Target) -> Notes {
@@ -45,9 +45,7 @@ fn generated_programs_give_the_same_when_optimised() {
                 expected.0 == 0 && interpreted(&program, &path) == expected,
                 "seed {seed} should give {expected:?}:\n{source}"
             );
-            let applied =
-                notes.all().filter_map(|(_, note)| Some(note.strip_prefix("applied ")?.split(':').next()?.to_owned()));
-            applied.for_each(|rewrite| *fired.entry(rewrite).or_default() += 1);
+            notes.applied_schedules().for_each(|schedule| *fired.entry(schedule.to_string()).or_default() += 1);
         }
     });
     assert!(fired.len() == 7 && fired.values().all(|&count| count >= seeds.clone().count() / 100), "{fired:?}");
@@ -60,8 +58,7 @@ fn applied(body: &str) -> String {
         "Graph g; int f, n; int main(int argc, char *argv[]) {{ {properties} g.read(argv[1]); {body} return n + g.points[0].a; }}"
     );
     let notes = optimise(&mut lowered(&source), Target::Cpu);
-    let mut names: Vec<_> =
-        notes.all().filter_map(|(_, note)| note.strip_prefix("applied ")?.split(':').next()).collect();
+    let mut names = Vec::from_iter(notes.applied_schedules().map(|schedule| schedule.to_string()));
     names.dedup();
     names.join(", ")
 }

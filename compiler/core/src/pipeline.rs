@@ -5,8 +5,8 @@ use crate::analysis::{check_sections, races};
 use crate::ir::{self, Barriers, Program};
 use crate::passes::lower::{barriers, claims, deleted, ordered, prepare, worklists};
 use crate::passes::mutation::{self, Linking};
-use crate::passes::opt::{self, Notes};
-use crate::passes::{distribute, legalise, simplify};
+use crate::passes::notes::Notes;
+use crate::passes::{canonicalise, distribute, legalise, schedule, simplify};
 use crate::target::Target::{self, Cpu, Gpu, Mpi, MpiGpu};
 use falcon_syntax::diagnostic::{Diagnostics, error};
 use falcon_syntax::source::Sources;
@@ -61,14 +61,20 @@ pub const PASSES: &[Pass] = {
         pass("drop-unused", Lower, ALL, |unit, _| simplify::drop_resources(&mut unit.program)),
         pass("prepare-graphs", Lower, ALL, |unit, _| prepare::derive_ahead(&mut unit.program)),
 
-        pass("inline", Optimise, ALL, |unit, _| opt::inline_helpers(&mut unit.program)),
+        pass("inline", Optimise, ALL, |unit, _| canonicalise::inline_helpers(&mut unit.program)),
+        pass("find-swaps", Optimise, &[Cpu], |unit, _| canonicalise::swaps(&mut unit.program)),
+        pass("worklists-as-rounds", Optimise, &[Cpu], |unit, _| canonicalise::worklists_as_rounds(&mut unit.program)),
         pass("simplify-inlined", Optimise, ALL, |unit, _| simplify::simplify(&mut unit.program)),
-        pass("rounds", Optimise, ALL, |unit, _| opt::shorten_rounds(&mut unit.program, unit.target, &mut unit.notes)),
-        pass("gather", Optimise, ALL, |unit, _| opt::gather_sums(&mut unit.program, &mut unit.notes)),
-        pass("hoist", Optimise, ALL, |unit, _| opt::hoist_per_point_values(&mut unit.program, &mut unit.notes)),
-        pass("fuse", Optimise, ALL, |unit, _| opt::fuse_loops(&mut unit.program, &mut unit.notes)),
+        pass("rounds", Optimise, ALL, |unit, _| schedule::shorten_rounds(&mut unit.program, unit.target, &mut unit.notes)),
+        pass("unions", Optimise, &[Cpu], |unit, _| schedule::sample_unions(&mut unit.program, &mut unit.notes)),
+        pass("intersect", Optimise, &[Cpu], |unit, _| schedule::intersect_neighbours(&mut unit.program, &mut unit.notes)),
+        pass("simplify-scheduled", Optimise, ALL, |unit, _| simplify::simplify(&mut unit.program)),
+        pass("gather", Optimise, ALL, |unit, _| schedule::gather_sums(&mut unit.program, unit.target, &mut unit.notes)),
+        pass("hoist", Optimise, ALL, |unit, _| schedule::hoist_per_point_values(&mut unit.program, &mut unit.notes)),
+        pass("fuse", Optimise, ALL, |unit, _| schedule::fuse_loops(&mut unit.program, &mut unit.notes)),
         pass("simplify-optimised", Optimise, ALL, |unit, _| simplify::simplify(&mut unit.program)),
-        pass("swap", Optimise, &[Cpu], |unit, _| opt::swap_copies(&mut unit.program, &mut unit.notes)),
+        pass("swap", Optimise, &[Cpu], |unit, _| schedule::swap_copies(&mut unit.program, &mut unit.notes)),
+        pass("drop-unscheduled", Optimise, ALL, |unit, _| simplify::drop_resources(&mut unit.program)),
 
         pass("mutation", Specialise, ALL, Unit::lower_mutation),
         pass("distribute", Specialise, &[Mpi, MpiGpu], |unit, errors| unit.kernel_plans = distribute::distribute(&mut unit.program, errors)),

@@ -83,6 +83,7 @@ impl Machine<'_> {
             Query::PointCount | Query::EndOfOwned => graph.point_count() as u64,
             Query::EdgeCount => graph.edge_count() as u64,
             Query::IsDirected => graph.is_directed().into(),
+            Query::IsSimple => graph.is_simple().into(),
             Query::HasNames => graph.has_names().into(),
             Query::OutDegree => graph.out_degree(point(0)).to_word(),
             Query::InDegree => graph.in_degree(point(0)).to_word(),

@@ -93,6 +93,7 @@ pub fn pieces<R: Send>(
     piece: impl Fn(Range<usize>) -> R + Sync,
 ) -> Vec<R> {
     let cuts = Cuts::new(graph, direction, hub, is_staged);
+    stats::count_edges(cuts.bounds[cuts.piece_count()]);
     let mut results = Vec::<R>::with_capacity(cuts.piece_count());
     let slots = Disjoint::new(results.as_mut_ptr());
     // SAFETY: the index is below the capacity, and no other piece has it.

@@ -96,6 +96,7 @@ pub fn points(at: &str, graph: &Graph, work: Work, body: impl Fn(Points) + Sync)
 
 pub fn edges<'a>(at: &str, graph: &'a Graph, work: Work, body: impl Fn(EdgeRange<'a>) + Sync) {
     fn launch<'a>(at: &str, graph: &'a Graph, work: Work, body: &dyn Task<EdgeRange<'a>>) {
+        stats::count_edges(graph.edge_owners().own().len());
         stats::measure(at, || in_chunks_of(graph.edge_owners().own(), work, |chunk| body.run(graph.edges_in(chunk))));
     }
     launch(at, graph, work, &body);

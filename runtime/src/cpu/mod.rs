@@ -10,6 +10,7 @@ mod prefetch;
 mod program;
 mod worklist;
 
+pub use crate::stats::count_edges;
 pub use hubs::{pieces, points_and_hubs, points_by_degree};
 #[cfg(any(feature = "gpu", feature = "mpi"))]
 pub(crate) use loops::range_length;

@@ -82,7 +82,8 @@ impl Graph {
         })
     }
 
-    fn is_simple(&self) -> bool {
+    /// Whether each point's edges lead to other points, once each and in rising order.
+    pub fn is_simple(&self) -> bool {
         let is_simple = |point: usize| {
             let row = &self.0.out.targets[self.0.out.row(Point(point as u32))];
             row.is_sorted_by(|first, second| first < second) && !row.contains(&Point(point as u32))

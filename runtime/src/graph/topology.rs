@@ -250,6 +250,13 @@ impl<'a> View<'a> {
         }
     }
 
+    /// A view whose out-edges are this one's in-edges. It serves only for their rows and degrees.
+    #[inline]
+    pub fn transposed(self) -> Self {
+        let (offsets, targets) = self.rows(Direction::In);
+        Self { offsets, targets, out_degrees: &[], incoming: (self.offsets, self.targets), ..self }
+    }
+
     /// The edges, other than `edge`, that leave either of these points.
     pub(crate) fn edges_beside(
         self,

@@ -19,13 +19,17 @@ pub fn int(value: i64) -> Expr {
 pub fn query(graph: GraphId, query: Query, operands: impl Into<Vec<Expr>>) -> Expr {
     let scalar = match query {
         Query::EdgeCount => Scalar::I64,
-        Query::IsDirected | Query::HasEdge => Scalar::Bool,
+        Query::IsDirected | Query::IsSimple | Query::HasEdge => Scalar::Bool,
         Query::Source | Query::Target => Scalar::Point,
         Query::EdgeBetween | Query::NextBetween => Scalar::Index,
         Query::PointState | Query::EdgeState => Scalar::U8,
         _ => Scalar::I32,
     };
     Expr::pure(Op::Graph(graph, query), operands, scalar)
+}
+
+pub fn is_point_of(graph: GraphId, point: Expr) -> Expr {
+    point.cast(Scalar::U32).compare(Comparison::Lt, query(graph, Query::PointCount, []).cast(Scalar::U32))
 }
 
 pub fn size(collection: &Expr) -> Expr {
@@ -46,6 +50,14 @@ pub fn all(tests: impl IntoIterator<Item = Expr>) -> Expr {
     tests.into_iter().fold(Expr::truth(true), Expr::and)
 }
 
+pub fn any(tests: impl IntoIterator<Item = Expr>) -> Expr {
+    tests.into_iter().fold(Expr::truth(false), Expr::or)
+}
+
+pub fn real(value: f64) -> Expr {
+    Expr::constant(Scalar::F64, value.to_bits())
+}
+
 /// The tests that must all hold for `test` to.
 pub fn conjuncts(test: &Expr) -> Vec<Expr> {
     match test.as_apply() {
@@ -62,15 +74,42 @@ pub fn element(column: ColumnId, point: Expr) -> Place {
     Place::Column { column, element: Some(point), slot: None }
 }
 
-/// A copy of `expr` in which each node for which `replacement` gives an expression is replaced by that.
+/// A copy of `expr` in which each node for which `replacement` gives an expression is replaced by that. What this makes
+/// constant is folded.
 pub fn substituted(expr: &Expr, replacement: impl Fn(&Expr) -> Option<Expr>) -> Expr {
     let mut copy = expr.clone();
     copy.rewrite(&mut |node| {
+        if let ExprKind::Apply(op, operands) = &mut node.kind {
+            let mut operands = std::mem::take(operands);
+            *node = match *op {
+                Op::Cast => operands.swap_remove(0).cast(node.scalar()),
+                op => Expr::apply(op, operands, node.ty.clone(), node.site),
+            };
+        }
         if let Some(new) = replacement(node) {
             *node = new;
         }
     });
     copy
+}
+
+/// A copy of `expr` with these values in place of these locals.
+pub fn with_locals(expr: &Expr, values: &[(LocalId, Expr)]) -> Expr {
+    substituted(expr, |node| values.iter().find(|known| Some(known.0) == node.as_local()).map(|known| known.1.clone()))
+}
+
+/// Whether `test` holds, as 0 or 1. All its parts are evaluated, so that there is no branch to mispredict.
+pub fn as_count(test: &Expr) -> Expr {
+    match test.as_apply() {
+        Some((Op::AndThen, [left, right])) => as_count(left).combine(Binary::And, as_count(right)),
+        Some((Op::OrElse, [left, right])) => as_count(left).combine(Binary::Or, as_count(right)),
+        _ => test.clone().cast(Scalar::I32),
+    }
+}
+
+/// The same test, which must not fail, with one branch at most.
+pub fn without_branches(test: &Expr) -> Expr {
+    as_count(test).cast(Scalar::Bool)
 }
 
 pub fn reversed(direction: Direction) -> Direction {
@@ -172,6 +211,19 @@ impl Builder<'_> {
 
     pub fn when(&self, test: Expr, then: Block) -> Statement {
         self.branch(test, then, Vec::new())
+    }
+
+    /// Like [`Self::when`], but a constant test leaves no trace.
+    pub fn under(&self, test: Expr, then: Block) -> Block {
+        match test.as_constant() {
+            Some(0) => Vec::new(),
+            Some(_) => then,
+            None => vec![self.when(test, then)],
+        }
+    }
+
+    pub fn graph_action(&self, graph: GraphId, action: GraphAction) -> Statement {
+        Statement::act(Action::Graph(graph, action), [], None, self.site)
     }
 
     pub fn collection_action(&self, action: CollectionAction, arguments: impl Into<Vec<Expr>>) -> Statement {
@@ -290,6 +342,26 @@ impl Builder<'_> {
         let mut block = vec![self.loop_statement(ForEach { parallel: true, ..each })];
         self.program.give_fresh_locals(&mut block);
         block.remove(0)
+    }
+
+    /// Appends a kernel that looks for a point that passes `test`, and returns whether there is one.
+    pub fn exists_point(
+        &mut self,
+        block: &mut Block,
+        name: &str,
+        graph: GraphId,
+        test: impl FnOnce(&mut Self, Expr) -> Expr,
+    ) -> Expr {
+        let found = self.declare_shared_variable(block, name, Expr::truth(false));
+        block.push(self.over_points(graph, |ir, point| {
+            let test = test(ir, point);
+            vec![ir.raise_if(test, &found)]
+        }));
+        self.load(&found)
+    }
+
+    pub fn raise_if(&self, test: Expr, flag: &Place) -> Statement {
+        self.when(test, vec![self.store(flag.clone(), Expr::truth(true))])
     }
 
     pub fn over_points(&mut self, graph: GraphId, body: impl FnOnce(&mut Self, Expr) -> Block) -> Statement {

@@ -104,6 +104,19 @@ pub enum Comparison {
     Ge,
 }
 
+impl Comparison {
+    /// The same test, with its operands in the other order.
+    pub fn mirrored(self) -> Self {
+        match self {
+            Self::Lt => Self::Gt,
+            Self::Le => Self::Ge,
+            Self::Gt => Self::Lt,
+            Self::Ge => Self::Le,
+            Self::Eq | Self::Ne => self,
+        }
+    }
+}
+
 /// The range that [`Op::Check`] holds an index to.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Bound {
@@ -164,6 +177,8 @@ pub enum Query {
     PointCount,
     EdgeCount,
     IsDirected,
+    /// Whether each point's edges lead to other points, once each and in rising order. Only for the CPU's serial code.
+    IsSimple,
     HasNames,
     /// The range of points that this rank owns.
     FirstOwned,
@@ -224,6 +239,17 @@ impl Place {
 
     pub fn variable(column: ColumnId) -> Self {
         Self::Column { column, element: None, slot: None }
+    }
+
+    /// The column, if this is the one number that it has for `point`.
+    pub fn column_at(&self, point: LocalId) -> Option<ColumnId> {
+        let Self::Column { column, element: Some(element), slot: None } = self else { return None };
+        (element.as_local() == Some(point)).then_some(*column)
+    }
+
+    /// The point or edge, if this is part of a property.
+    pub fn element(&self) -> Option<&Expr> {
+        if let Self::Column { element, .. } = self { element.as_ref() } else { None }
     }
 }
 
@@ -422,6 +448,37 @@ impl Expr {
             }
             _ => false,
         })
+    }
+
+    /// Whether evaluating it can stop the program. It must then not be skipped, nor evaluated where it was not.
+    pub fn may_fail(&self) -> bool {
+        let fails = |node: &Expr| match &node.kind {
+            ExprKind::Load(place) => matches!(**place, Place::Heap { .. }),
+            ExprKind::Apply(op, _) => matches!(
+                op,
+                Op::Check(_)
+                    | Op::Graph(_, Query::EdgeBetween | Query::Labelled)
+                    | Op::Collection(CollectionQuery::Item | CollectionQuery::Pointee)
+                    | Op::Offset
+                    | Op::Text(TextOp::At | TextOp::Intern | TextOp::Argument)
+            ),
+            ExprKind::Constant(_) | ExprKind::Text(_) | ExprKind::Collection(_) => false,
+        };
+        self.may_divide_by_zero() || self.nodes().any(fails)
+    }
+
+    /// The column that this node loads, and the element.
+    pub fn as_column(&self) -> Option<(ColumnId, Option<&Expr>)> {
+        if let Place::Column { column, element, .. } = self.as_place()? {
+            Some((*column, element.as_ref()))
+        } else {
+            None
+        }
+    }
+
+    /// The column, if this loads the one number that it has for `point`.
+    pub fn column_at(&self, point: LocalId) -> Option<ColumnId> {
+        self.as_place()?.column_at(point)
     }
 
     /// The local, if this reads the whole of one.

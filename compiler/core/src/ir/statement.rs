@@ -95,6 +95,17 @@ impl ForEach {
         self.skip.is_none() && !self.backwards
     }
 
+    /// The graph and the direction, if it visits all neighbours of `centre`.
+    pub fn around(&self, centre: LocalId) -> Option<(GraphId, Direction)> {
+        let Source::Neighbours(graph, direction) = self.source else { return None };
+        (self.covers_whole_source() && self.arguments[0].as_local() == Some(centre)).then_some((graph, direction))
+    }
+
+    /// Its item and its companion.
+    pub fn variables(&self) -> Vec<LocalId> {
+        [self.item].into_iter().chain(self.companion).collect()
+    }
+
     /// Leaves out the items that fail `test`.
     pub fn restrict(&mut self, test: Expr, site: Site) {
         match &mut self.body[..] {
@@ -358,6 +369,37 @@ impl Statement {
         match &self.kind {
             StatementKind::Store(place, _) => Some(place),
             StatementKind::Update(update) => Some(&update.place),
+            _ => None,
+        }
+    }
+
+    /// The column that it gives new values. A swap has a second: see [`Self::written_columns`].
+    pub fn written_column(&self) -> Option<ColumnId> {
+        match (&self.kind, self.target()) {
+            (StatementKind::Declare(Resource::Column(column)), _) | (_, Some(Place::Column { column, .. })) => {
+                Some(*column)
+            }
+            (StatementKind::Do { action: Action::Union(column) | Action::Column(column, _), .. }, _) => Some(*column),
+            _ => None,
+        }
+    }
+
+    pub fn written_columns(&self) -> impl Iterator<Item = ColumnId> + use<> {
+        let swapped = match self.as_action() {
+            Some((Action::Column(_, ColumnAction::Swap(other)), _)) => Some(other),
+            _ => None,
+        };
+        self.written_column().into_iter().chain(swapped)
+    }
+
+    pub fn as_kernel(&self) -> Option<&ForEach> {
+        self.as_loop().filter(|each| each.parallel)
+    }
+
+    /// The test and the branch of an `if` without `else`.
+    pub fn as_guarded(&self) -> Option<(&Expr, &Block)> {
+        match &self.kind {
+            StatementKind::If(test, then, otherwise) if otherwise.is_empty() => Some((test, then)),
             _ => None,
         }
     }

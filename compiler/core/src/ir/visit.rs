@@ -77,6 +77,30 @@ pub fn statements(block: &[Statement]) -> impl Iterator<Item = &Statement> {
     })
 }
 
+fn is_loop(statement: &Statement) -> bool {
+    matches!(statement.kind, StatementKind::Loop(..) | StatementKind::ForEach(_))
+}
+
+/// Like [`statements`], but without those inside the block's loops.
+pub fn own_statements(block: &[Statement]) -> impl Iterator<Item = &Statement> {
+    let mut pending: Vec<&Statement> = block.iter().rev().collect();
+    std::iter::from_fn(move || {
+        let statement = pending.pop()?;
+        pending.extend(statement.blocks().into_iter().filter(|_| !is_loop(statement)).flatten().rev());
+        Some(statement)
+    })
+}
+
+/// Replaces each of the [`own_statements`] for which `replacement` gives a block.
+pub fn replace_own_statements(block: &mut Block, replacement: &mut impl FnMut(&Statement) -> Option<Block>) {
+    for mut statement in std::mem::take(block) {
+        if !is_loop(&statement) {
+            statement.blocks_mut().into_iter().for_each(|inner| replace_own_statements(inner, replacement));
+        }
+        block.extend(replacement(&statement).unwrap_or_else(|| vec![statement]));
+    }
+}
+
 /// Every expression of `block`, at any depth.
 pub fn expressions(block: &[Statement]) -> impl Iterator<Item = &Expr> {
     statements(block).flat_map(Statement::exprs).flat_map(Expr::nodes)
@@ -143,6 +167,10 @@ impl Expr {
             Place::Local { local, .. } => Some(*local),
             _ => None,
         }
+    }
+
+    pub fn mentions(&self, local: LocalId) -> bool {
+        self.nodes().any(|node| node.local_read() == Some(local))
     }
 
     /// The resource that this node reads.

@@ -41,6 +41,8 @@ pub struct Chunk<'p> {
     reused: BTreeSet<CollectionId>,
     /// See [`prefetch::streamed_loops`].
     pub streamed: Vec<LocalId>,
+    /// The variable that counts the edges visited, for the statistics.
+    visited_edges: Option<Ident>,
     /// Set in the form of the kernel for hubs, outside its pieces.
     pub hub: Option<Hub>,
 }
@@ -58,11 +60,15 @@ fn needs_identity(body: &Block, collection: &Expr) -> bool {
         .any(|operands| operands.contains(collection))
 }
 
+fn visits_edges(each: &ForEach) -> bool {
+    matches!(each.source, Source::Neighbours(..) | Source::Common(_))
+}
+
 impl<'p> Chunk<'p> {
     /// A chunk that has taken no handles yet.
     pub fn on(below: SharedBackend<'p>) -> Self {
-        let (columns, handles, reused, streamed, hub) = Default::default();
-        Self { below, columns, handles, reused, streamed, hub }
+        let (columns, handles, reused, streamed, visited_edges, hub) = Default::default();
+        Self { below, columns, handles, reused, streamed, visited_edges, hub }
     }
 
     /// Returns the statements that take the handles for `block`, a part of the kernel.
@@ -78,6 +84,15 @@ impl<'p> Chunk<'p> {
             }
         }
         opening
+    }
+
+    /// Returns the statements that start and end the count, if `block` has a loop over edges.
+    pub fn count_edges(&mut self, writer: &mut Writer<'p>, block: &[Statement]) -> [TokenStream; 2] {
+        if !statements(block).filter_map(Statement::as_loop).any(visits_edges) {
+            return Default::default();
+        }
+        let count = self.visited_edges.insert(writer.names.value("visited_edges"));
+        [quote!(let mut #count = 0;), quote!(cpu::count_edges(#count);)]
     }
 
     /// Notes that several threads write one element of these columns.
@@ -255,11 +270,22 @@ impl<'p> Backend<'p> for Chunk<'p> {
 
     fn ordinary_loop(&self, writer: &mut Writer<'p>, each: &ForEach, site: Site) -> TokenStream {
         if let Some(pieces) = self.hub.as_ref().and_then(|hub| hub.in_pieces(writer, each, self.below.clone())) {
-            pieces
-        } else if self.streamed.contains(&each.item) {
-            writer.for_loop(each, prefetch::streamed_items(writer, each))
-        } else {
-            self.below.ordinary_loop(writer, each, site)
+            return pieces;
         }
+        let Some(count) = self.visited_edges.as_ref().filter(|_| visits_edges(each)) else {
+            return self.below.ordinary_loop(writer, each, site);
+        };
+        let items = if self.streamed.contains(&each.item) {
+            prefetch::streamed_items(writer, each)
+        } else {
+            writer.iterator(each)
+        };
+        if let Source::Common(graph) = each.source {
+            let degrees = each.arguments.iter().map(|point| writer.expr(point));
+            let graph = writer.graph(graph);
+            let counting = quote!(#(#count += #graph.out_degree(#degrees) as usize;)*);
+            return [counting, writer.for_loop(each, items)].into_iter().collect();
+        }
+        writer.for_loop_starting(each, items, quote!(#count += 1;))
     }
 }

@@ -20,6 +20,7 @@ pub fn kernel(writer: &mut Writer, kernel: &ForEach, site: Site) -> TokenStream 
     let mut chunk = Chunk::on(writer.backend());
     let mut opening = chunk.open(writer, kernel, &kernel.body, &effects);
     opening.extend(chunk.reuse_local_collections(writer, kernel));
+    let [start_count, end_count] = chunk.count_edges(writer, &kernel.body);
     if !effects.has_opaque_call {
         chunk.streamed = prefetch::streamed_loops(kernel);
     }
@@ -32,5 +33,5 @@ pub fn kernel(writer: &mut Writer, kernel: &ForEach, site: Site) -> TokenStream 
     writer.names.release(depth);
 
     let hub = split.map(|(_, loops)| hubs::closure(writer, Hub { kernel: kernel.clone(), effects, loops })).into_iter();
-    quote!(cpu::#function(#arguments, |#items| { #opening #body } #(, #hub)*);)
+    quote!(cpu::#function(#arguments, |#items| { #opening #start_count #body #end_count } #(, #hub)*);)
 }

@@ -90,12 +90,17 @@ pub fn streamed_items(writer: &Writer, each: &ForEach) -> TokenStream {
 /// A statement to run first, and an iterator over `chunk` that prefetches the rows of later items. None if that would
 /// gain nothing.
 pub fn with_lookahead(writer: &mut Writer, kernel: &ForEach, chunk: &Ident) -> Option<(TokenStream, TokenStream)> {
-    let (inner, graph, path) = statements(&kernel.body).filter_map(Statement::as_loop).find_map(|inner| match inner
-        .source
-    {
-        Source::Neighbours(graph, Direction::Out) => Some((inner, graph, path_in_item(kernel, &inner.arguments[0])?)),
-        _ => None,
-    })?;
+    let (inner, graph, direction, path) =
+        statements(&kernel.body).filter_map(Statement::as_loop).find_map(|inner| {
+            let Source::Neighbours(graph, direction) = inner.source else { return None };
+            // In-edges that come with their indices lie in other arrays.
+            let has_plain_rows = direction != Direction::In || inner.companion.is_none();
+            Some((inner, graph, direction, path_in_item(kernel, &inner.arguments[0]).filter(|_| has_plain_rows)?))
+        })?;
+    let rows = match (writer.graph(graph), direction) {
+        (graph, Direction::In) => quote!(#graph.transposed()),
+        (graph, _) => quote!(#graph),
+    };
     let (first, items, at_point) = match (kernel.source, &kernel.body[..]) {
         (Source::Collection, _) => (
             quote!(),
@@ -111,10 +116,14 @@ pub fn with_lookahead(writer: &mut Writer, kernel: &ForEach, chunk: &Ident) -> O
                     .any(|statement| matches!(statement.kind, StatementKind::Break(label) if label == inner.label)) =>
         {
             let (passed, point) = (writer.names.value("passed"), writer.declare_local(kernel.item));
-            let (test, graph) = (writer.expr(test), writer.graph(graph));
+            let test = writer.expr(test);
             let is_only_search =
                 matches!(&then[..], [only] if only.as_loop().is_some_and(|each| each.item == inner.item));
-            let test = if is_only_search { quote!((#test) & (#graph.out_degree(#point) > 0)) } else { test };
+            let test = if is_only_search && direction != Direction::Both {
+                quote!((#test) & (#rows.out_degree(#point) > 0))
+            } else {
+                test
+            };
             (quote!(let #passed = cpu::passing(#chunk, |#point| #test);), quote!(#passed.iter().copied()), None)
         }
         _ => return None,
@@ -126,7 +135,6 @@ pub fn with_lookahead(writer: &mut Writer, kernel: &ForEach, chunk: &Ident) -> O
     let at_edge = prefetch_closure(writer, kernel, Domain::Edges(graph), |index| {
         inner.companion.is_some() && index.as_local() == inner.companion
     });
-    let (graph, [at_point, at_edge]) =
-        (writer.graph(graph), [at_point, at_edge].map(|closure| closure.unwrap_or(quote!(|_| ()))));
-    Some((first, quote!(cpu::looking_ahead(#items, #graph, |item| item #point, #at_point, #at_edge))))
+    let [at_point, at_edge] = [at_point, at_edge].map(|closure| closure.unwrap_or(quote!(|_| ())));
+    Some((first, quote!(cpu::looking_ahead(#items, #rows, |item| item #point, #at_point, #at_edge))))
 }

@@ -188,6 +188,11 @@ impl Writer<'_> {
     }
 
     pub fn for_loop(&mut self, each: &ForEach, items: TokenStream) -> TokenStream {
+        self.for_loop_starting(each, items, TokenStream::new())
+    }
+
+    /// The same, with a `first` statement in each iteration.
+    pub fn for_loop_starting(&mut self, each: &ForEach, items: TokenStream, first: TokenStream) -> TokenStream {
         let depth = self.names.depth();
         let item = self.declare_local(each.item);
         let pattern = match each.companion.map(|companion| self.declare_local(companion)) {
@@ -197,7 +202,7 @@ impl Writer<'_> {
         };
         let (label, body) = self.labelled(each.label, true, |this| this.block(&each.body));
         self.names.release(depth);
-        quote!(#label for #pattern in #items { #body })
+        quote!(#label for #pattern in #items { #first #body })
     }
 
     /// A loop's items, in order.

@@ -397,6 +397,7 @@ impl Shader<'_> {
             Query::Label
             | Query::Labelled
             | Query::LabelIndex
+            | Query::IsSimple
             | Query::Coordinate
             | Query::PointState
             | Query::EdgeState => {

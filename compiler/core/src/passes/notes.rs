@@ -1,0 +1,128 @@
+//! What the optimiser found in each loop, what it did, and what kept it from doing more.
+
+use crate::ir::{Program, Site};
+use std::fmt;
+
+/// Why a loop could not be raised, or could not get a schedule.
+#[derive(Clone)]
+pub struct Obstacle {
+    pub site: Site,
+    pub cause: String,
+    /// The smallest edit that would help.
+    pub advice: String,
+}
+
+pub type Verdict<T> = Result<T, Obstacle>;
+
+impl Obstacle {
+    pub fn new(site: Site, cause: impl Into<String>, advice: impl Into<String>) -> Self {
+        Self { site, cause: cause.into(), advice: advice.into() }
+    }
+}
+
+pub fn obstacle<T>(site: Site, cause: impl Into<String>, advice: impl Into<String>) -> Verdict<T> {
+    Err(Obstacle::new(site, cause, advice))
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Schedule {
+    Buckets,
+    Levels,
+    UnionFind,
+    Frontier,
+    Direction,
+    Intersection,
+    Orientation,
+    Hoisting,
+    Fusion,
+    Swap,
+}
+
+impl fmt::Display for Schedule {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.write_str(match self {
+            Self::Buckets => "priority order",
+            Self::Levels => "levels",
+            Self::UnionFind => "union-find",
+            Self::Frontier => "frontier",
+            Self::Direction => "direction",
+            Self::Intersection => "intersection",
+            Self::Orientation => "orientation",
+            Self::Hoisting => "hoisting",
+            Self::Fusion => "fusion",
+            Self::Swap => "swap",
+        })
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Finding {
+    Raised,
+    Applied(Schedule),
+    Prevented(Schedule),
+}
+
+#[derive(PartialEq)]
+pub struct Note {
+    /// The parallel loop's `file.fal:12`.
+    pub location: String,
+    pub finding: Finding,
+    pub text: String,
+}
+
+#[derive(Default)]
+pub struct Notes(Vec<Note>);
+
+impl Notes {
+    fn add(&mut self, program: &Program, kernel: Site, finding: Finding, text: String) {
+        let note = Note { location: program.location(kernel).to_owned(), finding, text };
+        if !self.0.contains(&note) {
+            self.0.push(note);
+        }
+    }
+
+    pub(super) fn raised(&mut self, program: &Program, kernel: Site, form: &str) {
+        self.add(program, kernel, Finding::Raised, format!("raised: {form}"));
+    }
+
+    pub(super) fn applied(&mut self, program: &Program, kernel: Site, schedule: Schedule, effect: &str) {
+        self.add(program, kernel, Finding::Applied(schedule), format!("applied {schedule}: {effect}"));
+    }
+
+    pub(super) fn prevented(&mut self, program: &Program, kernel: Site, schedule: Schedule, obstacle: Obstacle) {
+        let Obstacle { site, cause, advice } = obstacle;
+        let text = format!("no {schedule}, because of {}: {cause}; {advice}", program.location(site));
+        self.add(program, kernel, Finding::Prevented(schedule), text);
+    }
+
+    pub fn all(&self) -> impl Iterator<Item = &Note> {
+        self.0.iter()
+    }
+
+    pub fn applied_schedules(&self) -> impl Iterator<Item = Schedule> {
+        self.all().filter_map(|note| if let Finding::Applied(schedule) = note.finding { Some(schedule) } else { None })
+    }
+
+    /// The obstacles of the loops that got none of the schedules that spare them most of their edges.
+    pub fn unraised(&self) -> impl Iterator<Item = &Note> {
+        use Schedule::*;
+        let is_tuned = |location: &str| {
+            let spares_edges =
+                |note: &Note| matches!(note.finding, Finding::Applied(Buckets | Levels | UnionFind | Direction));
+            self.all().any(|note| note.location == location && spares_edges(note))
+        };
+        self.all().filter(move |note| {
+            matches!(note.finding, Finding::Prevented(Buckets | Frontier)) && !is_tuned(&note.location)
+        })
+    }
+}
+
+/// A paragraph, if there is anything to say.
+impl fmt::Display for Notes {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut notes = Vec::from_iter(self.all());
+        notes.sort_by_key(|note| note.location.rsplit_once(':').map(|(file, line)| (file, line.parse::<usize>().ok())));
+        notes.iter().try_for_each(|note| writeln!(out, "{}: {}", note.location, note.text))?;
+        if notes.is_empty() { Ok(()) } else { writeln!(out) }
+    }
+}

@@ -1,0 +1,232 @@
+//! A relaxation as an ordered worklist: delta-stepping (Meyer and Sanders, 2003), for any monotone message.
+//!
+//! The order is only a hint. A point is queued whenever it is improved.
+
+use super::Attempt;
+use super::bounds::Bounds;
+use super::values::{Crossing, Sender};
+use crate::ir::arithmetic::Math;
+use crate::ir::build::{Builder, equals, int, plus, query, real};
+use crate::ir::*;
+use crate::passes::raise::StepKind;
+
+/// How many points, and at most how many edges of each, show what an edge does to a value.
+const SAMPLED_POINTS: i64 = 256;
+const SAMPLED_EDGES: i64 = 4;
+
+/// Where steps add up, a bucket is this many typical edges wide, divided by the square of the mean degree.
+const WIDTH_FACTOR: f64 = 16.0;
+
+/// Where they do not, this many buckets cover a typical edge, or the seeds' values.
+const BUCKETS_PER_RANGE: f64 = 128.0;
+
+/// The first fields of a request. Its hops and its bucket follow, if it has those.
+const POINT: usize = 0;
+const VALUE: usize = 1;
+const HOPS: usize = 2;
+
+/// How values change along a path.
+#[derive(Clone, Copy, PartialEq)]
+enum Growth {
+    Sums,
+    Products,
+    Extremes,
+    None,
+}
+
+impl Growth {
+    fn of(attempt: &Attempt) -> Self {
+        let kinds =
+            [(StepKind::Worsen, Self::Sums), (StepKind::Scale, Self::Products), (StepKind::Clamp, Self::Extremes)];
+        kinds
+            .into_iter()
+            .find(|(kind, _)| attempt.values.relaxation.has_step(*kind))
+            .map_or(Self::None, |(_, growth)| growth)
+    }
+
+    /// The value on the scale on which buckets are equally wide.
+    fn position(self, value: Expr) -> Expr {
+        let logarithm = Op::Math(Math::named("log").expect("math.h has it"));
+        if self == Self::Products {
+            Expr::pure(logarithm, [value.cast(Scalar::F64)], Scalar::F64)
+        } else {
+            value.cast(Scalar::F64)
+        }
+    }
+}
+
+/// How far a typical edge moves a value.
+fn typical_step(ir: &mut Builder, block: &mut Block, attempt: &Attempt, growth: Growth) -> Expr {
+    let (values, send) = (&attempt.values, &attempt.values.sends[0]);
+    let value = match growth {
+        Growth::Sums => Expr::zero(values.scalar),
+        Growth::Products => Expr::number(values.scalar, 1),
+        // The narrowest or widest edge of a path shows only from the best value there is.
+        Growth::Extremes => values.identity_of(values.opposite()),
+        Growth::None => {
+            return attempt
+                .survey
+                .worst_seed
+                .clone()
+                .cast(Scalar::F64)
+                .combine(Binary::Sub, attempt.survey.best_seed.clone().cast(Scalar::F64));
+        }
+    };
+    let [sum, count] = ["length", "sampled"].map(|name| ir.declare_shared_variable(block, name, real(0.0)));
+    let sampling = ir.range(int(0), int(SAMPLED_POINTS), |ir, index| {
+        let mut body = Vec::new();
+        let point = ir.bind(&mut body, "p", ir.sampled_point(values.relaxation.graph, index, SAMPLED_POINTS));
+        let seen = ir.declare_local(&mut body, "seen", int(0));
+        body.push(values.across(ir, send, &Sender { point, value }, |ir, crossing, label| {
+            vec![
+                ir.combine(
+                    sum.clone(),
+                    Binary::Add,
+                    growth.position(values.of_crossing(&send.message.value, crossing)),
+                ),
+                ir.combine(count.clone(), Binary::Add, real(1.0)),
+                ir.set(seen, plus(ir.get(seen), 1)),
+                ir.break_if(equals(ir.get(seen), SAMPLED_EDGES), label),
+            ]
+        }));
+        body
+    });
+    block.push(ir.kernel(sampling));
+    ir.load(&sum).combine(Binary::Div, ir.load(&count).combine(Binary::Max, real(1.0)))
+}
+
+fn bucket_width(ir: &mut Builder, block: &mut Block, attempt: &Attempt, growth: Growth) -> Expr {
+    let step = typical_step(ir, block, attempt, growth);
+    let [points, edges] = [Query::PointCount, Query::EdgeCount]
+        .map(|count| query(attempt.values.relaxation.graph, count, []).cast(Scalar::F64));
+    let sparseness = points.combine(Binary::Div, edges).combine(Binary::Min, real(1.0));
+    let share = match growth {
+        Growth::Sums | Growth::Products => {
+            sparseness.clone().combine(Binary::Mul, sparseness).combine(Binary::Mul, real(WIDTH_FACTOR))
+        }
+        Growth::Extremes | Growth::None => real(1.0 / BUCKETS_PER_RANGE),
+    };
+    let length = step.clone().combine(Binary::Max, Expr::pure(Op::Negate, [step], Scalar::F64));
+    ir.bind(block, "bucket_width", length.combine(Binary::Mul, share))
+}
+
+struct Worklist<'a> {
+    attempt: &'a Attempt<'a>,
+    bounds: &'a Bounds,
+    growth: Growth,
+    pending: Expr,
+    /// Multiplies a value's position into its bucket, unless the value can be shifted into it.
+    scale: Option<Expr>,
+}
+
+impl<'a> Worklist<'a> {
+    fn declare(ir: &mut Builder, block: &mut Block, attempt: &'a Attempt, bounds: &'a Bounds) -> Self {
+        let (scalar, is_rising, growth) =
+            (attempt.values.scalar, attempt.values.relaxation.operator == Binary::Min, Growth::of(attempt));
+        let width = bucket_width(ir, block, attempt, growth);
+        let can_shift = scalar.is_integer() && is_rising;
+        let scale = (!can_shift).then(|| {
+            ir.bind(block, "scale", real(if is_rising { 1.0 } else { -1.0 }).combine(Binary::Div, width.clone()))
+        });
+        let logarithm = Expr::pure(Op::Math(Math::named("log2").expect("math.h has it")), [width], Scalar::F64);
+        let shift = if can_shift { logarithm.cast(Scalar::U32) } else { Expr::zero(Scalar::U32) };
+
+        let optional =
+            [bounds.hops.as_ref().map(|_| ("hops", Scalar::I32)), scale.as_ref().map(|_| ("bucket", Scalar::I64))];
+        let fields = Vec::from_iter(
+            [("point", Scalar::Point), ("value", scalar)].into_iter().chain(optional.into_iter().flatten()),
+        );
+        let key = if can_shift { VALUE } else { fields.len() - 1 };
+        let request =
+            ir.record_type("request", fields.into_iter().map(|(name, scalar)| (name.to_owned(), scalar.into())));
+        let pending = ir.declare_collection(block, "pending", request, CollectionRole::Plain);
+        block.push(ir.collection_action(CollectionAction::Order(Some(key)), [pending.clone(), shift]));
+        Self { attempt, bounds, growth, pending, scale }
+    }
+
+    fn queue(&self, ir: &mut Builder, Sender { point, value }: Sender, hops: Expr) -> Block {
+        let bucket = self
+            .scale
+            .clone()
+            .map(|scale| self.growth.position(value.clone()).combine(Binary::Mul, scale).cast(Scalar::I64));
+        ir.add_record(
+            &self.pending,
+            [point, value].into_iter().chain(self.bounds.hops.as_ref().map(|_| hops)).chain(bucket),
+        )
+    }
+
+    /// Queues the seeds that still have their first value: those with the worst of all values, or the others.
+    fn seed(&self, ir: &mut Builder, takes_worst: Expr) -> Statement {
+        let Attempt { values, survey, .. } = self.attempt;
+        ir.over_points(values.relaxation.graph, |ir, point| {
+            let sender = values.sender(ir, &point);
+            let is_due =
+                values.is_better(sender.value.clone(), survey.worst.clone()).compare(Comparison::Ne, takes_worst);
+            let has_edges = equals(query(values.relaxation.graph, Query::OutDegree, [point.clone()]), 0).negated();
+            let has_work = Expr::truth(values.sends.iter().any(|send| send.direction != Direction::Out)).or(has_edges);
+            let test = is_due.and(survey.is_seed(&point)).and(values.may_send(&sender)).and(has_work);
+            let queueing = self.queue(ir, sender, int(0));
+            vec![ir.when(test, queueing)]
+        })
+    }
+
+    fn relax(&self, ir: &mut Builder, crossing: &Crossing, offer: Expr, hops: &Expr) -> Block {
+        let (values, mut block) = (&self.attempt.values, Vec::new());
+        let offer = ir.bind(&mut block, "offer", offer);
+        let improved = Sender { point: crossing.target.clone(), value: offer.clone().cast(values.scalar) };
+        // An offer that is better than its sender's value might go round a cycle for ever.
+        let (is_gain, queueing) = (
+            values.is_better(offer.clone(), crossing.sender.value.clone()),
+            self.queue(ir, improved, plus(hops.clone(), 1)),
+        );
+        let on_change =
+            vec![ir.branch(is_gain, vec![ir.store(self.bounds.is_irregular.clone(), Expr::truth(true))], queueing)];
+        block.extend(ir.combine_and_if_changed(
+            values.place(&crossing.target),
+            values.relaxation.operator,
+            offer,
+            on_change,
+        ));
+        block
+    }
+
+    fn serve(&self, ir: &mut Builder) -> Statement {
+        let (values, arguments) = (&self.attempt.values, vec![self.pending.clone(), Expr::truth(true)]);
+        let each = ir.new_loop(Source::Collection, arguments, self.pending.ty.item().clone(), |ir, request, _| {
+            let mut body = Vec::new();
+            let [point, value] = [("p", POINT), ("held", VALUE)]
+                .map(|(name, field)| ir.bind(&mut body, name, ir.field(&request, field)));
+            let hops = self.bounds.hops.as_ref().map_or(int(0), |_| ir.field(&request, HOPS));
+            // If the point has been improved since, a later request is on its way.
+            let is_current = values.is_as_good(value.clone(), values.at(ir, &point));
+            let mut work =
+                Vec::from_iter(self.bounds.hops.clone().map(|most| ir.combine(most, Binary::Max, hops.clone())));
+            work.extend(values.offers(
+                ir,
+                &Sender { point, value },
+                &|ir, send, crossing| self.bounds.observe(ir, self.attempt, send, crossing),
+                &|ir, crossing, offer| self.relax(ir, crossing, offer, &hops),
+            ));
+            body.push(ir.when(is_current, work));
+            body
+        });
+        ir.kernel(each)
+    }
+}
+
+/// Most seeds start from the same worst value. They wait until the others are done, and by then few still have it.
+pub fn drain(ir: &mut Builder, attempt: &Attempt, bounds: &Bounds) -> Block {
+    let (Attempt { values, survey, .. }, mut block) = (attempt, attempt.values.prepare_edges(ir));
+    let worklist = Worklist::declare(ir, &mut block, attempt, bounds);
+    let takes_worst = ir.declare_local(&mut block, "takes_worst", Expr::truth(false));
+    block.push(ir.repeat(|ir, label| {
+        let is_done = ir.get(takes_worst).or(values.is_better(survey.worst_seed.clone(), survey.worst.clone()));
+        vec![
+            worklist.seed(ir, ir.get(takes_worst)),
+            worklist.serve(ir),
+            ir.break_if(is_done, label),
+            ir.set(takes_worst, Expr::truth(true)),
+        ]
+    }));
+    block
+}

@@ -1,0 +1,98 @@
+//! Finds for each improved point the one whose offer it holds, for a program that records parents.
+//!
+//! An edge is *tight* if its offer is its target's value. Rounds in step reach a point over the fewest tight edges, so
+//! those are the parents that every wording allows.
+
+use super::values::Crossing;
+use super::{Attempt, with_frontiers};
+use crate::ir::build::{Builder, all, element, equals, int, plus, reversed};
+use crate::ir::*;
+use crate::passes::notes::Notes;
+
+/// The hops of an improved point that the search has not reached, and of a point that sends nothing.
+const OPEN: i64 = i32::MAX as i64;
+const SILENT: i64 = -2;
+
+fn is_tight(ir: &Builder, attempt: &Attempt, crossing: &Crossing, offer: Expr) -> Expr {
+    attempt.values.is_as_good(offer, attempt.values.at(ir, &crossing.target))
+}
+
+/// A search by levels from the seeds that have kept their values.
+pub fn along_tight_edges(ir: &mut Builder, attempt: &Attempt, senders: ColumnId) -> Block {
+    let (Attempt { values, survey, .. }, graph, mut block) = (attempt, attempt.values.relaxation.graph, Vec::new());
+    let hops = ir.declare_column(&mut block, "hops", Scalar::I32, Domain::Points(graph));
+    let hops_of = |point: &Expr| element(hops, point.clone());
+    block.push(ir.over_points(graph, |ir, point| {
+        let is_root = survey.is_seed(&point).and(values.is_better(values.at(ir, &point), survey.worst.clone()));
+        vec![ir.store(
+            hops_of(&point),
+            values.is_improved(ir, &point).select(int(OPEN), is_root.select(int(0), int(SILENT))),
+        )]
+    }));
+    let (level, grew) = (
+        ir.declare_local(&mut block, "level", int(0)),
+        ir.declare_shared_variable(&mut block, "grew", Expr::truth(false)),
+    );
+    let rounds = ir.repeat(|ir, label| {
+        let kernel = ir.over_points(graph, |ir, point| {
+            let mut visits = Vec::new();
+            let mut sender = values.sender(ir, &point);
+            sender.value = ir.bind(&mut visits, "held", sender.value);
+            visits.extend(values.offers(ir, &sender, &|_, _, _| Vec::new(), &|ir, crossing, offer| {
+                let (target, is_tight) = (&crossing.target, is_tight(ir, attempt, crossing, offer));
+                let found = vec![
+                    ir.store(hops_of(target), plus(ir.get(level), 1)),
+                    ir.store(element(senders, target.clone()), point.clone()),
+                    ir.store(grew.clone(), Expr::truth(true)),
+                ];
+                vec![ir.when(is_tight.and(equals(ir.load(&hops_of(target)), OPEN)), found)]
+            }));
+            vec![ir.when(ir.load(&hops_of(&point)).compare(Comparison::Eq, ir.get(level)), visits)]
+        });
+        vec![
+            ir.store(grew.clone(), Expr::truth(false)),
+            kernel,
+            ir.break_if(ir.load(&grew).negated(), label),
+            ir.set(level, plus(ir.get(level), 1)),
+        ]
+    });
+    block.extend(with_frontiers(ir.program, rounds, &mut Notes::default()));
+    block.extend(values.relaxation.is_pulled.then(|| first_in_own_order(ir, attempt, senders, Some(hops))));
+    block
+}
+
+/// A point that reads its offers itself keeps the first of equal ones. Without `hops`, all tight edges lead one level on.
+pub fn first_in_own_order(ir: &mut Builder, attempt: &Attempt, senders: ColumnId, hops: Option<ColumnId>) -> Statement {
+    let (values, graph) = (&attempt.values, attempt.values.relaxation.graph);
+    ir.over_points(graph, |ir, point| {
+        let found = ir.program.add_label("found");
+        let search = |send: &crate::passes::raise::Send| {
+            let edge = ir.new_local("edge", Scalar::Index);
+            let each = ir.neighbours(graph, reversed(send.direction), point.clone(), |ir, source, _| {
+                let crossing =
+                    Crossing { sender: values.sender(ir, &source), target: point.clone(), edge: ir.get(edge) };
+                let is_earlier = hops.map(|hops| {
+                    plus(ir.load(&element(hops, source.clone())), 1)
+                        .compare(Comparison::Eq, ir.load(&element(hops, point.clone())))
+                });
+                let guards = is_earlier
+                    .into_iter()
+                    .chain([values.source_guard(send, &crossing.sender)])
+                    .chain(values.edge_guards(send, &crossing));
+                let test = all(guards).and(is_tight(
+                    ir,
+                    attempt,
+                    &crossing,
+                    values.of_crossing(&send.message.value, &crossing),
+                ));
+                vec![ir.when(
+                    test,
+                    vec![ir.store(element(senders, point.clone()), source), ir.statement(StatementKind::Break(found))],
+                )]
+            });
+            ir.loop_statement(ForEach { companion: Some(edge), ..each })
+        };
+        let searches = values.sends.iter().map(search).collect();
+        vec![ir.when(values.is_improved(ir, &point), vec![ir.statement(StatementKind::Block(found, searches))])]
+    })
+}

@@ -1,0 +1,140 @@
+//! Makes the writes of a sparse kernel put the points that they may activate on the lists.
+
+use super::Frontiers;
+use super::list::List;
+use crate::analysis::Changes;
+use crate::ir::build::{Builder, substituted};
+use crate::ir::*;
+use crate::passes::raise::weakened;
+use std::collections::BTreeSet;
+
+/// What the place holds after a write that changes it, if the statement says.
+pub fn shown_value<'s>(program: &Program, write: &'s Statement) -> Option<&'s Expr> {
+    match &write.kind {
+        StatementKind::Store(_, value) => Some(value),
+        StatementKind::Update(update) => {
+            let takes_operand = matches!(update.change, Change::SwapIf(_) | Change::Combine(Binary::Min | Binary::Max));
+            (takes_operand && program.place_type(&update.place).as_ref() == Some(&update.value.ty))
+                .then_some(&update.value)
+        }
+        _ => None,
+    }
+}
+
+impl List<'_> {
+    fn has_key_in(&self, column: ColumnId) -> bool {
+        self.history.as_ref().is_some_and(|history| history.key.column == column)
+    }
+
+    /// For a write that has left `value` in `point`'s element. Other iterations may be changing the columns `in_flux`.
+    fn wake(&self, ir: &Builder, column: ColumnId, point: &Expr, value: &Expr, in_flux: &BTreeSet<ColumnId>) -> Block {
+        let centre = self.round.kernel.item;
+        let after_write = |expr: &Expr| {
+            self.round
+                .at(&substituted(expr, |node| (node.column_at(centre) == Some(column)).then(|| value.clone())), point)
+        };
+        if let Some(history) = self.history.as_ref().filter(|_| self.has_key_in(column)) {
+            return [
+                self.add(ir, point),
+                vec![ir.combine(history.highest.clone(), Binary::Max, after_write(&history.key.held))],
+            ]
+            .concat();
+        }
+        let is_settled = |test: &Expr| {
+            test.nodes().filter_map(Expr::as_column).all(|(read, _)| read == column || !in_flux.contains(&read))
+        };
+        ir.under(after_write(&weakened(&self.stays_active, &is_settled)), self.add(ir, point))
+    }
+
+    /// Lists `point` if it is active as things stand.
+    pub fn keep(&self, ir: &Builder, point: &Expr) -> Block {
+        ir.under(self.round.at(&self.stays_active, point), self.add(ir, point))
+    }
+}
+
+/// The write, and what follows if it changes anything.
+fn with_wakes(
+    ir: &mut Builder,
+    block: &mut Block,
+    mut write: Statement,
+    lists: &[&List],
+    in_flux: &BTreeSet<ColumnId>,
+) -> Statement {
+    let is_shown = shown_value(ir.program, &write).is_some();
+    let (place, value, changed) = match &mut write.kind {
+        StatementKind::Store(place, value) => (place, value, None),
+        StatementKind::Update(update) => (&mut update.place, &mut update.value, Some(&mut update.changed)),
+        _ => unreachable!("only these writes are watched"),
+    };
+    let Place::Column { column, element: Some(point), .. } = place else {
+        unreachable!("an input is a property of points")
+    };
+    let mut bound = |name: &str, expr: &Expr| {
+        if expr.as_local().is_some() { expr.clone() } else { ir.bind_unless_constant(block, name, expr) }
+    };
+    (*value, *point) = (bound("value", value), bound("point", point));
+    let (column, point, held) = (*column, point.clone(), ir.load(place));
+    let new = if is_shown { value.clone() } else { held.clone() };
+    let wakes = lists.iter().flat_map(|list| list.wake(ir, column, &point, &new, in_flux));
+    let wakes = Vec::from_iter(wakes);
+    match changed {
+        Some(changed) => {
+            let changed = *changed.get_or_insert_with(|| ir.new_local("changed", Scalar::Bool));
+            block.push(write);
+            ir.when(ir.get(changed), wakes)
+        }
+        // A store that changes nothing is left out, so that it cannot undo another's unseen.
+        None => ir.when(crate::passes::raise::differs(held, new), [vec![write], wakes].concat()),
+    }
+}
+
+/// `body` with its wakes. If it is the iteration of a `centre`, that point is looked at once, at the end.
+pub fn watched(ir: &mut Builder, frontiers: &Frontiers, mut body: Block, centre: Option<(LocalId, LabelId)>) -> Block {
+    let (in_flux, mut own_writes) = (Changes::of(ir.program, &body).columns, BTreeSet::new());
+    rewrite_blocks(&mut body, &mut |block| {
+        let mut rest = std::mem::take(block).into_iter().peekable();
+        while let Some(statement) = rest.next() {
+            let own = centre.and_then(|(centre, _)| statement.target()?.column_at(centre));
+            own_writes.extend(own);
+            let is_woken = |list: &&List| {
+                statement
+                    .written_column()
+                    .is_some_and(|column| list.has_key_in(column) || own.is_none() && list.round.depends_on(column))
+            };
+            let lists = Vec::from_iter(frontiers.lists.iter().filter(is_woken));
+            if lists.is_empty() {
+                block.push(statement);
+                continue;
+            }
+            let waking = with_wakes(
+                &mut Builder { program: ir.program, site: statement.site },
+                block,
+                statement,
+                &lists,
+                &in_flux,
+            );
+            // A flag stays next to its atomic, where the targets look for it.
+            let is_flag = |next: &Statement| {
+                next.as_guarded().is_some_and(|(test, then)| {
+                    test.as_local().is_some()
+                        && waking.exprs() == [test]
+                        && then.iter().all(|inner| matches!(inner.target(), Some(Place::Column { element: None, .. })))
+                })
+            };
+            block.extend(rest.next_if(is_flag).into_iter().chain([waking]));
+        }
+    });
+    let Some((centre, label)) = centre else { return body };
+    let is_affected = |list: &&List| {
+        list.round.kernel.item == centre && list.round.pull.is_none() || !list.round.inputs.is_disjoint(&own_writes)
+    };
+    let checks =
+        Vec::from_iter(frontiers.lists.iter().filter(is_affected).flat_map(|list| list.keep(ir, &ir.get(centre))));
+    let iteration = ir.program.add_label("iteration");
+    rewrite(&mut body, &mut |statement| {
+        if matches!(statement.kind, StatementKind::Continue(to) if to == label) {
+            statement.kind = StatementKind::Break(iteration);
+        }
+    });
+    [vec![ir.statement(StatementKind::Block(iteration, body))], checks].concat()
+}

@@ -1,0 +1,95 @@
+//! Goes through the serial loops, and gives each the strongest schedule that it allows.
+
+use super::{direction, fixed_point, frontier};
+use crate::analysis::{Changes, Liveness};
+use crate::ir::*;
+use crate::passes::notes::{Notes, Schedule};
+use crate::passes::raise::FixedPoint;
+use crate::target::Target;
+use std::collections::BTreeSet;
+
+struct Scheduler<'a> {
+    program: &'a mut Program,
+    target: Target,
+    liveness: Liveness,
+    notes: &'a mut Notes,
+    /// The declarations that will stand before the outermost of the loops that are being visited.
+    lasting: Option<Block>,
+}
+
+fn visits_all_points(statement: &Statement) -> bool {
+    let is_whole_property = matches!(statement.as_action(), Some((Action::Column(..), _)));
+    is_whole_property
+        || statement.rebuilt_graph().is_some()
+        || statement.as_kernel().is_some_and(|kernel| matches!(kernel.source, Source::Points(_) | Source::Edges(_)))
+}
+
+impl Scheduler<'_> {
+    /// A fixed point's schedule passes over all points. That is free if the program `has_scanned` them anyway, but
+    /// would ruin one that runs many small searches from queues.
+    fn block(&mut self, block: &mut Block, mut has_scanned: bool) {
+        for mut statement in std::mem::take(block) {
+            has_scanned |= visits_all_points(&statement);
+            match &mut statement.kind {
+                StatementKind::Loop(_, body) if statements(body).any(|inner| inner.as_kernel().is_some()) => {
+                    match self.as_fixed_point(&statement, has_scanned) {
+                        Some(replacement) => block.push(replacement),
+                        None => self.with_frontiers(statement, block),
+                    }
+                    continue;
+                }
+                StatementKind::ForEach(each) if !each.parallel => self.block(&mut each.body, false),
+                StatementKind::ForEach(_) => {}
+                _ => statement.blocks_mut().into_iter().for_each(|inner| self.block(inner, has_scanned)),
+            }
+            block.push(statement);
+        }
+    }
+
+    fn as_fixed_point(&mut self, serial_loop: &Statement, has_scanned: bool) -> Option<Statement> {
+        let is_affordable = has_scanned || statements(std::slice::from_ref(serial_loop)).any(visits_all_points);
+        // Devices and ranks pay too much for an atomic whose result is used, which these schedules need.
+        (self.target == Target::Cpu && is_affordable).then_some(())?;
+        let (site, verdict) = FixedPoint::of(self.program, serial_loop, &self.liveness)?;
+        let scheduled = verdict.and_then(|found| fixed_point::schedule(self.program, &found, serial_loop, self.notes));
+        scheduled.map_err(|obstacle| self.notes.prevented(self.program, site, Schedule::Buckets, obstacle)).ok()
+    }
+
+    fn with_frontiers(&mut self, mut serial_loop: Statement, out: &mut Block) {
+        let StatementKind::Loop(_, body) = &mut serial_loop.kind else { unreachable!("it is a serial loop") };
+        let is_outermost = self.lasting.is_none() && Changes::of(self.program, body).restructuring.is_none();
+        if is_outermost {
+            self.lasting = Some(Vec::new());
+        }
+        let setup = frontier::restrict(self.program, body, self.target, self.notes);
+        if setup.is_none() && self.target == Target::Cpu {
+            direction::pull_for_long_queues(self.program, body, self.notes);
+        }
+        let frontier::Setup { lasting, on_entry } = setup.unwrap_or_default();
+        self.lasting.as_mut().unwrap_or(out).extend(lasting);
+        self.block(body, false);
+        out.extend(self.lasting.take_if(|_| is_outermost).into_iter().flatten().chain(on_entry).chain([serial_loop]));
+    }
+}
+
+/// The functions that may run many times.
+fn repeated_functions(program: &Program) -> BTreeSet<FunctionId> {
+    let loops = program
+        .statements()
+        .filter(|statement| matches!(statement.kind, StatementKind::Loop(..) | StatementKind::ForEach(_)));
+    let recursive =
+        program.live_functions.iter().map(|&id| &program.functions[id]).filter(|function| function.recursive);
+    let bodies = loops.map(std::slice::from_ref).chain(recursive.map(|function| &function.body[..]));
+    bodies.flat_map(|body| program.callees(body)).collect()
+}
+
+/// Replaces a repeated relaxation by its fixed point, or else has each round visit only its frontier.
+pub fn shorten_rounds(program: &mut Program, target: Target, notes: &mut Notes) {
+    let (liveness, repeated) = (Liveness::of(program), repeated_functions(program));
+    let mut scheduler = Scheduler { program, target, liveness, notes, lasting: None };
+    for function in scheduler.program.live_functions.clone() {
+        let mut body = scheduler.program.functions[function].body.clone();
+        scheduler.block(&mut body, !repeated.contains(&function));
+        scheduler.program.functions[function].body = body;
+    }
+}

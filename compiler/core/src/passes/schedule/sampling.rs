@@ -1,0 +1,91 @@
+//! Finds out at run time how much of the graph passes a test. That only ever chooses between forms with one result.
+
+use crate::ir::build::{Builder, as_count, int, query};
+use crate::ir::*;
+use crate::target::Target;
+
+const SAMPLED_POINTS: i64 = 512;
+
+/// A prime, so that its multiples spread over any number of points.
+const STRIDE: i64 = 2_654_435_761;
+
+/// A number of points and of their edges, each with the whole that it is a part of.
+pub struct Share {
+    pub points: [Expr; 2],
+    pub edges: Option<[Expr; 2]>,
+}
+
+/// Whether `part` is more than one in `divisor` of `whole`.
+pub fn exceeds([part, whole]: &[Expr; 2], divisor: i64) -> Expr {
+    let scaled = part.clone().cast(Scalar::I64).combine(Binary::Mul, Expr::number(Scalar::I64, divisor));
+    scaled.compare(Comparison::Gt, whole.clone().cast(Scalar::I64))
+}
+
+pub fn degree(graph: GraphId, point: Expr) -> Expr {
+    query(graph, Query::OutDegree, [point]).cast(Scalar::U32)
+}
+
+/// A variable that kernels add to. It may wrap.
+pub fn declare_tally(ir: &mut Builder, block: &mut Block, name: &str) -> Place {
+    ir.declare_shared_variable(block, name, Expr::zero(Scalar::U32))
+}
+
+impl Share {
+    pub fn of_graph(graph: GraphId, points: Expr, edges: Option<Expr>) -> Self {
+        Self {
+            points: [points, query(graph, Query::PointCount, [])],
+            edges: edges.map(|edges| [edges, query(graph, Query::EdgeCount, [])]),
+        }
+    }
+
+    /// Of the points that pass `test`, which cannot fail. Only the CPU can look at a sample cheaply; elsewhere all are counted.
+    pub fn measure(
+        ir: &mut Builder,
+        block: &mut Block,
+        target: Target,
+        graph: GraphId,
+        with_edges: bool,
+        test: impl Fn(Expr) -> Expr,
+    ) -> Self {
+        let points = declare_tally(ir, block, "active_points");
+        let edges = with_edges.then(|| declare_tally(ir, block, "active_edges"));
+        let count = |ir: &mut Builder, point: Expr| {
+            let mut body = Vec::new();
+            let passes = ir.bind(&mut body, "passes", as_count(&test(point.clone())).cast(Scalar::U32));
+            body.push(ir.combine(points.clone(), Binary::Add, passes.clone()));
+            body.extend(
+                edges
+                    .clone()
+                    .map(|edges| ir.combine(edges, Binary::Add, passes.combine(Binary::Mul, degree(graph, point)))),
+            );
+            body
+        };
+        if target != Target::Cpu {
+            block.push(ir.over_points(graph, count));
+            return Self::of_graph(graph, ir.load(&points), edges.map(|edges| ir.load(&edges)));
+        }
+        let all_edges = with_edges.then(|| declare_tally(ir, block, "sampled_edges"));
+        let all_points = query(graph, Query::PointCount, []);
+        let sampled = all_points.clone().combine(Binary::Min, int(SAMPLED_POINTS));
+        let sampling = ir.range(int(0), sampled.clone(), |ir, index| {
+            let (position, mut body) =
+                (index.cast(Scalar::I64).combine(Binary::Mul, Expr::number(Scalar::I64, STRIDE)), Vec::new());
+            let point =
+                Expr::apply(Op::Binary(Binary::Rem), [position, all_points.cast(Scalar::I64)], Scalar::I64, ir.site);
+            let point = ir.bind(&mut body, "p", point.cast(Scalar::Point));
+            body.extend(all_edges.clone().map(|all| ir.combine(all, Binary::Add, degree(graph, point.clone()))));
+            body.extend(count(ir, point));
+            body
+        });
+        block.push(ir.kernel(sampling));
+        Self {
+            points: [ir.load(&points), sampled],
+            edges: edges.zip(all_edges).map(|(part, whole)| [ir.load(&part), ir.load(&whole)]),
+        }
+    }
+
+    /// Whether the points or their edges are more than one in `divisor`.
+    pub fn exceeds(&self, divisor: i64) -> Expr {
+        self.edges.iter().fold(exceeds(&self.points, divisor), |by_points, edges| by_points.or(exceeds(edges, divisor)))
+    }
+}
