@@ -8,6 +8,7 @@
 //! `memory`, `ops`, `ranks`, `progress`, `settings`, `stats`, `libc`, `graph`, `set`, `collection`, `formats`, `cpu`,
 //! `embed`, `gpu`, `mpi`.
 
+mod advice;
 pub mod collection;
 pub mod cpu;
 pub mod embed;

@@ -76,6 +76,10 @@ pub fn stats_file() -> Option<PathBuf> {
     env::var_os("FALCON_STATS").filter(|path| !path.is_empty()).map(PathBuf::from)
 }
 
+pub(crate) fn advice() -> Option<String> {
+    text("FALCON_ADVICE")
+}
+
 pub fn devices() -> Option<String> {
     text("FALCON_DEVICES")
 }

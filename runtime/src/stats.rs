@@ -4,7 +4,7 @@ pub use crate::ranks::Purpose;
 
 use crate::sync::lock;
 use crate::system::Draft;
-use crate::{ranks, settings};
+use crate::{advice, ranks, settings};
 use std::fmt::Write;
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
@@ -148,12 +148,13 @@ pub fn measure(at: &str, launch: impl FnOnce() -> usize) {
 
 #[inline(never)]
 fn start_launch() -> Option<Instant> {
-    is_wanted().then(Instant::now)
+    (is_wanted() || advice::is_wanted()).then(Instant::now)
 }
 
 #[inline(never)]
 fn finish_launch(at: &str, start: Option<Instant>, elements: usize) {
     let Some(start) = start else { return };
+    advice::count_time(at, start.elapsed());
     count_loop(at, "elements", elements);
     count_loop(at, "edges", VISITED_EDGES.swap(0, Relaxed));
     share_time(vec![at], start.elapsed());

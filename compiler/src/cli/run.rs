@@ -5,8 +5,11 @@ use super::compile::{Stream, compile};
 use super::{Failure, Outcome, cache, cannot, compiled_target, misused, mpi};
 use falconc::diagnostic::Diagnostics;
 use falconc::interp;
-use std::io;
+use std::io::{self, IsTerminal};
 use std::process::{self, ExitCode};
+
+/// The advice travels in the environment, whose size is limited.
+const MOST_ADVISED_LOOPS: usize = 64;
 
 pub fn run(Run { input, threads, ranks, undirected, check_races, arguments }: Run) -> Outcome<ExitCode> {
     if ranks.is_some() && !input.target.has_ranks() {
@@ -42,8 +45,17 @@ pub fn run(Run { input, threads, ranks, undirected, check_races, arguments }: Ru
         }
         outcome => outcome?,
     };
+    let watched = compiled.unit.as_ref().filter(|_| input.target == Target::Cpu && io::stderr().is_terminal());
+    let advice = watched.map(|unit| {
+        unit.notes
+            .unraised()
+            .take(MOST_ADVISED_LOOPS)
+            .map(|note| format!("{}\t{}\n", note.location, note.text))
+            .collect()
+    });
     let settings = [
         threads.map(|count| ("FALCON_THREADS", count.to_string())),
+        advice.map(|lines| ("FALCON_ADVICE", lines)),
         undirected.then(|| ("FALCON_UNDIRECTED", "1".to_owned())),
     ];
     if input.target.has_ranks() {

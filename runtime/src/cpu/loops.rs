@@ -102,6 +102,13 @@ pub fn edges<'a>(at: &str, graph: &'a Graph, work: Work, body: impl Fn(EdgeRange
     launch(at, graph, work, &body);
 }
 
+/// The same `edges`, all of which a loop will visit. They are added to a chunk's `count`.
+#[inline(always)]
+pub fn counted<I: Iterator>(edges: I, count: &mut usize) -> I {
+    *count += edges.size_hint().0;
+    edges
+}
+
 pub(crate) fn range_length<T: Integer>(range: &Range<T>) -> usize {
     if range.is_empty() { 0 } else { range.end.to_word().wrapping_sub(range.start.to_word()) as usize }
 }

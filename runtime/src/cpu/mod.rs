@@ -14,7 +14,7 @@ pub use crate::stats::count_edges;
 pub use hubs::{pieces, points_and_hubs, points_by_degree};
 #[cfg(any(feature = "gpu", feature = "mpi"))]
 pub(crate) use loops::range_length;
-pub use loops::{Work, edges, listed, points, range, sections};
+pub use loops::{Work, counted, edges, listed, points, range, sections};
 pub use partial::{Flag, Partial};
 pub use prefetch::{looking_ahead, passing, soon, streaming, streaming_rows};
 #[cfg(feature = "mpi")]

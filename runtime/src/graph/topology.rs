@@ -182,7 +182,10 @@ pub trait Topology {
     #[inline]
     fn out_edges(&self, point: Point) -> impl DoubleEndedIterator<Item = (Point, usize)> {
         let view = self.view();
-        view.outgoing(point).iter().copied().zip(view.row(point))
+        let row = view.row(point);
+        // One counter serves both arrays, and this slice spares it a check.
+        let targets = &view.targets[..row.end];
+        row.map(move |edge| (targets[edge], edge))
     }
 
     #[inline]

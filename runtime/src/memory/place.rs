@@ -12,6 +12,15 @@ pub struct Outcome<T> {
     pub changed: bool,
 }
 
+/// Most offers improve nothing, so a loop's registers are best spent on that case.
+#[inline(always)]
+fn seldom(holds: bool) -> bool {
+    if holds {
+        std::hint::cold_path();
+    }
+    holds
+}
+
 pub trait Place<T: Scalar> {
     fn get(&self) -> T;
 
@@ -55,12 +64,12 @@ pub trait Place<T: Scalar> {
 
     #[inline]
     fn fetch_min(&self, value: T) -> Outcome<T> {
-        self.update_if(|old| (value < old).then_some(value))
+        self.update_if(|old| seldom(value < old).then_some(value))
     }
 
     #[inline]
     fn fetch_max(&self, value: T) -> Outcome<T> {
-        self.update_if(|old| (value > old).then_some(value))
+        self.update_if(|old| seldom(value > old).then_some(value))
     }
 
     #[inline]

@@ -95,6 +95,13 @@ impl Notes {
         self.add(program, kernel, Finding::Prevented(schedule), text);
     }
 
+    /// Takes over what was applied to a loop that the optimiser has written itself.
+    pub(super) fn adopt_schedules(&mut self, other: Self) {
+        let applied =
+            other.0.into_iter().filter(|note| matches!(note.finding, Finding::Applied(_)) && !self.0.contains(note));
+        self.0.extend(Vec::from_iter(applied));
+    }
+
     pub fn all(&self) -> impl Iterator<Item = &Note> {
         self.0.iter()
     }
@@ -103,24 +110,30 @@ impl Notes {
         self.all().filter_map(|note| if let Finding::Applied(schedule) = note.finding { Some(schedule) } else { None })
     }
 
-    /// The obstacles of the loops that got none of the schedules that spare them most of their edges.
-    pub fn unraised(&self) -> impl Iterator<Item = &Note> {
-        use Schedule::*;
-        let is_tuned = |location: &str| {
-            let spares_edges =
-                |note: &Note| matches!(note.finding, Finding::Applied(Buckets | Levels | UnionFind | Direction));
-            self.all().any(|note| note.location == location && spares_edges(note))
+    fn has(&self, location: &str, is_wanted: impl Fn(Finding) -> bool) -> bool {
+        self.all().any(|note| note.location == location && is_wanted(note.finding))
+    }
+
+    /// Whether it is an obstacle in a loop that has got a schedule just as good.
+    fn is_moot(&self, note: &Note) -> bool {
+        let is_as_good = |finding| match note.finding {
+            Finding::Prevented(Schedule::Buckets) => finding == Finding::Applied(Schedule::Direction),
+            Finding::Prevented(_) => finding == Finding::Raised,
+            _ => false,
         };
-        self.all().filter(move |note| {
-            matches!(note.finding, Finding::Prevented(Buckets | Frontier)) && !is_tuned(&note.location)
-        })
+        self.has(&note.location, is_as_good)
+    }
+
+    /// The obstacles that cost time.
+    pub fn unraised(&self) -> impl Iterator<Item = &Note> {
+        self.all().filter(|note| matches!(note.finding, Finding::Prevented(_)) && !self.is_moot(note))
     }
 }
 
 /// A paragraph, if there is anything to say.
 impl fmt::Display for Notes {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let mut notes = Vec::from_iter(self.all());
+        let mut notes = Vec::from_iter(self.all().filter(|note| !self.is_moot(note)));
         notes.sort_by_key(|note| note.location.rsplit_once(':').map(|(file, line)| (file, line.parse::<usize>().ok())));
         notes.iter().try_for_each(|note| writeln!(out, "{}: {}", note.location, note.text))?;
         if notes.is_empty() { Ok(()) } else { writeln!(out) }

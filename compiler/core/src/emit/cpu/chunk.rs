@@ -286,6 +286,10 @@ impl<'p> Backend<'p> for Chunk<'p> {
             let counting = quote!(#(#count += #graph.out_degree(#degrees) as usize;)*);
             return [counting, writer.for_loop(each, items)].into_iter().collect();
         }
+        if !statements(&each.body).any(|inner| matches!(inner.kind, StatementKind::Break(_))) {
+            // That keeps the count out of the loop's registers.
+            return writer.for_loop(each, quote!(cpu::counted(#items, &mut #count)));
+        }
         writer.for_loop_starting(each, items, quote!(#count += 1;))
     }
 }

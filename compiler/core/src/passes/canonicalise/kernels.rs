@@ -5,7 +5,7 @@
 //! foreach (p In g.points) if (p.active) foreach (t In p.outnbrs) MIN(t.cost, p.cost);    // the same
 //! ```
 
-use super::Definitions;
+use super::{Definitions, accumulators};
 use crate::analysis::Changes;
 use crate::ir::build::{Builder, all, conjuncts, element, substituted};
 use crate::ir::*;
@@ -25,6 +25,8 @@ pub fn as_point_kernel(program: &mut Program, kernel: &ForEach, site: Site) -> O
     };
     simplify_locals(program, &mut kernel.body);
     rewrite_blocks(&mut kernel.body, &mut thread_outcomes);
+    accumulators::guard_self_updates(&mut kernel.body);
+    rewrite_blocks(&mut kernel.body, &mut accumulators::forward_tallies);
     simplify_locals(program, &mut kernel.body);
     rewrite(&mut kernel.body, &mut merge_tests);
     let centre = kernel.item;

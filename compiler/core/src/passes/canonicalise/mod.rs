@@ -1,5 +1,6 @@
 //! Small rewrites that remove differences of wording. Each is plainly right, and none needs to know what a loop computes.
 
+mod accumulators;
 mod inline;
 mod kernels;
 mod locals;
@@ -14,7 +15,9 @@ use crate::ir::*;
 /// Three copies through a spare column become one swap, if nothing else uses the spare.
 pub fn swaps(program: &mut Program) {
     let as_clone = |statement: &Statement| match statement.as_action()? {
-        (Action::Column(target, ColumnAction::CloneOf(source)), _) => Some([target, source]),
+        (Action::Column(target, ColumnAction::CloneOf(source) | ColumnAction::CopyFrom(source)), _) => {
+            Some([target, source])
+        }
         _ => None,
     };
     let mut readers = std::collections::BTreeMap::<Resource, usize>::new();

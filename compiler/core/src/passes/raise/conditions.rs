@@ -105,8 +105,18 @@ impl Condition {
 
     /// Locals that `block` does not declare stand for themselves.
     pub fn of(program: &Program, block: &Block) -> Self {
+        Self::read(program, block, true)
+    }
+
+    /// The same, but what a loop leaves in a local only counts once it has an effect. So the tests after the loop count.
+    pub fn of_effects(program: &Program, block: &Block) -> Self {
+        Self::read(program, block, false)
+    }
+
+    fn read(program: &Program, block: &Block, counts_locals: bool) -> Self {
         let (values, facts, assignments, depth) = Default::default();
-        Reader { program, values, facts, assignments, lasting: outer_locals_assigned(block), depth }.block(block)
+        Reader { program, values, facts, assignments, lasting: outer_locals_assigned(block), counts_locals, depth }
+            .block(block)
     }
 }
 
@@ -119,6 +129,7 @@ struct Reader<'a> {
     assignments: Vec<LocalId>,
     /// The locals that outlast the innermost loop. To assign to one counts as doing something.
     lasting: BTreeSet<LocalId>,
+    counts_locals: bool,
     /// How many tests stand around the statement.
     depth: usize,
 }
@@ -251,7 +262,16 @@ impl Reader<'_> {
                 self.values.insert(*local, self.value(value));
                 Some(Expr::truth(false))
             }
-            StatementKind::Store(Place::Local { local, .. }, _) if self.lasting.contains(local) => None,
+            StatementKind::Store(place @ Place::Local { local, .. }, value) if self.lasting.contains(local) => {
+                match value.as_apply() {
+                    Some((Op::Binary(Binary::Add | Binary::Or), [old, operand]))
+                        if old.as_place() == Some(place) && old.scalar().is_integer() =>
+                    {
+                        self.value(operand).map(|operand| differs(operand, Expr::zero(old.ty.clone())))
+                    }
+                    _ => None,
+                }
+            }
             StatementKind::Store(Place::Local { local, path }, value) => {
                 self.values.insert(*local, self.value(value).filter(|_| path.is_empty()));
                 self.assignments.push(*local);
@@ -278,7 +298,12 @@ impl Reader<'_> {
             }
             StatementKind::ForEach(each) if matches!(each.source, Source::Neighbours(..)) => {
                 each.variables().iter().for_each(|variable| _ = self.values.remove(variable));
-                let outer = std::mem::replace(&mut self.lasting, outer_locals_assigned(&each.body));
+                let (mut lasting, outer) = (outer_locals_assigned(&each.body), std::mem::take(&mut self.lasting));
+                if !self.counts_locals {
+                    self.values
+                        .extend(lasting.extract_if(.., |local| !outer.contains(local)).map(|local| (local, None)));
+                }
+                self.lasting = lasting;
                 let inner = self.branch(Expr::truth(true), &each.body);
                 self.lasting = outer;
                 return Condition { at_point: Expr::truth(false), along_edges: inner.anywhere() };

@@ -27,7 +27,7 @@ pub use fixed_point::FixedPoint;
 pub use idempotence::idempotent_inputs;
 pub use intersection::Intersection;
 pub use message::{Message, StepKind, holds_all_of, without_widening};
-pub use model::{Class, Decision, Ending, Feature, Final, Start};
+pub use model::{Class, Decision, Ending, Feature, Final, Stamp, Start};
 pub use relaxation::{Relaxation, Send, Sentinel};
 pub use round::{Key, Pull, Round};
 pub use triangles::TriangleCount;

@@ -114,9 +114,11 @@ impl Pull {
         let (centre, (inner, direction)) = (kernel.item, gathering_loop(kernel)?);
         let of_neighbour =
             weakened(&condition.along_edges, &|test| scope.is_about(test, inner.item) && test.mentions(inner.item));
-        let (alone, target_guard) =
-            (scope.about(&condition.at_point, centre), scope.about(&condition.anywhere(), centre));
-        if !scope.varies(&of_neighbour, inner.item) || alone == target_guard {
+        let alone = scope.about(&condition.at_point, centre);
+        let target_guard = scope.about(&Condition::of_effects(program, &kernel.body).anywhere(), centre);
+        if !scope.varies(&of_neighbour, inner.item)
+            || [&target_guard, &scope.about(&condition.anywhere(), centre)].contains(&&alone)
+        {
             return None;
         }
         let source_guard = with_locals(&of_neighbour, &[(inner.item, program.load_local(centre))]);

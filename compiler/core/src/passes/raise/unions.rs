@@ -7,6 +7,7 @@
 use super::message::without_widening;
 use crate::ir::build::conjuncts;
 use crate::ir::*;
+use crate::passes::canonicalise::Definitions;
 
 /// It holds of an undirected graph, where a test such as `p < t` only leaves out the second copy of each edge.
 pub struct UnionOverEdges {
@@ -22,17 +23,22 @@ impl UnionOverEdges {
         let [only] = &kernel.body[..] else { return None };
         let inner = only.as_loop()?;
         let (graph, _) = inner.around(kernel.item).filter(|(graph, _)| kernel.source == Source::Points(*graph))?;
-        let (tests, work) = match &inner.body[..] {
+        let (mut body, mut definitions) = (inner.body.clone(), Definitions::within(&inner.body));
+        // A union gives the same for any members of two sets, so it does not matter when their roots are found.
+        let is_of_sets = |value: &Expr| value.nodes().all(|node| node.set_of_find().is_some() || !node.reads_state());
+        rewrite_blocks(&mut body, &mut |block| block.retain(|statement| !definitions.learn(statement, is_of_sets)));
+        (0..2).for_each(|_| definitions.expand_all(&mut body));
+        let (tests, work) = match &body[..] {
             [only] if let Some((test, then)) = only.as_guarded() => (conjuncts(test), then),
-            _ => (Vec::new(), &inner.body),
+            _ => (Vec::new(), &body),
         };
-        let (union, rest) = work.split_first()?;
+        let union = work.iter().find(|statement| statement.as_action().is_some())?;
         let StatementKind::Do { action: Action::Union(set), arguments, result } = &union.kind else { return None };
-        let on_merge = match rest {
-            [] => Vec::new(),
-            [only] => only.as_guarded().filter(|(test, _)| result.is_some() && test.as_local() == *result)?.1.clone(),
-            _ => return None,
-        };
+        let rest = Vec::from_iter(work.iter().filter(|statement| !std::ptr::eq(*statement, union)).cloned());
+        let if_merged = rest
+            .first()
+            .and_then(Statement::as_guarded)
+            .filter(|(test, _)| rest.len() == 1 && result.is_some() && test.as_local() == *result);
 
         let are_ends = |one: &Expr, other: &Expr| {
             let sides = [one, other].map(|side| without_widening(side).as_local());
@@ -58,7 +64,11 @@ impl UnionOverEdges {
                 && !is_used
                 && statement.exprs().iter().all(|expr| expr.as_constant().is_some())
         };
-        let fits = are_ends(&arguments[0], &arguments[1])
+        // One iteration at a time, each union that follows a test of the roots joins two sets.
+        let on_merge =
+            if_merged.map(|(_, then)| then).or(Some(&rest).filter(|_| rest.is_empty() || !others.is_empty()))?.clone();
+        let [one, other] = [0, 1].map(|position| root_of(&arguments[position]).unwrap_or(arguments[position].clone()));
+        let fits = are_ends(&one, &other)
             && orders.len() <= 1
             && others.iter().all(spares_needless_union)
             && on_merge.iter().all(is_tally);

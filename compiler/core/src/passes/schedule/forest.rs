@@ -12,44 +12,61 @@ use crate::passes::raise::UnionOverEdges;
 const FIRST_EDGES: i64 = 2;
 const SAMPLED_POINTS: i64 = 128;
 
-pub struct Forest<'a>(pub &'a UnionOverEdges);
+/// A Set keeps the largest member as the root, and its trees stay flat if that is the one visited first.
+pub struct Forest<'a> {
+    pub unions: &'a UnionOverEdges,
+    /// Whether the Set numbers the points from the end. One that the program can see does not, and is visited backwards.
+    pub is_mirrored: bool,
+}
 
 impl Forest<'_> {
-    pub fn root(&self, point: Expr) -> Expr {
-        Expr::pure(Op::Find(self.0.set), [point], Scalar::Point)
+    fn mirrored_if(&self, is_wanted: bool, point: Expr) -> Expr {
+        let last = plus(query(self.unions.graph, Query::PointCount, []), -1);
+        if is_wanted { last.combine(Binary::Sub, point.cast(Scalar::I32)).cast(Scalar::Point) } else { point }
     }
 
-    /// A Set keeps the largest member as the root. Its trees stay flat if that is the one visited first.
-    pub fn over_points(&self, ir: &mut Builder, body: impl FnOnce(&mut Builder, Expr) -> Block) -> Statement {
-        ir.over_points(self.0.graph, |ir, position| {
-            let (last, mut block) = (plus(query(self.0.graph, Query::PointCount, []), -1), Vec::new());
-            let point =
-                ir.bind(&mut block, "p", last.combine(Binary::Sub, position.cast(Scalar::I32)).cast(Scalar::Point));
+    pub fn root(&self, point: Expr) -> Expr {
+        self.mirrored_if(
+            self.is_mirrored,
+            Expr::pure(Op::Find(self.unions.set), [self.mirrored_if(self.is_mirrored, point)], Scalar::Point),
+        )
+    }
+
+    fn over_points(&self, ir: &mut Builder, body: impl FnOnce(&mut Builder, Expr) -> Block) -> Statement {
+        ir.over_points(self.unions.graph, |ir, position| {
+            let mut block = Vec::new();
+            let point = ir.bind(&mut block, "p", self.mirrored_if(!self.is_mirrored, position));
             block.extend(body(ir, point));
             block
         })
     }
 
-    /// Links `point` to its out-neighbours, from the highest down: all but those skipped, or only the next.
-    fn link(&self, ir: &mut Builder, point: Expr, skipped: i64, only_one: bool) -> Statement {
-        let UnionOverEdges { graph, set, on_merge } = self.0;
+    /// Links `point` to its out-neighbours. `afterwards` gives what follows each.
+    fn link(&self, ir: &mut Builder, point: Expr, afterwards: impl FnOnce(&Builder, LabelId) -> Block) -> ForEach {
+        let UnionOverEdges { graph, set, on_merge } = self.unions;
         let each = ir.neighbours(*graph, Direction::Out, point.clone(), |ir, other, label| {
-            let mut body = Vec::new();
-            let has_merged =
-                ir.act_for_result(&mut body, "has_merged", Scalar::Bool, Action::Union(*set), vec![point, other]);
-            body.extend([ir.when(has_merged, on_merge.clone()), ir.break_if(Expr::truth(only_one), label)]);
+            let (ends, mut body) = ([point, other].map(|end| self.mirrored_if(self.is_mirrored, end)), Vec::new());
+            let has_merged = ir.act_for_result(&mut body, "has_merged", Scalar::Bool, Action::Union(*set), ends.into());
+            body.push(ir.when(has_merged, on_merge.clone()));
+            body.extend(afterwards(ir, label));
             body
         });
-        ir.loop_statement(ForEach {
-            skip: (skipped > 0).then(|| Expr::number(Scalar::Index, skipped)),
-            backwards: true,
-            ..each
-        })
+        ForEach { backwards: !self.is_mirrored, ..each }
+    }
+
+    fn link_first(&self, ir: &mut Builder, point: Expr) -> Block {
+        let mut body = Vec::new();
+        let linked = ir.declare_local(&mut body, "linked", int(0));
+        let each = self.link(ir, point, |ir, label| {
+            vec![ir.set(linked, plus(ir.get(linked), 1)), ir.break_if(equals(ir.get(linked), FIRST_EDGES), label)]
+        });
+        body.push(ir.loop_statement(each));
+        body
     }
 
     /// A point of the set that has most of a sample, if one has, by Boyer and Moore's vote.
     fn majority(&self, ir: &mut Builder, block: &mut Block) -> Expr {
-        let graph = self.0.graph;
+        let graph = self.unions.graph;
         let (lead, leader) =
             (ir.declare_local(block, "lead", int(0)), ir.declare_local(block, "leader", Expr::zero(Scalar::Point)));
         let voting = ir.range(
@@ -73,18 +90,19 @@ impl Forest<'_> {
     }
 
     pub fn link_all(&self, ir: &mut Builder) -> Block {
-        let graph = self.0.graph;
-        let mut block = Vec::from_iter(
-            (0..FIRST_EDGES).map(|skipped| self.over_points(ir, |ir, point| vec![self.link(ir, point, skipped, true)])),
-        );
+        let graph = self.unions.graph;
+        let mut block = vec![self.over_points(ir, |ir, point| self.link_first(ir, point))];
         let giant = self.majority(ir, &mut block);
         block.push(self.over_points(ir, |ir, point| {
             // In a directed graph, an edge that leaves the giant is seen from there alone.
             let is_outside = query(graph, Query::IsDirected, [])
                 .or(self.root(point.clone()).compare(Comparison::Ne, self.root(giant)));
             let has_more = query(graph, Query::OutDegree, [point.clone()]).compare(Comparison::Gt, int(FIRST_EDGES));
-            let link = self.link(ir, point, FIRST_EDGES, false);
-            vec![ir.when(has_more.and(is_outside), vec![link])]
+            let rest = ForEach {
+                skip: Some(Expr::number(Scalar::Index, FIRST_EDGES)),
+                ..self.link(ir, point, |_, _| Vec::new())
+            };
+            vec![ir.when(has_more.and(is_outside), vec![ir.loop_statement(rest)])]
         }));
         block
     }
@@ -114,7 +132,7 @@ pub fn sample_unions(program: &mut Program, notes: &mut Notes) {
                 Schedule::UnionFind,
                 "in an undirected graph, most edges of the largest component are skipped",
             );
-            let linking = Forest(&unions).link_all(&mut ir);
+            let linking = Forest { unions: &unions, is_mirrored: false }.link_all(&mut ir);
             *statement = ir.branch(query(unions.graph, Query::IsDirected, []), vec![statement.clone()], linking);
         });
     });

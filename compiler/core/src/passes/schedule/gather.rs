@@ -32,7 +32,7 @@ fn as_pull(ir: &mut Builder, statement: &Statement, target: Target, notes: &mut 
     let push = Push::of(ir.program, &kernel)?;
     let variables = [push.edges.variables(), vec![push.centre]].concat();
     let [only] = &without_leading_locals(push.edges.body.clone(), &push.changes, &variables)[..] else { return None };
-    let (column, _) = contribution(ir.program, only, push.edges.item)?;
+    contribution(ir.program, only, push.edges.item)?;
     let is_unguarded = push.source_guard.as_constant() == Some(1);
     let is_fixed = only
         .exprs()
@@ -41,11 +41,7 @@ fn as_pull(ir: &mut Builder, statement: &Statement, target: Target, notes: &mut 
         .all(|expr| push.changes.is_invariant(expr, &variables) && !expr.may_fail());
     let reversal =
         Reversal::of_push(ir.program, &push).filter(|_| is_fixed && (is_unguarded || target == Target::Cpu))?;
-    notes.raised(
-        ir.program,
-        ir.site,
-        &format!("each point combines what its neighbours send in `{}`", ir.program.columns[column].name),
-    );
+    notes.raised(ir.program, ir.site, SUM);
     notes.applied(
         ir.program,
         ir.site,
@@ -112,6 +108,21 @@ fn ends_normally(each: &ForEach) -> bool {
     })
 }
 
+/// Whether the kernel has a loop over its neighbours that only adds to locals.
+fn is_pulled_sum(kernel: &ForEach) -> bool {
+    let is_term = |statement: &Statement| match &statement.kind {
+        StatementKind::Store(place @ Place::Local { .. }, sum) => {
+            matches!(sum.without_cast().as_apply(), Some((Op::Binary(Binary::Add), [old, _])) if old.without_cast().as_place() == Some(place))
+        }
+        kind => matches!(kind, StatementKind::Let(..) | StatementKind::If(..)),
+    };
+    let mut loops = statements(&kernel.body).filter_map(Statement::as_loop).peekable();
+    loops.peek().is_some()
+        && loops.all(|inner| inner.around(kernel.item).is_some() && statements(&inner.body).all(is_term))
+}
+
+const SUM: &str = "each point combines what its neighbours send";
+
 pub fn sums(program: &mut Program, target: Target, notes: &mut Notes) {
     program.rewrite_bodies(|program, body| {
         expand(body, &mut |statement, out| match as_pull(
@@ -125,7 +136,10 @@ pub fn sums(program: &mut Program, target: Target, notes: &mut Notes) {
         });
         rewrite(body, &mut |statement| match &mut statement.kind {
             StatementKind::ForEach(kernel) if kernel.parallel && matches!(kernel.source, Source::Points(_)) => {
-                in_local(&mut Builder { program, site: statement.site }, kernel)
+                in_local(&mut Builder { program, site: statement.site }, kernel);
+                if is_pulled_sum(kernel) {
+                    notes.raised(program, statement.site, SUM);
+                }
             }
             _ => {}
         });

@@ -66,6 +66,22 @@ impl Hoister<'_, '_> {
     }
 }
 
+/// The block's statements, and those under a test of a degree, which seldom leaves out many edges.
+fn run_for_most_points(block: &mut Block) -> Vec<&mut Statement> {
+    let is_degree =
+        |side: &Expr| matches!(side.as_apply(), Some((Op::Graph(_, Query::OutDegree | Query::InDegree), _)));
+    let mut found = Vec::new();
+    for statement in block {
+        match &statement.kind {
+            StatementKind::If(test, ..) if test.operands().into_iter().any(is_degree) => {
+                found.extend(statement.blocks_mut().into_iter().flat_map(run_for_most_points))
+            }
+            _ => found.push(statement),
+        }
+    }
+    found
+}
+
 /// Only what is evaluated for every edge is worth it.
 fn in_kernel(
     program: &mut Program,
@@ -74,7 +90,7 @@ fn in_kernel(
     before: &mut Block,
     made: &mut BTreeSet<ColumnId>,
 ) {
-    for statement in &mut kernel.body {
+    for statement in run_for_most_points(&mut kernel.body) {
         if let StatementKind::ForEach(inner) = &mut statement.kind
             && let Some((graph, _)) = inner.around(kernel.item)
             && kernel.source == Source::Points(graph)

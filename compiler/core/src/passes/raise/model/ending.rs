@@ -58,6 +58,8 @@ pub struct Ending {
     /// None of these may be reached before the values have settled and `spare_rounds` more have run.
     pub limits: Vec<Limit>,
     pub spare_rounds: usize,
+    /// Whether a value crosses an edge in each round. Otherwise only the best of those that wait is sure to.
+    pub is_prompt: bool,
 }
 
 type Exits = BTreeSet<(LabelId, State)>;
@@ -131,8 +133,15 @@ impl Model<'_> {
             .copied()
             .collect::<BTreeSet<_>>();
         let (variables, properties, emptied) = Default::default();
-        let mut ending =
-            Ending { exit, variables, properties, emptied, limits: self.limits.borrow().clone(), spare_rounds };
+        let mut ending = Ending {
+            exit,
+            variables,
+            properties,
+            emptied,
+            limits: self.limits.borrow().clone(),
+            spare_rounds,
+            is_prompt: self.is_prompt,
+        };
 
         let locals = locals_assigned(body).into_iter().chain(locals_declared(body)).map(Variable::Local);
         for variable in self
@@ -216,6 +225,13 @@ impl Model<'_> {
             return obstacle(
                 limit.site,
                 "this tests a counter that does not count each round once",
+                "step it once in each round",
+            );
+        }
+        if let Some(&counter) = self.stamping_counters.borrow().intersection(&self.uneven_counters.borrow()).next() {
+            return obstacle(
+                self.site_of(counter),
+                "this counter marks the active points, but does not count each round once",
                 "step it once in each round",
             );
         }

@@ -3,7 +3,7 @@
 use super::super::message::{holds_all_of, without_widening};
 use super::super::relaxation::Sentinel;
 use super::run::{Run, Step};
-use super::state::{End, Rank, Ranked, Slot, Value};
+use super::state::{End, RECENT_ROUNDS, Rank, Ranked, Slot, Value};
 use super::{Limit, Phase};
 use crate::analysis::Variable;
 use crate::ir::*;
@@ -182,10 +182,7 @@ impl Run<'_, '_> {
             (_, Some(End::Other)) => self.state.get(Slot::Others(variable)),
             (_, Some(End::Tracked)) => self.state.get(Slot::Own(variable)),
             (Place::Local { path, .. }, _) if path.is_empty() => self.state.get(Slot::Own(variable)),
-            // Other iterations may have written it.
-            (Place::Column { element: None, slot: None, .. }, _) => Some(self.state.get(Slot::Own(variable)))
-                .filter(|value| self.kernel.is_none() || matches!(value, Value::Queue(_)))
-                .unwrap_or(Value::Unknown),
+            (Place::Column { element: None, slot: None, .. }, _) => self.shared_value(variable)?,
             _ => Value::Unknown,
         };
         match value {
@@ -330,13 +327,22 @@ impl Run<'_, '_> {
                 }
             }
             [Value::Positive, Value::Word(bound)] if scalar.is_integer() => for_all_from(1, comparison, scalar, bound),
+            [Value::Counter(counter, one), Value::Counter(same, other)] if counter == same && is_equality => {
+                self.model.stamping_counters.borrow_mut().insert(counter);
+                Value::truth(outcome(comparison, one.cmp(&other)))
+            }
+            [Value::Counter(counter, ahead), Value::Stale(same)]
+            | [Value::Stale(same), Value::Counter(counter, ahead)]
+                if counter == same && is_equality && ahead.abs() <= RECENT_ROUNDS =>
+            {
+                self.model.stamping_counters.borrow_mut().insert(counter);
+                Value::truth(comparison == Comparison::Ne)
+            }
             [Value::Counter(counter, ahead), _]
                 if self.kernel.is_none() && self.model.serial.changes.is_invariant(sides[1], &[]) =>
             {
-                self.limit(
-                    Limit::new(counter, self.model.counters[&counter], ahead, comparison, sides[1].clone(), self.site),
-                    comparison,
-                )
+                let step = self.model.counters[&counter];
+                self.limit(Limit::new(counter, step, ahead, comparison, sides[1].clone(), self.site), comparison)
             }
             [Value::Word(_) | Value::Unknown, Value::Ranked(_) | Value::Positive | Value::Counter(..)] => {
                 return self.compare(comparison.mirrored(), [sides[1], sides[0]], [values[1], values[0]]);

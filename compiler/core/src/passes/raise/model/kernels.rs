@@ -289,6 +289,27 @@ impl<'a> Run<'_, 'a> {
         self.go_on_with_any(&after)
     }
 
+    /// Reads a shared variable. In a kernel, another iteration may just have written it.
+    pub fn shared_value(&mut self, variable: Variable) -> Step<Value> {
+        if let Some((kernel, _)) = self.kernel.filter(|_| !self.model.counters.contains_key(&variable)) {
+            let writes = |effect: &SharedEffect| matches!(effect, SharedEffect::Store(own, _) | SharedEffect::Count(own) if *own == variable);
+            let effects = Vec::from_iter(
+                self.model
+                    .effects
+                    .borrow()
+                    .iter()
+                    .filter(|(own, effect)| *own == kernel.item && writes(effect))
+                    .map(|known| known.1),
+            );
+            self.model.reads_effects.set(true);
+            effects
+                .get(self.choose(effects.len() + 1)?)
+                .into_iter()
+                .for_each(|effect| effect.apply(self.model.program, &mut self.state));
+        }
+        Ok(self.state.get(Slot::Own(variable)))
+    }
+
     /// Notes that other iterations of the running kernel may do this too.
     pub fn record(&self, effect: SharedEffect) {
         if let Some((kernel, _)) = self.kernel.filter(|_| effect != SharedEffect::Nothing && !self.is_probe()) {

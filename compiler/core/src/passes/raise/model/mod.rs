@@ -19,7 +19,7 @@ mod state;
 mod statements;
 
 pub use ending::{Ending, Final, Limit};
-pub use start::{Class, Decision, Feature, Start};
+pub use start::{Class, Decision, Feature, Stamp, Start};
 
 use super::fixed_point::Exit;
 use super::relaxation::Relaxation;
@@ -77,11 +77,17 @@ struct Model<'a> {
     results: Vec<ColumnId>,
     /// The locals of the kernels, each with whether it is declared inside a loop over neighbours.
     kernel_locals: BTreeMap<LocalId, bool>,
+    /// If not, a point that is improved again before its turn may wait for the next round.
+    is_prompt: bool,
     phase: Cell<Phase>,
     steps: Cell<usize>,
     limits: RefCell<Vec<Limit>>,
     /// The counters that some round has left alone, or has stepped twice.
     uneven_counters: RefCell<Variables>,
+    /// The counters that have been compared with a copy.
+    stamping_counters: RefCell<Variables>,
+    /// Whether an iteration has read a variable that others may write. What is remembered then depends on `effects`.
+    reads_effects: Cell<bool>,
     /// What the iterations of each kernel, named by its item, have been seen to do.
     effects: RefCell<BTreeSet<(LocalId, SharedEffect)>>,
     /// The states after each kernel and inner loop, for those before it.
@@ -124,7 +130,8 @@ impl<'a> Model<'a> {
             program.columns[*column].domain != Domain::Variable
                 && serial.exits.iter().any(|exit| exit.live.contains(&Variable::Column(*column)))
         };
-        let (steps, limits, uneven_counters, effects, after_loops) = Default::default();
+        let (steps, limits, uneven_counters, stamping_counters, reads_effects, effects, after_loops) =
+            Default::default();
         Self {
             program,
             serial,
@@ -137,10 +144,13 @@ impl<'a> Model<'a> {
                 .collect(),
             results: serial.changes.columns.iter().copied().filter(is_result).collect(),
             kernel_locals,
+            is_prompt: true,
             phase: Cell::new(Phase::Improving),
             steps,
             limits,
             uneven_counters,
+            stamping_counters,
+            reads_effects,
             effects,
             after_loops,
         }
@@ -195,7 +205,7 @@ impl<'a> Model<'a> {
                         if state.get(Slot::Own(counter)) != Value::Counter(counter, step) {
                             self.uneven_counters.borrow_mut().insert(counter);
                         }
-                        state.set(Slot::Own(counter), Value::Counter(counter, 0));
+                        state.step_counter(counter, step);
                     }
                     state.forget(|slot, _| {
                         slot != self.value_slot()
@@ -215,6 +225,8 @@ impl<'a> Model<'a> {
             let result = attempt();
             if self.effects.borrow().len() == known {
                 return result;
+            } else if self.reads_effects.get() {
+                self.after_loops.take();
             }
         }
     }
@@ -227,7 +239,11 @@ pub(super) fn check(
     relaxation: &Relaxation,
     roles: &Roles,
 ) -> Verdict<(Start, Ending)> {
-    let model = Model::new(program, serial, relaxation, roles);
-    let (start, reached) = model.classify_starts()?;
-    Ok((start, model.ending(reached)?))
+    let attempt = |is_prompt| {
+        let model = Model { is_prompt, ..Model::new(program, serial, relaxation, roles) };
+        let (start, reached) = model.classify_starts()?;
+        Ok((start, model.ending(reached)?))
+    };
+    attempt(true)
+        .or_else(|obstacle| if relaxation.is_bitwise() { Err(obstacle) } else { attempt(false).or(Err(obstacle)) })
 }

@@ -160,6 +160,7 @@ impl<'m, 'a> Run<'m, 'a> {
                 self.state.forget(|_, value| matches!(value, Value::Witness(_)));
                 self.state.set(Slot::Best, Value::own(rank));
                 (self.state.owed, self.state.may_send, self.state.is_improved) = (self.model.all_sends(), true, true);
+                self.state.overdue *= Sends::from(self.model.is_prompt);
                 self.has_improved = true;
                 Ok(())
             }

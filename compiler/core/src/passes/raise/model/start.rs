@@ -1,7 +1,7 @@
 //! Sorts the states in which a point can be when the loop starts.
 
 use super::super::relaxation::Sentinel;
-use super::state::{Slot, State, Value};
+use super::state::{RECENT_ROUNDS, Slot, State, Value};
 use super::{Model, Round, SerialLoop, States};
 use crate::analysis::Variable;
 use crate::ir::*;
@@ -27,10 +27,32 @@ pub enum Feature {
     /// Of a variable, or of the point's element of a property.
     Equals(Variable, u64),
     IsPositive(Variable),
+    Stamp(Stamp),
     /// Takes the number of one of [`Start::queues`].
     IsIn(usize),
     /// None stands for the sentinel.
     IsBetter(Option<ColumnId>, Option<ColumnId>),
+}
+
+/// How a point's element of a property lies to a counter that each round changes by `step`.
+#[derive(Clone, Copy, PartialEq)]
+pub struct Stamp {
+    pub column: ColumnId,
+    pub counter: Variable,
+    pub step: i64,
+    /// How much higher it is. None asks whether it is one of the numbers that the counter has left behind or cannot reach.
+    pub ahead: Option<i64>,
+}
+
+impl Stamp {
+    /// The steps from the counter at which it is told apart. It cannot reach a number that lies this many more steps
+    /// ahead than the graph has points.
+    pub const RECENT: i64 = RECENT_ROUNDS;
+    pub const SPARE_ROUNDS: i64 = 64;
+
+    fn value(self) -> Value {
+        self.ahead.map_or(Value::Stale(self.counter), |ahead| Value::Counter(self.counter, ahead))
+    }
 }
 
 #[derive(Clone, PartialEq)]
@@ -74,6 +96,7 @@ impl Feature {
         match self {
             Self::Equals(variable, word) => state.get(Slot::Own(variable)) == Value::Word(word),
             Self::IsPositive(variable) => state.get(Slot::Own(variable)) == Value::Positive,
+            Self::Stamp(stamp) => state.get(Slot::Own(Variable::Column(stamp.column))) == stamp.value(),
             Self::IsIn(queue) => state.holds(Slot::Member(queue)),
             Self::IsBetter(one, other) => rank(one) < rank(other),
         }
@@ -165,6 +188,28 @@ impl Model<'_> {
         starts.features.extend(pairs);
     }
 
+    /// Adds a property in which the loop stores the number of a round, if `variable` is one.
+    fn add_stamp(&self, starts: &mut Starts, variable: Variable) -> Option<()> {
+        let Variable::Column(column) = variable else { return None };
+        let writes = statements(self.serial.body).filter(|write| {
+            write.target().is_some_and(|place| place.element().is_some()) && write.written_column() == Some(column)
+        });
+        let mut read =
+            writes.flat_map(Statement::exprs).flat_map(Expr::nodes).filter_map(|node| Variable::of(node.as_place()?));
+        let (&counter, &step) = read.find_map(|variable| self.counters.get_key_value(&variable))?;
+        let stamps = Vec::from_iter((-RECENT_ROUNDS..=RECENT_ROUNDS).map(Some).chain([None]).map(|ahead| Stamp {
+            column,
+            counter,
+            step,
+            ahead,
+        }));
+        let values = Vec::from_iter(stamps.iter().map(|stamp| stamp.value()).chain([Value::Unknown]));
+        starts.states = with_each(std::mem::take(&mut starts.states), Slot::Own(variable), |_| values.clone());
+        starts.features.extend(stamps.into_iter().map(Feature::Stamp));
+        starts.marks.push(variable);
+        Some(())
+    }
+
     /// Adds a flag, a count or a mask: 0, 1, each constant that the loop stores there, and anything else.
     fn add_mark(&self, starts: &mut Starts, variable: Variable, scalar: Scalar) {
         let stores = statements(self.serial.body)
@@ -208,10 +253,9 @@ impl Model<'_> {
                     .map(|column| column.scalar),
                 _ => self.program.place_type(&variable.place()).and_then(|ty| ty.scalar()),
             };
-            scalar
-                .filter(|&scalar| scalar.is_integer() || scalar == Scalar::Bool)
-                .into_iter()
-                .for_each(|scalar| self.add_mark(&mut starts, variable, scalar));
+            if let Some(scalar) = scalar.filter(|&scalar| scalar.is_integer() || scalar == Scalar::Bool) {
+                self.add_stamp(&mut starts, variable).unwrap_or_else(|| self.add_mark(&mut starts, variable, scalar));
+            }
         }
         for (position, queue) in self.queues.iter().enumerate().filter(|(_, queue)| self.is_outer(queue)) {
             starts.states =

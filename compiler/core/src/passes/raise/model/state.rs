@@ -17,6 +17,9 @@ pub type Rank = i32;
 /// Room for the new ranks that one edge can bring.
 const RANK_SPACING: Rank = 1 << 8;
 
+/// A point may be stamped with the round in which it is active. Stamps are told apart this far from the counter.
+pub const RECENT_ROUNDS: i64 = 1;
+
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Ranked {
     /// None for another point's value whose order does not matter.
@@ -35,6 +38,8 @@ pub enum Value {
     Positive,
     /// This much more than a counter of rounds held when the round began.
     Counter(Variable, i64),
+    /// A number that the counter will never again come close to.
+    Stale(Variable),
     /// A Collection or a pointer to it, as a position among the loop's queues.
     Queue(usize),
     /// One of the relaxation's witnesses, for the edge that brought the best value.
@@ -111,6 +116,20 @@ impl State {
 
     pub fn forget(&mut self, is_forgotten: impl Fn(Slot, Value) -> bool) {
         self.slots.retain(|&(slot, value)| !is_forgotten(slot, value));
+    }
+
+    /// Measures the copies of a counter from where the next round starts.
+    pub fn step_counter(&mut self, counter: Variable, step: i64) {
+        for (_, value) in &mut self.slots {
+            match *value {
+                Value::Counter(own, ahead) if own == counter && (ahead - step) * step < -RECENT_ROUNDS => {
+                    *value = Value::Stale(counter)
+                }
+                Value::Counter(own, ahead) if own == counter => *value = Value::Counter(counter, ahead - step),
+                _ => {}
+            }
+        }
+        self.set(Slot::Own(counter), Value::Counter(counter, 0));
     }
 
     fn ranks(&self) -> Vec<Rank> {

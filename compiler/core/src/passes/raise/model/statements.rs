@@ -205,10 +205,9 @@ impl<'a> Run<'_, 'a> {
         let Update { place, change, value: expr, previous, changed } = update;
         let operand = self.operand(statement, place, expr)?;
         self.arrive(statement, place, operand)?;
-        let (old, stored) = (
-            self.load(place)?,
-            self.model.program.place_type(place).and_then(|ty| ty.scalar()).unwrap_or(Scalar::Bool),
-        );
+        // What an atomic finds in a shared variable is not followed.
+        let old = if place.element().is_some() { self.load(place)? } else { Value::Unknown };
+        let stored = self.model.program.place_type(place).and_then(|ty| ty.scalar()).unwrap_or(Scalar::Bool);
         let new = match (change, old, operand) {
             _ if let Place::Column { column, element: None, slot: None } = place => {
                 self.affect(SharedEffect::update(Variable::Column(*column), change, operand, stored == expr.scalar()));

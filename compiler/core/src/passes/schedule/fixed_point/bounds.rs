@@ -4,8 +4,8 @@
 //! than the worst seed's by more than `hops` of the longest step.
 
 use super::Attempt;
-use super::values::Crossing;
-use crate::ir::build::{Builder, all, int, real};
+use super::values::{Crossing, Values};
+use crate::ir::build::{Builder, all, int, plus, query, real};
 use crate::ir::*;
 use crate::passes::raise::{Ending, Send, StepKind};
 
@@ -13,7 +13,7 @@ use crate::passes::raise::{Ending, Send, StepKind};
 const MARGIN: f64 = 1.0 / (1u64 << 40) as f64;
 
 pub struct Bounds {
-    /// The most edges over which a value has come, unless nothing depends on that.
+    /// The most edges over which a value has come, if that is worth counting.
     pub hops: Option<Place>,
     pub is_irregular: Place,
     /// What the messages add to a value, each with the most that it has been if that differs between edges.
@@ -48,6 +48,24 @@ pub fn rounds_suffice(ir: &Builder, ending: &Ending, hops: Expr) -> Expr {
     }))
 }
 
+/// Whether the program may start points so near the limit of their type that it matters how far a value has come.
+/// Counting hops costs time, so this is a guess; without the count, a path is taken to have all points.
+fn may_be_near_limit(program: &Program, values: &Values) -> bool {
+    let is_large = |node: &Expr| {
+        let magnitude =
+            node.as_constant().filter(|_| node.ty == values.scalar.into()).map(|word| (word as i64).unsigned_abs());
+        magnitude.is_some_and(|magnitude| magnitude > arithmetic::limits(values.scalar).1 / 4 * 3)
+    };
+    let is_narrow = values.scalar.is_integer() && values.scalar.bytes() < 8;
+    let mut nodes = program.statements().flat_map(Statement::exprs).flat_map(Expr::nodes);
+    values.relaxation.offers_must_beat_sentinel || is_narrow && nodes.any(is_large)
+}
+
+/// A path has no more edges than this.
+pub fn longest_path(graph: GraphId) -> Expr {
+    plus(query(graph, Query::PointCount, []), -1)
+}
+
 impl Bounds {
     pub fn declare(ir: &mut Builder, block: &mut Block, attempt: &Attempt) -> Self {
         let relaxation = attempt.values.relaxation;
@@ -61,7 +79,9 @@ impl Bounds {
                 steps.push((step.clone(), longest));
             }
         }
-        let hops = (has_ceiling || !attempt.fixed_point.ending.limits.is_empty())
+        let needs_hops = has_ceiling && may_be_near_limit(ir.program, &attempt.values)
+            || !attempt.fixed_point.ending.limits.is_empty();
+        let hops = (needs_hops && attempt.fixed_point.ending.is_prompt)
             .then(|| ir.declare_shared_variable(block, "most_hops", int(0)));
         Self { hops, is_irregular: ir.declare_shared_variable(block, "is_irregular", Expr::truth(false)), steps }
     }
@@ -135,7 +155,7 @@ impl Bounds {
 
     /// Once the values have settled.
     pub fn hold(&self, ir: &Builder, attempt: &Attempt) -> Expr {
-        let hops = self.hops.as_ref().map_or(int(0), |hops| ir.load(hops));
+        let hops = self.hops.as_ref().map_or(longest_path(attempt.values.relaxation.graph), |hops| ir.load(hops));
         let fit = if self.steps.is_empty() { Expr::truth(true) } else { self.offers_fit(ir, attempt, hops.clone()) };
         ir.load(&self.is_irregular).negated().and(fit).and(rounds_suffice(ir, &attempt.fixed_point.ending, hops))
     }

@@ -48,7 +48,7 @@ pub fn join(ir: &mut Builder, attempt: &Attempt) -> Block {
         set: ir.declare_column(&mut block, "components", Scalar::U32, Domain::Points(graph)),
         on_merge: Vec::new(),
     };
-    let forest = Forest(&unions);
+    let forest = Forest { unions: &unions, is_mirrored: true };
     block.extend(forest.link_all(ir));
     block.push(ir.over_points(graph, |ir, point| {
         vec![ir.combine(values.place(&forest.root(point.clone())), values.relaxation.operator, values.at(ir, &point))]

@@ -45,7 +45,9 @@ fn search(ir: &mut Builder, attempt: &Attempt, bounds: &Bounds, notes: &mut Note
         body.extend(bounds.hops.clone().map(|hops| ir.store(hops.clone(), plus(ir.load(&hops), 1))));
         body
     });
-    block.extend(with_frontiers(ir.program, rounds, notes));
+    let mut of_levels = Notes::default();
+    block.extend(with_frontiers(ir.program, rounds, &mut of_levels));
+    notes.adopt_schedules(of_levels);
     let pulled_senders = attempt.senders.filter(|_| values.relaxation.is_pulled);
     block.extend(pulled_senders.map(|senders| witnesses::first_in_own_order(ir, attempt, senders, None)));
     block

@@ -13,7 +13,7 @@ mod values;
 mod witnesses;
 
 use super::frontier;
-use crate::ir::build::{Builder, int, plus, query};
+use crate::ir::build::{Builder, query};
 use crate::ir::*;
 use crate::passes::notes::{Notes, Schedule, Verdict, obstacle};
 use crate::passes::raise::{FixedPoint, Sentinel};
@@ -123,11 +123,10 @@ pub fn schedule(
             Schedule::UnionFind,
             &format!("{graphs}each component gets its best value in one pass"),
         );
-        let longest_path = plus(query(graph, Query::PointCount, []), -1).combine(Binary::Max, int(0));
         let is_possible = when.and(attempt.survey.idle_points_are_worst.clone()).and(bounds::rounds_suffice(
             &ir,
             ending,
-            longest_path,
+            bounds::longest_path(graph),
         ));
         let joining = components::join(&mut ir, &attempt);
         settling = vec![ir.branch(is_possible, joining, settling)];

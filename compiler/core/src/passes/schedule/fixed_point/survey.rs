@@ -3,9 +3,9 @@
 
 use super::values::{Sender, Values};
 use crate::analysis::Variable;
-use crate::ir::build::{Builder, all, any, element, equals, is_point_of, query, size, with_locals};
+use crate::ir::build::{Builder, all, any, element, equals, is_point_of, plus, query, size, with_locals};
 use crate::ir::*;
-use crate::passes::raise::{Class, Decision, Feature, FixedPoint, Sentinel, Start, differs};
+use crate::passes::raise::{Class, Decision, Feature, FixedPoint, Sentinel, Stamp, Start, differs};
 use std::collections::BTreeMap;
 
 pub struct Survey {
@@ -47,6 +47,18 @@ impl Classifier<'_> {
                 load(variable).compare(Comparison::Eq, Expr::constant(load(variable).ty, word))
             }
             Feature::IsPositive(variable) => load(variable).compare(Comparison::Gt, Expr::zero(load(variable).ty)),
+            Feature::Stamp(Stamp { column, counter, step, ahead }) => {
+                let [stamp, counter] =
+                    [Variable::Column(column), counter].map(|variable| load(variable).cast(Scalar::I64));
+                let lead = stamp.combine(Binary::Sub, counter);
+                let rounds = lead.clone().combine(Binary::Mul, Expr::number(Scalar::I64, step));
+                let last_round = plus(
+                    query(self.values.relaxation.graph, Query::PointCount, []).cast(Scalar::I64),
+                    Stamp::SPARE_ROUNDS,
+                );
+                let is_past = rounds.clone().compare(Comparison::Lt, Expr::number(Scalar::I64, -Stamp::RECENT));
+                ahead.map_or(is_past.or(rounds.compare(Comparison::Gt, last_round)), |ahead| equals(lead, ahead))
+            }
             Feature::IsIn(queue) => self
                 .members
                 .get(&queue)
