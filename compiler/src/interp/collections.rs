@@ -44,6 +44,10 @@ impl collection::Item for Item {
     fn feed(&self, hasher: &mut impl Hasher) {
         self.key().into_iter().flatten().for_each(|&word| hasher.write_u64(word));
     }
+
+    fn number(&self) -> Option<u64> {
+        if let Self::Word(word) = self { Some(*word) } else { None }
+    }
 }
 
 pub fn new<'p>(address_taken: bool) -> Handle<'p> {
@@ -97,6 +101,7 @@ impl<'p> Machine<'p> {
                 collection.set_item(self.word(&arguments[1]) as i64, self.item(&arguments[2]), at)
             }
             CollectionAction::Clear => collection.clear(),
+            CollectionAction::DropDuplicates => collection.drop_duplicates(),
             CollectionAction::Assign => collection.assign(&**self.collection(&arguments[1])),
             CollectionAction::Swap => collection.swap(&**self.collection(&arguments[1])),
             CollectionAction::Unpark => Collection::unpark(collection, self.pointer(&arguments[1])),

@@ -84,6 +84,7 @@ impl Machine<'_> {
             Query::EdgeCount => graph.edge_count() as u64,
             Query::IsDirected => graph.is_directed().into(),
             Query::IsSimple => graph.is_simple().into(),
+            Query::TypicalDegree => graph.typical_degree() as u64,
             Query::HasNames => graph.has_names().into(),
             Query::OutDegree => graph.out_degree(point(0)).to_word(),
             Query::InDegree => graph.in_degree(point(0)).to_word(),

@@ -3,6 +3,7 @@
 use super::Lent;
 use super::members::{Item, Members};
 use super::order::Order;
+use std::cell::RefCell;
 use std::ops::{Deref, Range};
 use std::sync::Arc;
 
@@ -182,6 +183,31 @@ impl<T: Item> Bag<T> {
         }
         self.own.clear();
         (self.head, self.heaped) = (0, 0);
+    }
+
+    /// Keeps the first copy of each item. Each must have a number, and a small one, as points do.
+    pub(super) fn drop_duplicates(&mut self) {
+        thread_local! {
+            /// A bit for each number, all clear between calls.
+            static SEEN: RefCell<Vec<u64>> = const { RefCell::new(Vec::new()) };
+        }
+        self.drop_head();
+        (self.members, self.heaped) = (None, 0);
+        let (items, number) = (self.items_mut(), |item: &T| item.number().expect("it has a number") as usize);
+        SEEN.with_borrow_mut(|seen| {
+            let words = items.iter().map(number).max().map_or(0, |largest| largest / 64 + 1);
+            seen.resize(seen.len().max(words), 0);
+            // Each item is written, and the next overwrites a second copy. That spares a branch.
+            let mut kept = 0;
+            for position in 0..items.len() {
+                let (word, bit) = (&mut seen[number(&items[position]) / 64], 1 << (number(&items[position]) % 64));
+                items[kept] = items[position].clone();
+                kept += usize::from(*word & bit == 0);
+                *word |= bit;
+            }
+            items.truncate(kept);
+            items.iter().for_each(|item| seen[number(item) / 64] = 0);
+        });
     }
 
     /// Makes the bag as good as new, but keeps its allocation.

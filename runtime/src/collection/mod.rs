@@ -79,6 +79,11 @@ pub trait Items<T: Item>: Sized {
         self.with(Bag::clear);
     }
 
+    /// For a Collection of valid points.
+    fn drop_duplicates(&self) {
+        self.with(Bag::drop_duplicates);
+    }
+
     /// Serves items in rising order of `key >> shift`.
     fn order_by_shifted(&self, shift: u32, key: impl Fn(&T) -> i64 + Send + Sync + 'static) {
         let shift = shift.min(63);

@@ -40,6 +40,13 @@ pub fn passing(points: Points, test: impl Fn(Point) -> bool) -> Vec<Point> {
     passed
 }
 
+/// The same `points`. `searching` has some of them, in the same order, and is kept at the next one.
+#[inline]
+pub fn in_step_with(points: Points, searching: impl Iterator<Item = Point>) -> impl Iterator<Item = Point> {
+    let mut searching = searching.peekable();
+    points.inspect(move |point| _ = searching.next_if_eq(point))
+}
+
 /// The same `items`, each of which names a `point` whose out-edges will be visited. `at_point` and `at_edge` are told
 /// early of each point and of its first edge.
 #[inline]

@@ -47,7 +47,12 @@ pub fn mutant(seed: u64) -> Wording {
     use Algorithm::*;
     let mutation = Mutation::ALL[seed as usize % Mutation::ALL.len()];
     let mut writer = Writer::new(seed, Some(mutation));
-    let algorithm = writer.pick([Bfs, Bfs, ShortestPaths, ShortestPaths, ShortestPaths, Components]);
+    let algorithm = match writer.random.u8(..14) {
+        0 => Triangles,
+        1..3 => Components,
+        3..7 => Bfs,
+        _ => ShortestPaths,
+    };
     writer.program(algorithm, seed)
 }
 
@@ -112,7 +117,7 @@ impl Writer {
     fn program(mut self, algorithm: Algorithm, seed: u64) -> Wording {
         let Body { code, shown } = match algorithm {
             Algorithm::Bfs if self.random.u8(..5) > 0 => self.search_by_levels(),
-            Algorithm::Components if self.mutation.is_none() && self.random.u8(..3) == 0 => self.components_by_set(),
+            Algorithm::Components if self.random.u8(..4) == 0 => self.components_by_set(),
             Algorithm::Bfs | Algorithm::ShortestPaths | Algorithm::Components => self.relaxation(algorithm),
             Algorithm::PageRank => self.page_rank(),
             Algorithm::Triangles => self.triangles(),
@@ -141,8 +146,8 @@ impl Writer {
             3 => TestGraph { directed: self.random.bool(), ..TestGraph::kronecker(5, 3, seed) },
             _ => TestGraph::uniform(6, 9, true, seed),
         };
-        if algorithm == Algorithm::Triangles {
-            TestGraph { directed: false, ..graph }.simple()
+        if algorithm == Algorithm::Triangles && (self.mutation.is_none() || self.random.u8(..4) > 0) {
+            TestGraph { directed: self.mutation.is_some() && graph.directed && self.random.bool(), ..graph }.simple()
         } else {
             self.mutated(graph)
         }

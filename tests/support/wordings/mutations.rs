@@ -26,10 +26,16 @@ pub enum Mutation {
     FailingDivision,
     NegativeWeights,
     ExtremeWeights,
+    /// Sums of weights wrap.
+    Overflow,
+    /// Only a bound on the rounds ends the loop.
+    NegativeCycles,
+    /// Prints which of several equally short paths reaches each point.
+    RecordParents,
 }
 
 impl Mutation {
-    pub const ALL: [Self; 13] = [
+    pub const ALL: [Self; 16] = [
         Self::CountRounds,
         Self::LimitRounds,
         Self::ReadMarks,
@@ -43,6 +49,9 @@ impl Mutation {
         Self::FailingDivision,
         Self::NegativeWeights,
         Self::ExtremeWeights,
+        Self::Overflow,
+        Self::NegativeCycles,
+        Self::RecordParents,
     ];
 }
 
@@ -51,6 +60,16 @@ const LAST_POINT: &str = "g.points[g.npoints - 1]";
 impl Writer {
     pub fn is(&self, mutation: Mutation) -> bool {
         self.mutation == Some(mutation)
+    }
+
+    /// Whether only rounds in step give one result, whatever the order of the iterations.
+    pub fn needs_rounds_in_step(&self) -> bool {
+        self.is(Mutation::Overflow) || self.is(Mutation::NegativeCycles) || self.is(Mutation::RecordParents)
+    }
+
+    /// One of the ways to compare two points. A wording that is no mutant always has the `usual` one.
+    pub fn comparison(&mut self, usual: &'static str) -> &'static str {
+        if self.mutation.is_some() { self.pick([usual, usual, "<", ">", "<=", ">=", "!="]) } else { usual }
     }
 
     /// A test that holds for every edge, but fails on one of weight 0.
@@ -95,7 +114,17 @@ impl Writer {
 
     pub fn mutated_loop(&mut self, round: &str, in_step: bool) -> Option<String> {
         Some(match self.mutation? {
-            Mutation::LimitRounds if in_step => format!("do {{\n{round}}} while (changed && level < 3);\n"),
+            Mutation::LimitRounds | Mutation::NegativeCycles if in_step => {
+                let bound = self.pick(["2", "3", "4", "5", "6", "8", "12", "g.npoints"]);
+                match self.random.u8(..4) {
+                    0 => format!("do {{\n{round}}} while (changed && level < {bound});\n"),
+                    1 => format!("for (int i = 1; i <= {bound}; i++) {{\n{round}if (!changed) break;\n}}\n"),
+                    2 => format!("for (int left = {bound}; left-- > 0;) {{\n{round}}}\n"),
+                    _ => {
+                        format!("for (int i = 0;; i++) {{\nif (i == {bound}) break;\n{round}if (!changed) break;\n}}\n")
+                    }
+                }
+            }
             Mutation::OutlastIdleRound => {
                 self.epilogue += "printf(\"any %d\\n\", any);\n";
                 let rest = "if (changed) {\nany = 1;\nidle = 0;\n} else if (++idle == 2) break;\n";
@@ -113,16 +142,24 @@ impl Writer {
     }
 
     pub fn mutated(&mut self, mut graph: TestGraph) -> TestGraph {
-        if self.is(Mutation::NegativeWeights) {
+        if self.is(Mutation::NegativeWeights) || self.is(Mutation::Overflow) {
             // Without cycles, none is negative.
             graph.directed = true;
             graph.edges.retain(|edge| edge.0 != edge.1);
-            graph.edges.iter_mut().for_each(|edge| *edge = (edge.0.min(edge.1), edge.0.max(edge.1), edge.2 - 100));
+            let (factor, offset) =
+                if self.is(Mutation::Overflow) { (1 << self.random.u8(19..24), 0) } else { (1, -100) };
+            graph
+                .edges
+                .iter_mut()
+                .for_each(|edge| *edge = (edge.0.min(edge.1), edge.0.max(edge.1), edge.2 * factor + offset));
+        } else if self.is(Mutation::RecordParents) {
+            graph.edges.iter_mut().for_each(|edge| edge.2 %= 3);
         }
         for _ in 0..2 {
             let edge = self.random.usize(..graph.edges.len().max(1));
             let weight = match self.mutation {
                 Some(Mutation::FailingDivision) => 0,
+                Some(Mutation::NegativeCycles) => -300,
                 Some(Mutation::ExtremeWeights) => self.pick([0, 1 << 22]),
                 _ => continue,
             };

@@ -13,6 +13,8 @@ enum Activity {
     TwoMasks,
     /// A point is active if its value differs from a copy.
     LastValue,
+    /// A point is stamped with the round in which it is active.
+    Stamps,
     TwoQueues,
     Worklist,
 }
@@ -46,7 +48,9 @@ impl Writer {
             return self.labels_but_the_best();
         }
         let activity =
-            self.pick([AllPoints, AllPoints, AllPoints, TwoValues, TwoMasks, LastValue, TwoQueues, Worklist]);
+            self.pick([AllPoints, AllPoints, AllPoints, TwoValues, TwoMasks, LastValue, Stamps, TwoQueues, Worklist]);
+        let is_in_step = self.needs_rounds_in_step() || self.is(Mutation::LimitRounds);
+        let activity = if is_in_step { TwoValues } else { activity };
         let (own, first) = (self.value("p"), self.value("g.points[0]"));
         let start = match algorithm {
             Algorithm::Components => format!("foreach (p In g.points) {own} = p;\n"),
@@ -57,6 +61,7 @@ impl Writer {
         let rounds = match activity {
             AllPoints => self.all_points(&offer),
             TwoValues => self.two_values(&offer),
+            Stamps => self.stamps(&offer, is_source),
             TwoMasks => self.two_masks(&offer, is_source),
             LastValue => self.last_value(&offer, is_source, unreached),
             TwoQueues | Worklist => self.queues(&offer, is_source, activity == Worklist),
@@ -142,9 +147,37 @@ impl Writer {
     fn two_values(&mut self, offer: &Offer) -> String {
         self.bookkeeping("fresh", self.value_type);
         let (own, raise) = (self.value("p"), self.raise());
-        let sweep = self.sweep(offer, "", "fresh", "", false);
+        let sweep = if self.is(Mutation::RecordParents) {
+            self.pull_with_parents(offer)
+        } else {
+            self.sweep(offer, "", "fresh", "", false)
+        };
         let adopt = format!("foreach (p In g.points) if (p.fresh < {own}) {{\n{own} = p.fresh;\n{raise}}}\n");
         format!("foreach (p In g.points) p.fresh = {own};\n{}", self.until_unchanged(&(sweep + &adopt), true))
+    }
+
+    fn pull_with_parents(&mut self, offer: &Offer) -> String {
+        self.property("parent", "int");
+        self.epilogue += "for (int j = 0; j < g.npoints; j++) printf(\"%d \", g.points[j].parent);\n";
+        let (value, neighbours) =
+            (offer.value.replace("WEIGHT", "g.getWeight(p, t)"), if offer.both_ways { "nbrs" } else { "innbrs" });
+        let keep = self.filtered(
+            &both(&offer.guard, &format!("{value} < t.fresh")),
+            &format!("t.fresh = {value};\nt.parent = p;\n"),
+        );
+        format!("foreach (t In g.points) foreach (p In t.{neighbours}) {keep}")
+    }
+
+    fn stamps(&mut self, offer: &Offer, is_source: &str) -> String {
+        self.property("stamp", "int");
+        self.globals += "int turn;\n";
+        let (never, raise) = (self.pick(["-1", "INVALID"]), self.raise());
+        let sweep =
+            self.sweep(offer, "p.stamp == turn", self.value_path, &format!("t.stamp = turn + 1;\n{raise}"), false);
+        format!(
+            "foreach (p In g.points) p.stamp = {is_source} ? 0 : {never};\n{}",
+            self.until_unchanged(&(sweep + "turn++;\n"), false)
+        )
     }
 
     fn two_masks(&mut self, offer: &Offer, is_source: &str) -> String {
@@ -211,8 +244,17 @@ impl Writer {
         self.property("lowest", "int");
         self.epilogue +=
             "foreach (p In g.points) p.lowest = p;\nforeach (p In g.points) MIN(parts.find(p).lowest, p);\n";
-        let join = self.pick(["parts.union(p, t);\n", "if (parts.find(p) != parts.find(t)) parts.union(p, t);\n"]);
-        let form = self.pick(FORMS);
-        Body { code: self.traversal(form, "", join), shown: "parts.find(p).lowest".to_owned() }
+        self.epilogue += if self.mutation.is_some() { "printf(\"%d merges\\n\", level);\n" } else { "" };
+        let join = self.pick([
+            "parts.union(p, t);\n",
+            "if (parts.find(p) != parts.find(t)) parts.union(p, t);\n",
+            "if (parts.union(t, p)) level++;\n",
+            "Point (g) one = parts.find(p), (g) other = parts.find(t);\nif (one != other && parts.union(one, other)) level++;\n",
+        ]);
+        let (form, order) = (self.pick(FORMS), self.comparison("!="));
+        Body {
+            code: self.traversal(form, "", &format!("if (p {order} t) {{\n{join}}}\n")),
+            shown: "parts.find(p).lowest".to_owned(),
+        }
     }
 }

@@ -37,7 +37,11 @@ impl Writer {
     pub fn pushing(&mut self, points: &str, active: &str, neighbours: &str, body: &str) -> String {
         let weight = "g.getWeight(p, t)";
         let (failing, work) = (self.failing_test().replace("WEIGHT", weight), self.edge_work(body, weight));
-        let inner = format!("foreach (t In p.{neighbours}) {}", self.filtered(&failing, &work));
+        let mut inner = format!("foreach (t In p.{neighbours}) {}", self.filtered(&failing, &work));
+        if inner.contains("changed") && self.random.u8(..4) == 0 {
+            let flush = if inner.contains("changed++") { "changed += mine" } else { "if (mine) changed = 1" };
+            inner = format!("int mine = 0;\n{}{flush};\n", inner.replace("changed", "mine"));
+        }
         format!("foreach (p In {points}) {}", self.filtered(active, &inner))
     }
 

@@ -21,7 +21,7 @@ pub fn query(graph: GraphId, query: Query, operands: impl Into<Vec<Expr>>) -> Ex
         Query::EdgeCount => Scalar::I64,
         Query::IsDirected | Query::IsSimple | Query::HasEdge => Scalar::Bool,
         Query::Source | Query::Target => Scalar::Point,
-        Query::EdgeBetween | Query::NextBetween => Scalar::Index,
+        Query::EdgeBetween | Query::NextBetween | Query::TypicalDegree => Scalar::Index,
         Query::PointState | Query::EdgeState => Scalar::U8,
         _ => Scalar::I32,
     };
@@ -65,6 +65,14 @@ pub fn conjuncts(test: &Expr) -> Vec<Expr> {
         Some((Op::Not, [either])) if let Some((Op::OrElse, both)) = either.as_apply() => {
             both.iter().flat_map(|operand| conjuncts(&operand.clone().negated())).collect()
         }
+        _ => vec![test.clone()],
+    }
+}
+
+/// The tests of which any one makes `test` hold.
+pub fn disjuncts(test: &Expr) -> Vec<Expr> {
+    match test.as_apply() {
+        Some((Op::OrElse, either)) => either.iter().flat_map(disjuncts).collect(),
         _ => vec![test.clone()],
     }
 }

@@ -179,6 +179,8 @@ pub enum Query {
     IsDirected,
     /// Whether each point's edges lead to other points, once each and in rising order. Only for the CPU's serial code.
     IsSimple,
+    /// Of a point that is reached along an edge, by a sample. Also only for that code.
+    TypicalDegree,
     HasNames,
     /// The range of points that this rank owns.
     FirstOwned,

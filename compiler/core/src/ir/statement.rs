@@ -209,6 +209,8 @@ pub enum CollectionAction {
     /// Takes an index and an item.
     SetItem,
     Clear,
+    /// Keeps one copy of each point. Only for the CPU's serial code.
+    DropDuplicates,
     Assign,
     Swap,
     /// Orders by an integer field, or by the item itself, shifted right by the second argument.

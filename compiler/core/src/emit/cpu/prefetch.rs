@@ -87,6 +87,20 @@ pub fn streamed_items(writer: &Writer, each: &ForEach) -> TokenStream {
     if reads_rows { quote!(cpu::streaming_rows(#items, #graph, #direction, #point)) } else { items }
 }
 
+/// For a search that stops early, and so reads only the start of each row: the test of the point that it stands under,
+/// and what that guards.
+fn guard_of_search<'k>(kernel: &'k ForEach, search: &ForEach) -> Option<(&'k Expr, &'k Block)> {
+    let stops_early = statements(&search.body)
+        .any(|statement| matches!(statement.kind, StatementKind::Break(label) if label == search.label));
+    let has_search =
+        |then: &Block| statements(then).filter_map(Statement::as_loop).any(|each| each.item == search.item);
+    let (test, then) = kernel.body.iter().filter_map(Statement::as_guarded).find(|(_, then)| has_search(then))?;
+    let is_known_ahead = kernel.body.len() == 1
+        || !test.may_fail() && locals_declared(&kernel.body).into_iter().all(|local| !test.mentions(local));
+    let is_over_points = matches!(kernel.source, Source::Points(_)) && kernel.covers_whole_source();
+    (is_over_points && stops_early && is_known_ahead && test.mentions(kernel.item)).then_some((test, then))
+}
+
 /// A statement to run first, and an iterator over `chunk` that prefetches the rows of later items. None if that would
 /// gain nothing.
 pub fn with_lookahead(writer: &mut Writer, kernel: &ForEach, chunk: &Ident) -> Option<(TokenStream, TokenStream)> {
@@ -101,33 +115,21 @@ pub fn with_lookahead(writer: &mut Writer, kernel: &ForEach, chunk: &Ident) -> O
         (graph, Direction::In) => quote!(#graph.transposed()),
         (graph, _) => quote!(#graph),
     };
-    let (first, items, at_point) = match (kernel.source, &kernel.body[..]) {
-        (Source::Collection, _) => (
-            quote!(),
-            quote!(#chunk),
-            prefetch_closure(writer, kernel, Domain::Points(graph), |index| path_in_item(kernel, index) == Some(path)),
-        ),
-        // A search that stops early reads only the start of each row.
-        (Source::Points(_), [Statement { kind: StatementKind::If(test, then, otherwise), .. }])
-            if otherwise.is_empty()
-                && kernel.covers_whole_source()
-                && test.nodes().any(|node| node.local_read() == Some(kernel.item))
-                && statements(&inner.body)
-                    .any(|statement| matches!(statement.kind, StatementKind::Break(label) if label == inner.label)) =>
-        {
-            let (passed, point) = (writer.names.value("passed"), writer.declare_local(kernel.item));
-            let test = writer.expr(test);
-            let is_only_search =
-                matches!(&then[..], [only] if only.as_loop().is_some_and(|each| each.item == inner.item));
-            let test = if is_only_search && direction != Direction::Both {
-                quote!((#test) & (#rows.out_degree(#point) > 0))
-            } else {
-                test
-            };
-            (quote!(let #passed = cpu::passing(#chunk, |#point| #test);), quote!(#passed.iter().copied()), None)
-        }
-        _ => return None,
-    };
+    let (mut first, mut items, mut at_point, mut visits_all) = (quote!(), quote!(#chunk), None, false);
+    if kernel.source == Source::Collection {
+        at_point =
+            prefetch_closure(writer, kernel, Domain::Points(graph), |index| path_in_item(kernel, index) == Some(path));
+    } else {
+        let (test, then) = guard_of_search(kernel, inner)?;
+        let (passed, point) = (writer.names.value("passed"), writer.declare_local(kernel.item));
+        let is_only_search = matches!(&then[..], [only] if only.as_loop().is_some()) && direction != Direction::Both;
+        let test = writer.expr(test);
+        let test = if is_only_search { quote!((#test) & (#rows.out_degree(#point) > 0)) } else { test };
+        visits_all = kernel.body.len() > 1;
+        let points = if visits_all { quote!(#chunk.clone()) } else { quote!(#chunk) };
+        (first, items) =
+            (quote!(let #passed = cpu::passing(#points, |#point| #test);), quote!(#passed.iter().copied()));
+    }
     let point = match (path, &writer.program.locals[kernel.item].ty) {
         ([Step::Field(field)], Type::Struct(id)) => Some(writer.field_name(*id, *field)).map(|field| quote!(.#field)),
         _ => None,
@@ -136,5 +138,6 @@ pub fn with_lookahead(writer: &mut Writer, kernel: &ForEach, chunk: &Ident) -> O
         inner.companion.is_some() && index.as_local() == inner.companion
     });
     let [at_point, at_edge] = [at_point, at_edge].map(|closure| closure.unwrap_or(quote!(|_| ())));
-    Some((first, quote!(cpu::looking_ahead(#items, #rows, |item| item #point, #at_point, #at_edge))))
+    let ahead = quote!(cpu::looking_ahead(#items, #rows, |item| item #point, #at_point, #at_edge));
+    Some((first, if visits_all { quote!(cpu::in_step_with(#chunk, #ahead)) } else { ahead }))
 }

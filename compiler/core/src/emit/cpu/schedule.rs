@@ -28,6 +28,12 @@ fn work_estimate(writer: &Writer, kernel: &ForEach) -> TokenStream {
     let loops: Vec<_> = writer.program.reachable_statements(&kernel.body).filter(is_loop).collect();
     match loops[..] {
         _ if parks_collection(&kernel.body) => quote!(Work::Parking),
+        // Listed points lie anywhere, so each waits for memory.
+        [] if kernel.source == Source::Collection
+            && statements(&kernel.body).any(|write| write.target().is_some_and(|place| place.element().is_some())) =>
+        {
+            quote!(Work::Neighbours(1))
+        }
         [] => quote!(Work::Light),
         [only] if let Some(Source::Neighbours(graph, _)) = only.as_loop().map(|inner| inner.source) => {
             let graph = writer.graph(graph);

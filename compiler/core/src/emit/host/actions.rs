@@ -67,6 +67,7 @@ impl Writer<'_> {
             CollectionAction::Remove => quote!(#collection.remove(#(#rest),*)),
             CollectionAction::SetItem => quote!(#collection.set_item(#(#rest),*, #at)),
             CollectionAction::Clear => quote!(#collection.clear()),
+            CollectionAction::DropDuplicates => quote!(#collection.drop_duplicates()),
             CollectionAction::Assign | CollectionAction::Swap => {
                 let (method, other) =
                     (if action == CollectionAction::Swap { quote!(swap) } else { quote!(assign) }, reference(1));

@@ -269,6 +269,7 @@ impl Writer<'_> {
             Query::EndOfOwned => (quote!(end_of_owned), false),
             Query::IsDirected => (quote!(is_directed), false),
             Query::IsSimple => (quote!(is_simple), false),
+            Query::TypicalDegree => (quote!(typical_degree), false),
             Query::HasNames => (quote!(has_names), false),
             Query::OutDegree => (quote!(out_degree), false),
             Query::InDegree => (quote!(in_degree), false),

@@ -3,7 +3,7 @@
 use super::conditions::{Condition, tests_of, weakened, without};
 use super::edge_map::{Push, Search};
 use crate::analysis::Changes;
-use crate::ir::build::{conjuncts, with_locals};
+use crate::ir::build::{all, conjuncts, with_locals};
 use crate::ir::*;
 use crate::passes::notes::{Verdict, obstacle};
 use std::collections::BTreeSet;
@@ -25,6 +25,8 @@ pub struct Pull {
     pub source_guard: Expr,
     /// What must hold of the point itself.
     pub target_guard: Expr,
+    /// What must hold of it for its edges to matter.
+    pub reader_guard: Expr,
     /// When a point can have work although no neighbour is active.
     pub acts_alone: Expr,
     /// Once this fails, the remaining edges do nothing.
@@ -159,10 +161,22 @@ impl Pull {
         });
         let work_for_any =
             work_for_any.map(|(_, then)| then.iter().filter(|statement| !stops(statement)).cloned().collect());
+        let by_edges = conjuncts(&scope.about(&condition.along_edges, centre));
+        let reader_guard =
+            all(conjuncts(&target_guard).into_iter().filter(|test| !by_edges.contains(test))).and(all(by_edges));
         let is_open = scope.about(&Condition::of(program, &inner.body).anywhere(), centre);
         let (acts_alone, is_active) = (alone.clone(), alone.or(source_guard.clone()));
         Some((
-            Self { inner: inner.clone(), direction, source_guard, target_guard, acts_alone, is_open, work_for_any },
+            Self {
+                inner: inner.clone(),
+                direction,
+                source_guard,
+                target_guard,
+                reader_guard,
+                acts_alone,
+                is_open,
+                work_for_any,
+            },
             is_active,
         ))
     }

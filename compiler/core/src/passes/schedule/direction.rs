@@ -1,8 +1,8 @@
 //! Pulling in place of pushing: each point that can still be changed looks for a neighbour that would change it, and
 //! stops at the first that settles it (Beamer, Asanović and Patterson, 2012).
 
-use super::sampling::{Share, declare_tally, degree};
-use crate::ir::build::{Builder, as_count, element, equals, int, is_point_of, query, reversed, size, without_branches};
+use super::sampling::is_long_list;
+use crate::ir::build::{Builder, as_count, element, equals, int, query, reversed, without_branches};
 use crate::ir::*;
 use crate::passes::canonicalise::{may_order_points, without_item_checks};
 use crate::passes::notes::{Notes, Schedule};
@@ -145,20 +145,6 @@ impl<'a> Searcher<'a> {
     }
 }
 
-/// Whether the queue has many points or edges, and only valid points.
-fn is_long_queue(ir: &mut Builder, block: &mut Block, graph: GraphId, queue: &Expr) -> Expr {
-    let (edges, is_invalid) =
-        (declare_tally(ir, block, "queued_edges"), ir.declare_shared_variable(block, "is_invalid", Expr::truth(false)));
-    let counting = ir.over_items(queue, |ir, point| {
-        let counted = ir.combine(edges.clone(), Binary::Add, degree(graph, point.clone()));
-        vec![ir.branch(is_point_of(graph, point), vec![counted], vec![ir.store(is_invalid.clone(), Expr::truth(true))])]
-    });
-    block.push(ir.kernel(counting));
-    ir.load(&is_invalid)
-        .negated()
-        .and(Share::of_graph(graph, size(queue), Some(ir.load(&edges))).exceeds(pulling_share(Target::Cpu)))
-}
-
 fn with_pulling(ir: &mut Builder, statement: &Statement, notes: &mut Notes) -> Option<Block> {
     let kernel = statement.as_kernel().filter(|kernel| kernel.source == Source::Collection)?;
     let graph = statements(&kernel.body).find_map(|inner| inner.as_loop()?.source.graph())?;
@@ -169,7 +155,8 @@ fn with_pulling(ir: &mut Builder, statement: &Statement, notes: &mut Notes) -> O
     let [queue, is_worklist] = &kernel.arguments[..] else { return None };
     (is_worklist.as_constant() != Some(1)).then_some(())?;
     searcher.announce(ir, notes);
-    let is_long = is_worklist.clone().negated().and(is_long_queue(ir, &mut block, graph, queue));
+    let is_long =
+        is_worklist.clone().negated().and(is_long_list(ir, &mut block, graph, queue, pulling_share(Target::Cpu)));
     block.extend(searcher.or_else(ir, is_long, None, statement.clone()));
     Some(block)
 }

@@ -1,6 +1,6 @@
 //! Finds out at run time how much of the graph passes a test. That only ever chooses between forms with one result.
 
-use crate::ir::build::{Builder, as_count, int, query};
+use crate::ir::build::{Builder, as_count, int, is_point_of, query, size};
 use crate::ir::*;
 use crate::target::Target;
 
@@ -28,6 +28,26 @@ pub fn degree(graph: GraphId, point: Expr) -> Expr {
 /// A variable that kernels add to. It may wrap.
 pub fn declare_tally(ir: &mut Builder, block: &mut Block, name: &str) -> Place {
     ir.declare_shared_variable(block, name, Expr::zero(Scalar::U32))
+}
+
+/// Whether the listed points or their edges are more than one in `divisor`. The edges are only counted if typical
+/// points would have so many. An item that is no point of the graph gives false.
+pub fn is_long_list(ir: &mut Builder, block: &mut Block, graph: GraphId, points: &Expr, divisor: i64) -> Expr {
+    let (is_long, mut counting) = (ir.declare_local(block, "is_long", Expr::truth(false)), Vec::new());
+    let (edges, is_invalid) = (
+        declare_tally(ir, &mut counting, "listed_edges"),
+        ir.declare_shared_variable(&mut counting, "is_invalid", Expr::truth(false)),
+    );
+    let each = ir.over_items(points, |ir, point| {
+        let counted = ir.combine(edges.clone(), Binary::Add, degree(graph, point.clone()));
+        vec![ir.branch(is_point_of(graph, point), vec![counted], vec![ir.store(is_invalid.clone(), Expr::truth(true))])]
+    });
+    let exact = Share::of_graph(graph, size(points), Some(ir.load(&edges)));
+    counting.extend([ir.kernel(each), ir.set(is_long, ir.load(&is_invalid).negated().and(exact.exceeds(divisor)))]);
+    let typical_edges =
+        size(points).cast(Scalar::I64).combine(Binary::Mul, query(graph, Query::TypicalDegree, []).cast(Scalar::I64));
+    block.push(ir.when(Share::of_graph(graph, size(points), Some(typical_edges)).exceeds(divisor), counting));
+    ir.get(is_long)
 }
 
 impl Share {

@@ -398,6 +398,7 @@ impl Shader<'_> {
             | Query::Labelled
             | Query::LabelIndex
             | Query::IsSimple
+            | Query::TypicalDegree
             | Query::Coordinate
             | Query::PointState
             | Query::EdgeState => {

@@ -2,7 +2,7 @@
 
 use super::Setup;
 use super::wakes::shown_value;
-use crate::analysis::Changes;
+use crate::analysis::{Changes, Liveness, Variable, Variables};
 use crate::ir::build::{Builder, any, element};
 use crate::ir::*;
 use crate::passes::canonicalise::{as_point_kernel, whole_column_kernel};
@@ -12,6 +12,9 @@ use crate::passes::schedule::direction::Searcher;
 use crate::passes::schedule::fuse;
 use crate::target::Target;
 use std::collections::BTreeSet;
+
+/// A kernel moves up past this many serial statements to join another.
+const MOST_OVERTAKEN: usize = 8;
 
 pub struct Candidate {
     /// The item of the kernel as the program has it.
@@ -144,22 +147,42 @@ fn judge(program: &mut Program, body: &Block, target: Target) -> (Vec<Candidate>
     (candidates, obstacles)
 }
 
-/// The body with kernels in place of the copies and swaps of whole properties, and the items of those kernels.
-fn with_copying_kernels(program: &mut Program, body: &Block) -> (Block, Vec<LocalId>) {
+/// Whether `kernel` gives the same if it runs before `statement`, which is serial code's own.
+fn can_overtake(program: &Program, kernel: &Statement, statement: &Statement) -> bool {
+    let written = match &statement.kind {
+        StatementKind::Let(local, _) => Some(Variable::Local(*local)),
+        StatementKind::Store(place, _) if place.exprs().is_empty() => Variable::of(place),
+        _ => None,
+    };
+    let [kernel, statement] = [kernel, statement].map(std::slice::from_ref);
+    let in_kernel = Variables::from_iter(Changes::of(program, kernel).columns.into_iter().map(Variable::Column));
+    written.is_some_and(|written| !in_kernel.contains(&written) && !Liveness::reads(program, kernel).contains(&written))
+        && in_kernel.is_disjoint(&Liveness::reads(program, statement))
+        && !expressions(statement).any(Expr::may_fail)
+}
+
+/// The body with kernels in place of the copies and swaps of whole properties, and with as few kernels without edges as
+/// possible, since each needs a list. Also returns the items of the kernels that this has made.
+fn with_merged_point_kernels(program: &mut Program, body: &Block) -> (Block, Vec<LocalId>) {
     let (mut body, mut items) = (body.clone(), Vec::new());
     replace_own_statements(&mut body, &mut |statement| {
         let kernel = whole_column_kernel(program, statement)?;
         items.extend(kernel.as_kernel().map(|kernel| kernel.item));
         Some(vec![kernel])
     });
+    let own = Vec::from_iter(own_statements(&body).filter_map(|statement| Some(statement.as_kernel()?.item)));
+    let has_no_edges = |kernel: &ForEach| {
+        own.contains(&kernel.item) && statements(&kernel.body).all(|inner| inner.as_loop().is_none())
+    };
     expand(&mut body, &mut |statement, out| {
-        if let (Some(Statement { kind: StatementKind::ForEach(first), .. }), Some(second)) =
-            (out.last_mut(), statement.as_kernel())
-            && items.contains(&first.item)
-            && statements(&second.body).all(|inner| inner.as_loop().is_none())
+        if let Some(second) = statement.as_kernel().filter(|kernel| has_no_edges(kernel))
+            && let Some(Statement { kind: StatementKind::ForEach(first), .. }) =
+                out.iter_mut().rev().take(MOST_OVERTAKEN).find(|earlier| !can_overtake(program, &statement, earlier))
+            && has_no_edges(first)
             && fuse::join(program, first, second)
         {
-            return items.retain(|&item| item != second.item);
+            items.retain(|&item| item != second.item);
+            return items.push(first.item);
         }
         out.push(statement);
     });
@@ -168,19 +191,19 @@ fn with_copying_kernels(program: &mut Program, body: &Block) -> (Block, Vec<Loca
 
 /// It may reword `body`.
 pub fn find(program: &mut Program, body: &mut Block, target: Target, notes: &mut Notes) -> Vec<Candidate> {
-    let (reworded, copying) =
-        if target == Target::Cpu { with_copying_kernels(program, body) } else { Default::default() };
+    let (reworded, made) =
+        if target == Target::Cpu { with_merged_point_kernels(program, body) } else { Default::default() };
     let are_listed = |(candidates, _): &(Vec<Candidate>, _)| {
-        copying.iter().all(|&item| candidates.iter().any(|candidate| candidate.is_listed && candidate.original == item))
+        made.iter().all(|&item| candidates.iter().any(|candidate| candidate.is_listed && candidate.original == item))
     };
-    let (candidates, obstacles) =
-        match (!copying.is_empty()).then(|| judge(program, &reworded, target)).filter(are_listed) {
-            Some(judged) => {
-                *body = reworded;
-                judged
-            }
-            None => judge(program, body, target),
-        };
+    let (candidates, obstacles) = match (!made.is_empty()).then(|| judge(program, &reworded, target)).filter(are_listed)
+    {
+        Some(judged) => {
+            *body = reworded;
+            judged
+        }
+        None => judge(program, body, target),
+    };
     obstacles.into_iter().for_each(|(site, obstacle)| notes.prevented(program, site, Schedule::Frontier, obstacle));
     candidates
 }

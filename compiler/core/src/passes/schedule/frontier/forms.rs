@@ -2,7 +2,8 @@
 
 use super::list::List;
 use super::{Frontiers, Setup, wakes};
-use crate::ir::build::{Builder, all, conjuncts, element, int, plus, without_branches};
+use crate::analysis::Changes;
+use crate::ir::build::{Builder, all, any, conjuncts, element, equals, int, plus, without_branches};
 use crate::ir::*;
 use crate::passes::raise::{Pull, Round};
 use crate::passes::schedule::direction::Reversal;
@@ -14,13 +15,19 @@ pub struct Sparse<'a> {
     pub is_possible: Expr,
     /// For a kernel that pulls: the way from an active point to those that read it.
     reversal: Option<Reversal>,
-    /// Counts the sparse runs.
-    pub run: LocalId,
-    /// The last run that has visited each point, unless a second visit does no harm.
-    visits: Option<ColumnId>,
+    /// Elsewhere than on the CPU: the number of sparse runs so far, and the last one that has visited each point.
+    visits: Option<(LocalId, ColumnId)>,
     frontier: Expr,
     /// For a kernel that pulls: the points that have work.
     readers: Expr,
+}
+
+/// Whether two runs of the block, even at once, do what one does.
+fn is_repeatable(block: &Block, changes: &Changes, point: LocalId) -> bool {
+    match &block[..] {
+        [only] if let Some((test, then)) = only.as_guarded() => !test.may_fail() && is_repeatable(then, changes, point),
+        _ => block.iter().all(|statement| matches!(&statement.kind, StatementKind::Store(_, value) if changes.is_invariant(value, &[point]))),
+    }
 }
 
 impl<'a> Sparse<'a> {
@@ -33,32 +40,21 @@ impl<'a> Sparse<'a> {
         let round = list.round;
         let reversal =
             round.pull.as_ref().and_then(|pull| Reversal::of(ir.program, round.graph, pull.direction, false));
-        // Many lanes of a device find the same neighbour open at once, and their copies would multiply.
-        let is_repeatable = frontiers.target == Target::Cpu
-            && list.stays_active.as_constant() == Some(0)
-            && round.search.as_ref().is_some_and(|search| search.is_repeatable);
-        let mut points = |name| ir.declare_collection(lasting, name, Scalar::Point.into(), CollectionRole::Frontier);
-        let (frontier, readers) = (points("frontier"), points("readers"));
-        Self {
-            frontiers,
-            list,
-            is_possible: reversal.as_ref().map_or(Expr::truth(true), |reversal| reversal.is_possible.clone()),
-            reversal,
-            run: ir.declare_local(lasting, "run", int(0)),
-            visits: (!is_repeatable)
-                .then(|| ir.declare_column(lasting, "last_visit", Scalar::I32, Domain::Points(round.graph))),
-            frontier,
-            readers,
-        }
+        let is_possible = reversal.as_ref().map_or(Expr::truth(true), |reversal| reversal.is_possible.clone());
+        let [frontier, readers] = ["frontier", "readers"]
+            .map(|name| ir.declare_collection(lasting, name, Scalar::Point.into(), CollectionRole::Frontier));
+        let visits = (frontiers.target != Target::Cpu).then(|| {
+            (
+                ir.declare_local(lasting, "run", int(0)),
+                ir.declare_column(lasting, "last_visit", Scalar::I32, Domain::Points(round.graph)),
+            )
+        });
+        Self { frontiers, list, is_possible, reversal, visits, frontier, readers }
     }
 
-    fn on_first_visit(&self, ir: &mut Builder, point: &Expr, work: Block) -> Block {
-        match self.visits {
-            Some(visits) => {
-                ir.combine_and_if_changed(element(visits, point.clone()), Binary::Max, ir.get(self.run), work).into()
-            }
-            None => work,
-        }
+    /// Once the runs can be counted no further, they cannot tell a point that is listed twice.
+    pub fn is_exhausted(&self, ir: &Builder) -> Expr {
+        any(self.visits.map(|(run, _)| equals(ir.get(run), i32::MAX.into())))
     }
 
     /// An iteration of the kernel, which has this `body`.
@@ -72,33 +68,45 @@ impl<'a> Sparse<'a> {
         ir.kernel(ForEach::new(label, Source::Collection, vec![points.clone(), Expr::truth(false)], item, body))
     }
 
-    /// The active points tell those that read them. Where any neighbour has the same effect, they do that work too.
+    /// The active points tell those that read them. Where that does no harm, they do the readers' work themselves.
     fn pushed(&self, ir: &mut Builder, pull: &Pull, reversal: &Reversal) -> Block {
-        let (round, readers) = (self.list.round, &self.readers);
+        let (List { round, changes, .. }, readers) = (self.list, &self.readers);
+        let shortened = pull.work_for_any.clone().map(|work| with_inner_loop(round, work));
+        let direct = shortened
+            .clone()
+            .filter(|body| pull.acts_alone.as_constant() == Some(0) && is_repeatable(body, changes, round.kernel.item));
         let tell = |ir: &Builder, reader: &Expr| {
             vec![ir.collection_action(CollectionAction::Add, [readers.clone(), reader.clone()])]
         };
         let telling = ir.over_items(&self.frontier, |ir, source| {
             let each = ir.neighbours(round.graph, reversal.direction, source.clone(), |ir, reader, _| {
-                let work = pull.work_for_any.as_ref().map(|work| with_inner_loop(round, work.clone())).map(|body| {
-                    [
+                let work = match direct.clone() {
+                    Some(body) => [
                         vec![ir.statement(StatementKind::Let(round.kernel.item, reader.clone()))],
                         self.iteration(ir, body),
                     ]
-                    .concat()
-                });
-                let work = work.unwrap_or_else(|| tell(ir, &reader));
-                let visit = self.on_first_visit(ir, &reader, work);
-                ir.under(round.at(&pull.target_guard, &reader), visit)
+                    .concat(),
+                    None => tell(ir, &reader),
+                };
+                ir.under(round.at(&pull.reader_guard, &reader), work)
             });
-            let own_visit = self.on_first_visit(ir, &source, tell(ir, &source));
             let neighbours = ir.under(round.at(&pull.source_guard, &source), vec![ir.loop_statement(each)]);
-            [ir.under(round.at(&pull.acts_alone, &source), own_visit), neighbours, self.list.keep(ir, &source)].concat()
+            [ir.under(round.at(&pull.acts_alone, &source), tell(ir, &source)), neighbours].concat()
         });
-        let mut block = vec![ir.kernel(telling)];
-        if pull.work_for_any.is_none() || pull.acts_alone.as_constant() != Some(0) {
-            let iteration = self.iteration(ir, round.kernel.body.clone());
+        // What stays active is listed again, so its copies would add up.
+        let can_stay = self.list.stays_active.as_constant() != Some(0);
+        let mut block = Vec::from_iter(
+            can_stay.then(|| ir.collection_action(CollectionAction::DropDuplicates, [self.frontier.clone()])),
+        );
+        block.push(ir.kernel(telling));
+        if direct.is_none() {
+            // A point that has work of its own may have no active neighbour.
+            let whole = round.kernel.body.clone();
+            let body =
+                shortened.map_or(whole.clone(), |shortened| vec![ir.branch(pull.acts_alone.clone(), whole, shortened)]);
+            let iteration = self.iteration(ir, body);
             block.extend([
+                ir.collection_action(CollectionAction::DropDuplicates, [readers.clone()]),
                 self.over(ir, readers, iteration),
                 ir.collection_action(CollectionAction::Clear, [readers.clone()]),
             ]);
@@ -106,20 +114,39 @@ impl<'a> Sparse<'a> {
         block
     }
 
+    /// Lists again the points of the last run that are still active, unless their iterations have done so. By now other
+    /// kernels have usually switched them off.
+    pub fn keep_survivors(&self, ir: &mut Builder) -> Block {
+        let is_needed = !self.list.is_kept_by_iterations() && self.list.stays_active.as_constant() != Some(0);
+        let keeping = is_needed.then(|| ir.over_items(&self.frontier, |ir, point| self.list.keep(ir, &point)));
+        Vec::from_iter(keeping.map(|each| ir.kernel(each)))
+    }
+
     pub fn write(&self, ir: &mut Builder) -> Block {
-        let (List { round, woken, .. }, frontier) = (self.list, &self.frontier);
-        let mut block = vec![
-            ir.set(self.run, plus(ir.get(self.run), 1)),
-            ir.collection_action(CollectionAction::Swap, [frontier.clone(), woken.clone()]),
-        ];
+        let (List { round, woken, stays_active, .. }, frontier) = (self.list, &self.frontier);
+        let mut block = vec![ir.collection_action(CollectionAction::Swap, [frontier.clone(), woken.clone()])];
         block.extend(self.list.clear(ir));
         if let Some((pull, reversal)) = round.pull.as_ref().zip(self.reversal.as_ref()) {
             return [block, self.pushed(ir, pull, reversal)].concat();
         }
-        let iteration = self.iteration(ir, round.kernel.body.clone());
-        let visit = self.on_first_visit(ir, &ir.get(round.kernel.item), iteration);
-        let may_be_stale = self.list.stays_active.as_constant() != Some(0);
-        block.push(self.over(ir, frontier, ir.under(Expr::truth(!may_be_stale).or(round.is_active.clone()), visit)));
+        let mut iteration = self.iteration(ir, round.kernel.body.clone());
+        match self.visits {
+            Some((run, visits)) => {
+                block.push(ir.set(run, plus(ir.get(run), 1)));
+                iteration = ir
+                    .combine_and_if_changed(
+                        element(visits, ir.get(round.kernel.item)),
+                        Binary::Max,
+                        ir.get(run),
+                        iteration,
+                    )
+                    .into();
+            }
+            None if stays_active.as_constant() == Some(0)
+                && round.search.as_ref().is_some_and(|search| search.is_repeatable) => {}
+            None => block.push(ir.collection_action(CollectionAction::DropDuplicates, [frontier.clone()])),
+        }
+        block.push(self.over(ir, frontier, iteration));
         block
     }
 }

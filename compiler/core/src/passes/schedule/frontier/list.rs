@@ -6,6 +6,7 @@ use crate::ir::build::{Builder, all, without_branches};
 use crate::ir::*;
 use crate::passes::raise::{Key, Round, differs};
 use crate::passes::schedule::sampling::{declare_tally, degree};
+use crate::target::Target;
 
 /// For a kernel with a key. The points that have just been written are enough as long as keys rise, and stay below
 /// every value that has been left behind.
@@ -24,7 +25,7 @@ pub struct List<'a> {
     pub changes: Changes,
     /// It may have a point twice, and points that are not active.
     pub woken: Expr,
-    /// How many edges they have, if the kernel looks at edges.
+    /// How many edges they have, if the kernel looks at edges and the target cannot cheaply count them afterwards.
     pub edges: Option<Place>,
     pub is_complete: LocalId,
     pub was_dense: LocalId,
@@ -43,7 +44,7 @@ impl<'a> List<'a> {
     pub fn declare(
         ir: &mut Builder,
         round: &'a Round,
-        changes: Changes,
+        target: Target,
         Setup { lasting, on_entry }: &mut Setup,
     ) -> Self {
         let history = round.key.as_ref().map(|key| {
@@ -59,9 +60,9 @@ impl<'a> List<'a> {
             ["is_complete", "was_dense"].map(|name| ir.declare_local(on_entry, name, Expr::truth(false)));
         Self {
             round,
-            changes,
+            changes: Changes::of(ir.program, &round.kernel.body),
             woken: ir.declare_collection(lasting, "woken", Scalar::Point.into(), CollectionRole::Frontier),
-            edges: round.has_edges().then(|| declare_tally(ir, on_entry, "their_edges")),
+            edges: (round.has_edges() && target != Target::Cpu).then(|| declare_tally(ir, on_entry, "their_edges")),
             is_complete,
             was_dense,
             history,

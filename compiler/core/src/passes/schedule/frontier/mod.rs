@@ -10,9 +10,8 @@ mod list;
 mod wakes;
 
 use super::direction::{Searcher, pulling_share};
-use super::sampling::{Share, exceeds};
-use crate::analysis::Changes;
-use crate::ir::build::{Builder, any, equals, query, size};
+use super::sampling::{Share, exceeds, is_long_list};
+use crate::ir::build::{Builder, any, query, size};
 use crate::ir::*;
 use crate::passes::notes::{Notes, Schedule};
 use crate::passes::raise::Round;
@@ -86,22 +85,20 @@ impl Frontiers<'_> {
             .iter()
             .filter(|other| !round.has_edges() && other.round.has_edges() && list.is_spoiled_by(&other.changes));
         let is_futile = any(spoilers.map(|other| ir.get(other.was_dense))).or(sparse.is_possible.clone().negated());
-        let relisting = self.relist(ir, list);
+        let (keeping, relisting) = (sparse.keep_survivors(ir), self.relist(ir, list));
+        block.push(ir.when(ir.get(list.is_complete), keeping));
         block.push(ir.when(ir.get(list.is_complete).or(is_futile).negated(), relisting));
 
-        let share = Share::of_graph(round.graph, size(&list.woken), list.edges.as_ref().map(|edges| ir.load(edges)));
-        let is_long = ir.bind(
-            &mut block,
-            "is_long",
-            ir.get(list.is_complete).negated().or(share.exceeds(pulling_share(self.target))),
-        );
-        let heavy_edges = list.edges.as_ref().filter(|_| self.target != Target::Cpu);
-        let is_heavy = any(heavy_edges.map(|edges| {
+        let (divisor, edges) = (pulling_share(self.target), list.edges.as_ref().map(|edges| ir.load(edges)));
+        let is_long = match edges {
+            None if round.has_edges() => is_long_list(ir, &mut block, round.graph, &list.woken, divisor),
+            _ => Share::of_graph(round.graph, size(&list.woken), edges).exceeds(divisor),
+        };
+        let is_long = ir.bind(&mut block, "is_long", ir.get(list.is_complete).negated().or(is_long));
+        let is_heavy = any(list.edges.as_ref().map(|edges| {
             exceeds(&[ir.load(edges), query(round.graph, Query::PointCount, [])], POINTS_PER_LISTED_EDGE)
         }));
-        // Once the runs can be counted no further, they cannot tell a point that is listed twice.
-        let is_last = equals(ir.get(sparse.run), i32::MAX.into());
-        block.push(ir.set(list.was_dense, is_long.clone().or(is_heavy).or(is_last)));
+        block.push(ir.set(list.was_dense, is_long.clone().or(is_heavy).or(sparse.is_exhausted(ir))));
 
         let mut over_all = dense(ir, round, is_long, setup, notes);
         let spoiled =
@@ -127,8 +124,7 @@ pub fn restrict(program: &mut Program, body: &mut Block, target: Target, notes: 
     let (candidates, mut setup) = (candidates::find(program, body, target, notes), Setup::default());
     let mut frontiers = Frontiers { target, lists: Vec::new() };
     for Candidate { round, .. } in candidates.iter().filter(|candidate| candidate.is_listed) {
-        let changes = Changes::of(program, &round.kernel.body);
-        frontiers.lists.push(List::declare(&mut Builder { program, site: round.site }, round, changes, &mut setup));
+        frontiers.lists.push(List::declare(&mut Builder { program, site: round.site }, round, target, &mut setup));
     }
     replace_own_statements(body, &mut |statement| {
         let (kernel, mut ir) = (statement.as_kernel()?, Builder { program, site: statement.site });

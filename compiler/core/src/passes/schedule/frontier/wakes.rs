@@ -3,7 +3,7 @@
 use super::Frontiers;
 use super::list::List;
 use crate::analysis::Changes;
-use crate::ir::build::{Builder, substituted};
+use crate::ir::build::{Builder, any, disjuncts, substituted};
 use crate::ir::*;
 use crate::passes::raise::weakened;
 use std::collections::BTreeSet;
@@ -44,6 +44,24 @@ impl List<'_> {
             test.nodes().filter_map(Expr::as_column).all(|(read, _)| read == column || !in_flux.contains(&read))
         };
         ir.under(after_write(&weakened(&self.stays_active, &is_settled)), self.add(ir, point))
+    }
+
+    /// Whether each iteration of its kernel ends by looking whether its own point is still active.
+    pub fn is_kept_by_iterations(&self) -> bool {
+        let (kernel, inputs) = (&self.round.kernel, &self.round.inputs);
+        let mut own_writes = statements(&kernel.body).filter_map(|write| write.target()?.column_at(kernel.item));
+        self.round.pull.is_none() && own_writes.any(|column| inputs.contains(&column))
+    }
+
+    /// For the end of an iteration that may have written these columns of its `centre`.
+    fn after_own_writes(&self, ir: &Builder, centre: LocalId, written: &BTreeSet<ColumnId>) -> Block {
+        // A point that is active for any other reason is listed already, unless this is the run that uses that list up.
+        let is_used_up = self.round.kernel.item == centre && self.is_kept_by_iterations();
+        let is_new = |reason: &Expr| {
+            is_used_up || reason.nodes().filter_map(Expr::as_column).any(|(read, _)| written.contains(&read))
+        };
+        let reasons = any(disjuncts(&self.stays_active).into_iter().filter(is_new));
+        ir.under(self.round.at(&reasons, &ir.get(centre)), self.add(ir, &ir.get(centre)))
     }
 
     /// Lists `point` if it is active as things stand.
@@ -125,11 +143,7 @@ pub fn watched(ir: &mut Builder, frontiers: &Frontiers, mut body: Block, centre:
         }
     });
     let Some((centre, label)) = centre else { return body };
-    let is_affected = |list: &&List| {
-        list.round.kernel.item == centre && list.round.pull.is_none() || !list.round.inputs.is_disjoint(&own_writes)
-    };
-    let checks =
-        Vec::from_iter(frontiers.lists.iter().filter(is_affected).flat_map(|list| list.keep(ir, &ir.get(centre))));
+    let checks = Vec::from_iter(frontiers.lists.iter().flat_map(|list| list.after_own_writes(ir, centre, &own_writes)));
     let iteration = ir.program.add_label("iteration");
     rewrite(&mut body, &mut |statement| {
         if matches!(statement.kind, StatementKind::Continue(to) if to == label) {
