@@ -3,6 +3,7 @@
 use super::Point;
 use std::ops::Range;
 
+#[derive(Clone)]
 pub struct Points(Range<u32>);
 
 impl Points {

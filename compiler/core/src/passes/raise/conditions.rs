@@ -79,6 +79,18 @@ pub fn without(condition: &Expr, test: &Expr) -> Expr {
     }
 }
 
+/// The tests under which `block` does all that it does, none of which can fail, and what it does then.
+pub fn guarded_work(mut block: &Block) -> (Vec<Expr>, &Block) {
+    let mut tests = Vec::new();
+    while let [only] = &block[..]
+        && let Some((test, then)) = only.as_guarded().filter(|(test, _)| !test.may_fail())
+    {
+        tests.extend(conjuncts(test));
+        block = then;
+    }
+    (tests, block)
+}
+
 /// The single tests that a condition is made of.
 pub fn tests_of(condition: &Expr) -> Vec<&Expr> {
     match condition.as_apply() {

@@ -6,8 +6,9 @@
 //! foreach (w In g.commonNbrs(u, v)) work(w);    // the same, if the graph is simple
 //! ```
 
+use super::conditions::guarded_work;
 use super::message::without_widening;
-use crate::ir::build::{all, conjuncts, query, with_locals};
+use crate::ir::build::{all, query, with_locals};
 use crate::ir::*;
 
 pub struct Intersection {
@@ -22,18 +23,6 @@ fn as_plain_neighbours(each: &ForEach) -> Option<(GraphId, &Expr, Direction)> {
     let Source::Neighbours(graph, direction) = each.source else { return None };
     (each.covers_whole_source() && each.companion.is_none() && each.arguments[0].as_local().is_some())
         .then(|| (graph, &each.arguments[0], direction))
-}
-
-/// The tests under which `block` does all that it does, none of which can fail, and what it does then.
-fn guarded_work(mut block: &Block) -> (Vec<Expr>, &Block) {
-    let mut tests = Vec::new();
-    while let [only] = &block[..]
-        && let Some((test, then)) = only.as_guarded().filter(|(test, _)| !test.may_fail())
-    {
-        tests.extend(conjuncts(test));
-        block = then;
-    }
-    (tests, block)
 }
 
 fn under(tests: Vec<Expr>, work: Block, site: Site) -> Statement {

@@ -4,8 +4,8 @@
 //! foreach (e In g.edges) if (parts.union(e.src, e.dst)) count--;
 //! ```
 
+use super::conditions::guarded_work;
 use super::message::without_widening;
-use crate::ir::build::conjuncts;
 use crate::ir::*;
 use crate::passes::canonicalise::Definitions;
 
@@ -28,10 +28,7 @@ impl UnionOverEdges {
         let is_of_sets = |value: &Expr| value.nodes().all(|node| node.set_of_find().is_some() || !node.reads_state());
         rewrite_blocks(&mut body, &mut |block| block.retain(|statement| !definitions.learn(statement, is_of_sets)));
         (0..2).for_each(|_| definitions.expand_all(&mut body));
-        let (tests, work) = match &body[..] {
-            [only] if let Some((test, then)) = only.as_guarded() => (conjuncts(test), then),
-            _ => (Vec::new(), &body),
-        };
+        let (tests, work) = guarded_work(&body);
         let union = work.iter().find(|statement| statement.as_action().is_some())?;
         let StatementKind::Do { action: Action::Union(set), arguments, result } = &union.kind else { return None };
         let rest = Vec::from_iter(work.iter().filter(|statement| !std::ptr::eq(*statement, union)).cloned());

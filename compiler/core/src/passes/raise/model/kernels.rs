@@ -171,7 +171,16 @@ impl<'a> Model<'a> {
             if send == 0 {
                 continue;
             }
-            let later = on_the_way.iter().map(|state| self.probe(traversal, state)).collect::<Verdict<Vec<_>>>()?;
+            // A point that may wait after an improvement need only be sure to send if it has none.
+            let mut unimproved = States::new();
+            if !self.is_prompt {
+                [unimproved, _] = pass(&State { owed: start.owed & !send, ..start.clone() })?;
+                unimproved.retain(|state| state.owed & send == 0);
+            }
+            let later = (if self.is_prompt { &on_the_way } else { &unimproved })
+                .iter()
+                .map(|state| self.probe(traversal, state))
+                .collect::<Verdict<Vec<_>>>()?;
             let is_reached = traversal.centre == End::Tracked || covers_all && traversal.sends.is_always_reached;
             if is_reached && later.iter().all(|delivery| delivery.is_sure) {
                 let first = self.probe(traversal, start)?;

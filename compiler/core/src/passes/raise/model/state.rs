@@ -81,7 +81,7 @@ pub enum Slot {
 #[derive(Clone, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct State {
     /// In order, and without those that are unknown.
-    slots: Vec<(Slot, Value)>,
+    pub(super) slots: Vec<(Slot, Value)>,
     /// The sends that have not passed on the best value, and those that must pass on the due one in this round.
     pub owed: Sends,
     pub overdue: Sends,

@@ -101,7 +101,7 @@ impl<'a> Sparse<'a> {
         block.push(ir.kernel(telling));
         if direct.is_none() {
             // A point that has work of its own may have no active neighbour.
-            let whole = round.kernel.body.clone();
+            let whole = with_inner_loop(round, vec![ir.loop_statement(with_early_stop(ir, pull))]);
             let body =
                 shortened.map_or(whole.clone(), |shortened| vec![ir.branch(pull.acts_alone.clone(), whole, shortened)]);
             let iteration = self.iteration(ir, body);
@@ -160,10 +160,24 @@ fn with_inner_loop(round: &Round, replacement: Block) -> Block {
     body
 }
 
-/// A kernel that is written to pull stops once its point is settled. If all that it asks of a neighbour is whether that
-/// is active, it reads a mark of one byte.
+/// The loop of a kernel that is written to pull, which now stops once its point is settled.
+fn with_early_stop(ir: &Builder, pull: &Pull) -> ForEach {
+    let mut inner = pull.inner.clone();
+    if let [Statement { kind: StatementKind::If(_, then, otherwise), .. }] = &mut inner.body[..]
+        && otherwise.is_empty()
+        && falls_through(then)
+        && !jumps_to(then, inner.label)
+    {
+        then.push(
+            ir.break_if(Expr::truth(pull.work_for_any.is_some()).or(pull.is_open.clone().negated()), inner.label),
+        );
+    }
+    inner
+}
+
+/// If all that such a kernel asks of a neighbour is whether that is active, it reads a mark of one byte.
 pub fn dense_pull(ir: &mut Builder, round: &Round, pull: &Pull, marks: impl FnOnce(&mut Builder) -> ColumnId) -> Block {
-    let (mut inner, mut block) = (pull.inner.clone(), Vec::new());
+    let (mut inner, mut block) = (with_early_stop(ir, pull), Vec::new());
     let (centre, neighbour) = (ir.get(round.kernel.item), ir.get(inner.item));
     if let [Statement { kind: StatementKind::If(test, then, otherwise), .. }] = &mut inner.body[..]
         && otherwise.is_empty()
@@ -192,11 +206,6 @@ pub fn dense_pull(ir: &mut Builder, round: &Round, pull: &Pull, marks: impl FnOn
                 .compare(Comparison::Eq, centre)
                 .select(all(asked), ir.load(&element(marks, neighbour)));
             *test = is_active.and(all(others));
-        }
-        if falls_through(then) && !jumps_to(then, inner.label) {
-            then.push(
-                ir.break_if(Expr::truth(pull.work_for_any.is_some()).or(pull.is_open.clone().negated()), inner.label),
-            );
         }
     }
     let mut kernel = ForEach { body: with_inner_loop(round, vec![ir.loop_statement(inner)]), ..round.kernel.clone() };
