@@ -18,9 +18,15 @@ impl Writer {
             "foreach (u In t.outnbrs) (u ? t) foreach (v In p.nbrs) {\nif (v == u) total++;\nif (v >= u) break;\n}\n",
         ]);
         let mut third = third.replace(" ? ", &format!(" {second} "));
-        if self.is(Mutation::ReadMarks) {
+        let is_shown = self.is(Mutation::ReadMarks);
+        let by_corners = is_shown || self.random.u8(..4) == 0;
+        if by_corners {
             self.property("corners", "int");
-            self.epilogue += "for (int j = 0; j < g.npoints; j++) printf(\"%d \", g.points[j].corners);\n";
+            self.epilogue += if is_shown {
+                "for (int j = 0; j < g.npoints; j++) printf(\"%d \", g.points[j].corners);\n"
+            } else {
+                "total ReduxSum= g.points.corners;\n"
+            };
             third = third.replace("total", self.pick(["p.corners", "t.corners"]));
         }
         let form = self.pick(FORMS);

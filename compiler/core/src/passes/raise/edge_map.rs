@@ -26,6 +26,9 @@ pub struct Push {
     /// Its body mentions no local of the kernel but the centre. It changes only the neighbour's properties, and shared
     /// variables in ways whose order does not matter.
     pub edges: ForEach,
+    /// What both the own work writes, and the edges read or write at their targets. The parts are then only apart if
+    /// no edge does anything to an active point.
+    pub shared_columns: BTreeSet<ColumnId>,
     /// What the edges' work changes.
     pub changes: Changes,
 }
@@ -91,7 +94,7 @@ impl Push {
                 (Some(local), _) if local == centre || variables.contains(&local) || inner_locals.contains(&local) => {
                     true
                 }
-                (_, Some(column)) => !own_changes.columns.contains(&column),
+                (_, Some(column)) => !own_changes.columns.contains(&column) || node.column_at(edges.item).is_some(),
                 _ => in_kernel.is_invariant_node(node) || matches!(node.ty, Type::Collection(_)),
             };
         let is_apart = |statement: &Statement| match &statement.kind {
@@ -115,11 +118,22 @@ impl Push {
             } => true,
             _ => false,
         };
+        let at_targets = expressions(&edges.body)
+            .filter_map(|node| node.column_at(edges.item))
+            .chain(changes.columns.iter().copied());
+        let shared_columns = BTreeSet::from_iter(at_targets.filter(|column| own_changes.columns.contains(column)));
         let guards = conjuncts(&source_guard);
+        let is_own_constant = |statement: &Statement| matches!(&statement.kind, StatementKind::Store(place, value) if place.column_at(centre).is_some() && value.as_constant().is_some());
+        // An inactive point must leave those columns to the edges.
+        let is_all_guarded =
+            matches!(&own_work[..], [only] if only.as_guarded().is_some_and(|(test, _)| *test == source_guard));
         // Its later part may have run after the edges, and so must not see what they do, nor write where they do.
         let is_independent = |statement: &Statement| {
             statement.as_action().is_none()
-                && statement.written_column().is_none_or(|column| !changes.columns.contains(&column))
+                && statement.written_column().is_none_or(|column| {
+                    !changes.columns.contains(&column) && !shared_columns.contains(&column)
+                        || is_own_constant(statement)
+                })
                 && (statement
                     .as_guarded()
                     .is_some_and(|(test, _)| conjuncts(test).iter().all(|test| guards.contains(test)))
@@ -127,11 +141,12 @@ impl Push {
         };
         let fits = kernel.source.graph().is_none_or(|own| own == graph)
             && is_guard_of_source
+            && (shared_columns.is_empty() || is_all_guarded)
             && expressions(&edges.body).all(reads_safely)
             && statements(&edges.body).all(is_apart)
             && has_one_kind_of_write_to_each_variable(&edges.body)
             && statements(&own_work).all(is_independent);
-        fits.then_some(Self { graph, direction, centre, source_guard, own_work, edges, changes })
+        fits.then_some(Self { graph, direction, centre, source_guard, own_work, edges, shared_columns, changes })
     }
 }
 
@@ -214,8 +229,19 @@ impl Search {
             return None;
         }
 
+        let closes = |write: &Statement| {
+            let after =
+                |node: &Expr| (node.column_at(target) == write.written_column()).then(|| write.exprs()[0].clone());
+            conjuncts(&is_open).iter().any(|test| substituted(test, after).as_constant() == Some(0))
+        };
+        statements(&push.own_work)
+            .filter(|write| write.written_column().is_some_and(|column| push.shared_columns.contains(&column)))
+            .all(closes)
+            .then_some(())?;
+
         // A source that is open could change between its own edges.
-        let reads_source = statements(&body).flat_map(Statement::exprs).any(|expr| reads_changes(expr, centre));
+        let reads_source = !push.shared_columns.is_empty()
+            || statements(&body).flat_map(Statement::exprs).any(|expr| reads_changes(expr, centre));
         let is_irregular =
             Expr::truth(reads_source).and(with_locals(&is_open, &[(target, program.load_local(centre))]));
         let is_repeatable = stores.is_some() && push.own_work.is_empty();

@@ -97,6 +97,12 @@ impl Scope<'_> {
         }
     }
 
+    fn is_test_for_sentinel(&self, test: &Expr) -> bool {
+        let Some((Op::Compare(comparison), [_, bound])) = test.as_apply() else { return false };
+        let is_flag = bound.as_constant() == Some(0) && matches!(comparison, Comparison::Ne | Comparison::Gt);
+        comparison != Comparison::Eq && !is_flag && self.in_loop.is_invariant(bound, &[])
+    }
+
     fn varies(&self, test: &Expr, point: LocalId) -> bool {
         test.mentions(point) && !self.in_loop.is_invariant(test, &[point])
     }
@@ -118,7 +124,12 @@ impl Pull {
             weakened(&condition.along_edges, &|test| scope.is_about(test, inner.item) && test.mentions(inner.item));
         let alone = scope.about(&condition.at_point, centre);
         let target_guard = scope.about(&Condition::of_effects(program, &kernel.body).anywhere(), centre);
-        if !scope.varies(&of_neighbour, inner.item)
+        // A test such as `t.cost != INVALID` soon holds of most points, and a key of the point's own beats any test.
+        let marks_few = tests_of(&of_neighbour)
+            .into_iter()
+            .any(|test| scope.varies(test, inner.item) && !scope.is_test_for_sentinel(test));
+        if !marks_few
+            || scope.key(&target_guard, centre).is_some()
             || [&target_guard, &scope.about(&condition.anywhere(), centre)].contains(&&alone)
         {
             return None;

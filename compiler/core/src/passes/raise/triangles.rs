@@ -21,10 +21,13 @@ const ORDERS: [[u64; 3]; 6] = [[0, 1, 2], [0, 2, 1], [1, 0, 2], [1, 2, 0], [2, 0
 /// It holds of a simple undirected graph.
 pub struct TriangleCount {
     pub graph: GraphId,
+    /// A variable, or a property of which only the sum is ever read, so that any point may get a triangle.
     pub total: ColumnId,
+    /// Whether the kernel overwrites that property.
+    pub starts_afresh: bool,
     /// What each triangle adds to it.
     pub weight: i64,
-    /// Whether a part of the total is kept in a local of a narrower type, which might wrap.
+    /// Whether a part of the total is kept in a local or a property, which might wrap.
     pub has_narrow_part: bool,
 }
 
@@ -43,6 +46,7 @@ struct Reader {
     /// For each local that counts: how many loops stand around its declaration, and what has been added to it.
     parts: BTreeMap<LocalId, (usize, Vec<Increment>)>,
     total: Option<ColumnId>,
+    starts_afresh: bool,
     counted: Vec<Increment>,
     /// A loop breaks only once its item, the first of a pair, has reached the second.
     ceilings: Vec<[LocalId; 2]>,
@@ -92,6 +96,13 @@ impl Reader {
                 {
                     self.parts.insert(*local, (here.points.len(), Vec::new()));
                 }
+                StatementKind::Store(place, part) if let Some(column) = place.column_at(here.points[0]) => {
+                    let is_sure = here.points.len() == 1 && here.condition.as_constant() == Some(1);
+                    self.counted = self
+                        .added(part, &here)
+                        .filter(|_| is_sure && part.as_constant().is_none() && self.total.replace(column).is_none())?;
+                    self.starts_afresh = true;
+                }
                 StatementKind::Store(place, sum) => {
                     let (Op::Binary(Binary::Add), [old, operand]) = sum.as_apply()? else { return None };
                     let added = self
@@ -101,7 +112,7 @@ impl Reader {
                 }
                 StatementKind::Update(update)
                     if let Update {
-                        place: Place::Column { column, element: None, slot: None },
+                        place: Place::Column { column, slot: None, .. },
                         change: Change::Combine(Binary::Add),
                         value,
                         previous: None,
@@ -230,15 +241,64 @@ impl Reader {
     }
 }
 
+/// Whether all that the program does with the property, outside the kernel at `site`, is to clear it and to add it up.
+fn is_only_summed(program: &Program, column: ColumnId, site: Site) -> bool {
+    let uses = |statement: &&Statement| {
+        let is_setup = matches!(
+            statement.kind,
+            StatementKind::Declare(_) | StatementKind::Do { action: Action::Column(_, ColumnAction::Reset), .. }
+        );
+        !is_setup && statement.resources(program).iter().any(|used| used.0 == Resource::Column(column))
+    };
+    let clears_or_sums = |kernel: &ForEach, statement: &Statement| match &statement.kind {
+        StatementKind::Store(place, zero) => {
+            place.column_at(kernel.item) == Some(column) && zero.as_constant() == Some(0)
+        }
+        StatementKind::Update(update) => {
+            let is_sum = matches!(update.change, Change::Combine(Binary::Add))
+                && update.place.exprs().is_empty()
+                && statement.declared_locals().next().is_none();
+            let is_integer =
+                program.place_type(&update.place).and_then(|ty| ty.scalar()).is_some_and(Scalar::is_integer)
+                    && update.value.scalar().is_integer();
+            is_sum && is_integer && without_widening(&update.value).column_at(kernel.item) == Some(column)
+        }
+        _ => false,
+    };
+    let (counting, others): (Vec<_>, Vec<_>) =
+        program.kernels().partition(|(_, own)| program.span(*own) == program.span(site));
+    let is_whole = |kernel: &&ForEach| {
+        matches!(kernel.source, Source::Points(_))
+            && kernel.covers_whole_source()
+            && !jumps_to(&kernel.body, kernel.label)
+    };
+    let harmless = others
+        .iter()
+        .map(|other| other.0)
+        .filter(is_whole)
+        .map(|kernel| kernel.body.iter().filter(|statement| clears_or_sums(kernel, statement)).count());
+    let [(counting, _)] = counting[..] else { return false };
+    program.columns[column].scalar.bytes() >= 4
+        && program.statements().filter(uses).count()
+            == statements(&counting.body).filter(uses).count() + harmless.sum::<usize>()
+}
+
 impl TriangleCount {
     /// `kernel` is canonical.
-    pub fn of(program: &Program, kernel: &ForEach) -> Option<Self> {
+    pub fn of(program: &Program, kernel: &ForEach, site: Site) -> Option<Self> {
         let (Source::Points(graph), None) = (kernel.source, statements(&kernel.body).nth(MOST_STATEMENTS)) else {
             return None;
         };
-        let (parts, total, counted, ceilings) = Default::default();
-        let mut reader =
-            Reader { graph, definitions: Definitions::within(&kernel.body), parts, total, counted, ceilings };
+        let (parts, total, starts_afresh, counted, ceilings) = Default::default();
+        let mut reader = Reader {
+            graph,
+            definitions: Definitions::within(&kernel.body),
+            parts,
+            total,
+            starts_afresh,
+            counted,
+            ceilings,
+        };
         reader.block(
             &kernel.body,
             Increment { points: vec![kernel.item], adjacent: Vec::new(), condition: Expr::truth(true), amount: 0 },
@@ -247,13 +307,24 @@ impl TriangleCount {
         // A test that does not guard an increment would be dropped with the kernel.
         let is_safe = !expressions(&kernel.body).any(Expr::may_fail);
         let total = reader.total.filter(|&total| is_safe && program.columns[total].scalar.is_integer())?;
+        let is_property = !program.columns[total].is_scalar();
+        (!is_property
+            || program.columns[total].domain == Domain::Points(graph) && is_only_summed(program, total, site))
+        .then_some(())?;
         let weight = reader.weight([0; 3]).filter(|&weight| weight > 0)?;
         let is_same_for_all_degrees =
             (1..27).all(|digits| reader.weight([digits % 3, digits / 3 % 3, digits / 9]) == Some(weight));
-        let has_narrow_part = reader
-            .parts
-            .keys()
-            .any(|&part| program.load_local(part).scalar().bytes() < program.columns[total].scalar.bytes());
-        is_same_for_all_degrees.then_some(Self { graph, total, weight, has_narrow_part })
+        let has_narrow_part = is_property
+            || reader
+                .parts
+                .keys()
+                .any(|&part| program.load_local(part).scalar().bytes() < program.columns[total].scalar.bytes());
+        is_same_for_all_degrees.then_some(Self {
+            graph,
+            total,
+            starts_afresh: reader.starts_afresh,
+            weight,
+            has_narrow_part,
+        })
     }
 }

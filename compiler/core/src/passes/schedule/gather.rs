@@ -29,7 +29,7 @@ fn contribution(program: &Program, statement: &Statement, point: LocalId) -> Opt
 fn as_pull(ir: &mut Builder, statement: &Statement, target: Target, notes: &mut Notes) -> Option<Block> {
     let kernel =
         as_point_kernel(ir.program, statement.as_kernel().filter(|kernel| kernel.source.graph().is_some())?, ir.site)?;
-    let push = Push::of(ir.program, &kernel)?;
+    let push = Push::of(ir.program, &kernel).filter(|push| push.shared_columns.is_empty())?;
     let variables = [push.edges.variables(), vec![push.centre]].concat();
     let [only] = &without_leading_locals(push.edges.body.clone(), &push.changes, &variables)[..] else { return None };
     contribution(ir.program, only, push.edges.item)?;
@@ -83,7 +83,15 @@ fn in_local(ir: &mut Builder, kernel: &mut ForEach) {
                     continue;
                 }
                 let (own, name) = (element(column, ir.get(point)), ir.program.columns[column].name.clone());
-                let sum = ir.declare_local(out, &name, ir.load(&own));
+                // A float that doubles are added to is rounded once.
+                let terms = statements(&inner.body)
+                    .filter(|write| write.written_column() == Some(column))
+                    .flat_map(|write| write.exprs().pop());
+                let stored = ir.program.columns[column].scalar;
+                let widest = terms
+                    .map(Expr::scalar)
+                    .fold(stored, |widest, term| if term.bytes() > widest.bytes() { term } else { widest });
+                let sum = ir.declare_local(out, &name, ir.load(&own).cast(widest));
                 rewrite(&mut inner.body, &mut |write| {
                     if let Some((_, operator)) =
                         contribution(ir.program, write, point).filter(|found| found.0 == column)
@@ -92,7 +100,7 @@ fn in_local(ir: &mut Builder, kernel: &mut ForEach) {
                         write.kind = ir.set(sum, ir.get(sum).updated(operator, update.value.clone(), write.site)).kind;
                     }
                 });
-                after.push(ir.store(own, ir.get(sum)));
+                after.push(ir.store(own, ir.get(sum).cast(stored)));
             }
         }
         out.extend([statement].into_iter().chain(after));

@@ -26,13 +26,21 @@ fn is_simple(graph: GraphId, needs_undirected: bool) -> Expr {
     ))
 }
 
-fn add_triangles(ir: &Builder, count: &TriangleCount, triangles: Expr) -> Statement {
-    let scalar = ir.program.columns[count.total].scalar;
-    ir.combine(
-        Place::variable(count.total),
-        Binary::Add,
-        triangles.cast(scalar).combine(Binary::Mul, Expr::number(scalar, count.weight)),
-    )
+/// The body of a kernel in which `point` counts triangles. `search` is given the way to add a number of them.
+fn tally(
+    ir: &mut Builder,
+    count: &TriangleCount,
+    point: &Expr,
+    search: impl FnOnce(&mut Builder, &dyn Fn(&Builder, Expr) -> Statement) -> Statement,
+) -> Block {
+    let (Column { scalar, domain, .. }, mut body) = (ir.program.columns[count.total].clone(), Vec::new());
+    let found = ir.declare_local(&mut body, "triangles", Expr::zero(Scalar::I64));
+    body.push(search(ir, &|ir, more| ir.set(found, ir.get(found).combine(Binary::Add, more.cast(Scalar::I64)))));
+    let total =
+        if domain == Domain::Variable { Place::variable(count.total) } else { element(count.total, point.clone()) };
+    let added = ir.get(found).combine(Binary::Mul, Expr::number(Scalar::I64, count.weight)).cast(scalar);
+    body.push(if count.starts_afresh { ir.store(total, added) } else { ir.combine(total, Binary::Add, added) });
+    body
 }
 
 /// A loop over the neighbours of `centre` that are below `ceiling`.
@@ -52,11 +60,13 @@ fn lower_neighbours(
 fn by_pairs(ir: &mut Builder, count: &TriangleCount) -> Statement {
     let graph = count.graph;
     ir.over_points(graph, |ir, highest| {
-        vec![lower_neighbours(ir, graph, &highest, &highest, |ir, middle| {
-            lower_neighbours(ir, graph, &highest, &middle, |ir, lowest| {
-                add_triangles(ir, count, query(graph, Query::HasEdge, [middle.clone(), lowest]))
+        tally(ir, count, &highest, |ir, add| {
+            lower_neighbours(ir, graph, &highest, &highest, |ir, middle| {
+                lower_neighbours(ir, graph, &highest, &middle, |ir, lowest| {
+                    add(ir, query(graph, Query::HasEdge, [middle.clone(), lowest]))
+                })
             })
-        })]
+        })
     })
 }
 
@@ -86,13 +96,18 @@ fn by_orientation(ir: &mut Builder, count: &TriangleCount) -> Block {
         [GraphAction::CopyOf(graph), GraphAction::KeepEdges(rises)].map(|action| ir.graph_action(rising, action)),
     );
     block.push(ir.over_points(rising, |ir, point| {
-        let each = ir.neighbours(rising, Direction::Out, point.clone(), |ir, other, _| {
-            let common = ir.new_loop(Source::Common(rising), vec![point, other], Scalar::Point.into(), |ir, _, _| {
-                vec![add_triangles(ir, count, int(1))]
+        tally(ir, count, &point, |ir, add| {
+            let each = ir.neighbours(rising, Direction::Out, point.clone(), |ir, other, _| {
+                let common = ir.new_loop(
+                    Source::Common(rising),
+                    vec![point.clone(), other],
+                    Scalar::Point.into(),
+                    |ir, _, _| vec![add(ir, int(1))],
+                );
+                vec![ir.loop_statement(common)]
             });
-            vec![ir.loop_statement(common)]
-        });
-        vec![ir.loop_statement(each)]
+            ir.loop_statement(each)
+        })
     }));
     block
 }
@@ -107,15 +122,19 @@ fn counted(ir: &mut Builder, count: &TriangleCount, literal: Statement, notes: &
     // A point is in fewer triangles than the graph has edges.
     let parts_fit = query(count.graph, Query::EdgeCount, [])
         .compare(Comparison::Le, Expr::number(Scalar::I64, i64::from(i32::MAX) / count.weight));
-    let mut counting = Vec::new();
+    let (mut block, mut counting, mut fits) =
+        (Vec::new(), Vec::new(), Expr::truth(!count.has_narrow_part).or(parts_fit));
+    if !ir.program.columns[count.total].is_scalar() && !count.starts_afresh {
+        let has_earlier_count = ir.exists_point(&mut block, "has_count", count.graph, |ir, point| {
+            ir.load(&element(count.total, point)).cast(Scalar::Bool)
+        });
+        fits = fits.and(has_earlier_count.negated());
+    }
     let (is_large, oriented, paired) =
         (has_large_degree(ir, &mut counting, count.graph), by_orientation(ir, count), by_pairs(ir, count));
     counting.push(ir.branch(is_large, oriented, vec![paired]));
-    vec![ir.branch(
-        is_simple(count.graph, true).and(Expr::truth(!count.has_narrow_part).or(parts_fit)),
-        counting,
-        vec![literal],
-    )]
+    block.push(ir.branch(is_simple(count.graph, true).and(fits), counting, vec![literal]));
+    block
 }
 
 fn intersected(
@@ -149,7 +168,7 @@ pub fn intersect_neighbours(program: &mut Program, notes: &mut Notes) {
                 return out.push(statement);
             };
             let mut ir = Builder { program, site: statement.site };
-            if let Some(count) = TriangleCount::of(ir.program, &kernel) {
+            if let Some(count) = TriangleCount::of(ir.program, &kernel, ir.site) {
                 out.extend(counted(&mut ir, &count, statement, notes));
             } else if let Some(intersection) = Intersection::of(ir.program, &kernel) {
                 out.extend(intersected(&mut ir, intersection, statement, notes));

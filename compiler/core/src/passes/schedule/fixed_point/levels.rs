@@ -31,11 +31,9 @@ fn search(ir: &mut Builder, attempt: &Attempt, bounds: &Bounds, notes: &mut Note
                         ir.store(values.place(&crossing.target), next.clone()),
                         ir.store(grew.clone(), Expr::truth(true)),
                     ];
-                    found.extend(
-                        attempt
-                            .senders
-                            .map(|senders| ir.store(element(senders, crossing.target.clone()), point.clone())),
-                    );
+                    found.extend(attempt.senders.map(|senders| {
+                        ir.store(element(senders, crossing.target.clone()), point.clone().cast(Scalar::I32))
+                    }));
                     vec![ir.when(values.at(ir, &crossing.target).compare(Comparison::Eq, survey.worst.clone()), found)]
                 },
             );

@@ -106,7 +106,7 @@ pub fn schedule(
     trying.extend(by_components.clone().filter(|_| !needs_order).map(|when| ir.break_if(when.negated(), give_up)));
     let values = Values::declare(&mut ir, &mut trying, relaxation);
     let survey = Survey::take(&mut ir, &mut trying, fixed_point, &values, needs_order, give_up);
-    let senders = has_witnesses.then(|| ir.declare_column(&mut trying, "sender", Scalar::Point, Domain::Points(graph)));
+    let senders = has_witnesses.then(|| ir.declare_column(&mut trying, "sender", Scalar::I32, Domain::Points(graph)));
     let mut attempt = Attempt { fixed_point, values, survey, senders, give_up };
 
     let mut settling =

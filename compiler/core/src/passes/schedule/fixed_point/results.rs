@@ -29,7 +29,8 @@ pub fn store(ir: &mut Builder, attempt: &Attempt, best: impl FnOnce(&Builder, &E
                 Final::Value => ir.load(&own),
                 Final::Witness(witness) => {
                     let sender = ir.load(&element(attempt.senders.expect("they have been found"), point.clone()));
-                    with_locals(&witnesses[witness], &[(*from, sender), (*to, point.clone())]).cast(scalar)
+                    with_locals(&witnesses[witness], &[(*from, sender.cast(Scalar::Point)), (*to, point.clone())])
+                        .cast(scalar)
                 }
             });
             body.push(ir.store(place, is_improved.clone().select(improved, unimproved)));

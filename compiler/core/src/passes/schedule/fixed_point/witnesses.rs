@@ -5,9 +5,10 @@
 
 use super::values::Crossing;
 use super::{Attempt, with_frontiers};
-use crate::ir::build::{Builder, all, element, equals, int, plus, reversed};
+use crate::ir::build::{Builder, all, element, int, plus, reversed};
 use crate::ir::*;
 use crate::passes::notes::Notes;
+use crate::passes::raise::Send;
 
 /// The hops of an improved point that the search has not reached, and of a point that sends nothing.
 const OPEN: i64 = i32::MAX as i64;
@@ -24,10 +25,13 @@ pub fn along_tight_edges(ir: &mut Builder, attempt: &Attempt, senders: ColumnId)
     let hops_of = |point: &Expr| element(hops, point.clone());
     block.push(ir.over_points(graph, |ir, point| {
         let is_root = survey.is_seed(&point).and(values.is_better(values.at(ir, &point), survey.worst.clone()));
-        vec![ir.store(
-            hops_of(&point),
-            values.is_improved(ir, &point).select(int(OPEN), is_root.select(int(0), int(SILENT))),
-        )]
+        vec![
+            ir.store(
+                hops_of(&point),
+                values.is_improved(ir, &point).select(int(OPEN), is_root.select(int(0), int(SILENT))),
+            ),
+            ir.store(element(senders, point), int(OPEN)),
+        ]
     }));
     let (level, grew) = (
         ir.declare_local(&mut block, "level", int(0)),
@@ -42,10 +46,10 @@ pub fn along_tight_edges(ir: &mut Builder, attempt: &Attempt, senders: ColumnId)
                 let (target, is_tight) = (&crossing.target, is_tight(ir, attempt, crossing, offer));
                 let found = vec![
                     ir.store(hops_of(target), plus(ir.get(level), 1)),
-                    ir.store(element(senders, target.clone()), point.clone()),
+                    ir.combine(element(senders, target.clone()), Binary::Min, point.clone().cast(Scalar::I32)),
                     ir.store(grew.clone(), Expr::truth(true)),
                 ];
-                vec![ir.when(is_tight.and(equals(ir.load(&hops_of(target)), OPEN)), found)]
+                vec![ir.when(is_tight.and(ir.load(&hops_of(target)).compare(Comparison::Gt, ir.get(level))), found)]
             }));
             vec![ir.when(ir.load(&hops_of(&point)).compare(Comparison::Eq, ir.get(level)), visits)]
         });
@@ -57,7 +61,11 @@ pub fn along_tight_edges(ir: &mut Builder, attempt: &Attempt, senders: ColumnId)
         ]
     });
     block.extend(with_frontiers(ir.program, rounds, &mut Notes::default()));
-    block.extend(values.relaxation.is_pulled.then(|| first_in_own_order(ir, attempt, senders, Some(hops))));
+    // In-edges that come with their indices are in the order of their sources, so the lowest sender is the first.
+    let is_lowest_first = matches!(&values.relaxation.sends[..], [only] if only.direction == Direction::Out && only.mentions(values.relaxation.edge));
+    block.extend(
+        (values.relaxation.is_pulled && !is_lowest_first).then(|| first_in_own_order(ir, attempt, senders, Some(hops))),
+    );
     block
 }
 
@@ -66,7 +74,7 @@ pub fn first_in_own_order(ir: &mut Builder, attempt: &Attempt, senders: ColumnId
     let (values, graph) = (&attempt.values, attempt.values.relaxation.graph);
     ir.over_points(graph, |ir, point| {
         let found = ir.program.add_label("found");
-        let search = |send: &crate::passes::raise::Send| {
+        let search = |send: &Send| {
             let edge = ir.new_local("edge", Scalar::Index);
             let each = ir.neighbours(graph, reversed(send.direction), point.clone(), |ir, source, _| {
                 let crossing =
@@ -87,7 +95,10 @@ pub fn first_in_own_order(ir: &mut Builder, attempt: &Attempt, senders: ColumnId
                 ));
                 vec![ir.when(
                     test,
-                    vec![ir.store(element(senders, point.clone()), source), ir.statement(StatementKind::Break(found))],
+                    vec![
+                        ir.store(element(senders, point.clone()), source.cast(Scalar::I32)),
+                        ir.statement(StatementKind::Break(found)),
+                    ],
                 )]
             });
             ir.loop_statement(ForEach { companion: Some(edge), ..each })

@@ -5,7 +5,7 @@ use super::list::List;
 use crate::analysis::Changes;
 use crate::ir::build::{Builder, any, disjuncts, substituted};
 use crate::ir::*;
-use crate::passes::raise::weakened;
+use crate::passes::raise::{differs, weakened};
 use std::collections::BTreeSet;
 
 /// What the place holds after a write that changes it, if the statement says.
@@ -102,7 +102,7 @@ fn with_wakes(
             ir.when(ir.get(changed), wakes)
         }
         // A store that changes nothing is left out, so that it cannot undo another's unseen.
-        None => ir.when(crate::passes::raise::differs(held, new), [vec![write], wakes].concat()),
+        None => ir.when(differs(held, new), [vec![write], wakes].concat()),
     }
 }
 
