@@ -1,13 +1,16 @@
 //! Each rewrite fires on its kind of program and not on a near miss, and none changes a result.
 
 use falcon_tests::graphs::TestGraph;
-use falcon_tests::runner::Runner;
+use falcon_tests::runner::{Runner, clean, finish, output_of};
 use falcon_tests::stats::{run_with_stats, total};
-use falcon_tests::{after_stage, compile, generator, interpreted, lowered, programs_in, project, stem};
+use falcon_tests::{
+    after_stage, compile, falconc, generator, interpreted, lowered, oracles, programs_in, project, stem, write,
+};
 use falconc::emit::Target;
 use falconc::ir::{self, Program};
-use falconc::passes::notes::Notes;
+use falconc::passes::notes::{Finding, Notes, Schedule};
 use falconc::pipeline::Stage;
+use std::path::Path;
 
 fn optimise(program: &mut Program, target: Target) -> Notes {
     let unit = after_stage(Stage::Optimise, program, target);
@@ -16,17 +19,69 @@ fn optimise(program: &mut Program, target: Target) -> Notes {
 }
 
 #[test]
-fn the_reworded_examples_get_the_same_rewrites() {
-    let wanted = [("bfs", "direction"), ("components", "union-find"), ("pagerank", "hoisting"), ("", "priority order")];
-    let graph = project("examples/roads.gr");
-    for path in programs_in("tests/reworded") {
-        let (mut program, rewrite) =
-            (compile(&path), wanted.iter().find(|it| stem(&path).starts_with(it.0)).unwrap().1);
-        let answer = |program: &Program| interpreted(program, &graph);
-        let expected = answer(&program);
-        assert!(optimise(&mut program, Target::Cpu).to_string().contains(&format!("applied {rewrite}")), "{path:?}");
-        assert_eq!(answer(&program), expected, "{path:?}");
+fn the_reworded_and_untuned_programs_are_raised_and_give_the_same() {
+    let graphs = [TestGraph::roads(12, 1), TestGraph::kronecker(7, 8, 1), TestGraph::uniform(80, 200, true, 1)];
+    let file = tempfile::Builder::new().suffix(".mtx").tempfile().unwrap();
+    for path in programs_in("tests/reworded").into_iter().chain(programs_in("tests/untuned")) {
+        let (plain, mut optimised) = (compile(&path), compile(&path));
+        let notes = optimise(&mut optimised, Target::Cpu);
+        let is_raised =
+            notes.all().any(|note| matches!(note.finding, Finding::Raised | Finding::Applied(Schedule::Direction)));
+        assert!(is_raised && notes.unraised().next().is_none(), "{path:?}:\n{notes}");
+        for graph in &graphs {
+            graph.save(file.path());
+            let [expected, found] = [&plain, &optimised].map(|program| interpreted(program, file.path()));
+            let last_column = |output: &str| oracles::column(output, usize::from(output.contains(' ')));
+            // Residuals below the threshold stay where the order of the additions has left them.
+            let tolerance = if stem(&path) == "pushed_residuals" { 1e-2 } else { 1e-5 };
+            assert!(
+                expected.0 == 0
+                    && (found == expected
+                        || oracles::are_close(&last_column(&found.1), &last_column(&expected.1), tolerance)),
+                "{path:?}"
+            );
+        }
     }
+}
+
+#[test]
+fn explain_gives_the_form_or_the_line_that_prevents_it_and_an_edit() {
+    let notes = |last: &str| {
+        let declarations =
+            "int main(int argc, char *argv[]) { Graph g; g.addPointProperty(cost, int); g.read(argv[1]); int f, n;";
+        let relax = "foreach (e In g.edges) MIN(e.dst.cost, e.src.cost + e.weight, f);";
+        let source = format!("{declarations}\ndo {{ f = 0; {relax}\nn++;\n}} while (f); return {last}; }}");
+        optimise(&mut lowered(&source), Target::Cpu).to_string()
+    };
+    let form = "test.fal:2: raised: until nothing changes, each active point p offers (cost[p] + weight[e]) to each t in p.outnbrs";
+    assert!(notes("g.points[0].cost").starts_with(form), "{}", notes("g.points[0].cost"));
+    let (cause, edit) = (
+        "test.fal:2: no priority order, because of test.fal:3: `n` is read after the loop",
+        "; compute `n` from the result",
+    );
+    assert!(notes("n").starts_with(cause) && notes("n").contains(edit), "{}", notes("n"));
+}
+
+/// The program goes on until its own clock says that the run is long.
+#[test]
+fn a_long_run_on_a_terminal_names_the_loop_that_was_not_raised() {
+    let folder = tempfile::tempdir().unwrap();
+    let (program, graph) = (folder.path().join("slow.fal"), folder.path().join("graph.mtx"));
+    let source = "int main(int argc, char *argv[]) { Graph g; g.addPointProperty(a, int); g.read(argv[1]);
+        for (double start = rtclock(); rtclock() - start < 2.5;)
+            foreach (p In g) foreach (t In p.outnbrs) p.a = p.a * 3 + t.a; }";
+    write(&program, source);
+    TestGraph::roads(100, 1).save(&graph);
+    let mut run = falconc();
+    run.arg("run").arg(&program).arg("--").arg(&graph);
+    assert!(!finish(&mut run, "").stderr.contains("note:"));
+
+    let mut on_terminal = clean(Path::new("script"));
+    on_terminal.envs(run.get_envs().filter_map(|(name, value)| Some((name, value?))));
+    on_terminal.envs([("FALCONC", run.get_program()), ("PROGRAM", program.as_ref()), ("GRAPH", graph.as_ref())]);
+    let shown = output_of(on_terminal.args(["-qec", r#""$FALCONC" run "$PROGRAM" -- "$GRAPH""#, "/dev/null"]));
+    let notes = Vec::from_iter(shown.lines().filter(|line| line.contains("note: slow.fal:3 took ")));
+    assert!(matches!(notes[..], [only] if only.contains("and has no ")), "{shown}");
 }
 
 #[test]
@@ -48,7 +103,7 @@ fn generated_programs_give_the_same_when_optimised() {
             notes.applied_schedules().for_each(|schedule| *fired.entry(schedule.to_string()).or_default() += 1);
         }
     });
-    assert!(fired.len() == 7 && fired.values().all(|&count| count >= seeds.clone().count() / 100), "{fired:?}");
+    assert!(fired.len() == 8 && fired.values().all(|&count| count >= seeds.clone().count() / 100), "{fired:?}");
 }
 
 /// The rewrites that apply to a `main` with this body.
@@ -78,6 +133,8 @@ fn priority_order_needs_a_monotone_update_and_unobserved_rounds() {
         "MAX(t.a, min(p.a, w), f);",
         "MIN(t.r, 2 * p.r + w, f);",
         "if (p.a != INVALID) MIN(t.a, p.a + w, f);",
+        "if (MIN(t.a, p.a + w) > p.a + w) { f = 1; t.b = p; }",
+        "if (MIN(t.a, p.a + w) > p.a + w && !f) f = 1;",
         "if (p.a < 99 && p.a + w < t.a) { t.a = p.a + w; f = 1; }",
     ] {
         assert_eq!(relaxed(monotone), "priority order", "{monotone}");
@@ -92,7 +149,7 @@ fn priority_order_needs_a_monotone_update_and_unobserved_rounds() {
         "if (p.a > 5) MIN(t.a, p.a + w, f);",
         "MIN(t.a, p.a + w, f); n++;",
         "MIN(t.a, p.a + w, f); MAX(p.a, 3);",
-        "if (MIN(t.a, p.a + w) > p.a + w) { f = 1; t.b = p; }",
+        "if (MIN(t.a, p.a + w) > p.a + w) { f = 1; n = p; }",
         "if (MIN(t.a, p.a + w) > p.a + w) { f = 1; n++; }",
         "t.a = p.a + w; f = 1;",
     ];
@@ -101,7 +158,7 @@ fn priority_order_needs_a_monotone_update_and_unobserved_rounds() {
     for observed in [
         format!("do {{ f = 0; {relax} n++; }} while (f);"),
         format!("do {{ f = 0; {relax} printf(\".\"); }} while (f);"),
-        format!("for (int i = 0; i < 5; i++) {{ f = 0; {relax} if (!f) break; }}"),
+        format!("for (n = 0; n < 5; n++) {{ f = 0; {relax} if (!f) break; }}"),
         format!("do {{ f = 0; {relax} }} while (!f);"),
     ] {
         assert_eq!(applied(&observed), "frontier", "{observed}");
@@ -133,7 +190,7 @@ fn bookkeeping_must_mark_just_the_improved_points() {
 #[test]
 fn union_find_needs_a_value_that_spreads_unchanged() {
     assert_eq!(relaxed("MIN(t.a, p.a, f); MIN(p.a, t.a, f);"), "union-find");
-    assert_eq!(relaxed("MAX(t.a, p.a, f);"), "union-find, priority order");
+    assert_eq!(relaxed("MAX(t.a, p.a, f);"), "priority order, union-find");
     for near_miss in [
         "MIN(t.a, p.a, f); MIN(p.a, t.a + 1, f);",
         "if (w > 1) { MIN(t.a, p.a, f); MIN(p.a, t.a, f); }",
@@ -149,21 +206,26 @@ fn a_frontier_needs_quiet_points_and_pulling_a_test_of_the_neighbour() {
         applied(&format!("for (int l = 0; l < 9; l++) {{ foreach (p In g) (p.a == l) {{ {body} }} {after} }}"))
     };
     let visit = |inner: &str| levels(&format!("foreach (t In p.outnbrs) {{ {inner} }}"), "");
-    for settles in ["if (t.a > l + 1) t.a = l + 1;", "MIN(t.a, l + 1, f);", "single (t.b) t.a = l + 1;"] {
+    for settles in [
+        "if (t.a > l + 1) t.a = l + 1;",
+        "MIN(t.a, l + 1, f);",
+        "single (t.b) t.a = l + 1;",
+        "if (t.a > l + 1) t.a = p.a + 1;",
+    ] {
         assert_eq!(visit(settles), "frontier, direction", "{settles}");
     }
     for ordered in [
         "t.b += p.b;",
         "if (t.a > l + 1) { t.a = l + 1; break; }",
         "if (t.a > l + 1) { t.a = l + 1; p.b = t; }",
-        "if (t.a > l + 1) t.a = p.a + 1;",
+        "if (t.a > l + 1) { t.a = l + 1; t.b = t.c = p.c; p.c++; }",
     ] {
         assert_eq!(visit(ordered), "frontier", "{ordered}");
     }
-    assert_eq!(visit("t.a++;"), "");
+    assert_eq!(visit("t.a++;"), "frontier");
     assert_eq!(levels("n++;", "g.points[l].a = l + 1;"), "");
     assert_eq!(levels("n++;", "g.a = g.b;"), "");
-    assert_eq!(settled("foreach (p In g) (p.a > n) { p.a--; f = 1; } n++;"), "");
+    assert_eq!(settled("foreach (p In g) (p.a > n) { p.a--; f = 1; } n++;"), "frontier");
     assert_eq!(settled("foreach (p In g) foreach (t In p.innbrs) MIN(p.a, t.a % 5, f);"), "");
     assert_eq!(settled("foreach (p In g) (p.a > 0) { p.a--; f = 1; }"), "frontier");
 }
@@ -253,5 +315,31 @@ fn locals_that_build_on_each_other_are_not_expanded() {
             let files = falcon_tests::emit("test.fal", &source, target, true).unwrap();
             assert!(files.iter().all(|(_, text)| text.len() < 200_000), "{target:?}: {body}");
         }
+    }
+}
+
+/// Each kernel could wake each other one, and each test could double the paths through a kernel.
+#[test]
+fn the_optimised_program_grows_in_step_with_the_source() {
+    let relax = "foreach (p In g) (p.b) foreach (t In p.outnbrs) if (MIN(t.a, p.a + 1) > p.a + 1) t.b = f = 1;";
+    let shapes: [&dyn Fn(usize) -> String; 3] = [
+        &|count| format!("do {{ f = 0; {relax} }} while (f);").repeat(count),
+        &|count| format!("do {{ f = 0; {} }} while (f);", relax.repeat(count)),
+        &|count| {
+            let tests: String = (0..count).map(|value| format!("if (t.b == {value}) f = 1;")).collect();
+            format!(
+                "do {{ f = 0; foreach (p In g) foreach (t In p.outnbrs) {{ MIN(t.a, p.a + 1, f); {tests} }} }} while (f);"
+            )
+        },
+    ];
+    for shape in shapes {
+        let [small, large] = [12, 96].map(|count| {
+            let declarations = "Graph g; g.addPointProperty(a, int); g.addPointProperty(b, int); int f;";
+            let mut program =
+                lowered(&format!("int main() {{ {declarations} {} return g.points[0].a; }}", shape(count)));
+            optimise(&mut program, Target::Cpu);
+            program.statements().count()
+        });
+        assert!(large <= 8 * small, "{small} and {large} statements for {}", shape(1));
     }
 }

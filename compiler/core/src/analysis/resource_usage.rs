@@ -66,7 +66,11 @@ impl ResourceUsage {
     /// What `block` uses but does not declare.
     pub fn free(&self, program: &Program, block: &[Statement]) -> Resources {
         let mut used = self.used(program, block);
-        used.retain(|&resource, _| !declares(block, resource));
+        for statement in statements(block) {
+            if let StatementKind::Declare(resource) = &statement.kind {
+                used.remove(resource);
+            }
+        }
         used
     }
 }

@@ -111,6 +111,11 @@ impl Verifier<'_> {
         self.scope.rsplit(|name| *name == ScopeEntry::Boundary).next().unwrap_or_default()
     }
 
+    /// What is used has been declared first of all or just now, so both ends are searched at once.
+    fn is_in_scope(&self, entry: ScopeEntry) -> bool {
+        self.scope.iter().zip(self.scope.iter().rev()).any(|(early, late)| entry == *early || entry == *late)
+    }
+
     fn require_local_type(&self, local: LocalId, ty: &Type) -> CheckResult {
         let Local { name, ty: declared } = &self.program.locals[local];
         require(declared == ty, || format!("`{name}` is {declared:?}, but gets {ty:?}"))
@@ -122,7 +127,7 @@ impl Verifier<'_> {
             let name = self.program.resource_name(resource);
             // Another function's resources are its callers' concern.
             let is_own = self.declared.as_ref().is_none_or(|declared| declared.contains(&resource));
-            require(!is_own || self.scope.contains(&ScopeEntry::Resource(resource)), || {
+            require(!is_own || self.is_in_scope(ScopeEntry::Resource(resource)), || {
                 format!("`{name}` is not declared")
             })?;
             // Lowering turns a loop that only sorts edges into one serial statement, and refuses any other.
@@ -209,7 +214,7 @@ impl Verifier<'_> {
     fn place(&self, place: &Place) -> CheckResult {
         let ty = |index: &Option<Expr>| index.as_ref().and_then(|index| index.ty.scalar());
         match place {
-            Place::Local { local, .. } => require(self.scope.contains(&ScopeEntry::Local(*local)), || {
+            Place::Local { local, .. } => require(self.is_in_scope(ScopeEntry::Local(*local)), || {
                 format!("`{}` is not declared", self.program.locals[*local].name)
             }),
             Place::Column { column, element, slot } => {

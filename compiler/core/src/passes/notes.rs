@@ -1,6 +1,7 @@
 //! What the optimiser found in each loop, what it did, and what kept it from doing more.
 
 use crate::ir::{Program, Site};
+use std::collections::BTreeMap;
 use std::fmt;
 
 /// Why a loop could not be raised, or could not get a schedule.
@@ -70,15 +71,20 @@ pub struct Note {
     pub text: String,
 }
 
+/// By their locations.
 #[derive(Default)]
-pub struct Notes(Vec<Note>);
+pub struct Notes(BTreeMap<String, Vec<Note>>);
 
 impl Notes {
-    fn add(&mut self, program: &Program, kernel: Site, finding: Finding, text: String) {
-        let note = Note { location: program.location(kernel).to_owned(), finding, text };
-        if !self.0.contains(&note) {
-            self.0.push(note);
+    fn insert(&mut self, note: Note) {
+        let known = self.0.entry(note.location.clone()).or_default();
+        if !known.contains(&note) {
+            known.push(note);
         }
+    }
+
+    fn add(&mut self, program: &Program, kernel: Site, finding: Finding, text: String) {
+        self.insert(Note { location: program.location(kernel).to_owned(), finding, text });
     }
 
     pub(super) fn raised(&mut self, program: &Program, kernel: Site, form: &str) {
@@ -97,21 +103,20 @@ impl Notes {
 
     /// Takes over what was applied to a loop that the optimiser has written itself.
     pub(super) fn adopt_schedules(&mut self, other: Self) {
-        let applied =
-            other.0.into_iter().filter(|note| matches!(note.finding, Finding::Applied(_)) && !self.0.contains(note));
-        self.0.extend(Vec::from_iter(applied));
+        other
+            .0
+            .into_values()
+            .flatten()
+            .filter(|note| matches!(note.finding, Finding::Applied(_)))
+            .for_each(|note| self.insert(note));
     }
 
     pub fn all(&self) -> impl Iterator<Item = &Note> {
-        self.0.iter()
+        self.0.values().flatten()
     }
 
     pub fn applied_schedules(&self) -> impl Iterator<Item = Schedule> {
         self.all().filter_map(|note| if let Finding::Applied(schedule) = note.finding { Some(schedule) } else { None })
-    }
-
-    fn has(&self, location: &str, is_wanted: impl Fn(Finding) -> bool) -> bool {
-        self.all().any(|note| note.location == location && is_wanted(note.finding))
     }
 
     /// Whether it is an obstacle in a loop that has got a schedule just as good.
@@ -121,7 +126,7 @@ impl Notes {
             Finding::Prevented(_) => finding == Finding::Raised,
             _ => false,
         };
-        self.has(&note.location, is_as_good)
+        self.0[&note.location].iter().any(|other| is_as_good(other.finding))
     }
 
     /// The obstacles that cost time.

@@ -2,10 +2,10 @@
 
 use super::flows::Flows;
 use super::message::spell_extreme;
-use super::model::{self, Ending, Start};
+use super::model::{self, Ending, Exit, Start};
 use super::relaxation::{Relaxation, Send};
 use super::roles::Holders;
-use crate::analysis::{Changes, Liveness, Variables};
+use crate::analysis::{Changes, Liveness};
 use crate::ir::build::{all, substituted};
 use crate::ir::*;
 use crate::passes::canonicalise::{may_order_points, without_item_checks};
@@ -17,13 +17,6 @@ pub struct FixedPoint {
     pub ending: Ending,
     /// The statements by which the loop is left.
     pub exit: Block,
-}
-
-/// One way out of the loop. A `Break` for its label stands in its place.
-pub(super) struct Exit {
-    pub label: LabelId,
-    pub block: Block,
-    pub live: Variables,
 }
 
 /// Whether `block` leaves the loop whatever it does. `inner` are the labels that lead on inside the loop.

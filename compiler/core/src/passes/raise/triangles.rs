@@ -307,11 +307,11 @@ impl TriangleCount {
         // A test that does not guard an increment would be dropped with the kernel.
         let is_safe = !expressions(&kernel.body).any(Expr::may_fail);
         let total = reader.total.filter(|&total| is_safe && program.columns[total].scalar.is_integer())?;
+        let weight = reader.weight([0; 3]).filter(|&weight| weight > 0)?;
         let is_property = !program.columns[total].is_scalar();
         (!is_property
             || program.columns[total].domain == Domain::Points(graph) && is_only_summed(program, total, site))
         .then_some(())?;
-        let weight = reader.weight([0; 3]).filter(|&weight| weight > 0)?;
         let is_same_for_all_degrees =
             (1..27).all(|digits| reader.weight([digits % 3, digits / 3 % 3, digits / 9]) == Some(weight));
         let has_narrow_part = is_property

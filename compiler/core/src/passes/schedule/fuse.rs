@@ -4,6 +4,9 @@ use crate::analysis::{Effects, Element};
 use crate::ir::*;
 use crate::passes::notes::{Notes, Schedule};
 
+/// A kernel of this size gains nothing from more, and each attempt would go through all of it.
+const MOST_STATEMENTS: usize = 100;
+
 /// Whether all that it does shows in its effects, and it runs to its end.
 fn is_plain(kernel: &ForEach) -> bool {
     let is_plain = |statement: &Statement| {
@@ -46,7 +49,7 @@ fn can_fuse(program: &Program, first: &ForEach, second: &ForEach) -> bool {
 
 /// Appends the second kernel's work to the first, if that is possible.
 pub fn join(program: &Program, first: &mut ForEach, second: &ForEach) -> bool {
-    if !can_fuse(program, first, second) {
+    if statements(&first.body).nth(MOST_STATEMENTS).is_some() || !can_fuse(program, first, second) {
         return false;
     }
     first.companion = first.companion.or(second.companion);

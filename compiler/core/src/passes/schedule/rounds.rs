@@ -3,10 +3,14 @@
 use super::{direction, fixed_point, frontier};
 use crate::analysis::{Changes, Liveness};
 use crate::ir::*;
-use crate::passes::notes::{Notes, Schedule};
+use crate::passes::notes::{Notes, Obstacle, Schedule};
 use crate::passes::raise::FixedPoint;
 use crate::target::Target;
 use std::collections::BTreeSet;
+
+/// The work for one loop grows faster than the loop, so these bound it.
+const MOST_STATEMENTS: usize = 400;
+const MOST_KERNELS: usize = 16;
 
 struct Scheduler<'a> {
     program: &'a mut Program,
@@ -24,6 +28,14 @@ fn visits_all_points(statement: &Statement) -> bool {
         || statement.as_kernel().is_some_and(|kernel| matches!(kernel.source, Source::Points(_) | Source::Edges(_)))
 }
 
+/// The site of a kernel, if the loop with this `body` is too large to be raised. Its inner loops count for themselves.
+fn oversized(body: &Block) -> Option<Site> {
+    let kernels = Vec::from_iter(own_statements(body).filter(|statement| statement.as_kernel().is_some()));
+    let size = own_statements(body).count()
+        + kernels.iter().map(|kernel| statements(std::slice::from_ref(kernel)).count()).sum::<usize>();
+    kernels.first().map(|first| first.site).filter(|_| kernels.len() > MOST_KERNELS || size > MOST_STATEMENTS)
+}
+
 impl Scheduler<'_> {
     /// A fixed point's schedule passes over all points. That is free if the program `has_scanned` them anyway, but
     /// would ruin one that runs many small searches from queues.
@@ -31,6 +43,18 @@ impl Scheduler<'_> {
         for mut statement in std::mem::take(block) {
             has_scanned |= visits_all_points(&statement);
             match &mut statement.kind {
+                StatementKind::Loop(_, body) if let Some(site) = oversized(body) => {
+                    let cause = format!(
+                        "the loop around it has more than {MOST_KERNELS} parallel loops or {MOST_STATEMENTS} statements"
+                    );
+                    self.notes.prevented(
+                        self.program,
+                        site,
+                        Schedule::Frontier,
+                        Obstacle::new(site, cause, "repeat the traversal in a loop of its own"),
+                    );
+                    self.block(body, false);
+                }
                 StatementKind::Loop(_, body) if statements(body).any(|inner| inner.as_kernel().is_some()) => {
                     match self.as_fixed_point(&statement, has_scanned) {
                         Some(replacement) => block.push(replacement),

@@ -21,7 +21,6 @@ mod statements;
 pub use ending::{Ending, Final, Limit};
 pub use start::{Class, Decision, Feature, Stamp, Start};
 
-use super::fixed_point::Exit;
 use super::relaxation::Relaxation;
 use super::roles::{Roles, Sends};
 use crate::analysis::{Changes, Variable, Variables};
@@ -35,8 +34,15 @@ use std::cell::{Cell, RefCell};
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::rc::Rc;
 
-/// How many statements the model may run for one loop.
-const MOST_STEPS: usize = 3_000_000;
+/// How many statements the model may run for one loop. Shortest paths with two masks take a tenth of that.
+const MOST_STEPS: usize = 100_000;
+
+/// One way out of the loop. A `Break` for its label stands in its place.
+pub(super) struct Exit {
+    pub label: LabelId,
+    pub block: Block,
+    pub live: Variables,
+}
 
 pub(super) struct SerialLoop<'a> {
     pub body: &'a Block,

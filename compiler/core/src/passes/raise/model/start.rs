@@ -247,6 +247,9 @@ impl Model<'_> {
         };
         let reads = crate::analysis::Liveness::reads(self.program, body);
         for variable in written.filter(is_mark).filter(|variable| reads.contains(variable)) {
+            if starts.states.len() > MOST_STARTS {
+                return starts;
+            }
             let scalar = match variable {
                 Variable::Column(column) => Some(&self.program.columns[column])
                     .filter(|column| column.width.is_none())
