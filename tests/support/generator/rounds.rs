@@ -165,8 +165,9 @@ impl Writer {
             3 => {
                 let name = self.name("fresh");
                 self.properties.push(name.clone());
+                let term = self.pick(&["t.a", "t.a % 7"]);
                 let gather = format!(
-                    "foreach (p In g.points) {{ int sum = 1; foreach (t In p.innbrs) sum += t.a; p.{name} = sum; }}\n"
+                    "foreach (p In g.points) {{ int sum = 1; foreach (t In p.innbrs) sum += {term}; p.{name} = sum; }}\n"
                 );
                 let copy = self.pick(&["foreach (p In g.points) p.a = p.N;", "g.a = g.N;"]).replace('N', &name);
                 format!("for (int {round} = 0; {round} < 3; {round}++) {{\n{gather}{copy}\n}}\n")

@@ -69,14 +69,6 @@ pub fn conjuncts(test: &Expr) -> Vec<Expr> {
     }
 }
 
-/// The tests of which any one makes `test` hold.
-pub fn disjuncts(test: &Expr) -> Vec<Expr> {
-    match test.as_apply() {
-        Some((Op::OrElse, either)) => either.iter().flat_map(disjuncts).collect(),
-        _ => vec![test.clone()],
-    }
-}
-
 /// The place `column[point]`.
 pub fn element(column: ColumnId, point: Expr) -> Place {
     Place::Column { column, element: Some(point), slot: None }

@@ -279,7 +279,8 @@ impl Reader<'_> {
                     Some((Op::Binary(Binary::Add | Binary::Or), [old, operand]))
                         if old.as_place() == Some(place) && old.scalar().is_integer() =>
                     {
-                        self.value(operand).map(|operand| differs(operand, Expr::zero(old.ty.clone())))
+                        let mask = self.value(operand).filter(|operand| operand.without_cast().as_column().is_some());
+                        mask.map(|mask| differs(mask, Expr::zero(old.ty.clone())))
                     }
                     _ => None,
                 }

@@ -255,6 +255,11 @@ impl Search {
         })
     }
 
+    /// Whether an edge looks at its target before it writes there.
+    pub fn tests_target(&self) -> bool {
+        self.push.edges.body.iter().any(|statement| !matches!(statement.kind, StatementKind::Store(..)))
+    }
+
     /// For a kernel over a Collection, which may have a point twice: a test of the source that holds unless the second
     /// visit of an edge does nothing.
     pub fn may_act_twice(&self) -> Option<Expr> {

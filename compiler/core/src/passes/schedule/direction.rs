@@ -1,8 +1,8 @@
 //! Pulling in place of pushing: each point that can still be changed looks for a neighbour that would change it, and
 //! stops at the first that settles it (Beamer, Asanović and Patterson, 2012).
 
-use super::sampling::is_long_list;
-use crate::ir::build::{Builder, as_count, element, equals, int, query, reversed, without_branches};
+use super::sampling::{Share, exceeds, is_long_list};
+use crate::ir::build::{Builder, all, as_count, element, equals, int, query, reversed, with_locals, without_branches};
 use crate::ir::*;
 use crate::passes::canonicalise::{may_order_points, without_item_checks};
 use crate::passes::notes::{Notes, Schedule};
@@ -14,6 +14,12 @@ use crate::target::Target;
 pub fn pulling_share(target: Target) -> i64 {
     if target == Target::Cpu { 20 } else { 6 }
 }
+
+/// Below this degree, a search that stops early still reads most of a point's edges.
+const LEAST_DEGREE: i64 = 8;
+
+/// Stores that test nothing are cheap, so they are pulled only from one in this many of the edges on.
+const UNTESTED_SHARE: i64 = 4;
 
 /// How to follow a loop's edges from their other ends.
 pub struct Reversal {
@@ -78,18 +84,21 @@ pub struct Searcher<'a> {
     kernel: &'a ForEach,
     search: &'a Search,
     reversal: Reversal,
+    target: Target,
     /// A test of an active point that rules out searching.
     is_irregular: Expr,
 }
 
 impl<'a> Searcher<'a> {
-    pub fn of(program: &Program, kernel: &'a ForEach, search: &'a Search) -> Option<Self> {
+    pub fn of(program: &Program, kernel: &'a ForEach, search: &'a Search, target: Target) -> Option<Self> {
+        (search.tests_target() || target == Target::Cpu && kernel.source != Source::Collection).then_some(())?;
         let may_act_twice =
             if kernel.source == Source::Collection { search.may_act_twice()? } else { Expr::truth(false) };
         Some(Self {
             kernel,
             search,
             reversal: Reversal::of_push(program, &search.push)?,
+            target,
             is_irregular: search.is_irregular.clone().or(may_act_twice),
         })
     }
@@ -98,6 +107,22 @@ impl<'a> Searcher<'a> {
         let effect =
             self.reversal.describe("rounds with many edges pull, and stop at the first neighbour that settles a point");
         notes.applied(ir.program, ir.site, Schedule::Direction, &effect);
+    }
+
+    /// Whether the graph is one in which searching can pay.
+    fn suits_graph(&self) -> Expr {
+        let degree = query(self.search.push.graph, Query::TypicalDegree, []);
+        let has_long_rows = Expr::truth(self.target != Target::Cpu)
+            .or(degree.compare(Comparison::Ge, Expr::number(Scalar::Index, LEAST_DEGREE)));
+        self.reversal.is_possible.clone().and(has_long_rows)
+    }
+
+    fn pays(&self, ir: &mut Builder, block: &mut Block) -> Expr {
+        let Push { graph, centre, source_guard, .. } = &self.search.push;
+        let is_active = |point| with_locals(source_guard, &[(*centre, point)]);
+        let share =
+            (!self.search.tests_target()).then(|| Share::measure(ir, block, self.target, *graph, true, is_active));
+        all(share.and_then(|share| share.edges).map(|edges| exceeds(&edges, UNTESTED_SHARE)))
     }
 
     fn mark(&self, ir: &mut Builder, block: &mut Block, marks: ColumnId) -> Expr {
@@ -137,8 +162,11 @@ impl<'a> Searcher<'a> {
         );
         pulling.extend([self.reversal.kernel(ir, push, is_open.clone(), found), ir.set(has_pulled, Expr::truth(true))]);
         trying.push(ir.when(is_regular, pulling));
+        let mut weighing = Vec::new();
+        let pays = self.pays(ir, &mut weighing);
+        weighing.push(ir.when(pays, trying));
         block.extend([
-            ir.when(self.reversal.is_possible.clone().and(is_long), trying),
+            ir.when(is_long.and(self.suits_graph()), weighing),
             ir.when(ir.get(has_pulled).negated(), vec![pushing]),
         ]);
         block
@@ -151,12 +179,15 @@ fn with_pulling(ir: &mut Builder, statement: &Statement, notes: &mut Notes) -> O
     let canonical =
         without_item_checks(ir.program, kernel, graph, ir.site).filter(|_| !may_order_points(ir.program))?;
     let search = Search::of(ir.program, Push::of(ir.program, &canonical)?)?;
-    let (searcher, mut block) = (Searcher::of(ir.program, &canonical, &search)?, Vec::new());
+    let (searcher, mut block) = (Searcher::of(ir.program, &canonical, &search, Target::Cpu)?, Vec::new());
     let [queue, is_worklist] = &kernel.arguments[..] else { return None };
     (is_worklist.as_constant() != Some(1)).then_some(())?;
     searcher.announce(ir, notes);
-    let is_long =
-        is_worklist.clone().negated().and(is_long_list(ir, &mut block, graph, queue, pulling_share(Target::Cpu)));
+    let (is_long, mut counting) = (ir.declare_local(&mut block, "is_long", Expr::truth(false)), Vec::new());
+    let has_many = is_long_list(ir, &mut counting, graph, queue, pulling_share(Target::Cpu));
+    counting.push(ir.set(is_long, has_many));
+    block.push(ir.when(is_worklist.clone().negated().and(searcher.suits_graph()), counting));
+    let is_long = ir.get(is_long);
     block.extend(searcher.or_else(ir, is_long, None, statement.clone()));
     Some(block)
 }

@@ -62,6 +62,7 @@ enum Phase {
 }
 
 type States = BTreeSet<State>;
+type Outcomes = Verdict<Rc<States>>;
 
 /// How one round can end.
 #[derive(Default)]
@@ -97,7 +98,7 @@ struct Model<'a> {
     /// What the iterations of each kernel, named by its item, have been seen to do.
     effects: RefCell<BTreeSet<(LocalId, SharedEffect)>>,
     /// The states after each kernel and inner loop, for those before it.
-    after_loops: RefCell<HashMap<(LocalId, State), Verdict<Rc<States>>>>,
+    after_loops: RefCell<HashMap<(LocalId, State), Outcomes>>,
 }
 
 fn counters(program: &Program, body: &Block) -> BTreeMap<Variable, i64> {

@@ -141,7 +141,10 @@ fn judge(program: &mut Program, body: &Block, target: Target) -> (Vec<Candidate>
     }
     let can_pull = |round: &Round| {
         target == Target::Cpu
-            && round.search.as_ref().is_some_and(|search| Searcher::of(program, &round.kernel, search).is_some())
+            && round
+                .search
+                .as_ref()
+                .is_some_and(|search| Searcher::of(program, &round.kernel, search, target).is_some())
     };
     candidates.retain(|candidate| candidate.is_listed || can_pull(&candidate.round));
     (candidates, obstacles)

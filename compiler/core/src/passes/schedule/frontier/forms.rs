@@ -93,12 +93,7 @@ impl<'a> Sparse<'a> {
             let neighbours = ir.under(round.at(&pull.source_guard, &source), vec![ir.loop_statement(each)]);
             [ir.under(round.at(&pull.acts_alone, &source), tell(ir, &source)), neighbours].concat()
         });
-        // What stays active is listed again, so its copies would add up.
-        let can_stay = self.list.stays_active.as_constant() != Some(0);
-        let mut block = Vec::from_iter(
-            can_stay.then(|| ir.collection_action(CollectionAction::DropDuplicates, [self.frontier.clone()])),
-        );
-        block.push(ir.kernel(telling));
+        let mut block = vec![ir.kernel(telling)];
         if direct.is_none() {
             // A point that has work of its own may have no active neighbour.
             let whole = with_inner_loop(round, vec![ir.loop_statement(with_early_stop(ir, pull))]);

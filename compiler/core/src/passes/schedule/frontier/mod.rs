@@ -37,20 +37,25 @@ struct Frontiers<'a> {
     lists: Vec<List<'a>>,
 }
 
-fn searcher<'a>(ir: &Builder, round: &'a Round, notes: &mut Notes) -> Option<Searcher<'a>> {
-    let searcher = Searcher::of(ir.program, &round.kernel, round.search.as_ref()?)?;
-    searcher.announce(ir, notes);
-    Some(searcher)
-}
-
 /// The form over all points. It pulls if it can, and the round `is_long`.
-fn dense(ir: &mut Builder, round: &Round, is_long: Expr, setup: &mut Setup, notes: &mut Notes) -> Block {
+fn dense(
+    ir: &mut Builder,
+    round: &Round,
+    target: Target,
+    is_long: Expr,
+    setup: &mut Setup,
+    notes: &mut Notes,
+) -> Block {
     let mut marks = |ir: &mut Builder| {
         ir.declare_column(&mut setup.lasting, "is_active", Scalar::Bool, Domain::Points(round.graph))
     };
-    match (&round.pull, searcher(ir, round, notes)) {
+    match (
+        &round.pull,
+        round.search.as_ref().and_then(|search| Searcher::of(ir.program, &round.kernel, search, target)),
+    ) {
         (Some(pull), _) => forms::dense_pull(ir, round, pull, marks),
         (None, Some(searcher)) => {
+            searcher.announce(ir, notes);
             let (marks, pushing) = (marks(ir), ir.kernel(round.kernel.clone()));
             searcher.or_else(ir, is_long, Some(marks), pushing)
         }
@@ -100,7 +105,7 @@ impl Frontiers<'_> {
         }));
         block.push(ir.set(list.was_dense, is_long.clone().or(is_heavy).or(sparse.is_exhausted(ir))));
 
-        let mut over_all = dense(ir, round, is_long, setup, notes);
+        let mut over_all = dense(ir, round, self.target, is_long, setup, notes);
         let spoiled =
             self.lists.iter().filter(|other| std::ptr::eq(*other, list) || other.is_spoiled_by(&list.changes));
         over_all.extend(spoiled.map(|other| ir.set(other.is_complete, Expr::truth(false))));
@@ -115,7 +120,7 @@ fn unlisted_round(ir: &mut Builder, round: &Round, setup: &mut Setup, notes: &mu
     let mut block = Vec::new();
     let share =
         Share::measure(ir, &mut block, Target::Cpu, round.graph, true, |point| round.at(&round.is_active, &point));
-    block.extend(dense(ir, round, share.exceeds(pulling_share(Target::Cpu)), setup, notes));
+    block.extend(dense(ir, round, Target::Cpu, share.exceeds(pulling_share(Target::Cpu)), setup, notes));
     block
 }
 

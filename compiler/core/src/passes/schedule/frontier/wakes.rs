@@ -3,7 +3,7 @@
 use super::Frontiers;
 use super::list::List;
 use crate::analysis::Changes;
-use crate::ir::build::{Builder, any, disjuncts, substituted};
+use crate::ir::build::{Builder, substituted};
 use crate::ir::*;
 use crate::passes::raise::{differs, weakened};
 use std::collections::BTreeSet;
@@ -53,15 +53,24 @@ impl List<'_> {
         self.round.pull.is_none() && own_writes.any(|column| inputs.contains(&column))
     }
 
-    /// For the end of an iteration that may have written these columns of its `centre`.
-    fn after_own_writes(&self, ir: &Builder, centre: LocalId, written: &BTreeSet<ColumnId>) -> Block {
-        // A point that is active for any other reason is listed already, unless this is the run that uses that list up.
-        let is_used_up = self.round.kernel.item == centre && self.is_kept_by_iterations();
-        let is_new = |reason: &Expr| {
-            is_used_up || reason.nodes().filter_map(Expr::as_column).any(|(read, _)| written.contains(&read))
-        };
-        let reasons = any(disjuncts(&self.stays_active).into_iter().filter(is_new));
-        ir.under(self.round.at(&reasons, &ir.get(centre)), self.add(ir, &ir.get(centre)))
+    /// For the end of an iteration that may have written these columns of its `centre`. What that needs to know of the
+    /// iteration's start is appended to `before`.
+    fn after_own_writes(
+        &self,
+        ir: &mut Builder,
+        before: &mut Block,
+        centre: LocalId,
+        written: &BTreeSet<ColumnId>,
+    ) -> Block {
+        let point = ir.get(centre);
+        if self.round.inputs.is_disjoint(written) {
+            return Vec::new();
+        } else if self.round.kernel.item == centre && self.is_kept_by_iterations() {
+            return self.keep(ir, &point);
+        }
+        // A point that was active is listed already.
+        let was_idle = ir.bind(before, "was_idle", self.round.at(&self.stays_active, &point).negated());
+        vec![ir.when(was_idle, self.keep(ir, &point))]
     }
 
     /// Lists `point` if it is active as things stand.
@@ -143,12 +152,15 @@ pub fn watched(ir: &mut Builder, frontiers: &Frontiers, mut body: Block, centre:
         }
     });
     let Some((centre, label)) = centre else { return body };
-    let checks = Vec::from_iter(frontiers.lists.iter().flat_map(|list| list.after_own_writes(ir, centre, &own_writes)));
+    let mut before = Vec::new();
+    let checks = Vec::from_iter(
+        frontiers.lists.iter().flat_map(|list| list.after_own_writes(ir, &mut before, centre, &own_writes)),
+    );
     let iteration = ir.program.add_label("iteration");
     rewrite(&mut body, &mut |statement| {
         if matches!(statement.kind, StatementKind::Continue(to) if to == label) {
             statement.kind = StatementKind::Break(iteration);
         }
     });
-    [vec![ir.statement(StatementKind::Block(iteration, body))], checks].concat()
+    [before, vec![ir.statement(StatementKind::Block(iteration, body))], checks].concat()
 }
