@@ -27,6 +27,13 @@ impl<T: Item> Items<T> for LocalCollection<T> {
     }
 }
 
+/// Growing from nothing would take half a dozen allocations in each chunk.
+#[cold]
+fn make_room<T>(items: &mut Vec<T>) {
+    const FIRST_BYTES: usize = 1024;
+    items.reserve((FIRST_BYTES / size_of::<T>().max(1)).max(1));
+}
+
 type Delivery<T> = fn(&mut Bag<T>, &mut Vec<T>);
 
 /// See [`Collection::adder`]. Any operation but adding delivers first, so an iteration sees its own additions.
@@ -81,7 +88,11 @@ impl<T: Item> Items<T> for Adder<'_, T> {
             // An earlier offer must not lose to this later addition.
             self.deliver_all();
         }
-        self.added.borrow_mut().push(item);
+        let mut added = self.added.borrow_mut();
+        if added.len() == added.capacity() {
+            make_room(&mut added);
+        }
+        added.push(item);
     }
 
     #[inline]

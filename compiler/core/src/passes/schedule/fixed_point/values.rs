@@ -3,6 +3,7 @@
 use crate::ir::build::{Builder, all, any, element, substituted, with_locals};
 use crate::ir::*;
 use crate::passes::raise::{Relaxation, Send, Sentinel, holds_all_of};
+use std::collections::BTreeSet;
 
 pub struct Values<'a> {
     pub relaxation: &'a Relaxation,
@@ -44,6 +45,21 @@ fn merged(sends: &[Send]) -> Vec<Send> {
         }
         _ => sends.to_vec(),
     }
+}
+
+/// `work` with one load for each property of the edge that it reads several times. rustc does not merge atomic loads.
+fn with_single_loads(ir: &mut Builder, mut work: Block, edge: LocalId) -> Block {
+    let (read, mut block) = (Vec::from_iter(expressions(&work).filter_map(|node| node.column_at(edge))), Vec::new());
+    for column in BTreeSet::from_iter(
+        read.iter().copied().filter(|column| read.iter().filter(|&other| other == column).count() > 1),
+    ) {
+        let name = ir.program.columns[column].name.clone();
+        let loaded = ir.bind(&mut block, &name, ir.load(&element(column, ir.get(edge))));
+        rewrite_exprs(&mut work, &mut |node| {
+            node.column_at(edge).filter(|&own| own == column).into_iter().for_each(|_| *node = loaded.clone())
+        });
+    }
+    [block, work].concat()
 }
 
 impl<'a> Values<'a> {
@@ -215,7 +231,8 @@ impl<'a> Values<'a> {
         let each = ir.neighbours(self.relaxation.graph, send.direction, sender.point.clone(), |ir, target, label| {
             let crossing = Crossing { sender: sender.clone(), target, edge: ir.get(edge) };
             let ([guard, _], work) = (self.edge_guards(send, &crossing), body(ir, &crossing, label));
-            ir.under(guard, work)
+            let work = ir.under(guard, work);
+            with_single_loads(ir, work, edge)
         });
         let companion = locals_read(&each.body).contains(&edge).then_some(edge);
         ir.loop_statement(ForEach { companion, ..each })
