@@ -154,16 +154,3 @@ fn mpi() {
 fn mpi_gpu() {
     compiled_mutants_agree_with_the_interpreter(30, Runner::MpiGpu { ranks: 2, devices: "gpu0,cpu" });
 }
-
-/// Writes the wordings of `FALCON_TEST_SEEDS` to /tmp/s/w. TEMPORARY
-#[test]
-#[ignore]
-fn dump() {
-    std::fs::create_dir_all("/tmp/s/w").unwrap();
-    for seed in seeds(300) {
-        for (name, wording) in [("w", wordings::wording(seed)), ("m", wordings::mutant(seed))] {
-            std::fs::write(format!("/tmp/s/w/{name}{seed}.fal"), &wording.source).unwrap();
-            wording.graph.save(format!("/tmp/s/w/{name}{seed}.mtx").as_ref());
-        }
-    }
-}

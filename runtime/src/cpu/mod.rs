@@ -16,7 +16,7 @@ pub use hubs::{pieces, points_and_hubs, points_by_degree};
 pub(crate) use loops::range_length;
 pub use loops::{Work, counted, edges, listed, points, range, sections};
 pub use partial::{Flag, Partial};
-pub use prefetch::{in_step_with, looking_ahead, passing, soon, streaming, streaming_rows};
+pub use prefetch::{fetching_rows, in_step_with, looking_ahead, passing, soon, streaming, streaming_rows};
 #[cfg(feature = "mpi")]
 pub(crate) use program::in_pool;
 pub(crate) use program::pool;

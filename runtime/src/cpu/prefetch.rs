@@ -1,6 +1,6 @@
 //! Asking early for the memory that a loop will need, which the processor cannot foresee.
 
-use crate::graph::{Direction, Point, Points, View};
+use crate::graph::{Direction, Point, Points, Topology, View};
 use crate::memory::{Cells, Scalar};
 
 /// How many items ahead a point's edges are asked for. Where they start is asked for twice as early.
@@ -8,6 +8,9 @@ const DISTANCE: usize = 6;
 
 /// How many edges ahead a neighbour's properties are asked for.
 const EDGES_AHEAD: usize = 64;
+
+/// How many cache lines of a row are asked for. The processor follows a longer row by itself.
+const MOST_LINES: usize = 3;
 
 const POINTS_PER_LINE: usize = 64 / size_of::<Point>();
 
@@ -47,28 +50,65 @@ pub fn in_step_with(points: Points, searching: impl Iterator<Item = Point>) -> i
     points.inspect(move |point| _ = searching.next_if_eq(point))
 }
 
-/// The same `items`, each of which names a `point` whose out-edges will be visited. `at_point` and `at_edge` are told
-/// early of each point and of its first edge.
-#[inline]
-pub fn looking_ahead<T, I: Iterator<Item = T> + Clone>(
+/// Tells `at_point` early of the point that each item names, and gives each item to `nearer` a little later.
+#[inline(always)]
+fn in_two_stages<T, I: Iterator<Item = T> + Clone>(
     items: I,
-    graph: View,
+    offsets: &[usize],
     point: impl Fn(T) -> Point,
     at_point: impl Fn(usize),
-    at_edge: impl Fn(usize),
+    nearer: impl Fn(T),
 ) -> impl Iterator<Item = T> {
-    let (offsets, targets) = graph.rows(Direction::Out);
-    let ask_for_start = move |point: usize| {
+    let ask_for_start = move |item: T| {
+        let point = point(item).index();
         prefetch(offsets, point);
         at_point(point);
     };
     let (mut far, mut near) = (items.clone(), items.clone());
-    far.by_ref().take(2 * DISTANCE).for_each(|item| ask_for_start(point(item).index()));
+    far.by_ref().take(2 * DISTANCE).for_each(&ask_for_start);
     let mut head_start = DISTANCE;
     items.inspect(move |_| {
-        far.next().into_iter().for_each(|item| ask_for_start(point(item).index()));
-        for item in near.by_ref().take(1 + std::mem::take(&mut head_start)) {
-            let edge = offsets.get(point(item).index()).copied().unwrap_or_default();
+        far.next().into_iter().for_each(&ask_for_start);
+        near.by_ref().take(1 + std::mem::take(&mut head_start)).for_each(&nearer);
+    })
+}
+
+/// The same `items`, each of which names a `point` whose first out-edges will be visited. `at_point` and `at_edge` are
+/// told early of each point and of its first edge.
+#[inline]
+pub fn looking_ahead<T, I: Iterator<Item = T> + Clone>(
+    items: I,
+    graph: View,
+    point: impl Fn(T) -> Point + Copy,
+    at_point: impl Fn(usize),
+    at_edge: impl Fn(usize),
+) -> impl Iterator<Item = T> {
+    let (offsets, targets) = graph.rows(Direction::Out);
+    in_two_stages(items, offsets, point, at_point, move |item| {
+        let edge = offsets.get(point(item).index()).copied().unwrap_or_default();
+        prefetch(targets, edge);
+        at_edge(edge);
+    })
+}
+
+/// The same for a loop over whole rows, which it asks for only if the item `is_live`. A stale one would waste bandwidth.
+#[inline]
+pub fn fetching_rows<T: Copy, I: Iterator<Item = T> + Clone>(
+    items: I,
+    graph: View,
+    point: impl Fn(T) -> Point + Copy,
+    is_live: impl Fn(T) -> bool,
+    at_point: impl Fn(usize),
+    at_edge: impl Fn(usize),
+) -> impl Iterator<Item = T> {
+    let (offsets, targets) = graph.rows(Direction::Out);
+    let lines = (graph.typical_degree().div_ceil(POINTS_PER_LINE)
+        + usize::from(graph.typical_degree() > POINTS_PER_LINE / 2))
+    .clamp(1, MOST_LINES);
+    in_two_stages(items, offsets, point, at_point, move |item| {
+        // A branch here could not be predicted.
+        let first = offsets.get(point(item).index()).copied().unwrap_or_default() * usize::from(is_live(item));
+        for edge in (0..lines).map(|line| first + line * POINTS_PER_LINE) {
             prefetch(targets, edge);
             at_edge(edge);
         }

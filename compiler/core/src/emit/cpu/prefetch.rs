@@ -2,10 +2,14 @@
 
 use crate::emit::host::Writer;
 use crate::emit::host::operators::direction_name;
+use crate::ir::build::with_locals;
 use crate::ir::*;
 use proc_macro2::{Ident, TokenStream};
 use quote::quote;
 use std::collections::BTreeSet;
+
+/// A test is evaluated ahead only if so few locals lead up to it.
+const MOST_NAMES: usize = 3;
 
 /// If `point` is the kernel's item or a field of it: the path to it in the item.
 fn path_in_item<'a>(kernel: &'a ForEach, point: &'a Expr) -> Option<&'a [Step]> {
@@ -101,6 +105,25 @@ fn guard_of_search<'k>(kernel: &'k ForEach, search: &ForEach) -> Option<(&'k Exp
     (is_over_points && stops_early && is_known_ahead && test.mentions(kernel.item)).then_some((test, then))
 }
 
+/// A closure that tells whether an item passes the test under which the kernel does all its work.
+fn liveness_closure(writer: &mut Writer, kernel: &ForEach) -> Option<TokenStream> {
+    let (last, names) = kernel.body.split_last()?;
+    let (test, _) = last.as_guarded()?;
+    let is_plain = |node: &Expr| !node.may_fail() && !matches!(node.ty, Type::Collection(_));
+    (names.len() <= MOST_NAMES && expressions(names).chain(test.nodes()).all(is_plain)).then_some(())?;
+    let mut values = Vec::new();
+    for statement in names {
+        let StatementKind::Let(local, value) = &statement.kind else { return None };
+        values.push((*local, with_locals(value, &values)));
+    }
+    let (test, depth) = (with_locals(test, &values), writer.names.depth());
+    let own = locals_declared(&kernel.body);
+    (test.mentions(kernel.item) && own.iter().all(|&local| !test.mentions(local))).then_some(())?;
+    let (item, test) = (writer.declare_local(kernel.item), writer.expr(&test));
+    writer.names.release(depth);
+    Some(quote!(|#item| #test))
+}
+
 /// A statement to run first, and an iterator over `chunk` that prefetches the rows of later items. None if that would
 /// gain nothing.
 pub fn with_lookahead(writer: &mut Writer, kernel: &ForEach, chunk: &Ident) -> Option<(TokenStream, TokenStream)> {
@@ -138,6 +161,13 @@ pub fn with_lookahead(writer: &mut Writer, kernel: &ForEach, chunk: &Ident) -> O
         inner.companion.is_some() && index.as_local() == inner.companion
     });
     let [at_point, at_edge] = [at_point, at_edge].map(|closure| closure.unwrap_or(quote!(|_| ())));
+    if kernel.source == Source::Collection {
+        let is_live = liveness_closure(writer, kernel).unwrap_or(quote!(|_| true));
+        return Some((
+            first,
+            quote!(cpu::fetching_rows(#items, #rows, |item| item #point, #is_live, #at_point, #at_edge)),
+        ));
+    }
     let ahead = quote!(cpu::looking_ahead(#items, #rows, |item| item #point, #at_point, #at_edge));
     Some((first, if visits_all { quote!(cpu::in_step_with(#chunk, #ahead)) } else { ahead }))
 }
