@@ -5,8 +5,8 @@
 //! A parameter named `at` is the `file:line` of the Falcon source to blame if the operation fails.
 //!
 //! The modules form layers, and each imports only from those before it: `sync`, `stop`, `system`, `parallel`,
-//! `memory`, `ops`, `ranks`, `progress`, `settings`, `stats`, `libc`, `graph`, `set`, `collection`, `formats`, `cpu`,
-//! `embed`, `gpu`, `mpi`.
+//! `memory`, `ops`, `ranks`, `progress`, `settings`, `advice`, `stats`, `libc`, `graph`, `set`, `collection`, `formats`,
+//! `cpu`, `embed`, `gpu`, `mpi`.
 
 mod advice;
 pub mod collection;

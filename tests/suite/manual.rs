@@ -1,8 +1,9 @@
 //! The programs in the README and `docs/`.
 
 use falcon_tests::runner::finish;
-use falcon_tests::{compile_text, emit, falconc, library_of, project};
+use falcon_tests::{after_stage, compile_text, emit, falconc, library_of, lowered, project};
 use falconc::emit::Target;
+use falconc::pipeline::Stage;
 use std::fs;
 
 /// Each fenced block's opening line without the fence, and its text.
@@ -35,6 +36,39 @@ fn every_program_compiles_for_every_target() {
         }
     }
     assert!(count > 5);
+}
+
+/// The opening of a block names the schedules that its function must get.
+#[test]
+fn the_optimisers_page_has_a_program_for_each_schedule() {
+    let (page, mut shown) = (fs::read_to_string(project("docs/optimiser.md")).unwrap(), 0);
+    for (names, function) in blocks(&page).filter_map(|(opening, text)| Some((opening.strip_prefix("c ")?, text))) {
+        let (head, parameters) = function.split_once(") {").unwrap().0.split_once('(').unwrap();
+        let (mut declarations, mut arguments, mut uses) = (String::new(), Vec::new(), String::new());
+        for (ty, name) in parameters.split(", ").map(|parameter| parameter.split_once(' ').unwrap()) {
+            match name.strip_prefix("g.") {
+                Some(property) => {
+                    declarations += &format!("g.addPointProperty({property}, {ty}); ");
+                    uses += &format!(" + g.points[0].{property}");
+                }
+                None => declarations += &format!("{ty} {name}; "),
+            }
+            arguments.push(name.split('[').next().unwrap());
+        }
+        let call = format!("{}({})", head.split_once(' ').unwrap().1, arguments.join(", "));
+        let source = format!(
+            "{function}int main(int argc, char *argv[]) {{ {declarations}g.read(argv[1]); {call}; return 0{uses}; }}"
+        );
+        let notes = after_stage(Stage::Optimise, &lowered(&source), Target::Cpu).notes;
+        for name in names.split(' ') {
+            assert!(
+                notes.applied_schedules().any(|schedule| format!("{schedule:?}") == name),
+                "{name}:\n{source}\n{notes}"
+            );
+            shown += 1;
+        }
+    }
+    assert_eq!(shown, 10);
 }
 
 /// A block with a name is a file. A `console` block has commands, and the standard output of each.
