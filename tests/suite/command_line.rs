@@ -202,8 +202,8 @@ fn the_ir_is_dumped_after_any_pass() {
 
     let all = check(&["all", "--target", "mpi-gpu"]).stdout;
     let dumped = Vec::from_iter(all.lines().filter_map(|line| line.strip_prefix("// After `")?.strip_suffix("`:")));
-    let passes = falconc::pipeline::PASSES.iter().map(|pass| pass.name);
-    assert_eq!(dumped, Vec::from_iter(passes.filter(|&name| name != "swap")));
+    let passes = falconc::pipeline::PASSES.iter().filter(|pass| pass.targets.contains(&falconc::emit::Target::MpiGpu));
+    assert_eq!(dumped, Vec::from_iter(passes.map(|pass| pass.name)));
 
     for (pass, told) in [("distribute", "does not run for this target"), ("nothing", "skip-deleted")] {
         let refused = check(&[pass]);

@@ -224,7 +224,7 @@ fn a_frontier_needs_quiet_points_and_pulling_a_test_of_the_neighbour() {
     }
     assert_eq!(visit("t.a++;"), "frontier");
     assert_eq!(levels("n++;", "g.points[l].a = l + 1;"), "");
-    assert_eq!(levels("n++;", "foreach (p In g) p.a = p.b + l;"), "");
+    assert_eq!(levels("n++;", "foreach (p In g) p.a = n + l;"), "");
     assert_eq!(settled("foreach (p In g) (p.a > n) { p.a--; f = 1; } n++;"), "frontier");
     assert_eq!(settled("foreach (p In g) foreach (t In p.innbrs) MIN(p.a, t.a % 5, f);"), "");
     assert_eq!(settled("foreach (p In g) (p.a > 0) { p.a--; f = 1; }"), "frontier");

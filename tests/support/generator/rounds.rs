@@ -165,7 +165,7 @@ impl Writer {
             3 => {
                 let name = self.name("fresh");
                 self.properties.push(name.clone());
-                let term = self.pick(&["t.a", "t.a % 7"]);
+                let term = self.pick(&["t.a", "t.a + 1", "t.a ^ t"]);
                 let gather = format!(
                     "foreach (p In g.points) {{ int sum = 1; foreach (t In p.innbrs) sum += {term}; p.{name} = sum; }}\n"
                 );

@@ -23,6 +23,8 @@ pub enum Mutation {
     ShutOutValue,
     ChangeConstant,
     SecondSource,
+    /// Marks and queues no point at the start.
+    NoSource,
     FailingDivision,
     NegativeWeights,
     ExtremeWeights,
@@ -35,7 +37,7 @@ pub enum Mutation {
 }
 
 impl Mutation {
-    pub const ALL: [Self; 16] = [
+    pub const ALL: [Self; 17] = [
         Self::CountRounds,
         Self::LimitRounds,
         Self::ReadMarks,
@@ -46,6 +48,7 @@ impl Mutation {
         Self::ShutOutValue,
         Self::ChangeConstant,
         Self::SecondSource,
+        Self::NoSource,
         Self::FailingDivision,
         Self::NegativeWeights,
         Self::ExtremeWeights,

@@ -56,7 +56,13 @@ impl Writer {
             Algorithm::Components => format!("foreach (p In g.points) {own} = p;\n"),
             _ => format!("foreach (p In g.points) {own} = {unreached};\n{first} = 0;\n"),
         };
-        let is_source = if is_labelling { "true" } else { "p == 0" };
+        let is_source = if self.is(Mutation::NoSource) {
+            "false"
+        } else if is_labelling {
+            "true"
+        } else {
+            "p == 0"
+        };
         let (second, offer) = (self.second_source(), self.offer(algorithm, unreached, activity == TwoValues));
         let rounds = match activity {
             AllPoints => self.all_points(&offer),
@@ -74,6 +80,9 @@ impl Writer {
         let value = match algorithm {
             Algorithm::Components => own.clone(),
             Algorithm::Bfs => format!("{own} + 1"),
+            _ if self.is(Mutation::Overflow) && self.value_type == "int" && self.random.bool() => {
+                format!("(int) ((long) {own} + WEIGHT)")
+            }
             _ if self.is(Mutation::ChangeConstant) && self.random.bool() => format!("max({own}, WEIGHT)"),
             _ => format!("{own} + WEIGHT"),
         };

@@ -21,7 +21,11 @@ pub fn guard_self_updates(body: &mut Block) {
     };
     let guarded = |statement: &Statement| {
         let StatementKind::Store(place @ Place::Local { local, .. }, value) = &statement.kind else { return None };
-        let (op, [left, right]) = as_test(value).unwrap_or(value).as_apply()? else { return None };
+        // `|=` on a bool is computed in `int`.
+        let bits = value.as_nonzero_test().filter(|bits| matches!(bits.as_apply(), Some((Op::Binary(Binary::Or), _))));
+        let (op, [left, right]) = bits.or(as_test(value)).unwrap_or(value).as_apply()? else { return None };
+        let (op, [left, right]) =
+            if bits.is_some() { (Op::OrElse, [left, right].map(Expr::without_cast)) } else { (op, [left, right]) };
         let is_old = |side: &Expr| {
             side.as_nonzero_test().filter(|_| op == Op::OrElse).unwrap_or(side).as_local() == Some(*local)
         };

@@ -108,7 +108,8 @@ impl Reader<'_> {
             && update.value.scalar().is_float()
         {
             value = value.cast(scalar);
-        } else if value.scalar().is_integer()
+        } else if matches!(&flow.statement.kind, StatementKind::Store(_, stored) if stored.without_cast() != stored)
+            && value.scalar().is_integer()
             && value.without_cast().scalar().is_integer()
             && holds_all_of(value.without_cast().scalar(), value.scalar())
         {

@@ -143,17 +143,8 @@ impl Model<'_> {
             is_prompt: self.is_prompt,
         };
 
-        let locals = locals_assigned(body).into_iter().chain(locals_declared(body)).map(Variable::Local);
-        for variable in self
-            .serial
-            .changes
-            .columns
-            .iter()
-            .copied()
-            .map(Variable::Column)
-            .chain(locals)
-            .filter(|variable| live.contains(variable))
-        {
+        let declared = locals_declared(body).into_iter().map(Variable::Local);
+        for variable in self.written().chain(declared).filter(|variable| live.contains(variable)) {
             let observed = || self.observed(variable, self.site_of(variable));
             match variable {
                 Variable::Local(local) if locals_declared(body).contains(&local) => return Err(observed()),

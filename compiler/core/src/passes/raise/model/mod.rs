@@ -163,6 +163,12 @@ impl<'a> Model<'a> {
         }
     }
 
+    /// The columns that the loop writes, and the locals that it assigns to.
+    fn written(&self) -> impl Iterator<Item = Variable> {
+        let locals = locals_assigned(self.serial.body).into_iter().map(Variable::Local);
+        self.serial.changes.columns.iter().copied().map(Variable::Column).chain(locals)
+    }
+
     fn all_sends(&self) -> Sends {
         Sends::MAX >> (Sends::BITS as usize - self.relaxation.sends.len())
     }

@@ -232,21 +232,13 @@ impl Model<'_> {
     fn starts(&self) -> Starts {
         let (mut starts, body) = (Starts::default(), self.serial.body);
         self.add_values(&mut starts);
-        let written = self
-            .serial
-            .changes
-            .columns
-            .iter()
-            .copied()
-            .map(Variable::Column)
-            .chain(outer_locals_assigned(body).into_iter().map(Variable::Local));
         let is_mark = |variable: &Variable| {
             self.serial.live.contains(variable)
                 && !self.roles.holders.has(*variable)
                 && !self.counters.contains_key(variable)
         };
         let reads = crate::analysis::Liveness::reads(self.program, body);
-        for variable in written.filter(is_mark).filter(|variable| reads.contains(variable)) {
+        for variable in self.written().filter(is_mark).filter(|variable| reads.contains(variable)) {
             if starts.states.len() > MOST_STARTS {
                 return starts;
             }

@@ -78,6 +78,7 @@ pub fn where_possible(
     let is_possible = step
         .clone()
         .compare(Comparison::Gt, Expr::zero(step.ty.clone()))
+        .and(values.is_better(survey.best_seed.clone(), survey.worst.clone()))
         .and(survey.idle_points_are_worst.clone())
         .and(has_third_value.negated());
     Some((is_possible, search(ir, attempt, bounds, notes)))
