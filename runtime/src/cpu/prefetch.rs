@@ -50,26 +50,25 @@ pub fn in_step_with(points: Points, searching: impl Iterator<Item = Point>) -> i
     points.inspect(move |point| _ = searching.next_if_eq(point))
 }
 
-/// Tells `at_point` early of the point that each item names, and gives each item to `nearer` a little later.
+/// Tells `at_point` early of the point that each item names. A little later `nearer` gets the item, and `point`.
 #[inline(always)]
-fn in_two_stages<T, I: Iterator<Item = T> + Clone>(
+fn in_two_stages<T, I: Iterator<Item = T> + Clone, P: Fn(T) -> Point>(
     items: I,
     offsets: &[usize],
-    point: impl Fn(T) -> Point,
+    point: P,
     at_point: impl Fn(usize),
-    nearer: impl Fn(T),
+    nearer: impl Fn(T, &P),
 ) -> impl Iterator<Item = T> {
-    let ask_for_start = move |item: T| {
-        let point = point(item).index();
-        prefetch(offsets, point);
-        at_point(point);
+    let ask_for_start = move |point: Point| {
+        prefetch(offsets, point.index());
+        at_point(point.index());
     };
     let (mut far, mut near) = (items.clone(), items.clone());
-    far.by_ref().take(2 * DISTANCE).for_each(&ask_for_start);
+    far.by_ref().take(2 * DISTANCE).for_each(|item| ask_for_start(point(item)));
     let mut head_start = DISTANCE;
     items.inspect(move |_| {
-        far.next().into_iter().for_each(&ask_for_start);
-        near.by_ref().take(1 + std::mem::take(&mut head_start)).for_each(&nearer);
+        far.next().into_iter().for_each(|item| ask_for_start(point(item)));
+        near.by_ref().take(1 + std::mem::take(&mut head_start)).for_each(|item| nearer(item, &point));
     })
 }
 
@@ -79,12 +78,12 @@ fn in_two_stages<T, I: Iterator<Item = T> + Clone>(
 pub fn looking_ahead<T, I: Iterator<Item = T> + Clone>(
     items: I,
     graph: View,
-    point: impl Fn(T) -> Point + Copy,
+    point: impl Fn(T) -> Point,
     at_point: impl Fn(usize),
     at_edge: impl Fn(usize),
 ) -> impl Iterator<Item = T> {
     let (offsets, targets) = graph.rows(Direction::Out);
-    in_two_stages(items, offsets, point, at_point, move |item| {
+    in_two_stages(items, offsets, point, at_point, move |item, point| {
         let edge = offsets.get(point(item).index()).copied().unwrap_or_default();
         prefetch(targets, edge);
         at_edge(edge);
@@ -96,7 +95,7 @@ pub fn looking_ahead<T, I: Iterator<Item = T> + Clone>(
 pub fn fetching_rows<T: Copy, I: Iterator<Item = T> + Clone>(
     items: I,
     graph: View,
-    point: impl Fn(T) -> Point + Copy,
+    point: impl Fn(T) -> Point,
     is_live: impl Fn(T) -> bool,
     at_point: impl Fn(usize),
     at_edge: impl Fn(usize),
@@ -105,7 +104,7 @@ pub fn fetching_rows<T: Copy, I: Iterator<Item = T> + Clone>(
     let lines = (graph.typical_degree().div_ceil(POINTS_PER_LINE)
         + usize::from(graph.typical_degree() > POINTS_PER_LINE / 2))
     .clamp(1, MOST_LINES);
-    in_two_stages(items, offsets, point, at_point, move |item| {
+    in_two_stages(items, offsets, point, at_point, move |item, point| {
         // A branch here could not be predicted.
         let first = offsets.get(point(item).index()).copied().unwrap_or_default() * usize::from(is_live(item));
         for edge in (0..lines).map(|line| first + line * POINTS_PER_LINE) {
