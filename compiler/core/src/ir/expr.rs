@@ -249,6 +249,11 @@ impl Place {
         (element.as_local() == Some(point)).then_some(*column)
     }
 
+    /// Whether this is a shared variable that holds one number.
+    pub fn is_variable(&self) -> bool {
+        matches!(self, Self::Column { element: None, slot: None, .. })
+    }
+
     /// The point or edge, if this is part of a property.
     pub fn element(&self) -> Option<&Expr> {
         if let Self::Column { element, .. } = self { element.as_ref() } else { None }

@@ -302,6 +302,10 @@ impl Program {
         self.live_functions.iter().flat_map(|&function| statements(&self.functions[function].body))
     }
 
+    pub fn has_sections(&self) -> bool {
+        self.statements().any(|statement| matches!(statement.kind, StatementKind::Sections(_)))
+    }
+
     pub fn kernels(&self) -> impl Iterator<Item = (&ForEach, Site)> {
         self.statements()
             .filter_map(|statement| Some((statement.as_loop().filter(|each| each.parallel)?, statement.site)))

@@ -62,12 +62,11 @@ fn forwarded(write: &Statement, local: &Expr, flush: &Statement) -> Option<Block
         None if value.as_constant() == Some(1) => false,
         _ => return None,
     };
-    let is_variable = |place: &Place| matches!(place, Place::Column { element: None, slot: None, .. });
     match &flush.kind {
         StatementKind::If(test, then, otherwise) if otherwise.is_empty() => {
             let is_raised = test == local
                 || matches!(test.as_apply(), Some((Op::Compare(Comparison::Ne | Comparison::Gt), [own, zero])) if own == local && zero.as_constant() == Some(0));
-            let raises_flag = |inner: &Statement| matches!(&inner.kind, StatementKind::Store(place, value) if is_variable(place) && value.as_constant().is_some());
+            let raises_flag = |inner: &Statement| matches!(&inner.kind, StatementKind::Store(place, value) if place.is_variable() && value.as_constant().is_some());
             match &then[..] {
                 [only] if is_raised && !raises_flag(only) && step => {
                     forwarded(write, local, only).filter(|_| only.as_guarded().is_none())
@@ -76,7 +75,7 @@ fn forwarded(write: &Statement, local: &Expr, flush: &Statement) -> Option<Block
             }
         }
         StatementKind::Update(update)
-            if is_variable(&update.place)
+            if update.place.is_variable()
                 && update.previous.or(update.changed).is_none()
                 && update.value.without_cast() == local =>
         {

@@ -67,9 +67,7 @@ pub fn may_order_points(program: &Program) -> bool {
 /// A worklist of points that visits their edges becomes the rounds that it runs in: a serial loop with two queues.
 pub fn worklists_as_rounds(program: &mut Program) {
     // Another section could add to the worklist while it is swapped.
-    if may_order_points(program)
-        || program.statements().any(|statement| matches!(statement.kind, StatementKind::Sections(_)))
-    {
+    if may_order_points(program) || program.has_sections() {
         return;
     }
     program.rewrite_bodies(|program, body| {

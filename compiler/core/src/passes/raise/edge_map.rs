@@ -101,7 +101,7 @@ impl Push {
             StatementKind::Let(..) | StatementKind::If(..) => true,
             StatementKind::Store(Place::Local { local, .. }, _) => inner_locals.contains(local),
             StatementKind::Store(place, value) => {
-                place.column_at(edges.item).is_some() || is_variable(place) && value.as_constant().is_some()
+                place.column_at(edges.item).is_some() || place.is_variable() && value.as_constant().is_some()
             }
             StatementKind::Update(update) => {
                 let commutes = matches!(
@@ -109,7 +109,7 @@ impl Push {
                     Change::Combine(Binary::Add | Binary::Sub | Binary::Or | Binary::Min | Binary::Max)
                 );
                 update.place.column_at(edges.item).is_some()
-                    || is_variable(&update.place) && commutes && update.previous.or(update.changed).is_none()
+                    || update.place.is_variable() && commutes && update.previous.or(update.changed).is_none()
             }
             StatementKind::Do {
                 action: Action::Collection(CollectionAction::Add | CollectionAction::AddUnique),
@@ -150,10 +150,6 @@ impl Push {
     }
 }
 
-fn is_variable(place: &Place) -> bool {
-    matches!(place, Place::Column { element: None, slot: None, .. })
-}
-
 /// Otherwise it would matter which of a point's edges comes last.
 fn has_one_kind_of_write_to_each_variable(block: &Block) -> bool {
     let kind = |statement: &Statement| match &statement.kind {
@@ -161,7 +157,7 @@ fn has_one_kind_of_write_to_each_variable(block: &Block) -> bool {
         _ => (None, statement.exprs()[0].as_constant()),
     };
     let mut kinds = std::collections::BTreeMap::new();
-    let mut writes = statements(block).filter(|statement| statement.target().is_some_and(is_variable));
+    let mut writes = statements(block).filter(|statement| statement.target().is_some_and(Place::is_variable));
     writes.all(|write| *kinds.entry(write.written_column()).or_insert(kind(write)) == kind(write))
 }
 

@@ -57,7 +57,7 @@ impl UnionOverEdges {
         };
         let is_tally = |statement: &Statement| {
             let is_used = statement.declared_locals().next().is_some();
-            statement.target().is_some_and(|place| matches!(place, Place::Column { element: None, slot: None, .. }))
+            statement.target().is_some_and(Place::is_variable)
                 && !is_used
                 && statement.exprs().iter().all(|expr| expr.as_constant().is_some())
         };

@@ -31,7 +31,7 @@ fn readers(program: &Program, column: ColumnId) -> usize {
 
 pub fn whole_copies(program: &mut Program, notes: &mut Notes) {
     // Sections share their columns, and a swap needs them to itself.
-    if program.statements().any(|statement| matches!(statement.kind, StatementKind::Sections(_))) {
+    if program.has_sections() {
         return;
     }
     program.rewrite_bodies(|program, body| {
