@@ -1,13 +1,41 @@
 //! Each example, and the programs of `tests/untuned`, with the optimiser against `-O0`.
 //!
-//! An argument of `gpu` or `mpi` measures that target, on smaller graphs.
+//! An argument of `gpu` or `mpi` measures that target. `--library` adds the library's programs that take only a graph and
+//! numbers, and those of `tests/newcomer`.
 
 use falcon_tests::graphs::TestGraph;
-use falcon_tests::runner::{clean, mpirun};
-use falcon_tests::timing::{build, median, timed};
-use falcon_tests::{oracles, programs_in, stem, work_folder};
+use falcon_tests::runner::{clean, finish, mpirun};
+use falcon_tests::timing::{build, has_flag, median, reported_time};
+use falcon_tests::{oracles, programs_in, project, stem, work_folder};
+use std::process::Command;
+use std::time::Instant;
 
 const REPEATS: usize = 3;
+
+/// Each with its arguments after the graph.
+const LIBRARY: [&str; 11] = [
+    "bc 1",
+    "bellman_ford 1",
+    "bfs 1",
+    "cdlp 5",
+    "jaccard",
+    "kcore",
+    "maxflow 1 3",
+    "pagerank 20",
+    "scc",
+    "sssp 1",
+    "triangles",
+];
+
+/// The time that a program reports, or else that of its whole run; and the last number of each line that it prints.
+fn time_and_answer(command: &mut Command) -> (f64, Vec<f64>) {
+    let start = Instant::now();
+    let finished = finish(command, "");
+    assert_eq!(finished.status, Some(0), "{command:?}: {}", finished.stderr);
+    let seconds = reported_time(&finished.stderr).unwrap_or(start.elapsed().as_secs_f64());
+    let last = |line: &str| line.rsplit(' ').next()?.parse().ok().filter(|number: &f64| number.is_finite());
+    (seconds, finished.stdout.lines().map(|line| last(line).unwrap_or(-1.0)).collect())
+}
 
 fn main() {
     let target =
@@ -22,7 +50,14 @@ fn main() {
     graphs.iter().zip(&paths).for_each(|(graph, path)| graph.save(path));
     println!("2^{scale} points on {target}; optimised time over plain time, of medians of {REPEATS} runs");
     println!("{:<18}{:>10}{:>10}{:>10}", "program", "Kronecker", "uniform", "road");
-    for program in programs_in("examples").into_iter().chain(programs_in("tests/untuned")) {
+    let in_folder = |folder| programs_in(folder).into_iter().map(|path| (path, ""));
+    let mut programs = Vec::from_iter(in_folder("examples").chain(in_folder("tests/untuned")));
+    if has_flag("--library") {
+        let lines = LIBRARY.map(|line| line.split_once(' ').unwrap_or((line, "")));
+        programs.extend(lines.map(|(name, arguments)| (project(&format!("stdlib/{name}.fal")), arguments)));
+        programs.extend(in_folder("tests/newcomer"));
+    }
+    for (program, arguments) in programs {
         let executables = ["-O1", "-O0"].map(|level| build(&program, &["--target", &target, level]));
         print!("{:<18}", stem(&program));
         if std::fs::read(&executables[0]).unwrap() == std::fs::read(&executables[1]).unwrap() {
@@ -31,12 +66,11 @@ fn main() {
         }
         for path in &paths {
             let run = |_| {
-                let [optimised, plain] = executables
-                    .each_ref()
-                    .map(|it| timed(if target == "mpi" { mpirun(it, 2) } else { clean(it) }.arg(path)));
-                let last =
-                    |output: &str| oracles::column(output, output.lines().next().unwrap().split(' ').count() - 1);
-                assert!(oracles::are_close(&last(&optimised.1), &last(&plain.1), 1e-4), "{program:?} differs");
+                let [optimised, plain] = executables.each_ref().map(|it| {
+                    let mut command = if target == "mpi" { mpirun(it, 2) } else { clean(it) };
+                    time_and_answer(command.arg(path).args(arguments.split_whitespace()))
+                });
+                assert!(oracles::are_close(&optimised.1, &plain.1, 1e-4), "{program:?} differs");
                 (optimised.0, plain.0)
             };
             let [optimised, plain] =

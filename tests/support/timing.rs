@@ -32,7 +32,9 @@ pub fn build(program: &Path, flags: &[&str]) -> PathBuf {
 pub fn timed(command: &mut Command) -> (f64, String) {
     let finished = finish(command, "");
     assert_eq!(finished.status, Some(0), "{command:?}: {}", finished.stderr);
-    let seconds =
-        finished.stderr.lines().find_map(|line| line.strip_prefix("time ")).expect("the program prints its time");
-    (seconds.parse().unwrap(), finished.stdout)
+    (reported_time(&finished.stderr).expect("the program prints its time"), finished.stdout)
+}
+
+pub fn reported_time(stderr: &str) -> Option<f64> {
+    stderr.lines().find_map(|line| line.strip_prefix("time ")?.parse().ok())
 }

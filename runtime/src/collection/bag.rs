@@ -195,17 +195,17 @@ impl<T: Item> Bag<T> {
         (self.members, self.heaped) = (None, 0);
         let (items, number) = (self.items_mut(), |item: &T| item.number().expect("it has a number") as usize);
         SEEN.with_borrow_mut(|seen| {
+            let words = items.iter().map(number).max().map_or(0, |largest| largest / 64 + 1);
+            if words > seen.len() {
+                seen.resize(words.next_power_of_two(), 0);
+            }
             // Each item is written, and the next overwrites a second copy. That spares a branch.
-            let mut kept = 0;
-            for position in 0..items.len() {
-                let own = number(&items[position]);
-                if own / 64 >= seen.len() {
-                    seen.resize((own / 64 + 1).next_power_of_two(), 0);
-                }
-                let (word, bit) = (&mut seen[own / 64], 1 << (own % 64));
-                items[kept] = items[position].clone();
-                kept += usize::from(*word & bit == 0);
-                *word |= bit;
+            let (all, seen, mut kept) = (&mut items[..], &mut seen[..], 0);
+            for position in 0..all.len() {
+                let (item, own) = (all[position].clone(), number(&all[position]));
+                let (word, bit) = (seen[own / 64], 1 << (own % 64));
+                (all[kept], seen[own / 64]) = (item, word | bit);
+                kept += usize::from(word & bit == 0);
             }
             items.truncate(kept);
             items.iter().for_each(|item| seen[number(item) / 64] = 0);

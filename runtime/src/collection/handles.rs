@@ -27,13 +27,6 @@ impl<T: Item> Items<T> for LocalCollection<T> {
     }
 }
 
-/// Growing from nothing would take half a dozen allocations in each chunk.
-#[cold]
-fn make_room<T>(items: &mut Vec<T>) {
-    const FIRST_BYTES: usize = 1024;
-    items.reserve((FIRST_BYTES / size_of::<T>().max(1)).max(1));
-}
-
 type Delivery<T> = fn(&mut Bag<T>, &mut Vec<T>);
 
 /// See [`Collection::adder`]. Any operation but adding delivers first, so an iteration sees its own additions.
@@ -71,6 +64,22 @@ impl<'a, T: Item> Adder<'a, T> {
     fn deliver_all(&self) {
         self.with(|_| ());
     }
+
+    /// The first addition, one that needs more room, and one that may follow an offer.
+    #[cold]
+    #[inline(never)]
+    fn add_slowly(&self, item: T) {
+        /// Growing from nothing would take half a dozen allocations in each chunk.
+        const FIRST_BYTES: usize = 1024;
+        self.target();
+        if !self.offered.borrow().is_empty() {
+            // An earlier offer must not lose to this later addition.
+            self.deliver_all();
+        }
+        let mut added = self.added.borrow_mut();
+        added.reserve((FIRST_BYTES / size_of::<T>().max(1)).max(1));
+        added.push(item);
+    }
 }
 
 impl<T: Item> Items<T> for Adder<'_, T> {
@@ -81,18 +90,15 @@ impl<T: Item> Items<T> for Adder<'_, T> {
         })
     }
 
-    #[inline]
+    #[inline(always)]
     fn add(&self, item: T) {
-        self.target();
-        if !self.offered.borrow().is_empty() {
-            // An earlier offer must not lose to this later addition.
-            self.deliver_all();
-        }
         let mut added = self.added.borrow_mut();
-        if added.len() == added.capacity() {
-            make_room(&mut added);
+        if added.len() < added.capacity() && self.deliver_offers.get().is_none() {
+            added.push(item);
+        } else {
+            drop(added);
+            self.add_slowly(item);
         }
-        added.push(item);
     }
 
     #[inline]

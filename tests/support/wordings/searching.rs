@@ -11,6 +11,8 @@ impl Writer {
         let (own, unreached) = (self.value("p"), self.pick(["INVALID", "INT_MAX", "-1"]));
         let start = format!("foreach (p In g.points) {own} = p == 0 ? 0 : {unreached};\n{}", self.second_source());
         let rounds = match self.random.u8(..4) {
+            // It visits each edge several times, so it is no wording that must keep up with the library.
+            0 if self.mutation.is_some() => self.by_all_reached(unreached),
             0 | 1 => self.by_level_key(unreached),
             2 => self.by_masks(unreached),
             _ => self.by_queues(unreached),
@@ -80,6 +82,17 @@ impl Writer {
         let raise = self.raise();
         let round = self.expand(&format!("{} == level", self.value("p")), unreached, raise);
         self.until_unchanged(&round, true)
+    }
+
+    /// Every point that has been reached marks its neighbours, in every round.
+    fn by_all_reached(&mut self, unreached: &str) -> String {
+        self.bookkeeping("found", "bool");
+        let (active, form) = (self.and_mutated(&format!("{} != {unreached}", self.value("p"))), self.pick(FORMS));
+        let marking = format!("if ({} == {unreached}) t.found = true;\n", self.value("t"));
+        let (own, next, raise) = (self.value("p"), self.next_level(), self.raise());
+        let taking = format!("foreach (p In g.points) (p.found) {{\np.found = false;\n{own} = {next};\n{raise}}}\n");
+        let round = self.traversal(form, &active, &marking);
+        self.until_unchanged(&(round + &taking), true)
     }
 
     fn by_masks(&mut self, unreached: &str) -> String {

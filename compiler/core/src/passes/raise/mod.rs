@@ -7,6 +7,7 @@
 //! A [`Round`] is one edge map, with facts that let a schedule run the *same* rounds on fewer points and edges. A
 //! [`FixedPoint`] is a whole `Iterate` whose rounds cannot be observed, so that a schedule may take any way to its end.
 
+mod boundary;
 mod conditions;
 mod edge_map;
 mod fixed_point;
@@ -21,6 +22,7 @@ mod round;
 mod triangles;
 mod unions;
 
+pub use boundary::Boundary;
 pub use conditions::{differs, weakened};
 pub use edge_map::{Push, Search};
 pub use fixed_point::FixedPoint;

@@ -18,6 +18,11 @@ pub fn pulling_share(target: Target) -> i64 {
 /// Below this degree, a search that stops early still reads most of a point's edges.
 const LEAST_DEGREE: i64 = 8;
 
+/// Whether searching in place of pushing can pay in this graph.
+pub fn has_long_rows(graph: GraphId) -> Expr {
+    query(graph, Query::TypicalDegree, []).compare(Comparison::Ge, Expr::number(Scalar::Index, LEAST_DEGREE))
+}
+
 /// Stores that test nothing are cheap, so they are pulled only from one in this many of the edges on.
 const UNTESTED_SHARE: i64 = 4;
 
@@ -111,10 +116,8 @@ impl<'a> Searcher<'a> {
 
     /// Whether the graph is one in which searching can pay.
     fn suits_graph(&self) -> Expr {
-        let degree = query(self.search.push.graph, Query::TypicalDegree, []);
-        let has_long_rows = Expr::truth(self.target != Target::Cpu)
-            .or(degree.compare(Comparison::Ge, Expr::number(Scalar::Index, LEAST_DEGREE)));
-        self.reversal.is_possible.clone().and(has_long_rows)
+        let pays = Expr::truth(self.target != Target::Cpu).or(has_long_rows(self.search.push.graph));
+        self.reversal.is_possible.clone().and(pays)
     }
 
     fn pays(&self, ir: &mut Builder, block: &mut Block) -> Expr {

@@ -7,6 +7,7 @@ mod frontier;
 mod fuse;
 mod gather;
 mod hoist;
+mod interior;
 mod rounds;
 mod sampling;
 mod swap;

@@ -1,6 +1,6 @@
 //! Goes through the serial loops, and gives each the strongest schedule that it allows.
 
-use super::{direction, fixed_point, frontier};
+use super::{direction, fixed_point, frontier, interior};
 use crate::analysis::{Changes, Liveness};
 use crate::ir::*;
 use crate::passes::notes::{Notes, Obstacle, Schedule};
@@ -58,7 +58,7 @@ impl Scheduler<'_> {
                 StatementKind::Loop(_, body) if statements(body).any(|inner| inner.as_kernel().is_some()) => {
                     match self.as_fixed_point(&statement, has_scanned) {
                         Some(replacement) => block.push(replacement),
-                        None => self.with_frontiers(statement, block),
+                        None => self.with_frontiers(statement, block, has_scanned),
                     }
                     continue;
                 }
@@ -79,8 +79,11 @@ impl Scheduler<'_> {
         scheduled.map_err(|obstacle| self.notes.prevented(self.program, site, Schedule::Buckets, obstacle)).ok()
     }
 
-    fn with_frontiers(&mut self, mut serial_loop: Statement, out: &mut Block) {
+    fn with_frontiers(&mut self, mut serial_loop: Statement, out: &mut Block, has_scanned: bool) {
         let StatementKind::Loop(_, body) = &mut serial_loop.kind else { unreachable!("it is a serial loop") };
+        if self.target == Target::Cpu && has_scanned {
+            out.extend(interior::retire(self.program, body).into_iter().flatten());
+        }
         let is_outermost = self.lasting.is_none() && Changes::of(self.program, body).restructuring.is_none();
         if is_outermost {
             self.lasting = Some(Vec::new());

@@ -2,7 +2,7 @@
 //! frontiers, and pull when they are large.
 
 use super::bounds::Bounds;
-use super::values::Sender;
+use super::values::{Sender, Values};
 use super::{Attempt, with_frontiers, witnesses};
 use crate::ir::build::{Builder, element, plus};
 use crate::ir::*;
@@ -51,6 +51,15 @@ fn search(ir: &mut Builder, attempt: &Attempt, bounds: &Bounds, notes: &mut Note
     block
 }
 
+/// What every edge adds, if that is all that a message does.
+pub fn common_step<'a>(values: &'a Values) -> Option<&'a Expr> {
+    let message = &values.sends[0].message;
+    let [step] = Vec::from_iter(message.operands(StepKind::Worsen))[..] else { return None };
+    let is_same_everywhere =
+        values.relaxation.is_uniform(step) && values.sends.iter().all(|send| send.message == *message);
+    (is_same_everywhere && message.is_strictly_monotone()).then_some(step)
+}
+
 /// When the search will do, and the search. What decides that is appended to `block`.
 pub fn where_possible(
     ir: &mut Builder,
@@ -59,11 +68,7 @@ pub fn where_possible(
     bounds: &Bounds,
     notes: &mut Notes,
 ) -> Option<(Expr, Block)> {
-    let (Attempt { values, survey, .. }, message) = (attempt, &attempt.values.sends[0].message);
-    let [step] = Vec::from_iter(message.operands(StepKind::Worsen))[..] else { return None };
-    let is_same_everywhere =
-        values.relaxation.is_uniform(step) && values.sends.iter().all(|send| send.message == *message);
-    (is_same_everywhere && message.is_strictly_monotone()).then_some(())?;
+    let (Attempt { values, survey, .. }, step) = (attempt, common_step(&attempt.values)?);
     notes.applied(
         ir.program,
         ir.site,

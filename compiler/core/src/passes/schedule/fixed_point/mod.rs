@@ -12,6 +12,7 @@ mod survey;
 mod values;
 mod witnesses;
 
+use super::direction::has_long_rows;
 use super::frontier;
 use crate::ir::build::{Builder, query};
 use crate::ir::*;
@@ -104,7 +105,14 @@ pub fn schedule(
     let needs_order = !relaxation.is_bitwise()
         && (!ending.limits.is_empty() || by_components.as_ref().is_none_or(|when| when.as_constant().is_none()));
     trying.extend(by_components.clone().filter(|_| !needs_order).map(|when| ir.break_if(when.negated(), give_up)));
-    let values = Values::declare(&mut ir, &mut trying, relaxation);
+    let mut declaring = Vec::new();
+    let values = Values::declare(&mut ir, &mut declaring, relaxation);
+    // Rounds over queues go by levels as they are. The copy of the values pays only if some levels can pull.
+    let mut kernels = statements(std::slice::from_ref(literal)).filter_map(Statement::as_kernel);
+    if levels::common_step(&values).is_some() && kernels.all(|kernel| kernel.source == Source::Collection) {
+        trying.push(ir.break_if(has_long_rows(graph).negated(), give_up));
+    }
+    trying.extend(declaring);
     let survey = Survey::take(&mut ir, &mut trying, fixed_point, &values, needs_order, give_up);
     let senders = has_witnesses.then(|| ir.declare_column(&mut trying, "sender", Scalar::I32, Domain::Points(graph)));
     let mut attempt = Attempt { fixed_point, values, survey, senders, give_up };

@@ -18,6 +18,7 @@ use crate::passes::raise::Round;
 use crate::target::Target;
 use candidates::Candidate;
 use list::List;
+pub(super) use wakes::{bind_operands, shown_value};
 
 /// Elsewhere than on the CPU, a listed point's edge costs as much as looking at this many points: only a loop over
 /// all points shares out a hub's edges.

@@ -3,7 +3,7 @@
 use super::Frontiers;
 use super::list::List;
 use crate::analysis::Changes;
-use crate::ir::build::{Builder, substituted};
+use crate::ir::build::{Builder, element, substituted};
 use crate::ir::*;
 use crate::passes::raise::{differs, weakened};
 use std::collections::BTreeSet;
@@ -79,6 +79,21 @@ impl List<'_> {
     }
 }
 
+/// Has a write to a point's property take that point and its value from locals, which are appended to `block`.
+pub fn bind_operands(ir: &mut Builder, block: &mut Block, write: &mut Statement) -> (Expr, Expr) {
+    let (place, value) = match &mut write.kind {
+        StatementKind::Store(place, value) => (place, value),
+        StatementKind::Update(update) => (&mut update.place, &mut update.value),
+        _ => unreachable!("only these writes are watched"),
+    };
+    let Place::Column { element: Some(point), .. } = place else { unreachable!("it is a property of points") };
+    let mut bound = |name: &str, expr: &Expr| {
+        if expr.as_local().is_some() { expr.clone() } else { ir.bind_unless_constant(block, name, expr) }
+    };
+    (*value, *point) = (bound("value", value), bound("point", point));
+    (point.clone(), value.clone())
+}
+
 /// The write, and what follows if it changes anything.
 fn with_wakes(
     ir: &mut Builder,
@@ -88,30 +103,20 @@ fn with_wakes(
     in_flux: &BTreeSet<ColumnId>,
 ) -> Statement {
     let is_shown = shown_value(ir.program, &write).is_some();
-    let (place, value, changed) = match &mut write.kind {
-        StatementKind::Store(place, value) => (place, value, None),
-        StatementKind::Update(update) => (&mut update.place, &mut update.value, Some(&mut update.changed)),
-        _ => unreachable!("only these writes are watched"),
-    };
-    let Place::Column { column, element: Some(point), .. } = place else {
-        unreachable!("an input is a property of points")
-    };
-    let mut bound = |name: &str, expr: &Expr| {
-        if expr.as_local().is_some() { expr.clone() } else { ir.bind_unless_constant(block, name, expr) }
-    };
-    (*value, *point) = (bound("value", value), bound("point", point));
-    let (column, point, held) = (*column, point.clone(), ir.load(place));
-    let new = if is_shown { value.clone() } else { held.clone() };
+    let (point, value) = bind_operands(ir, block, &mut write);
+    let column = write.written_column().expect("an input is a property of points");
+    let held = ir.load(&element(column, point.clone()));
+    let new = if is_shown { value } else { held.clone() };
     let wakes = lists.iter().flat_map(|list| list.wake(ir, column, &point, &new, in_flux));
     let wakes = Vec::from_iter(wakes);
-    match changed {
-        Some(changed) => {
-            let changed = *changed.get_or_insert_with(|| ir.new_local("changed", Scalar::Bool));
+    match &mut write.kind {
+        StatementKind::Update(update) => {
+            let changed = *update.changed.get_or_insert_with(|| ir.new_local("changed", Scalar::Bool));
             block.push(write);
             ir.when(ir.get(changed), wakes)
         }
         // A store that changes nothing is left out, so that it cannot undo another's unseen.
-        None => ir.when(differs(held, new), [vec![write], wakes].concat()),
+        _ => ir.when(differs(held, new), [vec![write], wakes].concat()),
     }
 }
 
