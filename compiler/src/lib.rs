@@ -16,7 +16,7 @@ pub use falcon_syntax::{self as syntax, Loader, SourceFile, diagnostic, source};
 pub mod emit {
     pub use crate::package::{Package, Product, crate_name, fingerprint, shared_runtime_folder};
     pub use falcon_core::emit::*;
-    pub use falcon_core::target::Target;
+    pub use falcon_core::target::{Partition, Target};
 }
 
 /// Imports come from `loader` and from the library that falconc carries.

@@ -37,6 +37,20 @@ pub(crate) fn thread_index() -> usize {
     rayon_core::current_thread_index().unwrap_or(0)
 }
 
+thread_local! {
+    static IS_CONFINED: std::cell::Cell<bool> = const { std::cell::Cell::new(false) };
+}
+
+/// Any loop in `work` runs on this thread alone. A thread that waits for others takes on their work, which a small stack
+/// has no room for.
+#[cfg(feature = "mpi")]
+pub(crate) fn without_forking<T>(work: impl FnOnce() -> T) -> T {
+    let before = IS_CONFINED.replace(true);
+    let result = work();
+    IS_CONFINED.set(before);
+    result
+}
+
 /// Runs `task` exactly once for each index below `count`. The caller runs, in order, those that no other thread takes.
 pub(crate) fn for_each_index(count: usize, task: &dyn Task<usize>) {
     fn split(indices: Range<usize>, task: &dyn Task<usize>) {
@@ -46,7 +60,7 @@ pub(crate) fn for_each_index(count: usize, task: &dyn Task<usize>) {
         let middle = indices.end - indices.len() / 2;
         rayon_core::join(|| split(indices.start..middle, task), || split(middle..indices.end, task));
     }
-    if count <= 1 || thread_count() == 1 {
+    if count <= 1 || thread_count() == 1 || cfg!(feature = "mpi") && IS_CONFINED.get() {
         (0..count).for_each(|index| task.run(index));
     } else {
         split(0..count, task);

@@ -108,3 +108,23 @@ pub fn message_bytes() -> usize {
         }
     }
 }
+
+/// Where a host's ranks share a file that they have unpacked.
+pub(crate) fn scratch_folder() -> PathBuf {
+    text("FALCON_SCRATCH").map_or_else(std::env::temp_dir, PathBuf::from)
+}
+
+/// Where a cluster saves the state of long loops.
+#[cfg(feature = "mpi")]
+pub(crate) fn checkpoint_folder() -> Option<PathBuf> {
+    text("FALCON_CHECKPOINT").map(PathBuf::from)
+}
+
+#[cfg(feature = "mpi")]
+pub(crate) fn checkpoint_interval() -> std::time::Duration {
+    use std::time::Duration;
+    let Some(value) = text("FALCON_CHECKPOINT_SECONDS") else { return Duration::from_secs(600) };
+    value.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok()).unwrap_or_else(|| {
+        stop::error(format_args!("FALCON_CHECKPOINT_SECONDS is `{value}`; set it to a number of seconds, such as 600"))
+    })
+}

@@ -29,7 +29,11 @@ const SECTIONS: [(&str, &str, &[&str]); 5] = [
     ("devices", "device", &["submissions", "dispatches", "resumptions", "bytes_to_device", "bytes_from_device"]),
     ("transfers", "data", &["uploads", "downloads", "bytes"]),
     ("traffic", "data", &["reduce_bytes", "broadcast_bytes", "replicate_bytes", "request_bytes", "other_bytes"]),
-    ("ranks", "rank", &["peak_memory_bytes", "points", "edges"]),
+    (
+        "ranks",
+        "rank",
+        &["peak_memory_bytes", "points", "edges", "block_edges", "points_taken_over", "messages", "peers"],
+    ),
 ];
 
 /// Positions in [`SECTIONS`].

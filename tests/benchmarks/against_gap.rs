@@ -3,6 +3,7 @@
 //! ```text
 //! --gap FOLDER      with GAP's bfs, sssp, cc, pr_spmv, bc and tc, built elsewhere
 //! --scales 20,22    --graphs kronecker,uniform,road    --repeats 3    --threads 2
+//! --mpi             runs ours on two ranks of one thread
 //! --reworded        also runs the programs of `tests/reworded`
 //! --library         also runs the library's
 //! --programs LIST   only these; a name's start says what it computes
@@ -11,9 +12,9 @@
 
 use falcon_tests::files::as_gap;
 use falcon_tests::graphs::TestGraph;
-use falcon_tests::runner::{clean, output_of};
+use falcon_tests::runner::{clean, mpirun, output_of};
 use falcon_tests::stats::figure;
-use falcon_tests::timing::{build, has_flag, median, option, timed};
+use falcon_tests::timing::{build, has_flag, median, option, summarise, timed};
 use falcon_tests::{oracles, programs_in, project, stem, work_folder};
 use std::cell::LazyCell;
 use std::fs;
@@ -176,7 +177,7 @@ fn executable(name: &str) -> PathBuf {
     let file = name.trim_start_matches("std:");
     let folders = if file == name { &["examples", "tests/reworded"][..] } else { &["stdlib"] };
     let source = folders.iter().map(|it| project(&format!("{it}/{file}.fal"))).find(|it| it.exists());
-    build(&source.expect("there is such a program"), &[])
+    build(&source.expect("there is such a program"), if has_flag("--mpi") { &["--target", "mpi"] } else { &[] })
 }
 
 /// Runs the programs that compute what `peer` does, in turn with it. Prints a row for each, and returns their ratios.
@@ -190,10 +191,12 @@ fn compare(case: &Case, peer: &str, names: &[&str], arguments: &[&str], label: &
             if ours[index].iter().any(|&seconds| seconds >= LONG_RUN) {
                 continue;
             }
-            let mut command = clean(executable);
+            let (mut command, threads) = match has_flag("--mpi") {
+                true => (mpirun(executable, 2), "1".to_owned()),
+                false => (clean(executable), option("--threads", "2")),
+            };
             command.arg(case.file("mtx")).args(arguments.iter().filter(|_| LIBRARY.contains(names[index])));
-            let (seconds, output) =
-                timed(command.env("FALCON_THREADS", option("--threads", "2")).env("FALCON_STATS", &stats));
+            let (seconds, output) = timed(command.env("FALCON_THREADS", threads).env("FALCON_STATS", &stats));
             answer = case.checked(peer, names[index], &output);
             ours[index].push(seconds);
             let stats = serde_json::from_slice(&fs::read(&stats).unwrap()).unwrap();
@@ -233,7 +236,7 @@ fn main() {
         "{:<22}{:<14}{:>9}{:>9}{:>7}{:>9}{:>8}{:>8}",
         "program", "graph", "falconc", "GAP", "ratio", "to first", "MB", "GAP MB"
     );
-    let mut ratios = Vec::new();
+    let (mut ratios, mut to_fastest) = (Vec::new(), Vec::new());
     for scale in option("--scales", "20,22").split(',') {
         for kind in option("--graphs", "kronecker,uniform,road").split(',') {
             let case = Case::of(kind, scale.parse().unwrap());
@@ -241,6 +244,8 @@ fn main() {
                 let names = Vec::from_iter(programs.split(',').filter(|&it| it.starts_with(start) || it == of_library));
                 if !names.is_empty() {
                     let found = compare(&case, peer, &names, arguments, &format!("{kind} {scale}"));
+                    let fastest = found.iter().copied().fold(f64::INFINITY, f64::min);
+                    to_fastest.extend(found.iter().filter(|_| found.len() > 1).map(|ratio| ratio / fastest));
                     ratios.extend(names.into_iter().zip(found));
                 }
             }
@@ -248,10 +253,7 @@ fn main() {
     }
     for (group, names) in [("the plain examples", PLAIN), ("the rewordings", &all_reworded), ("the library", LIBRARY)] {
         let is_member = |name: &str| names.split(',').any(|member| member == name);
-        let own = Vec::from_iter(ratios.iter().filter(|cell| is_member(cell.0)).map(|cell| cell.1));
-        if let Some(worst) = own.iter().copied().reduce(f64::max) {
-            let mean = own.iter().product::<f64>().powf(1.0 / own.len() as f64);
-            println!("{group}: geometric mean {mean:.2}, worst {worst:.2}");
-        }
+        summarise(group, &Vec::from_iter(ratios.iter().filter(|cell| is_member(cell.0)).map(|cell| cell.1)));
     }
+    summarise("all, over our fastest for the same algorithm", &to_fastest);
 }

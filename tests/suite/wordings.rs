@@ -38,7 +38,11 @@ fn plain_and_optimised(wording: &Wording, target: Target) -> [(i32, String); 2] 
 }
 
 fn target_of(seed: u64) -> Target {
-    if seed % 7 == 6 { Target::Gpu } else { Target::Cpu }
+    match seed % 7 {
+        6 => Target::Gpu,
+        4 | 5 => Target::Mpi,
+        _ => Target::Cpu,
+    }
 }
 
 #[test]
@@ -147,7 +151,7 @@ fn gpu() {
 
 #[test]
 fn mpi() {
-    compiled_mutants_agree_with_the_interpreter(30, Runner::Mpi { ranks: 2, threads: 1 });
+    compiled_mutants_agree_with_the_interpreter(60, Runner::Mpi { ranks: 3, threads: 1 });
 }
 
 #[test]

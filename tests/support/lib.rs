@@ -141,6 +141,18 @@ pub fn emit(name: &str, text: &str, target: Target, is_optimised: bool) -> Resul
     emitted.ok_or_else(|| diagnostics.render(&sources))
 }
 
+/// For `--target mpi --partition vertex-cut`.
+pub fn emit_vertex_cut(name: &str, text: &str, is_optimised: bool) -> Sources {
+    let Compilation { sources, mut diagnostics, program } = compile_text(name, text);
+    let emitted = falconc::with_large_stack(|| {
+        let (mut pipeline, mut unit) = (Pipeline::new(&mut diagnostics), Unit::new(program?, Target::Mpi));
+        unit.partition = falconc::emit::Partition::VertexCut;
+        let unit = if is_optimised { pipeline.run(Stage::Optimise, unit)? } else { unit };
+        falconc::emit::sources(&pipeline.run(Stage::Specialise, unit)?, "program.fal", &mut diagnostics)
+    });
+    emitted.unwrap_or_else(|| panic!("{}", diagnostics.render(&sources)))
+}
+
 pub fn emit_file(path: &Path, target: Target) -> Result<Sources, String> {
     emit(path.to_str().unwrap(), &fs::read_to_string(path).unwrap(), target, true)
 }

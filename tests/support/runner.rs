@@ -64,13 +64,21 @@ pub fn mpirun(executable: &Path, ranks: usize) -> Command {
     command
 }
 
+/// Two ranks in two network namespaces, which talk TCP. The last line of standard error says how many bytes have crossed.
+pub fn two_hosts(executable: &Path) -> Command {
+    let mut command = clean(&project("tests/support/loopback/two-hosts"));
+    command.arg(executable).env("PATH", std::env::var_os("PATH").unwrap_or_default());
+    command
+}
+
 pub fn finish(command: &mut Command, stdin: &str) -> Finished {
     // Ranks wait for each other by spinning. Beside other work, each of their round trips takes a time slice.
     static CORES: RwLock<()> = RwLock::new(());
     let is_job = command.get_program() == "mpirun";
     let _turn = (is_job.then(|| CORES.write()), (!is_job).then(|| CORES.read()));
     let mut child = command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
-    child.stdin.take().unwrap().write_all(stdin.as_bytes()).unwrap();
+    // A program may end before it has read all.
+    _ = child.stdin.take().unwrap().write_all(stdin.as_bytes());
     let output = child.wait_with_output().unwrap();
     let [stdout, stderr] = [output.stdout, output.stderr].map(|bytes| String::from_utf8_lossy(&bytes).into_owned());
     Finished { status: output.status.code(), stdout, stderr }
@@ -96,7 +104,7 @@ fn module_name(program: &Path) -> String {
 const PLAIN: [&str; 3] = ["bfs_levels", "sssp_active", "pagerank_pull"];
 
 fn build_all(target: Target) -> PathBuf {
-    // Building for devices takes long, so `mpi-gpu` goes without the last folders.
+    // Building for devices takes long, so `mpi-gpu` goes without the last folders. The very last is for `mpi`.
     let folders = [
         "examples",
         "tests/kernels",
@@ -105,8 +113,13 @@ fn build_all(target: Target) -> PathBuf {
         "stdlib",
         "tests/programs",
         "tests/newcomer",
+        "tests/on_ranks",
     ];
-    let folders = if target == Target::MpiGpu { &folders[..4] } else { &folders };
+    let folders = match target {
+        Target::Mpi => &folders,
+        Target::MpiGpu => &folders[..4],
+        _ => &folders[..7],
+    };
     let modules = folders.iter().copied().flat_map(programs_in).filter(|path| is_program(path)).filter_map(|path| {
         let (module, sources) = (module_name(&path), emit_file(&path, target));
         if target == Target::Gpu && is_for_host(&path) {

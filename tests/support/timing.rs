@@ -19,6 +19,13 @@ pub fn median(mut seconds: Vec<f64>) -> f64 {
     seconds[seconds.len() / 2]
 }
 
+pub fn summarise(group: &str, ratios: &[f64]) {
+    if let Some(worst) = ratios.iter().copied().reduce(f64::max) {
+        let mean = ratios.iter().product::<f64>().powf(1.0 / ratios.len() as f64);
+        println!("{group}: geometric mean {mean:.2}, worst {worst:.2}");
+    }
+}
+
 /// Builds a program as a user would.
 pub fn build(program: &Path, flags: &[&str]) -> PathBuf {
     let executable = work_folder("benchmarks").join(format!("{}{}", stem(program), flags.concat()));

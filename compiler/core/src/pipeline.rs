@@ -1,12 +1,13 @@
 //! The one list of passes, and the driver that runs them and verifies the IR after each.
 
-use crate::analysis::cluster::{ClusterPlan, KernelPlans};
+use crate::analysis::cluster::{ClusterPlan, Distribution};
 use crate::analysis::{check_sections, races};
 use crate::ir::{self, Barriers, Program};
 use crate::passes::lower::{barriers, claims, deleted, ordered, prepare, worklists};
 use crate::passes::mutation::{self, Linking};
 use crate::passes::notes::Notes;
 use crate::passes::{canonicalise, distribute, legalise, schedule, simplify};
+use crate::target::Partition;
 use crate::target::Target::{self, Cpu, Gpu, Mpi, MpiGpu};
 use falcon_syntax::diagnostic::{Diagnostics, error};
 use falcon_syntax::source::Sources;
@@ -39,6 +40,7 @@ const fn pass(
 }
 
 const ALL: &[Target] = &[Cpu, Gpu, Mpi, MpiGpu];
+const ON_CPUS: &[Target] = &[Cpu, Mpi];
 
 /// The pass after which the IR has no barriers.
 const SPLIT_AT_BARRIERS: &str = "barriers";
@@ -62,22 +64,22 @@ pub const PASSES: &[Pass] = {
         pass("prepare-graphs", Lower, ALL, |unit, _| prepare::derive_ahead(&mut unit.program)),
 
         pass("inline", Optimise, ALL, |unit, _| canonicalise::inline_helpers(&mut unit.program)),
-        pass("find-swaps", Optimise, &[Cpu], |unit, _| canonicalise::swaps(&mut unit.program)),
-        pass("worklists-as-rounds", Optimise, &[Cpu], |unit, _| canonicalise::worklists_as_rounds(&mut unit.program)),
+        pass("find-swaps", Optimise, ON_CPUS, |unit, _| canonicalise::swaps(&mut unit.program)),
+        pass("worklists-as-rounds", Optimise, ON_CPUS, |unit, _| canonicalise::worklists_as_rounds(&mut unit.program)),
         pass("simplify-inlined", Optimise, ALL, |unit, _| simplify::simplify(&mut unit.program)),
         pass("rounds", Optimise, ALL, |unit, _| schedule::shorten_rounds(&mut unit.program, unit.target, &mut unit.notes)),
-        pass("unions", Optimise, &[Cpu], |unit, _| schedule::sample_unions(&mut unit.program, &mut unit.notes)),
-        pass("intersect", Optimise, &[Cpu], |unit, _| schedule::intersect_neighbours(&mut unit.program, &mut unit.notes)),
+        pass("unions", Optimise, ON_CPUS, |unit, _| schedule::sample_unions(&mut unit.program, unit.target, &mut unit.notes)),
+        pass("intersect", Optimise, ON_CPUS, |unit, _| schedule::intersect_neighbours(&mut unit.program, &mut unit.notes)),
         pass("simplify-scheduled", Optimise, ALL, |unit, _| simplify::simplify(&mut unit.program)),
         pass("gather", Optimise, ALL, |unit, _| schedule::gather_sums(&mut unit.program, unit.target, &mut unit.notes)),
         pass("hoist", Optimise, ALL, |unit, _| schedule::hoist_per_point_values(&mut unit.program, &mut unit.notes)),
         pass("fuse", Optimise, ALL, |unit, _| schedule::fuse_loops(&mut unit.program, &mut unit.notes)),
         pass("simplify-optimised", Optimise, ALL, |unit, _| simplify::simplify(&mut unit.program)),
-        pass("swap", Optimise, &[Cpu], |unit, _| schedule::swap_copies(&mut unit.program, &mut unit.notes)),
+        pass("swap", Optimise, ON_CPUS, |unit, _| schedule::swap_copies(&mut unit.program, &mut unit.notes)),
         pass("drop-unscheduled", Optimise, ALL, |unit, _| simplify::drop_resources(&mut unit.program)),
 
         pass("mutation", Specialise, ALL, Unit::lower_mutation),
-        pass("distribute", Specialise, &[Mpi, MpiGpu], |unit, errors| unit.kernel_plans = distribute::distribute(&mut unit.program, errors)),
+        pass("distribute", Specialise, &[Mpi, MpiGpu], |unit, errors| unit.distribution = distribute::distribute(&mut unit.program, unit.target, unit.partition, errors)),
         pass("legalise", Specialise, &[Gpu, MpiGpu], |unit, _| unit.on_devices = Some(legalise::for_devices(&unit.program))),
     ]
 };
@@ -86,22 +88,30 @@ pub const PASSES: &[Pass] = {
 pub struct Unit {
     pub program: Program,
     pub target: Target,
+    pub partition: Partition,
     /// What the optimiser did, for `falconc explain`.
     pub notes: Notes,
     /// How ranks share each kernel. Empty unless the target has ranks.
-    kernel_plans: KernelPlans,
+    distribution: Distribution,
     /// The program with its kernels as the GPU runs them.
     pub on_devices: Option<Program>,
 }
 
 impl Unit {
     pub fn new(program: Program, target: Target) -> Self {
-        Self { program, target, notes: Notes::default(), kernel_plans: KernelPlans::new(), on_devices: None }
+        Self {
+            program,
+            target,
+            partition: Partition::default(),
+            notes: Notes::default(),
+            distribution: Distribution::default(),
+            on_devices: None,
+        }
     }
 
     /// What travels between ranks, if the target has some. It is for a unit that has been specialised.
     pub fn cluster_plan(&self) -> Option<ClusterPlan<'_>> {
-        self.target.has_ranks().then(|| ClusterPlan::of(&self.program, &self.kernel_plans))
+        self.target.has_ranks().then(|| ClusterPlan::of(&self.program, &self.distribution))
     }
 
     fn lower_mutation(&mut self, diagnostics: &mut Diagnostics) {

@@ -20,3 +20,13 @@ impl Target {
         matches!(self, Self::Mpi | Self::MpiGpu)
     }
 }
+
+/// How ranks share a graph's edges.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub enum Partition {
+    /// A rank has all edges of its own points.
+    #[default]
+    EdgeCut,
+    /// A point's edges are spread over a row of a grid of ranks. Only for `mpi`.
+    VertexCut,
+}

@@ -58,6 +58,9 @@ pub struct Input {
     /// What the program runs on
     #[arg(long, value_enum, default_value = "cpu")]
     pub target: Target,
+    /// How the ranks of `--target mpi` share the edges
+    #[arg(long, value_enum, default_value = "edge-cut")]
+    pub partition: Partition,
     /// -O0 turns the optimiser off
     #[arg(short = 'O', value_name = "LEVEL", default_value_t = 1, hide_default_value = true)]
     #[arg(value_parser = clap::value_parser!(u8).range(0..=3))]
@@ -68,6 +71,14 @@ pub struct Input {
     /// Print the intermediate representation after this pass, or after `all`
     #[arg(long, value_name = "PASS", value_parser = super::dump::pass_names())]
     pub dump_after: Option<String>,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub enum Partition {
+    /// A rank has all edges of its own points
+    EdgeCut,
+    /// A point's edges are spread over a row of a grid of ranks, for skewed graphs on many ranks
+    VertexCut,
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]

@@ -1,11 +1,14 @@
 //! Building with cargo in the user's cache.
 //!
 //! `programs/` holds finished executables under a hash of all that went into them. The rest is used under a lock:
-//! `runtime-HASH/` is the runtime's source, `crate/` the program being built, and `target/` cargo's own.
+//! `runtime-HASH/` is the runtime's source, `crate/` the program being built, and `target/` cargo's own. Cargo does not
+//! notice another MPI, so each has a `target-HASH/`.
 
+use super::lock::Lock;
 use super::{Failure, Outcome, cannot, cargo, mpi, output};
 use falcon_runtime::system::address_space_limit;
 use falconc::emit::{self, Package, Product};
+use std::hash::Hash;
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 use std::{env, fs};
@@ -39,12 +42,25 @@ fn folder() -> Outcome<PathBuf> {
     })
 }
 
+/// What decides which machines an executable runs on. A cluster's hosts may differ, and share one cache.
+fn machine() -> impl Hash {
+    let flags =
+        ["RUSTFLAGS", "CARGO_ENCODED_RUSTFLAGS", "CARGO_BUILD_RUSTFLAGS", "CARGO_BUILD_TARGET"].map(env::var_os);
+    let is_native = flags.iter().flatten().any(|flags| flags.to_string_lossy().contains("native"));
+    let features = is_native.then(|| {
+        let processors = fs::read_to_string("/proc/cpuinfo").unwrap_or_default();
+        processors.lines().find(|line| line.starts_with("flags") || line.starts_with("Features")).map(str::to_owned)
+    });
+    (env::consts::ARCH, env::consts::OS, flags, features)
+}
+
 /// Builds a program unless that has been done before.
 pub fn executable(file_name: &str, target: emit::Target, sources: &[(String, String)]) -> Outcome<PathBuf> {
     let cache = folder()?;
     let runtime = emit::shared_runtime_folder();
     let recipe = Package { name: "program", runtime: &format!("../{runtime}"), product: Product::Program(target) };
-    let inputs = (sources, recipe.manifest(), recipe.lock_file(), env::var_os("RUSTFLAGS"));
+    let library = target.has_ranks().then(mpi::Library::find);
+    let inputs = (sources, recipe.manifest(), recipe.lock_file(), machine(), &library);
     let name = format!("program_{}", emit::fingerprint(inputs));
     let executable = cache.join("programs").join(format!("{name}{}", env::consts::EXE_SUFFIX));
     let is_built = || fs::File::open(&executable).map(|file| _ = file.set_modified(SystemTime::now())).is_ok();
@@ -56,15 +72,9 @@ pub fn executable(file_name: &str, target: emit::Target, sources: &[(String, Str
     if let Some(limit) = limit.filter(|&limit| limit < LEAST_ADDRESS_SPACE) {
         return Err(Failure::CannotBuildWithin(limit));
     }
-    if target.has_ranks() {
-        mpi::check_installed()?;
-    }
+    library.iter().try_for_each(mpi::Library::check_installed)?;
     let lock_path = cache.join("lock");
-    let lock = fs::File::create(&lock_path).map_err(cannot("write", &lock_path))?;
-    if lock.try_lock().is_err() {
-        eprintln!("waiting for another falconc to finish building");
-        lock.lock().map_err(cannot("lock", &lock_path))?;
-    }
+    let lock = Lock::take(&lock_path).map_err(cannot("lock", &lock_path))?;
     if !is_built() {
         let warm = cache.join(&runtime).join(format!("built-for-{target:?}"));
         let first = if warm.exists() { "" } else { " (the first build for a target also compiles the runtime)" };
@@ -72,7 +82,9 @@ pub fn executable(file_name: &str, target: emit::Target, sources: &[(String, Str
         // Under one name for all programs, rustc reuses what an edit has left alone. But cargo goes by modification
         // times, and with a coarse or wrong clock it can take the last program for this one.
         for name in [SHARED_NAME, &name] {
-            let built = build(&cache, &Package { name, ..recipe }, sources, &title)?;
+            // Rustc locks what it reuses.
+            let is_incremental = name == SHARED_NAME && matches!(lock, Lock::File { .. });
+            let built = build(&cache, &Package { name, ..recipe }, sources, library.as_ref(), is_incremental, &title)?;
             let built = built.ok_or_else(|| cannot_build(&cache, target, limit))?;
             let is_this_program = built.was_compiled || name != SHARED_NAME;
             if is_this_program {
@@ -89,13 +101,22 @@ pub fn executable(file_name: &str, target: emit::Target, sources: &[(String, Str
 }
 
 /// None if cargo has told why there is no executable.
-fn build(cache: &Path, package: &Package, sources: &[(String, String)], title: &str) -> Outcome<Option<cargo::Built>> {
+fn build(
+    cache: &Path,
+    package: &Package,
+    sources: &[(String, String)],
+    library: Option<&mpi::Library>,
+    is_incremental: bool,
+    title: &str,
+) -> Outcome<Option<cargo::Built>> {
     output::write_package(&cache.join("crate"), package, sources)?;
     // Sixteen is the number of units without incremental compilation, which would otherwise raise it.
     let profile = format!("profile.release.package.{}", package.package_name());
     let settings = ["incremental = true", "codegen-units = 16"].map(|setting| format!("{profile}.{setting}"));
-    let settings = if package.name == SHARED_NAME { &settings[..] } else { &[] };
-    cargo::build(&cache.join("crate"), &cache.join("target"), settings, title)
+    let settings = if is_incremental { &settings[..] } else { &[] };
+    let target = library.map_or("target".to_owned(), |library| format!("target-{}", emit::fingerprint(library)));
+    let link_flags = library.map(mpi::Library::link_flags).unwrap_or_default();
+    cargo::build(&cache.join("crate"), &cache.join(target), settings, &link_flags, title)
 }
 
 fn cannot_build(cache: &Path, target: emit::Target, limit: Option<usize>) -> Failure {

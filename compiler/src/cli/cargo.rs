@@ -14,11 +14,20 @@ pub struct Built {
     pub was_compiled: bool,
 }
 
-/// None if cargo has told why there is no executable. `settings` are lines of cargo's configuration.
-pub fn build(folder: &Path, target_folder: &Path, settings: &[String], title: &str) -> Outcome<Option<Built>> {
+/// None if cargo has told why there is no executable. `settings` are lines of cargo's configuration, and `link_flags` are for
+/// the last run of rustc.
+pub fn build(
+    folder: &Path,
+    target_folder: &Path,
+    settings: &[String],
+    link_flags: &[String],
+    title: &str,
+) -> Outcome<Option<Built>> {
     let mut cargo = Command::new(env::var_os("CARGO").unwrap_or("cargo".into()));
-    cargo.args(["build", "--release", "--quiet", "--message-format=json-render-diagnostics", "--target-dir"]);
+    cargo.arg(if link_flags.is_empty() { "build" } else { "rustc" });
+    cargo.args(["--release", "--quiet", "--message-format=json-render-diagnostics", "--target-dir"]);
     cargo.arg(target_folder).args(settings.iter().flat_map(|setting| ["--config", setting]));
+    cargo.args(link_flags.first().map(|_| "--")).args(link_flags);
     cargo.current_dir(folder).stdin(Stdio::null()).stdout(Stdio::piped());
     if falcon_runtime::system::address_space_limit().is_some() {
         // Cargo would remember a rustc that the limit has stopped, and fail without the limit too.

@@ -1,8 +1,8 @@
 //! Takes the program that the command line names through the compiler, and shows what that has to say.
 
-use super::arguments::{Input, Target};
+use super::arguments::{Input, Partition, Target};
 use super::dump::Dump;
-use super::{Failure, Outcome, compiled_target, print};
+use super::{Failure, Outcome, compiled_target, misused, print};
 use falconc::diagnostic::Diagnostics;
 use falconc::pipeline::{Pipeline, Stage, Unit};
 use falconc::source::Sources;
@@ -51,6 +51,9 @@ fn report(input: &Input, dump: &Dump, stream: Stream, diagnostics: &Diagnostics,
 }
 
 pub fn compile(input: &Input, stream: Stream) -> Outcome<Compiled> {
+    if input.partition == Partition::VertexCut && input.target != Target::Mpi {
+        misused("a vertex cut is for `--target mpi`");
+    }
     let ((root, file_name, stem), mut dump) = (read_root(input)?, Dump::for_input(input));
     let observer = &mut |pass: &str, program: &ir::Program| dump.after(pass, program);
     let Compilation { sources, mut diagnostics, program } = falcon_core::compile(root, imports(&disk::Disk), observer);
@@ -59,7 +62,10 @@ pub fn compile(input: &Input, stream: Stream) -> Outcome<Compiled> {
             return Some((program, None, Vec::new()));
         }
         let mut pipeline = Pipeline::new(&mut diagnostics).observed_by(observer);
-        let unit = Unit::new(program, compiled_target(input));
+        let mut unit = Unit::new(program, compiled_target(input));
+        if input.partition == Partition::VertexCut {
+            unit.partition = emit::Partition::VertexCut;
+        }
         let unit = if input.level > 0 { pipeline.run(Stage::Optimise, unit)? } else { unit };
         let (program, unit) = (unit.program.clone(), pipeline.run(Stage::Specialise, unit)?);
         let files = emit::sources(&unit, &file_name, &mut diagnostics)?;

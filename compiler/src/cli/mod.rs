@@ -6,6 +6,7 @@ mod cargo;
 mod compile;
 mod dump;
 mod graph;
+mod lock;
 mod messages;
 mod mpi;
 mod output;

@@ -101,7 +101,8 @@ impl<'p> Machine<'p> {
                 collection.set_item(self.word(&arguments[1]) as i64, self.item(&arguments[2]), at)
             }
             CollectionAction::Clear => collection.clear(),
-            CollectionAction::DropDuplicates => collection.drop_duplicates(),
+            CollectionAction::HandOver(_) => unreachable!("it is only for ranks"),
+            CollectionAction::DropDuplicates(_) => collection.drop_duplicates(),
             CollectionAction::Assign => collection.assign(&**self.collection(&arguments[1])),
             CollectionAction::Swap => collection.swap(&**self.collection(&arguments[1])),
             CollectionAction::Unpark => Collection::unpark(collection, self.pointer(&arguments[1])),

@@ -4,6 +4,7 @@ use super::Machine;
 use crate::ir::*;
 use falcon_runtime::graph::{Graph as RuntimeGraph, Point, Topology};
 use falcon_runtime::memory::{Column as RuntimeColumn, Place as _, Scalar as Word};
+use falcon_runtime::set;
 
 /// Evaluates `$body` with `$type` as the Rust type of a weight.
 macro_rules! with_weight_type {
@@ -80,6 +81,7 @@ impl Machine<'_> {
         let point = |position: usize| self.point(&operands[position]);
         match query {
             Query::FirstOwned => 0,
+            Query::Owned | Query::Centre | Query::PointOfSlot => point(0).0.into(),
             Query::PointCount | Query::EndOfOwned => graph.point_count() as u64,
             Query::EdgeCount => graph.edge_count() as u64,
             Query::IsDirected => graph.is_directed().into(),
@@ -121,6 +123,7 @@ impl Machine<'_> {
                 let count = self.word(&arguments[0]);
                 self.graphs[id].resize_points(count as i32);
             }
+            GraphAction::Rebalance => {}
             GraphAction::Absorb => {
                 let (overlay, count) =
                     (overlay.as_ref().expect("it has been lowered"), self.word(&arguments[0]) as i32);
@@ -185,6 +188,19 @@ impl Machine<'_> {
         }
     }
 
+    fn spread(&self, column: ColumnId, operator: Binary) {
+        let Column { scalar, domain, .. } = self.program.columns[column];
+        let (graph, values) = (&self.graphs[domain.graph().expect("it is a property")], &self.columns[column][..]);
+        let components = RuntimeColumn::<u32>::zeroed(values.len());
+        graph.edges().for_each(|(edge, source)| _ = set::union(&components, source, graph.target(edge)));
+        let root = |point| &values[set::find(&components, point)];
+        for point in graph.points() {
+            let both = [root(point).get(), values[point].get()];
+            root(point).set(arithmetic::evaluate(Op::Binary(operator), scalar, scalar, &both).expect("it cannot fail"));
+        }
+        graph.points().for_each(|point| values[point].set(root(point).get()));
+    }
+
     pub(super) fn column_action(&mut self, column: ColumnId, action: ColumnAction, arguments: &[Expr], at: &str) {
         match action {
             ColumnAction::Reset => self.columns[column] = self.zeroed(column),
@@ -195,6 +211,7 @@ impl Machine<'_> {
                 self.columns[other] = std::mem::replace(&mut self.columns[column], theirs);
             }
             ColumnAction::Receive(_) | ColumnAction::Send(_) => unreachable!("only the CPU target is called from Rust"),
+            ColumnAction::Spread(operator) => self.spread(column, operator),
             ColumnAction::Fit => {
                 let length = self.zeroed(column).len();
                 self.columns[column].resize(length);

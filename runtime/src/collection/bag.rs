@@ -187,29 +187,22 @@ impl<T: Item> Bag<T> {
 
     /// Keeps the first copy of each item. Each must have a number, and a small one, as points do.
     pub(super) fn drop_duplicates(&mut self) {
-        thread_local! {
-            /// A bit for each number, all clear between calls.
-            static SEEN: RefCell<Vec<u64>> = const { RefCell::new(Vec::new()) };
-        }
         self.drop_head();
         (self.members, self.heaped) = (None, 0);
-        let (items, number) = (self.items_mut(), |item: &T| item.number().expect("it has a number") as usize);
-        SEEN.with_borrow_mut(|seen| {
-            let words = items.iter().map(number).max().map_or(0, |largest| largest / 64 + 1);
-            if words > seen.len() {
-                seen.resize(words.next_power_of_two(), 0);
-            }
-            // Each item is written, and the next overwrites a second copy. That spares a branch.
-            let (all, seen, mut kept) = (&mut items[..], &mut seen[..], 0);
-            for position in 0..all.len() {
-                let (item, own) = (all[position].clone(), number(&all[position]));
-                let (word, bit) = (seen[own / 64], 1 << (own % 64));
-                (all[kept], seen[own / 64]) = (item, word | bit);
-                kept += usize::from(word & bit == 0);
-            }
-            items.truncate(kept);
-            items.iter().for_each(|item| seen[number(item) / 64] = 0);
-        });
+        keep_first_copies(self.items_mut(), 0);
+    }
+
+    /// Takes these items in place of its own, and leaves `items` empty.
+    #[cfg(feature = "mpi")]
+    pub(crate) fn replace(&mut self, items: &mut Vec<T>) {
+        self.reset();
+        std::mem::swap(&mut self.own, items);
+    }
+
+    /// Like [`Self::take_all`], but both keep their allocations. `items` must be empty.
+    #[cfg(feature = "mpi")]
+    pub(crate) fn move_into(&mut self, items: &mut Vec<T>) {
+        self.own = std::mem::replace(items, self.take_all());
     }
 
     /// Makes the bag as good as new, but keeps its allocation.
@@ -253,6 +246,31 @@ impl<T: Item> Bag<T> {
         self.heaped = 0;
         items
     }
+}
+
+/// Each item must have a number, from `lowest` on, and not far above.
+pub(crate) fn keep_first_copies<T: Item>(items: &mut Vec<T>, lowest: usize) {
+    thread_local! {
+        /// A bit for each number, all clear between calls.
+        static SEEN: RefCell<Vec<u64>> = const { RefCell::new(Vec::new()) };
+    }
+    let number = |item: &T| item.number().expect("it has a number") as usize - lowest;
+    SEEN.with_borrow_mut(|seen| {
+        let words = items.iter().map(number).max().map_or(0, |largest| largest / 64 + 1);
+        if words > seen.len() {
+            seen.resize(words.next_power_of_two(), 0);
+        }
+        // Each item is written, and the next overwrites a second copy. That spares a branch.
+        let (all, seen, mut kept) = (&mut items[..], &mut seen[..], 0);
+        for position in 0..all.len() {
+            let (item, own) = (all[position].clone(), number(&all[position]));
+            let (word, bit) = (seen[own / 64], 1 << (own % 64));
+            (all[kept], seen[own / 64]) = (item, word | bit);
+            kept += usize::from(word & bit == 0);
+        }
+        items.truncate(kept);
+        items.iter().for_each(|item| seen[number(item) / 64] = 0);
+    });
 }
 
 /// A Collection's items at one moment.

@@ -7,7 +7,7 @@ use std::collections::BinaryHeap;
 /// The buckets just above the current one are reached by index; most items go there.
 const WINDOW: usize = 1024;
 
-pub(super) struct Buckets<T> {
+pub(crate) struct Buckets<T> {
     /// The key of the current bucket.
     floor: i64,
     /// A ring: `key` is at `key % WINDOW`, for the keys from `floor` on.
@@ -115,5 +115,31 @@ impl<T> Buckets<T> {
             into.append(current);
         }
         is_taken
+    }
+}
+
+/// For a rank, which runs ahead of the lowest bucket of all ranks, and may still be sent items for that.
+#[cfg(feature = "mpi")]
+impl<T> Buckets<T> {
+    /// No item may be below `key`, unless it is also below the floor. Returns the floor.
+    pub fn raise_floor(&mut self, key: i64) -> i64 {
+        self.floor = self.floor.max(key);
+        self.floor
+    }
+
+    /// Moves the lowest bucket's items to `into`, which is empty, unless its key is above `limit`.
+    pub fn take_lowest_up_to(&mut self, limit: i64, into: &mut Vec<T>) {
+        let Some(key) = self.lowest().filter(|&key| key <= limit) else { return };
+        if key.abs_diff(self.floor) < WINDOW as u64 {
+            std::mem::swap(into, &mut self.near[slot(key)]);
+            self.in_near -= into.len();
+        }
+        if let Some(slot) = self.far_slots.remove_lowest(key) {
+            into.append(&mut std::mem::take(&mut self.far[slot]));
+        }
+    }
+
+    pub fn items(&self) -> impl Iterator<Item = &T> {
+        self.near.iter().chain(&self.far).flatten()
     }
 }

@@ -19,6 +19,8 @@ pub use members::Item;
 pub(crate) use order::{Body, Scheduler};
 pub use pointed::PointedCollection;
 pub use shared::{Away, Collection};
+#[cfg(feature = "mpi")]
+pub(crate) use {bag::keep_first_copies, buckets::Buckets, order::Order};
 
 use crate::stop::fail;
 use std::sync::Arc;

@@ -25,6 +25,8 @@ pub(crate) trait Scheduler {
 pub(crate) trait Order<T>: Send + Sync {
     fn key(&self, item: &T) -> i64;
 
+    fn sort_into(&self, items: &mut Vec<T>, buckets: &mut Buckets<T>);
+
     /// Moves `items` to the calling thread's buckets. Only while [`Order::drain`] runs.
     fn push_all(&self, items: &mut Vec<T>);
 
@@ -60,12 +62,15 @@ impl<T: Item, K: Fn(&T) -> i64 + Send + Sync> Order<T> for ByKey<T, K> {
         (self.key)(item)
     }
 
-    fn push_all(&self, items: &mut Vec<T>) {
-        let mut buckets = self.buckets_of(parallel::thread_index());
+    fn sort_into(&self, items: &mut Vec<T>, buckets: &mut Buckets<T>) {
         for item in items.iter() {
             buckets.push(self.key(item), item.clone());
         }
         items.clear();
+    }
+
+    fn push_all(&self, items: &mut Vec<T>) {
+        self.sort_into(items, &mut self.buckets_of(parallel::thread_index()));
     }
 
     fn drain(&self, collection: &Collection<T>, most_fused: usize, body: &Body<T>, scheduler: &dyn Scheduler) -> usize {

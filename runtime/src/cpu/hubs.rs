@@ -77,7 +77,8 @@ fn hubs(graph: &Graph, direction: Direction) -> Vec<usize> {
     let edges = offsets[own.start]..offsets[own.end];
     let least = LEAST_HUB_EDGES.max(edges.len() / (threads * PARTS_PER_THREAD));
     // A row that long has one of these positions in it.
-    let owners = edges.step_by(least).map(|position| offsets.partition_point(|&start| start <= position) - 1);
+    let owners =
+        edges.step_by(least).map(|position| ops::first_where(own.clone(), |point| offsets[point + 1] > position));
     let mut hubs: Vec<usize> = owners.filter(|&point| offsets[point + 1] - offsets[point] >= least).collect();
     hubs.dedup();
     hubs

@@ -59,19 +59,30 @@ impl ChunkQueue {
         (self.total / self.size).min(parallel::thread_count())
     }
 
-    pub fn run_until_empty(&self, body: &dyn Task<Range<usize>>) {
-        loop {
-            let start = self.next.fetch_add(self.size, Relaxed);
-            if start >= self.total {
-                return;
-            }
+    /// False if none is left.
+    #[inline]
+    fn run_next(&self, body: &dyn Task<Range<usize>>) -> bool {
+        let start = self.next.fetch_add(self.size, Relaxed);
+        if start < self.total {
             body.run(start..self.total.min(start + self.size));
         }
+        start < self.total
+    }
+
+    pub fn run_until_empty(&self, body: &dyn Task<Range<usize>>) {
+        while self.run_next(body) {}
     }
 }
 
 /// Returns `total`. `body` is `dyn` so that a generated crate compiles only its loops, each as a function of its own.
 pub(super) fn in_chunks(total: usize, work: Work, body: &dyn Task<Range<usize>>) -> usize {
+    #[cfg(feature = "mpi")]
+    if let Some(conversation) = super::interleave::conversation() {
+        let threads = ChunkQueue::new(total, work).threads().max(1);
+        let queue = ChunkQueue { next: AtomicUsize::new(0), size: super::interleave::chunk_size(total), total };
+        parallel::for_each_index(threads, &|_| conversation.run(&|| queue.run_next(body)));
+        return total;
+    }
     if total < 2 * work.least_items() {
         body.run(0..total);
     } else {

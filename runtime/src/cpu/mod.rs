@@ -4,6 +4,8 @@
 //! a [`Flag`], a Collection's adder) is declared at the top of that closure and merged when it is dropped.
 
 mod hubs;
+#[cfg(feature = "mpi")]
+pub(crate) mod interleave;
 mod loops;
 mod partial;
 mod prefetch;

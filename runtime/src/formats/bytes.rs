@@ -47,11 +47,15 @@ impl Bytes {
     }
 
     fn open_here(path: &Path) -> io::Result<Self> {
-        let mut bytes = Vec::new();
         if path == "-" {
+            let mut bytes = Vec::new();
             return libc::process().read_rest(STDIN, &mut bytes).map(|_| Self::Owned(bytes));
         }
-        let mut file = File::open(path)?;
+        Self::of_file(File::open(path)?)
+    }
+
+    pub fn of_file(mut file: File) -> io::Result<Self> {
+        let mut bytes = Vec::new();
         // SAFETY: the bytes change only if something writes into the graph file while it is in use. `Graph::write`
         // does not: it puts a new file in the old one's place.
         match unsafe { Mmap::map(&file) } {

@@ -1,11 +1,12 @@
 //! Unpacking gzip and zstd.
 
 use super::bytes::Bytes;
-use super::{Options, extension, memory};
-use crate::progress;
+use super::{Options, extension, memory, scratch};
+use crate::{progress, ranks};
 use flate2::bufread::GzDecoder;
 use ruzstd::decoding::StreamingDecoder;
-use std::io::{self, ErrorKind, Read};
+use std::fs::File;
+use std::io::{self, BufWriter, ErrorKind, Read, Write};
 use std::path::{Path, PathBuf};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -20,19 +21,34 @@ const STEP: u64 = 1 << 20;
 const MOST_WINDOW_BYTES: u64 = 1 << 31;
 
 /// What has been unpacked so far.
-struct Output {
-    bytes: Vec<u8>,
+struct Output<W> {
+    bytes: W,
+    count: u64,
     limit: u64,
 }
 
-impl Output {
+impl<W: Write> Output<W> {
+    fn unpack(&mut self, compression: Compression, mut packed: &[u8]) -> io::Result<()> {
+        progress::stage("unpacking", packed.len());
+        // Tape and block devices pad with zeros.
+        while packed.iter().any(|&byte| byte != 0) {
+            match compression {
+                Compression::Gzip => self.gzip_member(&mut packed),
+                Compression::Zstd => self.zstd_frame(&mut packed),
+            }?;
+        }
+        Ok(())
+    }
+
     /// `left` says how many packed bytes the decoder has yet to read.
     fn take_all<D: Read>(&mut self, decoder: &mut D, left: impl Fn(&D) -> usize) -> io::Result<()> {
         loop {
             let before = left(decoder);
-            if decoder.take(STEP).read_to_end(&mut self.bytes)? == 0 {
+            let step = io::copy(&mut decoder.take(STEP), &mut self.bytes)?;
+            self.count += step;
+            if step == 0 {
                 return Ok(());
-            } else if self.bytes.len() as u64 > self.limit {
+            } else if self.count > self.limit {
                 return Err(ErrorKind::OutOfMemory.into());
             }
             progress::advance(before - left(decoder));
@@ -77,27 +93,27 @@ impl Compression {
         }
     }
 
-    fn unpack(self, mut packed: &[u8], limit: u64) -> Result<Vec<u8>, String> {
-        progress::stage("unpacking", packed.len());
-        let mut output = Output { bytes: Vec::new(), limit };
-        // Tape and block devices pad with zeros.
-        while packed.iter().any(|&byte| byte != 0) {
-            let part =
-                if self == Self::Gzip { output.gzip_member(&mut packed) } else { output.zstd_frame(&mut packed) };
-            part.map_err(|cause| match cause.kind() {
-                ErrorKind::OutOfMemory => {
-                    "unpacked, this file does not fit in memory; unpack it to disk first".to_owned()
-                }
-                _ => {
-                    let (cause, lines) = (
-                        cause.to_string().replace('\n', " "),
-                        super::fault::line_number(&output.bytes, output.bytes.len()),
-                    );
-                    format!("this {} file is cut short or damaged, after line {}: {cause}", self.name(), lines - 1)
-                }
-            })?;
+    fn unpack(self, packed: &[u8], limit: u64) -> Result<Bytes, String> {
+        let into_file = |file: &mut File| {
+            let (bytes, limit) =
+                (BufWriter::with_capacity(STEP as usize, file), limit.saturating_mul(ranks::count() as u64));
+            let mut output = Output { bytes, count: 0, limit };
+            output.unpack(self, packed).and_then(|()| output.bytes.flush())
+        };
+        // If the disk is full or the file is damaged, the ranks try again in memory, and find out which.
+        if let Some(bytes) = (ranks::count() > 1).then(|| scratch::shared(into_file)).flatten() {
+            return Ok(bytes);
         }
-        Ok(output.bytes)
+        let mut output = Output { bytes: Vec::new(), count: 0, limit };
+        output.unpack(self, packed).map_err(|cause| match cause.kind() {
+            ErrorKind::OutOfMemory => "unpacked, this file does not fit in memory; unpack it to disk first".to_owned(),
+            _ => {
+                let cause = cause.to_string().replace('\n', " ");
+                let lines = super::fault::line_number(&output.bytes, output.bytes.len());
+                format!("this {} file is cut short or damaged, after line {}: {cause}", self.name(), lines - 1)
+            }
+        })?;
+        Ok(Bytes::Owned(output.bytes))
     }
 }
 
@@ -114,7 +130,7 @@ pub(super) fn unpacked(bytes: Bytes, options: &Options) -> Result<(Bytes, Option
         _ => None,
     };
     let bytes = match compression {
-        Some(compression) => Bytes::Owned(compression.unpack(&bytes, memory::limit(options))?),
+        Some(compression) => compression.unpack(&bytes, memory::limit(options))?,
         None => bytes,
     };
     match bytes.get(257..263) {

@@ -6,12 +6,14 @@
 mod binary;
 mod bytes;
 mod compression;
+mod dictionary;
 mod fault;
 mod format;
 mod load;
 mod memory;
 mod options;
 mod reading;
+mod scratch;
 mod text;
 mod weights;
 mod write;

@@ -2,7 +2,7 @@
 
 use super::fault::{Fault, Outcome};
 use super::{Loaded, Options, Weight, WeightType, memory};
-use crate::graph::{Arc, Arcs, BATCH, Graph, Labels, Rows, balanced};
+use crate::graph::{Arc, Arcs, BATCH, Graph, HeldLabels, Rows, balanced};
 use std::path::Path;
 use std::sync::{PoisonError, RwLock};
 
@@ -19,7 +19,7 @@ pub(super) enum Listing {
 pub(super) struct Found {
     pub listing: Listing,
     /// None if each point is its id, and those that are the end of no edge are to go.
-    pub labels: Option<Labels>,
+    pub labels: Option<HeldLabels>,
     pub is_weighted: bool,
 }
 
@@ -100,10 +100,11 @@ impl<W: Weight> Builder<W> {
         let (arcs, is_mirrored) = self.0.into_inner().ok().flatten().expect("a reader begins before it ends");
         let owners = balanced(&arcs);
         let rows = Rows::of_owners(&owners, arcs);
-        let (rows, weights) = if options.undirected { rows.without_parallel_edges() } else { rows }.split_payloads();
+        let (rows, weights) =
+            if options.undirected { rows.without_parallel_edges(owners.own()) } else { rows }.split_payloads();
         let is_directed = found.listing == Listing::Directed && !is_mirrored;
         let graph = match found.labels {
-            Some(labels) => Graph::new(rows.placed(&owners), is_directed, labels, owners),
+            Some(labels) => Graph::in_any_order(rows.placed(&owners), true, is_directed, labels, owners),
             None => Graph::without_isolated_points(rows, is_directed, is_mirrored),
         };
         if !is_directed && !is_mirrored && !graph.seems_symmetric() {

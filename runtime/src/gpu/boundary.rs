@@ -58,7 +58,7 @@ impl<H: Host> Mirrored<H> {
         if !self.is_stale() || lists.iter().all(|list| list.is_empty()) {
             return;
         }
-        if lists.iter().any(|list| !list.run.is_empty()) {
+        if lists.iter().any(|list| list.picked.is_none() && !list.is_empty()) {
             return self.download();
         }
         let [listed, found] = on_device.0.get_or_init(|| {

@@ -30,12 +30,18 @@ pub(super) fn zeroed_points(count: usize) -> Vec<Point> {
 
 impl<P: Copy + Default + PartialOrd + Send + Sync> Rows<P> {
     pub fn build(arcs: Arcs<P>) -> Self {
+        Self::build_part(0..arcs.point_count, arcs)
+    }
+
+    /// All arcs leave these `points`, and only their offsets are set.
+    pub(crate) fn build_part(points: Range<usize>, arcs: Arcs<P>) -> Self {
         let edge_count = arcs.blocks.iter().map(|block| lock(block).len()).sum();
         let mut offsets = vec![0; arcs.point_count + 1];
         let (mut targets, mut payloads) = (zeroed_points(edge_count), vec![P::default(); edge_count]);
         let (mut free_targets, mut free_payloads, mut first_edge) = (&mut targets[..], &mut payloads[..], 0);
         let mut blocks = Vec::new();
-        for (entries, ends) in arcs.blocks.iter().zip(offsets[1..].chunks_mut(1 << arcs.shift)) {
+        let all = arcs.blocks.iter().zip(offsets[1..].chunks_mut(1 << arcs.shift));
+        for (entries, ends) in all.take(points.end.div_ceil(1 << arcs.shift)).skip(points.start >> arcs.shift) {
             let entries = std::mem::take(&mut *lock(entries));
             let size = entries.len();
             let targets = free_targets.split_off_mut(..size).unwrap_or_default();
@@ -54,12 +60,12 @@ impl<P: Copy + Default + PartialOrd + Send + Sync> Rows<P> {
         Self { offsets: offsets.into(), targets: targets.into(), payloads }
     }
 
-    /// Keeps only the first of the edges from one point to another.
-    pub(crate) fn without_parallel_edges(mut self) -> Self {
+    /// Keeps only the first of the edges from one point to another. All edges leave these `points`.
+    pub(crate) fn without_parallel_edges(mut self, points: Range<usize>) -> Self {
         const RUN: usize = 1 << 12;
         let (mut targets, mut payloads, mut runs, mut start) =
             (&mut self.targets[..], &mut self.payloads[..], Vec::new(), 0);
-        for ends in self.offsets[1..].chunks_mut(RUN) {
+        for ends in self.offsets[1..][points.clone()].chunks_mut(RUN) {
             let end = ends[ends.len() - 1];
             let own = (targets.split_off_mut(..end - start), payloads.split_off_mut(..end - start));
             let (targets, payloads) = (own.0.unwrap_or_default(), own.1.unwrap_or_default());
@@ -81,7 +87,7 @@ impl<P: Copy + Default + PartialOrd + Send + Sync> Rows<P> {
             first..first + kept
         };
         let (left, mut kept) = (parallel::tabulate(runs.len(), 1, close_gaps), 0);
-        for (edges, ends) in left.into_iter().zip(self.offsets[1..].chunks_mut(RUN)) {
+        for (edges, ends) in left.into_iter().zip(self.offsets[1..][points.clone()].chunks_mut(RUN)) {
             self.targets.copy_within(edges.clone(), kept);
             self.payloads.copy_within(edges.clone(), kept);
             ends.iter_mut().for_each(|end| *end += kept);
@@ -107,19 +113,15 @@ impl<P: Copy + Default + PartialOrd + Send + Sync> Rows<P> {
         self.targets[self.row(point)].iter().copied().zip(self.payloads[self.row(point)].iter().copied())
     }
 
-    pub(super) fn edges_in(&self, edges: Range<usize>) -> EdgeRange<'_> {
-        EdgeRange::new(&self.offsets, edges)
-    }
-
-    /// The reverse of each of `edges`; `payload` is given the edge's index here.
+    /// The reverse of each edge of these `points`; `payload` is given the edge's index here.
     pub(super) fn reversed<Q: Copy + Default + Send>(
         &self,
-        edges: Range<usize>,
+        points: Range<usize>,
         payload: impl Fn(usize) -> Q + Sync,
     ) -> Arcs<Q> {
         let arcs = Arcs::new(self.offsets.len() - 1);
-        parallel::for_each_run(edges, BATCH, &|run| {
-            arcs.add(self.edges_in(run).map(|(edge, from)| Arc {
+        parallel::for_each_run(self.offsets[points.start]..self.offsets[points.end], BATCH, &|run| {
+            arcs.add(EdgeRange::new(&self.offsets, points.clone(), run).map(|(edge, from)| Arc {
                 source: self.targets[edge].0,
                 target: from.0,
                 payload: payload(edge),

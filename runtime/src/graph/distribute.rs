@@ -1,11 +1,12 @@
 //! Rows that are shared out among ranks.
 //!
-//! Points and edges have the same indices on every rank, and every rank has all offsets. Its other arrays are as long
-//! as the whole graph's, but only its own rows are filled; the rest are pages that were never touched.
+//! Points and edges have the same indices on every rank. A rank's arrays are as long as the whole graph's, but only its own
+//! rows are filled, and the offset at which each rank starts. The rest are pages that were never touched.
 
 use super::build::zeroed_points;
 use super::{Arc, Arcs, BATCH, Rows};
 use crate::ranks::{self, GRAPH, Partition, Wire};
+use crate::system;
 
 /// What an edge can carry on its way into a graph.
 pub trait Payload: Copy + Default + PartialOrd + Send + Sync + Wire {}
@@ -30,12 +31,13 @@ impl<P: Wire> Wire for Arc<P> {
 /// Gives each rank about as many edges. An edge counts at both its ends, so that in-edges are balanced too and
 /// `makeUndirected` need not move any point.
 pub(crate) fn balanced<P: Payload>(arcs: &Arcs<P>) -> Partition {
+    const BLOCKS_PER_RANK: usize = 1 << 10;
     const MOST_BLOCKS: usize = 1 << 18;
     let point_count = arcs.point_count();
     if ranks::count() == 1 {
         return Partition::even(point_count);
     }
-    let shift = point_count.div_ceil(MOST_BLOCKS).next_power_of_two().ilog2();
+    let shift = point_count.div_ceil(MOST_BLOCKS.min(BLOCKS_PER_RANK * ranks::count())).next_power_of_two().ilog2();
     let mut costs = vec![0; point_count.div_ceil(1 << shift)];
     arcs.for_each(|arc| [arc.source, arc.target].into_iter().for_each(|end| costs[(end >> shift) as usize] += 1));
     ranks::sum(GRAPH, &mut costs);
@@ -65,7 +67,7 @@ impl<P: Payload> Rows<P> {
             let leaving = arcs.take_part(part, parts).map(|arc| (owners.owner(arc.source as usize), arc));
             ranks::route(GRAPH, leaving).chunks(BATCH).for_each(|batch| own.add(batch.iter().copied()));
         }
-        Self::build(own)
+        Self::build_part(owners.own(), own)
     }
 
     /// Moves this rank's rows to where they stand among those of all ranks.
@@ -74,15 +76,33 @@ impl<P: Payload> Rows<P> {
             return self;
         }
         let Self { mut offsets, targets, payloads } = self;
-        let degrees = owners.own().map(|point| offsets[point + 1] - offsets[point]).collect();
-        for (point, degree) in ranks::each_list::<usize>(GRAPH, degrees).flatten().enumerate() {
-            offsets[point + 1] = offsets[point] + degree;
-        }
-        let edges = owners.map(|point| offsets[point]);
-        let (mut all_targets, mut all_payloads) = (zeroed_points(edges.total()), vec![P::default(); edges.total()]);
-        all_targets[edges.own()].copy_from_slice(&targets);
+        let counts = ranks::all_gather(GRAPH, targets.len());
+        let edges = Partition::new(|rank| counts[..rank].iter().sum());
+        offsets[owners.own()].iter_mut().for_each(|offset| *offset += edges.own().start);
+        (0..ranks::count()).for_each(|rank| offsets[owners.of(rank).end] = edges.of(rank).end);
+        let all_targets = at_own_place(&targets, zeroed_points(edges.total()), &edges);
         drop(targets);
-        all_payloads[edges.own()].copy_from_slice(&payloads);
-        Self { offsets, targets: all_targets.into(), payloads: all_payloads }
+        let payloads = at_own_place(&payloads, vec![P::default(); edges.total()], &edges);
+        let rows = Self { offsets, targets: all_targets.into(), payloads };
+        // A device finds any point's degree from the offsets.
+        if cfg!(feature = "gpu") { Self { offsets: rows.all_offsets(owners).into(), ..rows } } else { rows }
     }
+}
+
+impl<P> Rows<P> {
+    /// Those of all ranks, one rank's at a time.
+    pub(super) fn offsets_of_ranks(&self, owners: &Partition) -> impl Iterator<Item = usize> {
+        [0].into_iter().chain(ranks::each_list(GRAPH, self.offsets[1..][owners.own()].to_vec()).flatten())
+    }
+
+    pub(super) fn all_offsets(&self, owners: &Partition) -> Vec<usize> {
+        self.offsets_of_ranks(owners).collect()
+    }
+}
+
+/// `all`, with this rank's part of it filled in.
+fn at_own_place<T: Copy>(own: &[T], mut all: Vec<T>, owners: &Partition) -> Vec<T> {
+    system::will_use(&all[owners.own()]);
+    all[owners.own()].copy_from_slice(own);
+    all
 }

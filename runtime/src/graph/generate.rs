@@ -60,6 +60,6 @@ pub fn graph(points: usize, edges: impl Iterator<Item = Edge>, is_directed: bool
             arcs.add(batch.iter().map(|&(target, source, payload)| Arc { source, target, payload }));
         }
     }
-    let (rows, weights) = Rows::build(arcs).without_parallel_edges().split_payloads();
+    let (rows, weights) = Rows::build(arcs).without_parallel_edges(0..points).split_payloads();
     (Graph::new(rows, is_directed, Labels::From(0), Partition::even(points)), weights)
 }

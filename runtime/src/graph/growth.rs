@@ -3,8 +3,8 @@
 use super::reshape::{sorted, weight_of, without_weights};
 use super::{Arcs, BATCH, Derived, EdgeMap, Graph, Point, Rows, Topology};
 use crate::memory::{Cells, Place, Scalar};
-use crate::parallel;
-use crate::ranks::{self, Partition};
+use crate::ranks::{self, GRAPH, Partition};
+use crate::{parallel, stats};
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -20,7 +20,7 @@ impl Graph {
         let structure = Arc::make_mut(&mut self.0);
         let kept = structure.out.offsets.iter().copied().chain(std::iter::repeat(edge_count));
         structure.out.offsets = Vec::from_iter(kept.take(count + 1)).into();
-        structure.labels = structure.labels.resized(former, count);
+        structure.labels = structure.labels.whole().resized(former, count).into();
         // Rows stay with their rank.
         let start =
             |rank| if rank == ranks::count() { count } else { structure.point_owners.of(rank).start.min(count) };
@@ -46,6 +46,33 @@ impl Graph {
                 new.map(|position| (targets[position].get(), (stored + position, weight_of(weights[1], position))));
             without_weights(sorted(old.map(|(target, edge)| (target, (edge, weight_of(weights[0], edge)))).chain(new)))
         })
+    }
+
+    /// Moves the borders between the ranks' points if growth has made their shares uneven. No index changes.
+    pub fn rebalance(&mut self) -> EdgeMap {
+        let (former, former_edges) = (self.point_owners().clone(), self.edge_owners().clone());
+        let (out, total) = (&self.0.out, (former.total() + former_edges.total()) as u128);
+        let share_up_to = |rank: usize| (total * rank as u128 / ranks::count() as u128) as usize;
+        let load = |rank| former.of(rank).len() + former_edges.of(rank).len();
+        if (0..ranks::count()).all(|rank| load(rank) <= share_up_to(1) + share_up_to(1) / 4 + 1) {
+            return EdgeMap::UNCHANGED;
+        }
+        let loads_before = Vec::from_iter(former.own().map(|point| point + out.offsets[point]));
+        let own_before = |rank| loads_before.partition_point(|&load| load < share_up_to(rank)) as u64;
+        let mut starts = Vec::from_iter((0..=ranks::count()).map(own_before));
+        ranks::sum(GRAPH, &mut starts);
+        let owners = Partition::new(|rank| starts[rank] as usize);
+
+        stats::count_rank("points_taken_over", owners.own().filter(|point| !former.own().contains(point)).count());
+        let (points, mut rows) = (Vec::from_iter(owners.own()), vec![[0; 2]; owners.own().len()]);
+        let row = |point: usize| [out.offsets[point], out.offsets[point + 1]];
+        ranks::fetch(GRAPH, &former, &points, row, |position, row| rows[position] = row);
+        let mut offsets = vec![0; owners.total() + 1];
+        points.iter().zip(&rows).for_each(|(&point, [_, end])| offsets[point + 1] = end - rows[0][0]);
+        let edges = Vec::from_iter(rows.into_iter().flat_map(|[start, end]| start..end));
+        let mut targets = vec![Point(0); edges.len()];
+        ranks::fetch(GRAPH, &former_edges, &edges, |edge| out.targets[edge], |position, to| targets[position] = to);
+        self.replace_rows(owners, offsets, (targets, edges), self.is_directed(), self.0.by_target)
     }
 
     /// The added edges that stay and leave this rank's points, each with its position among the added ones.

@@ -40,19 +40,22 @@ impl DoubleEndedIterator for Points {
 #[derive(Clone)]
 pub struct EdgeRange<'a> {
     offsets: &'a [usize],
+    /// The points whose offsets are there.
+    points: Range<usize>,
     edges: Range<usize>,
     source: usize,
     row_end: usize,
 }
 
-pub(super) fn source_of(offsets: &[usize], edge: usize) -> usize {
-    offsets.partition_point(|&start| start <= edge) - 1
+/// The source is one of `points`. No other offsets need be there.
+pub(super) fn source_of(offsets: &[usize], points: Range<usize>, edge: usize) -> usize {
+    points.start + offsets[points.start + 1..points.end + 1].partition_point(|&end| end <= edge)
 }
 
 impl<'a> EdgeRange<'a> {
-    pub(super) fn new(offsets: &'a [usize], edges: Range<usize>) -> Self {
-        let source = source_of(offsets, edges.start);
-        Self { offsets, edges, source, row_end: offsets.get(source + 1).copied().unwrap_or_default() }
+    pub(super) fn new(offsets: &'a [usize], points: Range<usize>, edges: Range<usize>) -> Self {
+        let source = source_of(offsets, points.clone(), edges.start);
+        Self { offsets, points, edges, source, row_end: offsets.get(source + 1).copied().unwrap_or_default() }
     }
 }
 
@@ -76,6 +79,6 @@ impl Iterator for EdgeRange<'_> {
 
 impl DoubleEndedIterator for EdgeRange<'_> {
     fn next_back(&mut self) -> Option<Self::Item> {
-        self.edges.next_back().map(|edge| (edge, Point(source_of(self.offsets, edge) as u32)))
+        self.edges.next_back().map(|edge| (edge, Point(source_of(self.offsets, self.points.clone(), edge) as u32)))
     }
 }

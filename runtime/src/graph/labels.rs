@@ -104,6 +104,18 @@ impl Names {
         self.numbers.find(FxBuildHasher.hash_one(name), |&number| self.get(number) == name).copied()
     }
 
+    /// For sending them to another rank.
+    pub(crate) fn packed<'a>(names: impl IntoIterator<Item = &'a [u8]>) -> Vec<u8> {
+        names.into_iter().flat_map(|name| name.len().to_le_bytes().into_iter().chain(name.iter().copied())).collect()
+    }
+
+    pub(crate) fn unpacked(mut bytes: &[u8]) -> impl Iterator<Item = &[u8]> {
+        std::iter::from_fn(move || {
+            let length = usize::from_le_bytes(bytes.split_off(..size_of::<usize>())?.try_into().ok()?);
+            bytes.split_off(..length)
+        })
+    }
+
     /// Whether it is new.
     pub fn add(&mut self, name: &[u8]) -> bool {
         if self.find(name).is_some() {

@@ -15,6 +15,7 @@ mod point;
 mod properties;
 mod reshape;
 mod sort;
+mod spread_labels;
 mod symmetry;
 mod topology;
 mod weight;
@@ -30,16 +31,20 @@ pub use labels::{Labels, Names};
 pub use point::Point;
 pub use reshape::EdgeMap;
 pub(crate) use reshape::Extent;
+pub(crate) use spread_labels::HeldLabels;
+pub use spread_labels::leave_labels_spread;
 #[cfg(any(feature = "gpu", feature = "mpi"))]
 pub(crate) use topology::no_edge;
 pub use topology::{Topology, View};
 pub use weight::{Weight, WeightType, Weighted};
 
-use crate::memory::Cells;
+use crate::memory::{COPY_GRAIN, Cells, Column, Place};
 use crate::parallel;
 use crate::ranks::Partition;
 use crate::sync::lock;
+use crate::system;
 use std::any::Any;
+use std::ops::Range;
 use std::sync::{self, Mutex, OnceLock};
 
 /// Falcon counts points with an `int`.
@@ -65,8 +70,11 @@ struct Derived {
     incoming_edges: OnceLock<Rows<u64>>,
     /// The source of each of this rank's own edges.
     sources: OnceLock<Vec<Point>>,
-    /// Half the bytes of the offsets, for loops that look up the degrees of points all over the graph.
-    out_degrees: OnceLock<Vec<i32>>,
+    /// Out-degrees, which take half the bytes of the offsets, for loops that look up those of points all over the graph;
+    /// and in-degrees. A rank has those of other ranks' points only here.
+    degrees: [OnceLock<sync::Arc<Column<i32>>>; 2],
+    /// If the rows lead to slots: the first, and the point of each.
+    slots: (usize, Vec<Point>),
     /// What a file of points had, until the program has copied it.
     coordinates: Vec<[f64; 3]>,
     typical_degree: OnceLock<usize>,
@@ -82,7 +90,7 @@ struct Structure {
     /// False once `sortEdges` has ordered some point's edges by weight instead of by target.
     by_target: bool,
     directed: bool,
-    labels: Labels,
+    labels: HeldLabels,
     point_owners: Partition,
     /// An edge belongs to the owner of its source.
     edge_owners: Partition,
@@ -103,7 +111,7 @@ impl Default for Graph {
 
 impl Graph {
     pub fn new(out: Rows<()>, directed: bool, labels: Labels, point_owners: Partition) -> Self {
-        Self(sync::Arc::new(Structure::new(out, directed, labels, point_owners)))
+        Self(sync::Arc::new(Structure::new(out, directed, labels.into(), point_owners)))
     }
 
     /// Like [`Self::new`], for rows whose edges may be in any order.
@@ -111,14 +119,15 @@ impl Graph {
         out: Rows<()>,
         by_target: bool,
         directed: bool,
-        labels: Labels,
+        labels: HeldLabels,
         owners: Partition,
     ) -> Self {
         Self(sync::Arc::new(Structure { by_target, ..Structure::new(out, directed, labels, owners) }))
     }
 
+    /// On a cluster, all ranks must ask together.
     pub fn labels(&self) -> &Labels {
-        &self.0.labels
+        self.0.labels.whole()
     }
 
     pub fn point_owners(&self) -> &Partition {
@@ -130,14 +139,14 @@ impl Graph {
     }
 
     /// The points whose rows this rank may have.
-    pub fn held_points(&self) -> std::ops::Range<usize> {
-        if self.0.has_other_rows { 0..self.point_count() } else { self.0.point_owners.own() }
+    pub fn held_points(&self) -> Range<usize> {
+        self.0.held_points()
     }
 
     /// A graph without edges, whose points are labelled from `first_label` on.
     pub(crate) fn of_coordinates(coordinates: Vec<[f64; 3]>, first_label: u64) -> Self {
         let (rows, owners) = (Rows::build(Arcs::new(coordinates.len())), Partition::even(coordinates.len()));
-        let mut structure = Structure::new(rows, true, Labels::From(first_label), owners);
+        let mut structure = Structure::new(rows, true, Labels::From(first_label).into(), owners);
         structure.derived.coordinates = coordinates;
         Self(structure.into())
     }
@@ -165,10 +174,20 @@ impl Graph {
 
     /// Builds the table of degrees for `getOutDegree`, which works without this but is quicker with it.
     pub fn prepare_out_degrees(&self) {
-        derived(&self.0.derived.out_degrees, || {
-            let offsets = &self.0.out.offsets[..];
-            parallel::tabulate(offsets.len() - 1, 1 << 15, |point| (offsets[point + 1] - offsets[point]) as i32)
+        self.degrees(Direction::Out);
+    }
+
+    /// It has those of this rank's points. `direction` is not `Both`.
+    pub(crate) fn degrees(&self, direction: Direction) -> &Column<i32> {
+        let table: &sync::Arc<_> = derived(&self.0.derived.degrees[direction as usize], || {
+            let (offsets, degrees) = (self.rows(direction).0, Column::zeroed(self.point_count()));
+            system::will_use(&degrees[self.point_owners().own()]);
+            parallel::for_each_run(self.point_owners().own(), COPY_GRAIN, &|run: Range<usize>| {
+                run.for_each(|point| degrees[..][point].set((offsets[point + 1] - offsets[point]) as i32));
+            });
+            degrees.into()
         });
+        table
     }
 
     /// Builds the table of sources, for `e.src` outside a loop over edges.
@@ -182,17 +201,22 @@ impl Graph {
     }
 
     /// What was made under this name since the structure last changed.
-    pub fn attachment<T: Any + Clone + Send>(&self, name: String, make: impl FnOnce() -> T) -> T {
-        let attachments = &self.0.derived.attachments;
+    pub fn attachment<T: Any + Clone + Send>(&self, name: impl AsRef<str>, make: impl FnOnce() -> T) -> T {
+        let (name, attachments) = (name.as_ref(), &self.0.derived.attachments);
         let known = lock(attachments)
             .iter()
-            .rfind(|(known, _)| *known == name)
+            .rfind(|(known, _)| known == name)
             .and_then(|(_, value)| value.downcast_ref().cloned());
         known.unwrap_or_else(|| {
             let made = make();
-            lock(attachments).push((name, Box::new(made.clone())));
+            lock(attachments).push((name.to_owned(), Box::new(made.clone())));
             made
         })
+    }
+
+    /// Where each point's edges start, and where the last end. All ranks must go through them together.
+    pub(crate) fn offsets_of_ranks(&self) -> impl Iterator<Item = usize> {
+        self.0.out.offsets_of_ranks(self.point_owners())
     }
 
     pub(crate) fn rows(&self, direction: Direction) -> (&[usize], &[Point]) {
@@ -212,14 +236,19 @@ fn derived<T>(cell: &OnceLock<T>, compute: impl FnOnce() -> T) -> &T {
 }
 
 impl Structure {
-    fn new(out: Rows<()>, directed: bool, labels: Labels, point_owners: Partition) -> Self {
+    fn new(out: Rows<()>, directed: bool, labels: HeldLabels, point_owners: Partition) -> Self {
         let (edge_owners, derived) = (point_owners.map(|point| out.offsets[point]), Derived::default());
         Self { out, by_target: true, directed, labels, point_owners, edge_owners, has_other_rows: false, derived }
     }
 
+    #[inline]
+    fn held_points(&self) -> Range<usize> {
+        if self.has_other_rows { 0..self.point_owners.total() } else { self.point_owners.own() }
+    }
+
     /// The in-edges of this rank's own points, numbered from 0. `payload` is given each one's index as an out-edge.
     fn own_in_edges<P: Payload>(&self, payload: impl Fn(usize) -> P + Sync) -> Rows<P> {
-        Rows::of_owners(&self.point_owners, self.out.reversed(self.edge_owners.own(), payload))
+        Rows::of_owners(&self.point_owners, self.out.reversed(self.point_owners.own(), payload))
     }
 
     #[inline]
@@ -262,7 +291,7 @@ impl Structure {
         const RUN: usize = 1 << 16;
         parallel::for_each_chunk(&mut sources, RUN, |first, slots| {
             let start = own.start + first;
-            let edges = self.out.edges_in(start..start + slots.len());
+            let edges = EdgeRange::new(&self.out.offsets, self.point_owners.own(), start..start + slots.len());
             slots.iter_mut().zip(edges).for_each(|(slot, (_, source))| *slot = source);
         });
         sources

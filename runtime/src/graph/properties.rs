@@ -4,6 +4,7 @@ use super::{EdgeMap, Extent};
 use crate::memory::{Array, COPY_GRAIN, Cells, Column, Place, Scalar};
 use crate::parallel;
 use crate::ranks::{self, Partition};
+use crate::system;
 use std::ops::Range;
 
 impl<T: Scalar> Column<T> {
@@ -38,6 +39,7 @@ impl<T: Scalar> Column<T> {
             return own.into();
         }
         let column = Self::zeroed(owners.total());
+        system::will_use(&column[owners.own()]);
         column[owners.own()].iter().zip(own.iter()).for_each(|(cell, value)| cell.set(*value));
         column
     }

@@ -23,7 +23,7 @@ pub(crate) enum Extent {
 }
 
 impl EdgeMap {
-    const UNCHANGED: Self = Self { origins: Vec::new(), extent: Extent::Run(0) };
+    pub(super) const UNCHANGED: Self = Self { origins: Vec::new(), extent: Extent::Run(0) };
 }
 
 /// How many points one thread takes at a time.
@@ -106,9 +106,10 @@ impl Graph {
         let counts: Vec<usize> = parallel::tabulate(runs.len(), 1, |index| count(&runs[index]));
 
         let total = counts.iter().sum();
-        let (mut offsets, mut targets, mut origins) = (vec![0; own.end + 1], zeroed_points(total), vec![0; total]);
+        let (mut offsets, mut targets, mut origins) =
+            (vec![0; self.point_count() + 1], zeroed_points(total), vec![0; total]);
         let (mut free, mut parts, mut first) = ((&mut targets[..], &mut origins[..]), Vec::new(), 0);
-        for ((run, count), ends) in runs.into_iter().zip(counts).zip(offsets[own.start + 1..].chunks_mut(RUN)) {
+        for ((run, count), ends) in runs.into_iter().zip(counts).zip(offsets[1..][own.clone()].chunks_mut(RUN)) {
             let places = free.0.split_off_mut(..count).zip(free.1.split_off_mut(..count));
             parts.push((run, first, ends, places.unwrap_or_default()));
             first += count;
@@ -127,7 +128,7 @@ impl Graph {
                 *end = first + kept;
             }
         });
-        self.replace_rows(offsets, (targets, origins), true, self.is_by_target())
+        self.replace_rows(self.point_owners().clone(), offsets, (targets, origins), true, self.is_by_target())
     }
 
     fn sorted_row<W: Scalar>(&self, point: Point, weights: &Cells<W>) -> Vec<Entry<W>> {
@@ -144,7 +145,7 @@ impl Graph {
         let row = if owner == ranks::rank() { self.lightest_first(point, weight) } else { Vec::new() };
         let (targets, origins): (Vec<_>, _) = row.into_iter().unzip();
         let structure = Arc::make_mut(&mut self.0);
-        let start = structure.out.row(point).start;
+        let start = if owner == ranks::rank() { structure.out.row(point).start } else { 0 };
         structure.out.targets[start..][..targets.len()].copy_from_slice(&targets);
         structure.by_target &= ranks::value_from(CONTROL, owner, || targets.is_sorted());
         structure.derived.incoming_edges.take();
@@ -181,25 +182,28 @@ impl Graph {
         });
 
         let edge_count = runs.iter().map(|run| run.1.len()).sum();
-        let mut offsets = vec![0; own.start + 1];
+        let (mut offsets, mut points) = (vec![0; self.point_count() + 1], own);
         let mut edges = (Vec::with_capacity(edge_count), Vec::with_capacity(edge_count));
         for (degrees, run) in runs {
-            degrees.into_iter().for_each(|degree| offsets.push(offsets[offsets.len() - 1] + degree));
+            degrees
+                .into_iter()
+                .zip(&mut points)
+                .for_each(|(degree, point)| offsets[point + 1] = offsets[point] + degree);
             edges.extend(run);
         }
-        self.replace_rows(offsets, edges, directed, by_target)
+        self.replace_rows(self.point_owners().clone(), offsets, edges, directed, by_target)
     }
 
-    /// This rank's edges are numbered from 0, and `offsets` goes up to its last point.
-    fn replace_rows(
+    /// This rank's edges are numbered from 0, and only its own `offsets` are set.
+    pub(super) fn replace_rows(
         &mut self,
-        mut offsets: Vec<usize>,
+        owners: Partition,
+        offsets: Vec<usize>,
         (targets, origins): (Vec<Point>, Vec<usize>),
         directed: bool,
         by_target: bool,
     ) -> EdgeMap {
-        let (owners, former, edge_count) = (self.point_owners().clone(), self.edge_owners().clone(), targets.len());
-        offsets.resize(owners.total() + 1, edge_count);
+        let (former, edge_count) = (self.edge_owners().clone(), targets.len());
         let out =
             Rows { offsets: offsets.into(), targets: targets.into(), payloads: vec![(); edge_count] }.placed(&owners);
         *self = Self::in_any_order(out, by_target, directed, self.0.labels.clone(), owners);

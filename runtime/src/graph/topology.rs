@@ -2,7 +2,8 @@
 
 use super::common::Common;
 use super::iter::source_of;
-use super::{Direction, EdgeRange, Graph, Labels, Point, Points, Structure};
+use super::{Direction, EdgeRange, Graph, Point, Points, Structure};
+use crate::memory::{Cells, Place};
 use crate::ops::out_of_range;
 use crate::stop::fail;
 use std::borrow::Cow;
@@ -14,7 +15,7 @@ pub struct View<'a> {
     offsets: &'a [usize],
     targets: &'a [Point],
     /// These two are empty unless they have been prepared.
-    out_degrees: &'a [i32],
+    out_degrees: &'a Cells<i32>,
     incoming: (&'a [usize], &'a [Point]),
     structure: &'a Structure,
 }
@@ -22,7 +23,7 @@ pub struct View<'a> {
 impl Topology for Graph {
     #[inline]
     fn view(&self) -> View<'_> {
-        let out_degrees = self.0.derived.out_degrees.get().map_or(&[][..], Vec::as_slice);
+        let out_degrees = self.0.derived.degrees[0].get().map_or(&[][..], |degrees| &degrees[..]);
         let incoming = self.0.incoming_if_built().unwrap_or_default();
         View { offsets: &self.0.out.offsets, targets: &self.0.out.targets, out_degrees, incoming, structure: &self.0 }
     }
@@ -60,13 +61,15 @@ pub trait Topology {
         self.edge_count() as i64
     }
 
-    /// Of a point that is reached along an edge, by a sample. Hubs count for more than in the mean.
+    /// Of a point that is reached along an edge, by a sample of this rank's. Hubs count for more than in the mean.
     fn typical_degree(&self) -> usize {
         const SAMPLED: usize = 32;
         let view = self.view();
         *view.structure.derived.typical_degree.get_or_init(|| {
-            let edges = (0..self.edge_count()).step_by(1 + self.edge_count() / SAMPLED);
-            edges.map(|edge| view.row(Point(source_of(view.offsets, edge) as u32)).len()).sum::<usize>() / SAMPLED
+            let Structure { point_owners, edge_owners, .. } = view.structure;
+            let edges = edge_owners.own().step_by(1 + edge_owners.own().len() / SAMPLED);
+            let sources = edges.map(|edge| Point(source_of(view.offsets, point_owners.own(), edge) as u32));
+            sources.map(|source| view.row(source).len()).sum::<usize>() / SAMPLED
         })
     }
 
@@ -105,7 +108,7 @@ pub trait Topology {
 
     /// Whether the labels are names, as opposed to numbers.
     fn has_names(&self) -> bool {
-        matches!(self.view().structure.labels, Labels::Names(_))
+        self.view().structure.labels.are_names()
     }
 
     fn label(&self, point: Point) -> Vec<u8> {
@@ -134,7 +137,7 @@ pub trait Topology {
     }
 
     fn edges_in(&self, edges: Range<usize>) -> EdgeRange<'_> {
-        EdgeRange::new(self.view().offsets, edges)
+        EdgeRange::new(self.view().offsets, self.view().structure.held_points(), edges)
     }
 
     #[inline]
@@ -142,7 +145,7 @@ pub trait Topology {
         let View { offsets, structure, .. } = self.view();
 
         let own = structure.sources().get(edge.wrapping_sub(structure.edge_owners.own().start)).copied();
-        own.unwrap_or_else(|| Point(source_of(offsets, edge) as u32))
+        own.unwrap_or_else(|| Point(source_of(offsets, structure.held_points(), edge) as u32))
     }
 
     #[inline]
@@ -153,12 +156,28 @@ pub trait Topology {
     #[inline]
     fn out_degree(&self, point: Point) -> i32 {
         let view = self.view();
-        view.out_degrees.get(point.index()).copied().unwrap_or_else(|| view.row(point).len() as i32)
+        view.out_degrees.get(point.index()).map_or_else(|| view.row(point).len() as i32, Place::get)
     }
 
     #[inline]
     fn in_degree(&self, point: Point) -> i32 {
-        self.view().incoming(point).len() as i32
+        let view = self.view();
+        let shared = view.structure.derived.degrees[1].get().filter(|_| cfg!(feature = "mpi"));
+        shared.map_or_else(|| view.incoming(point).len() as i32, |degrees| degrees[..][point].get())
+    }
+
+    /// The same point, which generated code knows this rank to own.
+    #[inline]
+    fn owned(&self, point: Point) -> Point {
+        debug_assert!(self.view().structure.point_owners.own().contains(&point.index()));
+        point
+    }
+
+    /// On a cluster, the point for what a row leads to. That is the same, unless the graph has slots.
+    #[inline]
+    fn point_of_slot(&self, slot: Point) -> Point {
+        let (first, points) = &self.view().structure.derived.slots;
+        points.get(slot.index().wrapping_sub(*first)).copied().unwrap_or(slot)
     }
 
     #[inline]
@@ -261,7 +280,7 @@ impl<'a> View<'a> {
     }
 
     /// The edges, other than `edge`, that leave either of these points.
-    pub(crate) fn edges_beside(
+    fn edges_beside(
         self,
         edge: usize,
         first: Option<Point>,
@@ -290,7 +309,7 @@ impl<'a> View<'a> {
     }
 
     #[inline]
-    pub(crate) fn find_edge(self, from: Point, to: Point) -> Option<usize> {
+    fn find_edge(self, from: Point, to: Point) -> Option<usize> {
         let targets = self.outgoing(from);
         let position = if self.structure.by_target {
             Some(targets.partition_point(|&target| target < to)).filter(|&found| targets.get(found) == Some(&to))

@@ -29,7 +29,9 @@ pub fn process() -> &'static Process {
         system::flush_with(|| _ = LazyLock::get(&PROCESS).map(Process::show_output));
         // mpirun gives every rank a terminal, wherever the output goes.
         let interactive = io::stdout().is_terminal() && !ranks::is_connected();
-        Process::new(Box::new(io::stdin()), Box::new(io::stdout()), interactive, Box::new(io::stderr()))
+        let lent = std::env::var("FALCON_STDIN").ok().filter(|_| ranks::is_connected() && ranks::rank() == 0);
+        let input = lent.map_or(Box::new(io::stdin()) as _, |lent| system::borrowed_standard_input(&lent));
+        Process::new(input, Box::new(io::stdout()), interactive, Box::new(io::stderr()))
     });
     &PROCESS
 }

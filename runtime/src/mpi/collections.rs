@@ -1,10 +1,11 @@
 //! Collections that loops have added to. Each rank keeps what it added, until serial code needs the items.
 
-use super::requests;
 use super::shares::Deal;
-use crate::collection::{Away, Bag, Collection, Item, Items};
+use super::{requests, variables};
+use crate::collection::{Away, Bag, Collection, Item, Items, keep_first_copies};
+use crate::graph::{Graph, Point};
 use crate::ranks::Purpose;
-use crate::ranks::{self, CONTROL, Label, Wire};
+use crate::ranks::{self, CONTROL, Label, Partition, Wire};
 use crate::stop::fail;
 use crate::sync::lock;
 use rustc_hash::FxHasher;
@@ -19,6 +20,8 @@ pub(super) struct Layer<T> {
     items: Vec<T>,
     /// Whether every rank has them all, and not only its share.
     is_common: bool,
+    /// Set if they are points, and each is at its owner.
+    owners: Option<Partition>,
     total: usize,
 }
 
@@ -47,26 +50,62 @@ impl<T: Item + Wire> Layers<T> {
 
     fn common(items: Vec<T>) -> Self {
         Self(Vec::from_iter(
-            (!items.is_empty()).then(|| Arc::new(Layer { total: items.len(), items, is_common: true })),
+            (!items.is_empty()).then(|| Arc::new(Layer { total: items.len(), items, is_common: true, owners: None })),
         ))
+    }
+
+    /// This rank's share, for a loop that deals nothing. It does not know its size.
+    pub fn here(items: Vec<T>) -> Self {
+        Self(vec![Arc::new(Layer { total: 0, items, is_common: false, owners: None })])
     }
 
     pub fn of(collection: &Collection<T>) -> Self {
         Self::of_spread(collection).unwrap_or_else(|| Self::common(collection.snapshot().collect()))
     }
 
+    /// Those that serial code has added.
+    pub fn common_items(&self) -> impl Iterator<Item = T> {
+        self.0.iter().filter(|layer| layer.is_common).flat_map(|layer| layer.items.iter().cloned())
+    }
+
+    pub fn write(&self, bytes: &mut Vec<u8>) {
+        self.0.len().write(bytes);
+        for layer in &self.0 {
+            (layer.is_common, layer.total).write(bytes);
+            ranks::write_list(&layer.items, bytes);
+        }
+    }
+
+    pub fn read(bytes: &mut &[u8]) -> Self {
+        let layers = (0..usize::read(bytes)).map(|_| {
+            let (is_common, total) = Wire::read(bytes);
+            Arc::new(Layer { items: ranks::read_list(bytes), is_common, owners: None, total })
+        });
+        Self(layers.collect())
+    }
+
     /// The items that are dealt to this rank.
     pub fn dealt(&self, deal: &Deal<T>) -> Vec<T> {
         let layers = |is_common| self.0.iter().filter(move |layer| layer.is_common == is_common);
-        let items = |is_common| layers(is_common).flat_map(|layer| &layer.items).cloned();
+        let spread = || layers(false).map(|layer| &layer.items[..]).collect::<Vec<_>>().concat();
         let mut own = match deal {
             _ if layers(false).next().is_none() => Vec::new(),
-            Deal::InPlace => items(false).collect(),
-            _ => ranks::route(ITEMS, deal.address(items(false), ranks::rank())),
+            Deal::To(owners, _) if layers(false).all(|layer| layer.owners.as_ref() == Some(owners)) => spread(),
+            Deal::InPlace => spread(),
+            _ => deal.route(ITEMS, spread()),
         };
-        own.extend(deal.own(items(true)));
+        own.extend(deal.own(layers(true).flat_map(|layer| &layer.items).cloned()));
         own
     }
+}
+
+/// Keeps one copy of each point, at its owner. The Collection's size stays as it was, which spares an exchange.
+pub fn drop_duplicates(points: &Collection<Point>, graph: &Graph) {
+    let (layers, owners) = (Layers::of(points), graph.point_owners());
+    let mut items = layers.dealt(&Deal::To(owners.clone(), |point| point.index()));
+    keep_first_copies(&mut items, owners.own().start);
+    let layer = Layer { items, is_common: false, owners: Some(owners.clone()), total: layers.size() };
+    points.send_away(Arc::new(Layers(vec![Arc::new(layer)])));
 }
 
 /// An item's home: the rank that knows whether a Collection has it.
@@ -107,6 +146,23 @@ struct Open {
 
 static OPEN: Mutex<Vec<Open>> = Mutex::new(Vec::new());
 
+/// While this lives, no [`Adding`] takes a Collection's additions: its worklist does.
+pub(super) struct KeptOpen(usize);
+
+impl KeptOpen {
+    pub fn new<T>(collection: &Collection<T>) -> Self {
+        let address = std::ptr::from_ref(collection).addr();
+        lock(&OPEN).push(Open { address, unique_service: None });
+        Self(address)
+    }
+}
+
+impl Drop for KeptOpen {
+    fn drop(&mut self) {
+        lock(&OPEN).retain(|open| open.address != self.0);
+    }
+}
+
 /// While this lives, a Collection's own memory takes this rank's additions.
 pub struct Adding<'a, T: Item + Wire> {
     collection: &'a Collection<T>,
@@ -135,7 +191,7 @@ impl<'a, T: Item + Wire> Adding<'a, T> {
         });
         let unique_service = kept.clone().filter(|_| adds == Adds::UniqueAtOnce).map(|kept| {
             let asked = kept.clone();
-            (requests::offer(move |_, item| asked.add_unique(item).into()), kept as _)
+            (requests::offer(ITEMS.0, move |_, item| asked.add_unique(item).into(), |_, _| ()), kept as _)
         });
         open.push(Open { address, unique_service });
         let earlier = Layers::of_spread(collection).inspect(|_| collection.clear());
@@ -157,9 +213,9 @@ impl<T: Item + Wire> Drop for Adding<'_, T> {
             items = ranks::route(ITEMS, items.into_iter().map(|item| (home_rank(&item), item)));
             items.retain(|item| kept.add_unique(item.clone()));
         }
-        let total = ranks::all_gather(CONTROL, items.len()).into_iter().sum();
+        let total = variables::reduce_with(CONTROL, items.len()).into_iter().sum();
         let mut layers = self.earlier.take().unwrap_or_else(|| Layers::common(stayed));
-        layers.0.extend((total > 0).then(|| Arc::new(Layer { items, is_common: false, total })));
+        layers.0.extend((total > 0).then(|| Arc::new(Layer { items, is_common: false, owners: None, total })));
         self.collection.send_away(Arc::new(layers));
     }
 }
@@ -170,10 +226,9 @@ pub fn add_unique<T: Item + Wire>(collection: &Collection<T>, item: T) -> bool {
     let unique_service =
         lock(&OPEN).iter().find(|open| open.address == address).and_then(|open| open.unique_service.clone());
     let Some((service, kept)) = unique_service else { return collection.add_unique(item) };
-    requests::answer_now_and_then();
     let is_new = match (home_rank(&item), kept.downcast_ref::<Collection<T>>()) {
         (home, Some(kept)) if home == ranks::rank() => kept.add_unique(item.clone()),
-        (home, _) => requests::ask(ITEMS.0, home, service, item.clone(), |answer| answer != 0),
+        (home, _) => requests::ask(home, service, item.clone(), None) != 0,
     };
     if is_new {
         collection.add(item);

@@ -2,23 +2,34 @@
 //!
 //! The compiler places an exchange wherever one may be needed. This keeps track of whether it is.
 
-use super::exchanges::{Merge, Replica};
+use super::exchanges::Replica;
 use super::links::{Links, Mirrors};
-use super::requests::{self, AtOwner, Request};
+use super::merge::Merge;
+use super::remote::Asking;
+use super::variables::{self, Contribution, Variable};
 use super::{Element, LocalCopy};
 #[cfg(feature = "gpu")]
 use crate::gpu::Resident;
-use crate::graph::{EdgeMap, Extent, Point};
-use crate::memory::{Column, Place, Scalar, Shared, Storage};
-use crate::ranks::Purpose;
-use crate::ranks::{self, Partition};
+use crate::graph::{EdgeMap, Extent};
+use crate::memory::{Column, Place, Shared, Storage};
+use crate::ranks::{self, Blocks, CONTROL, Partition, Purpose};
 use crate::sync::lock;
-use crate::{set, settings};
+use crate::{settings, system};
+use std::any::{Any, TypeId};
 use std::ops::Deref;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
-use std::sync::{Arc, LazyLock, Mutex, Weak};
+use std::sync::{Arc, LazyLock, Mutex, OnceLock, Weak};
+
+/// What has been worked out from a column's values. Any write drops it.
+#[derive(Default)]
+struct Derived {
+    fingerprint: Option<u64>,
+    /// In another order, with what that is for.
+    copy: Option<(Arc<Links>, Arc<dyn Any + Send + Sync>)>,
+}
 
 /// What is known of a column's mirrors. Every rank has the same state.
+#[derive(Default)]
 struct State<T> {
     /// The mirrors that equal their owners.
     current: Vec<Arc<Links>>,
@@ -26,23 +37,31 @@ struct State<T> {
     ready: Option<(Merge<T>, Arc<Links>)>,
     /// The mirrors with updates that their owners have not seen.
     pending: Option<(Merge<T>, Arc<Links>)>,
+    /// Whether mirrors have filtered updates since the last broadcast. Their owners then differ from what was agreed, unless
+    /// another kind of write undoes that.
+    has_filtered: bool,
     is_written_by_loops: bool,
+    /// What serial code has fetched.
+    blocks: Blocks<Vec<T>>,
+    single_reads: usize,
+    derived: Derived,
 }
 
-struct Inner<H: Storage> {
-    replica: Replica<H>,
-    all: Arc<Links>,
+pub(super) struct Inner<H: Storage> {
+    pub replica: Replica<H>,
+    pub asking: Asking<H::Element>,
+    all: OnceLock<Arc<Links>>,
     width: usize,
     /// Whether loops reach only what their rank owns, so that a device needs no more.
     has_no_mirrors: bool,
+    /// Whether it is a variable that is reduced whenever another is. With a device, that would cost a download.
+    travels_with_others: bool,
     state: Mutex<State<H::Element>>,
     is_everywhere: AtomicBool,
-    /// The number of the service that answers requests for this column in the current loop.
-    service: AtomicUsize,
 }
 
 /// Dereferences to this rank's copy.
-pub struct Distributed<H: Storage>(Arc<Inner<H>>);
+pub struct Distributed<H: Storage>(pub(super) Arc<Inner<H>>);
 
 impl<H: Storage> Deref for Distributed<H> {
     type Target = LocalCopy<H>;
@@ -73,21 +92,47 @@ impl<H: Storage<Element: Element>> Synchronise for Inner<H> {
         self.reduce();
         self.replica.local.take_back();
         let mut state = lock(&self.state);
-        self.replica.broadcast(&self.all, Purpose::Replicate, state.is_written_by_loops);
+        if state.is_written_by_loops {
+            self.replica.forget();
+        }
+        self.replica.broadcast(self.all(), Purpose::Replicate);
         self.is_everywhere.store(true, Relaxed);
-        state.ready = None;
+        (state.ready, state.has_filtered) = (None, false);
     }
 }
 
 impl<H: Storage<Element: Element>> Inner<H> {
-    fn reduce(&self) -> bool {
+    fn all(&self) -> &Arc<Links> {
+        self.all.get_or_init(|| Links::all(&self.replica.owners))
+    }
+
+    fn conclude(&self, all: impl Iterator<Item = Contribution>) -> bool {
         let mut state = lock(&self.state);
-        let pending = state.pending.take();
-        if self.replica.owners.total() == 1 && !self.is_everywhere.swap(true, Relaxed) {
-            state.ready = None;
-            return self.replica.reduce_single(pending.map_or(Merge::Overwrite, |(merge, _)| merge));
+        state.ready = None;
+        self.is_everywhere.store(true, Relaxed);
+        self.replica.conclude(state.pending.take().map(|(merge, _)| merge), all)
+    }
+
+    fn reduce(&self) -> bool {
+        if !self.replica.is_single() {
+            let pending = lock(&self.state).pending.take();
+            return pending.is_some_and(|(merge, links)| self.replica.reduce(&links, merge));
+        } else if self.travels_with_others && lock(&self.state).pending.is_some() {
+            variables::reduce_with(CONTROL, ());
         }
-        pending.is_some_and(|(merge, links)| self.replica.reduce(&links, merge))
+        let label = (self.replica.name, Purpose::Reduce);
+        !self.is_everywhere.load(Relaxed)
+            && self.conclude(ranks::all_gather(label, self.replica.contribution()).into_iter())
+    }
+}
+
+impl<H: Storage<Element: Element>> Variable for Inner<H> {
+    fn contribution(&self) -> Option<(&'static str, Contribution)> {
+        lock(&self.state).pending.as_ref().map(|_| (self.replica.name, self.replica.contribution()))
+    }
+
+    fn conclude(&self, all: &mut dyn Iterator<Item = Contribution>) {
+        Inner::conclude(self, all);
     }
 }
 
@@ -97,14 +142,16 @@ impl<H: Storage<Element: Element>> Distributed<H> {
         let width = storage.cells().len().checked_div(owners.total()).unwrap_or(1);
         let owners = owners.map(|element| element * width);
         let window = if has_no_mirrors { owners.own() } else { 0..owners.total() };
+        system::will_use(&storage.cells()[owners.own()]);
         let inner = Arc::new(Inner {
-            all: Links::all(&owners),
             replica: Replica::new(name, LocalCopy::in_window(name, storage, window), owners),
+            asking: Asking::default(),
+            all: OnceLock::new(),
             width,
             has_no_mirrors,
-            state: Mutex::new(State { current: Vec::new(), ready: None, pending: None, is_written_by_loops: false }),
+            travels_with_others: TypeId::of::<H>() == TypeId::of::<Shared<H::Element>>() && !cfg!(feature = "gpu"),
+            state: Mutex::default(),
             is_everywhere: false.into(),
-            service: 0.into(),
         });
         LIVE.iter().for_each(|live| lock(live).push(Arc::downgrade(&inner) as _));
         Self(inner)
@@ -141,7 +188,7 @@ impl<H: Storage<Element: Element>> Distributed<H> {
     }
 
     fn links(&self, mirrors: Mirrors) -> Arc<Links> {
-        Links::of(mirrors, self.0.width).unwrap_or_else(|| self.0.all.clone())
+        Links::of(mirrors, self.0.width).unwrap_or_else(|| self.0.all().clone())
     }
 
     /// Gives the owners the mirrors' updates. Returns whether that changed an element that this rank owns.
@@ -159,7 +206,7 @@ impl<H: Storage<Element: Element>> Distributed<H> {
     /// Drops a Set's shortcuts, which searches leave in its mirrors.
     pub fn discard_shortcuts(&self) {
         self.take_back();
-        self.0.replica.rewind_mirrors(&self.0.all);
+        self.0.replica.forget();
     }
 
     /// Brings these mirrors up to date.
@@ -170,10 +217,11 @@ impl<H: Storage<Element: Element>> Distributed<H> {
         let (links, mut state) = (self.links(mirrors), lock(&self.0.state));
         if !state.current.iter().any(|known| Arc::ptr_eq(known, &links)) {
             let is_all = matches!(mirrors, Mirrors::All);
-            self.0.replica.broadcast(&links, if is_all { Purpose::Replicate } else { Purpose::Broadcast }, false);
+            self.0.replica.broadcast(&links, if is_all { Purpose::Replicate } else { Purpose::Broadcast });
             self.0.is_everywhere.store(is_all, Relaxed);
+            state.ready.take_if(|(merge, ready)| !merge.keeps() || !Arc::ptr_eq(ready, &links));
             state.current.push(links);
-            state.ready.take_if(|(merge, _)| !merge.keeps());
+            state.has_filtered = false;
         }
     }
 
@@ -182,11 +230,21 @@ impl<H: Storage<Element: Element>> Distributed<H> {
         self.broadcast(Mirrors::All);
     }
 
-    fn mark_stale(&self) {
-        let mut state = lock(&self.0.state);
+    fn leave_mirrors_behind(&self, state: &mut State<H::Element>) {
         self.0.is_everywhere.store(false, Relaxed);
         state.current.clear();
-        state.ready = None;
+        (state.ready, state.derived) = (None, Derived::default());
+        if std::mem::take(&mut state.has_filtered) {
+            self.0.replica.forget();
+        }
+    }
+
+    /// The owners' values are changing, in ways that serial code does not see.
+    pub(super) fn mark_stale(&self) {
+        let mut state = lock(&self.0.state);
+        self.leave_mirrors_behind(&mut state);
+        state.blocks.clear();
+        state.single_reads = 0;
     }
 
     /// The next loop writes elements that its rank owns.
@@ -195,19 +253,34 @@ impl<H: Storage<Element: Element>> Distributed<H> {
         lock(&self.0.state).is_written_by_loops = true;
     }
 
+    fn expect_updates(&self, merge: Merge<H::Element>, links: Arc<Links>) {
+        let is_filter = matches!(merge, Merge::Filter(..));
+        self.will_write();
+        if self.0.travels_with_others {
+            variables::note_updated(Arc::downgrade(&self.0) as _);
+        }
+        let mut state = lock(&self.0.state);
+        state.pending = (!is_filter).then(|| (merge, links.clone()));
+        (state.ready, state.has_filtered) = (Some((merge, links)), is_filter);
+    }
+
     /// The next loop updates these mirrors, which are up to date.
     pub fn will_update(&self, merge: Merge<H::Element>, mirrors: Mirrors) {
-        let update = Some((merge, self.links(mirrors)));
-        self.will_write();
-        let mut state = lock(&self.0.state);
-        (state.ready, state.pending) = (update.clone(), update);
+        let links = self.links(mirrors);
+        match merge {
+            Merge::Filter(..) => self.0.replica.expect_answers(),
+            _ => self.0.replica.record_mirrors(&links),
+        }
+        self.expect_updates(merge, links);
     }
 
     /// The next loop updates these mirrors without reading them, so they need not be up to date.
     pub fn will_combine(&self, merge: Merge<H::Element>, mirrors: Mirrors) {
         let links = self.links(mirrors);
         let (is_ready, is_pending) = {
-            let state = lock(&self.0.state);
+            let mut state = lock(&self.0.state);
+            // These mirrors either go on filtering, or get a new agreement.
+            state.has_filtered = false;
             (
                 state.ready.as_ref().is_some_and(|(ready, mirrors)| ready.is(merge) && Arc::ptr_eq(mirrors, &links)),
                 state.pending.is_some(),
@@ -219,33 +292,27 @@ impl<H: Storage<Element: Element>> Distributed<H> {
             }
             self.0.replica.fill_mirrors(&links, merge.neutral());
         }
-        self.will_update(merge, mirrors);
+        match merge {
+            Merge::Filter(..) => self.0.replica.expect_answers(),
+            _ if is_ready && !is_pending => self.0.replica.record_mirrors(&links),
+            _ => {}
+        }
+        self.expect_updates(merge, links);
     }
 
-    /// The next loop has its writes made by the owners, through [`Self::at_owner`].
-    pub fn will_ask_owners(&self) {
-        self.will_write();
-        let inner = self.0.clone();
-        let service = requests::offer(move |peer, (index, request): (usize, Request)| {
-            let (previous, now) = request.answer(&inner.replica.local.cells()[index]);
-            inner.replica.agreed_with(peer, index).set(now);
-            Scalar::to_word(previous)
-        });
-        self.0.service.store(service, Relaxed);
+    /// What `take` gave when it was last called, unless the column may have changed since.
+    pub(super) fn fingerprint(&self, take: impl FnOnce() -> u64) -> u64 {
+        let known = lock(&self.0.state).derived.fingerprint;
+        let fingerprint = known.unwrap_or_else(take);
+        *lock(&self.0.state).derived.fingerprint.insert(fingerprint)
     }
 
-    #[inline]
-    pub fn at_owner(&self, index: usize) -> impl Place<H::Element> {
-        let Inner { replica, service, .. } = &*self.0;
-        let ask = move |request: Request| {
-            let (owner, service) = (replica.owners.owner(index), service.load(Relaxed));
-            requests::ask(replica.name, owner, service, (index, request), |previous| {
-                let previous = Scalar::from_word(previous);
-                replica.set_mirror(index, request.outcome(previous));
-                previous
-            })
-        };
-        AtOwner::new(&replica.local.cells()[index], (!replica.owns(index)).then_some(ask))
+    /// The same for a copy that is made for these links.
+    pub(super) fn copy_for<T: Any + Send + Sync>(&self, links: &Arc<Links>, make: impl FnOnce() -> T) -> Arc<T> {
+        let known = lock(&self.0.state).derived.copy.clone().filter(|(known, _)| Arc::ptr_eq(known, links));
+        let copy = known.and_then(|(_, copy)| copy.downcast().ok()).unwrap_or_else(|| Arc::new(make()));
+        lock(&self.0.state).derived.copy = Some((links.clone(), copy.clone()));
+        copy
     }
 
     /// One element, for serial code.
@@ -262,22 +329,44 @@ impl<H: Storage<Element: Element>> Serial<'_, H> {
     #[inline]
     pub fn get(&self) -> H::Element {
         let (Inner { replica, is_everywhere, .. }, index) = (&*self.0.0, self.1);
-        let here = || replica.local.element(index).get();
-        if is_everywhere.load(Relaxed) {
-            here()
+        if is_everywhere.load(Relaxed) || ranks::count() == 1 {
+            replica.local.element(index).get()
         } else {
-            ranks::value_from((replica.name, Purpose::Request), replica.owners.owner(index), here)
+            self.fetch()
         }
     }
 
-    pub fn set(&self, value: H::Element) {
-        let (Inner { replica, is_everywhere, .. }, index) = (&*self.0.0, self.1);
-        if is_everywhere.load(Relaxed) {
-            return replica.set_everywhere(index, value);
+    fn fetch(&self) -> H::Element {
+        /// Code that reads no more elements than this between two loops gets them one by one.
+        const MOST_SINGLE_READS: usize = 4;
+        const BLOCK: usize = 4096;
+        let (Inner { replica, state, .. }, index) = (&*self.0.0, self.1);
+        let mut state = lock(state);
+        if state.single_reads < MOST_SINGLE_READS {
+            state.single_reads += 1;
+            let here = || replica.local.element(index).get();
+            return ranks::value_from((replica.name, Purpose::Request), replica.owners.owner(index), here);
         }
-        self.0.mark_stale();
-        if replica.owns(index) {
+        let (block, offset) = state.blocks.get(index, &replica.owners, BLOCK, |owner, run| {
+            replica.local.download();
+            let values = || replica.local.cells()[run].iter().map(Place::get).collect();
+            ranks::list_from((replica.name, Purpose::Replicate), owner, values)
+        });
+        block[offset]
+    }
+
+    pub fn set(&self, value: H::Element) {
+        let (Inner { replica, is_everywhere, state, .. }, index) = (&*self.0.0, self.1);
+        if is_everywhere.load(Relaxed) {
+            replica.set_everywhere(index, value);
+        } else if replica.owns(index) {
             replica.local.element(index).set(value);
+        }
+        let mut state = lock(state);
+        state.derived = Derived::default();
+        state.blocks.known(index).into_iter().for_each(|(block, offset)| block[offset] = value);
+        if !is_everywhere.load(Relaxed) {
+            self.0.leave_mirrors_behind(&mut state);
         }
     }
 }
@@ -286,18 +375,13 @@ impl<T: Element> Distributed<Shared<T>> {
     /// An assignment in serial code.
     pub fn assign(&self, value: T) {
         let mut state = lock(&self.0.state);
-        (state.ready, state.pending) = (None, None);
+        (state.ready, state.pending, state.derived) = (None, None, Derived::default());
         self.0.is_everywhere.store(true, Relaxed);
-        self.0.replica.set_everywhere(0, value);
+        self.0.replica.local.element(0).set(value);
     }
 }
 
 impl<T: Element> Distributed<Column<T>> {
-    /// Falcon's `union` inside a loop. The owner of the lower root decides.
-    pub fn union(&self, first: Point, second: Point) -> bool {
-        set::union_with(self, first, second, |root, step| self.at_owner(root).replace(T::default(), step).is_ok())
-    }
-
     /// Falcon's `h.dist = g.dist`.
     pub fn copy_from(&self, source: &Self, at: &str) {
         Column::check_lengths(self, source, at);

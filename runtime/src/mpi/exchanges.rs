@@ -1,64 +1,103 @@
 //! Sending what has changed between the owners of a column's elements and their mirrors.
 //!
 //! Kernels mark nothing. Both ends of a mirror remember the value that they last agreed on, and whatever differs
-//! from it has changed.
+//! from it has changed. They remember that for one set of mirrors; the first broadcast to another sends everything.
 
 use super::links::{Links, Side};
+use super::merge::Merge;
+use super::variables::Contribution;
 use super::{Element, LocalCopy};
 #[cfg(feature = "gpu")]
 use crate::gpu::Resident;
-use crate::memory::{Column, Place, Scalar, Shared, Storage};
+use crate::memory::{Cells, Place, Scalar, Shared, Storage};
 use crate::parallel;
-use crate::ranks::Purpose;
-use crate::ranks::{self, List, Partition, changes};
+use crate::ranks::{self, List, Partition, Purpose, changes};
+use crate::sync::lock;
+use std::sync::{Arc, Mutex};
 
-/// How an owner takes in what a loop did to a mirror.
-#[derive(Clone, Copy)]
-pub enum Merge<T> {
-    /// An idempotent operator, such as the minimum: its name, its identity, and itself.
-    Settle(&'static str, T, fn(T, T) -> T),
-    /// One that is not idempotent, such as a sum.
-    Accumulate(&'static str, T, fn(T, T) -> T),
-    /// The loop stores nothing but this value.
-    Mark(T),
-    Overwrite,
-}
-
-impl<T: Scalar> Merge<T> {
-    pub(super) fn is(self, other: Self) -> bool {
-        let key = |merge| match merge {
-            Self::Settle(name, ..) | Self::Accumulate(name, ..) => (name, 0),
-            Self::Mark(value) => ("mark", value.to_word()),
-            Self::Overwrite => ("", 0),
-        };
-        key(self) == key(other)
-    }
-
-    /// What a mirror holds while no iteration has updated it.
-    pub(super) fn neutral(self) -> T {
-        match self {
-            Self::Settle(_, identity, _) | Self::Accumulate(_, identity, _) => identity,
-            Self::Mark(value) => T::from_word(value.to_word() ^ 1),
-            Self::Overwrite => T::default(),
-        }
-    }
-
-    /// Whether a mirror keeps a value that it has sent.
-    pub(super) fn keeps(self) -> bool {
-        matches!(self, Self::Settle(..) | Self::Overwrite)
-    }
-
-    fn apply(self, owned: T, sent: T) -> T {
-        match self {
-            Self::Settle(_, _, combine) | Self::Accumulate(_, _, combine) => combine(owned, sent),
-            Self::Mark(_) | Self::Overwrite => sent,
-        }
-    }
-}
+/// Below this many listed elements, one thread makes all messages.
+const LEAST_PARALLEL: usize = 1 << 16;
 
 #[inline]
 fn differ<T: Scalar>(first: T, second: T) -> bool {
     first.to_word() != second.to_word()
+}
+
+/// What one end remembers of a list's elements.
+#[derive(Clone)]
+enum Agreed<T> {
+    /// At the owner: not known. At the mirrors: what they hold now.
+    Unrecorded,
+    All(T),
+    Each(Vec<T>),
+}
+
+impl<T: Scalar> Agreed<T> {
+    fn snapshot(list: &List, cells: &Cells<T>) -> Self {
+        let mut values = Vec::with_capacity(list.len());
+        list.zip(cells, 0.., |cell, _| values.push(cell.get()));
+        Self::Each(values)
+    }
+
+    #[inline]
+    fn get(&self, position: usize) -> Option<T> {
+        match self {
+            Self::Unrecorded => None,
+            Self::All(value) => Some(*value),
+            Self::Each(values) => Some(values[position]),
+        }
+    }
+
+    #[inline]
+    fn set(&mut self, list: &List, position: usize, value: T) {
+        if let Self::All(common) = *self {
+            *self = Self::Each(vec![common; list.len()]);
+        }
+        if let Self::Each(values) = self {
+            values[position] = value;
+        }
+    }
+
+    /// The positions in `list` whose cells hold something else.
+    fn changes(&self, list: &List, cells: &Cells<T>) -> changes::Marks {
+        match self {
+            Self::Unrecorded => changes::Marks::all(list.len()),
+            Self::All(common) => list.marks(cells, |_| std::iter::repeat(*common), |cell, old| differ(cell.get(), old)),
+            Self::Each(values) => list.marks(cells, |run| values[run].iter(), |cell, &old| differ(cell.get(), old)),
+        }
+    }
+}
+
+/// Each list has an entry for each rank.
+struct Agreement<T> {
+    links: Arc<Links>,
+    at_mirrors: Vec<Agreed<T>>,
+    at_owner: Vec<Agreed<T>>,
+}
+
+struct Memory<T> {
+    agreement: Option<Agreement<T>>,
+    /// Whether all mirrors are still the zeros that they started as.
+    is_pristine: bool,
+}
+
+impl<T: Scalar> Memory<T> {
+    fn has(&self, links: &Arc<Links>) -> bool {
+        self.agreement.as_ref().is_some_and(|agreement| Arc::ptr_eq(&agreement.links, links))
+    }
+
+    fn start(&mut self, links: &Arc<Links>, agreed: Agreed<T>) -> &mut Agreement<T> {
+        self.is_pristine = false;
+        let each = vec![agreed; ranks::count()];
+        self.agreement.insert(Agreement { links: links.clone(), at_mirrors: each.clone(), at_owner: each })
+    }
+
+    fn of(&mut self, links: &Arc<Links>) -> &mut Agreement<T> {
+        if !self.has(links) {
+            self.start(links, if self.is_pristine { Agreed::All(T::default()) } else { Agreed::Unrecorded });
+        }
+        self.agreement.as_mut().expect("it has just been made")
+    }
 }
 
 /// One rank's part in a column.
@@ -66,18 +105,16 @@ pub(super) struct Replica<H: Storage> {
     pub name: &'static str,
     pub local: LocalCopy<H>,
     pub owners: Partition,
-    /// For each mirror here, the value that it and its owner last agreed on.
-    agreed: Column<H::Element>,
-    /// The owner's side of that: for each other rank, and each element that this one owns.
-    agreed_with: Column<H::Element>,
+    memory: Mutex<Memory<H::Element>>,
+    /// For a column of one element, which needs no other memory: its value before a loop updated it.
+    single: Shared<H::Element>,
 }
 
 impl<H: Storage<Element: Element>> Replica<H> {
     /// What this rank does not own must be zero.
     pub fn new(name: &'static str, local: LocalCopy<H>, owners: Partition) -> Self {
-        let others = usize::from(ranks::count() > 1);
-        let (agreed, own) = (Column::zeroed(owners.total() * others), owners.own());
-        Self { name, local, agreed, agreed_with: Column::zeroed(own.len() * ranks::count() * others), owners }
+        let memory = Mutex::new(Memory { agreement: None, is_pristine: true });
+        Self { name, local, owners, memory, single: Shared::default() }
     }
 
     #[inline]
@@ -85,26 +122,39 @@ impl<H: Storage<Element: Element>> Replica<H> {
         self.owners.own().contains(&index)
     }
 
-    #[inline]
-    pub fn agreed_with(&self, peer: usize, index: usize) -> &Shared<H::Element> {
-        &self.agreed_with[..][peer * self.owners.own().len() + index - self.owners.own().start]
+    pub fn is_single(&self) -> bool {
+        self.owners.total() == 1
     }
 
-    /// Sets a mirror to what its owner knows it to hold.
-    #[inline]
-    pub fn set_mirror(&self, index: usize, value: H::Element) {
-        self.local.cells()[index].set(value);
-        self.agreed[..][index].set(value);
+    /// The mirrors may hold anything.
+    pub fn forget(&self) {
+        *lock(&self.memory) = Memory { agreement: None, is_pristine: false };
+    }
+
+    /// The mirrors are about to change by other ways than exchanges.
+    pub fn expect_answers(&self) {
+        let mut memory = lock(&self.memory);
+        memory.is_pristine = false;
+        memory.agreement.iter_mut().for_each(|agreement| agreement.at_mirrors.fill(Agreed::Unrecorded));
+    }
+
+    /// A peer has been told the value of an element that this rank owns.
+    pub fn note_mirror_of(&self, peer: usize, index: usize, value: H::Element) {
+        if let Some(Agreement { links, at_owner, .. }) = &mut lock(&self.memory).agreement {
+            let list = &links.copies.lists[peer];
+            list.position(index).into_iter().for_each(|position| at_owner[peer].set(list, position, value));
+        }
     }
 
     /// All ranks store the same value.
     pub fn set_everywhere(&self, index: usize, value: H::Element) {
         self.local.element(index).set(value);
-        if self.owns(index) {
-            let others = (0..ranks::count()).filter(|&peer| peer != ranks::rank());
-            others.for_each(|peer| self.agreed_with(peer, index).set(value));
-        } else {
-            self.agreed[..][index].set(value);
+        let mut memory = lock(&self.memory);
+        memory.is_pristine = false;
+        let Some(Agreement { links, at_mirrors, at_owner }) = &mut memory.agreement else { return };
+        let (side, agreed) = if self.owns(index) { (&links.copies, at_owner) } else { (&links.mirrors, at_mirrors) };
+        for (list, agreed) in side.lists.iter().zip(agreed) {
+            list.position(index).into_iter().for_each(|position| agreed.set(list, position, value));
         }
     }
 
@@ -122,128 +172,165 @@ impl<H: Storage<Element: Element>> Replica<H> {
     }
 
     /// Gives all these mirrors one value, without a message.
-    pub fn fill_mirrors(&self, links: &Links, value: H::Element) {
-        links.mirrors.lists.iter().flat_map(List::iter).for_each(|index| self.set_mirror(index, value));
-        for (peer, list) in links.copies.lists.iter().enumerate() {
-            list.iter().for_each(|index| self.agreed_with(peer, index).set(value));
+    pub fn fill_mirrors(&self, links: &Arc<Links>, value: H::Element) {
+        let cells = self.local.cells();
+        links.mirrors.prepare(cells);
+        links.mirrors.lists.iter().for_each(|list| list.zip(cells, 0.., |cell, _| cell.set(value)));
+        self.push_all(&links.mirrors);
+        if self.is_single() {
+            return self.single.set(value);
+        }
+        lock(&self.memory).start(links, Agreed::All(value));
+    }
+
+    /// Takes note of these mirrors, which are up to date, so that a loop's updates of them can be told.
+    pub fn record_mirrors(&self, links: &Arc<Links>) {
+        let (cells, mut memory) = (self.local.cells(), lock(&self.memory));
+        if self.is_single() {
+            return self.single.set(self.local.element(0).get());
+        }
+        let Agreement { at_mirrors, at_owner, .. } = memory.of(links);
+        for (side, agreed) in [(&links.mirrors, at_mirrors), (&links.copies, at_owner)] {
+            for (list, agreed) in side.lists.iter().zip(agreed).filter(|(_, it)| matches!(it, Agreed::Unrecorded)) {
+                self.pull(side);
+                *agreed = Agreed::snapshot(list, cells);
+            }
+        }
+    }
+
+    /// Undoes what loops have done to these mirrors.
+    pub fn rewind_mirrors(&self, links: &Arc<Links>) {
+        let cells = self.local.cells();
+        if self.is_single() {
+            return self.forget();
+        }
+        for (list, agreed) in links.mirrors.lists.iter().zip(&lock(&self.memory).of(links).at_mirrors) {
+            list.zip(cells, 0.., |cell, position| agreed.get(position).into_iter().for_each(|old| cell.set(old)));
         }
         self.push_all(&links.mirrors);
     }
 
-    /// Undoes what loops have done to these mirrors.
-    pub fn rewind_mirrors(&self, links: &Links) {
-        let (cells, agreed) = (self.local.cells(), &self.agreed[..]);
-        links
-            .mirrors
-            .lists
-            .iter()
-            .flat_map(List::iter)
-            .for_each(|index| cells[index].set_if_different(agreed[index].get()));
-        self.push_all(&links.mirrors);
-    }
-
-    /// Sends each peer the elements of `from` that `has_changed` picks, and gives `take` those that arrive for `to`.
-    /// Returns the positions sent to each peer. `take` says whether it changed the element.
+    /// Sends each peer the elements of `from` that differ from what is `agreed`, and returns the messages for `to`. `sent`
+    /// is then given that peer's part of `agreed`, its list, and those elements.
     fn swap_changes(
         &self,
         purpose: Purpose,
         [from, to]: [&Side; 2],
-        has_changed: impl Fn(usize, usize, H::Element) -> bool + Sync,
-        mut take: impl FnMut(usize, usize, H::Element) -> bool,
-    ) -> Vec<Vec<usize>> {
-        let cells = self.local.cells();
-        let messages = parallel::tabulate(from.lists.len(), 1, |peer| {
-            let list = &from.lists[peer];
-            let mut changed = Vec::new();
-            let picked = list.iter().enumerate().filter(|&(_, index)| has_changed(peer, index, cells[index].get()));
-            picked.for_each(|(position, _)| changed.push(position));
-            let message = changes::encode(list.len(), &changed, |position| cells[list.get(position)].get());
-            ((!list.is_empty()).then_some(message), changed)
+        agreed: &mut [Agreed<H::Element>],
+        sent: impl Fn(&mut Agreed<H::Element>, &List, &changes::Marks) + Sync,
+    ) -> Vec<Vec<u8>> {
+        let (cells, mut parts) = (self.local.cells(), Vec::from_iter(agreed.iter_mut().map(|agreed| (agreed, None))));
+        let is_large = from.lists.iter().map(List::len).sum::<usize>() >= LEAST_PARALLEL;
+        parallel::for_each_chunk(&mut parts, if is_large { 1 } else { from.lists.len() }, |first, parts| {
+            for ((agreed, message), list) in parts.iter_mut().zip(&from.lists[first..]).filter(|(_, it)| !it.is_empty())
+            {
+                let changed = agreed.changes(list, cells);
+                *message = Some(changed.encode(|position| cells[list.get(position)].get()));
+                sent(agreed, list, &changed);
+            }
         });
-        let (outgoing, sent): (Vec<_>, _) = messages.into_iter().unzip();
-        let expected: Vec<bool> = to.lists.iter().map(|list| !list.is_empty()).collect();
-        let (mut written, has_copies) = (Vec::new(), self.local.has_copies());
-        for (peer, message) in ranks::exchange((self.name, purpose), &outgoing, &expected).into_iter().enumerate() {
-            let list = &to.lists[peer];
-            changes::decode(list.len(), &message, |position, value| {
-                if take(peer, list.get(position), value) && has_copies {
-                    written.push(list.get(position));
-                }
-            });
+        let outgoing = Vec::from_iter(parts.into_iter().map(|(_, message)| message));
+        let expected = Vec::from_iter(to.lists.iter().map(|list| !list.is_empty()));
+        ranks::exchange((self.name, purpose), &outgoing, &expected)
+    }
+
+    /// Has `agreed` follow the cells that have `changed`.
+    fn record(&self, agreed: &mut Agreed<H::Element>, list: &List, changed: &changes::Marks) {
+        let cells = self.local.cells();
+        match agreed {
+            _ if changed.count() == 0 => {}
+            Agreed::Each(values) if changed.count() < list.len() / 4 => {
+                changed.for_each(|position| values[position] = cells[list.get(position)].get());
+            }
+            Agreed::Each(values) => list.zip(cells, values.iter_mut(), |cell, value| *value = cell.get()),
+            _ => *agreed = Agreed::snapshot(list, cells),
         }
-        self.local.push(&written);
-        sent
     }
 
     /// Mirrors to owners. Returns whether an element that this rank owns has changed.
-    pub fn reduce(&self, links: &Links, merge: Merge<H::Element>) -> bool {
+    pub fn reduce(&self, links: &Arc<Links>, merge: Merge<H::Element>) -> bool {
         self.pull(&links.mirrors);
         self.pull(&links.copies);
-        let (cells, agreed, mut any) = (self.local.cells(), &self.agreed[..], false);
-        let has_changed = |_, index: usize, value| differ(value, agreed[index].get());
-        let sent =
-            self.swap_changes(Purpose::Reduce, [&links.mirrors, &links.copies], has_changed, |peer, index, value| {
-                let (agreed, owned) = (self.agreed_with(peer, index), cells[index].get());
-                if !differ(value, agreed.get()) {
-                    return false;
-                }
-                if merge.keeps() {
-                    agreed.set(value);
-                }
-                let merged = merge.apply(owned, value);
-                cells[index].set(merged);
-                any |= differ(merged, owned);
-                differ(merged, owned)
-            });
-        let sent = || {
-            sent.iter()
-                .zip(&links.mirrors.lists)
-                .flat_map(|(sent, list)| sent.iter().map(|&position| list.get(position)))
-        };
-        if merge.keeps() {
-            sent().for_each(|index| agreed[index].set(cells[index].get()));
-        } else {
-            sent().for_each(|index| cells[index].set(agreed[index].get()));
-            if self.local.has_copies() {
-                self.local.push(&sent().collect::<Vec<_>>());
+        let (cells, has_copies, written) = (self.local.cells(), self.local.has_copies(), Mutex::new(Vec::new()));
+        let mut memory = lock(&self.memory);
+        let Agreement { at_mirrors, at_owner, .. } = memory.of(links);
+        let sent = |agreed: &mut Agreed<H::Element>, list: &List, changed: &changes::Marks| {
+            if merge.keeps() {
+                return self.record(agreed, list, changed);
             }
+            changed.for_each(|position| {
+                agreed.get(position).into_iter().for_each(|old| cells[list.get(position)].set(old))
+            });
+            if has_copies {
+                changed.for_each(|position| lock(&written).push(list.get(position)));
+            }
+        };
+        let messages = self.swap_changes(Purpose::Reduce, [&links.mirrors, &links.copies], at_mirrors, sent);
+        let (mut written, mut any) = (std::mem::take(&mut *lock(&written)), false);
+        for ((message, list), agreed) in messages.iter().zip(&links.copies.lists).zip(at_owner) {
+            changes::decode(list.len(), message, |position, value| {
+                if agreed.get(position).is_some_and(|old| !differ(value, old)) {
+                    return;
+                } else if merge.keeps() {
+                    agreed.set(list, position, value);
+                }
+                let (cell, owned) = (&cells[list.get(position)], cells[list.get(position)].get());
+                let merged = merge.apply(owned, value);
+                cell.set(merged);
+                any |= differ(merged, owned);
+                written.extend((has_copies && differ(merged, owned)).then(|| list.get(position)));
+            });
         }
+        self.local.push(&written);
         any
     }
 
-    /// Owners to mirrors: what has changed, or `everything`.
-    pub fn broadcast(&self, links: &Links, purpose: Purpose, everything: bool) {
+    /// Owners to mirrors.
+    pub fn broadcast(&self, links: &Arc<Links>, purpose: Purpose) {
         self.pull(&links.copies);
-        let has_changed = |peer, index, value| {
-            let agreed = self.agreed_with(peer, index);
-            let is_sent = everything || differ(value, agreed.get());
-            if is_sent {
-                agreed.set(value);
+        let (cells, has_copies, mut memory) = (self.local.cells(), self.local.has_copies(), lock(&self.memory));
+        if self.is_single() {
+            let value = ranks::value_from((self.name, purpose), self.owners.owner(0), || self.local.element(0).get());
+            return self.local.element(0).set(value);
+        } else if !memory.has(links) {
+            links.mirrors.prepare(cells);
+        }
+        let Agreement { at_mirrors, at_owner, .. } = memory.of(links);
+        let sent = |agreed: &mut _, list: &_, changed: &_| self.record(agreed, list, changed);
+        let (messages, mut written) =
+            (self.swap_changes(purpose, [&links.copies, &links.mirrors], at_owner, sent), Vec::new());
+        for ((message, list), agreed) in messages.iter().zip(&links.mirrors.lists).zip(at_mirrors) {
+            if matches!(agreed, Agreed::All(_)) && !message.is_empty() {
+                *agreed = Agreed::Unrecorded;
             }
-            is_sent
-        };
-        let agreed = &self.agreed[..];
-        self.swap_changes(purpose, [&links.copies, &links.mirrors], has_changed, |_, index, value| {
-            let is_new = differ(value, agreed[index].get());
-            if is_new {
-                self.set_mirror(index, value);
+            if matches!(agreed, Agreed::Unrecorded) && !has_copies {
+                changes::decode(list.len(), message, |position, value| cells[list.get(position)].set(value));
+                continue;
             }
-            is_new
-        });
+            changes::decode(list.len(), message, |position, value| {
+                let index = list.get(position);
+                written.extend((has_copies && differ(value, cells[index].get())).then_some(index));
+                cells[index].set(value);
+                agreed.set(list, position, value);
+            });
+        }
+        self.local.push(&written);
     }
 
-    /// Both ways in one step, for a column of one element. Returns whether the mirrors changed it.
-    pub fn reduce_single(&self, merge: Merge<H::Element>) -> bool {
+    /// For a column of one element, which is reduced and broadcast in one step.
+    pub fn contribution(&self) -> Contribution {
         self.local.download();
         let value = self.local.cells()[0].get();
-        let has_changed = !self.owns(0) && differ(value, self.agreed[..][0].get());
-        let all = ranks::all_gather((self.name, Purpose::Reduce), (has_changed, value));
+        (!self.owns(0) && differ(value, self.single.get()), value.to_word())
+    }
+
+    /// Takes that of each rank. Without a `merge`, only its owner has changed it. Returns whether the mirrors did.
+    pub fn conclude(&self, merge: Option<Merge<H::Element>>, all: impl Iterator<Item = Contribution>) -> bool {
+        let all = Vec::from_iter(all.map(|(has_changed, word)| (has_changed, H::Element::from_word(word))));
         let owned = all[self.owners.owner(0)].1;
-        let merged = all
-            .iter()
-            .filter(|(has_changed, _)| *has_changed)
-            .fold(owned, |merged, &(_, sent)| merge.apply(merged, sent));
-        self.set_everywhere(0, merged);
+        let sent = all.iter().filter_map(|&(has_changed, sent)| merge.filter(|_| has_changed).zip(Some(sent)));
+        let merged = sent.fold(owned, |merged, (merge, sent)| merge.apply(merged, sent));
+        self.local.element(0).set(merged);
         differ(merged, owned)
     }
 }

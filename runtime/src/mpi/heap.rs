@@ -3,7 +3,8 @@
 //! A loop that only stores does so in its own copy. In one that also updates, each word has an owner that makes the
 //! writes. Either way all ranks get the written words when the loop ends.
 
-use super::requests::{self, Request, ServiceSlot};
+use super::remote::Request;
+use super::requests::{self, ServiceSlot};
 use crate::memory::{Place, Pointer, Scalar, heap};
 use crate::ranks::Purpose;
 use crate::ranks::{self, Label};
@@ -27,10 +28,12 @@ fn word(address: u64) -> heap::Word<u64> {
 
 /// The next loop makes atomic updates through pointers.
 pub fn ask_heap_owners() {
-    SERVICE.set(Some(requests::offer(|_, (address, request): (u64, Request)| {
+    let answer = |_, (address, request): (u64, Request)| {
         lock(&WRITTEN).insert(address);
-        request.answer(&word(address)).0
-    })));
+        request.answer(&word(address))
+    };
+    let learn = |(address, request): (u64, Request), previous| word(address).set(request.outcome(previous));
+    SERVICE.set(Some(requests::offer(HEAP.0, answer, learn)));
 }
 
 struct Written<T> {
@@ -53,17 +56,11 @@ impl<T: Scalar> Written<T> {
     fn ask(&self, request: impl FnOnce(u64) -> Request) -> Option<u64> {
         let address = self.address?;
         let owner = (address / RUN % ranks::count() as u64) as usize;
-        let Some(service) =
-            SERVICE.get().inspect(|_| requests::answer_now_and_then()).filter(|_| owner != ranks::rank())
-        else {
+        let Some(service) = SERVICE.get().filter(|_| owner != ranks::rank()) else {
             lock(&WRITTEN).insert(address);
             return None;
         };
-        let request = request(word(address).get());
-        Some(requests::ask(HEAP.0, owner, service, (address, request), |previous| {
-            word(address).set(request.outcome(previous));
-            previous
-        }))
+        Some(requests::ask(owner, service, (address, request(word(address).get())), None))
     }
 }
 

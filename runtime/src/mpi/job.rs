@@ -3,12 +3,14 @@
 //! The program runs on other threads, and the process's first one waits for a reason to stop. Rank 0 reports for all:
 //! a rank that fails tells it, and it ends the job once it has printed what came before the failure.
 
-use super::transport::{Mpi, STEPS, Tag, poll, world};
+use super::checkpoint;
+use super::transport::{MESSAGES, Mpi, STEPS, Sending, Tag, in_turn, poll, wait_for};
 use crate::libc::{self, BROKEN_PIPE_STATUS};
 use crate::memory::Pointer;
 use crate::ranks::{self, CONTROL, Wire};
 use crate::stop::{self, Stop};
-use crate::{cpu, settings, stats};
+use crate::sync::lock;
+use crate::{cpu, settings, stats, system};
 use mpi::Threading;
 use mpi::traits::*;
 use std::hash::{DefaultHasher, Hash, Hasher};
@@ -51,16 +53,23 @@ fn run_after(prepare: fn(usize), main: fn(i32, Pointer) -> i32) -> ! {
             unsafe { env::set_var(name, "1") };
         }
     }
-    let (universe, threading) = mpi::initialize_with_threading(Threading::Multiple).expect("MPI is started only here");
-    let (rank, count) = (world().rank() as usize, world().size() as usize);
+    // `falconc run` sets this for the launcher. A rank of Open MPI 5 cannot start with it.
+    // SAFETY: as above.
+    unsafe { env::remove_var("EVENT_NOEPOLL") };
+    let (universe, threading) =
+        mpi::initialize_with_threading(Threading::Serialized).expect("MPI is started only here");
+    let (rank, count) = in_turn(|world| (world.rank() as usize, world.size() as usize));
+    if count > 1 {
+        system::leave_zeros_untouched();
+    }
     let transport: &Mpi = Box::leak(Box::new(Mpi { rank, count, part_bytes: (i32::MAX as usize).into() }));
     ranks::connect(transport);
     let (sender, endings) = mpsc::channel();
     ENDINGS.get_or_init(|| sender);
     stop::handle_with(finish);
     let program = thread::spawn(move || {
-        if threading != Threading::Multiple {
-            stop::error("this MPI does not offer MPI_THREAD_MULTIPLE; use one that does, such as Open MPI");
+        if threading < Threading::Serialized {
+            stop::error("this MPI does not offer MPI_THREAD_SERIALIZED; use one that does, such as Open MPI or MPICH");
         }
         settings::agree();
         ranks::count_sends_with(stats::count_sent);
@@ -93,25 +102,33 @@ fn run_after(prepare: fn(usize), main: fn(i32, Pointer) -> i32) -> ! {
         Ending::Together(status) => {
             let status = if rank == 0 { libc::process().conclude(Stop::Exit(status)) } else { 0 };
             if status != 0 {
-                world().abort(status);
+                abort(status);
             }
             ranks::barrier();
+            checkpoint::discard();
             drop(universe);
             std::process::exit(0)
         }
         Ending::Alone(reason) => {
             if rank != 0 {
-                world().process_at_rank(0).send_with_tag(&report(&reason)[..], Tag::Stop as i32);
+                let mut message = Sending::start(0, Tag::Stop, report(&reason));
+                wait_for(|| message.has_arrived().then_some(()));
                 thread::sleep(REPORT_TIMEOUT + Duration::from_millis(100) * rank as u32);
             }
-            world().abort(libc::process().conclude(reason))
+            abort(libc::process().conclude(reason))
         }
     }
+}
+
+fn abort(status: i32) -> ! {
+    in_turn(|world| world.abort(status))
 }
 
 fn finish(reason: Stop) -> ! {
     let ending = match reason {
         Stop::Exit(status) if !ranks::in_loop() && status != BROKEN_PIPE_STATUS => {
+            stats::count_rank("messages", MESSAGES.load(Relaxed));
+            stats::count_rank("peers", lock(&ranks::PEERS).len());
             stats::gather();
             ranks::barrier();
             Ending::Together(status)
@@ -143,7 +160,7 @@ fn read_report(mut bytes: &[u8]) -> (usize, Stop) {
 fn ranks_on_host() -> (usize, usize) {
     let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
     let cores = status.lines().find(|line| line.starts_with("Cpus_allowed:")).unwrap_or_default();
-    let own = [&mpi::environment::processor_name().unwrap_or_default(), cores].map(|text| {
+    let own = [&in_turn(|_| mpi::environment::processor_name()).unwrap_or_default(), cores].map(|text| {
         let mut hasher = DefaultHasher::new();
         text.hash(&mut hasher);
         hasher.finish()

@@ -1,191 +1,188 @@
-//! Operations that the owner carries out while the asking iteration waits.
+//! Questions to the owner of something, whose answers an iteration needs.
 //!
-//! No thread is set aside for answering. Threads answer while they wait, now and then as they work, and once their
-//! rank has finished the loop.
+//! The iteration [pauses](crate::cpu::interleave), and the questions of many travel as one *wave*: a message for each
+//! rank. Only one wave is under way at a time, so a mirror takes the answers in its owner's order.
+//!
+//! No thread is set aside for answering. Threads answer between chunks, while they wait, and once their rank has finished
+//! the loop.
 
-use super::transport::{Tag, poll, world};
-use crate::memory::{Number, Outcome, Place, Scalar};
+use super::transport::{MESSAGES, Sending, Tag, in_turn, is_complete, poll, wait_for};
+use crate::cpu::interleave::{self, Conversation};
 use crate::ranks::{self, Wire};
 use crate::stats::{self, Purpose};
 use crate::sync::lock;
 use mpi::traits::*;
-use std::cell::Cell;
-use std::sync::{LazyLock, Mutex, PoisonError, RwLock};
+use rustc_hash::FxHashSet;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, Mutex, OnceLock};
 
-/// Takes the asking rank and its request, and returns the answer.
-type Service = Box<dyn Fn(usize, &[u8]) -> u64 + Send + Sync>;
+/// Both methods take a question from the front of the bytes.
+trait Service: Send {
+    fn answer(&self, peer: usize, question: &mut &[u8]) -> u64;
+    fn learn(&self, question: &mut &[u8], answer: u64);
+    fn name(&self) -> &'static str;
+}
 
-/// Those of the current loop, in the same order on every rank.
-static SERVICES: RwLock<Vec<Service>> = RwLock::new(Vec::new());
+struct Typed<Q, A, L> {
+    name: &'static str,
+    answer: A,
+    learn: L,
+    question: std::marker::PhantomData<fn(Q)>,
+}
 
-/// One request at a time goes to each rank, so that a mirror takes the answers in the owner's order.
-static TURNS: LazyLock<Vec<Mutex<()>>> = LazyLock::new(|| (0..ranks::count()).map(|_| Mutex::default()).collect());
+impl<Q: Wire, A: Fn(usize, Q) -> u64 + Send, L: Fn(Q, u64) + Send> Service for Typed<Q, A, L> {
+    fn answer(&self, peer: usize, question: &mut &[u8]) -> u64 {
+        (self.answer)(peer, Q::read(question))
+    }
 
-/// A working thread looks for requests after this many operations of its own.
-const OPERATIONS_BETWEEN_POLLS: u32 = 64;
+    fn learn(&self, question: &mut &[u8], answer: u64) {
+        (self.learn)(Q::read(question), answer);
+    }
 
-/// Returns the number by which other ranks ask for it, until the loop ends.
-pub(super) fn offer<Q: Wire>(answer: impl Fn(usize, Q) -> u64 + Send + Sync + 'static) -> usize {
-    let mut services = SERVICES.write().unwrap_or_else(PoisonError::into_inner);
-    services.push(Box::new(move |peer, mut request| answer(peer, Q::read(&mut request))));
+    fn name(&self) -> &'static str {
+        self.name
+    }
+}
+
+/// Each list has an entry for each rank, or none before the first question.
+#[derive(Default)]
+struct Wave {
+    questions: Vec<Vec<u8>>,
+    counts: Vec<usize>,
+    answers: Vec<Vec<u64>>,
+    /// The places that iterations contend for, and how many questions have come too late for one.
+    contended: FxHashSet<usize>,
+    futile: usize,
+    /// Gets the answers once all have come.
+    outcome: Arc<OnceLock<Vec<Vec<u64>>>>,
+}
+
+struct Desk {
+    /// Those of the current loop, in the same order on every rank, each with the bytes that it has caused.
+    services: Vec<(Box<dyn Service>, usize)>,
+    gathering: Option<Wave>,
+    travelling: Option<Wave>,
+    sending: Vec<Sending>,
+}
+
+static DESK: Mutex<Desk> =
+    Mutex::new(Desk { services: Vec::new(), gathering: None, travelling: None, sending: Vec::new() });
+
+impl Desk {
+    fn attend(&mut self) {
+        self.sending.retain_mut(|message| !message.has_arrived());
+        while let Some((peer, message)) = poll(Tag::Request) {
+            let (mut questions, mut answers) = (&message[..], Vec::new());
+            while !questions.is_empty() {
+                self.services[usize::from(u16::read(&mut questions))]
+                    .0
+                    .answer(peer, &mut questions)
+                    .write(&mut answers);
+            }
+            self.sending.push(Sending::start(peer, Tag::Reply, answers));
+        }
+        while let Some(wave) = &mut self.travelling
+            && let Some((peer, message)) = poll(Tag::Reply)
+        {
+            wave.answers[peer] = ranks::decoded(&message).collect();
+            let mut questions = &wave.questions[peer][..];
+            for &answer in &wave.answers[peer] {
+                self.services[usize::from(u16::read(&mut questions))].0.learn(&mut questions, answer);
+            }
+            let is_answered = |wave: &mut Wave| wave.answers.iter().map(Vec::len).eq(wave.counts.iter().copied());
+            self.travelling.take_if(is_answered).into_iter().for_each(|wave| _ = wave.outcome.set(wave.answers));
+        }
+    }
+
+    fn send_if_free(&mut self) {
+        if self.travelling.is_none()
+            && let Some(wave) = self.gathering.take()
+        {
+            let asked = wave.questions.iter().enumerate().filter(|(_, questions)| !questions.is_empty());
+            self.sending.extend(asked.map(|(peer, questions)| Sending::start(peer, Tag::Request, questions.clone())));
+            self.travelling = Some(wave);
+        }
+    }
+}
+
+/// Returns the number by which other ranks ask for it, until the loop ends. `answer` is given the asking rank. `learn` runs
+/// there, before any iteration gets the answer. The bytes are counted under `name`.
+pub(super) fn offer<Q: Wire + 'static>(
+    name: &'static str,
+    answer: impl Fn(usize, Q) -> u64 + Send + 'static,
+    learn: impl Fn(Q, u64) + Send + 'static,
+) -> usize {
+    let services = &mut lock(&DESK).services;
+    services.push((Box::new(Typed { name, answer, learn, question: std::marker::PhantomData }), 0));
     services.len() - 1
 }
 
-fn answer_all() {
-    while let Some((peer, message)) = poll(Tag::Request) {
-        let mut request = &message[..];
-        let service = u16::read(&mut request);
-        let answer = SERVICES.read().unwrap_or_else(PoisonError::into_inner)[usize::from(service)](peer, request);
-        world().process_at_rank(peer as i32).send_with_tag(&answer, Tag::Reply as i32);
+/// Has the loop that starts now answer other ranks, if it offers them anything.
+pub(super) fn open(can_pause: bool) {
+    if ranks::count() > 1 && !lock(&DESK).services.is_empty() {
+        let answer = || DESK.try_lock().into_iter().for_each(|mut desk| desk.attend());
+        interleave::set_conversation(Some(Conversation { answer, settle, can_pause }));
     }
 }
 
-fn wait_for<T>(mut attempt: impl FnMut() -> Option<T>) -> T {
-    const TRIES_BEFORE_YIELDING: usize = 50;
-    for tries in 0.. {
-        if let Some(result) = attempt() {
-            return result;
+fn settle() -> bool {
+    let latest = {
+        let desk = lock(&DESK);
+        let is_varied = |wave: &Wave| 2 * wave.futile < wave.counts.iter().sum();
+        desk.gathering.as_ref().or(desk.travelling.as_ref()).map(|wave| (wave.outcome.clone(), is_varied(wave)))
+    };
+    let Some((outcome, is_varied)) = latest else { return true };
+    wait_for(|| {
+        let mut desk = lock(&DESK);
+        if outcome.get().is_none() {
+            desk.send_if_free();
+            desk.attend();
         }
-        answer_all();
-        if tries >= TRIES_BEFORE_YIELDING {
-            std::thread::yield_now();
-        }
-    }
-    unreachable!("the tries do not run out")
+        outcome.get().map(|_| is_varied)
+    })
 }
 
-#[inline]
-pub(super) fn answer_now_and_then() {
-    thread_local!(static OPERATIONS: Cell<u32> = const { Cell::new(0) });
-    if OPERATIONS.replace(OPERATIONS.get().wrapping_add(1)).is_multiple_of(OPERATIONS_BETWEEN_POLLS)
-        && ranks::count() > 1
-    {
-        answer_all();
-    }
-}
-
-/// `take` gets the answer before the next request goes to that rank. The bytes are counted under `name`.
-pub(super) fn ask<R>(name: &str, owner: usize, service: usize, request: impl Wire, take: impl FnOnce(u64) -> R) -> R {
-    let message = ranks::encoded([(service as u16, request)]);
-    stats::count_sent(name, Purpose::Request, message.len() + u64::BYTES);
-    let _turn = wait_for(|| TURNS[owner].try_lock().ok());
-    let world = world();
-    let owner = world.process_at_rank(owner as i32);
-    take(mpi::request::scope(|scope| {
-        let send = owner.immediate_send_with_tag(scope, &message[..], Tag::Request as i32);
-        let (reply, _) = wait_for(|| owner.immediate_matched_probe_with_tag(Tag::Reply as i32));
-        send.wait_without_status();
-        reply.matched_receive().0
-    }))
-}
-
-/// Answers until every rank has finished the loop.
-pub(super) fn answer_to_the_end() {
-    if SERVICES.read().unwrap_or_else(PoisonError::into_inner).is_empty() {
-        return;
-    }
-    let mut all_done = Some(world().immediate_barrier());
-    wait_for(|| all_done.take()?.test().map_err(|waiting| all_done = Some(waiting)).ok());
-    SERVICES.write().unwrap_or_else(PoisonError::into_inner).clear();
-}
-
-/// An operation on one scalar. Its answer is the previous value.
-#[derive(Clone, Copy)]
-pub(super) enum Request {
-    Set(u64),
-    /// The word that is expected, and the one to put in its place.
-    Swap(u64, u64),
-    /// An addition of integers.
-    Add(u64),
-}
-
-impl Wire for Request {
-    const BYTES: usize = 17;
-
-    fn write(&self, bytes: &mut Vec<u8>) {
-        let words = match *self {
-            Self::Set(value) => (0u8, [value, 0]),
-            Self::Swap(old, new) => (1, [old, new]),
-            Self::Add(value) => (2, [value, 0]),
-        };
-        words.write(bytes);
-    }
-
-    fn read(bytes: &mut &[u8]) -> Self {
-        match <(u8, [u64; 2])>::read(bytes) {
-            (0, [value, _]) => Self::Set(value),
-            (1, [old, new]) => Self::Swap(old, new),
-            (_, [value, _]) => Self::Add(value),
-        }
-    }
-}
-
-impl Request {
-    /// What a place holds afterwards.
-    pub fn outcome<T: Scalar>(self, previous: T) -> T {
-        T::from_word(match self {
-            Self::Set(value) => value,
-            Self::Swap(old, new) if previous.to_word() == old => new,
-            Self::Swap(..) => previous.to_word(),
-            Self::Add(value) => previous.to_word().wrapping_add(value),
-        })
-    }
-
-    /// Carries it out, and returns the values before and after.
-    pub fn answer<T: Scalar>(self, place: &impl Place<T>) -> (T, T) {
-        let previous = place.update(|old| self.outcome(old)).previous;
-        (previous, self.outcome(previous))
-    }
-}
-
-/// A place whose writes are made by its owner. Reads take the copy here, which the answers keep up.
-///
-/// An atomic that would not change that copy asks nothing: it counts as made when the owner had that value.
-pub(super) struct AtOwner<'a, P, A> {
-    copy: &'a P,
-    /// None if this rank is the owner.
-    ask: Option<A>,
-}
-
-impl<'a, P, A> AtOwner<'a, P, A> {
-    #[inline]
-    pub fn new(copy: &'a P, ask: Option<A>) -> Self {
-        answer_now_and_then();
-        Self { copy, ask }
-    }
-}
-
-impl<T: Scalar, P: Place<T>, A: Fn(Request) -> T> Place<T> for AtOwner<'_, P, A> {
-    #[inline]
-    fn get(&self) -> T {
-        self.copy.get()
-    }
-
-    fn set(&self, value: T) {
-        match &self.ask {
-            Some(ask) => _ = ask(Request::Set(value.to_word())),
-            None => self.copy.set(value),
-        }
-    }
-
-    #[inline]
-    fn replace(&self, old: T, new: T) -> Result<(), T> {
-        let Some(ask) = &self.ask else { return self.copy.replace(old, new) };
-        let previous = ask(Request::Swap(old.to_word(), new.to_word()));
-        if previous.to_word() == old.to_word() { Ok(()) } else { Err(previous) }
-    }
-
-    fn fetch_add(&self, value: T) -> Outcome<T>
-    where
-        T: Number,
-    {
-        match &self.ask {
-            Some(ask) if T::IS_INTEGER && value != T::default() => {
-                Outcome { previous: ask(Request::Add(value.to_word())), changed: true }
+/// `contended` is the place that the question is about, if only one of the iterations that ask can have its way there.
+pub(super) fn ask<Q: Wire>(owner: usize, service: usize, question: Q, contended: Option<usize>) -> u64 {
+    let (outcome, position) = {
+        let mut desk = lock(&DESK);
+        desk.services[service].1 += <((u16, u64), Q)>::BYTES;
+        let wave = desk.gathering.get_or_insert_with(|| {
+            let count = ranks::count();
+            Wave {
+                questions: vec![vec![]; count],
+                counts: vec![0; count],
+                answers: vec![vec![]; count],
+                ..Wave::default()
             }
-            _ => self.update(|old| old.plus(value)),
-        }
+        });
+        (service as u16, question).write(&mut wave.questions[owner]);
+        wave.counts[owner] += 1;
+        wave.futile += usize::from(contended.is_some_and(|place| !wave.contended.insert(place)));
+        (wave.outcome.clone(), wave.counts[owner] - 1)
+    };
+    if !interleave::pause() {
+        settle();
     }
+    outcome.wait()[owner][position]
+}
+
+/// Answers until every rank has finished the loop. False if the loop offers nothing.
+pub(super) fn answer_to_the_end() -> bool {
+    if lock(&DESK).services.is_empty() {
+        return false;
+    }
+    interleave::set_conversation(None);
+    MESSAGES.fetch_add(1, Relaxed);
+    let (mut all_done, mut desk) = (Some(in_turn(|world| world.immediate_barrier())), lock(&DESK));
+    wait_for(|| {
+        desk.attend();
+        (is_complete(&mut all_done) && desk.sending.is_empty()).then_some(())
+    });
+    for (service, bytes) in desk.services.drain(..).filter(|&(_, bytes)| bytes > 0) {
+        stats::count_sent(service.name(), Purpose::Request, bytes);
+    }
+    true
 }
 
 /// Holds the number of one of the current loop's services, for code that is not passed it.

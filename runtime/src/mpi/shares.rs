@@ -1,10 +1,7 @@
 //! Which rank runs which iteration, in a loop that is not over all points or edges.
 
-use super::collections::Layers;
-use crate::collection::{Away, Bag, Collection, Item, Items};
 use crate::memory::Integer;
-use crate::ranks::{self, CONTROL, Partition, Wire};
-use std::collections::BTreeMap;
+use crate::ranks::{self, Label, Partition, Wire};
 use std::ops::Range;
 
 pub enum Deal<T> {
@@ -16,19 +13,48 @@ pub enum Deal<T> {
 }
 
 impl<T> Deal<T> {
-    /// Each item with its rank. Dealing evenly starts at `first`.
-    pub(super) fn address(&self, items: impl Iterator<Item = T>, first: usize) -> impl Iterator<Item = (usize, T)> {
-        let turns = (0..ranks::count()).cycle().skip(first);
-        items.zip(turns).map(move |(item, turn)| match self {
-            Self::To(owners, index) => (owners.owner(index(&item)), item),
-            Self::Evenly | Self::InPlace => (turn, item),
-        })
+    /// Of items that this rank has added, gives `send` each that is for another, with that rank, and keeps the rest.
+    #[inline]
+    pub(super) fn split_off_others(&self, items: &mut Vec<T>, mut send: impl FnMut(usize, &T)) {
+        let (me, mut turns, mut kept) = (ranks::rank(), (0..ranks::count()).cycle().skip(ranks::rank()), 0);
+        let own = if let Self::To(owners, _) = self { owners.own() } else { 0..0 };
+        for position in 0..items.len() {
+            let peer = match self {
+                Self::To(owners, index) => {
+                    Some(index(&items[position])).filter(|it| !own.contains(it)).map(|it| owners.owner(it))
+                }
+                Self::Evenly => turns.next(),
+                Self::InPlace => None,
+            };
+            match peer.filter(|&peer| peer != me) {
+                Some(peer) => send(peer, &items[position]),
+                None => {
+                    items.swap(kept, position);
+                    kept += 1;
+                }
+            }
+        }
+        items.truncate(kept);
+    }
+
+    /// Takes each of the items that this rank has added to its rank, and returns those for this one.
+    pub(super) fn route(&self, label: Label, mut items: Vec<T>) -> Vec<T>
+    where
+        T: Wire,
+    {
+        let mut outgoing = vec![Vec::new(); ranks::count()];
+        self.split_off_others(&mut items, |peer, item| item.write(&mut outgoing[peer]));
+        ranks::all_to_all(label, outgoing).iter().for_each(|bytes| items.extend(ranks::decoded::<T>(bytes)));
+        items
     }
 
     /// This rank's part of items that all have.
     pub(super) fn own(&self, items: impl Iterator<Item = T>) -> impl Iterator<Item = T> {
         let me = ranks::rank();
-        self.address(items, 0).filter_map(move |(to, item)| (to == me).then_some(item))
+        items.zip((0..ranks::count()).cycle()).filter_map(move |(item, turn)| {
+            let rank = if let Self::To(owners, index) = self { owners.owner(index(&item)) } else { turn };
+            (rank == me).then_some(item)
+        })
     }
 }
 
@@ -49,36 +75,4 @@ pub fn own_range<T: Integer>(range: Range<T>, owners: Option<&Partition>) -> Ran
     let [start, end] =
         [ranks::rank(), ranks::rank() + 1].map(|rank| T::from_word(first.wrapping_add(position(rank) as u64)));
     start..end
-}
-
-/// This rank's items for each round of a loop over a Collection. There is one round, and if the loop `adds` to the
-/// Collection as many more as it takes to empty it. Each of those serves the lowest bucket of an ordered one.
-pub fn rounds<T: Item + Wire>(
-    collection: &Collection<T>,
-    adds: bool,
-    deal: Deal<T>,
-) -> impl Iterator<Item = Collection<T>> {
-    let (order, mut is_first) = (collection.order(), true);
-    let mut buckets = BTreeMap::<i64, Vec<T>>::new();
-    std::iter::from_fn(move || {
-        if !is_first && !adds {
-            return None;
-        }
-        let layers = Layers::of(collection);
-        let (mut items, mut has_work) = (layers.dealt(&deal), layers.size() > 0);
-        if adds || order.is_some() {
-            collection.clear();
-        }
-        if let Some(order) = order.as_ref().filter(|_| adds) {
-            items.drain(..).for_each(|item| buckets.entry(order.key(&item)).or_default().push(item));
-            let own = buckets.keys().next().map_or((true, 0), |&lowest| (false, lowest));
-            let (is_empty, lowest) = ranks::all_gather(CONTROL, own).into_iter().min().unwrap_or(own);
-            (items, has_work) = (buckets.remove(&lowest).unwrap_or_default(), !is_empty);
-        }
-        (std::mem::take(&mut is_first) || has_work).then(|| {
-            let round = Collection::default();
-            round.with(|bag: &mut Bag<T>| bag.add_all(&mut items));
-            round
-        })
-    })
 }

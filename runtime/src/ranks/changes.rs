@@ -15,42 +15,90 @@ fn position_bytes(length: usize) -> usize {
     (usize::BITS - length.saturating_sub(1).leading_zeros()).div_ceil(8).max(1) as usize
 }
 
-/// `changed` are rising positions in a list of `length` elements.
-pub fn encode<T: Wire>(length: usize, changed: &[usize], value: impl Fn(usize) -> T) -> Vec<u8> {
-    if changed.is_empty() {
-        return Vec::new();
+/// Some positions of a list, as a bit for each.
+pub struct Marks {
+    words: Vec<u64>,
+    length: usize,
+    count: usize,
+}
+
+impl Marks {
+    /// No bit past the `length` may be set.
+    pub fn new(words: Vec<u64>, length: usize) -> Self {
+        let count = words.iter().filter(|&&word| word != 0).map(|word| word.count_ones() as usize).sum();
+        Self { words, length, count }
     }
-    let (width, values) = (position_bytes(length), changed.len() * T::BYTES);
-    let sizes = [
-        (if T::BYTES == 0 { usize::MAX } else { length * T::BYTES }, DENSE),
-        (length.div_ceil(8) + values, BITMAP),
-        (changed.len() * width + values, POSITIONS),
-    ];
-    let (size, form) = sizes.into_iter().min().unwrap_or_default();
-    let mut message = Vec::with_capacity(1 + size);
-    message.push(form);
-    match form {
-        DENSE => (0..length).for_each(|position| value(position).write(&mut message)),
-        BITMAP => {
-            message.resize(1 + length.div_ceil(8), 0);
-            changed.iter().for_each(|position| message[1 + position / 8] |= 1 << (position % 8));
-            changed.iter().for_each(|&position| value(position).write(&mut message));
-        }
-        _ => {
-            for &position in changed {
-                message.extend_from_slice(&position.to_le_bytes()[..width]);
-                value(position).write(&mut message);
+
+    pub fn all(length: usize) -> Self {
+        let words = (0..length).step_by(64).map(|first| u64::MAX >> (first + 64).saturating_sub(length));
+        Self::new(words.collect(), length)
+    }
+
+    pub fn count(&self) -> usize {
+        self.count
+    }
+
+    #[inline]
+    pub fn for_each(&self, mut visit: impl FnMut(usize)) {
+        for (index, mut bits) in self.words.iter().copied().enumerate() {
+            while bits != 0 {
+                visit(64 * index + bits.trailing_zeros() as usize);
+                bits &= bits - 1;
             }
         }
     }
-    message
+
+    /// The message with the `value` at each marked position.
+    pub fn encode<T: Wire>(&self, value: impl Fn(usize) -> T) -> Vec<u8> {
+        let &Self { length, count, .. } = self;
+        if count == 0 {
+            return Vec::new();
+        }
+        let (width, values) = (position_bytes(length), count * T::BYTES);
+        let sizes = [
+            (if T::BYTES == 0 { usize::MAX } else { length * T::BYTES }, DENSE),
+            (length.div_ceil(8) + values, BITMAP),
+            (count * width + values, POSITIONS),
+        ];
+        let (size, form) = sizes.into_iter().min().unwrap_or_default();
+        // A position is written as eight bytes, and then cut to its width.
+        let mut message = Vec::with_capacity(1 + size + 8);
+        message.push(form);
+        match form {
+            DENSE => {
+                message.resize(1 + size, 0);
+                message[1..].chunks_exact_mut(T::BYTES).zip(0..).for_each(|(bytes, at)| value(at).write_over(bytes));
+            }
+            BITMAP => {
+                message.extend(self.words.iter().flat_map(|word| word.to_le_bytes()).take(length.div_ceil(8)));
+                let start = message.len();
+                message.resize(1 + size, 0);
+                let mut rest = message[start..].chunks_exact_mut(T::BYTES.max(1));
+                self.for_each(|at| rest.next().into_iter().for_each(|bytes| value(at).write_over(bytes)));
+            }
+            _ => self.for_each(|position| {
+                (position as u64).write(&mut message);
+                message.truncate(message.len() - 8 + width);
+                value(position).write(&mut message);
+            }),
+        }
+        message
+    }
+}
+
+/// `changed` are rising positions in a list of `length` elements.
+pub fn encode<T: Wire>(length: usize, changed: &[usize], value: impl Fn(usize) -> T) -> Vec<u8> {
+    let mut words = vec![0; length.div_ceil(64)];
+    changed.iter().for_each(|position| words[position / 64] |= 1 << (position % 64));
+    Marks::new(words, length).encode(value)
 }
 
 /// Calls `take` with each position and value. The dense form includes those that have not changed.
+#[inline]
 pub fn decode<T: Wire>(length: usize, message: &[u8], mut take: impl FnMut(usize, T)) {
     let Some((&form, mut rest)) = message.split_first() else { return };
     match form {
-        DENSE => (0..length).for_each(|position| take(position, T::read(&mut rest))),
+        DENSE => super::decoded(rest).enumerate().for_each(|(position, value)| take(position, value)),
         BITMAP => {
             let (bitmap, mut values) = rest.split_at(length.div_ceil(8));
             for (index, mut bits) in bitmap.iter().copied().enumerate() {

@@ -2,6 +2,7 @@
 //!
 //! All ranks run the same serial code, so all call these functions in the same order.
 
+mod blocks;
 pub mod changes;
 #[cfg(feature = "mpi")]
 mod list;
@@ -9,10 +10,13 @@ mod partition;
 mod wire;
 
 pub use crate::memory::rank_loop::{in_loop, set_in_loop};
+pub(crate) use blocks::{Block, Blocks};
 #[cfg(feature = "mpi")]
 pub(crate) use list::List;
 pub use partition::Partition;
 pub use wire::{Wire, decoded, encoded};
+#[cfg(feature = "mpi")]
+pub(crate) use wire::{read_list, write_list};
 
 use std::sync::OnceLock;
 
@@ -53,6 +57,11 @@ pub const FILES: Label = ("(files)", Purpose::Other);
 
 static TRANSPORT: OnceLock<&dyn Transport> = OnceLock::new();
 static SEND_COUNTER: OnceLock<fn(&str, Purpose, usize)> = OnceLock::new();
+
+/// The ranks to which this one has sent values for mirrors or owners.
+#[cfg(feature = "mpi")]
+pub(crate) static PEERS: std::sync::Mutex<std::collections::BTreeSet<usize>> =
+    std::sync::Mutex::new(std::collections::BTreeSet::new());
 
 /// A standalone program without MPI is always alone. Knowing that, it compiles none of the code for several ranks.
 const IS_ALWAYS_ALONE: bool = cfg!(all(feature = "standalone", not(feature = "mpi")));
@@ -101,6 +110,11 @@ fn transport((name, purpose): Label, bytes: usize) -> Option<&'static dyn Transp
 /// See [`Transport::exchange`]. Nothing goes from a rank to itself.
 pub fn exchange(label: Label, outgoing: &[Option<Vec<u8>>], expected: &[bool]) -> Vec<Vec<u8>> {
     let bytes = outgoing.iter().flatten().map(Vec::len).sum();
+    #[cfg(feature = "mpi")]
+    if matches!(label.1, Purpose::Reduce | Purpose::Broadcast) && label.0 != GRAPH.0 {
+        let has_data = |(_, message): &(usize, &Option<Vec<u8>>)| message.as_ref().is_some_and(|it| !it.is_empty());
+        crate::sync::lock(&PEERS).extend(outgoing.iter().enumerate().filter(has_data).map(|(peer, _)| peer));
+    }
     transport(label, bytes).map_or_else(|| vec![Vec::new()], |transport| transport.exchange(outgoing, expected))
 }
 
@@ -132,6 +146,12 @@ pub fn all_gather<T: Wire>(label: Label, value: T) -> Vec<T> {
         return decoded(&transport.all_gather(&bytes)).collect();
     }
     vec![value]
+}
+
+/// Each rank's `bytes`, equally many, one after another. Only so many of them are `counted` under the label.
+#[cfg(feature = "mpi")]
+pub(crate) fn all_gather_bytes(label: Label, counted: usize, bytes: &[u8]) -> Vec<u8> {
+    transport(label, counted * (count() - 1)).map_or_else(|| bytes.to_vec(), |transport| transport.all_gather(bytes))
 }
 
 pub fn barrier() {

@@ -6,6 +6,13 @@ pub trait Wire: Sized {
     const BYTES: usize;
     fn write(&self, bytes: &mut Vec<u8>);
     fn read(bytes: &mut &[u8]) -> Self;
+
+    /// Like [`Self::write`], into exactly as many bytes as it takes.
+    fn write_over(&self, bytes: &mut [u8]) {
+        let mut own = Vec::new();
+        self.write(&mut own);
+        bytes.copy_from_slice(&own);
+    }
 }
 
 impl<T: Scalar> Wire for T {
@@ -14,6 +21,11 @@ impl<T: Scalar> Wire for T {
     #[inline]
     fn write(&self, bytes: &mut Vec<u8>) {
         bytes.extend_from_slice(&self.to_word().to_le_bytes()[..Self::BYTES]);
+    }
+
+    #[inline]
+    fn write_over(&self, bytes: &mut [u8]) {
+        bytes.copy_from_slice(&self.to_word().to_le_bytes()[..Self::BYTES]);
     }
 
     #[inline]
@@ -86,4 +98,16 @@ pub fn encoded<T: Wire>(values: impl IntoIterator<Item = T>) -> Vec<u8> {
 
 pub fn decoded<T: Wire>(bytes: &[u8]) -> impl Iterator<Item = T> {
     bytes.chunks_exact(T::BYTES).map(|mut own| T::read(&mut own))
+}
+
+/// With their number first.
+#[cfg(feature = "mpi")]
+pub(crate) fn write_list<T: Wire>(items: &[T], bytes: &mut Vec<u8>) {
+    items.len().write(bytes);
+    items.iter().for_each(|item| item.write(bytes));
+}
+
+#[cfg(feature = "mpi")]
+pub(crate) fn read_list<T: Wire>(bytes: &mut &[u8]) -> Vec<T> {
+    (0..usize::read(bytes)).map(|_| T::read(bytes)).collect()
 }

@@ -2,10 +2,11 @@
 //!
 //! They are not reserved: a rank's arrays are as long as the whole graph's, and Linux refuses a plain allocation that
 //! is larger than the machine's memory, however little of it is used. Zeroed ones are the graph and its properties,
-//! which are read all over, so they ask for huge pages.
+//! which are read all over, so they ask for huge pages. A rank asks for those only where it [will use](will_use) them.
 
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::ptr;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 pub(super) struct Unreserved;
 
@@ -37,8 +38,36 @@ const HUGE_PAGE: usize = 2 << 20;
 /// A smaller block is within reach of the TLB anyway, and a huge page takes longer to hand out than its parts.
 const LEAST_FOR_HUGE_PAGES: usize = 8 << 20;
 
+static ARE_ZEROS_UNTOUCHED: AtomicBool = AtomicBool::new(false);
+
+/// From now on, a zeroed block takes memory only for the pages that are touched.
+#[cfg(feature = "mpi")]
+pub fn leave_zeros_untouched() {
+    ARE_ZEROS_UNTOUCHED.store(true, Relaxed);
+}
+
+/// After [`leave_zeros_untouched`], gives this part of an array its memory at once, in huge pages if it is large.
+pub fn will_use<T>(part: &[T]) {
+    const LEAST_BYTES: usize = 64 << 10;
+    let bytes = size_of_val(part);
+    if bytes < LEAST_BYTES || !ARE_ZEROS_UNTOUCHED.load(Relaxed) {
+        return;
+    }
+    // SAFETY: `sysconf` only answers, and neither advice changes what the pages hold. They all lie in `part`.
+    unsafe {
+        let (start, page) = (part.as_ptr().cast::<u8>().cast_mut(), libc::sysconf(libc::_SC_PAGESIZE) as usize);
+        let before = start.align_offset(page);
+        let (start, length) = (start.add(before).cast(), (bytes - before) / page * page);
+        libc::madvise(start, length, libc::MADV_HUGEPAGE);
+        if bytes < LEAST_FOR_HUGE_PAGES {
+            libc::madvise(start, length, libc::MADV_POPULATE_WRITE);
+        }
+    }
+}
+
 fn huge_zero_pages(size: usize) -> *mut u8 {
-    if size < LEAST_FOR_HUGE_PAGES {
+    let is_untouched = ARE_ZEROS_UNTOUCHED.load(Relaxed);
+    if size < LEAST_FOR_HUGE_PAGES && !is_untouched {
         // A page that is read before it is written faults twice, and the second fault interrupts all other threads.
         return pages(size, libc::MAP_POPULATE);
     }
@@ -53,7 +82,7 @@ fn huge_zero_pages(size: usize) -> *mut u8 {
         let start = padded.add(before);
         libc::munmap(padded.cast(), before);
         libc::munmap(start.add(size).cast(), HUGE_PAGE - before);
-        libc::madvise(start.cast(), size, libc::MADV_HUGEPAGE);
+        libc::madvise(start.cast(), size, if is_untouched { libc::MADV_NOHUGEPAGE } else { libc::MADV_HUGEPAGE });
         start
     }
 }

@@ -20,7 +20,7 @@ pub fn query(graph: GraphId, query: Query, operands: impl Into<Vec<Expr>>) -> Ex
     let scalar = match query {
         Query::EdgeCount => Scalar::I64,
         Query::IsDirected | Query::IsSimple | Query::HasEdge => Scalar::Bool,
-        Query::Source | Query::Target => Scalar::Point,
+        Query::Source | Query::Target | Query::Owned | Query::Centre | Query::PointOfSlot => Scalar::Point,
         Query::EdgeBetween | Query::NextBetween | Query::TypicalDegree => Scalar::Index,
         Query::PointState | Query::EdgeState => Scalar::U8,
         _ => Scalar::I32,
@@ -30,6 +30,18 @@ pub fn query(graph: GraphId, query: Query, operands: impl Into<Vec<Expr>>) -> Ex
 
 pub fn is_point_of(graph: GraphId, point: Expr) -> Expr {
     point.cast(Scalar::U32).compare(Comparison::Lt, query(graph, Query::PointCount, []).cast(Scalar::U32))
+}
+
+/// Whether this rank owns the point.
+pub fn is_owned(graph: GraphId, point: Expr) -> Expr {
+    let (index, [first, end]) =
+        (point.cast(Scalar::I32), [Query::FirstOwned, Query::EndOfOwned].map(|it| query(graph, it, [])));
+    index.clone().compare(Comparison::Ge, first).and(index.compare(Comparison::Lt, end))
+}
+
+/// The same point, with the promise that this rank owns it.
+pub fn owned(graph: GraphId, point: Expr) -> Expr {
+    query(graph, Query::Owned, [point])
 }
 
 pub fn size(collection: &Expr) -> Expr {
@@ -368,12 +380,5 @@ impl Builder<'_> {
         let each =
             self.new_loop(Source::Points(graph), Vec::new(), Scalar::Point.into(), |ir, point, _| body(ir, point));
         self.kernel(each)
-    }
-
-    /// The `index`th of `count` evenly spaced points. The graph must not be empty.
-    pub fn sampled_point(&self, graph: GraphId, index: Expr, count: i64) -> Expr {
-        let scaled =
-            index.cast(Scalar::I64).combine(Binary::Mul, query(graph, Query::PointCount, []).cast(Scalar::I64));
-        scaled.combine(Binary::Div, Expr::number(Scalar::I64, count)).cast(Scalar::Point)
     }
 }

@@ -177,7 +177,7 @@ pub enum Query {
     PointCount,
     EdgeCount,
     IsDirected,
-    /// Whether each point's edges lead to other points, once each and in rising order. Only for the CPU's serial code.
+    /// Whether each point's edges lead to other points, once each and in rising order. Only for serial code.
     IsSimple,
     /// Of a point that is reached along an edge, by a sample. Also only for that code.
     TypicalDegree,
@@ -185,6 +185,12 @@ pub enum Query {
     /// The range of points that this rank owns.
     FirstOwned,
     EndOfOwned,
+    /// Its operand, a point that this rank is known to own.
+    Owned,
+    /// Its operand, a point of which this rank's block of a vertex cut may have edges. The kernel runs on that block.
+    Centre,
+    /// On a cluster: the point that a rank keeps in a slot.
+    PointOfSlot,
     OutDegree,
     InDegree,
     Source,

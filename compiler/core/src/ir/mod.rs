@@ -156,6 +156,8 @@ pub enum CollectionRole {
     SuspendedIterations,
     /// Its items are the points that may have changed. A superset does no harm.
     Frontier,
+    /// On a cluster: what one rank's iterations leave to a later kernel. No other rank knows of the items.
+    Deferred,
 }
 
 #[derive(Clone)]

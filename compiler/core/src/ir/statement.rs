@@ -209,16 +209,25 @@ pub enum CollectionAction {
     /// Takes an index and an item.
     SetItem,
     Clear,
-    /// Keeps one copy of each point. Only for the CPU's serial code.
-    DropDuplicates,
+    /// Keeps one copy of each point. Only for serial code, and not with devices.
+    DropDuplicates(GraphId),
     Assign,
     Swap,
+    /// On a cluster: passes on a list that each rank has kept to itself, for one more kernel. Its first field is a point.
+    HandOver(Recipients),
     /// Orders by an integer field, or by the item itself, shifted right by the second argument.
     Order(Option<usize>),
     /// Saves the items of a suspended iteration's Collection. The result is a *ticket*, with which `Unpark` moves them
     /// into another Collection.
     Park,
     Unpark,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Recipients {
+    Itself,
+    /// The ranks that have some of a point's edges in this direction, under a vertex cut.
+    Blocks(GraphId, Direction),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -234,6 +243,8 @@ pub enum GraphAction {
     Absorb,
     /// Sets the number of points. The points that this adds or drops have no stored edges.
     ResizePoints,
+    /// On a cluster, gives points other owners if their shares are uneven. Their properties must then be fitted.
+    Rebalance,
     /// Shares another graph's structure.
     CopyOf(GraphId),
     /// These four also rearrange the graph's edge columns.
@@ -260,6 +271,10 @@ pub enum Derived {
     Sources,
     /// On a cluster: the neighbours that other ranks own.
     Mirrors(Direction),
+    /// The same, and rows that lead to the slots in which a rank keeps them.
+    Slots(Direction),
+    /// This rank's block of a vertex cut.
+    Block(Direction),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -274,8 +289,10 @@ pub enum ColumnAction {
     CloneOf(ColumnId),
     /// Takes the values of a column, which must be equally long.
     CopyFrom(ColumnId),
-    /// Trades values with a column of the same kind. Only for the CPU.
+    /// Trades values with a column of the same kind. Not with devices.
     Swap(ColumnId),
+    /// Each point gets the combination of all values in its weak component, by an idempotent operator. Only for `mpi`.
+    Spread(Binary),
     /// Takes its values from the [`super::Port`] at this position. The argument is the number of elements.
     Receive(usize),
     /// Gives its values to the port at this position, with the same argument.

@@ -222,17 +222,26 @@ impl Statement {
         match self.kind {
             StatementKind::ForEach(ref each) => used.extend(each.source.graph().map(Resource::Graph)),
             StatementKind::Declare(Resource::Column(column)) => used.extend(sized_by(column)),
+            StatementKind::Do {
+                action:
+                    Action::Collection(
+                        CollectionAction::DropDuplicates(graph)
+                        | CollectionAction::HandOver(Recipients::Blocks(graph, _)),
+                    ),
+                ..
+            } => used.push(Resource::Graph(graph)),
             StatementKind::Do { action: Action::Union(set), .. } => used.push(Resource::Column(set)),
             StatementKind::Do { action: Action::Column(column, action), .. } => {
                 match action {
-                    ColumnAction::Reset | ColumnAction::Fit => used.extend(sized_by(column)),
+                    ColumnAction::Reset | ColumnAction::Fit | ColumnAction::Spread(_) => used.extend(sized_by(column)),
                     ColumnAction::CloneOf(source) | ColumnAction::CopyFrom(source) => {
                         used.push(Resource::Column(source))
                     }
                     ColumnAction::Swap(other) => reshaped.push(Resource::Column(other)),
                     ColumnAction::Resize | ColumnAction::Receive(_) | ColumnAction::Send(_) => {}
                 }
-                let keeps_shape = matches!(action, ColumnAction::CopyFrom(_) | ColumnAction::Send(_));
+                let keeps_shape =
+                    matches!(action, ColumnAction::CopyFrom(_) | ColumnAction::Send(_) | ColumnAction::Spread(_));
                 let list = if keeps_shape { &mut used } else { &mut reshaped };
                 list.push(Resource::Column(column));
             }
@@ -254,6 +263,7 @@ impl Statement {
                     GraphAction::Compact
                     | GraphAction::MakeUndirected
                     | GraphAction::Simplify
+                    | GraphAction::Rebalance
                     | GraphAction::KeepEdges(_)
                     | GraphAction::SortEdges => {
                         reshaped.extend(program.graphs[graph].edge_columns.iter().copied().map(Resource::Column));

@@ -43,5 +43,5 @@ pub(in crate::formats) fn read(bytes: &Bytes, reading: Reading) -> Outcome<Found
         weights.map(|words| Outcome::Ok((words, words.weight_type(bytes, edges as usize, reading)?))).transpose()?;
     let (ends, targets) = (Numbers::packed(HEADER, 8), Numbers::packed(targets as usize, 4 * version as usize));
     StoredRows { points: points as usize, edges: edges as usize, ends, targets, weights }.read(bytes, reading)?;
-    Ok(Found { listing: Listing::Directed, labels: Some(Labels::From(0)), is_weighted: weights.is_some() })
+    Ok(Found { listing: Listing::Directed, labels: Some(Labels::From(0).into()), is_weighted: weights.is_some() })
 }

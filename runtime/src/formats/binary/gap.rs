@@ -57,5 +57,5 @@ pub(in crate::formats) fn read(bytes: &Bytes, reading: Reading) -> Outcome<Found
     let words = Numbers { start: targets.start + 4, ..targets };
     let weights = if is_weighted { Some((words, words.weight_type(bytes, edges, reading)?)) } else { None };
     StoredRows { points, edges, ends: Numbers::packed(OFFSETS + 8, 8), targets, weights }.read(bytes, reading)?;
-    Ok(Found { listing, labels: Some(Labels::From(0)), is_weighted })
+    Ok(Found { listing, labels: Some(Labels::From(0).into()), is_weighted })
 }

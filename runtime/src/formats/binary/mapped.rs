@@ -101,7 +101,9 @@ pub(in crate::formats) fn map_native<W: Weight>(bytes: &Arc<Bytes>, options: &Op
     let (layout, edges, file) = (header.layout(bytes)?, header.edges as usize, bytes.clone() as SharedBytes);
     let offsets: Array<usize> = Array::in_file(&file, HEADER..layout.targets);
     let targets: Array<Point> = Array::in_file(&file, layout.targets..layout.targets + 4 * edges);
-    if offsets[0] != 0 || offsets[offsets.len() - 1] != edges || !offsets.is_sorted() {
+    let share = Partition::even(offsets.len() - 1).own();
+    let do_rise = !ranks::all_gather(CONTROL, offsets[share.start..=share.end].is_sorted()).contains(&false);
+    if offsets[0] != 0 || offsets[offsets.len() - 1] != edges || !do_rise {
         return Err(offsets_out_of_order());
     }
     let owners = by_size(&offsets);

@@ -3,10 +3,11 @@
 use super::stored::{Numbers, StoredRows, offsets_out_of_order};
 use super::{check_size, number, short_header};
 use crate::formats::bytes::Bytes;
+use crate::formats::dictionary;
 use crate::formats::fault::{Fault, Outcome};
 use crate::formats::reading::{Found, Listing, Reading};
 use crate::formats::{Weight, WeightType};
-use crate::graph::{Labels, Names};
+use crate::graph::{HeldLabels, Labels, Names};
 use crate::parallel;
 use crate::progress;
 use crate::ranks::{self, CONTROL, Partition};
@@ -105,21 +106,25 @@ impl Header {
         Ok(Layout { targets: targets as usize, weights: weights as usize, labels: labels as usize })
     }
 
-    pub(super) fn labels(&self, bytes: &[u8], layout: &Layout) -> Outcome<Labels> {
-        let numbers = (0..self.points as usize).map(|point| Numbers::packed(layout.labels, 8).get(bytes, point));
+    /// Each rank reads a run of them.
+    pub(super) fn labels(&self, bytes: &[u8], layout: &Layout) -> Outcome<HeldLabels> {
+        let (run, number) =
+            (Partition::even(self.points as usize).own(), |point| Numbers::packed(layout.labels, 8).get(bytes, point));
+        let all_agree = |holds: bool| !ranks::all_gather(CONTROL, holds).contains(&false);
         let labels = match self.label_kind {
             CONSECUTIVE => self
                 .label_parameter
                 .checked_add(self.points.saturating_sub(1))
-                .map(|_| Labels::From(self.label_parameter)),
-            NUMBERS => {
-                Some(Vec::from_iter(numbers)).filter(|all| all.is_sorted_by(|a, b| a < b)).map(Labels::of_numbers)
-            }
+                .map(|_| Labels::From(self.label_parameter).into()),
+            NUMBERS => all_agree((run.start.saturating_sub(1)..run.end).map(number).is_sorted_by(|a, b| a < b))
+                .then(|| HeldLabels::of_numbers(run.map(number).collect())),
             _ => {
-                let (text, mut start) = (&bytes[layout.labels + 8 * self.points as usize..bytes.len() - CHECKSUM], 0);
-                let names: Option<Names> =
-                    numbers.map(|end| text.get(std::mem::replace(&mut start, end as usize)..end as usize)).collect();
-                names.filter(|names| names.count() as u64 == self.points).map(|names| Labels::Names(names.into()))
+                let text = &bytes[layout.labels + 8 * self.points as usize..bytes.len() - CHECKSUM];
+                let name =
+                    |point: usize| text.get(point.checked_sub(1).map_or(0, number) as usize..number(point) as usize);
+                let names: Names = run.map_while(name).collect();
+                let distinct = if ranks::count() > 1 { dictionary::of_names(&names).count } else { names.count() };
+                (distinct as u64 == self.points).then(|| HeldLabels::of_names(names))
             }
         };
         labels.ok_or_else(|| damaged("its labels repeat or are out of order"))

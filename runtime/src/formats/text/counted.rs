@@ -42,5 +42,5 @@ pub(in crate::formats) fn read(text: Text, reading: Reading) -> Outcome<Found> {
     reading.begin(points, edges, Listing::Directed).map_err(|fault| fault.at(header.offset))?;
     let table = Table::like_first(&body.sample(), reading.options);
     check_edge_count(&header, edges, Ends::among(&Numbering::run(0, points)).read(&table, body, reading)?)?;
-    Ok(Found { listing: Listing::Directed, labels: Some(Labels::From(0)), is_weighted: table.usual_fields > 2 })
+    Ok(Found { listing: Listing::Directed, labels: Some(Labels::From(0).into()), is_weighted: table.usual_fields > 2 })
 }

@@ -62,5 +62,5 @@ pub(in crate::formats) fn read<'a>(text: Text<'a>, reading: Reading) -> Outcome<
     let sample: Vec<_> = body.data().filter(|line| !is_comment(line)).take(SAMPLE).filter_map(untagged).collect();
     let table = Table { is_tagged: true, ..Table::fixed(&sample, true, 3, reading.options) };
     check_edge_count(&problem, edges, Ends::among(&Numbering::run(1, points)).read(&table, body, reading)?)?;
-    Ok(Found { listing, labels: Some(notes.labels(point_count)?), is_weighted: true })
+    Ok(Found { listing, labels: Some(notes.labels(point_count)?.into()), is_weighted: true })
 }

@@ -8,10 +8,11 @@ use super::numbering::{Ends, Numbering};
 use super::pieces::Pieces;
 use super::table::WeightColumn;
 use super::{encoding, ids};
+use crate::formats::dictionary::{self, Numbered};
 use crate::formats::fault::{Fault, Outcome, shown, warn};
 use crate::formats::reading::{Found, Listing, Reading};
 use crate::formats::{Options, WeightType};
-use crate::graph::{Labels, Names};
+use crate::graph::{HeldLabels, Labels, Names};
 use crate::ranks::{self, CONTROL};
 
 /// Points that something other than the edges lists.
@@ -58,35 +59,64 @@ pub(super) fn read_edges(text: Text, listed: Option<Listed>, listing: Listing, r
     {
         return Ok(Found { listing, labels: None, is_weighted });
     }
-    let (Listed { labels, count, list }, edges) = match listed {
-        Some(listed) => (listed, 0),
-        None => {
-            let (labels, count, edges) = if table.syntax.has_names {
-                let (names, edges) = ids::names(table, body, reading.weights)?;
-                let names = if layout.has_signed_ids { in_rising_order(names) } else { names };
-                let count = names.count();
-                (Labels::Names(names.into()), count, edges)
-            } else {
-                let (numbers, edges) = ids::numbers(table, body, reading.weights)?;
-                let count = numbers.len();
-                (Labels::of_numbers(numbers), count, edges)
-            };
-            (Listed { labels, count, list: "the file as it was a moment ago".to_owned() }, edges)
-        }
-    };
-    reading.begin(count as u64, edges as u64, listing)?;
-    let labels = match &labels {
-        Labels::Names(names) => {
-            layout.possible_header.iter().try_for_each(|line| check_first_edge(&layout, line))?;
-            read_named(&layout, names, &list, reading)?;
-            encoding::in_utf8(names, reading.path)?.map_or_else(|| labels.clone(), |names| Labels::Names(names.into()))
-        }
-        _ => {
-            Ends { list: Some(&list), ..Ends::among(&Numbering::of(&labels, count)) }.read(table, body, reading)?;
-            labels
-        }
+    let labels = match listed {
+        Some(listed) => read_among(listed, 0, &layout, listing, reading)?.into(),
+        None if table.syntax.has_names => read_with_names(&layout, listing, reading)?,
+        None => read_with_ids(&layout, listing, reading)?,
     };
     Ok(Found { listing, labels: Some(labels), is_weighted })
+}
+
+/// What lists the points that a first pass has found.
+const FIRST_PASS: &str = "the file as it was a moment ago";
+
+/// For points that every rank knows.
+fn read_among(listed: Listed, edges: usize, layout: &Layout, listing: Listing, reading: Reading) -> Outcome<Labels> {
+    let Listed { labels, count, list } = listed;
+    reading.begin(count as u64, edges as u64, listing)?;
+    let Labels::Names(names) = &labels else {
+        let numbering = Numbering::of(&labels, count);
+        Ends { list: Some(&list), ..Ends::among(&numbering) }.read(&layout.table, layout.body, reading)?;
+        return Ok(labels);
+    };
+    read_named(layout, &|name| names.find(name), &list, reading)?;
+    Ok(encoding::in_utf8(names, reading.path)?.map_or_else(|| labels.clone(), |names| Labels::Names(names.into())))
+}
+
+fn read_with_ids(layout: &Layout, listing: Listing, reading: Reading) -> Outcome<HeldLabels> {
+    let (found, edges) = ids::numbers(&layout.table, layout.body, reading.weights)?;
+    if ranks::count() == 1 {
+        let listed = Listed { count: found.len(), labels: Labels::of_numbers(found), list: FIRST_PASS.to_owned() };
+        return read_among(listed, edges, layout, listing, reading).map(HeldLabels::from);
+    }
+    let Numbered { run, points, count } = dictionary::of_ids(&found);
+    reading.begin(count as u64, edges as u64, listing)?;
+    let (labels, known) = (HeldLabels::of_numbers(run), found.into_iter().zip(points));
+    let numbering = match &labels {
+        HeldLabels::Whole(whole) => {
+            drop(known);
+            Numbering::of(whole, count)
+        }
+        HeldLabels::Spread(_) => Numbering::Hashed(known.collect()),
+    };
+    Ends { list: Some(FIRST_PASS), ..Ends::among(&numbering) }.read(&layout.table, layout.body, reading)?;
+    Ok(labels)
+}
+
+fn read_with_names(layout: &Layout, listing: Listing, reading: Reading) -> Outcome<HeldLabels> {
+    let (found, edges) = ids::names(&layout.table, layout.body, reading.weights)?;
+    // Sorting names, and guessing their encoding, takes all of them.
+    let needs_all = || layout.has_signed_ids || found.iter().any(|name| str::from_utf8(name).is_err());
+    if ranks::count() == 1 || ranks::all_gather(CONTROL, needs_all()).contains(&true) {
+        let names = ids::of_all_ranks(found);
+        let names = if layout.has_signed_ids { in_rising_order(names) } else { names };
+        let listed = Listed { count: names.count(), labels: Labels::Names(names.into()), list: FIRST_PASS.to_owned() };
+        return read_among(listed, edges, layout, listing, reading).map(HeldLabels::from);
+    }
+    let Numbered { run, points, count } = dictionary::of_names(&found);
+    reading.begin(count as u64, edges as u64, listing)?;
+    read_named(layout, &|name| Some(points[found.find(name)? as usize]), FIRST_PASS, reading)?;
+    Ok(HeldLabels::of_names(run))
 }
 
 /// Sorts the names by value, if all of them are integers.
@@ -97,10 +127,15 @@ fn in_rising_order(names: Names) -> Names {
     numbered.into_iter().map(|pair| pair.1).collect()
 }
 
-fn read_named(layout: &Layout, names: &Names, list: &str, reading: Reading) -> Outcome<()> {
-    let point = |name: &[u8]| {
-        names.find(name).ok_or_else(|| Fault::new(format!("point `{}` is not listed in {list}", shown(name))))
-    };
+fn read_named(
+    layout: &Layout,
+    find: &(impl Fn(&[u8]) -> Option<u32> + Sync),
+    list: &str,
+    reading: Reading,
+) -> Outcome<()> {
+    layout.possible_header.iter().try_for_each(|line| check_first_edge(layout, line))?;
+    let point =
+        |name: &[u8]| find(name).ok_or_else(|| Fault::new(format!("point `{}` is not listed in {list}", shown(name))));
     Pieces::of(layout.body, "reading").for_all(&|_, piece| {
         let mut batch = reading.batch();
         layout

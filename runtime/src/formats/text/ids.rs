@@ -5,6 +5,7 @@ use super::lines::{Lines, next_line_start};
 use super::pieces::{Pieces, running_totals};
 use super::table::Table;
 use crate::formats::WeightType;
+use crate::formats::dictionary::union;
 use crate::formats::fault::{Outcome, agree_on_fault};
 use crate::graph::Names;
 use crate::memory::{Column, Place};
@@ -30,20 +31,7 @@ pub(super) fn likely_bound(table: &Table, body: Lines) -> Option<u64> {
     Some(largest.saturating_add(largest / 8 + 64)).filter(|&bound| 4.0 * bound as f64 <= all_edges)
 }
 
-/// Merges two strictly rising lists into one.
-fn union(first: &[u64], second: &[u64]) -> Vec<u64> {
-    let (mut merged, mut in_first, mut in_second) = (Vec::with_capacity(first.len().max(second.len())), 0, 0);
-    while let (Some(&one), Some(&other)) = (first.get(in_first), second.get(in_second)) {
-        merged.push(one.min(other));
-        in_first += usize::from(one <= other);
-        in_second += usize::from(other <= one);
-    }
-    merged.extend_from_slice(&first[in_first..]);
-    merged.extend_from_slice(&second[in_second..]);
-    merged
-}
-
-/// The ids in rising order, and how many edges there are.
+/// The ids in this rank's part, in rising order, and how many edges all ranks have.
 pub(super) fn numbers(table: &Table, body: Lines, weights: WeightType) -> Outcome<(Vec<u64>, usize)> {
     // An id below the file's size gets a bit. The others are listed, in sorted runs.
     let (bits, listed) = (Column::<u64>::zeroed(body.end / 64 + 1), Mutex::new(Vec::<Vec<u64>>::new()));
@@ -83,12 +71,11 @@ pub(super) fn numbers(table: &Table, body: Lines, weights: WeightType) -> Outcom
     (0..).zip(words).flat_map(in_word).for_each(|id| own.push(id));
     own.extend_from_slice(&large);
     drop(large);
-    let mut all = ranks::each_list(GRAPH, own).reduce(|all, more| union(&all, &more)).unwrap_or_default();
-    all.shrink_to_fit();
-    Ok((all, running_totals(of_pieces.into_iter().map(|piece| piece.0).collect()).1))
+    own.shrink_to_fit();
+    Ok((own, running_totals(of_pieces.into_iter().map(|piece| piece.0).collect()).1))
 }
 
-/// The names in the order in which they first appear, and how many edges there are.
+/// The names in this rank's part, in the order in which they first appear, and how many edges all ranks have.
 pub(super) fn names(table: &Table, body: Lines, weights: WeightType) -> Outcome<(Names, usize)> {
     let (pieces, step) = (Pieces::of(body, "finding points"), 2 * parallel::thread_count());
     let (mut names, mut counts) = (Names::default(), Vec::new());
@@ -108,15 +95,17 @@ pub(super) fn names(table: &Table, body: Lines, weights: WeightType) -> Outcome<
         }
         Ok(())
     }))?;
-    Ok((if ranks::count() > 1 { of_all_ranks(&names) } else { names }, running_totals(counts).1))
+    Ok((names, running_totals(counts).1))
 }
 
-fn of_all_ranks(own: &Names) -> Names {
-    let lengths = ranks::each_list(GRAPH, own.iter().map(<[u8]>::len).collect());
+/// The names of all parts, on every rank.
+pub(super) fn of_all_ranks(own: Names) -> Names {
+    if ranks::count() == 1 {
+        return own;
+    }
     let mut all = Names::default();
-    for (lengths, text) in lengths.zip(ranks::each_list(GRAPH, own.iter().flatten().copied().collect())) {
-        let mut rest = &text[..];
-        lengths.into_iter().for_each(|length| _ = all.add(rest.split_off(..length).unwrap_or_default()));
+    for packed in ranks::each_list(GRAPH, Names::packed(own.iter())) {
+        Names::unpacked(&packed).for_each(|name| _ = all.add(name));
     }
     all
 }

@@ -65,5 +65,5 @@ pub(in crate::formats) fn read(text: Text, reading: Reading) -> Outcome<Found> {
         reading,
     )?;
     counts.iter().try_for_each(|(_, comment)| check_edge_count(comment, edges, found))?;
-    Ok(Found { listing, labels: Some(Labels::From(1)), is_weighted: table.usual_fields > 2 })
+    Ok(Found { listing, labels: Some(Labels::From(1).into()), is_weighted: table.usual_fields > 2 })
 }

@@ -157,5 +157,5 @@ pub(in crate::formats) fn read(text: Text, reading: Reading) -> Outcome<Found> {
         };
         check_edge_count(&size, entries, ends.read(&table, body, reading)?)?;
     }
-    Ok(Found { listing, labels: Some(notes.labels(point_count)?), is_weighted: has_values })
+    Ok(Found { listing, labels: Some(notes.labels(point_count)?.into()), is_weighted: has_values })
 }

@@ -192,5 +192,5 @@ pub(in crate::formats) fn read(text: Text, reading: Reading) -> Outcome<Found> {
         }
         Ok(())
     })?;
-    Ok(Found { listing, labels: Some(Labels::From(1)), is_weighted: header.has_edge_weights })
+    Ok(Found { listing, labels: Some(Labels::From(1).into()), is_weighted: header.has_edge_weights })
 }

@@ -92,6 +92,8 @@ impl WeightedGraph<'_> {
 
     fn save(self, path: &Path) -> Result<(), WriteError> {
         let style = style(path).map_err(WriteError::Failed)?;
+        // Only all ranks together can fetch labels, and below they write one at a time.
+        self.graph.labels();
         let _bar = progress::show(&path.display().to_string());
         let write = || {
             if self.has_edge(|edge| {

@@ -30,12 +30,12 @@ fn write_numbers(out: &mut dyn Write, numbers: impl Iterator<Item = u64>) -> io:
 
 pub(super) fn write(weighted: WeightedGraph, out: &mut dyn Write) -> io::Result<()> {
     let WeightedGraph { graph, weights, weight } = weighted;
-    let ((offsets, targets), edges) = (graph.rows(Direction::Out), graph.edge_count());
+    let (targets, edges) = (graph.rows(Direction::Out).1, graph.edge_count());
     let header = Header::new(graph.point_count(), edges, graph.is_directed(), weights, graph.labels());
     let padding = |width: usize| &[0; 8][..(edges * width).next_multiple_of(8) - edges * width];
     let mut out = Checksumming { out, checksum: crc32fast::Hasher::new() };
     out.write_all(&header.to_bytes())?;
-    write_numbers(&mut out, offsets.iter().map(|&offset| offset as u64))?;
+    write_numbers(&mut out, graph.offsets_of_ranks().map(|offset| offset as u64))?;
     weighted.write_edges(&mut out, &|run, bytes| {
         bytes.extend(targets[run].iter().flat_map(|target| target.0.to_le_bytes()))
     })?;

@@ -79,8 +79,9 @@ fn has_isolated_point(weighted: WeightedGraph) -> bool {
     targets[own].iter().for_each(|target| is_reached[target.index() / 64] |= 1 << (target.0 % 64));
     let either = |all: Vec<u64>, more: Vec<u64>| all.into_iter().zip(more).map(|(one, other)| one | other).collect();
     let is_reached = ranks::each_list(CONTROL, is_reached).reduce(either).unwrap_or_default();
-    (0..offsets.len() - 1)
-        .any(|point| offsets[point] == offsets[point + 1] && is_reached[point / 64] >> (point % 64) & 1 == 0)
+    let is_isolated =
+        |point: usize| offsets[point] == offsets[point + 1] && is_reached[point / 64] >> (point % 64) & 1 == 0;
+    ranks::all_gather(CONTROL, weighted.graph.point_owners().own().any(is_isolated)).contains(&true)
 }
 
 /// The notes for the direction, unless the format `shows` it, and for the labels.

@@ -93,7 +93,8 @@ fn all_uses<'a>(program: &'a Program, kernel: &'a ForEach) -> Vec<(&'a Expr, Use
     }
     let bodies = || callees.iter().map(|callee| &callee.body).chain([&kernel.body]);
     found.retain(|(collection, ..)| {
-        !collection.resource().is_some_and(|resource| bodies().any(|body| declares(body, resource)))
+        let is_deferred = matches!(collection.kind, ExprKind::Collection(id) if program.collections[id].role == CollectionRole::Deferred);
+        !is_deferred && !collection.resource().is_some_and(|resource| bodies().any(|body| declares(body, resource)))
     });
     found
 }

@@ -1,10 +1,20 @@
 //! Decides, for each column that a kernel writes, how the writes get to the owners.
 
 use super::flags::{self, Flag};
+use super::kernel_plan::Deferral;
 use super::reach::{Reach, ReachAnalysis};
 use crate::analysis::Effects;
 use crate::ir::*;
 use std::collections::BTreeMap;
+
+/// The one kind of update that a kernel makes in a column, and leaves to the owners. Once such an update has changed nothing
+/// in a mirror, it would change nothing at the owner.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Filter {
+    Operator(Binary),
+    /// A swap that expects this constant.
+    Claim(u64),
+}
 
 /// How an owner merges a mirror's value into its own.
 #[derive(Clone, Copy, PartialEq)]
@@ -13,6 +23,8 @@ pub enum Merge {
     /// The kernel stores only this constant in the mirrors.
     Constant(u64),
     Overwrite,
+    /// Not at all, as the updates travel by themselves.
+    Filter(Filter),
 }
 
 impl Merge {
@@ -32,7 +44,7 @@ pub enum SyncMode {
     Combine(Merge),
     /// Mirrors start from their owners' values.
     Update(Merge),
-    /// The owner makes each write while the iteration waits. The text is the reason, for `falconc explain`.
+    /// The owner makes each write while the iteration pauses. The text is the reason, for `falconc explain`.
     AtOwner(&'static str),
 }
 
@@ -48,6 +60,9 @@ pub struct ColumnUse {
     pub is_overwritten: bool,
     /// The flag that owners raise if the mirrors' updates change them.
     pub flag: Option<Flag>,
+    /// Set if the loop reaches any element by asking its owner: the mirrors that it reads all the same, and the places that it
+    /// reads by asking.
+    pub fetched: Option<(Reach, Vec<Place>)>,
 }
 
 impl ColumnUse {
@@ -57,7 +72,11 @@ impl ColumnUse {
 
     /// The mirrors that must be up to date when the loop starts.
     pub fn mirrors_needed(&self) -> Reach {
-        if matches!(self.mode, SyncMode::Combine(_)) { Reach::OWN } else { self.reach() }
+        match (self.mode, &self.fetched) {
+            (SyncMode::Combine(_), _) => Reach::OWN,
+            (_, Some((mirrors, _))) => *mirrors,
+            _ => self.reach(),
+        }
     }
 }
 
@@ -75,6 +94,8 @@ pub(super) struct ColumnAccess {
     column: ColumnId,
     pub reach: Reach,
     operation: Operation,
+    /// None in a function that the kernel calls, and for a Set.
+    place: Option<Place>,
 }
 
 /// The operator, if updates of a place of this type give the same in any order and any grouping.
@@ -107,7 +128,12 @@ fn operation(update: &Update, stored: Scalar, is_tested: bool, flag: Option<Flag
     }
 }
 
-pub(super) fn accesses(program: &Program, kernel: &ForEach, reaches: &ReachAnalysis) -> Vec<ColumnAccess> {
+pub(super) fn accesses(
+    program: &Program,
+    kernel: &ForEach,
+    reaches: &ReachAnalysis,
+    deferrals: &[Deferral],
+) -> Vec<ColumnAccess> {
     let (flags, own_statements) = (flags::raised_by(program, &kernel.body), statements(&kernel.body).count());
     let mut accesses = Vec::new();
     for (position, statement) in program.reachable_statements(&kernel.body).enumerate() {
@@ -118,7 +144,12 @@ pub(super) fn accesses(program: &Program, kernel: &ForEach, reaches: &ReachAnaly
                 _ => Reach::ALL,
             };
             let is_write_in_callee = position >= own_statements && operation != Operation::Read;
+            let deferral = deferrals.iter().find(|deferral| deferral.column == *column && operation != Operation::Read);
+            let operation = deferral
+                .and_then(|it| it.filter)
+                .map_or(operation, |filter| Operation::Merge(Merge::Filter(filter), None));
             accesses.push(ColumnAccess {
+                place: Some(place.clone()).filter(|_| position < own_statements && element.is_some()),
                 column: *column,
                 reach,
                 operation: if is_write_in_callee {
@@ -166,6 +197,7 @@ fn classify(
     effects: &Effects,
     column: ColumnId,
     accesses: &[&ColumnAccess],
+    can_fetch: bool,
 ) -> ColumnUse {
     let writes = || accesses.iter().filter(|access| access.operation != Operation::Read);
     let read = accesses
@@ -201,6 +233,7 @@ fn classify(
         Some(Operation::Merge(merge, None)) if is_uniform && merge != Merge::Overwrite && read == Reach::OWN => {
             SyncMode::Combine(merge)
         }
+        Some(Operation::Merge(merge @ Merge::Filter(_), _)) => SyncMode::Update(merge),
         Some(Operation::Merge(merge, None)) if is_uniform && merge.is_idempotent() => SyncMode::Update(merge),
         Some(_)
             if remote.iter().all(|&operation| is_store(operation))
@@ -212,23 +245,42 @@ fn classify(
     };
     let only_stores = accesses.iter().all(|access| access.reach == Reach::OWN && is_store(access.operation));
     let only_merges = |merge| accesses.iter().all(|access| access.operation == Operation::Merge(merge, None));
+    let is_fetched = can_fetch
+        && matches!(mode, SyncMode::Read | SyncMode::WriteOwn | SyncMode::AtOwner(_))
+        && matches!(program.columns[column].domain, Domain::Points(_) | Domain::Edges(_))
+        && read.or(written).anywhere
+        && accesses.iter().all(|access| access.place.is_some());
+    let fetched = is_fetched.then(|| {
+        // An answer to a write must reach all later reads, so it cannot go to a mirror as well.
+        let asks = |reach: Reach| reach.anywhere || reach != Reach::OWN && matches!(mode, SyncMode::AtOwner(_));
+        let (asking, others): (Vec<&ColumnAccess>, _) = accesses.iter().partition(|access| asks(access.reach));
+        let mirrors = others.iter().fold(Reach::OWN, |all, access| all.or(access.reach));
+        (mirrors, asking.into_iter().filter_map(|access| access.place.clone()).collect())
+    });
     ColumnUse {
+        fetched,
         mode,
         read,
         written,
-        is_pure_reduction: matches!(mode, SyncMode::Combine(merge) if only_merges(merge)),
+        is_pure_reduction: matches!(mode, SyncMode::Combine(merge) if only_merges(merge) && !matches!(merge, Merge::Filter(_))),
         has_other_writes,
         is_overwritten: only_stores && kernel.overwrites(program, column),
         flag,
     }
 }
 
-pub(super) fn uses(program: &Program, kernel: &ForEach, reaches: &ReachAnalysis) -> BTreeMap<ColumnId, ColumnUse> {
-    let (accesses, effects) = (accesses(program, kernel, reaches), Effects::of(program, kernel));
+pub(super) fn uses(
+    program: &Program,
+    kernel: &ForEach,
+    reaches: &ReachAnalysis,
+    deferrals: &[Deferral],
+    can_fetch: bool,
+) -> BTreeMap<ColumnId, ColumnUse> {
+    let (accesses, effects) = (accesses(program, kernel, reaches, deferrals), Effects::of(program, kernel));
     let of = |column: ColumnId| accesses.iter().filter(|access| access.column == column).collect::<Vec<_>>();
     effects
         .columns()
         .into_iter()
-        .map(|column| (column, classify(program, kernel, &effects, column, &of(column))))
+        .map(|column| (column, classify(program, kernel, &effects, column, &of(column), can_fetch)))
         .collect()
 }

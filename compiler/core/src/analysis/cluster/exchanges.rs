@@ -3,7 +3,7 @@
 //! It is a forward dataflow analysis, run over all functions until no state at a loop, a function's entry or its exit
 //! grows. An exchange goes directly before the statement that needs it, so a value that nothing reads never travels.
 
-use super::columns::{ColumnUse, SyncMode};
+use super::columns::{ColumnUse, Merge, SyncMode};
 use super::{KernelPlan, Reach};
 use crate::analysis::ResourceUsage;
 use crate::ir::*;
@@ -25,6 +25,10 @@ pub enum Exchange {
 pub(super) struct Placement {
     pub before: HashMap<StatementId, Vec<Exchange>>,
     pub before_round: BTreeMap<LocalId, Vec<Exchange>>,
+    /// The properties that a serial loop reads, and so fetches from their owners block by block.
+    pub streamed: HashMap<StatementId, BTreeSet<ColumnId>>,
+    /// For each loop that control gets to: the mirrors that may be stale when a round starts.
+    pub stale_at_heads: HashMap<StatementId, BTreeMap<ColumnId, Reach>>,
     /// For a kernel and a column: the lines before which its mirrors' updates go to the owners.
     pub reduced_at: BTreeMap<(LocalId, ColumnId), BTreeSet<String>>,
 }
@@ -133,6 +137,12 @@ impl ExchangePlanner<'_> {
         self.column_state(column).stale = Reach::ALL;
     }
 
+    /// The same, with values that depend on the old ones.
+    fn rewrite(&mut self, column: ColumnId) {
+        self.require_current(column, Reach::OWN);
+        self.overwrite(column);
+    }
+
     /// Mirrors start as zeros too, but serial code reaches a property through its owners until it is replicated.
     fn create(&mut self, column: ColumnId) {
         *self.column_state(column) =
@@ -181,9 +191,9 @@ impl ExchangePlanner<'_> {
     fn column_action(&mut self, column: ColumnId, action: ColumnAction) {
         match action {
             ColumnAction::Reset => self.create(column),
-            ColumnAction::Swap(_) | ColumnAction::Receive(_) | ColumnAction::Send(_) => {
-                unreachable!("these are only for the CPU")
-            }
+            ColumnAction::Receive(_) | ColumnAction::Send(_) => unreachable!("these are only for the CPU"),
+            ColumnAction::Spread(_) => self.rewrite(column),
+            ColumnAction::Swap(other) => [column, other].into_iter().for_each(|side| self.rewrite(side)),
             ColumnAction::Resize => self.require_current(column, Reach::ALL),
             // Its points may get other owners.
             ColumnAction::Fit => {
@@ -220,13 +230,13 @@ impl ExchangePlanner<'_> {
             GraphAction::Write => weights.iter().for_each(|&weights| self.require_current(weights, Reach::OWN)),
             GraphAction::Compact
             | GraphAction::Absorb
+            | GraphAction::Rebalance
             | GraphAction::MakeUndirected
             | GraphAction::Simplify
             | GraphAction::KeepEdges(_)
             | GraphAction::SortEdges => {
                 for &column in edge_columns {
-                    self.require_current(column, Reach::OWN);
-                    self.overwrite(column);
+                    self.rewrite(column);
                 }
             }
             GraphAction::ReadPoints | GraphAction::ResizePoints | GraphAction::CopyOf(_) | GraphAction::Prepare(_) => {}
@@ -252,7 +262,10 @@ impl ExchangePlanner<'_> {
             if used.mode != SyncMode::Read {
                 self.column_state(column).stale = Reach::ALL;
             }
-            if matches!(used.mode, SyncMode::Combine(_) | SyncMode::Update(_)) && used.flag.is_none() {
+            if let SyncMode::Combine(merge) | SyncMode::Update(merge) = used.mode
+                && !matches!(merge, Merge::Filter(_))
+                && used.flag.is_none()
+            {
                 self.column_state(column).pending.insert(kernel);
             }
         }
@@ -265,6 +278,14 @@ impl<'a> Flow<'a> {
         let known = self.junctions.entry(junction).or_default();
         self.has_grown |= join(known, state);
         known.clone()
+    }
+
+    /// Returns the state at the start of any of its rounds.
+    fn enter_loop(&mut self, statement: &Statement, state: &State) -> State {
+        let state = self.meet(Junction::Head(statement.id), state);
+        let stale = state.as_ref().map(|columns| columns.iter().map(|(&column, own)| (column, own.stale)).collect());
+        self.placement.stale_at_heads.extend(stale.map(|stale| (statement.id, stale)));
+        state
     }
 
     fn plan_exchanges(
@@ -283,9 +304,9 @@ impl<'a> Flow<'a> {
         planner.exchanges
     }
 
-    /// The columns that a serial loop or recursion without kernels reads. They are fetched once, not element by
-    /// element.
-    fn columns_to_replicate(&self, statement: &Statement) -> Vec<ColumnId> {
+    /// The columns that a serial loop or recursion without kernels reads. Each comes with whether every
+    /// rank needs all of it beforehand, which a property does not.
+    fn columns_read_serially(&self, statement: &Statement) -> Vec<(ColumnId, bool)> {
         let (program, whole) = (self.program, std::slice::from_ref(statement));
         let repeats = match statement.kind {
             StatementKind::Do { action: Action::Call(callee), .. } => program.functions[callee].recursive,
@@ -304,18 +325,27 @@ impl<'a> Flow<'a> {
         let read =
             program.reachable_statements(whole).flat_map(Statement::exprs).flat_map(Expr::nodes).filter_map(|node| {
                 match node.as_place() {
-                    Some(Place::Column { column, .. }) => Some(*column),
-                    _ => node.set_of_find(),
+                    Some(Place::Column { column, .. }) => Some((
+                        *column,
+                        !matches!(program.columns[*column].domain, Domain::Points(_) | Domain::Edges(_)),
+                    )),
+                    _ => node.set_of_find().map(|set| (set, true)),
                 }
             });
-        read.filter(|&column| free.contains_key(&Resource::Column(column))).collect()
+        read.filter(|&(column, _)| free.contains_key(&Resource::Column(column))).collect()
     }
 
     fn block(&mut self, function: FunctionId, block: &'a Block, state: &mut State) {
         for statement in block {
-            let columns_to_replicate = self.columns_to_replicate(statement);
+            let read = self.columns_read_serially(statement);
+            if self.open.iter().all(|outer| !self.placement.streamed.contains_key(&outer.id)) && !read.is_empty() {
+                let streamed = read.iter().filter(|(_, is_whole)| !is_whole).map(|&(column, _)| column);
+                self.placement.streamed.insert(statement.id, streamed.collect());
+            }
             let exchanges = self.plan_exchanges(statement.site, state, |planner| {
-                columns_to_replicate.into_iter().for_each(|column| planner.require_current(column, Reach::ALL));
+                for (column, is_whole) in read {
+                    planner.require_current(column, if is_whole { Reach::ALL } else { Reach::OWN });
+                }
                 planner.serial(statement);
             });
             self.placement.before.insert(statement.id, exchanges);
@@ -339,7 +369,7 @@ impl<'a> Flow<'a> {
             StatementKind::ForEach(kernel) if kernel.parallel => {
                 let repeats = kernel.source == Source::Collection && kernel.arguments[1].as_constant() != Some(0);
                 if repeats {
-                    *state = self.meet(head, state);
+                    *state = self.enter_loop(statement, state);
                 }
                 let kernel_plans = self.kernel_plans;
                 let exchanges = self
@@ -350,7 +380,7 @@ impl<'a> Flow<'a> {
                 }
             }
             StatementKind::Block(..) | StatementKind::Loop(..) | StatementKind::ForEach(_) => {
-                *state = self.meet(head, state);
+                *state = self.enter_loop(statement, state);
                 if statement.as_loop().is_some() {
                     self.meet(tail, state);
                 }

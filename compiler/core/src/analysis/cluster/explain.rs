@@ -7,6 +7,7 @@ use std::fmt::Write;
 fn describe_reach(reach: Reach, domain: Domain) -> &'static str {
     match (domain, reach.direction(domain)) {
         (Domain::Points(_), _) if reach.anywhere => "at any point",
+        _ if reach.is_of_block() => "at the ends of a block's edges",
         (Domain::Edges(_), _) if reach.anywhere => "at any edge",
         (Domain::Points(_), Direction::Out) => "at out-neighbours",
         (Domain::Points(_), Direction::In) => "at in-neighbours",
@@ -66,7 +67,16 @@ fn describe_writes(
         }
         SyncMode::WriteOwn => return Some(("local", "only its owner writes it".to_owned())),
         SyncMode::AtOwner(reason) => {
-            return Some(("reduce", format!("writes {place} go to the owner one by one, as {reason}")));
+            return Some((
+                "reduce",
+                format!("iterations pause while the owners make their writes {place}, as {reason}"),
+            ));
+        }
+        SyncMode::Combine(Merge::Filter(_)) | SyncMode::Update(Merge::Filter(_)) => {
+            return Some((
+                "reduce",
+                format!("updates {place} go to the owners, which also do what follows if they win"),
+            ));
         }
         SyncMode::Combine(Merge::Operator(operator)) | SyncMode::Update(Merge::Operator(operator)) => {
             format!("{operator:?}").to_uppercase()
@@ -103,18 +113,28 @@ fn write_kernel(text: &mut String, plan: &ClusterPlan, kernel: &ForEach, site: S
                 format!("at the owner of each item's `{}`", program.structs[*id].fields[field].0)
             }
             (Some(_), _) => "at the owner of each".to_owned(),
+            (None, _) if kernel_plan.cut_graph.is_some() => "on each rank's block of the vertex cut".to_owned(),
             (None, _) if kernel_plan.stays_on_rank => "where each iteration began".to_owned(),
             (None, _) => "dealt out evenly".to_owned(),
         };
     _ = writeln!(text, "{}: foreach over {}, {distribution}", program.location(site), program.show_source(kernel));
     for (&column, used) in &kernel_plan.columns {
-        let parts = [describe_reads(plan, kernel, column, used), describe_writes(plan, kernel, column, used)];
+        let fetching = used
+            .fetched
+            .as_ref()
+            .map(|_| ("fetch", format!("reached {}", describe_reach(Reach::ALL, program.columns[column].domain))));
+        let parts = [describe_reads(plan, kernel, column, used), fetching, describe_writes(plan, kernel, column, used)];
         write_line(text, &program.columns[column].name, &Vec::from_iter(parts.into_iter().flatten()));
     }
     for (&graph, &reach) in &kernel_plan.remote_rows {
         let reason =
             format!("edges are read {}; each rank fetches those once", describe_reach(reach, Domain::Points(graph)));
         write_line(text, &program.graphs[graph].name, &[("replicate", reason)]);
+    }
+    for (&(graph, _), &reach) in &kernel_plan.remote_degrees {
+        let reason =
+            format!("degrees are read {}; each rank fetches those once", describe_reach(reach, Domain::Points(graph)));
+        write_line(text, &program.graphs[graph].name, &[("broadcast", reason)]);
     }
     kernel_plan
         .collections
@@ -137,19 +157,26 @@ pub fn explain(plan: &ClusterPlan) -> String {
             .before(statement)
             .iter()
             .filter_map(|exchange| if let Exchange::Broadcast(column, _) = exchange { Some(*column) } else { None });
-        for (position, column) in fetched.enumerate() {
+        let replicated = fetched.map(|column| (column, "replicate", "every rank runs this code, which reads it"));
+        let streamed = plan.placement.streamed.get(&statement.id).into_iter().flatten();
+        let streamed =
+            streamed.map(|&column| (column, "stream", "this code fetches it from the owners, a block at a time"));
+        for (position, (column, word, reason)) in replicated.chain(streamed).enumerate() {
             if position == 0 {
                 _ = writeln!(text, "{}: serial code", program.location(statement.site));
             }
-            write_line(
-                &mut text,
-                &program.columns[column].name,
-                &[("replicate", "every rank runs this code, which reads it".to_owned())],
+            write_line(&mut text, &program.columns[column].name, &[(word, reason.to_owned())]);
+        }
+        if let Some(Err(obstacle)) = plan.checkpoint(statement) {
+            _ = writeln!(
+                text,
+                "{}: no checkpoints between these rounds, as the loop {obstacle}",
+                program.location(statement.site)
             );
         }
         statement
             .as_loop()
-            .filter(|each| each.parallel)
+            .filter(|each| each.parallel && !plan.kernel_plan(each).is_follower)
             .into_iter()
             .for_each(|each| write_kernel(&mut text, plan, each, statement.site));
     }

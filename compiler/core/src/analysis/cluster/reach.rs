@@ -17,21 +17,27 @@ use std::collections::BTreeMap;
 pub struct Reach {
     pub outgoing: bool,
     pub incoming: bool,
+    /// Under a vertex cut: the points whose edges the rank's block has, and their other ends.
+    pub centres: bool,
+    pub ends: bool,
     pub anywhere: bool,
 }
 
 impl Reach {
-    pub const OWN: Self = Self { outgoing: false, incoming: false, anywhere: false };
-    pub const ALL: Self = Self { outgoing: true, incoming: true, anywhere: true };
+    pub const OWN: Self = Self { outgoing: false, incoming: false, centres: false, ends: false, anywhere: false };
+    pub const ALL: Self = Self { outgoing: true, incoming: true, centres: true, ends: true, anywhere: true };
+    const CENTRES: Self = Self { centres: true, ..Self::OWN };
 
-    fn across(direction: Direction) -> Self {
-        Self { outgoing: direction != Direction::In, incoming: direction != Direction::Out, anywhere: false }
+    pub fn across(direction: Direction) -> Self {
+        Self { outgoing: direction != Direction::In, incoming: direction != Direction::Out, ..Self::OWN }
     }
 
     pub fn or(self, other: Self) -> Self {
         Self {
             outgoing: self.outgoing | other.outgoing,
             incoming: self.incoming | other.incoming,
+            centres: self.centres | other.centres,
+            ends: self.ends | other.ends,
             anywhere: self.anywhere | other.anywhere,
         }
     }
@@ -40,8 +46,15 @@ impl Reach {
         Self {
             outgoing: self.outgoing & !other.outgoing,
             incoming: self.incoming & !other.incoming,
+            centres: self.centres & !other.centres,
+            ends: self.ends & !other.ends,
             anywhere: self.anywhere & !other.anywhere,
         }
+    }
+
+    /// Whether it is of a block of a vertex cut, and not of a halo.
+    pub fn is_of_block(self) -> bool {
+        (self.centres || self.ends) && !self.anywhere
     }
 
     /// The direction of the halo. It is for a reach that is neither [`Self::OWN`] nor `anywhere`.
@@ -157,6 +170,8 @@ impl<'a> ReachAnalysis<'a> {
                 }
                 _ => Reach::ALL,
             },
+            (_, Some((Op::Graph(graph, Query::Owned), _)), Domain::Points(own)) if graph == own => Reach::OWN,
+            (_, Some((Op::Graph(graph, Query::Centre), _)), Domain::Points(own)) if graph == own => Reach::CENTRES,
             (_, Some((Op::Select, [_, then, otherwise])), _) => [then, otherwise]
                 .map(|branch| self.of_value(branch, field, domain, depth + 1))
                 .into_iter()
@@ -222,8 +237,17 @@ impl<'a> ReachAnalysis<'a> {
         each.arguments.iter().any(|start| self.of_value(start, None, domain, depth) == Reach::OWN)
     }
 
+    /// Whether it goes over a point's edges in the rank's block.
+    fn is_on_block(&self, each: &ForEach, depth: usize) -> bool {
+        matches!(each.source, Source::Neighbours(graph, _)
+            if self.of_value(&each.arguments[0], None, Domain::Points(graph), depth) == Reach::CENTRES)
+    }
+
     fn of_inner_item(&self, each: &ForEach, domain: Domain, depth: usize) -> Reach {
         let reach = match each.source {
+            Source::Neighbours(graph, _) if domain == Domain::Points(graph) && self.is_on_block(each, depth) => {
+                return Reach { ends: true, ..Reach::OWN };
+            }
             Source::Neighbours(graph, direction) if domain == Domain::Points(graph) => Reach::across(direction),
             Source::Common(graph) if domain == Domain::Points(graph) => Reach::across(Direction::Out),
             Source::Adjacent { graph, of_target: false, .. } if domain == Domain::Edges(graph) => Reach::OWN,
@@ -240,6 +264,8 @@ impl<'a> ReachAnalysis<'a> {
                 // A parallel loop over neighbours runs where the neighbour is.
                 Direction::In if is_kernel => Reach::OWN,
                 _ if is_kernel => Reach::across(Direction::In),
+                // A block has its own copy of what it reads of its edges.
+                _ if self.is_on_block(each, depth) => Reach::OWN,
                 _ if !self.starts_at_own(each, Domain::Points(graph), depth) => Reach::ALL,
                 Direction::Out => Reach::OWN,
                 Direction::In => Reach::across(Direction::In),
@@ -247,6 +273,18 @@ impl<'a> ReachAnalysis<'a> {
             },
             _ => Reach::ALL,
         }
+    }
+
+    /// The points whose degrees `statement` reads, in each graph and direction.
+    pub fn degrees(&self, statement: &Statement) -> Vec<((GraphId, Direction), Reach)> {
+        let queries = statement.exprs().into_iter().flat_map(Expr::nodes).filter_map(|node| match node.as_apply()? {
+            (Op::Graph(graph, Query::OutDegree), [point]) => Some((graph, Direction::Out, point)),
+            (Op::Graph(graph, Query::InDegree), [point]) => Some((graph, Direction::In, point)),
+            _ => None,
+        });
+        queries
+            .map(|(graph, direction, point)| ((graph, direction), self.reach(point, Domain::Points(graph))))
+            .collect()
     }
 
     /// The points whose adjacency rows `statement` reads, in each graph.
@@ -264,10 +302,15 @@ impl<'a> ReachAnalysis<'a> {
             _ => None,
         });
         let visited = statement.as_loop().into_iter().flat_map(|each| match each.source {
+            _ if self.is_on_block(each, 0) => Vec::new(),
             Source::Neighbours(graph, _) | Source::Common(graph) => {
                 each.arguments.iter().map(|point| of_point(graph, point)).collect()
             }
-            Source::Adjacent { graph, .. } => vec![of_edge(graph, &each.arguments[0])],
+            Source::Adjacent { graph, of_target, .. } => vec![match of_edge(graph, &each.arguments[0]) {
+                of_source if !of_target => of_source,
+                (_, Reach::OWN) => (graph, Reach::across(Direction::Out)),
+                _ => (graph, Reach::ALL),
+            }],
             Source::Edges(graph) if each.companion.is_some() => vec![(graph, Reach::ALL)],
             _ => Vec::new(),
         });

@@ -67,7 +67,8 @@ impl Writer<'_> {
             CollectionAction::Remove => quote!(#collection.remove(#(#rest),*)),
             CollectionAction::SetItem => quote!(#collection.set_item(#(#rest),*, #at)),
             CollectionAction::Clear => quote!(#collection.clear()),
-            CollectionAction::DropDuplicates => quote!(#collection.drop_duplicates()),
+            CollectionAction::DropDuplicates(_) => quote!(#collection.drop_duplicates()),
+            CollectionAction::HandOver(_) => unreachable!("it is only for ranks"),
             CollectionAction::Assign | CollectionAction::Swap => {
                 let (method, other) =
                     (if action == CollectionAction::Swap { quote!(swap) } else { quote!(assign) }, reference(1));
@@ -111,12 +112,15 @@ impl Writer<'_> {
             GraphAction::Prepare(Derived::InNeighbours) => return quote!(#graph.prepare_in_neighbours()),
             GraphAction::Prepare(Derived::OutDegrees) => return quote!(#graph.prepare_out_degrees()),
             GraphAction::Prepare(Derived::Sources) => return quote!(#graph.prepare_sources()),
-            GraphAction::Prepare(Derived::Mirrors(_)) => unreachable!("only ranks have mirrors"),
+            GraphAction::Prepare(Derived::Mirrors(_) | Derived::Slots(_) | Derived::Block(_)) => {
+                unreachable!("only ranks have mirrors")
+            }
             GraphAction::ReadPoints => return quote!(#graph.read_points(#(#arguments),*)),
             GraphAction::ResizePoints => return quote!(#graph.resize_points(#(#arguments),*)),
             GraphAction::Absorb => return self.absorb(id, &arguments[0]),
             GraphAction::Compact => unreachable!("mutation has been lowered"),
             GraphAction::MakeUndirected => quote!(make_undirected),
+            GraphAction::Rebalance => quote!(rebalance),
             GraphAction::Simplify => quote!(simplify),
             GraphAction::KeepEdges(_) => quote!(keep_edges),
             GraphAction::SortEdges if arguments.is_empty() => quote!(sort_all_edges),
@@ -125,6 +129,7 @@ impl Writer<'_> {
         let deciding_column =
             if let GraphAction::KeepEdges(marks) = action { Some(Resource::Column(marks)) } else { weights };
         let deciding_column = deciding_column.map_or(quote!(NO_WEIGHTS), |column| self.shared_reference(column));
+        let deciding_column = (action != GraphAction::Rebalance).then_some(deciding_column);
         let call = quote!(#graph.#method(#(#arguments,)* #deciding_column));
         if edge_columns.is_empty() {
             return call;
@@ -184,6 +189,7 @@ impl Writer<'_> {
                 quote!(std::mem::swap(#one, #other))
             }
             ColumnAction::Receive(_) | ColumnAction::Send(_) => unreachable!("these have ports"),
+            ColumnAction::Spread(_) => unreachable!("it is only for ranks"),
             ColumnAction::Fit => {
                 let (name, Column { domain, width, .. }) = (self.column(column), &self.program.columns[column]);
                 let (graph, width) =

@@ -265,6 +265,9 @@ impl Writer<'_> {
         let (method, may_fail) = match query {
             Query::PointCount => (quote!(npoints), false),
             Query::EdgeCount => (quote!(nedges), false),
+            Query::Owned => (quote!(owned), false),
+            // A block has no slots.
+            Query::Centre | Query::PointOfSlot => (quote!(point_of_slot), false),
             Query::FirstOwned => (quote!(first_owned), false),
             Query::EndOfOwned => (quote!(end_of_owned), false),
             Query::IsDirected => (quote!(is_directed), false),

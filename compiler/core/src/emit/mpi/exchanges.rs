@@ -1,6 +1,6 @@
 //! Who owns a column's elements, and the calls that move values between owners and mirrors.
 
-use crate::analysis::cluster::{Exchange, Reach};
+use crate::analysis::cluster::{ClusterPlan, Exchange, Reach};
 use crate::emit::host::Writer;
 use crate::emit::host::operators::direction_name;
 use crate::ir::*;
@@ -18,14 +18,35 @@ pub fn owners(writer: &Writer, domain: Domain) -> Option<TokenStream> {
 }
 
 /// The runtime's `Mirrors` for a reach.
-pub fn mirrors(writer: &Writer, domain: Domain, reach: Reach) -> TokenStream {
+pub fn mirrors(writer: &Writer, plan: &ClusterPlan, domain: Domain, reach: Reach) -> TokenStream {
     let Some(graph) = domain.graph().filter(|_| !reach.anywhere) else { return quote!(Mirrors::All) };
+    if reach.is_of_block() {
+        let kind = match (reach.centres, reach.ends) {
+            (true, true) => quote!(Block),
+            (true, false) => quote!(Centres),
+            (false, _) => quote!(Ends),
+        };
+        return mirrors_of_kind(writer, kind, graph, plan.cuts[&graph]);
+    }
     let kind = if domain == Domain::Points(graph) { quote!(Neighbours) } else { quote!(Edges) };
-    let (graph, direction) = (writer.shared_reference(Resource::Graph(graph)), direction_name(reach.direction(domain)));
+    mirrors_of_kind(writer, kind, graph, reach.direction(domain))
+}
+
+pub fn mirrors_of_kind(writer: &Writer, kind: TokenStream, graph: GraphId, direction: Direction) -> TokenStream {
+    let (graph, direction) = (writer.shared_reference(Resource::Graph(graph)), direction_name(direction));
     quote!(Mirrors::#kind(#graph, #direction))
 }
 
-pub fn exchanges(writer: &Writer, exchanges: &[Exchange]) -> TokenStream {
+/// The same for a column, which may keep its mirrors in slots.
+pub fn mirrors_of_column(writer: &Writer, plan: &ClusterPlan, column: ColumnId, reach: Reach) -> TokenStream {
+    let domain = writer.program.columns[column].domain;
+    match domain.graph().zip(plan.slots.direction_for(writer.program, column)) {
+        Some((graph, direction)) => mirrors_of_kind(writer, quote!(Slots), graph, direction),
+        None => mirrors(writer, plan, domain, reach),
+    }
+}
+
+pub fn exchanges(writer: &Writer, plan: &ClusterPlan, exchanges: &[Exchange]) -> TokenStream {
     let statements = exchanges.iter().map(|&exchange| {
         let (column, call) = match exchange {
             Exchange::Reduce(column) => (column, quote!(reduce())),
@@ -33,7 +54,7 @@ pub fn exchanges(writer: &Writer, exchanges: &[Exchange]) -> TokenStream {
             Exchange::DiscardShortcuts(column) => (column, quote!(discard_shortcuts())),
             Exchange::Broadcast(column, Reach { anywhere: true, .. }) => (column, quote!(replicate())),
             Exchange::Broadcast(column, reach) => {
-                let mirrors = mirrors(writer, writer.program.columns[column].domain, reach);
+                let mirrors = mirrors_of_column(writer, plan, column, reach);
                 (column, quote!(broadcast(#mirrors)))
             }
         };

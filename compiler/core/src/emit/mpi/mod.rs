@@ -1,17 +1,20 @@
 //! The MPI target. Every rank runs the serial code, in step. This back end adds the plan's exchanges to that code, and
 //! wraps each kernel so that a rank runs only its part.
 
+mod checkpoints;
 mod exchanges;
 mod kernels;
 
 use super::host::operators::{direction_name, scalar_type};
 use super::host::{ActionCall, Backend, MethodCall, SharedBackend, WritePart, Writer};
-use crate::analysis::cluster::{ClusterPlan, KernelPlan};
+use crate::analysis::cluster::{ClusterPlan, KernelPlan, Merge};
 use crate::ir::*;
 use crate::target::Target;
-use exchanges::{exchanges, owners};
+use checkpoints::Checkpoints;
+use exchanges::{exchanges, mirrors_of_kind, owners};
 use proc_macro2::{Ident, TokenStream};
 use quote::quote;
+use std::collections::BTreeMap;
 
 #[derive(Clone)]
 pub struct Mpi<'p> {
@@ -20,6 +23,8 @@ pub struct Mpi<'p> {
     target: Target,
     /// Set while a kernel is being written.
     open: Option<OpenKernel<'p>>,
+    /// The innermost loop that has checkpoints, once its statement is being written.
+    saved_loop: Option<StatementId>,
 }
 
 #[derive(Clone)]
@@ -27,11 +32,13 @@ struct OpenKernel<'p> {
     kernel_plan: &'p KernelPlan,
     /// The variable that holds this rank's items, unless they are its points or edges.
     items: Option<Ident>,
+    /// The variables through which it reads the columns that it fetches.
+    fetchers: BTreeMap<ColumnId, Ident>,
 }
 
 impl<'p> Mpi<'p> {
     pub fn on(below: SharedBackend<'p>, plan: &'p ClusterPlan<'p>, target: Target) -> Self {
-        Self { below, plan, target, open: None }
+        Self { below, plan, target, open: None, saved_loop: None }
     }
 
     /// Whether all ranks run the current code together. Otherwise it is a rank's part of a kernel, or a function that a
@@ -63,9 +70,41 @@ impl<'p> Mpi<'p> {
                     (writer.column(writer.program.graphs[id].weights?), writer.graph(id), values());
                 quote!(#weights.replace(#graph.read_weighted(#(#path),*), #graph.edge_owners()))
             }
-            Action::Graph(id, GraphAction::Prepare(Derived::Mirrors(direction))) => {
-                let (graph, direction) = (writer.shared_reference(Resource::Graph(id)), direction_name(direction));
-                quote!(mpi::prepare_mirrors(#graph, #direction))
+            Action::Graph(
+                id,
+                GraphAction::Prepare(derived @ (Derived::Mirrors(direction) | Derived::Slots(direction))),
+            ) => {
+                let kind = if derived == Derived::Slots(direction) { quote!(Slots) } else { quote!(Neighbours) };
+                let mirrors = mirrors_of_kind(writer, kind, id, direction);
+                quote!(mpi::prepare_mirrors(#mirrors))
+            }
+            Action::Graph(id, GraphAction::Prepare(Derived::Block(direction))) => {
+                let mirrors = mirrors_of_kind(writer, quote!(Block), id, direction);
+                quote!(mpi::prepare_mirrors(#mirrors))
+            }
+            Action::Collection(CollectionAction::HandOver(recipients)) => {
+                let (items, Type::Struct(record)) =
+                    (writer.collection_reference(&arguments[0]), arguments[0].ty.item())
+                else {
+                    unreachable!("its items have a point")
+                };
+                let Recipients::Blocks(graph, direction) = recipients else {
+                    return Some(quote!(mpi::hand_to_itself(#items)));
+                };
+                let (graph, direction) = (writer.shared_reference(Resource::Graph(graph)), direction_name(direction));
+                let point = writer.field_name(*record, 0);
+                quote!(mpi::hand_to_blocks(#items, #graph, #direction, |item| item.#point))
+            }
+            Action::Collection(CollectionAction::DropDuplicates(graph)) => {
+                let (points, graph) =
+                    (writer.collection_reference(&arguments[0]), writer.shared_reference(Resource::Graph(graph)));
+                quote!(mpi::drop_duplicates(#points, #graph))
+            }
+            Action::Column(column, ColumnAction::Spread(operator)) => {
+                let Column { scalar, domain, .. } = writer.program.columns[column];
+                let (name, graph) = (writer.column(column), writer.shared_reference(Resource::Graph(domain.graph()?)));
+                let (merge, at) = (kernels::merge(Merge::Operator(operator), scalar), writer.location_literal(site));
+                quote!(#name.spread(#graph, #merge, #at))
             }
             Action::Column(column, ColumnAction::Reset) => {
                 let (replaced, zeros) =
@@ -96,6 +135,11 @@ impl<'p> Backend<'p> for Mpi<'p> {
         quote!(#below wire_value!(#name: #fields);)
     }
 
+    fn closing_items(&self, writer: &Writer<'p>) -> Vec<TokenStream> {
+        let fingerprint = self.plan.has_checkpoints().then(|| checkpoints::fingerprint_item(writer.program));
+        self.below.closing_items(writer).into_iter().chain(fingerprint).collect()
+    }
+
     fn column_type(&self, column: &Column, _: bool) -> TokenStream {
         let scalar = scalar_type(column.scalar);
         if column.is_scalar() { quote!(Distributed<Shared<#scalar>>) } else { quote!(Distributed<Column<#scalar>>) }
@@ -123,6 +167,18 @@ impl<'p> Backend<'p> for Mpi<'p> {
             || self.open.as_ref().is_some_and(|open| !open.kernel_plan.adds_at_item_owners(collection))
     }
 
+    fn load_column(&self, writer: &Writer<'p>, place: &Place, site: Site) -> TokenStream {
+        if let (Place::Column { column, element, slot }, Some(open)) = (place, &self.open)
+            && let Some(fetcher) = open.fetchers.get(column)
+            && open.kernel_plan.columns[column].fetched.as_ref().is_some_and(|(_, places)| places.contains(place))
+        {
+            let (cells, index) =
+                (writer.shared_reference(Resource::Column(*column)), writer.cell_index(*column, element, slot, true));
+            return quote!(#fetcher.get(#cells, #index));
+        }
+        self.below.load_column(writer, place, site)
+    }
+
     fn written_place(&self, writer: &Writer<'p>, place: &Place, site: Site) -> TokenStream {
         match place {
             Place::Column { column, element, slot } if !self.writes_in_place(writer, *column) => {
@@ -148,7 +204,11 @@ impl<'p> Backend<'p> for Mpi<'p> {
     }
 
     fn query(&self, writer: &Writer<'p>, graph: GraphId, query: Query, call: MethodCall) -> TokenStream {
-        let reads_rows = matches!(query, Query::Target | Query::HasEdge | Query::EdgeBetween | Query::NextBetween);
+        use Query::*;
+        let reads_rows = matches!(
+            query,
+            Source | Target | OutDegree | InDegree | TypicalDegree | HasEdge | EdgeBetween | NextBetween
+        );
         if !(reads_rows && self.is_in_step(writer)) {
             return self.below.query(writer, graph, query, call);
         }
@@ -157,8 +217,12 @@ impl<'p> Backend<'p> for Mpi<'p> {
     }
 
     fn before(&self, writer: &Writer<'p>, statement: &Statement) -> TokenStream {
-        let (own, below) = (exchanges(writer, self.plan.before(statement)), self.below.before(writer, statement));
-        quote!(#own #below)
+        let (own, below) =
+            (exchanges(writer, self.plan, self.plan.before(statement)), self.below.before(writer, statement));
+        let is_first = writer.program.functions[writer.program.entry()].body[0].id == statement.id;
+        let note = (is_first && !self.plan.has_checkpoints()).then(|| quote!(mpi::note_no_checkpoints();));
+        let labels = (is_first && !has_labels_in_loops(writer.program)).then(|| quote!(mpi::leave_labels_spread();));
+        quote!(#note #labels #own #below)
     }
 
     fn has_work_before(&self, statement: &Statement) -> bool {
@@ -166,8 +230,13 @@ impl<'p> Backend<'p> for Mpi<'p> {
     }
 
     /// Skips the back end below: even with this rank's columns on the host, an element may be on another rank.
-    fn around(&self, writer: &mut Writer<'p>, _: &Statement, write: WritePart<'_, 'p>) -> TokenStream {
-        write(writer)
+    fn around(&self, writer: &mut Writer<'p>, statement: &Statement, write: WritePart<'_, 'p>) -> TokenStream {
+        let has_checkpoints = self.is_in_step(writer) && self.plan.checkpoint(statement).is_some_and(Result::is_ok);
+        if has_checkpoints {
+            writer.with_backend(Self { saved_loop: Some(statement.id), ..self.clone() }, write)
+        } else {
+            write(writer)
+        }
     }
 
     fn action(&self, writer: &mut Writer<'p>, call: ActionCall) -> TokenStream {
@@ -193,7 +262,12 @@ impl<'p> Backend<'p> for Mpi<'p> {
 
     /// Ranks exchange values in every round, so none can be queued ahead.
     fn repeat(&self, writer: &mut Writer<'p>, label: LabelId, body: &Block) -> TokenStream {
-        writer.repeat(label, body)
+        let Some((checkpoints, entering)) = Checkpoints::enter(writer, self, label) else {
+            return writer.repeat(label, body);
+        };
+        let passing = checkpoints.pass(writer, self.plan, None);
+        let (label, body) = writer.labelled(label, true, |writer| writer.block(body));
+        quote!({ #entering #label loop { #passing #body } })
     }
 
     /// Each section has all ranks, so they take turns.
@@ -201,4 +275,12 @@ impl<'p> Backend<'p> for Mpi<'p> {
         let bodies: Vec<_> = sections.iter().map(|section| writer.block(section)).collect();
         quote!(#({ #bodies })*)
     }
+}
+
+/// There a rank is on its own, and cannot fetch them.
+fn has_labels_in_loops(program: &Program) -> bool {
+    let is_label = |node: &Expr| {
+        matches!(node.as_apply(), Some((Op::Graph(_, Query::Label | Query::Labelled | Query::LabelIndex), _)))
+    };
+    program.parallel_code().flat_map(expressions).any(is_label)
 }

@@ -1,10 +1,12 @@
 //! Small rewrites that remove differences of wording. Each is plainly right, and none needs to know what a loop computes.
 
 mod accumulators;
+mod conjunctions;
 mod inline;
 mod kernels;
 mod locals;
 
+pub use conjunctions::nest_conjunctions;
 pub use inline::helpers_in_loops as inline_helpers;
 pub use kernels::{as_point_kernel, whole_column_kernel, without_item_checks};
 pub use locals::{Definitions, without_leading_locals};

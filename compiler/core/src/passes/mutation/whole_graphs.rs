@@ -1,6 +1,7 @@
 //! Rewrites the actions that read, copy, write or rearrange a whole graph or column, so that they include what has been
 //! added and deleted.
 
+use super::Linking;
 use super::additions::{overlay, resize};
 use super::layout::{GrowthCounters, MutationLayout};
 use crate::ir::build::{Builder, equals, int, query};
@@ -85,6 +86,7 @@ impl MutationLayout {
                     let count = ir.load(&self.counters[&Family::Edges(graph)].count);
                     let mut block =
                         vec![Statement::act(Action::Graph(graph, GraphAction::Absorb), [count.clone()], None, ir.site)];
+                    block.extend(self.spread_new_points(ir, graph));
                     block.extend(self.clear_added_edges(ir, graph).into_iter().chain(self.record_new_rows(ir, graph)));
                     out.push(ir.when(equals(count, 0).negated().or(ir.load(&edges.has_deleted_edges)), block));
                 }
@@ -95,6 +97,14 @@ impl MutationLayout {
                 }
             }
         }
+    }
+
+    /// On a cluster, they have all gone to the last rank.
+    fn spread_new_points(&self, ir: &Builder, graph: GraphId) -> Block {
+        let counters = self.counters_if_growing(Family::Points(graph)).filter(|_| self.linking == Linking::Serially);
+        let Some(GrowthCounters { columns, .. }) = counters else { return Vec::new() };
+        let fits = columns.iter().map(|&column| Action::Column(column, ColumnAction::Fit));
+        [Action::Graph(graph, GraphAction::Rebalance)].into_iter().chain(fits).map(|action| act(ir, action)).collect()
     }
 
     fn clear_added_edges(&self, ir: &Builder, graph: GraphId) -> Block {

@@ -91,6 +91,21 @@ pub fn guarded_work(mut block: &Block) -> (Vec<Expr>, &Block) {
     (tests, block)
 }
 
+/// Whether `rest` does nothing unless the `update` before it changes its place, or as a swap finds what it expects.
+pub fn acts_only_with(program: &Program, update: &Statement, rest: &[Statement]) -> bool {
+    let StatementKind::Update(own) = &update.kind else { return false };
+    let Update { change, changed, .. } = &**own;
+    let only_tests_change = |statement: &Statement| {
+        statement.as_guarded().is_some_and(|(test, _)| changed.is_some() && test.as_local() == *changed)
+    };
+    // Only for these is the condition of the update alone exact.
+    let is_exact = matches!(change, Change::SwapIf(_) | Change::Combine(Binary::Min | Binary::Max));
+    let [alone, together] =
+        [&[][..], rest].map(|rest| Condition::of(program, &[std::slice::from_ref(update), rest].concat()));
+    rest.iter().all(only_tests_change)
+        || is_exact && alone.at_point.as_constant().is_none() && together.anywhere() == alone.at_point
+}
+
 /// The single tests that a condition is made of.
 pub fn tests_of(condition: &Expr) -> Vec<&Expr> {
     match condition.as_apply() {

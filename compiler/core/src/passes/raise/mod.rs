@@ -23,7 +23,7 @@ mod triangles;
 mod unions;
 
 pub use boundary::Boundary;
-pub use conditions::{differs, weakened};
+pub use conditions::{acts_only_with, differs, weakened};
 pub use edge_map::{Push, Search};
 pub use fixed_point::FixedPoint;
 pub use idempotence::idempotent_inputs;

@@ -12,7 +12,7 @@ use crate::target::Target;
 /// A round pulls if it has more than one in this many of the graph's points, or of its edges. Lanes in lockstep gain
 /// less from stopping early than threads do.
 pub fn pulling_share(target: Target) -> i64 {
-    if target == Target::Cpu { 20 } else { 6 }
+    if target.has_devices() { 6 } else { 20 }
 }
 
 /// Below this degree, a search that stops early still reads most of a point's edges.
@@ -96,7 +96,7 @@ pub struct Searcher<'a> {
 
 impl<'a> Searcher<'a> {
     pub fn of(program: &Program, kernel: &'a ForEach, search: &'a Search, target: Target) -> Option<Self> {
-        (search.tests_target() || target == Target::Cpu && kernel.source != Source::Collection).then_some(())?;
+        (search.tests_target() || !target.has_devices() && kernel.source != Source::Collection).then_some(())?;
         let may_act_twice =
             if kernel.source == Source::Collection { search.may_act_twice()? } else { Expr::truth(false) };
         Some(Self {
@@ -116,7 +116,7 @@ impl<'a> Searcher<'a> {
 
     /// Whether the graph is one in which searching can pay.
     fn suits_graph(&self) -> Expr {
-        let pays = Expr::truth(self.target != Target::Cpu).or(has_long_rows(self.search.push.graph));
+        let pays = Expr::truth(self.target.has_devices()).or(has_long_rows(self.search.push.graph));
         self.reversal.is_possible.clone().and(pays)
     }
 
@@ -176,18 +176,18 @@ impl<'a> Searcher<'a> {
     }
 }
 
-fn with_pulling(ir: &mut Builder, statement: &Statement, notes: &mut Notes) -> Option<Block> {
+fn with_pulling(ir: &mut Builder, statement: &Statement, target: Target, notes: &mut Notes) -> Option<Block> {
     let kernel = statement.as_kernel().filter(|kernel| kernel.source == Source::Collection)?;
     let graph = statements(&kernel.body).find_map(|inner| inner.as_loop()?.source.graph())?;
     let canonical =
         without_item_checks(ir.program, kernel, graph, ir.site).filter(|_| !may_order_points(ir.program))?;
     let search = Search::of(ir.program, Push::of(ir.program, &canonical)?)?;
-    let (searcher, mut block) = (Searcher::of(ir.program, &canonical, &search, Target::Cpu)?, Vec::new());
+    let (searcher, mut block) = (Searcher::of(ir.program, &canonical, &search, target)?, Vec::new());
     let [queue, is_worklist] = &kernel.arguments[..] else { return None };
     (is_worklist.as_constant() != Some(1)).then_some(())?;
     searcher.announce(ir, notes);
     let (is_long, mut counting) = (ir.declare_local(&mut block, "is_long", Expr::truth(false)), Vec::new());
-    let has_many = is_long_list(ir, &mut counting, graph, queue, pulling_share(Target::Cpu));
+    let has_many = is_long_list(ir, &mut counting, graph, queue, pulling_share(target));
     counting.push(ir.set(is_long, has_many));
     block.push(ir.when(is_worklist.clone().negated().and(searcher.suits_graph()), counting));
     let is_long = ir.get(is_long);
@@ -196,8 +196,8 @@ fn with_pulling(ir: &mut Builder, statement: &Statement, notes: &mut Notes) -> O
 }
 
 /// For the kernels of a serial loop whose frontiers the program keeps itself, in Collections.
-pub fn pull_for_long_queues(program: &mut Program, body: &mut Block, notes: &mut Notes) {
+pub fn pull_for_long_queues(program: &mut Program, body: &mut Block, target: Target, notes: &mut Notes) {
     replace_own_statements(body, &mut |statement| {
-        with_pulling(&mut Builder { program, site: statement.site }, statement, notes)
+        with_pulling(&mut Builder { program, site: statement.site }, statement, target, notes)
     });
 }

@@ -3,11 +3,13 @@
 //! As in Afforest (Sutton, Ben-Nun and Barak, 2018), two edges of each point are linked first. That nearly always
 //! finds the largest component, whose points then need not look at their other edges.
 
-use crate::ir::build::{Builder, equals, int, plus, query};
+use super::sampling::evenly_spaced;
+use crate::ir::build::{Builder, element, equals, int, plus, query};
 use crate::ir::*;
 use crate::passes::canonicalise::as_point_kernel;
 use crate::passes::notes::{Notes, Schedule};
 use crate::passes::raise::UnionOverEdges;
+use crate::target::Target;
 
 const FIRST_EDGES: i64 = 2;
 const SAMPLED_POINTS: i64 = 128;
@@ -74,7 +76,11 @@ impl Forest<'_> {
             query(graph, Query::PointCount, []).combine(Binary::Min, int(SAMPLED_POINTS)),
             |ir, index| {
                 let mut body = Vec::new();
-                let point = ir.bind(&mut body, "p", ir.sampled_point(graph, index, SAMPLED_POINTS));
+                let point = ir.bind(
+                    &mut body,
+                    "p",
+                    evenly_spaced(index, SAMPLED_POINTS, query(graph, Query::PointCount, [])).cast(Scalar::Point),
+                );
                 let root = ir.bind(&mut body, "root", self.root(point.clone()));
                 let step = root.clone().compare(Comparison::Eq, ir.get(leader)).select(int(1), int(-1));
                 let vote = vec![
@@ -108,8 +114,37 @@ impl Forest<'_> {
     }
 }
 
+/// Ranks leave it to the runtime, which knows only a graph's stored rows.
+pub fn is_possible(program: &Program, target: Target) -> bool {
+    !target.has_ranks() || program.statements().all(|statement| statement.as_mutation().is_none())
+}
+
+pub fn spread(ir: &Builder, column: ColumnId, operator: Binary) -> Statement {
+    Statement::act(Action::Column(column, ColumnAction::Spread(operator)), [], None, ir.site)
+}
+
+/// On a cluster the components are found first. Then each point joins only the highest of its own, as a Set's root is.
+fn join_by_components(ir: &mut Builder, UnionOverEdges { graph, set, on_merge }: &UnionOverEdges) -> Block {
+    let mut block = Vec::new();
+    let highest = ir.declare_column(&mut block, "highest", Scalar::I32, Domain::Points(*graph));
+    block.push(
+        ir.over_points(*graph, |ir, point| vec![ir.store(element(highest, point.clone()), point.cast(Scalar::I32))]),
+    );
+    block.push(spread(ir, highest, Binary::Max));
+    block.push(ir.over_points(*graph, |ir, point| {
+        let (ends, mut body) = (vec![point.clone(), ir.load(&element(highest, point)).cast(Scalar::Point)], Vec::new());
+        let has_merged = ir.act_for_result(&mut body, "has_merged", Scalar::Bool, Action::Union(*set), ends);
+        body.push(ir.when(has_merged, on_merge.clone()));
+        body
+    }));
+    block
+}
+
 /// For the kernels that are written as a union over all edges.
-pub fn sample_unions(program: &mut Program, notes: &mut Notes) {
+pub fn sample_unions(program: &mut Program, target: Target, notes: &mut Notes) {
+    if !is_possible(program, target) {
+        return;
+    }
     program.rewrite_bodies(|program, body| {
         rewrite(body, &mut |statement| {
             let unites = |kernel: &&ForEach| {
@@ -132,7 +167,10 @@ pub fn sample_unions(program: &mut Program, notes: &mut Notes) {
                 Schedule::UnionFind,
                 "in an undirected graph, most edges of the largest component are skipped",
             );
-            let linking = Forest { unions: &unions, is_mirrored: false }.link_all(&mut ir);
+            let linking = match target.has_ranks() {
+                true => join_by_components(&mut ir, &unions),
+                false => Forest { unions: &unions, is_mirrored: false }.link_all(&mut ir),
+            };
             *statement = ir.branch(query(unions.graph, Query::IsDirected, []), vec![statement.clone()], linking);
         });
     });

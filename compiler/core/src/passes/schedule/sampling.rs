@@ -1,6 +1,6 @@
 //! Finds out at run time how much of the graph passes a test. That only ever chooses between forms with one result.
 
-use crate::ir::build::{Builder, as_count, int, is_point_of, query, size};
+use crate::ir::build::{Builder, as_count, int, is_point_of, owned, query, size};
 use crate::ir::*;
 use crate::target::Target;
 
@@ -33,7 +33,11 @@ pub fn declare_tally(ir: &mut Builder, block: &mut Block, name: &str) -> Place {
 /// Whether the listed points or their edges are more than one in `divisor`. The edges are only counted if typical
 /// points would have so many. An item that is no point of the graph gives false.
 pub fn is_long_list(ir: &mut Builder, block: &mut Block, graph: GraphId, points: &Expr, divisor: i64) -> Expr {
-    let (is_long, mut counting) = (ir.declare_local(block, "is_long", Expr::truth(false)), Vec::new());
+    // The optimiser's own lists have only points of the graph.
+    let is_own =
+        matches!(points.kind, ExprKind::Collection(id) if ir.program.collections[id].role == CollectionRole::Frontier);
+    let has_many = Expr::truth(is_own).and(Share::of_graph(graph, size(points), None).exceeds(divisor));
+    let (is_long, mut counting) = (ir.declare_local(block, "is_long", has_many), Vec::new());
     let (edges, is_invalid) = (
         declare_tally(ir, &mut counting, "listed_edges"),
         ir.declare_shared_variable(&mut counting, "is_invalid", Expr::truth(false)),
@@ -46,8 +50,39 @@ pub fn is_long_list(ir: &mut Builder, block: &mut Block, graph: GraphId, points:
     counting.extend([ir.kernel(each), ir.set(is_long, ir.load(&is_invalid).negated().and(exact.exceeds(divisor)))]);
     let typical_edges =
         size(points).cast(Scalar::I64).combine(Binary::Mul, query(graph, Query::TypicalDegree, []).cast(Scalar::I64));
-    block.push(ir.when(Share::of_graph(graph, size(points), Some(typical_edges)).exceeds(divisor), counting));
+    let may_be_long = Share::of_graph(graph, size(points), Some(typical_edges)).exceeds(divisor);
+    block.push(ir.when(ir.get(is_long).negated().and(may_be_long), counting));
     ir.get(is_long)
+}
+
+/// The `index`th of `count` evenly spaced positions below `end`.
+pub fn evenly_spaced(index: Expr, count: i64, end: Expr) -> Expr {
+    index
+        .cast(Scalar::I64)
+        .combine(Binary::Mul, end.cast(Scalar::I64))
+        .combine(Binary::Div, Expr::number(Scalar::I64, count))
+}
+
+/// For one iteration of a sample. `choose` is given a number of points, and picks a position below it. On a cluster those are
+/// the rank's own, so that the sample needs no message.
+pub fn at_sampled_point(
+    ir: &mut Builder,
+    target: Target,
+    graph: GraphId,
+    choose: impl FnOnce(&Builder, Expr) -> Expr,
+    body: impl FnOnce(&mut Builder, Expr) -> Block,
+) -> Block {
+    let mut block = Vec::new();
+    if !target.has_ranks() {
+        let point = choose(ir, query(graph, Query::PointCount, []).cast(Scalar::I64)).cast(Scalar::Point);
+        let point = ir.bind(&mut block, "p", point);
+        return [block, body(ir, point)].concat();
+    }
+    let [first, end] = [Query::FirstOwned, Query::EndOfOwned].map(|it| query(graph, it, []).cast(Scalar::I64));
+    let point = first.clone().combine(Binary::Add, choose(ir, end.clone().combine(Binary::Sub, first.clone())));
+    let point = ir.bind(&mut block, "p", owned(graph, point.cast(Scalar::Point)));
+    block.extend(body(ir, point));
+    vec![ir.when(first.compare(Comparison::Lt, end), block)]
 }
 
 impl Share {
@@ -58,7 +93,7 @@ impl Share {
         }
     }
 
-    /// Of the points that pass `test`, which cannot fail. Only the CPU can look at a sample cheaply; elsewhere all are counted.
+    /// Of the points that pass `test`, which cannot fail. A device cannot look at a sample cheaply, so there all are counted.
     pub fn measure(
         ir: &mut Builder,
         block: &mut Block,
@@ -80,22 +115,23 @@ impl Share {
             );
             body
         };
-        if target != Target::Cpu {
+        if target.has_devices() {
             block.push(ir.over_points(graph, count));
             return Self::of_graph(graph, ir.load(&points), edges.map(|edges| ir.load(&edges)));
         }
         let all_edges = with_edges.then(|| declare_tally(ir, block, "sampled_edges"));
-        let all_points = query(graph, Query::PointCount, []);
-        let sampled = all_points.clone().combine(Binary::Min, int(SAMPLED_POINTS));
+        let sampled = query(graph, Query::PointCount, []).combine(Binary::Min, int(SAMPLED_POINTS));
         let sampling = ir.range(int(0), sampled.clone(), |ir, index| {
-            let (position, mut body) =
-                (index.cast(Scalar::I64).combine(Binary::Mul, Expr::number(Scalar::I64, STRIDE)), Vec::new());
-            let point =
-                Expr::apply(Op::Binary(Binary::Rem), [position, all_points.cast(Scalar::I64)], Scalar::I64, ir.site);
-            let point = ir.bind(&mut body, "p", point.cast(Scalar::Point));
-            body.extend(all_edges.clone().map(|all| ir.combine(all, Binary::Add, degree(graph, point.clone()))));
-            body.extend(count(ir, point));
-            body
+            let position = index.cast(Scalar::I64).combine(Binary::Mul, Expr::number(Scalar::I64, STRIDE));
+            let choose = |ir: &Builder, count: Expr| {
+                Expr::apply(Op::Binary(Binary::Rem), [position, count], Scalar::I64, ir.site)
+            };
+            at_sampled_point(ir, target, graph, choose, |ir, point| {
+                let mut body = Vec::new();
+                body.extend(all_edges.clone().map(|all| ir.combine(all, Binary::Add, degree(graph, point.clone()))));
+                body.extend(count(ir, point));
+                body
+            })
         });
         block.push(ir.kernel(sampling));
         Self {

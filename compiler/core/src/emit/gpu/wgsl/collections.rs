@@ -321,7 +321,9 @@ impl Shader<'_> {
                 return Ok(Some(happens));
             }
             CollectionAction::Clear => self.line(format!("{size} = 0u; {name}.heaped = 0u;")),
-            CollectionAction::DropDuplicates => unreachable!("it is for serial code"),
+            CollectionAction::DropDuplicates(_) | CollectionAction::HandOver(_) => {
+                unreachable!("it is for serial code")
+            }
             CollectionAction::Assign if arguments[0] == arguments[1] => {}
             CollectionAction::Assign => {
                 let (source, label) = (self.handle(&arguments[1])?, self.label());

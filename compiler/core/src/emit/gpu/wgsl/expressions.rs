@@ -379,6 +379,7 @@ impl Shader<'_> {
             .join(", ");
         Ok(match query {
             Query::PointCount | Query::EdgeCount => self.count(id, query, whole.scalar()),
+            Query::Owned | Query::Centre | Query::PointOfSlot => unreachable!("these are not for devices"),
             Query::FirstOwned => self.host_value("firstOwned", whole.clone()),
             Query::EndOfOwned => self.host_value("endOfOwned", whole.clone()),
             Query::IsDirected => self.host_value("isDirected", whole.clone()),

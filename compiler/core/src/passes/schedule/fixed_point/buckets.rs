@@ -9,6 +9,7 @@ use crate::ir::arithmetic::Math;
 use crate::ir::build::{Builder, equals, int, plus, query, real};
 use crate::ir::*;
 use crate::passes::raise::StepKind;
+use crate::passes::schedule::sampling::{at_sampled_point, evenly_spaced};
 
 /// How many points, and at most how many edges of each, show what an edge does to a value.
 const SAMPLED_POINTS: i64 = 256;
@@ -74,22 +75,24 @@ fn typical_step(ir: &mut Builder, block: &mut Block, attempt: &Attempt, growth: 
     };
     let [sum, count] = ["length", "sampled"].map(|name| ir.declare_shared_variable(block, name, real(0.0)));
     let sampling = ir.range(int(0), int(SAMPLED_POINTS), |ir, index| {
-        let mut body = Vec::new();
-        let point = ir.bind(&mut body, "p", ir.sampled_point(values.relaxation.graph, index, SAMPLED_POINTS));
-        let seen = ir.declare_local(&mut body, "seen", int(0));
-        body.push(values.across(ir, send, &Sender { point, value }, |ir, crossing, label| {
-            vec![
-                ir.combine(
-                    sum.clone(),
-                    Binary::Add,
-                    growth.position(values.of_crossing(&send.message.value, crossing)),
-                ),
-                ir.combine(count.clone(), Binary::Add, real(1.0)),
-                ir.set(seen, plus(ir.get(seen), 1)),
-                ir.break_if(equals(ir.get(seen), SAMPLED_EDGES), label),
-            ]
-        }));
-        body
+        let choose = |_: &Builder, count: Expr| evenly_spaced(index, SAMPLED_POINTS, count);
+        at_sampled_point(ir, attempt.target, values.relaxation.graph, choose, |ir, point| {
+            let mut body = Vec::new();
+            let seen = ir.declare_local(&mut body, "seen", int(0));
+            body.push(values.across(ir, send, &Sender { point, value }, |ir, crossing, label| {
+                vec![
+                    ir.combine(
+                        sum.clone(),
+                        Binary::Add,
+                        growth.position(values.of_crossing(&send.message.value, crossing)),
+                    ),
+                    ir.combine(count.clone(), Binary::Add, real(1.0)),
+                    ir.set(seen, plus(ir.get(seen), 1)),
+                    ir.break_if(equals(ir.get(seen), SAMPLED_EDGES), label),
+                ]
+            }));
+            body
+        })
     });
     block.push(ir.kernel(sampling));
     ir.load(&sum).combine(Binary::Div, ir.load(&count).combine(Binary::Max, real(1.0)))

@@ -5,7 +5,7 @@ use super::{Attempt, results};
 use crate::ir::build::{Builder, query};
 use crate::ir::*;
 use crate::passes::raise::{Relaxation, Send, UnionOverEdges, without_widening};
-use crate::passes::schedule::forest::Forest;
+use crate::passes::schedule::forest::{Forest, spread};
 
 /// Whether the send crosses each of its edges that leads to a higher point, or each that leads to a lower one.
 fn crosses(relaxation: &Relaxation, send: &Send, is_rising: bool) -> bool {
@@ -43,6 +43,10 @@ pub fn condition(relaxation: &Relaxation) -> Option<Expr> {
 
 pub fn join(ir: &mut Builder, attempt: &Attempt) -> Block {
     let (values, graph, mut block) = (&attempt.values, attempt.values.relaxation.graph, Vec::new());
+    if attempt.target.has_ranks() {
+        let spreading = spread(ir, values.column, values.relaxation.operator);
+        return vec![spreading, results::store(ir, attempt, |ir, point| values.at(ir, point))];
+    }
     let unions = UnionOverEdges {
         graph,
         set: ir.declare_column(&mut block, "components", Scalar::U32, Domain::Points(graph)),

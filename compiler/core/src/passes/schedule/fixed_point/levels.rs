@@ -8,6 +8,7 @@ use crate::ir::build::{Builder, element, plus};
 use crate::ir::*;
 use crate::passes::notes::{Notes, Schedule};
 use crate::passes::raise::StepKind;
+use crate::passes::schedule::direction::has_long_rows;
 
 fn search(ir: &mut Builder, attempt: &Attempt, bounds: &Bounds, notes: &mut Notes) -> Block {
     let (Attempt { values, survey, .. }, mut block) = (attempt, attempt.values.prepare_edges(ir));
@@ -44,7 +45,7 @@ fn search(ir: &mut Builder, attempt: &Attempt, bounds: &Bounds, notes: &mut Note
         body
     });
     let mut of_levels = Notes::default();
-    block.extend(with_frontiers(ir.program, rounds, &mut of_levels));
+    block.extend(with_frontiers(ir.program, rounds, attempt.target, &mut of_levels));
     notes.adopt_schedules(of_levels);
     let pulled_senders = attempt.senders.filter(|_| values.relaxation.is_pulled);
     block.extend(pulled_senders.map(|senders| witnesses::first_in_own_order(ir, attempt, senders, None)));
@@ -85,6 +86,8 @@ pub fn where_possible(
         .compare(Comparison::Gt, Expr::zero(step.ty.clone()))
         .and(values.is_better(survey.best_seed.clone(), survey.worst.clone()))
         .and(survey.idle_points_are_worst.clone())
-        .and(has_third_value.negated());
+        .and(has_third_value.negated())
+        // Where no level can pull, ranks do better with buckets, of which they can go through several alone.
+        .and(Expr::truth(!attempt.target.has_ranks()).or(has_long_rows(values.relaxation.graph)));
     Some((is_possible, search(ir, attempt, bounds, notes)))
 }

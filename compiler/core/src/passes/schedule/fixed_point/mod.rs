@@ -13,7 +13,7 @@ mod values;
 mod witnesses;
 
 use super::direction::has_long_rows;
-use super::frontier;
+use super::{forest, frontier};
 use crate::ir::build::{Builder, query};
 use crate::ir::*;
 use crate::passes::notes::{Notes, Schedule, Verdict, obstacle};
@@ -31,11 +31,12 @@ struct Attempt<'a> {
     senders: Option<ColumnId>,
     /// A `Break` for this label leads to the loop as it is written.
     give_up: LabelId,
+    target: Target,
 }
 
 /// The loop with frontiers, and before it what they need.
-fn with_frontiers(program: &mut Program, mut serial_loop: Statement, notes: &mut Notes) -> Block {
-    let setup = frontier::restrict(program, serial_loop.blocks_mut()[0], Target::Cpu, notes).unwrap_or_default();
+fn with_frontiers(program: &mut Program, mut serial_loop: Statement, target: Target, notes: &mut Notes) -> Block {
+    let setup = frontier::restrict(program, serial_loop.blocks_mut()[0], target, notes).unwrap_or_default();
     [setup.lasting, setup.on_entry, vec![serial_loop]].concat()
 }
 
@@ -83,12 +84,14 @@ pub fn schedule(
     program: &mut Program,
     fixed_point: &FixedPoint,
     literal: &Statement,
+    target: Target,
     notes: &mut Notes,
 ) -> Verdict<Statement> {
     let FixedPoint { relaxation, ending, .. } = fixed_point;
     let (graph, site, has_witnesses) = (relaxation.graph, relaxation.site, results::has_witnesses(ending));
     let scalar = program.columns[relaxation.column].scalar;
-    let by_components = components::condition(relaxation).filter(|_| !has_witnesses);
+    let by_components =
+        components::condition(relaxation).filter(|_| !has_witnesses && forest::is_possible(program, target));
     if relaxation.is_bitwise() && by_components.is_none() {
         return obstacle(
             site,
@@ -109,13 +112,16 @@ pub fn schedule(
     let values = Values::declare(&mut ir, &mut declaring, relaxation);
     // Rounds over queues go by levels as they are. The copy of the values pays only if some levels can pull.
     let mut kernels = statements(std::slice::from_ref(literal)).filter_map(Statement::as_kernel);
-    if levels::common_step(&values).is_some() && kernels.all(|kernel| kernel.source == Source::Collection) {
+    if !target.has_ranks()
+        && levels::common_step(&values).is_some()
+        && kernels.all(|kernel| kernel.source == Source::Collection)
+    {
         trying.push(ir.break_if(has_long_rows(graph).negated(), give_up));
     }
     trying.extend(declaring);
     let survey = Survey::take(&mut ir, &mut trying, fixed_point, &values, needs_order, give_up);
     let senders = has_witnesses.then(|| ir.declare_column(&mut trying, "sender", Scalar::I32, Domain::Points(graph)));
-    let mut attempt = Attempt { fixed_point, values, survey, senders, give_up };
+    let mut attempt = Attempt { fixed_point, values, survey, senders, give_up, target };
 
     let mut settling =
         if needs_order { attempt.in_order(&mut ir, notes) } else { vec![ir.statement(StatementKind::Break(give_up))] };
@@ -147,6 +153,6 @@ pub fn schedule(
     )));
 
     let mut block = vec![ir.statement(StatementKind::Block(give_up, trying))];
-    block.extend(with_frontiers(ir.program, literal.clone(), &mut Notes::default()));
+    block.extend(with_frontiers(ir.program, literal.clone(), target, &mut Notes::default()));
     Ok(ir.statement(StatementKind::Block(done, block)))
 }

@@ -60,7 +60,7 @@ pub fn along_tight_edges(ir: &mut Builder, attempt: &Attempt, senders: ColumnId)
             ir.set(level, plus(ir.get(level), 1)),
         ]
     });
-    block.extend(with_frontiers(ir.program, rounds, &mut Notes::default()));
+    block.extend(with_frontiers(ir.program, rounds, attempt.target, &mut Notes::default()));
     // In-edges that come with their indices are in the order of their sources, so the lowest sender is the first.
     let is_lowest_first = matches!(&values.relaxation.sends[..], [only] if only.direction == Direction::Out && only.mentions(values.relaxation.edge));
     block.extend(

@@ -3,11 +3,10 @@
 use super::list::List;
 use super::{Frontiers, Setup, wakes};
 use crate::analysis::Changes;
-use crate::ir::build::{Builder, all, any, conjuncts, element, equals, int, plus, without_branches};
+use crate::ir::build::{Builder, all, any, conjuncts, element, equals, int, plus, with_locals, without_branches};
 use crate::ir::*;
 use crate::passes::raise::{Pull, Round};
 use crate::passes::schedule::direction::Reversal;
-use crate::target::Target;
 
 pub struct Sparse<'a> {
     frontiers: &'a Frontiers<'a>,
@@ -15,7 +14,7 @@ pub struct Sparse<'a> {
     pub is_possible: Expr,
     /// For a kernel that pulls: the way from an active point to those that read it.
     reversal: Option<Reversal>,
-    /// Elsewhere than on the CPU: the number of sparse runs so far, and the last one that has visited each point.
+    /// With devices: the number of sparse runs so far, and the last one that has visited each point.
     visits: Option<(LocalId, ColumnId)>,
     frontier: Expr,
     /// For a kernel that pulls: the points that have work.
@@ -43,7 +42,7 @@ impl<'a> Sparse<'a> {
         let is_possible = reversal.as_ref().map_or(Expr::truth(true), |reversal| reversal.is_possible.clone());
         let [frontier, readers] = ["frontier", "readers"]
             .map(|name| ir.declare_collection(lasting, name, Scalar::Point.into(), CollectionRole::Frontier));
-        let visits = (frontiers.target != Target::Cpu).then(|| {
+        let visits = frontiers.target.has_devices().then(|| {
             (
                 ir.declare_local(lasting, "run", int(0)),
                 ir.declare_column(lasting, "last_visit", Scalar::I32, Domain::Points(round.graph)),
@@ -101,7 +100,7 @@ impl<'a> Sparse<'a> {
                 shortened.map_or(whole.clone(), |shortened| vec![ir.branch(pull.acts_alone.clone(), whole, shortened)]);
             let iteration = self.iteration(ir, body);
             block.extend([
-                ir.collection_action(CollectionAction::DropDuplicates, [readers.clone()]),
+                ir.collection_action(CollectionAction::DropDuplicates(round.graph), [readers.clone()]),
                 self.over(ir, readers, iteration),
                 ir.collection_action(CollectionAction::Clear, [readers.clone()]),
             ]);
@@ -139,7 +138,7 @@ impl<'a> Sparse<'a> {
             }
             None if stays_active.as_constant() == Some(0)
                 && round.search.as_ref().is_some_and(|search| search.is_repeatable) => {}
-            None => block.push(ir.collection_action(CollectionAction::DropDuplicates, [frontier.clone()])),
+            None => block.push(ir.collection_action(CollectionAction::DropDuplicates(round.graph), [frontier.clone()])),
         }
         block.push(self.over(ir, frontier, iteration));
         block
@@ -196,10 +195,11 @@ pub fn dense_pull(ir: &mut Builder, round: &Round, pull: &Pull, marks: impl FnOn
                 vec![ir.store(element(marks, point.clone()), without_branches(&round.at(&pull.source_guard, &point)))]
             }));
             // An iteration sees its own writes, even through a self-loop.
+            let of_itself = with_locals(&all(asked), &[(inner.item, centre.clone())]);
             let is_active = neighbour
                 .clone()
                 .compare(Comparison::Eq, centre)
-                .select(all(asked), ir.load(&element(marks, neighbour)));
+                .select(of_itself, ir.load(&element(marks, neighbour)));
             *test = is_active.and(all(others));
         }
     }

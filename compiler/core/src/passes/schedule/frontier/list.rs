@@ -62,7 +62,7 @@ impl<'a> List<'a> {
             round,
             changes: Changes::of(ir.program, &round.kernel.body),
             woken: ir.declare_collection(lasting, "woken", Scalar::Point.into(), CollectionRole::Frontier),
-            edges: (round.has_edges() && target != Target::Cpu).then(|| declare_tally(ir, on_entry, "their_edges")),
+            edges: (round.has_edges() && target.has_devices()).then(|| declare_tally(ir, on_entry, "their_edges")),
             is_complete,
             was_dense,
             history,

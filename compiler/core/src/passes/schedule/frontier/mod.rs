@@ -20,7 +20,7 @@ use candidates::Candidate;
 use list::List;
 pub(super) use wakes::{bind_operands, shown_value};
 
-/// Elsewhere than on the CPU, a listed point's edge costs as much as looking at this many points: only a loop over
+/// On a device, a listed point's edge costs as much as looking at this many points: only a loop over
 /// all points shares out a hub's edges.
 const POINTS_PER_LISTED_EDGE: i64 = 8;
 
@@ -75,7 +75,7 @@ impl Frontiers<'_> {
         measuring.push(ir.set(are_many, share.exceeds(pulling_share(self.target))));
         let scan = list.scan(ir);
         block.extend([
-            ir.when(Expr::truth(self.target == Target::Cpu).or(ir.get(list.was_dense)), measuring),
+            ir.when(Expr::truth(!self.target.has_devices()).or(ir.get(list.was_dense)), measuring),
             ir.when(ir.get(are_many).negated(), scan),
         ]);
         block
@@ -117,11 +117,10 @@ impl Frontiers<'_> {
 }
 
 /// For a kernel whose points cannot be listed, but which can pull.
-fn unlisted_round(ir: &mut Builder, round: &Round, setup: &mut Setup, notes: &mut Notes) -> Block {
+fn unlisted_round(ir: &mut Builder, round: &Round, target: Target, setup: &mut Setup, notes: &mut Notes) -> Block {
     let mut block = Vec::new();
-    let share =
-        Share::measure(ir, &mut block, Target::Cpu, round.graph, true, |point| round.at(&round.is_active, &point));
-    block.extend(dense(ir, round, Target::Cpu, share.exceeds(pulling_share(Target::Cpu)), setup, notes));
+    let share = Share::measure(ir, &mut block, target, round.graph, true, |point| round.at(&round.is_active, &point));
+    block.extend(dense(ir, round, target, share.exceeds(pulling_share(target)), setup, notes));
     block
 }
 
@@ -154,7 +153,7 @@ pub fn restrict(program: &mut Program, body: &mut Block, target: Target, notes: 
                 );
                 frontiers.round(&mut ir, list, &mut setup, notes)
             }
-            None => unlisted_round(&mut ir, round, &mut setup, notes),
+            None => unlisted_round(&mut ir, round, target, &mut setup, notes),
         };
         if let Some(memory) = memory {
             setup.lasting.extend(memory.setup.lasting.clone());

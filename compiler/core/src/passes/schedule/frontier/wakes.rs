@@ -101,13 +101,18 @@ fn with_wakes(
     mut write: Statement,
     lists: &[&List],
     in_flux: &BTreeSet<ColumnId>,
+    has_ranks: bool,
 ) -> Statement {
     let is_shown = shown_value(ir.program, &write).is_some();
     let (point, value) = bind_operands(ir, block, &mut write);
     let column = write.written_column().expect("an input is a property of points");
     let held = ir.load(&element(column, point.clone()));
     let new = if is_shown { value } else { held.clone() };
-    let wakes = lists.iter().flat_map(|list| list.wake(ir, column, &point, &new, in_flux));
+    let wakes = lists.iter().flat_map(|list| {
+        let wake = list.wake(ir, column, &point, &new, in_flux);
+        // On a cluster the point may be a mirror, which a test would have to keep up to date. Its owner tests it anyway.
+        if has_ranks && !list.has_key_in(column) && !wake.is_empty() { list.add(ir, &point) } else { wake }
+    });
     let wakes = Vec::from_iter(wakes);
     match &mut write.kind {
         StatementKind::Update(update) => {
@@ -144,6 +149,7 @@ pub fn watched(ir: &mut Builder, frontiers: &Frontiers, mut body: Block, centre:
                 statement,
                 &lists,
                 &in_flux,
+                frontiers.target.has_ranks(),
             );
             // A flag stays next to its atomic, where the targets look for it.
             let is_flag = |next: &Statement| {

@@ -1,5 +1,11 @@
 //! What is particular to the MPI targets. These fail if Open MPI is missing.
 
+mod checkpoints;
+mod graphs;
+mod hosts;
+mod requests;
+mod vertex_cut;
+
 use falcon_tests::graphs::TestGraph;
 use falcon_tests::oracles::{self, column};
 use falcon_tests::runner::{Runner, build_modules, clean, finish, output_of};
@@ -33,7 +39,7 @@ fn only_what_the_plan_names_travels() {
     let graph = TestGraph::kronecker(11, 8, 1);
     let [sssp, pagerank] =
         ["sssp_active", "pagerank_pull"].map(|name| cluster_plan(&compile(&project(&format!("examples/{name}.fal")))));
-    assert_eq!(words(&sssp, "cost"), "local; reduce; local; replicate");
+    assert_eq!(words(&sssp, "cost"), "local; reduce; local; stream");
     assert_eq!([words(&sssp, "before"), words(&sssp, "active"), words(&pagerank, "next")], ["local; local"; 3]);
 
     let (_, sssp) = run_with_stats(&mut THREE.plain_example("sssp_active"), &graph);
@@ -45,7 +51,7 @@ fn only_what_the_plan_names_travels() {
     assert_eq!(figure(&sssp, "traffic", "cost", "broadcast_bytes"), 0);
     // Printing costs one gather.
     assert!(figure(&sssp, "traffic", "cost", "replicate_bytes") <= 2 * (4 * graph.points as u64 + 3));
-    assert_eq!(figure(&sssp, "traffic", "cost", "request_bytes"), 0);
+    assert!(figure(&sssp, "traffic", "cost", "request_bytes") < 100);
     for (stats, name) in [(&sssp, "before"), (&sssp, "active"), (&sssp, "weight"), (&pagerank, "next")] {
         assert!(stats["traffic"].as_array().unwrap().iter().all(|row| row["data"] != name), "{name} travels");
     }
@@ -105,7 +111,7 @@ fn the_plan_follows_values_through_loops_and_calls() {
         "local; broadcast; local"
     );
     assert_eq!(words("", &format!("{set} {pull} g.makeUndirected(); {pull}")), "local; broadcast; broadcast");
-    assert_eq!(words("", &format!("{set} foreach (p In g) n += g.points[p / 2].a;")), "local; replicate");
+    assert_eq!(words("", &format!("{set} foreach (p In g) n += g.points[p / 2].a;")), "local; fetch");
 }
 
 #[test]
@@ -122,40 +128,6 @@ fn ranks_get_equal_shares_and_long_messages_are_split() {
     let edges = total(&stats, "ranks", "edges");
     assert_eq!(edges, graph.arcs().count() as u64);
     assert!(["0", "1", "2"].iter().all(|rank| figure(&stats, "ranks", rank, "edges") < edges * 2 / 5), "{stats}");
-}
-
-#[test]
-fn ranks_read_each_format_together() {
-    let folder = tempfile::tempdir().unwrap();
-    let (path, graph) = (folder.path().join("graph"), TestGraph::uniform(200, 900, true, 5));
-    let listed = |scale: u64| -> String {
-        graph.arcs().map(|(from, to, _)| format!("{} {}\r\n", from as u64 * scale, to as u64 * scale)).collect()
-    };
-    let broken = listed(1).replacen("\r\n", "\n\n", 500) + "7 x\n1 y\n";
-    for text in [
-        graph.to_dimacs("x"),
-        listed(1),
-        listed(1_000_003),
-        "0 1".to_owned(),
-        String::new(),
-        broken,
-        "p sp 2 2\na 1 2 3\n".to_owned(),
-    ] {
-        fs::write(&path, &text).unwrap();
-        let source = if text.starts_with("c x") { "1" } else { "0" };
-        let [expected, finished] = [Runner::Interpreter, THREE].map(|runner| {
-            let finished = finish(
-                runner.command(&project("stdlib/bfs.fal")).arg(&path).arg(source).env("FALCON_UNDIRECTED", "1"),
-                "",
-            );
-            (
-                finished.status,
-                finished.stdout,
-                finished.stderr.lines().filter(|line| line.starts_with("error")).collect::<String>(),
-            )
-        });
-        assert_eq!(finished, expected);
-    }
 }
 
 #[test]

@@ -1,0 +1,48 @@
+//! A temporary file that the ranks of a host share, so that none of them holds its contents in memory.
+
+use super::bytes::Bytes;
+use crate::ranks::{self, CONTROL};
+use crate::settings;
+use std::fs::{self, File};
+use std::io::{self, ErrorKind};
+
+fn all_agree(holds: bool) -> bool {
+    !ranks::all_gather(CONTROL, holds).contains(&false)
+}
+
+/// The first rank that gets to each temporary folder calls `write`. None on all ranks if that fails on any.
+pub(super) fn shared(write: impl FnOnce(&mut File) -> io::Result<()>) -> Option<Bytes> {
+    let name = ranks::value_from(CONTROL, 0, || fastrand::u64(..));
+    let (path, mut options) = (settings::scratch_folder().join(format!("falcon-{name:016x}")), File::options());
+    #[cfg(unix)]
+    std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
+    let created = options.read(true).write(true).create_new(true).open(&path);
+    ranks::barrier();
+    let (is_writer, file) = match created {
+        Err(cause) if cause.kind() == ErrorKind::AlreadyExists => (false, File::open(&path).ok().filter(is_own)),
+        created => (created.is_ok(), created.ok()),
+    };
+    let is_open = all_agree(file.is_some());
+    // Without a name, it goes with the last rank, however that ends.
+    if is_writer {
+        _ = fs::remove_file(&path);
+    }
+    let mut file = file.filter(|_| is_open)?;
+    all_agree(!is_writer || write(&mut file).and_then(|()| file.sync_data()).is_ok()).then_some(())?;
+    let bytes = Bytes::of_file(file).ok();
+    let lengths = ranks::all_gather(CONTROL, bytes.as_ref().map_or(usize::MAX, |bytes| bytes.len()));
+    bytes.filter(|_| lengths.iter().all(|&length| length == lengths[0]))
+}
+
+/// Another user could have seen the name on one host, and taken it on another.
+#[cfg(unix)]
+fn is_own(file: &File) -> bool {
+    // SAFETY: it has no arguments and cannot fail.
+    let user = unsafe { libc::geteuid() };
+    file.metadata().is_ok_and(|metadata| std::os::unix::fs::MetadataExt::uid(&metadata) == user)
+}
+
+#[cfg(not(unix))]
+fn is_own(_: &File) -> bool {
+    true
+}
