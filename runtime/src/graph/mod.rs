@@ -181,8 +181,10 @@ impl Graph {
     pub(crate) fn degrees(&self, direction: Direction) -> &Column<i32> {
         let table: &sync::Arc<_> = derived(&self.0.derived.degrees[direction as usize], || {
             let (offsets, degrees) = (self.rows(direction).0, Column::zeroed(self.point_count()));
-            system::will_use(&degrees[self.point_owners().own()]);
-            parallel::for_each_run(self.point_owners().own(), COPY_GRAIN, &|run: Range<usize>| {
+            // A device's offsets are the sums of all points' degrees.
+            let points = if cfg!(feature = "gpu") { 0..self.point_count() } else { self.point_owners().own() };
+            system::will_use(&degrees[points.clone()]);
+            parallel::for_each_run(points, COPY_GRAIN, &|run: Range<usize>| {
                 run.for_each(|point| degrees[..][point].set((offsets[point + 1] - offsets[point]) as i32));
             });
             degrees.into()
