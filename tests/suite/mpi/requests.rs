@@ -68,6 +68,7 @@ fn an_update_is_left_to_its_owner_only_if_the_iteration_cannot_tell() {
     for body in [
         "if (MIN(t.a, p.a + 1) > p.a + 1) found.add(t);",
         "if (t.a == 0 && CAS(t.a, 0, p) == 0) n++;",
+        "if (t.a == 0 && CAS(t.a, 0, 9 / p.b) == 0) found.add(t);",
         "if (--t.a == 0) found.add(t);",
         "n += ADD(t.a, 2);",
     ] {

@@ -145,6 +145,17 @@ impl Candidate<'_> {
         expects_constant && statements(&tail).all(can_run) && expressions(&tail).all(can_read)
     }
 
+    /// Whether the tail is `if (previous == expected) ...`, whatever it takes to compute the value.
+    fn follows_won_claim(&self) -> bool {
+        let (Change::SwapIf(expected), Some(previous)) = (&self.update.change, self.update.previous) else {
+            return false;
+        };
+        self.tail.iter().all(|statement| {
+            matches!(statement.as_guarded().and_then(|(test, _)| test.as_apply()),
+                Some((Op::Compare(Comparison::Eq), [found, wanted])) if found.as_local() == Some(previous) && wanted == expected)
+        })
+    }
+
     fn column(&self) -> ColumnId {
         self.statement.written_column().expect("it updates a property")
     }
@@ -177,7 +188,7 @@ impl<'a> Kernel<'a> {
         let filter = filters.first()?.filter(|_| {
             filters.iter().all(|other| *other == filters[0])
                 && !self.plan.columns[&column].reach().anywhere
-                && candidates.iter().all(|it| acts_only_with(program, it.statement, it.tail))
+                && candidates.iter().all(|it| it.follows_won_claim() || acts_only_with(program, it.statement, it.tail))
         });
         // Each has its own list, so they must not take turns.
         let has =
