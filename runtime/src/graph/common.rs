@@ -7,7 +7,7 @@ use std::borrow::Cow;
 const WINDOW: usize = u64::BITS as usize;
 
 /// From this ratio of the lists' lengths on, binary searches beat merging.
-const SKEW: usize = 64;
+const SKEW: usize = 32;
 
 /// Gives each common point once.
 pub(super) struct Common<'a> {
@@ -44,12 +44,15 @@ fn search(wanted: &[Point], list: &[Point]) -> (u64, usize) {
         // SAFETY: the processor has the one feature that it needs.
         return unsafe { merge_by_eights(wanted, list) };
     }
-    search_each(wanted, list, |rest, point| rest.iter().take_while(|&&other| other < point).count())
+    search_each(wanted, list, |passed, point| {
+        passed + list[passed..].iter().take_while(|&&other| other < point).count()
+    })
 }
 
-fn search_each(wanted: &[Point], list: &[Point], count_below: impl Fn(&[Point], Point) -> usize) -> (u64, usize) {
+/// `position_of` is given the position of the point before.
+fn search_each(wanted: &[Point], list: &[Point], position_of: impl Fn(usize, Point) -> usize) -> (u64, usize) {
     wanted.iter().enumerate().fold((0, 0), |(found, passed), (bit, &point)| {
-        let passed = passed + count_below(&list[passed..], point);
+        let passed = position_of(passed, point);
         (found | u64::from(list.get(passed) == Some(&point)) << bit, passed)
     })
 }
@@ -98,7 +101,8 @@ impl Iterator for Common<'_> {
                 let (end, list) = (self.left.end.min(self.left.start + WINDOW), &self.long[self.passed..]);
                 let wanted = Some(&self.short[self.left.start..end]).filter(|window| !window.is_empty())?;
                 let (found, passed) = if list.len() > SKEW * self.left.len() {
-                    search_each(wanted, list, |rest, point| rest.partition_point(|&other| other < point))
+                    // Searches that do not start at each other's result overlap in the processor.
+                    search_each(wanted, list, |_, point| list.partition_point(|&other| other < point))
                 } else {
                     search(wanted, list)
                 };
