@@ -6,10 +6,6 @@ use crate::settings;
 use std::fs::{self, File};
 use std::io::{self, ErrorKind};
 
-fn all_agree(holds: bool) -> bool {
-    !ranks::all_gather(CONTROL, holds).contains(&false)
-}
-
 /// The first rank that gets to each temporary folder calls `write`. None on all ranks if that fails on any.
 pub(super) fn shared(write: impl FnOnce(&mut File) -> io::Result<()>) -> Option<Bytes> {
     let name = ranks::value_from(CONTROL, 0, || fastrand::u64(..));
@@ -22,13 +18,13 @@ pub(super) fn shared(write: impl FnOnce(&mut File) -> io::Result<()>) -> Option<
         Err(cause) if cause.kind() == ErrorKind::AlreadyExists => (false, File::open(&path).ok().filter(is_own)),
         created => (created.is_ok(), created.ok()),
     };
-    let is_open = all_agree(file.is_some());
+    let is_open = ranks::all_agree(file.is_some());
     // Without a name, it goes with the last rank, however that ends.
     if is_writer {
         _ = fs::remove_file(&path);
     }
     let mut file = file.filter(|_| is_open)?;
-    all_agree(!is_writer || write(&mut file).and_then(|()| file.sync_data()).is_ok()).then_some(())?;
+    ranks::all_agree(!is_writer || write(&mut file).and_then(|()| file.sync_data()).is_ok()).then_some(())?;
     let bytes = Bytes::of_file(file).ok();
     let lengths = ranks::all_gather(CONTROL, bytes.as_ref().map_or(usize::MAX, |bytes| bytes.len()));
     bytes.filter(|_| lengths.iter().all(|&length| length == lengths[0]))

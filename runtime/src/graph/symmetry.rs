@@ -16,7 +16,7 @@ impl Graph {
             sort_row(&mut targets, &mut weights, &mut Vec::new());
             targets == incoming.targets[incoming.row(point)] && weights == incoming.payloads[incoming.row(point)]
         });
-        !ranks::all_gather(CONTROL, is_matched).contains(&false)
+        ranks::all_agree(is_matched)
     }
 
     /// Whether each edge has a reverse, by a 64-bit hash in which the two cancel out. It needs no in-edges.

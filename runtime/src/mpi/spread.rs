@@ -129,7 +129,7 @@ fn settle<T: Element>(label: Label, pairs: &[Vec<(u32, u32)>], trees: TreeValues
         pairs.iter().for_each(|&(ours, theirs)| neighbours.entry(ours).or_default().push((peer, theirs)));
     }
     let mut changed = Vec::from_iter(neighbours.keys().copied());
-    while ranks::all_gather(CONTROL, changed.is_empty()).contains(&false) {
+    while !ranks::all_agree(changed.is_empty()) {
         let offers = changed.iter().flat_map(|&ours| {
             neighbours[&ours].iter().map(move |&(peer, theirs)| (peer, (theirs, trees.get(ours as usize))))
         });

@@ -154,6 +154,11 @@ pub(crate) fn all_gather_bytes(label: Label, counted: usize, bytes: &[u8]) -> Ve
     transport(label, counted * (count() - 1)).map_or_else(|| bytes.to_vec(), |transport| transport.all_gather(bytes))
 }
 
+/// Whether it holds on every rank.
+pub(crate) fn all_agree(holds: bool) -> bool {
+    !all_gather(CONTROL, holds).contains(&false)
+}
+
 pub fn barrier() {
     all_gather(CONTROL, 0u8);
 }

@@ -10,7 +10,7 @@ use crate::graph::{Graph, Point, Rows};
 use crate::memory::{Array, SharedBytes};
 use crate::ops::first_where;
 use crate::parallel;
-use crate::ranks::{self, CONTROL, Partition};
+use crate::ranks::{self, Partition};
 use crate::sync::lock;
 use std::ops::Range;
 use std::sync::{Arc, Mutex};
@@ -102,13 +102,13 @@ pub(in crate::formats) fn map_native<W: Weight>(bytes: &Arc<Bytes>, options: &Op
     let offsets: Array<usize> = Array::in_file(&file, HEADER..layout.targets);
     let targets: Array<Point> = Array::in_file(&file, layout.targets..layout.targets + 4 * edges);
     let share = Partition::even(offsets.len() - 1).own();
-    let do_rise = !ranks::all_gather(CONTROL, offsets[share.start..=share.end].is_sorted()).contains(&false);
+    let do_rise = ranks::all_agree(offsets[share.start..=share.end].is_sorted());
     if offsets[0] != 0 || offsets[offsets.len() - 1] != edges || !do_rise {
         return Err(offsets_out_of_order());
     }
     let owners = by_size(&offsets);
     let is_sorted = agree_on_fault(check_targets(&offsets, &targets, owners.own()))?;
-    let by_target = !ranks::all_gather(CONTROL, is_sorted).contains(&false);
+    let by_target = ranks::all_agree(is_sorted);
     let weights =
         agree_on_fault(weights(bytes, layout.weights, header.weights, owners.map(|point| offsets[point]).own()))?;
     let (rows, labels) = (Rows { offsets, targets, payloads: vec![(); edges] }, header.labels(bytes, &layout)?);

@@ -110,13 +110,12 @@ impl Header {
     pub(super) fn labels(&self, bytes: &[u8], layout: &Layout) -> Outcome<HeldLabels> {
         let (run, number) =
             (Partition::even(self.points as usize).own(), |point| Numbers::packed(layout.labels, 8).get(bytes, point));
-        let all_agree = |holds: bool| !ranks::all_gather(CONTROL, holds).contains(&false);
         let labels = match self.label_kind {
             CONSECUTIVE => self
                 .label_parameter
                 .checked_add(self.points.saturating_sub(1))
                 .map(|_| Labels::From(self.label_parameter).into()),
-            NUMBERS => all_agree((run.start.saturating_sub(1)..run.end).map(number).is_sorted_by(|a, b| a < b))
+            NUMBERS => ranks::all_agree((run.start.saturating_sub(1)..run.end).map(number).is_sorted_by(|a, b| a < b))
                 .then(|| HeldLabels::of_numbers(run.map(number).collect())),
             _ => {
                 let text = &bytes[layout.labels + 8 * self.points as usize..bytes.len() - CHECKSUM];

@@ -8,7 +8,7 @@ mod state;
 
 pub use state::State;
 
-use crate::ranks::{self, CONTROL};
+use crate::ranks;
 use crate::sync::lock;
 use crate::{libc, settings, stop};
 use folder::{Folder, Saved};
@@ -57,10 +57,6 @@ fn with_run<T>(work: impl FnOnce(&mut Run) -> T) -> T {
     work(lock(&RUN).as_mut().expect("a loop has been entered"))
 }
 
-fn all_agree(holds: bool) -> bool {
-    !ranks::all_gather(CONTROL, holds).contains(&false)
-}
-
 fn note(message: &str) {
     if ranks::rank() == 0 {
         eprintln!("note: {message}");
@@ -101,7 +97,7 @@ impl Entered {
     fn pass(&mut self, visit: &mut dyn FnMut(&mut State)) -> bool {
         self.round += 1;
         let has_resumed = self.round == 1 && self.resume(visit);
-        if self.round > 1 && !all_agree(with_run(|run| run.last_saved.elapsed() < run.interval)) {
+        if self.round > 1 && !ranks::all_agree(with_run(|run| run.last_saved.elapsed() < run.interval)) {
             self.save(visit);
         }
         with_run(|run| {
@@ -116,9 +112,9 @@ impl Entered {
         let Some(Saved { round, fingerprints, bytes }) = with_run(|run| run.folder.read(self.name)) else {
             return false;
         };
-        if !all_agree(fingerprints[0] == self.fingerprints[0]) {
+        if !ranks::all_agree(fingerprints[0] == self.fingerprints[0]) {
             stop::error(with_run(|run| run.folder.refusal("a run on another graph")));
-        } else if !all_agree(fingerprints[1] == self.fingerprints[1]) {
+        } else if !ranks::all_agree(fingerprints[1] == self.fingerprints[1]) {
             note(&format!("the loop at {} starts afresh, as its saved state began with other values", self.at));
             with_run(|run| run.folder.remove(|name, _| name == self.name));
             return false;
