@@ -119,6 +119,7 @@ impl Candidate<'_> {
             }
             (ExprKind::Apply(Op::Graph(_, Query::OutDegree | Query::InDegree), operands), _) => is_point(&operands[0]),
             (ExprKind::Apply(Op::Graph(..), operands), _) => operands.is_empty(),
+            (ExprKind::Apply(Op::Collection(CollectionQuery::Pointee), _), _) => true,
             (ExprKind::Apply(op, _), _) => !matches!(op, Op::Find(_) | Op::Collection(_) | Op::Text(_)),
             _ => true,
         };
