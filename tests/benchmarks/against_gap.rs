@@ -4,6 +4,7 @@
 //! --gap FOLDER      with GAP's bfs, sssp, cc, pr_spmv, bc and tc, built elsewhere
 //! --scales 20,22    --graphs kronecker,uniform,road    --repeats 3    --threads 2
 //! --mpi             runs ours on two ranks of one thread
+//! --gpu             runs ours on the GPU
 //! --reworded        also runs the programs of `tests/reworded`
 //! --library         also runs the library's
 //! --programs LIST   only these; a name's start says what it computes
@@ -177,7 +178,8 @@ fn executable(name: &str) -> PathBuf {
     let file = name.trim_start_matches("std:");
     let folders = if file == name { &["examples", "tests/reworded"][..] } else { &["stdlib"] };
     let source = folders.iter().map(|it| project(&format!("{it}/{file}.fal"))).find(|it| it.exists());
-    build(&source.expect("there is such a program"), if has_flag("--mpi") { &["--target", "mpi"] } else { &[] })
+    let target = ["mpi", "gpu"].into_iter().find(|target| has_flag(&format!("--{target}")));
+    build(&source.expect("there is such a program"), &target.map_or(Vec::new(), |target| vec!["--target", target]))
 }
 
 /// Runs the programs that compute what `peer` does, in turn with it. Prints a row for each, and returns their ratios.
@@ -197,7 +199,8 @@ fn compare(case: &Case, peer: &str, names: &[&str], arguments: &[&str], label: &
             };
             command.arg(case.file("mtx")).args(arguments.iter().filter(|_| LIBRARY.contains(names[index])));
             let (seconds, output) = timed(command.env("FALCON_THREADS", threads).env("FALCON_STATS", &stats));
-            answer = case.checked(peer, names[index], &output);
+            let earlier = std::mem::replace(&mut answer, case.checked(peer, names[index], &output));
+            assert!(earlier.is_empty() || earlier == answer, "{} disagrees with the program before it", names[index]);
             ours[index].push(seconds);
             let stats = serde_json::from_slice(&fs::read(&stats).unwrap()).unwrap();
             memories[index] = figure(&stats, "ranks", "0", "peak_memory_bytes") / 1_000_000;

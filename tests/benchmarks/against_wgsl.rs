@@ -1,14 +1,16 @@
-//! Generated GPU code against `by_hand.wgsl` on the same adapter, on a skewed and on a uniform graph.
+//! Generated GPU code against `by_hand.wgsl` on the same adapter, on a skewed, a uniform and a road graph.
+//! With `-O0`, ours is not optimised.
 //! Neither time includes compiling the shaders, the upload or the download.
 
 use falcon_tests::graphs::TestGraph;
-use falcon_tests::timing::{build, median, timed};
+use falcon_tests::stats::total;
+use falcon_tests::timing::{build, has_flag, median, summarise, timed};
 use falcon_tests::{oracles, project, runner, work_folder};
 use std::time::Instant;
 use wgpu::util::DeviceExt;
 use wgpu::{Buffer, BufferUsages};
 
-const REPEATS: usize = 9;
+const REPEATS: usize = 5;
 const SCALE: u32 = 17;
 
 struct ByHand {
@@ -144,14 +146,13 @@ fn main() {
         wgpu::RequestAdapterOptions { power_preference: wgpu::PowerPreference::HighPerformance, ..Default::default() };
     let adapter = pollster::block_on(instance.request_adapter(&options)).unwrap();
     println!("{}; 2^{SCALE} points; medians of {REPEATS} runs, in seconds", adapter.get_info().name);
-    println!(
-        "{:<16}{:<11}{:>9}{:>9}{:>7}{:>8}{:>22}",
-        "program", "graph", "falconc", "by hand", "ratio", "rounds", "M edges visited per s"
-    );
+    println!("{:<16}{:<11}{:>9}{:>9}{:>7}{:>13}", "program", "graph", "falconc", "by hand", "ratio", "submissions");
     let graphs = [
         ("kronecker", TestGraph::kronecker(SCALE, 16, 1)),
         ("uniform", TestGraph::uniform(1 << SCALE, 16 << SCALE, false, 1)),
+        ("road", TestGraph::for_benchmarks("road", SCALE)),
     ];
+    let (level, mut ratios) = (if has_flag("-O0") { "-O0" } else { "-O1" }, Vec::new());
     for (kind, graph) in graphs.map(|(kind, graph)| (kind, graph.simple())) {
         let [path, stats] =
             [format!("{kind}-{SCALE}.mtx"), "stats.json".to_owned()].map(|name| work_folder("benchmarks").join(name));
@@ -162,7 +163,7 @@ fn main() {
             ("sssp_relax", as_reals(true), 0.0),
             ("pagerank_pull", oracles::pagerank(&graph), 1e-3),
         ] {
-            let executable = build(&project(&format!("examples/{name}.fal")), &["--target", "gpu", "-O0"]);
+            let executable = build(&project(&format!("examples/{name}.fal")), &["--target", "gpu", level]);
             let mut times = [Vec::new(), Vec::new()];
             for _ in 0..REPEATS {
                 let (seconds, output) = timed(runner::clean(&executable).arg(&path).env("FALCON_STATS", &stats));
@@ -176,16 +177,10 @@ fn main() {
                 }
             }
             let stats: serde_json::Value = serde_json::from_slice(&std::fs::read(&stats).unwrap()).unwrap();
-            let rounds =
-                stats["loops"].as_array().unwrap().iter().filter_map(|it| it["launches"].as_u64()).max().unwrap();
-            // BFS visits each edge once in all, and the others once in each round.
-            let visited = graph.arcs().count() as f64 * if name == "bfs_levels" { 1.0 } else { rounds as f64 };
-            let [ours, theirs] = times.map(median);
-            println!(
-                "{name:<16}{kind:<11}{ours:>9.3}{theirs:>9.3}{:>7.2}{rounds:>8}{:>22.1}",
-                ours / theirs,
-                visited / ours / 1e6
-            );
+            let ([ours, theirs], submissions) = (times.map(median), total(&stats, "devices", "submissions"));
+            println!("{name:<16}{kind:<11}{ours:>9.3}{theirs:>9.3}{:>7.2}{submissions:>13}", ours / theirs);
+            ratios.push(ours / theirs);
         }
     }
+    summarise("all", &ratios);
 }

@@ -39,13 +39,8 @@ fn match_serial_algorithms(runner: Runner) {
         ];
         for (program, index, expected) in columns {
             let finished = finish(runner.command(&project(&format!("examples/{program}.fal"))).arg(&path), "");
-            let counts_in_long = ["mst_boruvka", "triangles"].contains(&program);
             let is_right = finished.status == Some(0) && column::<i64>(&finished.stdout, index) == *expected;
-            assert!(
-                is_right || counts_in_long && runner.has_refused(&finished),
-                "{program} on {name}: {}",
-                finished.stderr
-            );
+            assert!(is_right, "{program} on {name}: {}", finished.stderr);
         }
         assert!(
             oracles::are_close(&column(&run("pagerank_pull"), 1), &oracles::pagerank(&graph), 1e-3),

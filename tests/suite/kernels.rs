@@ -20,15 +20,11 @@ fn agree_with_the_interpreter(runners: &[Runner]) {
         graph.save(&path);
         for program in programs_in("tests/kernels") {
             let expected = output_of(Runner::Interpreter.command(&program).arg(&path));
-            let may_be_refused = std::fs::read_to_string(&program).unwrap().contains("// needs:");
             for runner in runners {
                 let finished = finish(runner.command(&program).arg(&path), "");
                 let is_right = finished.status == Some(0) && finished.stdout == expected;
                 let (name, stdout, stderr) = (stem(&program), &finished.stdout, &finished.stderr);
-                assert!(
-                    is_right || may_be_refused && runner.has_refused(&finished),
-                    "{name} on {runner:?}: expected\n{expected}got\n{stdout}{stderr}"
-                );
+                assert!(is_right, "{name} on {runner:?}: expected\n{expected}got\n{stdout}{stderr}");
             }
         }
     }
@@ -41,7 +37,7 @@ fn cpu() {
 
 #[test]
 fn gpu() {
-    let limits = ["", "webgpu,workgroups=7", "binding=262144"];
+    let limits = ["", "webgpu,workgroups=7", "metal", "dx12", "binding=262144"];
     agree_with_the_interpreter(&limits.map(|limits| Runner::Gpu { limits }));
 }
 

@@ -2,7 +2,7 @@
 
 use falcon_tests::oracles::{are_close, column};
 use falcon_tests::project;
-use falcon_tests::runner::{Runner, output_of};
+use falcon_tests::runner::{LESSER_GPUS, Runner, output_of};
 use std::path::PathBuf;
 
 fn data(path: &str) -> PathBuf {
@@ -70,7 +70,9 @@ fn the_library_gives_the_ldbc_answers() {
         let (bfs, sssp) = (format!("bfs {source}"), format!("sssp {source}"));
         let lines =
             [("BFS", &*bfs), ("SSSP", &sssp), ("PR", "pagerank 2"), ("WCC", "cc"), ("CDLP", "cdlp 2"), ("LCC", "lcc")];
-        for (runner, (name, line)) in TARGETS.into_iter().flat_map(|runner| lines.map(|line| (runner, line))) {
+        for (runner, (name, line)) in
+            TARGETS.into_iter().chain(LESSER_GPUS).flat_map(|runner| lines.map(|line| (runner, line)))
+        {
             let numbers = |text: &str| {
                 let text = text.replace(&i64::MAX.to_string(), "-1").replace("Infinity", "-1").replace("inf", "-1");
                 Vec::from_iter(text.split_whitespace().map(|number| number.parse::<f64>().unwrap()))

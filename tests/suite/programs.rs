@@ -3,7 +3,7 @@
 //! GPU without optional features lacks for it.
 
 use crate::on_every_target;
-use falcon_tests::runner::{Runner, finish, is_for_host};
+use falcon_tests::runner::{LESSER_GPUS, Runner, finish, is_for_host};
 use falcon_tests::{expected_output, programs_in, project, setting, stem};
 use std::fs;
 
@@ -25,8 +25,7 @@ fn give_their_expected_output(runner: Runner) {
         let finished = finish(runner.command(&path).args(arguments), setting("stdin").unwrap_or_default());
         let is_right = finished.stdout == expected
             && finished.status == Some(setting("status").map_or(0, |it| it.parse().unwrap()));
-        let is_excused = runner.has_refused(&finished) && setting("needs").is_some();
-        if !is_right && !is_excused {
+        if !is_right {
             wrong.push(format!(
                 "{} on {runner:?}: expected\n{expected}got status {:?} and\n{}{}",
                 stem(&path),
@@ -39,6 +38,11 @@ fn give_their_expected_output(runner: Runner) {
     assert!(wrong.is_empty(), "{}", wrong.join("\n"));
 }
 on_every_target!(give_their_expected_output);
+
+#[test]
+fn give_their_expected_output_on_metal_and_dx12() {
+    LESSER_GPUS[1..].iter().copied().for_each(give_their_expected_output);
+}
 
 fn mistakes_stop_with_their_line(runner: Runner) {
     let messages = [

@@ -103,7 +103,8 @@ fn module_name(program: &Path) -> String {
 /// The examples that are also built as at `-O0`, as all of `tests/near_misses` are.
 const PLAIN: [&str; 3] = ["bfs_levels", "sssp_active", "pagerank_pull"];
 
-fn build_all(target: Target) -> PathBuf {
+/// The suite's programs as they are generated for a target, each with the name of its module.
+pub fn all_sources(target: Target) -> Vec<(String, Sources)> {
     // Building for devices takes long, so `mpi-gpu` goes without the last folders. The very last is for `mpi`.
     let folders = [
         "examples",
@@ -131,12 +132,12 @@ fn build_all(target: Target) -> PathBuf {
     let examples = PLAIN.map(|name| project(&format!("examples/{name}.fal")));
     let plain = examples.into_iter().chain(programs_in("tests/near_misses"));
     let plain = plain.map(|path| (format!("plain_{}", module_name(&path)), emit_plain(&path, target)));
-    build_modules("suite", target, modules.chain(plain).collect())
+    modules.chain(plain).collect()
 }
 
 fn suite(target: Target) -> &'static Path {
     static BUILT: [OnceLock<PathBuf>; 4] = [const { OnceLock::new() }; 4];
-    BUILT[target as usize].get_or_init(|| build_all(target))
+    BUILT[target as usize].get_or_init(|| build_modules("suite", target, all_sources(target)))
 }
 
 /// One executable of several programs, for [`Runner::start`].
@@ -179,13 +180,16 @@ pub fn build_modules(name: &str, target: Target, programs: Vec<(String, Sources)
     shared.join("release").join(name)
 }
 
-impl Runner {
-    /// Whether a device without optional features has refused a program for the lack of one.
-    pub fn has_refused(self, finished: &Finished) -> bool {
-        let lacks = ["has no 64-bit integers", "has no `double`"].iter().any(|cause| finished.stderr.contains(cause));
-        matches!(self, Self::Gpu { limits } if limits.contains("webgpu")) && finished.status == Some(1) && lacks
-    }
+/// Those of wgpu's back ends that lack features.
+pub const LESSER_GPUS: [Runner; 3] =
+    [Runner::Gpu { limits: "webgpu" }, Runner::Gpu { limits: "metal" }, Runner::Gpu { limits: "dx12" }];
 
+/// `FALCON_TEST_GPU_LIMITS` lowers the limits of every test.
+fn with_common_limits(limits: &str) -> String {
+    format!("{limits},{}", std::env::var("FALCON_TEST_GPU_LIMITS").unwrap_or_default()).trim_matches(',').to_owned()
+}
+
+impl Runner {
     /// None for the interpreter.
     pub fn target(self) -> Option<Target> {
         match self {
@@ -229,7 +233,7 @@ impl Runner {
         let (mut command, setting, value) = match self {
             Self::Interpreter => panic!("the interpreter has no executable"),
             Self::Cpu { threads } => (clean(executable), "FALCON_THREADS", threads.to_string()),
-            Self::Gpu { limits } => (clean(executable), "FALCON_GPU_LIMITS", limits.to_owned()),
+            Self::Gpu { limits } => (clean(executable), "FALCON_GPU_LIMITS", with_common_limits(limits)),
             Self::Mpi { ranks, threads } => (mpirun(executable, ranks), "FALCON_THREADS", threads.to_string()),
             Self::MpiGpu { ranks, devices } => (mpirun(executable, ranks), "FALCON_DEVICES", devices.to_owned()),
         };

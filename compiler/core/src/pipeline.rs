@@ -41,6 +41,7 @@ const fn pass(
 
 const ALL: &[Target] = &[Cpu, Gpu, Mpi, MpiGpu];
 const ON_CPUS: &[Target] = &[Cpu, Mpi];
+const WITH_LISTS: &[Target] = &[Cpu, Gpu, Mpi];
 
 /// The pass after which the IR has no barriers.
 const SPLIT_AT_BARRIERS: &str = "barriers";
@@ -64,22 +65,25 @@ pub const PASSES: &[Pass] = {
         pass("prepare-graphs", Lower, ALL, |unit, _| prepare::derive_ahead(&mut unit.program)),
 
         pass("inline", Optimise, ALL, |unit, _| canonicalise::inline_helpers(&mut unit.program)),
-        pass("find-swaps", Optimise, ON_CPUS, |unit, _| canonicalise::swaps(&mut unit.program)),
-        pass("worklists-as-rounds", Optimise, ON_CPUS, |unit, _| canonicalise::worklists_as_rounds(&mut unit.program)),
+        pass("find-swaps", Optimise, WITH_LISTS, |unit, _| canonicalise::swaps(&mut unit.program)),
+        pass("worklists-as-rounds", Optimise, WITH_LISTS, |unit, _| canonicalise::worklists_as_rounds(&mut unit.program)),
         pass("simplify-inlined", Optimise, ALL, |unit, _| simplify::simplify(&mut unit.program)),
         pass("rounds", Optimise, ALL, |unit, _| schedule::shorten_rounds(&mut unit.program, unit.target, &mut unit.notes)),
-        pass("unions", Optimise, ON_CPUS, |unit, _| schedule::sample_unions(&mut unit.program, unit.target, &mut unit.notes)),
-        pass("intersect", Optimise, ON_CPUS, |unit, _| schedule::intersect_neighbours(&mut unit.program, &mut unit.notes)),
+        pass("unions", Optimise, WITH_LISTS, |unit, _| schedule::sample_unions(&mut unit.program, unit.target, &mut unit.notes)),
+        pass("intersect", Optimise, WITH_LISTS, |unit, _| schedule::intersect_neighbours(&mut unit.program, &mut unit.notes)),
         pass("simplify-scheduled", Optimise, ALL, |unit, _| simplify::simplify(&mut unit.program)),
         pass("gather", Optimise, ALL, |unit, _| schedule::gather_sums(&mut unit.program, unit.target, &mut unit.notes)),
         pass("hoist", Optimise, ALL, |unit, _| schedule::hoist_per_point_values(&mut unit.program, &mut unit.notes)),
         pass("fuse", Optimise, ALL, |unit, _| schedule::fuse_loops(&mut unit.program, &mut unit.notes)),
+        pass("piles", Optimise, &[Gpu], |unit, _| schedule::worklists_as_piles(&mut unit.program)),
+        pass("balance", Optimise, &[Gpu], |unit, _| schedule::split_listed_hubs(&mut unit.program)),
         pass("simplify-optimised", Optimise, ALL, |unit, _| simplify::simplify(&mut unit.program)),
         pass("swap", Optimise, ON_CPUS, |unit, _| schedule::swap_copies(&mut unit.program, &mut unit.notes)),
         pass("drop-unscheduled", Optimise, ALL, |unit, _| simplify::drop_resources(&mut unit.program)),
 
         pass("mutation", Specialise, ALL, Unit::lower_mutation),
         pass("distribute", Specialise, &[Mpi, MpiGpu], |unit, errors| unit.distribution = distribute::distribute(&mut unit.program, unit.target, unit.partition, errors)),
+        pass("device-loops", Specialise, &[Gpu], |unit, _| legalise::prepare_loops(&mut unit.program)),
         pass("legalise", Specialise, &[Gpu, MpiGpu], |unit, _| unit.on_devices = Some(legalise::for_devices(&unit.program))),
     ]
 };

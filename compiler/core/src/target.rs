@@ -16,6 +16,11 @@ impl Target {
         matches!(self, Self::Gpu | Self::MpiGpu)
     }
 
+    /// Whether a list's items pass from a device through a host to other ranks, which costs more than most lists save.
+    pub fn has_costly_lists(self) -> bool {
+        self == Self::MpiGpu
+    }
+
     pub fn has_ranks(self) -> bool {
         matches!(self, Self::Mpi | Self::MpiGpu)
     }

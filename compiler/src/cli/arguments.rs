@@ -123,6 +123,8 @@ pub enum Command {
     Graph(GraphCommand),
     /// List the library programs
     List,
+    /// Report this machine's cargo, MPI and GPUs, and run a self-test on each GPU
+    Doctor,
     /// Print a script that completes falconc's arguments in a shell
     #[command(after_help = COMPLETION_EXAMPLES)]
     Completions { shell: clap_complete::Shell },

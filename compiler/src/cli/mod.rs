@@ -4,6 +4,7 @@ mod arguments;
 mod cache;
 mod cargo;
 mod compile;
+mod doctor;
 mod dump;
 mod graph;
 mod lock;
@@ -48,6 +49,7 @@ pub fn main() -> ExitCode {
         (Some(Command::Check(input)), _) => compile(&input, Stream::Output).map(|_| ExitCode::SUCCESS),
         (Some(Command::Explain { input, ir }), _) => explain(&input, ir),
         (Some(Command::Graph(command)), _) => graph::run(command),
+        (Some(Command::Doctor), _) => doctor::run(),
         (Some(Command::List), _) => print(&stdlib::listing()),
         (Some(Command::Completions { shell }), _) => {
             let mut script = Vec::new();

@@ -84,6 +84,7 @@ impl Machine<'_> {
             Library::Malloc => heap::malloc(word(0), word(1)).0,
             Library::Realloc => heap::realloc(pointer(0), word(1), word(2), at).0,
             Library::Rand => process.rand().to_word(),
+            Library::Parallelism => libc::parallelism() as u64,
             Library::Clock => libc::rtclock().to_bits(),
             Library::Exit => stop::exit(word(0) as i32),
             Library::Fail => stop::fail(String::from_utf8_lossy(&self.text(&arguments[0])), at),

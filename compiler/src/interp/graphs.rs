@@ -85,6 +85,7 @@ impl Machine<'_> {
             Query::PointCount | Query::EndOfOwned => graph.point_count() as u64,
             Query::EdgeCount => graph.edge_count() as u64,
             Query::IsDirected => graph.is_directed().into(),
+            Query::IsByTarget => graph.is_by_target().into(),
             Query::IsSimple => graph.is_simple().into(),
             Query::TypicalDegree => graph.typical_degree() as u64,
             Query::HasNames => graph.has_names().into(),

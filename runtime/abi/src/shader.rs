@@ -1,61 +1,136 @@
 //! What a kernel's WGSL and the GPU runtime agree on. The compiler uses this too, so it needs no wgpu.
 //!
-//! A kernel reaches each array through functions such as `cost_load`. Those and the bindings behind them form one
-//! section of the file, which the runtime writes again if an array spans several buffers or shares one. The lines
-//! that start with `//@` say what the kernel uses.
+//! A kernel reaches each array through functions such as `cost_load`. Those, the bindings behind them and all that
+//! depends on the device form one section of the file, which the runtime writes again. The lines that start with `//@`
+//! say what the kernel uses.
+
+mod bindings;
+
+pub use bindings::{Abilities, BINDINGS_END, BINDINGS_START, Layout, Page};
 
 use std::collections::BTreeMap;
-use std::fmt::{self, Write};
+use std::fmt;
 
 pub const WORKGROUP_SIZE: usize = 64;
 
 /// A point with more edges than this is a hub, whose neighbour loop is cut into pieces of about this size.
 pub const PIECE_EDGES: usize = 64;
 
-/// A launch's parameters start with this many words. Each array's length follows, and then the kernel's values.
+/// A launch's parameters start with this many words. Each array's length and shift follow.
 pub const FIXED_PARAMETERS: usize = 8;
+
+/// A kernel's values follow two words with which a controller narrows its items: the first, and their end.
+pub const FIXED_VALUES: usize = 2;
 
 /// The most words of values; WebGPU promises 16 KiB to a uniform binding.
 pub const MOST_VALUES: usize = 3500;
 
-pub const BINDINGS_START: &str =
-    "// Bindings. The runtime rewrites them if an array spans several buffers, or shares one.\n";
-pub const BINDINGS_END: &str = "// End of bindings.\n";
+pub const TOO_MANY_ITERATIONS: &str = "on a GPU, a loop can have 2^31 - 1 iterations at most; split it in two";
 
-/// The element type of an array. Floats and small integers are kept in one of these.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Word {
-    I32,
-    U32,
-    I64,
-    U64,
+/// Positions in the `control` array, through which kernels tell the host why they halted the queue. Its second quarter holds
+/// locks, and its second half the workgroups' shares of wide totals.
+pub mod control {
+    pub const HALTED_BY: usize = 0;
+    pub const PAUSED: usize = 1;
+    /// A bit for each array that was full.
+    pub const FULL: usize = 2;
+    /// The fault's number, three words about it, and the number of faults.
+    pub const FAULT: usize = 3;
+    /// How many compute passes have run to their end. The host clears the words before it.
+    pub const PASSES: usize = 8;
+    /// How many workgroups may have left shares.
+    pub const SHARES: usize = 9;
+}
+
+/// A *controller* is a shader that runs a serial loop, and each of its *sites* is a launch in that loop.
+///
+/// Its array `steering_plan` has the workgroups of each queued dispatch, and `steering_words` the values of the kernel
+/// that runs next. These are the positions in `steering_state`, where its results and variables follow the tallies.
+pub mod steering {
+    pub const HAS_ENDED: usize = 0;
+    pub const NEXT_SITE: usize = 1;
+    /// One more than the site that ran last.
+    pub const LAST_SITE: usize = 2;
+    /// For each site: its launches, those of them that followed another site's, and its items.
+    pub const TALLIES: usize = 3;
+    pub const TALLY_WORDS: usize = 3;
+    /// For each dispatch: the three counts that it is made with, the workgroups that it has if it is to run, its site, and
+    /// the most items of that site.
+    pub const PLAN_WORDS: usize = 6;
+    /// In place of those workgroups: as many as the items need.
+    pub const BY_ITEMS: u32 = u32::MAX;
+}
+
+/// Declares an enum whose variants have names in a shader's header.
+macro_rules! named {
+    ($(#[$meta:meta])* $type:ident { $($(#[$variant_meta:meta])* $variant:ident => $name:literal,)* }) => {
+        $(#[$meta])*
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+        pub enum $type { $($(#[$variant_meta])* $variant,)* }
+
+        impl $type {
+            pub const ALL: [Self; [$($name),*].len()] = [$(Self::$variant),*];
+
+            pub fn name(self) -> &'static str {
+                [$($name),*][self as usize]
+            }
+
+            fn named(name: &str) -> Option<Self> {
+                Self::ALL.into_iter().find(|it| it.name() == name)
+            }
+        }
+    };
+}
+
+named! {
+    /// The element type of an array. Floats and small integers are kept in one of these.
+    Word {
+        I32 => "i32",
+        U32 => "u32",
+        I64 => "i64",
+        U64 => "u64",
+    }
 }
 
 impl Word {
-    pub const ALL: [Self; 4] = [Self::I32, Self::U32, Self::I64, Self::U64];
-
-    pub fn name(self) -> &'static str {
-        ["i32", "u32", "i64", "u64"][self as usize]
-    }
-
     pub fn bytes(self) -> usize {
         if matches!(self, Self::I32 | Self::U32) { 4 } else { 8 }
     }
+
+    /// The type in which shaders have it.
+    pub fn in_wgsl(self) -> &'static str {
+        if self.bytes() == 4 { self.name() } else { "vec2<u32>" }
+    }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Access {
-    Read,
-    /// Written, but each element by one invocation.
-    Own,
-    Shared,
+named! {
+    Access {
+        Read => "read",
+        /// Written, but each element by one invocation.
+        Own => "own",
+        /// An operation on a wide element is then an attempt, and `was_swapped` says whether it has worked.
+        Shared => "shared",
+    }
 }
 
-impl Access {
-    const ALL: [Self; 3] = [Self::Read, Self::Own, Self::Shared];
+named! {
+    /// What an array has an element for.
+    Domain {
+        Variable => "variable",
+        Points => "points",
+        Edges => "edges",
+        Other => "other",
+    }
+}
 
-    fn name(self) -> &'static str {
-        ["read", "own", "shared"][self as usize]
+named! {
+    /// Which of its elements the iterations of a run of points may use.
+    Reach {
+        /// Those of the points, or of their edges.
+        Own => "own",
+        /// Also those of their neighbours.
+        Near => "near",
+        Any => "any",
     }
 }
 
@@ -64,7 +139,9 @@ pub struct ArrayUse {
     pub name: String,
     pub word: Word,
     pub access: Access,
-    /// Of `load`, `store`, `swap`, `length`, and WGSL's atomics in lower case.
+    pub domain: Domain,
+    pub reach: Reach,
+    /// Of `load`, `store`, `swap`, `length`, and WGSL's atomics in lower case. Wide elements have only `add` of those.
     pub operations: Vec<String>,
 }
 
@@ -75,22 +152,11 @@ pub struct Interface {
     pub settings: BTreeMap<String, usize>,
 }
 
-/// Where one page of an array lies: its binding, and its first element's index there.
-pub type Page = (usize, usize);
-
-/// Where a kernel's arrays lie. All pages but an array's last fill their buffer.
-#[derive(Clone, PartialEq, Eq, Hash)]
-pub struct Layout {
-    pub arrays: Vec<Vec<Page>>,
-    pub page_bytes: usize,
-    /// The index of each array's first element.
-    pub firsts: Vec<usize>,
-}
-
 impl fmt::Display for Interface {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        for ArrayUse { name, word, access, operations } in &self.arrays {
-            writeln!(out, "//@ array {name} {} {} {}", word.name(), access.name(), operations.join(" "))?;
+        for ArrayUse { name, word, access, domain, reach, operations } in &self.arrays {
+            let kind = [word.name(), access.name(), domain.name(), reach.name()].join(" ");
+            writeln!(out, "//@ array {name} {kind} {}", operations.join(" "))?;
         }
         self.settings.iter().try_for_each(|(name, value)| writeln!(out, "//@ set {name} {value}"))
     }
@@ -103,10 +169,12 @@ impl Interface {
         for line in source.lines().filter_map(|line| line.strip_prefix("//@ ")) {
             match line.split_whitespace().collect::<Vec<_>>()[..] {
                 ["set", name, value] => _ = interface.settings.insert(name.to_owned(), value.parse().ok()?),
-                ["array", name, word, access, ref operations @ ..] => interface.arrays.push(ArrayUse {
+                ["array", name, word, access, domain, reach, ref operations @ ..] => interface.arrays.push(ArrayUse {
                     name: name.to_owned(),
-                    word: Word::ALL.into_iter().find(|it| it.name() == word)?,
-                    access: Access::ALL.into_iter().find(|it| it.name() == access)?,
+                    word: Word::named(word)?,
+                    access: Access::named(access)?,
+                    domain: Domain::named(domain)?,
+                    reach: Reach::named(reach)?,
                     operations: operations.iter().map(|&operation| operation.to_owned()).collect(),
                 }),
                 _ => return None,
@@ -125,104 +193,13 @@ impl Interface {
 
     /// In words, rounded up to whole vectors.
     pub fn parameter_count(&self) -> usize {
-        (FIXED_PARAMETERS + self.arrays.len() + self.setting("values")).next_multiple_of(4)
+        (FIXED_PARAMETERS + 2 * self.arrays.len()).next_multiple_of(4)
     }
 
-    /// A buffer for each array.
-    pub fn plain_layout(&self) -> Layout {
-        let arrays = (0..self.arrays.len()).map(|binding| vec![(binding, 0)]).collect();
-        Layout { arrays, page_bytes: 0, firsts: vec![0; self.arrays.len()] }
+    /// Likewise.
+    pub fn value_count(&self) -> usize {
+        (FIXED_VALUES + self.setting("values")).next_multiple_of(4)
     }
-
-    /// The type of each storage binding, and the most that any array in it needs.
-    pub fn binding_types(&self, layout: &Layout) -> Vec<(Word, Access)> {
-        let mut types = BTreeMap::new();
-        for (array, pages) in self.arrays.iter().zip(&layout.arrays) {
-            for (binding, _) in pages {
-                let (_, access) = types.entry(binding).or_insert((array.word, array.access));
-                *access = array.access.max(*access);
-            }
-        }
-        types.into_values().collect()
-    }
-
-    /// The section of bindings. Binding 0 holds the parameters, so storage binding `n` is WGSL's `n + 1`.
-    pub fn bindings(&self, layout: &Layout) -> String {
-        let mut text = String::from(BINDINGS_START);
-        let types = self.binding_types(layout);
-        _ = writeln!(
-            text,
-            "@group(0) @binding(0) var<uniform> launch_words: array<vec4<u32>, {}>;",
-            self.parameter_count() / 4
-        );
-        for (binding, (word, access)) in types.iter().enumerate() {
-            let mode = if *access == Access::Read { "read" } else { "read_write" };
-            let element =
-                if *access == Access::Shared { format!("atomic<{}>", word.name()) } else { word.name().to_owned() };
-            _ = writeln!(
-                text,
-                "@group(0) @binding({}) var<storage, {mode}> buffer_{binding}: array<{element}>;",
-                binding + 1
-            );
-        }
-        text += "var<private> was_swapped: bool;\n";
-        text += "fn launch_word(i: u32) -> u32 { return launch_words[i / 4u][i % 4u]; }\n";
-        _ = writeln!(
-            text,
-            "fn value_word(i: u32) -> u32 {{ return launch_word({}u + i); }}",
-            FIXED_PARAMETERS + self.arrays.len()
-        );
-        for (index, (array, pages)) in self.arrays.iter().zip(&layout.arrays).enumerate() {
-            for operation in &array.operations {
-                let body = match &**operation {
-                    "length" => format!("return launch_word({}u);", FIXED_PARAMETERS + index),
-                    _ => paged(operation, pages, layout.firsts[index], layout.page_bytes / array.word.bytes(), &types),
-                };
-                _ = writeln!(
-                    text,
-                    "fn {}_{operation}{} {{ {body} }}",
-                    array.name,
-                    signature(operation, array.word.name())
-                );
-            }
-        }
-        text + BINDINGS_END
-    }
-}
-
-fn signature(operation: &str, word: &str) -> String {
-    match operation {
-        "length" => "() -> u32".to_owned(),
-        "load" => format!("(i: u32) -> {word}"),
-        "store" => format!("(i: u32, value: {word})"),
-        "swap" => format!("(i: u32, expected: {word}, value: {word}) -> {word}"),
-        _ => format!("(i: u32, value: {word}) -> {word}"),
-    }
-}
-
-fn paged(operation: &str, pages: &[Page], first: usize, page_length: usize, types: &[(Word, Access)]) -> String {
-    let on_page = |(page, &(binding, start)): (usize, &Page)| {
-        let page_start = first + page * page_length;
-        let shift = if page_start > 0 { format!(" - {page_start}u") } else { String::new() };
-        let element =
-            format!("buffer_{binding}[i{shift}{}]", if start > 0 { format!(" + {start}u") } else { String::new() });
-        let statement = match (operation, types[binding].1 == Access::Shared) {
-            ("load", false) => format!("return {element};"),
-            ("store", false) => format!("{element} = value;"),
-            ("load", true) => format!("return atomicLoad(&{element});"),
-            ("store", true) => format!("atomicStore(&{element}, value);"),
-            ("swap", _) => format!(
-                "let found = atomicCompareExchangeWeak(&{element}, expected, value); was_swapped = found.exchanged; return found.old_value;"
-            ),
-            _ => format!("return atomic{}{}(&{element}, value);", operation[..1].to_uppercase(), &operation[1..]),
-        };
-        match pages.len() - page {
-            1 if page == 0 => statement,
-            1 => format!("{{ {statement} }}"),
-            _ => format!("if i < {}u {{ {statement} }} else ", page_start + page_length),
-        }
-    };
-    pages.iter().enumerate().map(on_page).collect()
 }
 
 /// Why an invocation stopped the program.

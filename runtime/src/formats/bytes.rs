@@ -79,6 +79,7 @@ impl Bytes {
     #[cfg_attr(not(unix), allow(unused_variables))]
     pub fn release(&self, range: Range<usize>) {
         /// Less is not worth a system call.
+        #[cfg(unix)]
         const LEAST: usize = 1 << 16;
         #[cfg(unix)]
         if let Self::Mapped(map, _) = self

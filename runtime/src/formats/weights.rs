@@ -76,6 +76,7 @@ impl WeightType {
     }
 
     /// The same for a number that most types hold as it is.
+    #[cfg(target_arch = "x86_64")]
     #[inline(always)]
     pub(super) fn word_of_small(self, number: u32) -> Option<u64> {
         match self {

@@ -1,9 +1,9 @@
 //! Moving only the changed elements on a rank's boundary between its device and its host.
 
-use super::launch::Kernel;
+use super::dispatch::{BoundKernel, Command, Dispatch};
+use super::kernel::Kernel;
 use super::memory::{Array, Growth};
 use super::mirrored::{Host, Mirrored};
-use super::queue::{BoundKernel, Command, Dispatch};
 use super::words::{Words, packed, unpacked};
 use super::{Resident, current, device, is_on_cpu};
 use crate::memory::Place;
@@ -21,11 +21,11 @@ fn kernel(word: Word) -> &'static Kernel {
     static KERNELS: LazyLock<[Kernel; 4]> = LazyLock::new(|| {
         Word::ALL.map(|word| {
             let (words, store, load) = match word.bytes() {
-                4 => ("2", "found_store(start + 1u, bitcast<u32>(value));", "listed_load(start + 1u)"),
+                4 => ("2", "found_store(start + 1u, u32(value));", "WORD(listed_load(start + 1u))"),
                 _ => (
                     "3",
-                    "found_store(start + 1u, u32(bitcast<u64>(value))); found_store(start + 2u, u32(bitcast<u64>(value) >> 32u));",
-                    "u64(listed_load(start + 1u)) | (u64(listed_load(start + 2u)) << 32u)",
+                    "found_store(start + 1u, value.x); found_store(start + 2u, value.y);",
+                    "vec2<u32>(listed_load(start + 1u), listed_load(start + 2u))",
                 ),
             };
             let source = include_str!("boundary.wgsl").replace("ENTRY_WORDS", words).replace("STORE_VALUE", store);
@@ -36,7 +36,7 @@ fn kernel(word: Word) -> &'static Kernel {
 }
 
 fn words(length: usize) -> Arc<Array> {
-    device(current()).memory.zeroed(Word::U32, length, Growth::Never)
+    device(current()).zeroed(Word::U32, length, Growth::Never)
 }
 
 /// `arrays` are those of `boundary.wgsl` from `subject` on; the entry point does not use the rest.

@@ -24,14 +24,10 @@ pub struct Storage {
 impl Storage {
     pub fn new(name: &str, words: &[u32], width: usize, capacity: usize) -> Arc<Self> {
         let (index, count) = (current(), words.len() / width);
+        let least = LEAST_CAPACITY.min(device(index).memory.spare_words() / 4 / width).max(2);
         let size = device(index).upload(&format!("{name}.size"), Word::U32, &[count as u32], 1, Growth::Never);
-        let items = device(index).upload(
-            name,
-            Word::U32,
-            words,
-            count.max(capacity).max(LEAST_CAPACITY) * width,
-            Growth::Extend,
-        );
+        let items =
+            device(index).upload(name, Word::U32, words, count.max(capacity).max(least) * width, Growth::Extend);
         Arc::new(Self { device: index, size, items, width, known_size: Mutex::new(Some(count)) })
     }
 
@@ -39,7 +35,7 @@ impl Storage {
         *lock(&self.known_size).get_or_insert_with(|| device(self.device).read(&self.size, 0..1)[0] as usize)
     }
 
-    fn words(&self) -> Vec<u32> {
+    pub fn words(&self) -> Vec<u32> {
         match self.size() {
             0 => Vec::new(),
             size => device(self.device).download("items of a Collection", &self.items, 0..size * self.width),

@@ -9,6 +9,7 @@ use super::memory::{Array, Growth};
 use crate::graph::{Graph, Point, Points, Topology};
 use crate::shader::{PIECE_EDGES, Word};
 use crate::stop;
+use std::ops::Range;
 use std::sync::Arc;
 
 /// The words of a hub: its point, and its first and end piece.
@@ -18,7 +19,12 @@ pub const HUB_WORDS: usize = 3;
 pub const PIECE_WORDS: usize = 4;
 
 /// Each neighbour of a point, with the edge to it if that is `wanted`.
-fn row<'a>(graph: &'a Graph, rows: &str, point: Point, wanted: bool) -> Box<dyn Iterator<Item = (Point, usize)> + 'a> {
+pub fn row<'a>(
+    graph: &'a Graph,
+    rows: &str,
+    point: Point,
+    wanted: bool,
+) -> Box<dyn Iterator<Item = (Point, usize)> + 'a> {
     match rows {
         "in" if wanted => Box::new(graph.in_edges(point)),
         "in" => Box::new(graph.in_neighbours(point).map(|neighbour| (neighbour, 0))),
@@ -38,14 +44,22 @@ fn degree(graph: &Graph, rows: &str, point: Point) -> u32 {
     (incoming + if rows == "in" { 0 } else { graph.out_degree(point) }) as u32
 }
 
-fn row_start(graph: &Graph, rows: &str, point: usize) -> u32 {
-    Points::new(0..point).map(|earlier| degree(graph, rows, earlier)).sum()
+/// A run of points, and the position of its first edge in the rows.
+#[derive(Clone)]
+pub struct Run {
+    pub points: Range<usize>,
+    pub start: usize,
+}
+
+impl Run {
+    fn of(graph: &Graph, rows: &str, points: Range<usize>) -> Self {
+        Self { start: Points::new(0..points.start).map(|earlier| degree(graph, rows, earlier) as usize).sum(), points }
+    }
 }
 
 /// Cuts each hub's edges into pieces. The edges to one neighbour stay in one piece, so that they keep their order.
-fn hubs_and_pieces(graph: &Graph, rows: &str) -> [Vec<u32>; 2] {
-    let own = graph.point_owners().own();
-    let (mut hubs, mut pieces, mut start) = (Vec::new(), Vec::<u32>::new(), row_start(graph, rows, own.start));
+fn hubs_and_pieces(graph: &Graph, rows: &str, Run { points: own, start }: Run) -> [Vec<u32>; 2] {
+    let (mut hubs, mut pieces, mut start) = (Vec::new(), Vec::<u32>::new(), start as u32);
     for point in Points::new(own) {
         let end = start + degree(graph, rows, point);
         if (end - start) as usize > PIECE_EDGES {
@@ -77,37 +91,33 @@ fn hubs_and_pieces(graph: &Graph, rows: &str) -> [Vec<u32>; 2] {
 }
 
 /// The lanes of a SIMD group all take as long as its slowest, so nearby points are ordered by their degree.
-fn plain_points(graph: &Graph, rows: &str) -> Vec<u32> {
+fn plain_points(graph: &Graph, rows: &str, own: Range<usize>) -> Vec<u32> {
     const NEARBY: usize = 2048;
     let degree = |point: &u32| degree(graph, rows, Point(*point));
-    let mut points: Vec<u32> = graph
-        .point_owners()
-        .own()
-        .map(|point| point as u32)
-        .filter(|point| degree(point) as usize <= PIECE_EDGES)
-        .collect();
+    let mut points: Vec<u32> =
+        own.map(|point| point as u32).filter(|point| degree(point) as usize <= PIECE_EDGES).collect();
     points.chunks_mut(NEARBY).for_each(|nearby| nearby.sort_by_key(degree));
     points
 }
 
-fn build(graph: &Graph, rows: &str, what: &str) -> Vec<u32> {
-    let held = graph.held_points();
-    let edges = row_start(graph, "out", held.start) as usize..row_start(graph, "out", held.end) as usize;
-    let all = |wanted| Points::new(held.clone()).flat_map(move |point| row(graph, rows, point, wanted));
+fn build(graph: &Graph, rows: &str, what: &str, run: Run) -> Vec<u32> {
+    let points = || Points::new(run.points.clone());
+    let all = |wanted| points().flat_map(move |point| row(graph, rows, point, wanted));
+    let edges = || run.start..run.start + points().map(|point| degree(graph, rows, point) as usize).sum::<usize>();
     match what {
-        "sources" => graph.edges_in(edges).map(|(_, source)| source.0).collect(),
+        "sources" => graph.edges_in(edges()).map(|(_, source)| source.0).collect(),
         "offsets" => {
-            let ends = graph
-                .points()
-                .scan(0, |end, point| Some(*end + degree(graph, rows, point)).inspect(|next| *end = *next));
-            [0].into_iter().chain(ends).collect()
+            let ends = points().scan(run.start as u32, |end, point| {
+                Some(*end + degree(graph, rows, point)).inspect(|next| *end = *next)
+            });
+            [run.start as u32].into_iter().chain(ends).collect()
         }
-        "targets" if rows == "out" => edges.map(|edge| graph.target(edge).0).collect(),
+        "targets" if rows == "out" => edges().map(|edge| graph.target(edge).0).collect(),
         "targets" => all(false).map(|edge| edge.0.0).collect(),
-        "plain" => plain_points(graph, rows),
+        "plain" => plain_points(graph, rows, run.points),
         "edges" if rows == "out" => Vec::new(),
         "edges" => all(true).map(|edge| edge.1 as u32).collect(),
-        _ => hubs_and_pieces(graph, rows).into_iter().nth(usize::from(what == "pieces")).unwrap_or_default(),
+        _ => hubs_and_pieces(graph, rows, run).into_iter().nth(usize::from(what == "pieces")).unwrap_or_default(),
     }
 }
 
@@ -119,8 +129,8 @@ pub struct Part {
     pub has_long_piece: bool,
 }
 
-/// `part` is as in `in_offsets`, and `name` is the graph's.
-pub fn part(graph: &Graph, index: usize, name: &str, part: &str) -> Part {
+/// The rows that serve for `part`, which is as in `in_offsets`, and what it holds of them. `name` is the graph's.
+pub fn resolve<'a>(graph: &Graph, name: &str, part: &'a str) -> (&'a str, &'a str) {
     let (rows, what) = part.split_once('_').unwrap_or(("out", part));
     let is_out = match rows {
         "in" => !graph.is_directed() && graph.is_by_target() && what != "edges",
@@ -133,15 +143,33 @@ pub fn part(graph: &Graph, index: usize, name: &str, part: &str) -> Part {
             "the graph `{name}` has too many edges for a GPU, which counts them in 31 bits; use --target cpu"
         ));
     }
-    graph.attachment(format!("{index} {rows} {what}"), || {
-        let words = build(graph, rows, what);
-        let any_piece = |test: fn(&[u32]) -> bool| what == "pieces" && words.chunks(PIECE_WORDS).any(test);
-        let (has_stages, has_long_piece) =
-            (any_piece(|piece| piece[3] != 0), any_piece(|piece| (piece[2] - piece[1]) as usize > 2 * PIECE_EDGES));
-        let is_by_edge = ["sources", "targets", "edges"].contains(&what) && !words.is_empty();
-        let first = if is_by_edge { row_start(graph, rows, graph.held_points().start) as usize } else { 0 };
-        let array =
-            device(index).upload(&format!("{name}.{rows}_{what}"), Word::U32, &words, words.len(), Growth::Never);
-        Part { array: array.starting_at(first), has_stages, has_long_piece }
-    })
+    (rows, what)
+}
+
+pub fn part_for_run(graph: &Graph, index: usize, name: &str, (rows, what): (&str, &str), run: Run) -> Part {
+    let words = build(graph, rows, what, run.clone());
+    let any_piece = |test: fn(&[u32]) -> bool| what == "pieces" && words.chunks(PIECE_WORDS).any(test);
+    let (has_stages, has_long_piece) =
+        (any_piece(|piece| piece[3] != 0), any_piece(|piece| (piece[2] - piece[1]) as usize > 2 * PIECE_EDGES));
+    let first = match what {
+        "sources" | "targets" | "edges" if !words.is_empty() => run.start,
+        "offsets" => run.points.start,
+        _ => 0,
+    };
+    let array = device(index).upload(&format!("{name}.{rows}_{what}"), Word::U32, &words, words.len(), Growth::Never);
+    Part { array: array.starting_at(first), has_stages, has_long_piece }
+}
+
+pub fn part(graph: &Graph, index: usize, name: &str, part: &str) -> Part {
+    let (rows, what) = resolve(graph, name, part);
+    let upload = || {
+        let points = match what {
+            "offsets" => 0..graph.point_owners().total(),
+            "plain" | "hubs" | "pieces" => graph.point_owners().own(),
+            _ => graph.held_points(),
+        };
+        part_for_run(graph, index, name, (rows, what), Run::of(graph, rows, points))
+    };
+    let streams = device(index).streams;
+    if streams { upload() } else { graph.attachment(format!("{index} {rows} {what}"), upload) }
 }

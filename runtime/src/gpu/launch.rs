@@ -1,74 +1,26 @@
 //! Giving a kernel its arguments and its items.
 
-use super::adapters::FEATURES;
 use super::collections::{Storage, to_device};
-use super::graphs::{self, HUB_WORDS, PIECE_WORDS};
+use super::dispatch::{BoundKernel, Command, Dispatch};
+use super::graphs::{self, HUB_WORDS, PIECE_WORDS, Part};
+use super::kernel::Kernel;
 use super::memory::{Array, Growth};
 use super::mirrored::{Host, Mirrored};
-use super::queue::{BoundKernel, Command, Dispatch};
+use super::streaming::{self, Run, Streamed};
 use super::words::{Element, Words, packed, unpacked};
 use super::{current, device};
 use crate::collection::{Bag, Collection, Item, Items};
 use crate::graph::Graph;
 use crate::memory::{Integer, Place, Pointer, Shared, heap};
-use crate::shader::{Access, Fault, Interface, Word};
+use crate::shader::{Access, Domain, Reach, TOO_MANY_ITERATIONS, Word};
 use crate::sync::lock;
-use crate::{ops, stats, stop};
+use crate::{stats, stop};
 use std::ops::Range;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 
 /// How many rounds of a worklist are queued at most before its size is read.
 const MOST_ROUNDS: usize = 16;
-
-/// The WGSL of one parallel loop.
-pub struct Kernel {
-    pub(super) at: &'static str,
-    pub(super) source: &'static str,
-    faults: &'static [(Fault, &'static str)],
-    interface: OnceLock<Interface>,
-    /// The most words that one of its arrays has grown to. The next Collection that it adds to starts as large.
-    pub(super) capacity: AtomicUsize,
-}
-
-impl Kernel {
-    pub const fn new(at: &'static str, source: &'static str, faults: &'static [(Fault, &'static str)]) -> Self {
-        Self { at, source, faults, interface: OnceLock::new(), capacity: AtomicUsize::new(0) }
-    }
-
-    pub(super) fn interface(&self) -> &Interface {
-        self.interface.get_or_init(|| Interface::parse(self.source).expect("a kernel describes its interface"))
-    }
-
-    pub(super) fn missing_feature(&self, offered: wgpu::Features) -> Option<&'static str> {
-        FEATURES
-            .iter()
-            .find(|(setting, feature, _)| self.interface().setting(setting) != 0 && !offered.contains(*feature))
-            .map(|&(.., description)| description)
-    }
-
-    /// `words` are a 64-bit value and a limit.
-    pub(super) fn fail(&self, fault: usize, mut words: &[u32]) -> ! {
-        let ((fault, at), value, limit) =
-            (self.faults[fault], i64::unpack(&mut words), u32::unpack(&mut words) as usize);
-        match fault {
-            Fault::Point => ops::out_of_range("point", value, limit, "points", at),
-            Fault::Edge => ops::out_of_range("edge", value, limit, "edges", at),
-            Fault::Index => ops::out_of_range("index", value, limit, "elements", at),
-            Fault::Heap if limit == 0 => stop::fail("null pointer, or memory that was freed or cannot be written", at),
-            Fault::Heap => heap::outside(at),
-            Fault::Skip => stop::fail(format_args!("a loop cannot skip {value} items"), at),
-            Fault::NoEdge => crate::graph::no_edge(value as u32, limit as u32, at),
-            Fault::Division => stop::fail("division by zero", at),
-            Fault::Empty => stop::fail("del() on an empty Collection", at),
-            Fault::CutShort => {
-                stop::fail("the device cut this loop short, so its result would be wrong; use --target cpu", at)
-            }
-            Fault::Exit => stop::exit(value as i32),
-            Fault::Message(message) => stop::fail(message, at),
-        }
-    }
-}
 
 /// Stores a block's packed words in the heap.
 type WriteBack = fn(&[u32], &[Shared<u64>]);
@@ -81,9 +33,9 @@ struct Block {
 }
 
 pub struct Launch<'a> {
-    kernel: &'static Kernel,
-    arrays: Vec<(String, Arc<Array>)>,
-    collections: Vec<(&'static str, Arc<Storage>)>,
+    pub(super) kernel: &'static Kernel,
+    pub(super) arrays: Vec<(String, Arc<Array>)>,
+    pub(super) collections: Vec<(&'static str, Arc<Storage>)>,
     blocks: Vec<Block>,
     /// What the host does to Collections once the loop has run.
     afterwards: Vec<Box<dyn FnOnce() + 'a>>,
@@ -91,17 +43,14 @@ pub struct Launch<'a> {
     /// As in [`graphs::Part`].
     has_stages: bool,
     has_long_piece: bool,
+    /// Whether a controller makes this launch. Any of the loop's kernels may then change its Collections.
+    pub(super) is_steered: bool,
+    /// What stays on the host, and goes to the device for one run of points at a time. None if nothing does.
+    pub(super) streamed: Option<Streamed<'a>>,
 }
 
 pub fn launch<'a>(kernel: &'static Kernel) -> Launch<'a> {
     let mut device = device(current());
-    if let Some(what) = kernel.missing_feature(device.memory.device.features()) {
-        let name = &device.memory.name;
-        stop::fail(
-            format_args!("{name} has no {what}; use `int` and `float` in this loop, another device, or --target cpu"),
-            kernel.at,
-        );
-    }
     device.last_loop = kernel.at;
     let [parks, parks_first, unparks] =
         ["parks", "parks_first", "unparks"].map(|name| kernel.interface().setting(name) != 0);
@@ -117,11 +66,13 @@ pub fn launch<'a>(kernel: &'static Kernel) -> Launch<'a> {
         values: Vec::new(),
         has_stages: false,
         has_long_piece: false,
+        is_steered: false,
+        streamed: (device.streams && kernel.interface().setting("centre") != 0).then(Streamed::default),
     }
 }
 
 impl<'a> Launch<'a> {
-    fn writes(&self, array: &str) -> bool {
+    pub(super) fn writes(&self, array: &str) -> bool {
         self.kernel.interface().array(array).is_some_and(|used| used.access != Access::Read)
     }
 
@@ -135,19 +86,33 @@ impl<'a> Launch<'a> {
         self
     }
 
-    pub fn column<H: Host>(self, name: &str, column: &Mirrored<H>) -> Self {
+    pub fn column<H: Host>(mut self, name: &'static str, column: &'a Mirrored<H>) -> Self {
+        let Some(used) = self.kernel.interface().array(name) else { return self };
+        if used.domain != Domain::Variable && device(current()).streams {
+            self.afterwards.push(Box::new(|| column.take_back()));
+            if let Some(streamed) = self.streamed.as_mut().filter(|_| used.reach != Reach::Any) {
+                column.take_back();
+                streamed.add_column(used, column);
+                return self;
+            }
+        }
         let array = column.on_device(self.writes(name));
         self.with(name, array)
     }
 
+    pub(super) fn add_part(&mut self, name: &str, part: Part) {
+        self.has_stages |= part.has_stages;
+        self.has_long_piece |= part.has_long_piece;
+        self.arrays.push((name.to_owned(), part.array));
+    }
+
     /// Gives whichever parts of the graph the kernel uses.
-    pub fn graph(mut self, name: &str, graph: &Graph) -> Self {
+    pub fn graph(mut self, name: &'static str, graph: &'a Graph) -> Self {
         for used in &self.kernel.interface().arrays {
-            if let Some(part) = used.name.strip_prefix(name).and_then(|rest| rest.strip_prefix('_')) {
-                let part = graphs::part(graph, current(), name, part);
-                self.has_stages |= part.has_stages;
-                self.has_long_piece |= part.has_long_piece;
-                self = self.with(&used.name, part.array);
+            let Some(part) = used.name.strip_prefix(name).and_then(|rest| rest.strip_prefix('_')) else { continue };
+            match self.streamed.as_mut().filter(|_| used.reach != Reach::Any) {
+                Some(streamed) => streamed.add_part(used, (name, graph), part),
+                None => self.add_part(&used.name, graphs::part(graph, current(), name, part)),
             }
         }
         self
@@ -169,17 +134,35 @@ impl<'a> Launch<'a> {
                 self.kernel.at,
             );
         }
+        if let Some(streamed) = self.streamed.as_mut().filter(|_| streaming::only_adds(self.kernel, name)) {
+            streamed.add_collection(name, collection);
+            return self;
+        } else if device(current()).streams {
+            self.afterwards.push(Box::new(|| collection.with(|_| ())));
+        }
         let changed = self.writes(&format!("{name}_size")) || self.writes(&format!("{name}_items"));
-        self.collections.push((
-            name,
-            to_device(
-                name,
-                collection,
-                changed,
-                if changed { self.kernel.capacity.load(Relaxed) / T::COUNT } else { 0 },
-            ),
-        ));
+        let storage = self.storage(name, collection, changed);
+        self.collections.push((name, storage));
         self
+    }
+
+    pub(super) fn storage<T: Item + Words>(
+        &self,
+        name: &str,
+        collection: &Collection<T>,
+        changed: bool,
+    ) -> Arc<Storage> {
+        let known = if changed { self.kernel.capacity.load(Relaxed) / T::COUNT } else { 0 };
+        let expected = if self.is_steered { device(current()).typical_items } else { 0 };
+        to_device(name, collection, changed || self.is_steered, known.max(expected))
+    }
+
+    /// Gives the items of a loop that takes them in no order, and so defers none.
+    pub(super) fn add_source(&mut self, source: Arc<Storage>) {
+        self.collections.extend([("source", source.clone()), ("deferred", source)]);
+        if self.kernel.interface().array("lowest_key").is_some() {
+            self.arrays.push(("lowest_key".to_owned(), device(current()).zeroed(Word::I32, 1, Growth::Never)));
+        }
     }
 
     /// The memory around `pointer`, as elements of type `T`. The pointer's offset there is the next value.
@@ -230,6 +213,10 @@ impl<'a> Launch<'a> {
         Arc::new(BoundKernel { kernel: self.kernel, arrays, values: self.values.clone() })
     }
 
+    pub(super) fn bind(&self) -> Arc<BoundKernel> {
+        self.bound(&self.collections, &self.tables(&self.collections))
+    }
+
     /// The hash tables for `addUnique`. Also refuses what two names for one Collection cannot do together.
     fn tables(&self, collections: &[(&str, Arc<Storage>)]) -> Vec<(Arc<Storage>, Arc<Array>)> {
         let interface = self.kernel.interface();
@@ -258,12 +245,23 @@ impl<'a> Launch<'a> {
         tables
     }
 
-    fn conclude(self, elements: usize) {
-        stats::count_loop(self.kernel.at, "launches", 1);
-        stats::count_loop(self.kernel.at, "elements", elements);
+    /// Queues the dispatches, and after them the one that combines the shares of wide totals.
+    pub(super) fn queue(dispatches: Vec<Dispatch>) {
+        let (folding, mut device) =
+            (dispatches.first().and_then(|first| Dispatch::folding(&first.bound)), device(current()));
+        dispatches.into_iter().chain(folding).for_each(|dispatch| device.push(Command::Batched(dispatch)));
+    }
+
+    pub(super) fn forget_sizes(&self) {
         for (_, storage) in self.collections.iter().filter(|(name, _)| self.writes(&format!("{name}_size"))) {
             *lock(&storage.known_size) = None;
         }
+    }
+
+    pub(super) fn conclude(self, elements: usize) {
+        stats::count_loop(self.kernel.at, "launches", 1);
+        stats::count_loop(self.kernel.at, "elements", elements);
+        self.forget_sizes();
         self.afterwards.into_iter().for_each(|work| work());
         for block in self.blocks {
             if let Some(write_back) = block.write_back {
@@ -273,36 +271,41 @@ impl<'a> Launch<'a> {
         }
     }
 
-    fn over(self, items: Range<usize>, first: u64) {
+    pub(super) fn main(&self, items: Range<usize>) -> Vec<Dispatch> {
         if items.end > i32::MAX as usize {
-            stop::fail("on a GPU, a loop can have 2^31 - 1 iterations at most; split it in two", self.kernel.at);
+            stop::fail(TOO_MANY_ITERATIONS, self.kernel.at);
         }
-        let bound = self.bound(&self.collections, &self.tables(&self.collections));
-        let mut main = Dispatch::new(&bound, "main", items.clone());
-        main.extras[..2].copy_from_slice(&packed([first].into_iter()));
-        device(current()).push(Command::Batched(main));
+        vec![Dispatch::new(&self.bind(), "main", items)]
+    }
+
+    fn over(self, items: Range<usize>) {
+        Self::queue(self.main(items.clone()));
         self.conclude(items.len());
     }
 
     pub fn over_edges(self, graph: &Graph) {
-        self.over(graph.edge_owners().own(), 0);
+        match self.streamed {
+            Some(_) => self.stream(Run::Edges(graph)),
+            None => self.over(graph.edge_owners().own()),
+        }
     }
 
-    pub fn over_range<T: Integer>(self, range: Range<T>) {
-        self.over(0..crate::cpu::range_length(&range), range.start.to_word());
+    pub fn over_range<T: Integer + Words>(mut self, range: Range<T>) {
+        self.values.splice(..T::COUNT, packed([range.start].into_iter()));
+        self.over(0..crate::cpu::range_length(&range));
     }
 
     /// A loop over any other source, which the host lists.
     pub fn over_listed<T: Words>(mut self, items: impl Iterator<Item = T>) {
         let storage = Storage::new("listed items", &packed(items), T::COUNT, 0);
         self.collections.push(("source", storage.clone()));
-        self.over(0..storage.size(), 0);
+        self.over(0..storage.size());
     }
 
     /// Hubs are left out of the first dispatch. Each runs up to its neighbour loop; then the pieces of that loop
-    /// run side by side; and then the hub goes on.
-    pub fn over_points(mut self, graph: &Graph) {
-        let (interface, own) = (self.kernel.interface(), graph.point_owners().own());
+    /// run side by side; and then the hub goes on. `lasting` can keep the hubs' arrays for the next launch.
+    pub(super) fn for_points(&mut self, own: Range<usize>, lasting: Option<&Graph>) -> Vec<Dispatch> {
+        let interface = self.kernel.interface();
         let length = |suffix: &str| {
             self.arrays.iter().find(|array| array.0.ends_with(suffix)).map_or(0, |array| array.1.length())
         };
@@ -311,22 +314,17 @@ impl<'a> Launch<'a> {
             ("hub_states", hubs * interface.setting("saves")),
             ("piece_results", pieces * interface.setting("result_words")),
         ] {
-            if interface.array(name).is_some() {
-                let array = graph.attachment(format!("{} {name} {length}", current()), || {
-                    device(current()).memory.zeroed(Word::U32, length, Growth::Never)
-                });
-                self = self.with(name, array);
-            }
+            let new = || device(current()).zeroed(Word::U32, length, Growth::Never);
+            let array =
+                || lasting.map_or_else(new, |graph| graph.attachment(format!("{} {name} {length}", current()), new));
+            self.arrays.extend(interface.array(name).map(|_| (name.to_owned(), array())));
         }
-        let bound = self.bound(&self.collections, &self.tables(&self.collections));
-        let push = |entry, items: Range<usize>, spread: usize, stage: u32| {
-            device(current()).push(Command::Batched(Dispatch {
-                extras: [spread as u32, stage, 0, 0],
-                ..Dispatch::new(&bound, entry, items)
-            }));
+        let (bound, mut dispatches) = (self.bind(), Vec::new());
+        let mut push = |entry, items: Range<usize>, spread: usize, stage: u32| {
+            dispatches.push(Dispatch { extras: [spread as u32, stage, 0, 0], ..Dispatch::new(&bound, entry, items) });
         };
         let is_listed = self.arrays.iter().any(|array| array.0.ends_with("_plain"));
-        push("main", if is_listed { 0..own.len() - hubs } else { own.clone() }, 0, 0);
+        push("main", if is_listed { 0..own.len() - hubs } else { own }, 0, 0);
         if hubs > 0 {
             push("start_hubs", 0..hubs, 0, 0);
             for spread in 0..interface.setting("spread_loops") {
@@ -336,6 +334,15 @@ impl<'a> Launch<'a> {
                 push("finish_hubs", 0..hubs * interface.setting("hubs_go_on"), spread, 0);
             }
         }
+        dispatches
+    }
+
+    pub fn over_points(mut self, graph: &Graph) {
+        if self.streamed.is_some() {
+            return self.stream(Run::Points(graph));
+        }
+        let own = graph.point_owners().own();
+        Self::queue(self.for_points(own.clone(), Some(graph)));
         self.conclude(own.len());
     }
 
@@ -343,8 +350,11 @@ impl<'a> Launch<'a> {
     pub fn over_items<T: Item + Words>(mut self, collection: &Collection<T>, adds: bool) {
         let shift = collection.shift();
         let drains = adds || shift.is_some();
+        if self.streamed.is_some() {
+            return self.stream_items(collection, drains);
+        }
         let own = to_device("items", collection, drains, 0);
-        let lowest = device(current()).memory.zeroed(Word::I32, 1, Growth::Never);
+        let lowest = device(current()).zeroed(Word::I32, 1, Growth::Never);
         self = self.with("lowest_key", lowest.clone());
         let spare =
             if drains { Storage::new("items", &[], own.width, own.items.length() / own.width) } else { own.clone() };
@@ -402,6 +412,9 @@ impl<'a> Launch<'a> {
             }
             batch = MOST_ROUNDS.min(2 * batch);
         }
+        Dispatch::folding(&rounds[0].0)
+            .into_iter()
+            .for_each(|folding| device(current()).push(Command::Batched(folding)));
         if drains {
             collection.clear();
         }

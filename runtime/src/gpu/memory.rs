@@ -1,11 +1,12 @@
 //! Arrays in device memory. A long one spans several buffers, and short ones share a buffer if a kernel would
-//! otherwise need too many bindings.
+//! otherwise need too many bindings. All variables of one type share a buffer.
 
 use super::adapters;
-use crate::shader::{Layout, Word};
+use crate::shader::{Access, Interface, Layout, Word};
 use crate::stop;
 use crate::sync::lock;
 use std::ops::Range;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 use wgpu::{Buffer, BufferUsages, CommandEncoder};
 
@@ -16,6 +17,33 @@ pub enum Growth {
     Extend,
     /// It is a hash table of items.
     Rehash,
+    /// It also keeps a buffer to itself, as it holds counts of workgroups or a kernel's values.
+    Pinned,
+}
+
+/// So far apart, two variables share no cache line.
+const VARIABLE_BYTES: usize = 64;
+const MOST_VARIABLES: usize = 256;
+
+/// A buffer, which counts as used for as long as it lives.
+struct Allocation {
+    buffer: Buffer,
+    used: Arc<AtomicUsize>,
+}
+
+impl Drop for Allocation {
+    fn drop(&mut self) {
+        self.used.fetch_sub(self.buffer.size() as usize, Relaxed);
+    }
+}
+
+/// A buffer, and the byte at which a page starts there.
+type Page = (Arc<Allocation>, usize);
+
+/// A place for a variable. It is free if nothing else holds its token.
+struct Slot {
+    page: Page,
+    token: Arc<()>,
 }
 
 pub struct Array {
@@ -30,8 +58,9 @@ pub struct Array {
 #[derive(Clone)]
 struct Storage {
     bytes: usize,
-    /// Each page's buffer, and the byte at which it starts there.
-    pages: Vec<(Buffer, usize)>,
+    pages: Vec<Page>,
+    /// Of its slot, if it is a variable.
+    token: Option<Arc<()>>,
 }
 
 impl Array {
@@ -46,7 +75,12 @@ impl Array {
     }
 
     pub fn first_buffer(&self) -> Buffer {
-        lock(&self.storage).pages[0].0.clone()
+        lock(&self.storage).pages[0].0.buffer.clone()
+    }
+
+    /// What a kernel adds to an index, with wrapping.
+    pub fn shift(&self) -> u32 {
+        (lock(&self.storage).pages[0].1 / self.word.bytes()).wrapping_sub(self.first) as u32
     }
 
     /// Takes over the memory of `other`.
@@ -60,14 +94,69 @@ pub struct Memory {
     pub device: wgpu::Device,
     pub queue: wgpu::Queue,
     pub page_bytes: usize,
-    bindings: usize,
+    pub bindings: usize,
+    /// How many bytes the arrays may take, as far as that is known.
+    pub capacity: usize,
+    used: Arc<AtomicUsize>,
+    /// By word.
+    slots: [Vec<Slot>; 4],
 }
 
 impl Memory {
-    pub fn new(name: String, device: wgpu::Device, queue: wgpu::Queue) -> Self {
+    pub fn new(name: String, device: wgpu::Device, queue: wgpu::Queue, capacity: usize) -> Self {
         let limits = device.limits();
         let page_bytes = 1 << limits.max_storage_buffer_binding_size.min(limits.max_buffer_size).min(1 << 30).ilog2();
-        Self { name, device, queue, page_bytes, bindings: limits.max_storage_buffers_per_shader_stage as usize }
+        // Metal has one limit for all buffers, and two hold the parameters and the values.
+        let bindings = limits
+            .max_storage_buffers_per_shader_stage
+            .min(limits.max_buffers_and_acceleration_structures_per_shader_stage - 2);
+        Self {
+            name,
+            device,
+            queue,
+            page_bytes,
+            bindings: bindings as usize,
+            capacity,
+            used: Arc::default(),
+            slots: Default::default(),
+        }
+    }
+
+    pub fn is_limited(&self) -> bool {
+        self.capacity != usize::MAX
+    }
+
+    pub fn free_bytes(&self) -> usize {
+        self.capacity.saturating_sub(self.used.load(Relaxed))
+    }
+
+    /// How long one of the runtime's own arrays may be. It is a power of two.
+    pub fn spare_words(&self) -> usize {
+        1 << (self.page_bytes.min(self.capacity / 32) / 4).ilog2()
+    }
+
+    pub fn run_out(&self, bytes: usize, purpose: &str) -> ! {
+        let most = self.capacity.min(self.page_bytes * (self.bindings - 1));
+        stop::error(format_args!(
+            "{} is out of memory: it needs {bytes} bytes for {purpose}, and has {most}, with {} in use; use a larger device, or --target cpu",
+            self.name,
+            self.used.load(Relaxed)
+        ))
+    }
+
+    /// Lowers the capacity if the device turns out not to have this many more bytes. wgpu cannot say how many it has.
+    pub fn probe(&mut self, bytes: usize) {
+        let (step, mut held) = (self.page_bytes.min(1 << 28), Vec::new());
+        while held.len() < bytes.min(self.free_bytes()) / step {
+            let scope = self.device.push_error_scope(wgpu::ErrorFilter::OutOfMemory);
+            let buffer = self.buffer(step, BufferUsages::STORAGE);
+            if pollster::block_on(scope.pop()).is_some() {
+                self.capacity = self.used.load(Relaxed) + held.len().max(1) * step / 4 * 3;
+                break;
+            }
+            held.push(buffer);
+        }
+        held.iter().for_each(Buffer::destroy);
     }
 
     pub fn buffer(&self, bytes: usize, usage: BufferUsages) -> Buffer {
@@ -79,25 +168,41 @@ impl Memory {
         })
     }
 
-    fn page(&self, bytes: usize) -> Buffer {
-        self.buffer(
-            bytes,
-            BufferUsages::STORAGE | BufferUsages::COPY_SRC | BufferUsages::COPY_DST | BufferUsages::INDIRECT,
-        )
+    fn page(&self, bytes: usize) -> Arc<Allocation> {
+        use BufferUsages as Use;
+        let buffer = self.buffer(bytes, Use::STORAGE | Use::COPY_SRC | Use::COPY_DST | Use::INDIRECT | Use::UNIFORM);
+        self.used.fetch_add(buffer.size() as usize, Relaxed);
+        Arc::new(Allocation { buffer, used: self.used.clone() })
     }
 
-    pub fn zeroed(&self, word: Word, length: usize, growth: Growth) -> Arc<Array> {
-        let bytes = length.saturating_mul(word.bytes());
-        if length > i32::MAX as usize || bytes > self.page_bytes * (self.bindings - 1) {
-            stop::error(format_args!(
-                "{} is out of memory: no loop there can reach an array of {bytes} bytes; use --target cpu",
-                self.name
-            ));
+    fn variable(&mut self, word: Word) -> Storage {
+        let is_free = |slot: &Slot| Arc::strong_count(&slot.token) == 1;
+        if !self.slots[word as usize].iter().any(is_free) {
+            let count = (4 * self.spare_words() / VARIABLE_BYTES / 4).clamp(16, MOST_VARIABLES);
+            let shared = self.page(count * VARIABLE_BYTES);
+            let slots =
+                (0..count).map(|slot| Slot { page: (shared.clone(), slot * VARIABLE_BYTES), token: Arc::default() });
+            self.slots[word as usize].extend(slots);
         }
-        let pages = (0..bytes.max(1))
-            .step_by(self.page_bytes)
-            .map(|start| (self.page((bytes - start).min(self.page_bytes)), 0));
-        Arc::new(Array { word, growth, first: 0, storage: Mutex::new(Storage { bytes, pages: pages.collect() }) })
+        let Slot { page, token } = self.slots[word as usize].iter().find(|slot| is_free(slot)).expect("one is free");
+        self.queue.write_buffer(&page.0.buffer, page.1 as u64, &[0; 8]);
+        Storage { bytes: word.bytes(), pages: vec![page.clone()], token: Some(token.clone()) }
+    }
+
+    pub fn zeroed(&mut self, word: Word, length: usize, growth: Growth) -> Arc<Array> {
+        let bytes = length.saturating_mul(word.bytes());
+        if length > i32::MAX as usize || bytes > self.free_bytes().min(self.page_bytes * (self.bindings - 1)) {
+            self.run_out(bytes, "one more array");
+        }
+        let storage = if length == 1 && growth == Growth::Never {
+            self.variable(word)
+        } else {
+            let pages = (0..bytes.max(1))
+                .step_by(self.page_bytes)
+                .map(|start| (self.page((bytes - start).min(self.page_bytes)), 0));
+            Storage { bytes, pages: pages.collect(), token: None }
+        };
+        Arc::new(Array { word, growth, first: 0, storage: Mutex::new(storage) })
     }
 
     /// The runs of bytes that make up `range`: each one's buffer, offset there, and part of the range.
@@ -106,7 +211,9 @@ impl Memory {
         let runs = pages.filter_map(|(page, (buffer, offset))| {
             let first = page * self.page_bytes;
             let (start, end) = (range.start.max(first), range.end.min(first + self.page_bytes));
-            (start < end).then(|| (buffer, (offset + start - first) as u64, start - range.start..end - range.start))
+            (start < end).then(|| {
+                (buffer.buffer.clone(), (offset + start - first) as u64, start - range.start..end - range.start)
+            })
         });
         runs.collect()
     }
@@ -123,7 +230,7 @@ impl Memory {
     pub fn copy(&self, encoder: &mut CommandEncoder, source: &Array, target: &Array, bytes: usize) {
         for (from, to) in self.runs(source, 0..bytes).into_iter().zip(self.runs(target, 0..bytes)) {
             // A buffer cannot be copied to itself.
-            let between = (from.0 == to.0).then(|| self.page(from.2.len()));
+            let between = (from.0 == to.0).then(|| self.page(from.2.len()).buffer.clone());
             between
                 .iter()
                 .for_each(|between| encoder.copy_buffer_to_buffer(&from.0, from.1, between, 0, from.2.len() as u64));
@@ -139,10 +246,24 @@ impl Memory {
     /// Submits `encoder`, waits, and returns these ranges of 32-bit words, one after another.
     pub fn submit(&self, mut encoder: CommandEncoder, wanted: &[(&Array, Range<usize>)]) -> Vec<u32> {
         let runs = wanted.iter().flat_map(|(array, words)| self.runs(array, 4 * words.start..4 * words.end));
-        let staged = runs.map(|(buffer, offset, part)| {
-            let staging = self.buffer(part.len(), BufferUsages::MAP_READ | BufferUsages::COPY_DST);
-            encoder.copy_buffer_to_buffer(&buffer, offset, &staging, 0, part.len() as u64);
-            (staging, part.len())
+        // Short runs share a buffer.
+        let mut groups: Vec<(usize, Vec<_>)> = Vec::new();
+        for run in runs {
+            match groups.last_mut().filter(|(bytes, _)| bytes + run.2.len() <= self.page_bytes) {
+                Some((bytes, runs)) => {
+                    *bytes += run.2.len();
+                    runs.push(run);
+                }
+                None => groups.push((run.2.len(), vec![run])),
+            }
+        }
+        let staged = groups.into_iter().map(|(bytes, runs)| {
+            let staging = self.buffer(bytes, BufferUsages::MAP_READ | BufferUsages::COPY_DST);
+            runs.into_iter().fold(0, |start, (buffer, offset, part)| {
+                encoder.copy_buffer_to_buffer(&buffer, offset, &staging, start, part.len() as u64);
+                start + part.len() as u64
+            });
+            (staging, bytes)
         });
         let staged: Vec<_> = staged.collect();
         self.queue.submit([encoder.finish()]);
@@ -156,31 +277,59 @@ impl Memory {
         words
     }
 
-    /// The buffers that the arrays lie in, and where. None if the device has too few bindings for them.
-    pub fn bind(&self, encoder: &mut CommandEncoder, arrays: &[Arc<Array>]) -> Option<(Vec<Buffer>, Layout)> {
+    /// With `repeats`, an array that is only read gets bindings of its own even if it is there under another name. The
+    /// layout is then the one that the kernel was warmed up for.
+    fn place(&self, arrays: &[Arc<Array>], interface: &Interface, repeats: bool) -> (Vec<Buffer>, Layout) {
+        let mut buffers: Vec<Buffer> = Vec::new();
+        let pages = arrays.iter().map(|array| {
+            let mut uses = arrays.iter().zip(&interface.arrays).filter(|(other, _)| Arc::ptr_eq(other, array));
+            let is_read = uses.all(|(_, used)| used.access == Access::Read);
+            let Storage { bytes, pages, token } = &*lock(&array.storage);
+            let is_alone = token.is_none() && (pages.len() > 1 || pages[0].0.buffer.size() as usize == *bytes.max(&8));
+            let place = |(allocation, _): &Page| {
+                let known = buffers.iter().position(|known| *known == allocation.buffer);
+                let binding = known.filter(|_| !(repeats && is_read && is_alone)).unwrap_or(buffers.len());
+                buffers.extend((binding == buffers.len()).then(|| allocation.buffer.clone()));
+                (binding, !is_alone || array.first != 0)
+            };
+            pages.iter().map(place).collect()
+        });
+        let layout = Layout { arrays: pages.collect(), page_bytes: self.page_bytes };
+        (buffers, layout)
+    }
+
+    /// The buffers that the arrays lie in, and where. None if the device has too few bindings for them as they lie.
+    pub fn layout(&self, arrays: &[Arc<Array>], interface: &Interface) -> Option<(Vec<Buffer>, Layout)> {
+        [true, false]
+            .into_iter()
+            .map(|repeats| self.place(arrays, interface, repeats))
+            .find(|(buffers, _)| buffers.len() <= self.bindings)
+    }
+
+    /// Moves arrays together until they have a layout. The error says what is lacking.
+    pub fn join(
+        &self,
+        encoder: &mut CommandEncoder,
+        arrays: &[Arc<Array>],
+        interface: &Interface,
+    ) -> Result<(), String> {
         loop {
-            let mut buffers: Vec<Buffer> = Vec::new();
-            let mut place = |word: Word, (buffer, offset): &(Buffer, usize)| {
-                let binding = buffers.iter().position(|known| known == buffer).unwrap_or(buffers.len());
-                buffers.extend((binding == buffers.len()).then(|| buffer.clone()));
-                (binding, offset / word.bytes())
-            };
-            let pages = arrays
-                .iter()
-                .map(|array| lock(&array.storage).pages.iter().map(|page| place(array.word, page)).collect());
-            let layout = Layout {
-                arrays: pages.collect(),
-                page_bytes: self.page_bytes,
-                firsts: arrays.iter().map(|array| array.first).collect(),
-            };
+            let (buffers, layout) = self.place(arrays, interface, false);
             if buffers.len() <= self.bindings {
-                return Some((buffers, layout));
+                return Ok(());
             }
-            self.join_smallest(encoder, arrays, &layout, buffers.len())?;
+            self.join_smallest(encoder, arrays, &layout, buffers.len()).ok_or_else(|| {
+                let bytes: usize = arrays.iter().map(|array| lock(&array.storage).bytes).sum();
+                format!(
+                    "{} is out of memory: this loop needs {bytes} bytes in {} bindings, and it has {} of {} bytes; split the loop, or use --target cpu",
+                    self.name, buffers.len(), self.bindings, self.page_bytes
+                )
+            })?;
         }
     }
 
-    /// Moves the arrays of the two smallest bindings of one type into one buffer.
+    /// Moves the arrays of the two smallest bindings of one type into one buffer. Variables stay where they are if they
+    /// can, since every kernel has some.
     fn join_smallest(
         &self,
         encoder: &mut CommandEncoder,
@@ -189,7 +338,7 @@ impl Memory {
         bindings: usize,
     ) -> Option<()> {
         let mut groups: Vec<Vec<&Arc<Array>>> = vec![Vec::new(); bindings];
-        for (array, pages) in arrays.iter().zip(&layout.arrays) {
+        for (array, pages) in arrays.iter().zip(&layout.arrays).filter(|(array, _)| array.growth != Growth::Pinned) {
             if let [(binding, _)] = pages[..]
                 && !groups[binding].iter().any(|known| Arc::ptr_eq(known, array))
             {
@@ -197,17 +346,26 @@ impl Memory {
             }
         }
         let bytes = |group: &[&Arc<Array>]| group.iter().map(|array| lock(&array.storage).bytes.max(8)).sum::<usize>();
+        let has_variable = |group: &[&Arc<Array>]| group.iter().any(|array| lock(&array.storage).token.is_some());
         groups.retain(|group| !group.is_empty());
         let pairs =
             groups.iter().enumerate().flat_map(|(index, one)| groups[..index].iter().map(move |other| (one, other)));
         let joined =
             pairs.filter(|(one, other)| one[0].word == other[0].word).map(|(one, other)| [&one[..], other].concat());
-        let joined = joined.min_by_key(|group| bytes(group)).filter(|group| bytes(group) <= self.page_bytes)?;
+        let joined = joined
+            .filter(|group| bytes(group) <= self.page_bytes)
+            .min_by_key(|group| (has_variable(group), bytes(group)))?;
         let (shared, mut offset) = (self.page(bytes(&joined)), 0);
         for array in joined {
             let mut storage = lock(&array.storage);
             let (old, start) = std::mem::replace(&mut storage.pages[0], (shared.clone(), offset));
-            encoder.copy_buffer_to_buffer(&old, start as u64, &shared, offset as u64, storage.bytes as u64);
+            encoder.copy_buffer_to_buffer(
+                &old.buffer,
+                start as u64,
+                &shared.buffer,
+                offset as u64,
+                storage.bytes as u64,
+            );
             offset += storage.bytes.max(8);
         }
         Some(())

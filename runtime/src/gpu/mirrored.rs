@@ -125,7 +125,7 @@ impl<H: Host> Mirrored<H> {
 
     /// Makes a copy on the device, ahead of the loops that need it.
     pub fn upload(&self) {
-        if !is_on_cpu() {
+        if !is_on_cpu() && !device(current()).streams {
             self.on_device(false);
         }
     }

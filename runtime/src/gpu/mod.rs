@@ -8,21 +8,28 @@ mod adapters;
 #[cfg(feature = "mpi")]
 mod boundary;
 mod collections;
+mod dispatch;
 mod graphs;
+mod kernel;
 mod launch;
 mod memory;
 mod mirrored;
 mod pipelines;
 mod queue;
 mod rounds;
+mod steering;
+mod streaming;
+mod submission;
 mod words;
 
 pub use crate::shader::Fault;
 #[cfg(feature = "mpi")]
 pub use boundary::Listed;
-pub use launch::{Kernel, launch};
+pub use kernel::Kernel;
+pub use launch::launch;
 pub use mirrored::{Mirrored, Resident};
 pub use rounds::Rounds;
+pub use steering::steer;
 pub use words::{Element, Words};
 
 use crate::graph::{Graph, Topology};
@@ -75,7 +82,7 @@ pub(crate) fn open_for_rank(lower_on_host: usize) {
 pub fn run(main: fn(i32, Pointer) -> i32) -> ! {
     prepare_process();
     crate::cpu::run(move |argc, argv| {
-        LazyLock::force(&DEVICES);
+        crate::libc::PARALLELISM.get_or_init(|| device(current()).profile.lanes);
         let status = main(argc, argv);
         wait();
         status
@@ -89,11 +96,18 @@ pub fn wait() {
     }
 }
 
+/// Decides for each device whether the graph must stream through it. Ranks share a graph out instead.
+pub fn plan_memory(graph: &Graph, kernels: &[&'static Kernel]) {
+    let gpus = (0..DEVICES.len()).filter(|&index| DEVICES[index].is_some() && adapters::LOWER_ON_HOST.get().is_none());
+    gpus.for_each(|index| streaming::plan(index, graph, kernels));
+}
+
 /// Uploads the parts of a graph that loops will need. For a large one it also compiles the kernels, so that all of
 /// setting up belongs to loading. A small one leaves them until they run, as many never do.
 pub fn prepare(graph: &Graph, name: &str, parts: &[&str], kernels: &[&'static Kernel]) {
-    const LARGE: usize = 1 << 20;
-    if is_on_cpu() {
+    const LARGE: usize = 1 << 17;
+    plan_memory(graph, kernels);
+    if is_on_cpu() || device(current()).streams {
         return;
     }
     let hubs = parts

@@ -1,7 +1,8 @@
 //! Compiled kernels: one for each entry point, and for each way in which its arrays have been laid out.
 
-use super::Kernel;
-use crate::shader::{Access, BINDINGS_END, BINDINGS_START, Layout};
+use super::kernel::Kernel;
+use super::memory::Memory;
+use crate::shader::{Abilities, Access, Layout};
 use rustc_hash::FxHashMap;
 use wgpu::{BindGroupLayout, BufferBindingType, ComputePipeline};
 
@@ -12,19 +13,25 @@ struct Variant {
     entries: FxHashMap<&'static str, ComputePipeline>,
 }
 
+/// By the address of the kernel.
 #[derive(Default)]
-pub struct Pipelines(FxHashMap<(usize, Layout), Variant>);
+pub struct Pipelines(FxHashMap<usize, Vec<(Layout, Variant)>>);
 
 impl Pipelines {
     pub fn get(
         &mut self,
-        device: &wgpu::Device,
+        memory: &Memory,
+        abilities: Abilities,
         kernel: &'static Kernel,
-        layout: Layout,
+        layout: &Layout,
         entry: &'static str,
     ) -> (ComputePipeline, BindGroupLayout) {
-        let key = (std::ptr::from_ref(kernel).addr(), layout);
-        let variant = self.0.entry(key).or_insert_with_key(|(_, layout)| compile(device, kernel, layout));
+        let (device, variants) = (&memory.device, self.0.entry(std::ptr::from_ref(kernel).addr()).or_default());
+        let position = variants.iter().position(|known| known.0 == *layout).unwrap_or_else(|| {
+            variants.push((layout.clone(), compile(device, abilities, kernel, layout)));
+            variants.len() - 1
+        });
+        let variant = &mut variants[position].1;
         let pipeline = variant.entries.entry(entry).or_insert_with(|| {
             device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
                 label: Some(kernel.at),
@@ -43,13 +50,9 @@ impl Pipelines {
     }
 }
 
-fn compile(device: &wgpu::Device, kernel: &Kernel, layout: &Layout) -> Variant {
-    let parts = kernel
-        .source
-        .split_once(BINDINGS_START)
-        .and_then(|(before, rest)| Some((before, rest.split_once(BINDINGS_END)?.1)));
-    let (before, after) = parts.expect("a kernel has a section of bindings");
-    let source = format!("{before}{}{after}", kernel.interface().bindings(layout));
+fn compile(device: &wgpu::Device, abilities: Abilities, kernel: &Kernel, layout: &Layout) -> Variant {
+    let source =
+        kernel.interface().specialised(kernel.source, layout, abilities).expect("a kernel has a section of bindings");
     let module = device.create_shader_module(wgpu::ShaderModuleDescriptor {
         label: Some(kernel.at),
         source: wgpu::ShaderSource::Wgsl(source.into()),
@@ -60,11 +63,15 @@ fn compile(device: &wgpu::Device, kernel: &Kernel, layout: &Layout) -> Variant {
         .binding_types(layout)
         .into_iter()
         .map(|(_, access)| BufferBindingType::Storage { read_only: access == Access::Read });
-    let entries = (0..).zip([BufferBindingType::Uniform].into_iter().chain(storage)).map(|(binding, ty)| {
+    let entries = (0..).zip([BufferBindingType::Uniform; 2].into_iter().chain(storage)).map(|(binding, ty)| {
         wgpu::BindGroupLayoutEntry {
             binding,
             visibility: wgpu::ShaderStages::COMPUTE,
-            ty: wgpu::BindingType::Buffer { ty, has_dynamic_offset: false, min_binding_size: None },
+            ty: wgpu::BindingType::Buffer {
+                ty,
+                has_dynamic_offset: ty == BufferBindingType::Uniform,
+                min_binding_size: None,
+            },
             count: None,
         }
     });

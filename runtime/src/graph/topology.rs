@@ -90,6 +90,12 @@ pub trait Topology {
         self.view().structure.directed
     }
 
+    /// Whether each point's edges are in the order of their targets.
+    #[inline]
+    fn is_by_target(&self) -> bool {
+        self.view().structure.by_target
+    }
+
     #[inline]
     fn point(&self, index: i64, at: &str) -> Point {
         if index as u64 >= self.point_count() as u64 {

@@ -60,3 +60,11 @@ pub(crate) fn path_from(bytes: &[u8]) -> PathBuf {
     #[cfg(not(unix))]
     return String::from_utf8_lossy(bytes).into_owned().into();
 }
+
+/// Set by a target that needs more. The default suits a CPU's cache, and is the same on every rank.
+pub(crate) static PARALLELISM: std::sync::OnceLock<i32> = std::sync::OnceLock::new();
+
+/// How many iterations a parallel loop needs to keep this machine busy.
+pub fn parallelism() -> i32 {
+    PARALLELISM.get().copied().unwrap_or(256)
+}

@@ -87,3 +87,10 @@ fn an_update_is_left_to_its_owner_only_if_the_iteration_cannot_tell() {
         assert!(plan(body).contains("pause"), "{body}");
     }
 }
+
+#[test]
+fn owners_add_to_a_queue_behind_a_pointer() {
+    let program = falcon_tests::compile(&falcon_tests::project("tests/reworded/bfs_queue_pointers.fal"));
+    let plan = falcon_tests::cluster_plan(&program);
+    assert!(plan.contains("go to the owners, which also do what follows if they win"), "{plan}");
+}

@@ -6,6 +6,7 @@
 
 use crate::ir::*;
 use std::collections::{BTreeSet, HashMap, HashSet};
+use std::rc::Rc;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Transfer {
@@ -30,6 +31,8 @@ struct State {
     newer_on_device: BTreeSet<ColumnId>,
     has_device_copy: BTreeSet<ColumnId>,
     has_queued_kernels: bool,
+    /// The serial loops that may run on the device.
+    steered: Rc<HashSet<StatementId>>,
 }
 
 /// The columns that statements read, and those that they change.
@@ -74,9 +77,10 @@ impl State {
     /// Adds what the kernels that `block` can reach may do.
     fn include(&mut self, program: &Program, block: &[Statement]) {
         for statement in program.reachable_statements(block) {
-            if let Some(kernel) = statement.as_loop().filter(|each| each.parallel) {
-                let [read, mut changed] = columns_used(program, statements(&kernel.body));
-                changed.extend(expressions(&kernel.body).filter_map(Expr::set_of_find));
+            if is_kernel(statement) || self.steered.contains(&statement.id) {
+                let body = statement.blocks()[0];
+                let [read, mut changed] = columns_used(program, statements(body));
+                changed.extend(expressions(body).filter_map(Expr::set_of_find));
                 self.has_device_copy.extend(read);
                 self.newer_on_device.extend(changed);
                 self.has_queued_kernels = true;
@@ -106,13 +110,13 @@ impl State {
 }
 
 impl TransferPlan {
-    pub fn of(program: &Program) -> Self {
-        let mut plan = Self::default();
+    pub fn of(program: &Program, steered: HashSet<StatementId>) -> Self {
+        let (mut plan, at_start) = (Self::default(), State { steered: steered.into(), ..State::default() });
         // A function may be called after any kernel.
-        let mut after_any_kernel = State::default();
+        let mut after_any_kernel = at_start.clone();
         after_any_kernel.include(program, &program.functions[program.entry()].body);
         for &id in program.live_functions.iter().filter(|&&id| !program.functions[id].in_parallel) {
-            let mut state = if id == program.entry() { State::default() } else { after_any_kernel.clone() };
+            let mut state = if id == program.entry() { at_start.clone() } else { after_any_kernel.clone() };
             plan.block(program, &program.functions[id].body, &mut state);
         }
         plan

@@ -19,7 +19,7 @@ pub fn int(value: i64) -> Expr {
 pub fn query(graph: GraphId, query: Query, operands: impl Into<Vec<Expr>>) -> Expr {
     let scalar = match query {
         Query::EdgeCount => Scalar::I64,
-        Query::IsDirected | Query::IsSimple | Query::HasEdge => Scalar::Bool,
+        Query::IsDirected | Query::IsSimple | Query::IsByTarget | Query::HasEdge => Scalar::Bool,
         Query::Source | Query::Target | Query::Owned | Query::Centre | Query::PointOfSlot => Scalar::Point,
         Query::EdgeBetween | Query::NextBetween | Query::TypicalDegree => Scalar::Index,
         Query::PointState | Query::EdgeState => Scalar::U8,

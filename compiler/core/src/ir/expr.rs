@@ -179,7 +179,9 @@ pub enum Query {
     IsDirected,
     /// Whether each point's edges lead to other points, once each and in rising order. Only for serial code.
     IsSimple,
-    /// Of a point that is reached along an edge, by a sample. Also only for that code.
+    /// Whether each point's edges are in the order of their targets.
+    IsByTarget,
+    /// Of a point that is reached along an edge, by a sample. Only for serial code.
     TypicalDegree,
     HasNames,
     /// The range of points that this rank owns.

@@ -321,6 +321,7 @@ pub enum Library {
     Rand,
     Srand,
     Clock,
+    Parallelism,
     Exit,
     /// Stops with a message.
     Fail,

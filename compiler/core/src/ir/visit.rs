@@ -256,6 +256,9 @@ impl Statement {
                 let keeps_shape = matches!(action, GraphAction::Write | GraphAction::Prepare(_));
                 let list = if keeps_shape { &mut used } else { &mut reshaped };
                 list.push(Resource::Graph(graph));
+                if let GraphAction::KeepEdges(kept) = action {
+                    used.push(Resource::Column(kept));
+                }
                 match action {
                     GraphAction::Read => reshaped.extend(weights),
                     GraphAction::Write => used.extend(weights),

@@ -25,7 +25,7 @@ const FUNCTIONS: &[(&str, &str)] = &[
     ("rand", ""), ("srand", "seed"), ("random", "seed, i"), ("rtclock", ""), ("time", "NULL"),
     ("abs", "x"), ("labs", "x"), ("llabs", "x"), ("min", "a, b"), ("max", "a, b"), ("fmod", "x, y"), ("fmodf", "x, y"),
     ("isnan", "x"), ("isinf", "x"), ("isfinite", "x"),
-    ("swap", "a, b"), ("barrier", ""), ("genericbarrier", ""),
+    ("parallelism", ""), ("swap", "a, b"), ("barrier", ""), ("genericbarrier", ""),
 ];
 
 const FORMATTED: &[&str] = &["printf", "fprintf", "sprintf", "snprintf", "scanf", "fscanf", "sscanf"];
@@ -160,6 +160,7 @@ impl Checker<'_> {
     fn numeric_function(&mut self, name: &str, arguments: &[ast::Expr], span: Span) -> Checked<Option<Expr>> {
         Ok(Some(match name {
             "rand" => self.library_result(Library::Rand, Vec::new(), I32.into(), span),
+            "parallelism" => self.library_result(Library::Parallelism, Vec::new(), I32.into(), span),
             "rtclock" => self.library_result(Library::Clock, Vec::new(), F64.into(), span),
             "time" => {
                 self.converted(&arguments[0], &Ty::Void.pointer_to())?;

@@ -1,8 +1,9 @@
-//! Serial control flow that differs on a GPU: sections get devices of their own, and the rounds of a fixed-point loop
-//! are queued ahead of their exit test.
+//! Serial control flow that differs on a GPU: sections get devices of their own, and a controller runs a loop's rounds.
 
-use crate::analysis::{FixedPointLoop, columns_used};
-use crate::emit::host::Writer;
+use super::launches::with_arguments;
+use super::plan::{Plan, Steered};
+use crate::analysis::columns_used;
+use crate::emit::host::{WritePart, Writer};
 use crate::ir::*;
 use proc_macro2::TokenStream;
 use quote::quote;
@@ -36,29 +37,38 @@ pub fn sections(writer: &mut Writer, sections: &[Block]) -> TokenStream {
     quote!(if gpu::spreads_sections() { #(#resident.download();)* } gpu::sections(#is_independent, #closures);)
 }
 
-/// A fixed-point loop whose exit test the device makes.
-pub fn queued_rounds(writer: &mut Writer, label: LabelId, body: &Block, fixed: &FixedPointLoop) -> TokenStream {
-    let (rounds, ended) = (writer.names.value("rounds"), writer.names.value("ended"));
-    let variables = fixed.variables.iter().map(|&variable| writer.shared_reference(Resource::Column(variable)));
-    let locals: Vec<_> = fixed.locals.iter().map(|&local| writer.expr(&writer.program.load_local(local))).collect();
-    let (flag, is_equal, value, locals) = (
-        writer.shared_reference(Resource::Column(fixed.flag)),
-        fixed.is_equal,
-        writer.expr_in_typed_context(&fixed.value),
-        quote!((#(#locals,)*)),
-    );
-    let after = if fixed.locals.is_empty() {
-        quote!(#rounds.finish();)
-    } else {
-        quote!(if let Some(#ended) = #rounds.finish() { #locals = #ended; })
-    };
-    let before = quote!(let mut #rounds = gpu::Rounds::new(&[#(#variables),*]););
-    let exit = body.iter().position(|statement| statement.id == fixed.exit).expect("the exit is in the body");
-    let (label, body) = writer.labelled(label, true, |writer| {
-        let depth = writer.names.depth();
-        let (first, rest) = (writer.sequence(&body[..exit]), writer.sequence(&body[exit + 1..]));
-        writer.names.release(depth);
-        quote!(#first if #rounds.end_when(#flag, #is_equal, #value, #locals) { break; } #rest)
+/// `on_host` writes the loop itself, for when the runtime finds that the device cannot run it.
+pub fn steered_loop<'p>(
+    writer: &mut Writer<'p>,
+    plan: &Plan,
+    steered: &Steered,
+    on_host: WritePart<'_, 'p>,
+) -> TokenStream {
+    let depth = writer.names.depth();
+    let (steering, results) = (writer.names.value("steering"), writer.names.value("results"));
+    let sites = statements(&steered.facts.frame.body).filter_map(Statement::as_kernel).map(|each| {
+        let launch = with_arguments(writer, &plan.kernels[&each.item], quote!(#steering.launch), false);
+        let graph = each.source.graph().map(|graph| writer.shared_reference(Resource::Graph(graph)));
+        let site = match each.source {
+            Source::Points(_) => quote!(site_over_points(#graph)),
+            Source::Edges(_) => quote!(site_over_edges(#graph)),
+            Source::Collection => {
+                let items = writer.collection_reference(&each.arguments[0]);
+                quote!(site_over_items(#items))
+            }
+            _ => quote!(site_over_range()),
+        };
+        quote!(#launch.#site)
     });
-    quote!(#before #label loop { #body } #after)
+    let sites = Vec::from_iter(sites);
+    let controller = with_arguments(writer, &steered.controller, quote!(#steering.launch), true);
+    let locals = steered.facts.locals.iter().map(|&local| writer.expr(&writer.program.load_local(local)));
+    let keeping = Vec::from_iter(locals.map(|local| quote!(#local = #results.take();)));
+    let pattern = if keeping.is_empty() { quote!(_) } else { quote!(mut #results) };
+    writer.names.release(depth);
+    let on_host = on_host(writer);
+    quote!(match gpu::steer(|#steering| (#controller, vec![#(#sites),*])) {
+        Some(#pattern) => { #(#keeping)* }
+        None => { #on_host }
+    })
 }

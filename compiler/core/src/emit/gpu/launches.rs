@@ -20,8 +20,11 @@ pub fn declaration(writer: &Writer, kernel: &Kernel) -> TokenStream {
     quote!(static #name: gpu::Kernel = gpu::Kernel::new(#at, include_str!(#file), &[#(#faults),*]);)
 }
 
-pub fn launch(writer: &Writer, kernel: &Kernel, each: &ForEach) -> TokenStream {
-    let arguments = kernel.shader.arguments.iter().map(|(name, argument)| {
+/// Calls `start` for the kernel, and gives the result its arguments. Under a controller, that gives the values.
+pub fn with_arguments(writer: &Writer, kernel: &Kernel, start: TokenStream, with_values: bool) -> TokenStream {
+    let given =
+        kernel.shader.arguments.iter().filter(|(_, argument)| with_values || !matches!(argument, Argument::Value(_)));
+    let arguments = given.map(|(name, argument)| {
         let (method, given) = match argument {
             Argument::Graph(graph) => (quote!(graph), writer.shared_reference(Resource::Graph(*graph))),
             Argument::Column(column) => (quote!(column), writer.shared_reference(Resource::Column(*column))),
@@ -34,6 +37,11 @@ pub fn launch(writer: &Writer, kernel: &Kernel, each: &ForEach) -> TokenStream {
         };
         if matches!(argument, Argument::Value(_)) { quote!(.#method(#given)) } else { quote!(.#method(#name, #given)) }
     });
+    let name = &kernel.name;
+    quote!(#start(&#name) #(#arguments)*)
+}
+
+pub fn launch(writer: &Writer, kernel: &Kernel, each: &ForEach) -> TokenStream {
     let graph = each.source.graph().map(|graph| writer.shared_reference(Resource::Graph(graph)));
     let (listed, is_whole) = (writer.kernel_items(each), each.covers_whole_source());
     let items = match each.source {
@@ -46,6 +54,6 @@ pub fn launch(writer: &Writer, kernel: &Kernel, each: &ForEach) -> TokenStream {
         }
         _ => quote!(over_listed(#listed)),
     };
-    let name = &kernel.name;
-    quote!(gpu::launch(&#name) #(#arguments)* .#items;)
+    let launch = with_arguments(writer, kernel, quote!(gpu::launch), true);
+    quote!(#launch.#items;)
 }

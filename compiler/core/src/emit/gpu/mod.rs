@@ -9,7 +9,7 @@ mod wgsl;
 pub use plan::Plan;
 
 use super::host::{ActionCall, Backend, SharedBackend, WritePart, Writer};
-use crate::analysis::{Transfer, as_fixed_point_loop, columns_used};
+use crate::analysis::{Transfer, columns_used};
 use crate::ir::*;
 use plan::Placement;
 use proc_macro2::{Ident, TokenStream};
@@ -55,7 +55,7 @@ impl<'p> Backend<'p> for Gpu<'p> {
     }
 
     fn closing_items(&self, writer: &Writer<'p>) -> Vec<TokenStream> {
-        self.plan.kernels.values().map(|kernel| launches::declaration(writer, kernel)).collect()
+        self.plan.all_kernels().map(|kernel| launches::declaration(writer, kernel)).collect()
     }
 
     fn column_type(&self, column: &Column, _: bool) -> TokenStream {
@@ -81,7 +81,9 @@ impl<'p> Backend<'p> for Gpu<'p> {
     }
 
     fn around(&self, writer: &mut Writer<'p>, statement: &Statement, write: WritePart<'_, 'p>) -> TokenStream {
-        if self.plan.transfer_plan.has_columns_on_host(statement) {
+        if let Some(steered) = self.plan.steered.iter().find(|steered| steered.statement == statement.id) {
+            control::steered_loop(writer, self.plan, steered, write)
+        } else if self.plan.transfer_plan.has_columns_on_host(statement) {
             writer.with_backend(Self { is_on_host: true, ..self.clone() }, write)
         } else {
             write(writer)
@@ -113,13 +115,6 @@ impl<'p> Backend<'p> for Gpu<'p> {
                 let (launch, on_cpu) = (launches::launch(writer, kernel, each), self.kernel_on_cpu(writer, each, site));
                 quote!(if gpu::is_on_cpu() { #on_cpu } else { #launch } #wait)
             }
-        }
-    }
-
-    fn repeat(&self, writer: &mut Writer<'p>, label: LabelId, body: &Block) -> TokenStream {
-        match as_fixed_point_loop(writer.program, label, body) {
-            Some(fixed) => control::queued_rounds(writer, label, body, &fixed),
-            None => self.below.repeat(writer, label, body),
         }
     }
 

@@ -1,10 +1,10 @@
 //! Compiles each kernel to a shader and decides where it runs, before any host code is written.
 
 use super::wgsl;
-use crate::analysis::TransferPlan;
 use crate::analysis::cluster::ClusterPlan;
+use crate::analysis::{SteeredLoop, TransferPlan};
 use crate::ir::*;
-use falcon_syntax::diagnostic::{Diagnostics, error, warning};
+use falcon_syntax::diagnostic::{Diagnostic, Diagnostics, error, warning};
 use proc_macro2::Ident;
 use quote::format_ident;
 use std::collections::{BTreeMap, BTreeSet};
@@ -29,9 +29,38 @@ pub struct Kernel {
     pub placement: Placement,
 }
 
+pub struct Steered {
+    pub statement: StatementId,
+    pub facts: SteeredLoop,
+    pub controller: Kernel,
+}
+
+impl Kernel {
+    /// Validates the shader, and gives it a name that starts with `kind` and is not among the `taken` ones.
+    fn new(
+        program: &Program,
+        shader: wgsl::Compiled,
+        site: Site,
+        kind: &str,
+        taken: &mut BTreeSet<String>,
+    ) -> Result<Self, Diagnostic> {
+        wgsl::validate(&shader.text).map_err(|cause| {
+            error(program.span(site), "falconc made a mistake in translating this to WGSL")
+                .help(format!("please report it\n{cause}"))
+        })?;
+        let first = format!("{kind}_{}", program.location(site).rsplit(':').next().unwrap_or_default());
+        let mut names = [first.clone()].into_iter().chain((2..).map(|number| format!("{first}_{number}")));
+        let name = names.find(|name| taken.insert(name.clone())).expect("there are more numbers than names");
+        let (file, name) = (format!("kernels/{name}.wgsl"), format_ident!("{}", name.to_uppercase()));
+        Ok(Self { name, file, site, shader, placement: Placement::Gpu })
+    }
+}
+
 pub struct Plan {
     /// By the kernel's item.
     pub kernels: BTreeMap<LocalId, Kernel>,
+    /// The serial loops that the device runs, in the order of the program.
+    pub steered: Vec<Steered>,
     pub transfer_plan: TransferPlan,
     /// Whether sections choose their own devices.
     pub has_sections: bool,
@@ -54,7 +83,7 @@ impl Plan {
             .flat_map(|statement| program.reachable_statements(std::slice::from_ref(*statement)))
             .filter_map(Statement::as_loop);
         let in_sections: BTreeSet<LocalId> = in_sections.map(|each| each.item).collect();
-        let mut kernels = BTreeMap::<LocalId, Kernel>::new();
+        let (mut kernels, mut names) = (BTreeMap::<LocalId, Kernel>::new(), BTreeSet::new());
         for (each, site) in legalised.kernels() {
             let may_be_on_cpu = cluster.is_some() || in_sections.contains(&each.item);
             let mut placement = if may_be_on_cpu { Placement::Either } else { Placement::Gpu };
@@ -64,31 +93,41 @@ impl Plan {
                 diagnostics
                     .push(warning(program.span(site), message).help("`falconc explain --target mpi` shows the plan"));
             }
-            let validated = wgsl::compile(legalised, each, site).and_then(|shader| {
-                let invalid = |cause| {
-                    error(program.span(site), "falconc made a mistake in translating this to WGSL")
-                        .help(format!("please report it\n{cause}"))
-                };
-                wgsl::validate(&shader.text).map(|()| shader).map_err(invalid)
-            });
-            let Ok(shader) = validated.map_err(|diagnostic| diagnostics.push(diagnostic)) else { continue };
-            let line = program.location(site).rsplit(':').next().unwrap_or_default();
-            let names =
-                std::iter::once(format!("loop_{line}")).chain((2..).map(|number| format!("loop_{line}_{number}")));
-            let name =
-                names.into_iter().find(|name| !kernels.values().any(|other| other.name == name.to_uppercase()))?;
-            let (file, name) = (format!("kernels/{name}.wgsl"), format_ident!("{}", name.to_uppercase()));
-            kernels.insert(each.item, Kernel { name, file, site, shader, placement });
+            match wgsl::compile(legalised, each, site)
+                .and_then(|shader| Kernel::new(program, shader, site, "loop", &mut names))
+            {
+                Ok(kernel) => _ = kernels.insert(each.item, Kernel { placement, ..kernel }),
+                Err(diagnostic) => diagnostics.push(diagnostic),
+            }
         }
-        (!diagnostics.has_errors()).then(|| Self {
+        (!diagnostics.has_errors()).then_some(())?;
+
+        // Ranks exchange between their rounds.
+        let mut steered = Vec::new();
+        for (statement, facts) in if cluster.is_some() { Vec::new() } else { SteeredLoop::all(legalised) } {
+            let shaders = facts.kernels.iter().map(|item| &kernels[item].shader).collect();
+            // What a controller cannot hold, the host runs.
+            let Ok(shader) = wgsl::compile_controller(legalised, &facts, shaders) else { continue };
+            let controller = Kernel::new(program, shader, facts.site, "rounds", &mut names)
+                .map_err(|fault| diagnostics.push(fault))
+                .ok()?;
+            steered.push(Steered { statement, facts, controller });
+        }
+        Some(Self {
             kernels,
-            transfer_plan: TransferPlan::of(program),
+            transfer_plan: TransferPlan::of(program, steered.iter().map(|steered| steered.statement).collect()),
+            steered,
             has_sections: !sections.is_empty() && cluster.is_none(),
             is_rank: cluster.is_some(),
         })
     }
 
+    /// With the controllers.
+    pub fn all_kernels(&self) -> impl Iterator<Item = &Kernel> {
+        self.kernels.values().chain(self.steered.iter().map(|steered| &steered.controller))
+    }
+
     pub fn shaders(&self) -> impl Iterator<Item = (String, String)> {
-        self.kernels.values().map(|kernel| (kernel.file.clone(), kernel.shader.text.clone()))
+        self.all_kernels().map(|kernel| (kernel.file.clone(), kernel.shader.text.clone()))
     }
 }

@@ -20,8 +20,6 @@ pub fn transfer(writer: &Writer, plan: &Plan, transfer: Transfer) -> TokenStream
             );
             quote!(#name.#method();)
         }
-        // Sections choose their devices when they start.
-        Transfer::Upload(_) if plan.has_sections => TokenStream::new(),
         Transfer::Upload(graph) => upload(writer, plan, graph),
     }
 }
@@ -49,8 +47,10 @@ fn upload(writer: &Writer, plan: &Plan, id: GraphId) -> TokenStream {
     let (graph, name, weights) =
         (writer.shared_reference(Resource::Graph(id)), &writer.program.graphs[id].name, weights.into_iter());
     let parts = Vec::from_iter(parts);
-    let kernels = plan.kernels.values().map(|kernel| &kernel.name);
-    let structure =
-        (!parts.is_empty()).then(|| quote!(gpu::prepare(#graph, #name, &[#(#parts),*], &[#(&#kernels),*]);));
-    quote!(#structure #(#weights.upload();)*)
+    let kernels = plan.all_kernels().map(|kernel| &kernel.name);
+    // Sections choose their devices when they start.
+    if plan.has_sections {
+        return quote!(gpu::plan_memory(#graph, &[#(&#kernels),*]););
+    }
+    quote!(gpu::prepare(#graph, #name, &[#(#parts),*], &[#(&#kernels),*]); #(#weights.upload();)*)
 }

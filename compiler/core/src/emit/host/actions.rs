@@ -253,6 +253,7 @@ impl Writer<'_> {
             Library::Free => quote!(heap::free(#(#all),*, #at)),
             Library::Rand => quote!(libc::process().rand()),
             Library::Srand => quote!(libc::process().srand(#(#all),*)),
+            Library::Parallelism => quote!(libc::parallelism()),
             Library::Clock => quote!(libc::rtclock()),
             Library::Exit => quote!(stop::exit(#(#all),*)),
             Library::Fail => quote!(stop::fail(#(#all),*, #at)),

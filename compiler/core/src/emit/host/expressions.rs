@@ -271,6 +271,7 @@ impl Writer<'_> {
             Query::FirstOwned => (quote!(first_owned), false),
             Query::EndOfOwned => (quote!(end_of_owned), false),
             Query::IsDirected => (quote!(is_directed), false),
+            Query::IsByTarget => (quote!(is_by_target), false),
             Query::IsSimple => (quote!(is_simple), false),
             Query::TypicalDegree => (quote!(typical_degree), false),
             Query::HasNames => (quote!(has_names), false),

@@ -42,7 +42,7 @@ pub fn swaps(program: &mut Program) {
                 && (moved, restoring) == (first, [second, spare])
                 && first != second
                 && readers[&Resource::Column(spare)] == 1
-                && matches!(program.columns[spare].domain, Domain::Points(_))
+                && matches!(program.columns[spare], Column { domain: Domain::Points(_), width: None, .. })
                 && [first, second].iter().all(|&column| program.columns[column].domain == program.columns[spare].domain)
             {
                 out.truncate(out.len() - 2);

@@ -4,6 +4,9 @@
 //! section or a rank can be given that as its device, and there it keeps its first form.
 
 mod extremes;
+mod serial_loops;
+
+pub use serial_loops::prepare_loops;
 
 use crate::ir::*;
 

@@ -96,7 +96,7 @@ pub struct Searcher<'a> {
 
 impl<'a> Searcher<'a> {
     pub fn of(program: &Program, kernel: &'a ForEach, search: &'a Search, target: Target) -> Option<Self> {
-        (search.tests_target() || !target.has_devices() && kernel.source != Source::Collection).then_some(())?;
+        (search.tests_target() || !target.has_costly_lists() && kernel.source != Source::Collection).then_some(())?;
         let may_act_twice =
             if kernel.source == Source::Collection { search.may_act_twice()? } else { Expr::truth(false) };
         Some(Self {
@@ -116,7 +116,7 @@ impl<'a> Searcher<'a> {
 
     /// Whether the graph is one in which searching can pay.
     fn suits_graph(&self) -> Expr {
-        let pays = Expr::truth(self.target.has_devices()).or(has_long_rows(self.search.push.graph));
+        let pays = Expr::truth(self.target.has_costly_lists()).or(has_long_rows(self.search.push.graph));
         self.reversal.is_possible.clone().and(pays)
     }
 

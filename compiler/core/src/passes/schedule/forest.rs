@@ -95,7 +95,7 @@ impl Forest<'_> {
         ir.get(leader)
     }
 
-    pub fn link_all(&self, ir: &mut Builder) -> Block {
+    pub fn link_all(&self, ir: &mut Builder, target: Target) -> Block {
         let graph = self.unions.graph;
         let mut block = vec![self.over_points(ir, |ir, point| self.link_first(ir, point))];
         let giant = self.majority(ir, &mut block);
@@ -104,9 +104,11 @@ impl Forest<'_> {
             let is_outside = query(graph, Query::IsDirected, [])
                 .or(self.root(point.clone()).compare(Comparison::Ne, self.root(giant)));
             let has_more = query(graph, Query::OutDegree, [point.clone()]).compare(Comparison::Gt, int(FIRST_EDGES));
-            let rest = ForEach {
-                skip: Some(Expr::number(Scalar::Index, FIRST_EDGES)),
-                ..self.link(ir, point, |_, _| Vec::new())
+            let all = self.link(ir, point, |_, _| Vec::new());
+            // A device shares out a hub's edges only if the loop has them all.
+            let rest = match target.has_devices() {
+                true => ForEach { backwards: false, ..all },
+                false => ForEach { skip: Some(Expr::number(Scalar::Index, FIRST_EDGES)), ..all },
             };
             vec![ir.when(has_more.and(is_outside), vec![ir.loop_statement(rest)])]
         }));
@@ -169,7 +171,7 @@ pub fn sample_unions(program: &mut Program, target: Target, notes: &mut Notes) {
             );
             let linking = match target.has_ranks() {
                 true => join_by_components(&mut ir, &unions),
-                false => Forest { unions: &unions, is_mirrored: false }.link_all(&mut ir),
+                false => Forest { unions: &unions, is_mirrored: false }.link_all(&mut ir, target),
             };
             *statement = ir.branch(query(unions.graph, Query::IsDirected, []), vec![statement.clone()], linking);
         });

@@ -40,7 +40,7 @@ fn as_pull(ir: &mut Builder, statement: &Statement, target: Target, notes: &mut 
         .chain([&push.source_guard])
         .all(|expr| push.changes.is_invariant(expr, &variables) && !expr.may_fail());
     let reversal =
-        Reversal::of_push(ir.program, &push).filter(|_| is_fixed && (is_unguarded || !target.has_devices()))?;
+        Reversal::of_push(ir.program, &push).filter(|_| is_fixed && (is_unguarded || !target.has_costly_lists()))?;
     notes.raised(ir.program, ir.site, SUM);
     notes.applied(
         ir.program,

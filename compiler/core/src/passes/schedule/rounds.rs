@@ -72,8 +72,7 @@ impl Scheduler<'_> {
 
     fn as_fixed_point(&mut self, serial_loop: &Statement, has_scanned: bool) -> Option<Statement> {
         let is_affordable = has_scanned || statements(std::slice::from_ref(serial_loop)).any(visits_all_points);
-        // Devices pay too much for an atomic whose result is used, which these schedules need.
-        (!self.target.has_devices() && is_affordable).then_some(())?;
+        (!self.target.has_costly_lists() && is_affordable).then_some(())?;
         let (site, verdict) = FixedPoint::of(self.program, serial_loop, &self.liveness)?;
         let scheduled =
             verdict.and_then(|found| fixed_point::schedule(self.program, &found, serial_loop, self.target, self.notes));
@@ -82,7 +81,7 @@ impl Scheduler<'_> {
 
     fn with_frontiers(&mut self, mut serial_loop: Statement, out: &mut Block, has_scanned: bool) {
         let StatementKind::Loop(_, body) = &mut serial_loop.kind else { unreachable!("it is a serial loop") };
-        if !self.target.has_devices() && has_scanned {
+        if !self.target.has_costly_lists() && has_scanned {
             out.extend(interior::retire(self.program, body).into_iter().flatten());
         }
         let is_outermost = self.lasting.is_none() && Changes::of(self.program, body).restructuring.is_none();
@@ -90,7 +89,7 @@ impl Scheduler<'_> {
             self.lasting = Some(Vec::new());
         }
         let setup = frontier::restrict(self.program, body, self.target, self.notes);
-        if setup.is_none() && !self.target.has_devices() {
+        if setup.is_none() && !self.target.has_costly_lists() {
             direction::pull_for_long_queues(self.program, body, self.target, self.notes);
         }
         let frontier::Setup { lasting, on_entry } = setup.unwrap_or_default();

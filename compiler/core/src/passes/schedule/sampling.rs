@@ -1,6 +1,6 @@
 //! Finds out at run time how much of the graph passes a test. That only ever chooses between forms with one result.
 
-use crate::ir::build::{Builder, as_count, int, is_point_of, owned, query, size};
+use crate::ir::build::{Builder, as_count, equals, int, is_point_of, owned, plus, query, size};
 use crate::ir::*;
 use crate::target::Target;
 
@@ -65,7 +65,7 @@ pub fn evenly_spaced(index: Expr, count: i64, end: Expr) -> Expr {
 
 /// For one iteration of a sample. `choose` is given a number of points, and picks a position below it. On a cluster those are
 /// the rank's own, so that the sample needs no message.
-pub fn at_sampled_point(
+fn at_sampled_point(
     ir: &mut Builder,
     target: Target,
     graph: GraphId,
@@ -83,6 +83,29 @@ pub fn at_sampled_point(
     let point = ir.bind(&mut block, "p", owned(graph, point.cast(Scalar::Point)));
     block.extend(body(ir, point));
     vec![ir.when(first.compare(Comparison::Lt, end), block)]
+}
+
+/// A kernel over about `count` evenly spaced points. On a device it is one over all, as only that can stream.
+pub fn over_sampled_points(
+    ir: &mut Builder,
+    target: Target,
+    graph: GraphId,
+    count: i64,
+    body: impl FnOnce(&mut Builder, Expr) -> Block,
+) -> Statement {
+    if target.has_devices() {
+        let stride = plus(query(graph, Query::PointCount, []).combine(Binary::Div, int(count)), 1);
+        return ir.over_points(graph, |ir, point| {
+            let rest =
+                Expr::apply(Op::Binary(Binary::Rem), [point.clone().cast(Scalar::I32), stride], Scalar::I32, ir.site);
+            let work = body(ir, point);
+            vec![ir.when(equals(rest, 0), work)]
+        });
+    }
+    let sampling = ir.range(int(0), int(count), |ir, index| {
+        at_sampled_point(ir, target, graph, |_, end| evenly_spaced(index, count, end), body)
+    });
+    ir.kernel(sampling)
 }
 
 impl Share {

@@ -1,5 +1,5 @@
 //! Collections in a shader. A shared one is a size and an array of words. One that an iteration declares is a *bag*: a
-//! `local_bag` of `helpers.wgsl`, whose items lie in the `scratch` array.
+//! `local_bag` of `helpers/collections.wgsl`, whose items lie in the `scratch` array.
 
 use super::layout::{BAG_FIELDS, plus, times};
 use super::steps::{Label, Step, without_parentheses};
@@ -8,8 +8,8 @@ use crate::ir::*;
 
 /// How the shader reaches one Collection.
 #[derive(Clone)]
-struct Handle {
-    name: String,
+pub struct Handle {
+    pub name: String,
     is_local: bool,
     item: Type,
     /// The number of words in an item.
@@ -67,7 +67,7 @@ impl Shader<'_> {
         }
     }
 
-    fn handle(&mut self, collection: &Expr) -> ShaderResult<Handle> {
+    pub fn handle(&mut self, collection: &Expr) -> ShaderResult<Handle> {
         let (item, own) = (
             collection.ty.item().clone(),
             if let ExprKind::Collection(id) = collection.kind { self.bags.get(&id).cloned() } else { None },

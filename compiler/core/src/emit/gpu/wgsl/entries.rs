@@ -1,16 +1,14 @@
-//! The functions around a kernel's body: its entry points, saving and restoring a paused invocation, and the reductions
-//! within a workgroup.
+//! The functions around a kernel's body: its entry points, and saving and restoring a paused invocation.
 //!
 //! `main` runs one item for each invocation, and `resume` continues those that paused. A hub goes through `start_hubs`,
 //! `run_pieces` and `finish_hubs`. `find_lowest` finds the next bucket of an ordered worklist.
 
-use super::expressions::Cell;
 use super::layout::{plus, times};
 use super::loops::rows;
-use super::steps::{Printer, Step, identifiers, without_parentheses};
+use super::steps::{Printer, Step, flatten_chains, without_parentheses};
 use super::{Argument, Fault, Shader, ShaderResult, scalars};
 use crate::ir::*;
-use falcon_abi::shader::{MOST_VALUES, WORKGROUP_SIZE, Word};
+use falcon_abi::shader::{MOST_VALUES, WORKGROUP_SIZE};
 use std::fmt::Write;
 
 /// The most words that an invocation can save.
@@ -20,22 +18,11 @@ const MAX_SAVED_WORDS: usize = 4096;
 const ROUND_LIMIT: usize = 45_000;
 const LANES: usize = 8;
 
-/// The runtime's own arrays, with whether no two invocations write the same element.
-const RUNTIME_ARRAYS: [(&str, bool); 10] = [
-    ("control", false),
-    ("paused", true),
-    ("resumed", true),
-    ("scratch", false),
-    ("hub_states", true),
-    ("piece_results", true),
-    ("source_size", false),
-    ("source_items", true),
-    ("deferred_size", false),
-    ("deferred_items", true),
-];
+/// WGSL allows 127.
+const MOST_NESTED_BRACES: usize = 120;
 
 /// The text of a WGSL function.
-fn function(head: &str, lines: impl IntoIterator<Item = String>) -> String {
+pub fn function(head: &str, lines: impl IntoIterator<Item = String>) -> String {
     let body: String = lines
         .into_iter()
         .flat_map(|text| text.lines().map(|line| format!("    {line}\n")).collect::<Vec<_>>())
@@ -112,7 +99,10 @@ impl Shader<'_> {
                 .iter()
                 .for_each(|&local| self.declare_local(local, format!("source_items_load({})", plus(&start, 1))));
         } else if let (Source::Range, Some(scalar)) = (kernel.source, item.scalar()) {
-            let first = scalars::from_words(scalar, |word| format!("launch_word({}u)", 3 + word));
+            // It is the first value, which a rank replaces by the start of its own share. The cast keeps it apart from
+            // other uses of the same expression.
+            let start = ExprKind::Apply(Op::Cast, vec![kernel.arguments[0].clone()]);
+            let first = self.host_value("first", Expr { kind: start, ..kernel.arguments[0].clone() });
             self.declare_local(
                 kernel.item,
                 scalars::binary(Binary::Add, scalar, &first, &scalars::cast(Scalar::U32, scalar, "index"), None),
@@ -128,81 +118,8 @@ impl Shader<'_> {
         })
     }
 
-    /// The declarations and the two functions for the shared variables that the kernel reduces into.
-    fn reduction_functions(&mut self) -> ShaderResult<String> {
-        let totals: Vec<_> = self
-            .effects
-            .columns()
-            .into_iter()
-            .filter_map(|column| Some((column, self.total_operator(column)?)))
-            .collect();
-        let (mut text, mut starts, mut shares, mut merges) = (String::new(), Vec::new(), Vec::new(), Vec::new());
-        let mut by_lanes = Vec::new();
-        self.may_pause = false;
-        for (column, operator) in totals {
-            let (name, scalar) = (self.column(column), self.program.columns[column].scalar);
-            let (ty, identity) = (
-                scalars::name(scalar),
-                scalars::constant(scalar, arithmetic::identity(operator, scalar).unwrap_or_default()),
-            );
-            let share = format!("{name}_share");
-            _ = writeln!(text, "var<private> {share}: {ty};");
-            starts.push(format!("{share} = {};", without_parentheses(&identity)));
-            let cell = Cell {
-                array: name.clone(),
-                index: "0u".to_owned(),
-                scalar,
-                word: scalars::word_scalar(scalars::word(scalar)),
-            };
-            let update = self
-                .capture(|this| {
-                    this.atomic_update(cell, &Change::Combine(operator), None, (share.clone(), scalar), this.site)
-                })?
-                .0;
-            // Where one atomic instruction does it, that is cheaper than a barrier.
-            if scalar.bytes() == 4 && !scalar.is_float() && operator != Binary::Mul {
-                by_lanes.push(Step::If(format!("{share} != {identity}"), update, Vec::new()));
-                continue;
-            }
-            _ = writeln!(text, "var<workgroup> {name}_shares: array<{ty}, {WORKGROUP_SIZE}>;");
-            shares.push(Step::Line(format!("{name}_shares[own_lane] = {share};")));
-            let sum = scalars::binary(operator, scalar, &share, &format!("{name}_shares[other_lane]"), None);
-            merges.push(Step::Line(format!(
-                "for (var other_lane = 1; other_lane < {WORKGROUP_SIZE}; other_lane++) {{ {share} = {}; }}",
-                without_parentheses(&sum)
-            )));
-            merges.extend(update);
-        }
-        if starts.is_empty() {
-            return Ok(text);
-        }
-        if !merges.is_empty() {
-            shares.push(Step::Line("workgroupBarrier();".to_owned()));
-            shares.push(Step::If("own_lane == 0u".to_owned(), merges, Vec::new()));
-        }
-        by_lanes.extend(shares);
-        let merge = Printer::print(&by_lanes, 0, &|ty| self.type_name(ty)).text;
-        Ok(text + "\n" + &function("fn start_totals()", starts) + &function("fn merge_totals(own_lane: u32)", [merge]))
-    }
-
-    /// Each flag's name, and the statement that stores it. Reading first keeps that cheap.
-    fn flags(&mut self) -> Vec<(String, String)> {
-        let flags: Vec<_> =
-            self.effects.columns().into_iter().filter_map(|column| Some((column, self.flag_value(column)?))).collect();
-        let statements = flags.into_iter().map(|(column, value)| {
-            let (name, scalar) = (self.column(column), self.program.columns[column].scalar);
-            let word = scalars::reinterpret(
-                scalar,
-                scalars::word_scalar(scalars::word(scalar)),
-                &scalars::constant(scalar, value),
-            );
-            (name.clone(), format!("if {name}_raised && {name}_load(0u) != {word} {{ {name}_store(0u, {word}); }}"))
-        });
-        statements.collect()
-    }
-
     /// `save_to_ARRAY` and `restore_from_ARRAY`.
-    fn save_and_restore_functions(&self, saved: &[(String, Type)], to: &str, from: &str) -> String {
+    pub fn save_and_restore_functions(&self, saved: &[(String, Type)], to: &str, from: &str) -> String {
         let starts =
             saved.iter().scan(0, |words, (_, ty)| Some(std::mem::replace(words, *words + self.word_count(ty))));
         let parts: Vec<_> =
@@ -287,14 +204,39 @@ impl Shader<'_> {
         entries
     }
 
+    /// The text of a function's body, and its variables that are live across a pause.
+    pub fn printed(&mut self, mut steps: Vec<Step>, resume_at: &str) -> ShaderResult<(String, Vec<(String, Type)>)> {
+        let (mut chains, type_name) = (self.labels.., |ty: &Type| self.type_name(ty));
+        flatten_chains(&mut steps, &mut || format!("is_open_{}", chains.next().unwrap_or_default()), &type_name);
+        let Printer { text, saved, deepest, .. } = Printer::print(&steps, resume_at, &type_name);
+        if deepest > MOST_NESTED_BRACES {
+            return self.refuse(
+                self.site,
+                "nest its statements so deeply",
+                "move the inner ones into a function of numbers",
+            );
+        }
+        let nesting = self.settings.entry("nesting".to_owned()).or_default();
+        (self.labels, *nesting) = (chains.start, deepest.max(*nesting));
+        Ok((text, saved))
+    }
+
+    /// The steps after which an invocation pauses, if it has this many `loops` and `saved` words.
+    pub fn allowance(loops: usize, saved: usize) -> usize {
+        ((ROUND_LIMIT - 2 * saved) / (LANES * (loops + 1))).max(8)
+    }
+
+    pub fn private_variables(&self, variables: &[(String, Type)]) -> String {
+        variables.iter().map(|(name, ty)| format!("var<private> {name}: {};\n", self.type_name(ty))).collect()
+    }
+
     /// The whole shader.
     pub fn shader_text(&mut self) -> ShaderResult<String> {
-        self.arrays.extend(RUNTIME_ARRAYS.map(|(name, is_exclusive)| (name.to_owned(), Word::U32, is_exclusive)));
-        self.arrays.push(("lowest_key".to_owned(), Word::I32, false));
         let (steps, ()) =
             self.capture(|this| this.declare_kernel_item().and_then(|()| this.block(&this.kernel.body)))?;
-        let type_name = |ty: &Type| self.type_name(ty);
-        let Printer { text: body, saved: variables, .. } = Printer::print(&steps, 0, &type_name);
+        let (body, mut variables) = self.printed(steps, "resume_at")?;
+        variables.append(&mut self.functions.saved);
+        self.settings.insert("centre".to_owned(), self.centre_setting());
         let bags = self.bags.iter().map(|(&id, name)| (name.clone(), self.program.load_collection(id).ty));
         let roles = self
             .split_loops
@@ -302,8 +244,7 @@ impl Shader<'_> {
             .flat_map(|_| ["own_role", "own_task"])
             .map(|name| (name.to_owned(), Type::from(Scalar::U32)));
         let variables: Vec<_> = roles.chain(variables).chain(bags).collect();
-        let mut text: String =
-            variables.iter().map(|(name, ty)| format!("var<private> {name}: {};\n", self.type_name(ty))).collect();
+        let mut text = self.private_variables(&variables);
         if self.split_loops.is_some() {
             text += "\n// A hub waits before its neighbour loop, while pieces of that loop run side by side.\n";
             text.extend(
@@ -315,7 +256,8 @@ impl Shader<'_> {
         }
         text += if text.is_empty() { "" } else { "\n" };
         text += &function("fn body(index: u32)", [body.clone()]);
-        let (totals, flags) = (self.reduction_functions()?, self.flags());
+        text += &self.functions.text;
+        let (totals, flags) = (self.totals()?, self.flags());
 
         let saved: Vec<_> = [("resume_at".to_owned(), Scalar::U32.into())].into_iter().chain(variables).collect();
         let words: usize = saved.iter().map(|(_, ty)| self.word_count(ty)).sum();
@@ -360,15 +302,25 @@ impl Shader<'_> {
                 && (!["main", "run_short_pieces"].contains(&name) || main_pauses);
             let has_totals = !totals.is_empty() && name != "find_lowest";
             let is_counted = self.kernel.source == Source::Collection && name != "resume";
-            let steps = (ROUND_LIMIT - 2 * words) / (LANES * (loops + 1));
-            let mut lines = vec!["let index = launch_word(1u) + own_id.x;".to_owned()];
+            let mut lines = vec![
+                "let index = launch_word(1u) + own_id.x".to_owned()
+                    + if name == "main" { " + value_words[0].x;" } else { ";" },
+            ];
             lines.extend(has_totals.then(|| "start_totals();".to_owned()));
             lines.push(format!(
-                "if is_running() && index < launch_word(2u){} {{",
+                "if is_running() && index < {}{} {{",
+                if name == "main" {
+                    "min(value_words[0].x + launch_word(2u), value_words[0].y)"
+                } else {
+                    "launch_word(2u)"
+                },
                 if is_counted { " && index < source_size_load(0u)" } else { "" }
             ));
             let reset_steps = (can_pause || name == "run_short_pieces").then(|| {
-                format!("steps_left = {} * i32(launch_word(7u));", if can_pause { steps.max(8) } else { ROUND_LIMIT })
+                format!(
+                    "steps_left = {} * i32(launch_word(7u));",
+                    if can_pause { Self::allowance(loops, words) } else { ROUND_LIMIT }
+                )
             });
             let pause = can_pause.then(|| "if resume_at != 0u { set_aside(); }".to_owned());
             lines.extend(
@@ -380,7 +332,7 @@ impl Shader<'_> {
             );
             lines.extend(flags.iter().filter(|_| name != "find_lowest").map(|(_, store)| format!("    {store}")));
             lines.push("}".to_owned());
-            lines.extend(has_totals.then(|| "merge_totals(own_lane);".to_owned()));
+            lines.extend(has_totals.then(|| format!("merge_totals(own_lane, own_id.x / {WORKGROUP_SIZE}u);")));
             lines.extend(
                 cut_short.clone().filter(|_| can_pause || has_totals || loops > 2 * self.split_loop_entries.len()),
             );
@@ -408,28 +360,20 @@ impl Shader<'_> {
             );
         }
         text += &self.value_functions()?;
-        Ok(self.with_helpers_and_bindings(&text))
+        Ok(self.with_helpers_and_bindings(&text, "the parallel loop"))
     }
 
-    /// How many loops the body has, counting a helper's once for each call.
-    fn loop_count(&self, text: &str) -> usize {
-        let helpers = self.helpers_of(text);
-        let in_helper = |name: &str| {
-            helpers
-                .iter()
-                .find(|helper| helper.contains(&format!("fn {name}(")))
-                .and_then(|helper| helper.split_once('{'))
-        };
-        let is_comment = |line: &&str| line.trim_start().starts_with("//");
-        let counts = text.lines().filter(|line| !is_comment(line)).flat_map(identifiers).map(|word| match word {
-            "loop" | "for" | "while" => 1,
-            _ if word.contains('_') => in_helper(word).map_or(0, |(_, body)| self.loop_count(body)),
+    /// For the runtime: 0 unless the kernel can run for some points at a time. For a Collection, one more than the word of an
+    /// item that holds its point.
+    fn centre_setting(&self) -> usize {
+        let word = |field| match (&self.program.locals[self.kernel.item].ty, field) {
+            (Type::Struct(id), Some(field)) => self.field_start(*id, field),
             _ => 0,
-        });
-        counts.sum()
+        };
+        self.footprint.centre.map_or(0, |field| 1 + word(field))
     }
 
-    fn value_functions(&self) -> ShaderResult<String> {
+    pub fn value_functions(&self) -> ShaderResult<String> {
         if self.value_words(self.arguments.len()) > MOST_VALUES {
             return self.refuse(
                 self.site,

@@ -3,7 +3,6 @@
 use super::layout::{plus, times};
 use super::steps::{Step, without_parentheses};
 use super::{Argument, Fault, Shader, ShaderResult, scalars};
-use crate::ir::arithmetic::Math;
 use crate::ir::{self, *};
 
 /// An element of one of the kernel's arrays.
@@ -37,6 +36,13 @@ impl Cell {
 const NO_POINTERS: (&str, &str) =
     ("follow or make a pointer that differs between iterations", "keep indices into one array instead");
 
+const MOST_NESTING: i32 = 24;
+
+fn nesting(text: &str) -> i32 {
+    let steps = text.bytes().map(|byte| i32::from(byte == b'(') - i32::from(byte == b')'));
+    steps.scan(0, |depth, step| Some(*depth + step).inspect(|&next| *depth = next)).max().unwrap_or_default()
+}
+
 /// Whether evaluating it where the program does not would be harmless and cheap.
 fn is_safe_to_speculate(expr: &Expr) -> bool {
     expr.ty.scalar().is_some()
@@ -44,7 +50,7 @@ fn is_safe_to_speculate(expr: &Expr) -> bool {
         && expr.nodes().all(|node| !node.reads_state() && node.as_checked().is_none())
 }
 
-/// Rewrites a `long` as an `int` if it always fits one on a device, so that it needs no 64-bit integers.
+/// Rewrites a `long` as an `int` if it always fits one on a device, so that it needs only one word.
 fn as_int(expr: &Expr) -> Option<Expr> {
     use Scalar::*;
     match expr.as_apply() {
@@ -60,6 +66,7 @@ fn as_int(expr: &Expr) -> Option<Expr> {
 impl Shader<'_> {
     pub fn expr(&mut self, expr: &Expr) -> ShaderResult<String> {
         match &expr.kind {
+            _ if self.is_left_to_host(expr) => Ok(self.host_value("fixed", expr.clone())),
             _ if expr.ty == Type::Text => {
                 self.refuse(expr.site, "use strings", "compare numbers in the loop, and use the strings after it")
             }
@@ -68,7 +75,15 @@ impl Shader<'_> {
                 .scalar()
                 .map_or_else(|| format!("{}()", self.type_name(&expr.ty)), |scalar| scalars::constant(scalar, *word))),
             ExprKind::Load(place) => self.load(place, expr),
-            ExprKind::Apply(op, operands) => self.apply(*op, operands, expr),
+            ExprKind::Apply(op, operands) => {
+                let text = self.apply(*op, operands, expr)?;
+                // Shader compilers limit how deep an expression may be.
+                Ok(if nesting(&text) > MOST_NESTING {
+                    self.declare("part", expr.ty.clone(), text, false)
+                } else {
+                    text
+                })
+            }
             ExprKind::Text(_) | ExprKind::Collection(_) => unreachable!("neither is a value"),
         }
     }
@@ -104,7 +119,10 @@ impl Shader<'_> {
                 Ok(own.clone())
             }
             _ if let Some(pointer) = self.invariant_pointer(whole) => Ok(self.host_value("pointer", pointer)),
-            _ => self.cell(place, whole.site).map(|cell| cell.decode(&cell.load())),
+            _ => {
+                let cell = self.cell(place, whole.site)?;
+                self.load_cell(&cell).map(|word| cell.decode(&word))
+            }
         }
     }
 
@@ -177,7 +195,10 @@ impl Shader<'_> {
                 let (limit, fault) = (format!("{array}_length()"), self.fault(Fault::Plain("Heap"), site));
                 let index = match self.narrow_offset(offset)? {
                     Some(offset) => format!("check_i32(i32(value_word({word}u)) + {offset}, {limit}, {fault}u)"),
-                    None => format!("check_i64(i64(value_word({word}u)) + {}, {limit}, {fault}u)", self.expr(offset)?),
+                    None => format!(
+                        "check_i64(add_i64(i64_of_i32(i32(value_word({word}u))), {}), {limit}, {fault}u)",
+                        self.expr(offset)?
+                    ),
                 };
                 return Ok(Cell { array, index, scalar, word: stored });
             }
@@ -229,7 +250,7 @@ impl Shader<'_> {
         };
         Ok(format!(
             "check_{}({}, {limit}, {}u)",
-            scalars::name(scalar),
+            scalars::suffix(scalar),
             without_parentheses(&value),
             self.fault(Fault::Plain(fault), site)
         ))
@@ -249,20 +270,7 @@ impl Shader<'_> {
             Op::Not => {
                 format!("({}{})", if whole.scalar() == Scalar::Bool { "!" } else { "~" }, self.expr(&operands[0])?)
             }
-            Op::Binary(operator) => {
-                let may_fail = matches!(operator, Binary::Div | Binary::Rem)
-                    && !whole.scalar().is_float()
-                    && operands[1].as_constant().is_none_or(|divisor| divisor == 0);
-                let fault = may_fail.then(|| self.fault(Fault::Plain("Division"), site));
-                let (left, mut right) = (self.expr(&operands[0])?, self.expr(&operands[1])?);
-                if operator == Binary::Div
-                    && whole.scalar().is_float()
-                    && operands[1].as_constant().is_some_and(|divisor| divisor << 1 == 0)
-                {
-                    right = self.declare("zero", whole.scalar(), right, true);
-                }
-                scalars::binary(operator, whole.scalar(), &left, &right, fault)
-            }
+            Op::Binary(operator) => self.binary(operator, operands, whole)?,
             Op::Compare(comparison) if let [Some(left), Some(right)] = [&operands[0], &operands[1]].map(as_int) => {
                 scalars::compare(comparison, Scalar::I32, &self.expr(&left)?, &self.expr(&right)?)
             }
@@ -276,7 +284,11 @@ impl Shader<'_> {
                 self.count(graph, query, whole.scalar())
             }
             Op::Cast => scalars::cast(operands[0].scalar(), whole.scalar(), &self.expr(&operands[0])?),
-            Op::Math(function) => self.math(function, operands, site)?,
+            Op::Math(function) => {
+                let values = operands.iter().map(|operand| self.expr(operand)).collect::<ShaderResult<Vec<_>>>()?;
+                self.has_long_helper = true;
+                scalars::helper(function.c_name(), whole.scalar(), &Vec::from_iter(values.iter().map(String::as_str)))
+            }
             Op::Random => {
                 format!(
                     "random_word({}, {})",
@@ -321,54 +333,57 @@ impl Shader<'_> {
     /// Evaluates only the branch that `test` chooses.
     fn choice(&mut self, test: &Expr, then: &Expr, otherwise: &Expr, symbol: Option<&str>) -> ShaderResult<String> {
         let test = self.expr(test)?;
-        let (mut first, then_value) = self.capture(|this| this.expr(then))?;
-        let (mut second, otherwise_value) = self.capture(|this| this.expr(otherwise))?;
-        if first.is_empty() && second.is_empty() {
-            match symbol {
-                Some(symbol) => {
-                    return Ok(format!(
-                        "({test} {symbol} {})",
-                        if symbol == "&&" { then_value } else { otherwise_value }
-                    ));
-                }
-                None if is_safe_to_speculate(then) && is_safe_to_speculate(otherwise) => {
-                    return Ok(format!("select({otherwise_value}, {then_value}, {})", without_parentheses(&test)));
-                }
-                None => {}
-            }
+        if symbol.is_none() && is_safe_to_speculate(then) && is_safe_to_speculate(otherwise) {
+            let (then, otherwise) = (self.expr(then)?, self.expr(otherwise)?);
+            return Ok(format!("select({otherwise}, {then}, {})", without_parentheses(&test)));
         }
-        let zero = self.expr(&Expr::zero(then.ty.clone()))?;
-        let result = self.declare("chosen", then.ty.clone(), zero, true);
-        first.push(Step::Line(format!("{result} = {};", without_parentheses(&then_value))));
-        second.push(Step::Line(format!("{result} = {};", without_parentheses(&otherwise_value))));
-        self.out.push(Step::If(test, first, second));
+        let result = self.name("chosen");
+        let (first, then_value) = self.capture(|this| this.branch_of_choice(then, &result))?;
+        let (second, otherwise_value) = self.capture(|this| this.branch_of_choice(otherwise, &result))?;
+        if let (Some(symbol), [Step::Line(_)], [Step::Line(_)]) = (symbol, &first[..], &second[..]) {
+            self.names.remove(&result);
+            return Ok(format!("({test} {symbol} {})", if symbol == "&&" { then_value } else { otherwise_value }));
+        }
+        let (ty, value) = (then.ty.clone(), self.expr(&Expr::zero(then.ty.clone()))?);
+        self.out.extend([
+            Step::Declare { name: result.clone(), ty, value, is_mutable: true },
+            Step::If(test, first, second),
+        ]);
         Ok(result)
     }
 
-    fn math(&mut self, function: Math, operands: &[Expr], site: Site) -> ShaderResult<String> {
-        let (name, scalar) = (function.c_name(), operands[0].scalar());
-        let callee = match name {
-            "sqrt" | "floor" | "ceil" | "trunc" => name.to_owned(),
-            "fabs" => "abs".to_owned(),
-            "rint" => "round".to_owned(),
-            "round" | "fmin" | "fmax" | "copysign" | "hypot" | "pow" | "exp" | "exp2" | "log" | "log2" | "log10" => {
-                format!("{name}_{}", scalars::name(scalar))
-            }
-            "cbrt" => {
-                return self.refuse(site, &format!("call `{name}`"), "write it with `pow`");
-            }
-            "expm1" => format!("{name}_{}", scalars::name(scalar)),
-            _ if scalar == Scalar::F32 && name != "log1p" => name.to_owned(),
-            "sin" | "cos" | "tan" | "asin" | "acos" | "atan" | "atan2" | "sinh" | "cosh" | "tanh" | "log1p" => {
-                format!("{name}_{}", scalars::name(scalar))
-            }
-            _ => return self.refuse(site, &format!("call `{name}` on a `double`"), &format!("call `{name}f`")),
-        };
-        let operands = operands
-            .iter()
-            .map(|operand| Ok(without_parentheses(&self.expr(operand)?).to_owned()))
-            .collect::<ShaderResult<Vec<_>>>()?;
-        Ok(format!("{callee}({})", operands.join(", ")))
+    /// Assigns to `result`, and returns the value's text. A further choice ends the branch, so that a chain can be flattened.
+    fn branch_of_choice(&mut self, value: &Expr, result: &str) -> ShaderResult<String> {
+        if let Some((Op::Select, [test, then, otherwise])) = value.as_apply().filter(|_| !is_safe_to_speculate(value)) {
+            let test = self.expr(test)?;
+            let first = self.capture(|this| this.branch_of_choice(then, result))?.0;
+            let second = self.capture(|this| this.branch_of_choice(otherwise, result))?.0;
+            self.out.push(Step::If(test, first, second));
+            return Ok(result.to_owned());
+        }
+        let text = self.expr(value)?;
+        self.line(format!("{result} = {};", without_parentheses(&text)));
+        Ok(text)
+    }
+
+    fn binary(&mut self, operator: Binary, operands: &[Expr], whole: &Expr) -> ShaderResult<String> {
+        let (scalar, divisor) = (whole.scalar(), operands[1].as_constant());
+        let divides = matches!(operator, Binary::Div | Binary::Rem);
+        let may_fail = divides && !scalar.is_float() && divisor.is_none_or(|divisor| divisor == 0);
+        let (fault, left) =
+            (may_fail.then(|| self.fault(Fault::Plain("Division"), whole.site)), self.expr(&operands[0])?);
+        if let Some(twos @ ..63) = divisor.filter(|word| word.is_power_of_two()).map(u64::ilog2)
+            && divides
+            && matches!(scalar, Scalar::I64 | Scalar::U64)
+        {
+            return Ok(scalars::helper(
+                &format!("{operator:?}_by_shift").to_lowercase(),
+                scalar,
+                &[&left, &format!("{twos}u")],
+            ));
+        }
+        self.has_long_helper |= scalars::may_loop(operator, scalar);
+        Ok(scalars::binary(operator, scalar, &left, &self.expr(&operands[1])?, fault))
     }
 
     fn query(&mut self, id: GraphId, query: Query, operands: &[Expr], whole: &Expr) -> ShaderResult<String> {
@@ -383,6 +398,7 @@ impl Shader<'_> {
             Query::FirstOwned => self.host_value("firstOwned", whole.clone()),
             Query::EndOfOwned => self.host_value("endOfOwned", whole.clone()),
             Query::IsDirected => self.host_value("isDirected", whole.clone()),
+            Query::IsByTarget => self.host_value("isByTarget", whole.clone()),
             Query::HasNames => self.host_value("hasNames", whole.clone()),
             Query::OutDegree => format!("i32({}_out_degree({operands}))", self.graph(id)),
             Query::InDegree => format!("i32({}_in_degree({operands}))", self.graph(id)),

@@ -5,7 +5,7 @@ use super::{Shader, camel_case, scalars};
 use crate::ir::*;
 use std::fmt::Write;
 
-/// The fields of `local_bag` in `helpers.wgsl`.
+/// The fields of `local_bag` in `helpers/collections.wgsl`.
 pub const BAG_FIELDS: [&str; 9] = ["start", "size", "room", "moving", "moved", "key", "sign", "shift", "heaped"];
 
 /// An array of up to this many elements is copied without a loop.
@@ -179,7 +179,7 @@ impl Shader<'_> {
             Type::Array(element, length) => {
                 (0..*length).map(|index| ((**element).clone(), format!("[{index}]"))).collect()
             }
-            _ => return format!("all({first} == {second})"),
+            _ => return scalars::compare(Comparison::Eq, ty.scalar().expect("this is a value"), first, second),
         };
         let tests: Vec<_> = parts
             .iter()

@@ -21,6 +21,18 @@ pub fn rows(direction: Direction) -> &'static str {
     ["out", "in", "all"][direction as usize]
 }
 
+/// Has each `continue` for the loop `from` leave the block `to` instead.
+fn redirect(steps: &mut [Step], from: Label, to: Label) {
+    for step in steps {
+        match step {
+            Step::Continue(label) if *label == from => *step = Step::Break(to),
+            Step::If(_, then, otherwise) => [then, otherwise].into_iter().for_each(|branch| redirect(branch, from, to)),
+            Step::Block(_, body) | Step::Loop(_, body) => redirect(body, from, to),
+            _ => {}
+        }
+    }
+}
+
 impl Shader<'_> {
     /// Runs `body` with each position from `first` up to `end`.
     pub fn counted_loop(
@@ -45,10 +57,15 @@ impl Shader<'_> {
         let position = self.declare(
             "position",
             scalar,
-            if backwards { format!("{end} - {one}") } else { cursor.to_owned() },
+            if backwards { scalars::binary(Binary::Sub, scalar, end, &one, None) } else { cursor.to_owned() },
             false,
         );
-        self.line(if backwards { format!("{end} = {position};") } else { format!("{cursor} = {position} + {one};") });
+        let next = scalars::binary(Binary::Add, scalar, &position, &one, None);
+        self.line(if backwards {
+            format!("{end} = {position};")
+        } else {
+            format!("{cursor} = {};", without_parentheses(&next))
+        });
         position
     }
 
@@ -86,6 +103,8 @@ impl Shader<'_> {
 
     pub fn for_each(&mut self, each: &ForEach, site: Site) -> ShaderResult<()> {
         let label = Label::Ir(each.label);
+        // A loop over a row starts further on. Any other counts the items that it leaves out.
+        let starts_later = matches!(each.source, Source::Neighbours(..)) && !each.backwards;
         let skip = each
             .skip
             .as_ref()
@@ -93,7 +112,7 @@ impl Shader<'_> {
             .transpose()?
             .map(|skip| self.declare("skip", Scalar::U32, skip, true));
         let visit = |this: &mut Self| {
-            if let Some(skip) = &skip {
+            if let Some(skip) = skip.as_ref().filter(|_| !starts_later) {
                 this.out.push(Step::If(
                     format!("{skip} > 0u"),
                     vec![Step::Line(format!("{skip}--;")), Step::Continue(label)],
@@ -109,7 +128,12 @@ impl Shader<'_> {
         let range = match each.source {
             Source::Points(graph) => ["0u".to_owned(), self.count(graph, Query::PointCount, Scalar::U32)],
             Source::Edges(graph) => ["0u".to_owned(), self.count(graph, Query::EdgeCount, Scalar::U32)],
-            Source::Neighbours(graph, direction) => self.row(graph, direction, &arguments[0]),
+            Source::Neighbours(graph, direction) => match self.row(graph, direction, &arguments[0]) {
+                [first, end] if let Some(skip) = skip.as_ref().filter(|_| starts_later) => {
+                    [format!("{first} + {skip}"), end]
+                }
+                row => row,
+            },
             Source::Common(graph) => return self.common_neighbours(each, graph, &arguments, visit),
             Source::Adjacent { graph, of_source, of_target } => {
                 return self.adjacent_edges(each, graph, [of_source, of_target], &arguments[0], visit);
@@ -203,7 +227,11 @@ impl Shader<'_> {
                 .filter_map(Statement::target)
                 .filter(|place| place.resource() == read.resource())
                 .collect();
-            if !self.cached_own_elements.contains_key(&column) && writes.iter().all(|place| is_at(place, each.item)) {
+            let name = self.column(column);
+            if !self.array(&name).is_locked()
+                && !self.cached_own_elements.contains_key(&column)
+                && writes.iter().all(|place| is_at(place, each.item))
+            {
                 let value = self.expr(read)?;
                 let name = self.declare(
                     &format!("own_{}", self.program.columns[column].name),
@@ -237,13 +265,24 @@ impl Shader<'_> {
         let mut start = self.cache_own_elements(each)?;
         let number = self.pause_points + 1;
         self.line(format!("if own_role == role_hub {{ own_role = role_waiting; resume_at = {number}u; return; }}"));
+        let had_long_helper = std::mem::take(&mut self.has_long_helper);
         let (body, ()) = self.capture(|this| {
-            // A point that is not a hub has few edges, and need not pause.
+            // A point that is not a hub has few edges, and need not pause unless each takes long.
             this.pause_point(None, "own_role != role_plain && out_of_steps()");
             let position = this.advance(label, Scalar::U32, &cursor, &end, false);
             this.declare_items_at(each, &position);
-            this.block(&each.body)
+            let (mut work, ()) = this.capture(|this| this.block(&each.body))?;
+            if !this.has_long_helper {
+                this.out.append(&mut work);
+                return Ok(());
+            }
+            let round = this.label();
+            redirect(&mut work, label, round);
+            this.out.push(Step::Block(round, work));
+            this.pause_point(None, "out_of_steps()");
+            Ok(())
         })?;
+        self.has_long_helper |= had_long_helper;
         self.out.push(Step::Loop(label, body));
 
         self.cached_own_elements.clear();
@@ -295,7 +334,7 @@ impl Shader<'_> {
                             )
                         }
                         Accumulation::SetFlag(value) => {
-                            format!("if {result} == {0} {{ {name} = {0}; }}", scalars::constant(scalar, value))
+                            format!("if all({result} == {0}) {{ {name} = {0}; }}", scalars::constant(scalar, value))
                         }
                     });
                 }

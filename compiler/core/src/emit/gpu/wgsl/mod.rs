@@ -4,24 +4,29 @@
 //! The user's names become camel case and all generated ones have an underscore, so the two never collide. The arrays,
 //! helpers and features that a kernel needs are found from the names that its text mentions.
 
+mod arrays;
+mod atomics;
 mod collections;
+mod controller;
 mod entries;
 mod expressions;
+mod functions;
 mod layout;
 mod library;
 mod loops;
 mod scalars;
 mod statements;
 mod steps;
+mod totals;
 
-use crate::analysis::{AccessKind, Effects, SplitLoop, splittable_loops};
+use crate::analysis::{Effects, Footprint, SplitLoop, splittable_loops};
 use crate::ir::*;
-use falcon_abi::shader::Word;
 use falcon_syntax::diagnostic::{Diagnostic, error};
 use heck::ToLowerCamelCase;
 use std::collections::{BTreeMap, BTreeSet};
 use steps::{Label, Step};
 
+pub use controller::compile_controller;
 pub use library::validate;
 
 type ShaderResult<T> = Result<T, Diagnostic>;
@@ -66,15 +71,21 @@ pub struct Shader<'p> {
     /// What the pointers that never change were set to.
     pointers: BTreeMap<LocalId, Expr>,
     assigned: BTreeSet<LocalId>,
-    /// For each call being inlined: the block that `return` leaves, and the variable of its result.
-    calls: Vec<(Label, Option<String>)>,
-    /// The variable of each Collection that the iteration declares, a `local_bag` of `helpers.wgsl`.
+    functions: functions::Functions,
+    /// Set if this is a controller, whose `kernel` is only a frame for the serial loop.
+    controller: Option<controller::Controller<'p>>,
+    footprint: Footprint,
+    /// Those of the helpers and functions that have been counted.
+    loop_counts: BTreeMap<String, usize>,
+    /// Whether the code so far calls a helper that may loop for many rounds.
+    has_long_helper: bool,
+    /// The variable of each Collection that the iteration declares, a `local_bag` of `helpers/collections.wgsl`.
     bags: BTreeMap<CollectionId, String>,
     /// Inside a split loop, the variables that hold the point's own elements.
     cached_own_elements: BTreeMap<ColumnId, String>,
     arguments: Vec<(String, Argument)>,
-    /// Each array that the text may use, with whether no two invocations write the same element.
-    arrays: Vec<(String, Word, bool)>,
+    /// Each array that the text may use.
+    arrays: Vec<arrays::Array>,
     faults: Vec<(Fault, Site)>,
     /// Numbers for the runtime, which reads them from the shader's header.
     settings: BTreeMap<String, usize>,
@@ -88,7 +99,7 @@ pub struct Shader<'p> {
 /// The generated top-level names that have no underscore.
 const RESERVED_NAMES: &[&str] = &[
     "body", "control", "deferred", "index", "main", "paused", "resume", "resumed", "scratch", "source", "hub", "piece",
-    "lowest", "bag", "launch", "value",
+    "lowest", "bag", "launch", "value", "after", "steering", "noted", "lanes", "soft", "finite",
 ];
 
 fn camel_case(name: &str) -> String {
@@ -97,36 +108,43 @@ fn camel_case(name: &str) -> String {
 }
 
 pub fn compile(program: &Program, kernel: &ForEach, site: Site) -> ShaderResult<Compiled> {
-    let effects = Effects::of(program, kernel);
-    let is_whole = kernel.covers_whole_source();
-    let mut shader = Shader {
-        program,
-        kernel,
-        site,
-        split_loops: splittable_loops(program, kernel, &effects).filter(|_| is_whole),
-        effects,
-        split_loop_entries: Vec::new(),
-        out: Vec::new(),
-        names: BTreeSet::new(),
-        locals: BTreeMap::new(),
-        pointers: BTreeMap::new(),
-        assigned: program.reachable_statements(&kernel.body).filter_map(Statement::assigned_local).collect(),
-        calls: Vec::new(),
-        bags: BTreeMap::new(),
-        cached_own_elements: BTreeMap::new(),
-        arguments: Vec::new(),
-        arrays: Vec::new(),
-        faults: Vec::new(),
-        settings: BTreeMap::new(),
-        pause_points: 0,
-        labels: 0,
-        may_pause: true,
-    };
+    let mut shader = Shader::new(program, kernel, site);
     let text = shader.shader_text()?;
     Ok(Compiled { text, arguments: shader.arguments, faults: shader.faults })
 }
 
-impl Shader<'_> {
+impl<'p> Shader<'p> {
+    fn new(program: &'p Program, kernel: &'p ForEach, site: Site) -> Self {
+        let effects = Effects::of(program, kernel);
+        Self {
+            program,
+            kernel,
+            site,
+            split_loops: splittable_loops(program, kernel, &effects).filter(|_| kernel.covers_whole_source()),
+            effects,
+            split_loop_entries: Vec::new(),
+            out: Vec::new(),
+            names: BTreeSet::new(),
+            locals: BTreeMap::new(),
+            pointers: BTreeMap::new(),
+            assigned: program.reachable_statements(&kernel.body).filter_map(Statement::assigned_local).collect(),
+            functions: Default::default(),
+            controller: None,
+            footprint: Footprint::of(program, kernel),
+            loop_counts: BTreeMap::new(),
+            has_long_helper: false,
+            bags: BTreeMap::new(),
+            cached_own_elements: BTreeMap::new(),
+            arguments: Vec::new(),
+            arrays: arrays::of_runtime(),
+            faults: Vec::new(),
+            settings: BTreeMap::new(),
+            pause_points: 0,
+            labels: 0,
+            may_pause: true,
+        }
+    }
+
     /// The error for something that a shader cannot do.
     fn refuse<T>(&self, site: Site, what: &str, way_out: &str) -> ShaderResult<T> {
         // What the compiler made up has no place of its own.
@@ -164,7 +182,7 @@ impl Shader<'_> {
         let name = self.name(wanted);
         // A constant in a `let` is folded, and WGSL refuses a folded overflow or division by zero.
         let is_mutable = is_mutable
-            || !value.contains('_')
+            || !value.replace("_bits(", "(").contains('_')
                 && !steps::identifiers(&value).any(|word| self.names.contains(word) || word == "index");
         self.out.push(Step::Declare { name: name.clone(), ty: ty.into(), value, is_mutable });
         name
@@ -261,33 +279,6 @@ impl Shader<'_> {
             _ => 0,
         });
         words.sum()
-    }
-
-    fn add_arrays(&mut self, name: &str, argument: &Argument) {
-        let parts: Vec<String> = match argument {
-            Argument::Column(column) => {
-                let is_contended =
-                    self.split_loops.iter().flat_map(|(_, loops)| loops).any(|split| split.contended.contains(column));
-                let is_exclusive = self.effects.is_exclusive(*column)
-                    && !is_contended
-                    && self.effects.accesses_to(*column).all(|access| access.kind != AccessKind::Find);
-                return self.arrays.push((
-                    name.to_owned(),
-                    scalars::word(self.program.columns[*column].scalar),
-                    is_exclusive,
-                ));
-            }
-            Argument::Block(_, scalar) => return self.arrays.push((name.to_owned(), scalars::word(*scalar), false)),
-            Argument::Value(_) => return,
-            Argument::Collection(_) => ["size", "items", "table"].map(str::to_owned).into(),
-            Argument::Graph(_) => {
-                let of_rows = ["out", "in", "all", "sorted"].into_iter().flat_map(|rows| {
-                    ["offsets", "targets", "edges", "plain", "hubs", "pieces"].map(|what| format!("{rows}_{what}"))
-                });
-                of_rows.chain(["sources".to_owned()]).collect()
-            }
-        };
-        self.arrays.extend(parts.into_iter().map(|part| (format!("{name}_{part}"), Word::U32, part == "items")));
     }
 
     fn graph(&mut self, graph: GraphId) -> String {

@@ -1,11 +1,11 @@
 //! [`Step`]s, the form of a kernel's body between the IR and text, and the printer that makes that body resumable.
 //!
-//! device limits how long a shader may loop, so an invocation can pause at a [`Step::PausePoint`], by setting
+//! A device limits how long a shader may loop, so an invocation can pause at a [`Step::PausePoint`], by setting
 //! `resume_at` and returning. To resume, the body is entered again with that number, and guards skip everything before
 //! the point. A variable that is live across a pause point is kept in private memory, where the entry point can save
 //! and restore it.
 
-use crate::ir::{LabelId, Type};
+use crate::ir::{LabelId, Scalar, Type};
 use std::fmt::Write;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -65,6 +65,70 @@ impl Step {
     }
 }
 
+/// How deep the `if`s at the end of `steps` are nested, counted up to `most`.
+fn tail_depth(steps: &[Step], most: usize) -> usize {
+    match steps.last() {
+        Some(Step::If(_, then, otherwise)) if most > 0 => {
+            1 + tail_depth(then, most - 1).max(tail_depth(otherwise, most - 1))
+        }
+        _ => 0,
+    }
+}
+
+/// Shader compilers limit the nesting of braces, and turn each `break` back into nesting. So a long chain of `else if` becomes
+/// one test after another, each under a flag that the branch which is taken clears.
+pub fn flatten_chains(
+    steps: &mut Vec<Step>,
+    new_flag: &mut impl FnMut() -> String,
+    type_name: &dyn Fn(&Type) -> String,
+) {
+    const LONG_CHAIN: usize = 8;
+    for step in std::mem::take(steps) {
+        if tail_depth(std::slice::from_ref(&step), LONG_CHAIN) < LONG_CHAIN {
+            steps.push(step);
+            continue;
+        }
+        let (flag, mut rest) = (new_flag(), vec![step]);
+        steps.push(Step::Declare {
+            name: flag.clone(),
+            ty: Scalar::Bool.into(),
+            value: "true".to_owned(),
+            is_mutable: true,
+        });
+        while !rest.is_empty() {
+            let link = rest.pop_if(|last| matches!(last, Step::If(..)));
+            for step in &mut rest {
+                let Step::Declare { name, ty, value, .. } = step else { continue };
+                steps.push(Step::Declare {
+                    name: name.clone(),
+                    ty: ty.clone(),
+                    value: format!("{}()", type_name(ty)),
+                    is_mutable: true,
+                });
+                *step = Step::Line(format!("{name} = {};", without_parentheses(value)));
+            }
+            steps.extend((!rest.is_empty()).then(|| Step::If(flag.clone(), std::mem::take(&mut rest), Vec::new())));
+            let Some(Step::If(condition, then, otherwise)) = link else { break };
+            let (test, mut side);
+            (test, side, rest) = match tail_depth(&then, LONG_CHAIN) > tail_depth(&otherwise, LONG_CHAIN) {
+                true => (format!("!({condition})"), otherwise, then),
+                false => (condition, then, otherwise),
+            };
+            side.insert(0, Step::Line(format!("{flag} = false;")));
+            steps.push(Step::If(format!("({flag} && ({}))", without_parentheses(&test)), side, Vec::new()));
+        }
+    }
+    for step in steps {
+        match step {
+            Step::If(_, then, otherwise) => {
+                [then, otherwise].into_iter().for_each(|branch| flatten_chains(branch, new_flag, type_name))
+            }
+            Step::Block(_, body) | Step::Loop(_, body) => flatten_chains(body, new_flag, type_name),
+            _ => {}
+        }
+    }
+}
+
 pub fn identifiers(text: &str) -> impl Iterator<Item = &str> {
     text.split(|letter: char| !letter.is_ascii_alphanumeric() && letter != '_').filter(|word| !word.is_empty())
 }
@@ -91,14 +155,26 @@ pub struct Printer<'a> {
     pub text: String,
     /// The variables that must be saved.
     pub saved: Vec<(String, Type)>,
+    /// How deep its braces are nested.
+    pub deepest: usize,
+    /// The variable that holds the number of the pause point.
+    resume_at: &'a str,
     type_name: &'a dyn Fn(&Type) -> String,
     depth: usize,
     open: Vec<OpenConstruct>,
 }
 
 impl<'a> Printer<'a> {
-    pub fn print(steps: &[Step], depth: usize, type_name: &'a dyn Fn(&Type) -> String) -> Self {
-        let mut printer = Self { text: String::new(), saved: Vec::new(), type_name, depth, open: Vec::new() };
+    pub fn print(steps: &[Step], resume_at: &'a str, type_name: &'a dyn Fn(&Type) -> String) -> Self {
+        let mut printer = Self {
+            text: String::new(),
+            saved: Vec::new(),
+            deepest: 0,
+            resume_at,
+            type_name,
+            depth: 0,
+            open: Vec::new(),
+        };
         printer.block(steps);
         printer
     }
@@ -110,23 +186,25 @@ impl<'a> Printer<'a> {
     fn braced(&mut self, head: &str, body: impl FnOnce(&mut Self)) {
         self.line(&format!("{head} {{"));
         self.depth += 1;
+        self.deepest = self.deepest.max(self.depth);
         body(self);
         self.depth -= 1;
         self.line("}");
     }
 
     fn block(&mut self, mut steps: &[Step]) {
+        let resume_at = self.resume_at;
         while let Some(position) = steps.iter().position(|step| step.last_pause_point().is_some()) {
             let (plain, [step, rest @ ..]) = steps.split_at(position) else {
                 unreachable!("there is a step at this position")
             };
             if !plain.is_empty() {
-                self.braced("if resume_at == 0u", |this| {
+                self.braced(&format!("if {resume_at} == 0u"), |this| {
                     plain.iter().for_each(|earlier| this.step(earlier, &steps[position..]))
                 });
             }
             match step.last_pause_point().filter(|_| rest.iter().any(|later| later.last_pause_point().is_some())) {
-                Some(last) => self.braced(&format!("if resume_at <= {last}u"), |this| this.step(step, &[])),
+                Some(last) => self.braced(&format!("if {resume_at} <= {last}u"), |this| this.step(step, &[])),
                 None => self.step(step, &[]),
             }
             steps = rest;
@@ -136,6 +214,7 @@ impl<'a> Printer<'a> {
 
     /// `after_pause` holds the steps of the same block from the next pause point on.
     fn step(&mut self, step: &Step, after_pause: &[Step]) {
+        let resume_at = self.resume_at;
         match step {
             Step::Line(line) => self.line(line),
             Step::Declare { name, ty, value, .. } if after_pause.iter().any(|later| later.mentions(name)) => {
@@ -150,10 +229,10 @@ impl<'a> Printer<'a> {
                 let last = |branch: &[Step]| branch.iter().rev().find_map(Step::last_pause_point);
                 let test = match (last(then), last(otherwise)) {
                     (None, None) => without_parentheses(test).to_owned(),
-                    (Some(_), None) => format!("resume_at != 0u || {test}"),
-                    (None, Some(_)) => format!("resume_at == 0u && {test}"),
+                    (Some(_), None) => format!("{resume_at} != 0u || {test}"),
+                    (None, Some(_)) => format!("{resume_at} == 0u && {test}"),
                     (Some(last), Some(_)) => {
-                        format!("(resume_at == 0u && {test}) || (resume_at != 0u && resume_at <= {last}u)")
+                        format!("({resume_at} == 0u && {test}) || ({resume_at} != 0u && {resume_at} <= {last}u)")
                     }
                 };
                 self.braced(&format!("if {test}"), |this| this.block(then));
@@ -172,9 +251,9 @@ impl<'a> Printer<'a> {
             Step::Break(label) => self.jump(*label, false),
             Step::Continue(label) => self.jump(*label, true),
             Step::PausePoint { number, work, pause_if } => {
-                self.line("resume_at = 0u;");
+                self.line(&format!("{resume_at} = 0u;"));
                 work.iter().for_each(|work| self.line(work));
-                self.line(&format!("if {pause_if} {{ resume_at = {number}u; return; }}"));
+                self.line(&format!("if {pause_if} {{ {resume_at} = {number}u; return; }}"));
             }
         }
     }

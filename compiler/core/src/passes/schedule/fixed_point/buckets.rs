@@ -9,7 +9,7 @@ use crate::ir::arithmetic::Math;
 use crate::ir::build::{Builder, equals, int, plus, query, real};
 use crate::ir::*;
 use crate::passes::raise::StepKind;
-use crate::passes::schedule::sampling::{at_sampled_point, evenly_spaced};
+use crate::passes::schedule::sampling::over_sampled_points;
 
 /// How many points, and at most how many edges of each, show what an edge does to a value.
 const SAMPLED_POINTS: i64 = 256;
@@ -46,14 +46,16 @@ impl Growth {
     }
 
     /// The value on the scale on which buckets are equally wide.
-    fn position(self, value: Expr) -> Expr {
+    fn position(self, value: Expr, real: Scalar) -> Expr {
         let logarithm = Op::Math(Math::named("log").expect("math.h has it"));
-        if self == Self::Products {
-            Expr::pure(logarithm, [value.cast(Scalar::F64)], Scalar::F64)
-        } else {
-            value.cast(Scalar::F64)
-        }
+        if self == Self::Products { Expr::pure(logarithm, [value.cast(real)], real) } else { value.cast(real) }
     }
+}
+
+/// The types in which kernels compute positions and buckets. A GPU may have to do the wider ones in software.
+fn precision(attempt: &Attempt) -> [Scalar; 2] {
+    let is_narrow = attempt.target.has_devices() && attempt.values.scalar != Scalar::F64;
+    if is_narrow { [Scalar::F32, Scalar::I32] } else { [Scalar::F64, Scalar::I64] }
 }
 
 /// How far a typical edge moves a value.
@@ -73,29 +75,29 @@ fn typical_step(ir: &mut Builder, block: &mut Block, attempt: &Attempt, growth: 
                 .combine(Binary::Sub, attempt.survey.best_seed.clone().cast(Scalar::F64));
         }
     };
-    let [sum, count] = ["length", "sampled"].map(|name| ir.declare_shared_variable(block, name, real(0.0)));
-    let sampling = ir.range(int(0), int(SAMPLED_POINTS), |ir, index| {
-        let choose = |_: &Builder, count: Expr| evenly_spaced(index, SAMPLED_POINTS, count);
-        at_sampled_point(ir, attempt.target, values.relaxation.graph, choose, |ir, point| {
-            let mut body = Vec::new();
-            let seen = ir.declare_local(&mut body, "seen", int(0));
-            body.push(values.across(ir, send, &Sender { point, value }, |ir, crossing, label| {
-                vec![
-                    ir.combine(
-                        sum.clone(),
-                        Binary::Add,
-                        growth.position(values.of_crossing(&send.message.value, crossing)),
-                    ),
-                    ir.combine(count.clone(), Binary::Add, real(1.0)),
-                    ir.set(seen, plus(ir.get(seen), 1)),
-                    ir.break_if(equals(ir.get(seen), SAMPLED_EDGES), label),
-                ]
-            }));
-            body
-        })
+    let ([scalar, _], graph) = (precision(attempt), values.relaxation.graph);
+    let [sum, count] = ["length", "sampled"].map(|name| ir.declare_shared_variable(block, name, Expr::zero(scalar)));
+    let sampling = over_sampled_points(ir, attempt.target, graph, SAMPLED_POINTS, |ir, point| {
+        let mut body = Vec::new();
+        let seen = ir.declare_local(&mut body, "seen", int(0));
+        body.push(values.across(ir, send, &Sender { point, value }, |ir, crossing, label| {
+            vec![
+                ir.combine(
+                    sum.clone(),
+                    Binary::Add,
+                    growth.position(values.of_crossing(&send.message.value, crossing), scalar),
+                ),
+                ir.combine(count.clone(), Binary::Add, Expr::number(scalar, 1)),
+                ir.set(seen, plus(ir.get(seen), 1)),
+                ir.break_if(equals(ir.get(seen), SAMPLED_EDGES), label),
+            ]
+        }));
+        body
     });
-    block.push(ir.kernel(sampling));
-    ir.load(&sum).combine(Binary::Div, ir.load(&count).combine(Binary::Max, real(1.0)))
+    block.push(sampling);
+    ir.load(&sum)
+        .cast(Scalar::F64)
+        .combine(Binary::Div, ir.load(&count).cast(Scalar::F64).combine(Binary::Max, real(1.0)))
 }
 
 fn bucket_width(ir: &mut Builder, block: &mut Block, attempt: &Attempt, growth: Growth) -> Expr {
@@ -129,13 +131,21 @@ impl<'a> Worklist<'a> {
         let width = bucket_width(ir, block, attempt, growth);
         let can_shift = scalar.is_integer() && is_rising;
         let scale = (!can_shift).then(|| {
-            ir.bind(block, "scale", real(if is_rising { 1.0 } else { -1.0 }).combine(Binary::Div, width.clone()))
+            ir.bind(
+                block,
+                "scale",
+                real(if is_rising { 1.0 } else { -1.0 })
+                    .combine(Binary::Div, width.clone())
+                    .cast(precision(attempt)[0]),
+            )
         });
         let logarithm = Expr::pure(Op::Math(Math::named("log2").expect("math.h has it")), [width], Scalar::F64);
         let shift = if can_shift { logarithm.cast(Scalar::U32) } else { Expr::zero(Scalar::U32) };
 
-        let optional =
-            [bounds.hops.as_ref().map(|_| ("hops", Scalar::I32)), scale.as_ref().map(|_| ("bucket", Scalar::I64))];
+        let optional = [
+            bounds.hops.as_ref().map(|_| ("hops", Scalar::I32)),
+            scale.as_ref().map(|_| ("bucket", precision(attempt)[1])),
+        ];
         let fields = Vec::from_iter(
             [("point", Scalar::Point), ("value", scalar)].into_iter().chain(optional.into_iter().flatten()),
         );
@@ -148,10 +158,11 @@ impl<'a> Worklist<'a> {
     }
 
     fn queue(&self, ir: &mut Builder, Sender { point, value }: Sender, hops: Expr) -> Block {
+        let [real, whole] = precision(self.attempt);
         let bucket = self
             .scale
             .clone()
-            .map(|scale| self.growth.position(value.clone()).combine(Binary::Mul, scale).cast(Scalar::I64));
+            .map(|scale| self.growth.position(value.clone(), real).combine(Binary::Mul, scale).cast(whole));
         ir.add_record(
             &self.pending,
             [point, value].into_iter().chain(self.bounds.hops.as_ref().map(|_| hops)).chain(bucket),

@@ -53,7 +53,7 @@ pub fn join(ir: &mut Builder, attempt: &Attempt) -> Block {
         on_merge: Vec::new(),
     };
     let forest = Forest { unions: &unions, is_mirrored: true };
-    block.extend(forest.link_all(ir));
+    block.extend(forest.link_all(ir, attempt.target));
     block.push(ir.over_points(graph, |ir, point| {
         vec![ir.combine(values.place(&forest.root(point.clone())), values.relaxation.operator, values.at(ir, &point))]
     }));

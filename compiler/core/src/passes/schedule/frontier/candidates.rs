@@ -62,7 +62,7 @@ fn check_writes(program: &Program, body: &Block, round: &Round, listed: &[LocalI
                 format!("this can change `{name}` at any point, in every round"),
                 format!("change `{name}` only in parallel loops that test their own point first"),
             );
-        } else if target.has_devices() && shown_value(program, write).is_none() {
+        } else if target.has_costly_lists() && shown_value(program, write).is_none() {
             return obstacle(
                 write.site,
                 format!("this gives `{name}` values that cannot be foreseen"),
@@ -73,12 +73,11 @@ fn check_writes(program: &Program, body: &Block, round: &Round, listed: &[LocalI
     Ok(())
 }
 
-/// Without a key, a point can be listed in many rounds, and with devices moving those lists costs more than
-/// scanning.
+/// Without a key, a point can be listed in many rounds, and moving those lists may cost more than scanning.
 fn suits(round: &Round, target: Target) -> bool {
     let has_level = round.key.as_ref().is_some_and(|key| key.value.scalar().is_integer())
         && round.without_key.as_constant() == Some(0);
-    !target.has_devices() || has_level && round.pull.is_none()
+    !target.has_costly_lists() || has_level && round.pull.is_none()
 }
 
 /// The candidates, and the obstacles of the other kernels that visit edges.
@@ -91,7 +90,7 @@ fn judge(program: &mut Program, body: &Block, target: Target) -> (Vec<Candidate>
         else {
             continue;
         };
-        let inputs = idempotent_inputs(program, &kernel, body, &in_loop).filter(|_| !target.has_devices());
+        let inputs = idempotent_inputs(program, &kernel, body, &in_loop).filter(|_| !target.has_costly_lists());
         let memory = inputs.map(|inputs| with_memory(&mut Builder { program, site }, &mut kernel, inputs));
         if let Some(memory) = &memory {
             in_loop.include(Changes::of(program, &[&memory.setup.lasting[..], &memory.setup.on_entry].concat()));
@@ -140,7 +139,7 @@ fn judge(program: &mut Program, body: &Block, target: Target) -> (Vec<Candidate>
         obstacles.extend(candidate.round.has_edges().then_some((candidate.round.site, obstacle)));
     }
     let can_pull = |round: &Round| {
-        !target.has_devices()
+        !target.has_costly_lists()
             && round
                 .search
                 .as_ref()
@@ -195,7 +194,7 @@ fn with_merged_point_kernels(program: &mut Program, body: &Block) -> (Block, Vec
 /// It may reword `body`.
 pub fn find(program: &mut Program, body: &mut Block, target: Target, notes: &mut Notes) -> Vec<Candidate> {
     let (reworded, made) =
-        if !target.has_devices() { with_merged_point_kernels(program, body) } else { Default::default() };
+        if !target.has_costly_lists() { with_merged_point_kernels(program, body) } else { Default::default() };
     let are_listed = |(candidates, _): &(Vec<Candidate>, _)| {
         made.iter().all(|&item| candidates.iter().any(|candidate| candidate.is_listed && candidate.original == item))
     };

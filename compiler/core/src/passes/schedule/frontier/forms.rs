@@ -67,6 +67,18 @@ impl<'a> Sparse<'a> {
         ir.kernel(ForEach::new(label, Source::Collection, vec![points.clone(), Expr::truth(false)], item, body))
     }
 
+    fn over_each_once(&self, ir: &mut Builder, points: &Expr, body: Block) -> Block {
+        let Round { graph, kernel, .. } = self.list.round;
+        let Some((run, visits)) = self.visits else {
+            return vec![
+                ir.collection_action(CollectionAction::DropDuplicates(*graph), [points.clone()]),
+                self.over(ir, points, body),
+            ];
+        };
+        let once = ir.combine_and_if_changed(element(visits, ir.get(kernel.item)), Binary::Max, ir.get(run), body);
+        vec![ir.set(run, plus(ir.get(run), 1)), self.over(ir, points, once.into())]
+    }
+
     /// The active points tell those that read them. Where that does no harm, they do the readers' work themselves.
     fn pushed(&self, ir: &mut Builder, pull: &Pull, reversal: &Reversal) -> Block {
         let (List { round, changes, .. }, readers) = (self.list, &self.readers);
@@ -99,11 +111,8 @@ impl<'a> Sparse<'a> {
             let body =
                 shortened.map_or(whole.clone(), |shortened| vec![ir.branch(pull.acts_alone.clone(), whole, shortened)]);
             let iteration = self.iteration(ir, body);
-            block.extend([
-                ir.collection_action(CollectionAction::DropDuplicates(round.graph), [readers.clone()]),
-                self.over(ir, readers, iteration),
-                ir.collection_action(CollectionAction::Clear, [readers.clone()]),
-            ]);
+            block.extend(self.over_each_once(ir, readers, iteration));
+            block.push(ir.collection_action(CollectionAction::Clear, [readers.clone()]));
         }
         block
     }
@@ -123,24 +132,14 @@ impl<'a> Sparse<'a> {
         if let Some((pull, reversal)) = round.pull.as_ref().zip(self.reversal.as_ref()) {
             return [block, self.pushed(ir, pull, reversal)].concat();
         }
-        let mut iteration = self.iteration(ir, round.kernel.body.clone());
-        match self.visits {
-            Some((run, visits)) => {
-                block.push(ir.set(run, plus(ir.get(run), 1)));
-                iteration = ir
-                    .combine_and_if_changed(
-                        element(visits, ir.get(round.kernel.item)),
-                        Binary::Max,
-                        ir.get(run),
-                        iteration,
-                    )
-                    .into();
-            }
-            None if stays_active.as_constant() == Some(0)
-                && round.search.as_ref().is_some_and(|search| search.is_repeatable) => {}
-            None => block.push(ir.collection_action(CollectionAction::DropDuplicates(round.graph), [frontier.clone()])),
+        let iteration = self.iteration(ir, round.kernel.body.clone());
+        let is_repeatable =
+            stays_active.as_constant() == Some(0) && round.search.as_ref().is_some_and(|search| search.is_repeatable);
+        // Lanes in lockstep all find a point open, so that its copies would multiply from round to round.
+        match is_repeatable && self.visits.is_none() {
+            true => block.push(self.over(ir, frontier, iteration)),
+            false => block.extend(self.over_each_once(ir, frontier, iteration)),
         }
-        block.push(self.over(ir, frontier, iteration));
         block
     }
 }

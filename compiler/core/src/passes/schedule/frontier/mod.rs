@@ -20,8 +20,8 @@ use candidates::Candidate;
 use list::List;
 pub(super) use wakes::{bind_operands, shown_value};
 
-/// On a device, a listed point's edge costs as much as looking at this many points: only a loop over
-/// all points shares out a hub's edges.
+/// On a rank's device, a listed point's edge costs as much as looking at this many points: there only a loop over all
+/// points shares out a hub's edges.
 const POINTS_PER_LISTED_EDGE: i64 = 8;
 
 /// What must stand before the serial loop.
@@ -101,7 +101,7 @@ impl Frontiers<'_> {
             _ => Share::of_graph(round.graph, size(&list.woken), edges).exceeds(divisor),
         };
         let is_long = ir.bind(&mut block, "is_long", ir.get(list.is_complete).negated().or(is_long));
-        let is_heavy = any(list.edges.as_ref().map(|edges| {
+        let is_heavy = any(list.edges.as_ref().filter(|_| self.target.has_costly_lists()).map(|edges| {
             exceeds(&[ir.load(edges), query(round.graph, Query::PointCount, [])], POINTS_PER_LISTED_EDGE)
         }));
         block.push(ir.set(list.was_dense, is_long.clone().or(is_heavy).or(sparse.is_exhausted(ir))));

@@ -1,5 +1,10 @@
 //! What is particular to the GPU target. These fail if there is no adapter.
 
+mod numbers;
+mod schedules;
+mod shaders;
+mod streaming;
+
 use falcon_tests::graphs::TestGraph;
 use falcon_tests::oracles::{self, column};
 use falcon_tests::project;
@@ -45,8 +50,7 @@ fn the_graph_goes_up_once_and_the_result_comes_down_once() {
         [figure(&stats, "transfers", "cost", "uploads"), figure(&stats, "transfers", "cost", "downloads")],
         [0, 1]
     );
-    let rounds = figure(&stats, "loops", "sssp_relax.fal:18", "launches");
-    assert!(figure(&stats, "loops", "sssp_relax.fal:18", "bytes_from_device") <= 64 * rounds);
+    assert!(stats["devices"][0]["bytes_from_device"].as_u64().unwrap() < 2 * 4 * roads.points as u64 + 8192);
 }
 
 #[test]
@@ -54,7 +58,7 @@ fn rounds_share_submissions() {
     let path = TestGraph::path(1000);
     let (levels, stats) = run(&mut GPU.plain_example("bfs_levels"), &path);
     assert!(column::<i64>(&levels, 1) == oracles::distances(&path, false));
-    assert!(stats["devices"][0]["submissions"].as_u64().unwrap() < 1000);
+    assert!(stats["devices"][0]["submissions"].as_u64().unwrap() < 1000 / 16);
 }
 
 #[test]
@@ -82,7 +86,7 @@ fn sections_spread_over_the_devices() {
 }
 
 #[test]
-fn a_missing_or_overfull_device_is_a_clear_error() {
+fn a_missing_or_failing_device_is_a_clear_error() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("graph.mtx");
     TestGraph::uniform(3000, 40_000, true, 4).save(&path);
@@ -90,8 +94,8 @@ fn a_missing_or_overfull_device_is_a_clear_error() {
         ("FALCON_DEVICES", "gpu99", "FALCON_DEVICES names `gpu99`, but the devices are cpu, gpu0 ("),
         ("FALCON_DEVICES", "cpu", "FALCON_DEVICES names no GPU"),
         ("WGPU_BACKEND", "noop", "no GPU adapter was found"),
-        ("FALCON_GPU_LIMITS", "webgpu,binding=4096", "is out of memory"),
-        ("FALCON_GPU_LIMITS", "webgpu,binding=32768", "is out of memory"),
+        ("FALCON_GPU_LIMITS", "watchdog=1", "was lost (it has left work undone)"),
+        ("FALCON_GPU_LIMITS", "vulkan", "list any of webgpu, metal, dx12"),
     ];
     for (setting, value, message) in cases {
         let finished = finish(example("sssp_relax").arg(&path).env(setting, value), "");
@@ -112,6 +116,24 @@ fn the_command_line_builds_for_a_gpu() {
             .arg(project("tests/graphs/tiny.txt")),
     );
     assert!(output.starts_with("0 0\n1 3\n2 1\n3 7\n"));
+}
+
+#[test]
+fn the_doctor_reports_each_device_and_its_self_test() {
+    let report = output_of(falcon_tests::falconc().arg("doctor"));
+    for part in [
+        "cargo: cargo 1.",
+        "MPI: mpirun",
+        "gpu0: ",
+        "self-test with its features: passed",
+        "self-test without them: passed",
+    ] {
+        assert!(report.contains(part), "{report}");
+    }
+    let failed = finish(falcon_tests::falconc().arg("doctor").env("FALCON_GPU_LIMITS", "watchdog=1"), "");
+    assert!(failed.status == Some(1) && failed.stdout.contains("FAILED: error: gpu0"), "{failed:?}");
+    let without = output_of(falcon_tests::falconc().arg("doctor").env("WGPU_BACKEND", "noop"));
+    assert!(without.contains("GPU: no GPU adapter was found"), "{without}");
 }
 
 #[test]
