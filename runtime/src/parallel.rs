@@ -5,9 +5,10 @@
 
 use crate::sync::lock;
 use crate::system;
+use crossbeam_utils::CachePadded;
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::sync::{LazyLock, Mutex};
+use std::sync::{LazyLock, Mutex, MutexGuard, OnceLock};
 
 /// Like `Fn(A) + Sync`, but its vtable has one method and not three, so the closure is compiled only once.
 pub(crate) trait Task<A>: Sync {
@@ -35,6 +36,23 @@ pub(crate) fn thread_count() -> usize {
 #[inline(never)]
 pub(crate) fn thread_index() -> usize {
     rayon_core::current_thread_index().unwrap_or(0)
+}
+
+/// A value for each thread, made on first use. Threads of another pool may have to share one.
+#[derive(Default)]
+pub(crate) struct PerThread<T>(OnceLock<Vec<CachePadded<Mutex<T>>>>);
+
+impl<T: Default> PerThread<T> {
+    #[inline(never)]
+    pub fn all(&self) -> &[CachePadded<Mutex<T>>] {
+        self.0.get_or_init(|| (0..thread_count()).map(|_| CachePadded::default()).collect())
+    }
+
+    #[inline]
+    pub fn own(&self) -> MutexGuard<'_, T> {
+        let (all, thread) = (self.all(), thread_index());
+        lock(all.get(thread).unwrap_or(&all[0]))
+    }
 }
 
 thread_local! {

@@ -203,7 +203,7 @@ fn json_string(text: &str) -> String {
 }
 
 /// Known on Linux only.
-fn peak_memory() -> Option<usize> {
+pub(crate) fn peak_memory() -> Option<usize> {
     let status = std::fs::read_to_string("/proc/self/status").ok()?;
     let line = status.lines().find_map(|line| line.strip_prefix("VmHWM:"))?;
     Some(line.split_whitespace().next()?.parse::<usize>().ok()? * 1024)

@@ -10,6 +10,7 @@ mod golden;
 mod gpu;
 mod graph_files;
 mod kernels;
+mod large_graphs;
 mod library;
 mod limits;
 mod manual;

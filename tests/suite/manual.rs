@@ -68,7 +68,7 @@ fn the_optimisers_page_has_a_program_for_each_schedule() {
             shown += 1;
         }
     }
-    assert_eq!(shown, 10);
+    assert_eq!(shown, 11);
 }
 
 /// A block with a name is a file. A `console` block has commands, and the standard output of each.

@@ -103,19 +103,23 @@ fn generated_programs_give_the_same_when_optimised() {
             notes.applied_schedules().for_each(|schedule| *fired.entry(schedule.to_string()).or_default() += 1);
         }
     });
-    assert!(fired.len() == 8 && fired.values().all(|&count| count >= seeds.clone().count() / 100), "{fired:?}");
+    assert!(fired.len() == 9 && fired.values().all(|&count| count >= seeds.clone().count() / 100), "{fired:?}");
 }
 
-/// The rewrites that apply to a `main` with this body.
+/// The rewrites that apply to a `main` with this body. Tiles are left out, as they go with most.
 fn applied(body: &str) -> String {
+    let mut names =
+        Vec::from_iter(schedules(body).into_iter().filter(|&it| it != Schedule::Tiling).map(|it| it.to_string()));
+    names.dedup();
+    names.join(", ")
+}
+
+fn schedules(body: &str) -> Vec<Schedule> {
     let properties = "g.addPointProperty(a, int); g.addPointProperty(b, int); g.addPointProperty(c, int); g.addPointProperty(r, float);";
     let source = format!(
         "Graph g; int f, n; int main(int argc, char *argv[]) {{ {properties} g.read(argv[1]); {body} return n + g.points[0].a; }}"
     );
-    let notes = optimise(&mut lowered(&source), Target::Cpu);
-    let mut names = Vec::from_iter(notes.applied_schedules().map(|schedule| schedule.to_string()));
-    names.dedup();
-    names.join(", ")
+    optimise(&mut lowered(&source), Target::Cpu).applied_schedules().collect()
 }
 
 fn settled(round: &str) -> String {
@@ -248,6 +252,26 @@ fn hoisting_and_fusion_need_values_that_stay_put() {
     assert_eq!(after("p.b = p.a + 1;"), "fusion");
     for near_miss in ["foreach (t In p.outnbrs) p.b += t.a;", "p.b = n;", "p.b = 7 / p.a;"] {
         assert_eq!(after(near_miss), "", "{near_miss}");
+    }
+}
+
+#[test]
+fn tiles_need_a_sum_that_can_run_ahead_of_its_iteration() {
+    let is_tiled = |inner: &str| {
+        let body = format!("foreach (p In g) {{ int s = 0, own = random(1, p); own += p.a; {inner} p.a = s + own; }}");
+        schedules(&body).contains(&Schedule::Tiling)
+    };
+    assert!(is_tiled("foreach (t In p.innbrs) if (t.b > p.b) s += t.b * n;"));
+    for near_miss in [
+        "foreach (t In p.innbrs) s += t.a;",
+        "foreach (t In p.innbrs) s += t.b * own;",
+        "foreach (t In p.innbrs) s = 2 * s + t.b;",
+        "foreach (t In p.innbrs) s += 7 / t.b;",
+        "foreach (t In p.innbrs) s += g.getWeight(t, p);",
+        "foreach (t In p.innbrs) { s += t.b; if (t.b) break; }",
+        "if (p.b) foreach (t In p.innbrs) s += t.b;",
+    ] {
+        assert!(!is_tiled(near_miss), "{near_miss}");
     }
 }
 

@@ -13,6 +13,9 @@ pub struct TestGraph {
     pub directed: bool,
 }
 
+/// The kinds of [`TestGraph::awkward`].
+pub const AWKWARD: [&str; 7] = ["log-uniform", "closed roads", "two scales", "path", "star", "fan", "small components"];
+
 impl TestGraph {
     /// It may have loops and parallel edges.
     pub fn uniform(points: usize, edges: usize, directed: bool, seed: u64) -> Self {
@@ -48,6 +51,35 @@ impl TestGraph {
             points: points as usize,
             edges: (1..points).map(|point| (point - 1, point, 2)).collect(),
             directed: false,
+        }
+    }
+
+    /// A shape or weights that a schedule may stumble on, with about so many points.
+    pub fn awkward(kind: &str, points: u32) -> Self {
+        let (mut random, side) = (fastrand::Rng::with_seed(1), f64::from(points).sqrt() as u32);
+        let mut lattice = |weight: &mut dyn FnMut(&mut fastrand::Rng, u32) -> i32| {
+            let rightwards = (0..side * side).filter(|point| point % side + 1 < side).map(|point| (point, point + 1));
+            let ends = rightwards.chain((side..side * side).map(|point| (point - side, point)));
+            let edges = ends.map(|(from, to)| (from, to, weight(&mut random, from))).collect();
+            Self { points: (side * side) as usize, edges, directed: false }
+        };
+        let with_edges = |edges| Self { points: points as usize, edges, directed: false };
+        match kind {
+            "log-uniform" => lattice(&mut |random, _| 1e9f64.powf(random.f64()) as i32),
+            "closed roads" => {
+                lattice(&mut |random, _| if random.u32(..100) == 0 { 1_000_000_000 } else { random.i32(1..256) })
+            }
+            "two scales" => {
+                lattice(&mut |random, from| random.i32(1..256) * if from < points / 2 { 1 } else { 100_000 })
+            }
+            "path" => Self::path(points),
+            "star" => Self::star(points - 1),
+            // Each point is best reached along the rim, and the hub's offers are ever worse.
+            "fan" => {
+                with_edges((1..points).flat_map(|to| [(0, to, 3 * to as i32), (to - 1, to, 1)]).collect()).simple()
+            }
+            "small components" => with_edges((1..points).filter(|to| to % 5 != 0).map(|to| (to - 1, to, 7)).collect()),
+            _ => panic!("there is no graph called {kind}"),
         }
     }
 

@@ -22,6 +22,16 @@ impl Mesh {
         Self { points: (0..count).map(|_| [random.f64(), random.f64()]).collect(), triangles: Vec::new() }
     }
 
+    /// Points on a `circle`, or on a `line` with one beside it. Each new point conflicts with most of their triangles.
+    pub fn awkward_points(kind: &str, count: usize) -> Self {
+        let place = |index: usize| match kind {
+            "circle" => (index as f64 * std::f64::consts::TAU / count as f64).sin_cos().into(),
+            _ if index == 0 => [0.5, 0.5],
+            _ => [index as f64 / count as f64, 0.0],
+        };
+        Self { points: (0..count).map(place).collect(), triangles: Vec::new() }
+    }
+
     /// Numbered from 1.
     pub fn save(&self, stem: &Path) {
         let points: String =

@@ -3,7 +3,7 @@
 use crate::analysis::cluster::{ClusterPlan, Distribution};
 use crate::analysis::{check_sections, races};
 use crate::ir::{self, Barriers, Program};
-use crate::passes::lower::{barriers, claims, deleted, ordered, prepare, worklists};
+use crate::passes::lower::{barriers, claims, deleted, first_use, ordered, prepare, worklists};
 use crate::passes::mutation::{self, Linking};
 use crate::passes::notes::Notes;
 use crate::passes::{canonicalise, distribute, legalise, schedule, simplify};
@@ -79,9 +79,11 @@ pub const PASSES: &[Pass] = {
         pass("balance", Optimise, &[Gpu], |unit, _| schedule::split_listed_hubs(&mut unit.program)),
         pass("simplify-optimised", Optimise, ALL, |unit, _| simplify::simplify(&mut unit.program)),
         pass("swap", Optimise, ON_CPUS, |unit, _| schedule::swap_copies(&mut unit.program, &mut unit.notes)),
+        pass("tiles", Optimise, &[Cpu], |unit, _| schedule::mark_tiled_sums(&mut unit.program, &mut unit.notes)),
         pass("drop-unscheduled", Optimise, ALL, |unit, _| simplify::drop_resources(&mut unit.program)),
 
         pass("mutation", Specialise, ALL, Unit::lower_mutation),
+        pass("first-use", Specialise, &[Cpu], |unit, _| first_use::prepare(&mut unit.program)),
         pass("distribute", Specialise, &[Mpi, MpiGpu], |unit, errors| unit.distribution = distribute::distribute(&mut unit.program, unit.target, unit.partition, errors)),
         pass("device-loops", Specialise, &[Gpu], |unit, _| legalise::prepare_loops(&mut unit.program)),
         pass("legalise", Specialise, &[Gpu, MpiGpu], |unit, _| unit.on_devices = Some(legalise::for_devices(&unit.program))),

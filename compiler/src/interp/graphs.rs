@@ -145,10 +145,13 @@ impl Machine<'_> {
             GraphAction::Read => {
                 let path = self.text(&arguments[0]);
                 match *weights {
-                    None => self.graphs[id].read(path),
+                    None if arguments.len() == 1 => self.graphs[id].read(path),
+                    None => self.graphs[id].try_read(path),
                     Some(weights) => {
-                        self.columns[weights] =
-                            with_weight_type!(weight_type, W => retyped(&self.graphs[id].read_weighted::<W>(path)))
+                        self.columns[weights] = with_weight_type!(weight_type, W => retyped(&match arguments.len() {
+                            1 => self.graphs[id].read_weighted::<W>(path),
+                            _ => self.graphs[id].try_read_weighted::<W>(path),
+                        }))
                     }
                 }
             }
@@ -213,6 +216,7 @@ impl Machine<'_> {
             }
             ColumnAction::Receive(_) | ColumnAction::Send(_) => unreachable!("only the CPU target is called from Rust"),
             ColumnAction::Spread(operator) => self.spread(column, operator),
+            ColumnAction::Populate => {}
             ColumnAction::Fit => {
                 let length = self.zeroed(column).len();
                 self.columns[column].resize(length);

@@ -81,7 +81,12 @@ impl<T: Item> Bag<T> {
         if let Some(members) = &mut self.members {
             items.iter().for_each(|item| members.insert(item));
         }
-        self.items_mut().append(items);
+        let own = self.items_mut();
+        if own.is_empty() && own.capacity() <= items.capacity() {
+            std::mem::swap(own, items)
+        } else {
+            own.append(items)
+        }
     }
 
     #[inline]

@@ -7,18 +7,30 @@ use std::collections::BinaryHeap;
 /// The buckets just above the current one are reached by index; most items go there.
 const WINDOW: usize = 1024;
 
+/// On one CPU, far buckets whose keys differ only in so many bits wait as one *group*, until the first is reached.
+const GROUP_BITS: u32 = WINDOW.ilog2() - 1;
+
 pub(crate) struct Buckets<T> {
+    /// How many more bits of an item's field its key has than the Collection's order asks for.
+    pub narrowing: u32,
     /// The key of the current bucket.
     floor: i64,
     /// A ring: `key` is at `key % WINDOW`, for the keys from `floor` on.
     near: Vec<Vec<T>>,
     in_near: usize,
-    /// The other buckets, in the slots that `far_slots` gives them.
-    far: Vec<Vec<T>>,
+    /// The other buckets' groups, in the slots that `far_slots` gives them.
+    far: Vec<Group<T>>,
     far_slots: FarSlots,
+    in_far: usize,
+    group_bits: u32,
 }
 
-/// A slot for each key. It knows nothing of the items, so it is compiled with the runtime.
+struct Group<T> {
+    lowest_key: i64,
+    items: Vec<(i64, T)>,
+}
+
+/// A slot for each group's key. It knows nothing of the items, so it is compiled with the runtime.
 #[derive(Default)]
 struct FarSlots {
     by_key: FxHashMap<i64, usize>,
@@ -36,8 +48,8 @@ impl FarSlots {
     }
 
     #[inline]
-    fn lowest_key(&self) -> Option<i64> {
-        self.keys.peek().map(|key| key.0)
+    fn lowest(&self) -> Option<usize> {
+        self.keys.peek().map(|key| self.by_key[&key.0])
     }
 
     /// No key may be lower than `key`.
@@ -52,7 +64,8 @@ impl FarSlots {
 
 impl<T> Default for Buckets<T> {
     fn default() -> Self {
-        Self { floor: 0, near: Vec::new(), in_near: 0, far: Vec::new(), far_slots: FarSlots::default() }
+        let (narrowing, floor, near, in_near, far, far_slots, in_far, group_bits) = Default::default();
+        Self { narrowing, floor, near, in_near, far, far_slots, in_far, group_bits }
     }
 }
 
@@ -66,27 +79,66 @@ impl<T> Buckets<T> {
     #[inline]
     pub fn push(&mut self, key: i64, item: T) {
         let key = key.max(self.floor);
-        let bucket = if key.abs_diff(self.floor) < self.near.len() as u64 {
+        if key.abs_diff(self.floor) < self.near.len() as u64 {
             self.in_near += 1;
-            &mut self.near[slot(key)]
+            self.near[slot(key)].push(item);
         } else {
-            let slot = self.far_slots.get_or_add(key);
-            if slot == self.far.len() {
-                self.far.push(Vec::new());
-            }
-            &mut self.far[slot]
-        };
-        bucket.push(item);
+            self.push_far(key, item);
+        }
+    }
+
+    #[inline(never)]
+    fn push_far(&mut self, key: i64, item: T) {
+        let slot = self.far_slots.get_or_add(key >> self.group_bits);
+        if slot == self.far.len() {
+            self.far.push(Group { lowest_key: key, items: Vec::new() });
+        }
+        let group = &mut self.far[slot];
+        group.lowest_key = if group.items.is_empty() { key } else { group.lowest_key.min(key) };
+        group.items.push((key, item));
+        self.in_far += 1;
+    }
+
+    /// The items of the group that has `key`, below which there is none.
+    fn take_group(&mut self, key: i64) -> Vec<(i64, T)> {
+        let slot = self.far_slots.remove_lowest(key >> self.group_bits);
+        let items = slot.map(|slot| std::mem::take(&mut self.far[slot].items)).unwrap_or_default();
+        self.in_far -= items.len();
+        items
+    }
+
+    pub fn floor(&self) -> i64 {
+        self.floor
+    }
+
+    /// Like [`Self::restart`], for a loop that takes its buckets by [`Self::advance`].
+    pub fn restart_with_groups(&mut self) {
+        self.restart();
+        self.group_bits = GROUP_BITS;
     }
 
     /// Readies empty buckets for a loop in which any key may come first.
     pub fn restart(&mut self) {
         self.near.resize_with(WINDOW, Vec::new);
-        self.floor = i64::MIN;
+        (self.narrowing, self.floor) = (0, i64::MIN);
+    }
+
+    pub fn size(&self) -> usize {
+        self.in_near + self.in_far
+    }
+
+    /// Moves all items to `into`, for them to be pushed again with keys of this `narrowing`.
+    pub fn rescale(&mut self, narrowing: u32, into: &mut Vec<T>) {
+        self.near.iter_mut().for_each(|bucket| into.append(bucket));
+        into.extend(self.far.drain(..).flat_map(|group| group.items).map(|(_, item)| item));
+        (self.in_near, self.in_far, self.far_slots) = Default::default();
+        self.floor =
+            (self.floor >> self.narrowing.saturating_sub(narrowing)) << narrowing.saturating_sub(self.narrowing);
+        self.narrowing = narrowing;
     }
 
     pub fn lowest(&self) -> Option<i64> {
-        let far = self.far_slots.lowest_key();
+        let far = self.far_slots.lowest().map(|slot| self.far[slot].lowest_key);
         if self.in_near == 0 {
             return far;
         }
@@ -100,10 +152,10 @@ impl<T> Buckets<T> {
     /// Makes `key`, below which nothing is left, the current bucket, and moves its items to `into`.
     pub fn advance(&mut self, key: i64, into: &mut Vec<T>) {
         self.floor = key;
-        self.take_current_if_below(usize::MAX, into);
-        if let Some(slot) = self.far_slots.remove_lowest(key) {
-            into.append(&mut std::mem::take(&mut self.far[slot]));
+        for (key, item) in self.take_group(key) {
+            self.push(key, item);
         }
+        self.take_current_if_below(usize::MAX, into);
     }
 
     /// Moves the current bucket's items to `into`, if there are some but fewer than `limit`. True if it did.
@@ -112,7 +164,7 @@ impl<T> Buckets<T> {
         let is_taken = (1..limit).contains(&current.len());
         if is_taken {
             self.in_near -= current.len();
-            into.append(current);
+            if into.is_empty() { std::mem::swap(into, current) } else { into.append(current) }
         }
         is_taken
     }
@@ -134,12 +186,10 @@ impl<T> Buckets<T> {
             std::mem::swap(into, &mut self.near[slot(key)]);
             self.in_near -= into.len();
         }
-        if let Some(slot) = self.far_slots.remove_lowest(key) {
-            into.append(&mut std::mem::take(&mut self.far[slot]));
-        }
+        into.extend(self.take_group(key).into_iter().map(|(_, item)| item));
     }
 
     pub fn items(&self) -> impl Iterator<Item = &T> {
-        self.near.iter().chain(&self.far).flatten()
+        self.near.iter().flatten().chain(self.far.iter().flat_map(|group| &group.items).map(|(_, item)| item))
     }
 }

@@ -53,6 +53,28 @@ impl<'a, T: Item> Adder<'a, T> {
         self.target.unwrap_or_else(|at| super::pointed::bad_pointer(at))
     }
 
+    /// For the loop that serves this Collection, once a chunk is done. While the Collection is ordered, and the chunk has added
+    /// only a few items, these are the ones whose turn has come. On a long path, a round for each would cost more than it does.
+    #[inline]
+    pub fn shortcuts(&self) -> impl Iterator<Item = T> {
+        const MOST_ITEMS: usize = 4;
+        let (mut serving, mut count) = (None, 0);
+        std::iter::from_fn(move || {
+            let mut added = self.added.borrow_mut();
+            let is_few = (1..=MOST_ITEMS).contains(&added.len());
+            if is_few && count == 0 {
+                serving = self.target().inboxes.serving().map(|order| (order.field_limit(), order));
+            }
+            let (limit, order) = serving.as_ref()?;
+            let item = if is_few { order.take_lowest(&mut added, *limit) } else { None };
+            match item {
+                Some(_) => count += 1,
+                None => order.count_shortcuts(count),
+            }
+            item
+        })
+    }
+
     fn deliver_to(&self, bag: &mut Bag<T>) {
         bag.add_all(&mut self.added.borrow_mut());
         if let Some(deliver_offers) = self.deliver_offers.get() {

@@ -7,11 +7,13 @@
 mod bag;
 mod buckets;
 mod handles;
+mod inboxes;
 mod members;
 mod order;
 mod parked;
 mod pointed;
 mod shared;
+mod width;
 
 pub use bag::{Bag, Contents};
 pub use handles::{Adder, LocalCollection, Reader};
@@ -89,7 +91,7 @@ pub trait Items<T: Item>: Sized {
     /// Serves items in rising order of `key >> shift`.
     fn order_by_shifted(&self, shift: u32, key: impl Fn(&T) -> i64 + Send + Sync + 'static) {
         let shift = shift.min(63);
-        self.with(|bag| bag.order_by(shift, Arc::new(order::ByKey::new(move |item: &T| key(item) >> shift))));
+        self.with(|bag| bag.order_by(shift, Arc::new(order::ByKey::new(key, shift))));
     }
 
     /// The items, for another Collection to share.

@@ -1,13 +1,14 @@
 //! A Collection that several threads may reach.
 
 use super::bag::Bag;
+use super::inboxes::Inboxes;
 use super::order::Order;
 use super::{Adder, Item, Items, Lent, Reader};
 use crate::memory::{Place, Pointer, Shared};
 use crate::sync::lock;
 use std::any::Any;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError, RwLock};
+use std::sync::{Arc, Mutex, MutexGuard};
 
 /// Items that a target keeps outside this process's memory.
 pub trait Away<T>: Any + Send + Sync {
@@ -20,8 +21,7 @@ pub struct Collection<T> {
     bag: Mutex<Bag<T>>,
     away: Mutex<Option<Arc<dyn Away<T>>>>,
     is_away: AtomicBool,
-    /// The order, while a parallel loop is serving it. Plain additions then go straight to its buckets.
-    serving: RwLock<Option<Arc<dyn Order<T>>>>,
+    pub(super) inboxes: Inboxes<T>,
     /// Null unless the program takes this Collection's address.
     pub(super) address: Shared<Pointer>,
 }
@@ -32,7 +32,7 @@ impl<T> Default for Collection<T> {
             bag: Mutex::default(),
             away: Mutex::default(),
             is_away: false.into(),
-            serving: RwLock::default(),
+            inboxes: Inboxes::default(),
             address: Shared::default(),
         }
     }
@@ -72,6 +72,9 @@ impl<T: Item> Collection<T> {
         let mut bag = lock(&self.bag);
         if self.is_away.load(Relaxed) {
             self.bring_back(&mut bag);
+        }
+        if self.inboxes.has_items() {
+            self.inboxes.empty_into(&mut bag);
         }
         bag
     }
@@ -128,14 +131,14 @@ impl<T: Item> Collection<T> {
     }
 
     pub(super) fn deliver(&self, items: &mut Vec<T>) {
-        match &*self.serving.read().unwrap_or_else(PoisonError::into_inner) {
-            Some(order) => order.push_all(items),
-            None => self.with(|bag| bag.add_all(items)),
+        if self.is_away.load(Relaxed) {
+            drop(self.lock_bag());
         }
+        self.inboxes.deliver(items);
     }
 
     /// Says where an [`Adder`] delivers: to the buckets of this order, or else to the bag.
     pub(crate) fn route_additions(&self, order: Option<Arc<dyn Order<T>>>) {
-        *self.serving.write().unwrap_or_else(PoisonError::into_inner) = order;
+        self.inboxes.route_to(order);
     }
 }

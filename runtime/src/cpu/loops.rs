@@ -1,10 +1,12 @@
 //! Cutting a loop into chunks and handing them to threads.
 
 use crate::graph::{EdgeRange, Graph, Points, Topology};
-use crate::memory::Integer;
+use crate::memory::{Cells, Integer, Scalar};
 use crate::parallel::{self, Task};
 use crate::stats;
 use crate::sync::lock;
+use crate::system::fresh_pages;
+use crossbeam_utils::CachePadded;
 use std::iter::Cloned;
 use std::ops::Range;
 use std::slice;
@@ -30,7 +32,7 @@ impl Work {
         match self {
             Self::Light => 2048,
             // Such a loop waits for memory, so a second thread pays early.
-            Self::Neighbours(degree) => (384 / (1 + degree)).max((4096 / (1 + degree)).clamp(1, 32)),
+            Self::Neighbours(degree) => (256 / (1 + degree)).max((4096 / (1 + degree)).clamp(1, 32)),
             Self::Parking | Self::Heavy => 1,
         }
     }
@@ -40,37 +42,57 @@ impl Work {
 const CHUNKS_PER_THREAD: usize = 128;
 const PARKING_CHUNKS_PER_THREAD: usize = 4;
 
-/// Hands out `0..total` in chunks, to whichever thread asks next.
+/// Hands out `0..total` in chunks. Each thread starts with a *share* of its own, and then helps with the others. So it
+/// meets the same elements in every loop, and has its counter to itself until the end.
 pub(super) struct ChunkQueue {
-    next: AtomicUsize,
-    size: usize,
+    /// How much of each share has been taken.
+    taken: Vec<CachePadded<AtomicUsize>>,
+    share_size: usize,
+    chunk_size: usize,
     total: usize,
 }
 
 impl ChunkQueue {
     pub fn new(total: usize, work: Work) -> Self {
         let chunks = if matches!(work, Work::Parking) { PARKING_CHUNKS_PER_THREAD } else { CHUNKS_PER_THREAD };
-        let size = (total / (parallel::thread_count() * chunks)).max(work.least_items());
-        Self { next: AtomicUsize::new(0), size, total }
+        let chunk_size = (total / (parallel::thread_count() * chunks)).max(work.least_items());
+        Self::with_shares(total, chunk_size, (total / chunk_size).clamp(1, parallel::thread_count()))
+    }
+
+    fn with_shares(total: usize, chunk_size: usize, shares: usize) -> Self {
+        let taken = (0..shares).map(|_| CachePadded::default()).collect();
+        Self { taken, share_size: total.div_ceil(shares), chunk_size, total }
     }
 
     /// How many threads can be kept busy.
     pub fn threads(&self) -> usize {
-        (self.total / self.size).min(parallel::thread_count())
+        self.taken.len()
     }
 
-    /// False if none is left.
+    /// False if none is left in this share.
     #[inline]
-    fn run_next(&self, body: &dyn Task<Range<usize>>) -> bool {
-        let start = self.next.fetch_add(self.size, Relaxed);
-        if start < self.total {
-            body.run(start..self.total.min(start + self.size));
+    fn run_next(&self, share: usize, body: &dyn Task<Range<usize>>) -> bool {
+        let (taken, first) = (&self.taken[share], share * self.share_size);
+        let end = self.total.min(first + self.share_size);
+        if first + taken.load(Relaxed) >= end {
+            return false;
         }
-        start < self.total
+        let start = first + taken.fetch_add(self.chunk_size, Relaxed);
+        if start < end {
+            body.run(start..end.min(start + self.chunk_size));
+        }
+        start < end
+    }
+
+    fn run(&self, body: &dyn Task<Range<usize>>) {
+        parallel::for_each_index(self.threads(), &|_| self.run_until_empty(body));
     }
 
     pub fn run_until_empty(&self, body: &dyn Task<Range<usize>>) {
-        while self.run_next(body) {}
+        let own = parallel::thread_index() % self.threads();
+        for share in (own..self.threads()).chain(0..own) {
+            while self.run_next(share, body) {}
+        }
     }
 }
 
@@ -78,18 +100,30 @@ impl ChunkQueue {
 pub(super) fn in_chunks(total: usize, work: Work, body: &dyn Task<Range<usize>>) -> usize {
     #[cfg(feature = "mpi")]
     if let Some(conversation) = super::interleave::conversation() {
-        let threads = ChunkQueue::new(total, work).threads().max(1);
-        let queue = ChunkQueue { next: AtomicUsize::new(0), size: super::interleave::chunk_size(total), total };
-        parallel::for_each_index(threads, &|_| conversation.run(&|| queue.run_next(body)));
+        let threads = ChunkQueue::new(total, work).threads();
+        let queue = ChunkQueue::with_shares(total, super::interleave::chunk_size(total), 1);
+        parallel::for_each_index(threads, &|_| conversation.run(&|| queue.run_next(0, body)));
         return total;
     }
     if total < 2 * work.least_items() {
         body.run(0..total);
     } else {
-        let queue = ChunkQueue::new(total, work);
-        parallel::for_each_index(queue.threads().max(1), &|_| queue.run_until_empty(body));
+        ChunkQueue::new(total, work).run(body);
     }
     total
+}
+
+/// Gives a column its memory, if it has none yet. Each thread takes the pages of the elements that its shares will have.
+pub fn populate<T: Scalar>(column: &Cells<T>) {
+    fn populate_block(start: usize) {
+        let Some(block) = fresh_pages::take(start) else { return };
+        let part = block.len().div_ceil(parallel::thread_count()).next_multiple_of(fresh_pages::PAGE);
+        let parts = block.len().div_ceil(part);
+        ChunkQueue::with_shares(parts, 1, parts).run(&|taken: Range<usize>| {
+            fresh_pages::populate(block.start + taken.start * part..block.end.min(block.start + taken.end * part));
+        });
+    }
+    populate_block(column.as_ptr().addr());
 }
 
 /// Like [`in_chunks`], for a range that need not start at 0.

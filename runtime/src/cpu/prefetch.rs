@@ -6,6 +6,9 @@ use crate::memory::{Cells, Scalar};
 /// How many items ahead a point's edges are asked for. Where they start is asked for twice as early.
 const DISTANCE: usize = 6;
 
+/// The same for a short row or a search, which take little time.
+const LONG_DISTANCE: usize = 20;
+
 /// How many edges ahead a neighbour's properties are asked for.
 const EDGES_AHEAD: usize = 64;
 
@@ -16,7 +19,7 @@ const POINTS_PER_LINE: usize = 64 / size_of::<Point>();
 
 #[inline(always)]
 #[cfg_attr(not(target_arch = "x86_64"), allow(unused_variables))]
-fn prefetch<T>(array: &[T], index: usize) {
+pub(super) fn prefetch<T>(array: &[T], index: usize) {
     #[cfg(target_arch = "x86_64")]
     // SAFETY: a prefetch reads nothing, and ignores an address that is not valid.
     unsafe {
@@ -29,6 +32,15 @@ fn prefetch<T>(array: &[T], index: usize) {
 #[inline(always)]
 pub fn soon<T: Scalar>(column: &Cells<T>, index: usize) {
     prefetch(column, index);
+}
+
+/// Asks for the elements of as many edges as have their targets in one cache line.
+#[inline(always)]
+pub fn soon_for_edges<T: Scalar>(column: &Cells<T>, first: usize) {
+    prefetch(column, first);
+    if size_of::<T>() > size_of::<Point>() {
+        prefetch(column, first + POINTS_PER_LINE / 2);
+    }
 }
 
 /// The points that pass a test, found without a branch.
@@ -54,6 +66,7 @@ pub fn in_step_with(points: Points, searching: impl Iterator<Item = Point>) -> i
 #[inline(always)]
 fn in_two_stages<T, I: Iterator<Item = T> + Clone, P: Fn(T) -> Point>(
     items: I,
+    distance: usize,
     offsets: &[usize],
     point: P,
     at_point: impl Fn(usize),
@@ -64,8 +77,8 @@ fn in_two_stages<T, I: Iterator<Item = T> + Clone, P: Fn(T) -> Point>(
         at_point(point.index());
     };
     let (mut far, mut near) = (items.clone(), items.clone());
-    far.by_ref().take(2 * DISTANCE).for_each(|item| ask_for_start(point(item)));
-    let mut head_start = DISTANCE;
+    far.by_ref().take(2 * distance).for_each(|item| ask_for_start(point(item)));
+    let mut head_start = distance;
     items.inspect(move |_| {
         far.next().into_iter().for_each(|item| ask_for_start(point(item)));
         near.by_ref().take(1 + std::mem::take(&mut head_start)).for_each(|item| nearer(item, &point));
@@ -83,7 +96,7 @@ pub fn looking_ahead<T, I: Iterator<Item = T> + Clone>(
     at_edge: impl Fn(usize),
 ) -> impl Iterator<Item = T> {
     let (offsets, targets) = graph.rows(Direction::Out);
-    in_two_stages(items, offsets, point, at_point, move |item, point| {
+    in_two_stages(items, LONG_DISTANCE, offsets, point, at_point, move |item, point| {
         let edge = offsets.get(point(item).index()).copied().unwrap_or_default();
         prefetch(targets, edge);
         at_edge(edge);
@@ -104,14 +117,21 @@ pub fn fetching_rows<T: Copy, I: Iterator<Item = T> + Clone>(
     let lines = (graph.typical_degree().div_ceil(POINTS_PER_LINE)
         + usize::from(graph.typical_degree() > POINTS_PER_LINE / 2))
     .clamp(1, MOST_LINES);
-    in_two_stages(items, offsets, point, at_point, move |item, point| {
-        // A branch here could not be predicted.
-        let first = offsets.get(point(item).index()).copied().unwrap_or_default() * usize::from(is_live(item));
-        for edge in (0..lines).map(|line| first + line * POINTS_PER_LINE) {
-            prefetch(targets, edge);
-            at_edge(edge);
-        }
-    })
+    in_two_stages(
+        items,
+        if lines == 1 { LONG_DISTANCE } else { DISTANCE },
+        offsets,
+        point,
+        at_point,
+        move |item, point| {
+            // A branch here could not be predicted.
+            let first = offsets.get(point(item).index()).copied().unwrap_or_default() * usize::from(is_live(item));
+            for edge in (0..lines).map(|line| first + line * POINTS_PER_LINE) {
+                prefetch(targets, edge);
+                at_edge(edge);
+            }
+        },
+    )
 }
 
 /// The neighbours of `point`, in a loop that goes on to the points after it. `at_neighbour` is told early of each, also

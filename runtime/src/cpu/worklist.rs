@@ -12,9 +12,6 @@ use std::iter::Cloned;
 use std::ops::Range;
 use std::slice;
 
-/// A thread keeps a refill of up to this many chunks' worth to itself.
-const FUSED_CHUNKS: usize = 16;
-
 /// If the loop `adds` to the Collection, or that is ordered, it runs until the Collection is empty.
 pub fn items<T: Item>(
     at: &str,
@@ -33,9 +30,8 @@ fn launch<T: Item>(at: &str, collection: &Collection<T>, adds: bool, work: Work,
     stats::measure(at, || {
         let mut visited = 0;
         if let Some(order) = collection.order() {
-            let most_fused = FUSED_CHUNKS * work.least_items();
             collection.route_additions(Some(order.clone()));
-            visited = order.drain(collection, most_fused, body, &work);
+            visited = order.drain(collection, work.least_items(), body, &work);
             collection.route_additions(None);
         } else if adds {
             loop {
@@ -55,7 +51,7 @@ fn launch<T: Item>(at: &str, collection: &Collection<T>, adds: bool, work: Work,
 impl Scheduler for Work {
     fn run_bucket(&self, length: usize, chunk: &dyn Task<Range<usize>>, afterwards: &dyn Task<()>) {
         let queue = ChunkQueue::new(length, *self);
-        parallel::for_each_index(queue.threads().max(1), &|_| {
+        parallel::for_each_index(queue.threads(), &|_| {
             queue.run_until_empty(chunk);
             afterwards.run(());
         });

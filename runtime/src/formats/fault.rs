@@ -3,7 +3,9 @@
 use super::ReadError;
 use crate::progress;
 use crate::ranks::{self, CONTROL};
+use crate::sync::lock;
 use std::path::Path;
+use std::sync::Mutex;
 
 #[derive(Clone, Default)]
 pub(super) struct Fault {
@@ -69,11 +71,14 @@ pub(super) fn shown(field: &[u8]) -> String {
     escaped.chain((field.len() > 40).then(|| "...".to_owned())).collect()
 }
 
-/// Tells of a reading of the file that the user may not have meant.
+/// Tells of a reading of the file that the user may not have meant. It does so once, however often the file is read.
 pub(super) fn warn(path: &Path, message: &str) {
-    if ranks::rank() == 0 {
+    static TOLD: Mutex<Vec<String>> = Mutex::new(Vec::new());
+    let (note, mut told) = (format!("note: {}: {message}", super::shown_path(path)), lock(&TOLD));
+    if ranks::rank() == 0 && !told.contains(&note) {
         progress::erase();
-        eprintln!("note: {}: {message}", super::shown_path(path));
+        eprintln!("{note}");
+        told.push(note);
     }
 }
 

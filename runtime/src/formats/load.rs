@@ -4,7 +4,9 @@ use super::Weight;
 use crate::graph::{Graph, Weighted};
 use crate::libc::path_from;
 use crate::memory::{Array, Column};
+use crate::ranks::{self, CONTROL};
 use crate::stop;
+use std::path::Path;
 
 impl Graph {
     /// Reads a file without its weights.
@@ -20,6 +22,24 @@ impl Graph {
     /// Reads a file and returns its weights.
     pub fn read_weighted<W: Weighted>(&mut self, path: impl AsRef<[u8]>) -> Column<W> {
         <W as Weighted>::read(self, path.as_ref())
+    }
+
+    /// The same, but a fault leaves the graph empty. So does a pipe, which is not touched, as it could not be read again.
+    pub fn try_read_weighted<W: Weighted>(&mut self, path: impl AsRef<[u8]>) -> Column<W> {
+        self.try_load(path.as_ref()).map_or_else(Column::default, |own| Column::placed(own, self.edge_owners()))
+    }
+
+    pub fn try_read(&mut self, path: impl AsRef<[u8]>) {
+        self.try_load::<()>(path.as_ref());
+    }
+
+    fn try_load<W: Weight>(&mut self, path: &[u8]) -> Option<Array<W>> {
+        *self = Self::default();
+        let path = path_from(path);
+        ranks::value_from(CONTROL, 0, || path != Path::new("-") && path.is_file()).then_some(())?;
+        let (graph, weights) = super::read(&path).ok()?;
+        *self = graph;
+        Some(weights)
     }
 
     fn read_any<W: Weighted>(&mut self, path: &[u8]) -> Column<W> {

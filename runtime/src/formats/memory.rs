@@ -3,6 +3,7 @@
 use super::Options;
 use crate::graph::MAX_POINTS;
 use crate::ranks::{self, CONTROL};
+use crate::{stats, system};
 use std::fs;
 use std::path::Path;
 
@@ -45,6 +46,13 @@ fn of_machine() -> Option<u64> {
 pub(super) fn limit(options: &Options) -> u64 {
     let own = options.memory_bytes.or_else(of_machine).unwrap_or(u64::MAX);
     ranks::all_gather(CONTROL, own).into_iter().min().unwrap_or(own)
+}
+
+/// Whether a table that only saves time may take this much. It leaves half of the memory to others.
+pub(crate) fn can_spare(bytes: usize) -> bool {
+    let limit = Options::from_settings().ok().and_then(|options| options.memory_bytes).or_else(of_machine);
+    let needed = (stats::peak_memory().unwrap_or_default() + bytes) as u64;
+    system::has_room_for(bytes) && limit.is_none_or(|limit| needed <= limit / 2)
 }
 
 /// `edges` are directed ones. The ranks share them, and the points.

@@ -21,6 +21,7 @@ mod write;
 pub use crate::graph::{Weight, WeightType};
 pub use compression::Compression;
 pub use format::Format;
+pub(crate) use memory::can_spare;
 pub use memory::check_room;
 pub use options::{Decimal, Options, Separator};
 pub use text::points::read_points;

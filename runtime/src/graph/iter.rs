@@ -59,6 +59,14 @@ impl<'a> EdgeRange<'a> {
     }
 }
 
+impl EdgeRange<'_> {
+    /// The same edges, for a loop that ignores their sources.
+    #[inline]
+    pub fn without_sources(self) -> impl Iterator<Item = (usize, ())> {
+        self.edges.map(|edge| (edge, ()))
+    }
+}
+
 impl Iterator for EdgeRange<'_> {
     type Item = (usize, Point);
 

@@ -86,7 +86,11 @@ impl Graph {
     pub fn is_simple(&self) -> bool {
         let is_simple = |point: usize| {
             let row = &self.0.out.targets[self.0.out.row(Point(point as u32))];
-            row.is_sorted_by(|first, second| first < second) && !row.contains(&Point(point as u32))
+            // Without an early exit, the comparisons are made side by side.
+            let pairs = row.iter().zip(row.get(1..).unwrap_or_default());
+            pairs.fold(row.first().is_none_or(|first| first.index() != point), |holds, (one, next)| {
+                holds & (one.0 < next.0) & (next.0 != point as u32)
+            })
         };
         let check = || {
             ranks::all_gather(

@@ -8,6 +8,7 @@ mod files;
 mod print;
 mod process;
 mod random;
+mod reals;
 mod scan;
 mod strings;
 

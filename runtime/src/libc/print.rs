@@ -1,6 +1,7 @@
 //! `printf`'s conversions, digit for digit as C prints them.
 
 use super::format::{self, Amount, Conversion, Dialect, MAX_AMOUNT, Piece};
+use super::reals;
 use crate::stop::fail;
 use std::io::Write;
 
@@ -75,7 +76,7 @@ fn convert(out: &mut Vec<u8>, conversion: &Conversion, width: i64, precision: Op
     // How much of what is written stays in front of padding with zeros; None if zeros may not pad it.
     let prefix = match argument {
         Argument::Text(text) => {
-            out.extend(text.iter().take(precision.unwrap_or(usize::MAX)));
+            out.extend_from_slice(&text[..precision.map_or(text.len(), |most| most.min(text.len()))]);
             None
         }
         Argument::Signed(code) if letter == b'c' => {
@@ -90,7 +91,7 @@ fn convert(out: &mut Vec<u8>, conversion: &Conversion, width: i64, precision: Op
         Argument::Real(number) => {
             let sign = sign(number.is_sign_negative() && !number.is_nan());
             out.extend_from_slice(sign.as_bytes());
-            out.extend_from_slice(real(number.abs(), letter, precision.unwrap_or(6), has(b'#')).as_bytes());
+            reals::print(out, number.abs(), letter, precision.unwrap_or(6), has(b'#'));
             number.is_finite().then_some(sign.len())
         }
     };
@@ -123,38 +124,11 @@ fn integer(
         _ if size == 0 && digits == 0 => Ok(()),
         b'x' => write!(out, "{size:0digits$x}"),
         b'o' => write!(out, "{size:0digits$o}"),
+        _ if digits == 1 => out.write_all(itoa::Buffer::new().format(size).as_bytes()),
         _ => write!(out, "{size:0digits$}"),
     };
     if alternate && letter == b'o' && out.get(start) != Some(&b'0') {
         out.insert(start, b'0');
     }
     precision.is_none().then_some(prefix.len())
-}
-
-fn real(size: f64, letter: u8, precision: usize, alternate: bool) -> String {
-    if !size.is_finite() {
-        return if size.is_nan() { "nan" } else { "inf" }.to_owned();
-    }
-    let scientific = |decimals: usize| {
-        let text = format!("{size:.decimals$e}");
-        let (digits, exponent) = text.split_once('e').unwrap_or_default();
-        (digits.to_owned(), exponent.parse::<i64>().ok())
-    };
-    let fixed = |decimals: usize| (format!("{size:.decimals$}"), None);
-    let (mut digits, exponent) = match letter {
-        b'e' => scientific(precision),
-        b'g' => match scientific(precision.max(1) - 1) {
-            (_, Some(exponent)) if (-4..precision.max(1) as i64).contains(&exponent) => {
-                fixed((precision.max(1) as i64 - 1 - exponent) as usize)
-            }
-            large_or_tiny => large_or_tiny,
-        },
-        _ => fixed(precision),
-    };
-    match (alternate, digits.contains('.')) {
-        (true, false) => digits.push('.'),
-        (false, true) if letter == b'g' => digits.truncate(digits.trim_end_matches('0').trim_end_matches('.').len()),
-        _ => {}
-    }
-    exponent.map_or(digits.clone(), |exponent| format!("{digits}e{exponent:+03}"))
 }

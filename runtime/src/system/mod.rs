@@ -6,6 +6,7 @@
 mod address_space;
 mod allocator;
 mod draft;
+pub(crate) mod fresh_pages;
 mod hidden_files;
 mod out_of_memory;
 #[cfg(target_os = "linux")]

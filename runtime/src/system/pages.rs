@@ -3,7 +3,9 @@
 //! They are not reserved: a rank's arrays are as long as the whole graph's, and Linux refuses a plain allocation that
 //! is larger than the machine's memory, however little of it is used. Zeroed ones are the graph and its properties,
 //! which are read all over, so they ask for huge pages. A rank asks for those only where it [will use](will_use) them.
+//! Otherwise a page gets its memory when a thread first touches it, and so from that thread's part of the machine.
 
+use super::fresh_pages;
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::ptr;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -23,11 +25,7 @@ fn or_null(start: *mut libc::c_void) -> *mut u8 {
 }
 
 fn zero_pages(size: usize) -> *mut u8 {
-    pages(size, 0)
-}
-
-fn pages(size: usize, flags: libc::c_int) -> *mut u8 {
-    let flags = flags | libc::MAP_PRIVATE | libc::MAP_ANONYMOUS | libc::MAP_NORESERVE;
+    let flags = libc::MAP_PRIVATE | libc::MAP_ANONYMOUS | libc::MAP_NORESERVE;
     // SAFETY: this asks for new memory, and disturbs no other mapping.
     or_null(unsafe { libc::mmap(ptr::null_mut(), size, libc::PROT_READ | libc::PROT_WRITE, flags, -1, 0) })
 }
@@ -35,7 +33,8 @@ fn pages(size: usize, flags: libc::c_int) -> *mut u8 {
 /// Only an aligned run of this size can become one page.
 const HUGE_PAGE: usize = 2 << 20;
 
-/// A smaller block is within reach of the TLB anyway, and a huge page takes longer to hand out than its parts.
+/// A smaller block is within reach of the TLB anyway, and a virtual machine can take much longer to hand out a huge page than
+/// its parts.
 const LEAST_FOR_HUGE_PAGES: usize = 8 << 20;
 
 static ARE_ZEROS_UNTOUCHED: AtomicBool = AtomicBool::new(false);
@@ -68,8 +67,9 @@ pub fn will_use<T>(part: &[T]) {
 fn huge_zero_pages(size: usize) -> *mut u8 {
     let is_untouched = ARE_ZEROS_UNTOUCHED.load(Relaxed);
     if size < LEAST_FOR_HUGE_PAGES && !is_untouched {
-        // A page that is read before it is written faults twice, and the second fault interrupts all other threads.
-        return pages(size, libc::MAP_POPULATE);
+        let start = zero_pages(size);
+        fresh_pages::note(start, size);
+        return start;
     }
     let padded = zero_pages(size.saturating_add(HUGE_PAGE));
     if padded.is_null() {
@@ -108,6 +108,7 @@ unsafe impl GlobalAlloc for Unreserved {
         // SAFETY: the block came from the same side of this test.
         unsafe {
             if is_large(layout.size(), layout) {
+                fresh_pages::take(start.addr());
                 _ = libc::munmap(start.cast(), layout.size())
             } else {
                 System.dealloc(start, layout)
@@ -120,7 +121,10 @@ unsafe impl GlobalAlloc for Unreserved {
         unsafe {
             match (is_large(layout.size(), layout), is_large(size, layout)) {
                 (false, false) if layout.size() > MOST_CACHED => System.realloc(start, layout, size),
-                (true, true) => or_null(libc::mremap(start.cast(), layout.size(), size, libc::MREMAP_MAYMOVE)),
+                (true, true) => {
+                    fresh_pages::take(start.addr());
+                    or_null(libc::mremap(start.cast(), layout.size(), size, libc::MREMAP_MAYMOVE))
+                }
                 _ => {
                     let moved = self.alloc(Layout::from_size_align_unchecked(size, layout.align()));
                     if !moved.is_null() {

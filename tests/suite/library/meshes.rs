@@ -123,6 +123,20 @@ fn on_the_cpu() {
 }
 
 #[test]
+fn refining_about_triples_the_triangles_of_random_points() {
+    let mesh = triangulated(CPU, &Mesh::random_points(20_000, 2));
+    let count = Mesh::parse(&run(CPU, "dmr $/in", &mesh, &[]).0.stdout).triangles.len();
+    assert!(count < 3 * mesh.triangles.len(), "{count} triangles");
+}
+
+#[test]
+fn points_on_a_circle_or_a_line_make_good_meshes() {
+    for kind in ["circle", "line"] {
+        assert_eq!(refined(CPU, &triangulated(CPU, &Mesh::awkward_points(kind, 10_000)), 30.0).0, 0, "{kind}");
+    }
+}
+
+#[test]
 #[ignore = "takes minutes"]
 fn at_full_size() {
     make_good_meshes(CPU, 250_100);

@@ -14,8 +14,18 @@ pub const UNREACHED: i64 = 1_234_567_890;
 
 /// Dijkstra from point 0.
 pub fn distances(graph: &TestGraph, weighted: bool) -> Vec<i64> {
+    distances_below(graph, weighted, UNREACHED)
+}
+
+/// Whether the library has printed the distances from point 0, however long they are.
+pub fn are_distances(output: &str, graph: &TestGraph) -> bool {
+    let expected = distances_below(graph, true, i64::MAX).into_iter();
+    expected.map(|it| if it == i64::MAX { f64::INFINITY } else { it as f64 }).eq(column::<f64>(output, 1))
+}
+
+fn distances_below(graph: &TestGraph, weighted: bool, unreached: i64) -> Vec<i64> {
     let lists = graph.adjacency();
-    let mut distances = vec![UNREACHED; graph.points];
+    let mut distances = vec![unreached; graph.points];
     let mut queue = BinaryHeap::from([Reverse((0, 0))]);
     distances[0] = 0;
     while let Some(Reverse((distance, point))) = queue.pop() {

@@ -63,7 +63,7 @@ pub struct CollectionUse {
     pub changes: bool,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Effects {
     pub accesses: Vec<Access>,
     pub collections: Vec<CollectionUse>,

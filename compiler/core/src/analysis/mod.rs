@@ -14,6 +14,7 @@ pub mod races;
 mod resource_usage;
 mod sections;
 mod steering;
+mod tiling;
 
 pub use changes::Changes;
 pub use device_transfers::{Transfer, TransferPlan, columns_used};
@@ -25,3 +26,4 @@ pub use loop_splitting::{Accumulation, SplitLoop, splittable_loops};
 pub use resource_usage::ResourceUsage;
 pub use sections::check_sections;
 pub use steering::SteeredLoop;
+pub use tiling::{TiledLoop, tiled_loop};

@@ -203,6 +203,8 @@ impl Program {
                 let (kind, order) = (
                     if each.keeps_order {
                         "kernel in order"
+                    } else if each.wants_tiles {
+                        "kernel in tiles"
                     } else if each.parallel {
                         "kernel"
                     } else {

@@ -78,6 +78,8 @@ pub struct ForEach {
     /// Marks a kernel whose items must run in order, and which may `Break`. Lowering turns it into a kernel of one
     /// iteration.
     pub keeps_order: bool,
+    /// A hint for a kernel on one CPU: see `analysis::tiled_loop`.
+    pub wants_tiles: bool,
     pub source: Source,
     pub arguments: Vec<Expr>,
     /// How many items to leave out at the start.
@@ -121,8 +123,8 @@ impl ForEach {
 
     /// An ordinary loop over all of `source`.
     pub fn new(label: LabelId, source: Source, arguments: Vec<Expr>, item: LocalId, body: Block) -> Self {
-        let (parallel, keeps_order, skip, backwards, companion) = Default::default();
-        Self { label, parallel, keeps_order, source, arguments, skip, backwards, item, companion, body }
+        let (parallel, keeps_order, wants_tiles, skip, backwards, companion) = Default::default();
+        Self { label, parallel, keeps_order, wants_tiles, source, arguments, skip, backwards, item, companion, body }
     }
 }
 
@@ -232,7 +234,8 @@ pub enum Recipients {
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum GraphAction {
-    /// Replaces the structure and the weights. Like `Write`, it takes a path, or the position of a [`super::Port`].
+    /// Replaces the structure and the weights. Like `Write`, it takes a path, or the position of a [`super::Port`]. A second
+    /// argument makes it `tryRead`.
     Read,
     /// Replaces the structure by points without edges. Takes a path and a number of dimensions.
     ReadPoints,
@@ -293,6 +296,8 @@ pub enum ColumnAction {
     Swap(ColumnId),
     /// Each point gets the combination of all values in its weak component, by an idempotent operator. Only for `mpi`.
     Spread(Binary),
+    /// Gives a fresh column its memory ahead of a kernel. It changes no value. Only for `cpu`.
+    Populate,
     /// Takes its values from the [`super::Port`] at this position. The argument is the number of elements.
     Receive(usize),
     /// Gives its values to the port at this position, with the same argument.

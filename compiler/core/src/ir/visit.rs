@@ -238,10 +238,18 @@ impl Statement {
                         used.push(Resource::Column(source))
                     }
                     ColumnAction::Swap(other) => reshaped.push(Resource::Column(other)),
-                    ColumnAction::Resize | ColumnAction::Receive(_) | ColumnAction::Send(_) => {}
+                    ColumnAction::Resize
+                    | ColumnAction::Populate
+                    | ColumnAction::Receive(_)
+                    | ColumnAction::Send(_) => {}
                 }
-                let keeps_shape =
-                    matches!(action, ColumnAction::CopyFrom(_) | ColumnAction::Send(_) | ColumnAction::Spread(_));
+                let keeps_shape = matches!(
+                    action,
+                    ColumnAction::CopyFrom(_)
+                        | ColumnAction::Send(_)
+                        | ColumnAction::Spread(_)
+                        | ColumnAction::Populate
+                );
                 let list = if keeps_shape { &mut used } else { &mut reshaped };
                 list.push(Resource::Column(column));
             }

@@ -37,6 +37,7 @@ pub enum Schedule {
     Hoisting,
     Fusion,
     Swap,
+    Tiling,
 }
 
 impl fmt::Display for Schedule {
@@ -52,6 +53,7 @@ impl fmt::Display for Schedule {
             Self::Hoisting => "hoisting",
             Self::Fusion => "fusion",
             Self::Swap => "swap",
+            Self::Tiling => "tiling",
         })
     }
 }

@@ -191,7 +191,9 @@ impl ExchangePlanner<'_> {
     fn column_action(&mut self, column: ColumnId, action: ColumnAction) {
         match action {
             ColumnAction::Reset => self.create(column),
-            ColumnAction::Receive(_) | ColumnAction::Send(_) => unreachable!("these are only for the CPU"),
+            ColumnAction::Receive(_) | ColumnAction::Send(_) | ColumnAction::Populate => {
+                unreachable!("these are only for the CPU")
+            }
             ColumnAction::Spread(_) => self.rewrite(column),
             ColumnAction::Swap(other) => [column, other].into_iter().for_each(|side| self.rewrite(side)),
             ColumnAction::Resize => self.require_current(column, Reach::ALL),

@@ -15,6 +15,7 @@ use falcon_syntax::source::Span;
 
 pub const GRAPH_METHODS: &[&str] = &[
     "read",
+    "tryRead",
     "write",
     "getWeight",
     "getEdge",
@@ -242,6 +243,15 @@ impl Checker<'_> {
                 if text == "read" {
                     self.reset_properties(graph, span);
                 }
+            }
+            "tryRead" => {
+                takes(self, 1, "path")?;
+                self.require_outside_foreach("a graph cannot be read or written", span)?;
+                let path = self.string(&arguments[0])?;
+                self.emit_action(Action::Graph(graph, GraphAction::Read), vec![path, Expr::truth(true)], span);
+                self.reset_properties(graph, span);
+                let points = self.query(graph, Query::PointCount, Vec::new(), Scalar::I32, span);
+                return Ok(Value::number(points.cast(Scalar::Bool)));
             }
             "makeUndirected" | "simplify" | "compact" => {
                 takes(self, 0, "")?;

@@ -137,6 +137,7 @@ impl Checker<'_> {
         ForEach {
             parallel,
             keeps_order: parallel && is_in_order,
+            wants_tiles: false,
             ..ForEach::new(label, Source::Range, Vec::new(), item, body)
         }
     }

@@ -6,6 +6,7 @@
 //! ```
 
 use super::prefetch;
+use super::tiles::Sums;
 use crate::analysis::{CollectionUse, Effects, SplitLoop};
 use crate::emit::host::{Backend, SharedBackend, Writer, operators};
 use crate::ir::*;
@@ -39,12 +40,16 @@ pub struct Chunk<'p> {
     handles: Vec<(Expr, Ident)>,
     /// The iterations' own Collections, which one chunk allocates once.
     reused: BTreeSet<CollectionId>,
+    /// What must end the chunk.
+    pub closing: TokenStream,
     /// See [`prefetch::streamed_loops`].
     pub streamed: Vec<LocalId>,
     /// The variable that counts the edges visited, for the statistics.
     visited_edges: Option<Ident>,
     /// Set in the form of the kernel for hubs, outside its pieces.
     pub hub: Option<Hub>,
+    /// Set in the form of the kernel for tiles.
+    pub tiled: Option<Sums>,
 }
 
 /// Whether a loop or a call needs to know which Collection this is, which a handle cannot tell.
@@ -67,8 +72,8 @@ fn visits_edges(each: &ForEach) -> bool {
 impl<'p> Chunk<'p> {
     /// A chunk that has taken no handles yet.
     pub fn on(below: SharedBackend<'p>) -> Self {
-        let (columns, handles, reused, streamed, visited_edges, hub) = Default::default();
-        Self { below, columns, handles, reused, streamed, visited_edges, hub }
+        let (columns, handles, reused, closing, streamed, visited_edges, hub, tiled) = Default::default();
+        Self { below, columns, handles, reused, closing, streamed, visited_edges, hub, tiled }
     }
 
     /// Returns the statements that take the handles for `block`, a part of the kernel.
@@ -93,6 +98,19 @@ impl<'p> Chunk<'p> {
         }
         let count = self.visited_edges.insert(writer.names.value("visited_edges"));
         [quote!(let mut #count = 0;), quote!(cpu::count_edges(#count);)]
+    }
+
+    /// The handle with which a worklist loop adds to its own Collection, if that may be ordered.
+    pub fn own_adder(&self, program: &Program, kernel: &ForEach, effects: &Effects) -> Option<Ident> {
+        let own =
+            kernel.arguments.first().filter(|_| kernel.source == Source::Collection && kernel.covers_whole_source())?;
+        let orders = |(action, arguments): (Action, &[Expr])| {
+            matches!(action, Action::Collection(CollectionAction::Order(_))) && arguments[0].ty == own.ty
+        };
+        let adds = effects.collections.iter().any(|used| used.collection == *own && used.adds);
+        let is_plain = own.resource().is_some() && !parks_collection(&kernel.body);
+        (adds && is_plain && program.statements().filter_map(Statement::as_action).any(orders))
+            .then(|| self.collection_handle(own))?
     }
 
     /// Notes that several threads write one element of these columns.
@@ -131,7 +149,9 @@ impl<'p> Chunk<'p> {
             let operator = effects.reduction(id)?;
             let identity = operators::constant(column.scalar, arithmetic::identity(operator, column.scalar)?, true);
             let combine = operators::binary(operator, column.scalar, quote!(a), quote!(b), None);
-            (ColumnHandle::Partial, quote!(let mut #name = Partial::new(#shared, #identity, |a, b| #combine);))
+            let kind = if column.scalar.is_float() { quote!(cpu::Subtotal) } else { quote!(Partial) };
+            self.closing.extend(column.scalar.is_float().then(|| quote!(#name.finish();)));
+            (ColumnHandle::Partial, quote!(let mut #name = #kind::new(#shared, #identity, |a, b| #combine);))
         };
         self.columns.insert(id, handle);
         Some(binding)
@@ -269,6 +289,9 @@ impl<'p> Backend<'p> for Chunk<'p> {
     }
 
     fn ordinary_loop(&self, writer: &mut Writer<'p>, each: &ForEach, site: Site) -> TokenStream {
+        if let Some(sums) = &self.tiled {
+            return sums.merge(writer);
+        }
         if let Some(pieces) = self.hub.as_ref().and_then(|hub| hub.in_pieces(writer, each, self.below.clone())) {
             return pieces;
         }

@@ -69,10 +69,11 @@ impl Hub {
         let opening = chunk.open(writer, &self.kernel, &each.body, &self.effects);
         chunk.contend_for(&split.contended);
         let items = quote!(#items.skip(#piece.start).take(#piece.len()));
+        let closing = chunk.closing.clone();
         let body = writer.with_backend(chunk, |writer| writer.for_loop(each, items));
         writer.names.release(depth);
         let result = (!results.is_empty()).then(|| quote!((#(#results,)*)));
-        let run_piece = quote!(|#piece| { #opening #(#starts)* #body #result });
+        let run_piece = quote!(|#piece| { #opening #(#starts)* #body #closing #result });
         let pieces = quote!(cpu::pieces(#graph, #direction, #point, #must_order_self_loop, #run_piece));
         Some(if merges.is_empty() { quote!(#pieces;) } else { quote!(for (#(#parts,)*) in #pieces { #(#merges)* }) })
     }

@@ -1,8 +1,8 @@
 //! Writes a kernel as a call of the runtime, with a closure that runs one chunk of its items.
 
 use super::chunk::{Chunk, Hub};
-use super::{hubs, prefetch, schedule};
-use crate::analysis::{Effects, splittable_loops};
+use super::{hubs, prefetch, schedule, tiles};
+use crate::analysis::{Effects, splittable_loops, tiled_loop};
 use crate::emit::host::Writer;
 use crate::ir::*;
 use proc_macro2::TokenStream;
@@ -24,14 +24,27 @@ pub fn kernel(writer: &mut Writer, kernel: &ForEach, site: Site) -> TokenStream 
     if !effects.has_opaque_call {
         chunk.streamed = prefetch::streamed_loops(kernel);
     }
+    let shortcuts = chunk.own_adder(writer.program, kernel, &effects).map(|adder| quote!(.chain(#adder.shortcuts())));
+    let closing = chunk.closing.clone();
     let body = writer.with_backend(chunk, |writer| {
         let ahead = (!effects.has_opaque_call).then(|| prefetch::with_lookahead(writer, kernel, &items)).flatten();
-        let (first, items) = ahead.unwrap_or((TokenStream::new(), quote!(#items)));
-        let each = writer.for_loop(kernel, items);
+        let needs_no_sources =
+            matches!(kernel.source, Source::Edges(_)) && kernel.covers_whole_source() && kernel.companion.is_none();
+        let plain = if needs_no_sources { quote!(#items.without_sources()) } else { quote!(#items) };
+        let (first, items) = ahead.unwrap_or((TokenStream::new(), plain));
+        let each = writer.for_loop(kernel, quote!(#items #shortcuts));
         quote!(#first #each)
     });
     writer.names.release(depth);
 
-    let hub = split.map(|(_, loops)| hubs::closure(writer, Hub { kernel: kernel.clone(), effects, loops })).into_iter();
-    quote!(cpu::#function(#arguments, |#items| { #opening #start_count #body #end_count } #(, #hub)*);)
+    let hub = split.map(|(_, loops)| Hub { kernel: kernel.clone(), effects: effects.clone(), loops });
+    let hub = hub.map(|hub| hubs::closure(writer, hub)).into_iter();
+    let plain =
+        quote!(cpu::#function(#arguments, |#items| { #opening #start_count #body #end_count #closing } #(, #hub)*););
+    // Lowering a graph's changes may have rewritten the loop since it was marked.
+    let Some(tiled) = kernel.wants_tiles.then(|| tiled_loop(writer.program, kernel, &effects)).flatten() else {
+        return plain;
+    };
+    let in_tiles = tiles::launch(writer, kernel, &tiled, &effects, site);
+    quote!(if !#in_tiles { #plain })
 }

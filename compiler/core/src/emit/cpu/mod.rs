@@ -5,6 +5,7 @@ mod hubs;
 mod kernels;
 mod prefetch;
 mod schedule;
+mod tiles;
 
 use super::host::{ActionCall, Backend, MethodCall, WritePart, Writer, operators};
 use crate::ir::*;

@@ -70,7 +70,13 @@ fn prefetch_closure(
         .map(|column| writer.shared_reference(Resource::Column(column)))
         .collect();
     let index = writer.names.clone().value("index");
-    (!columns.is_empty()).then(|| quote!(|#index| { #(cpu::soon(#columns, #index);)* }))
+    let ask = if matches!(domain, Domain::Edges(_)) { quote!(soon_for_edges) } else { quote!(soon) };
+    (!columns.is_empty()).then(|| quote!(|#index| { #(cpu::#ask(#columns, #index);)* }))
+}
+
+/// For a loop over neighbours: a closure that prefetches what it reads of one.
+pub fn neighbour_closure(writer: &Writer, each: &ForEach, graph: GraphId) -> Option<TokenStream> {
+    prefetch_closure(writer, each, Domain::Points(graph), |index| index.as_local() == Some(each.item))
 }
 
 /// The iterator of one of the [`streamed_loops`], which prefetches for the neighbours ahead.
@@ -82,7 +88,7 @@ pub fn streamed_items(writer: &Writer, each: &ForEach) -> TokenStream {
         [Source::Common(graph), Source::Neighbours(graph, Direction::Out)].contains(&inner.source)
             && inner.arguments.iter().any(is_neighbour)
     });
-    let at_neighbour = prefetch_closure(writer, each, Domain::Points(graph), is_neighbour);
+    let at_neighbour = neighbour_closure(writer, each, graph);
     let (graph, direction, point) = (writer.graph(graph), direction_name(direction), writer.expr(&each.arguments[0]));
     let items = match at_neighbour.map(|ask| quote!(cpu::streaming(#graph, #direction, #point, #ask))) {
         Some(neighbours) if each.companion.is_some() => quote!(#items.zip(#neighbours).map(|pair| pair.0)),
@@ -91,18 +97,20 @@ pub fn streamed_items(writer: &Writer, each: &ForEach) -> TokenStream {
     if reads_rows { quote!(cpu::streaming_rows(#items, #graph, #direction, #point)) } else { items }
 }
 
-/// For a search that stops early, and so reads only the start of each row: the test of the point that it stands under,
-/// and what that guards.
+/// Whether the loop stops early, and so reads only the start of each point's row.
+fn is_search(kernel: &ForEach, inner: &ForEach) -> bool {
+    let leaves = |statement: &Statement| matches!(statement.kind, StatementKind::Break(label) if label == inner.label);
+    matches!(kernel.source, Source::Points(_)) && kernel.covers_whole_source() && statements(&inner.body).any(leaves)
+}
+
+/// The test of the point that a search stands under, and what that guards.
 fn guard_of_search<'k>(kernel: &'k ForEach, search: &ForEach) -> Option<(&'k Expr, &'k Block)> {
-    let stops_early = statements(&search.body)
-        .any(|statement| matches!(statement.kind, StatementKind::Break(label) if label == search.label));
     let has_search =
         |then: &Block| statements(then).filter_map(Statement::as_loop).any(|each| each.item == search.item);
     let (test, then) = kernel.body.iter().filter_map(Statement::as_guarded).find(|(_, then)| has_search(then))?;
     let is_known_ahead = kernel.body.len() == 1
         || !test.may_fail() && locals_declared(&kernel.body).into_iter().all(|local| !test.mentions(local));
-    let is_over_points = matches!(kernel.source, Source::Points(_)) && kernel.covers_whole_source();
-    (is_over_points && stops_early && is_known_ahead && test.mentions(kernel.item)).then_some((test, then))
+    (is_known_ahead && test.mentions(kernel.item)).then_some((test, then))
 }
 
 /// A closure that tells whether an item passes the test under which the kernel does all its work.
@@ -142,7 +150,9 @@ pub fn with_lookahead(writer: &mut Writer, kernel: &ForEach, chunk: &Ident) -> O
     if kernel.source == Source::Collection {
         at_point =
             prefetch_closure(writer, kernel, Domain::Points(graph), |index| path_in_item(kernel, index) == Some(path));
-    } else {
+    } else if !is_search(kernel, inner) {
+        return None;
+    } else if kernel.body.iter().filter_map(Statement::as_loop).all(|each| each.item != inner.item) {
         let (test, then) = guard_of_search(kernel, inner)?;
         let (passed, point) = (writer.names.value("passed"), writer.declare_local(kernel.item));
         let is_only_search = matches!(&then[..], [only] if only.as_loop().is_some()) && direction != Direction::Both;

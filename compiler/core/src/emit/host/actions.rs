@@ -1,6 +1,6 @@
 //! Writes actions as calls of the program's functions and of the runtime.
 
-use super::Writer;
+use super::{Writer, operators};
 use crate::ir::*;
 use falcon_abi::{STDERR, STDIN, STDOUT};
 use proc_macro2::{Literal, TokenStream};
@@ -95,9 +95,10 @@ impl Writer<'_> {
         let weights = weights.map(Resource::Column);
         let method = match action {
             GraphAction::Read => {
-                let Some(weights) = weights else { return quote!(#graph.read(#(#arguments),*)) };
+                let (path, method) = (&arguments[0], operators::reading_method(arguments.len(), weights.is_some()));
+                let Some(weights) = weights else { return quote!(#graph.#method(#path)) };
                 let replaced = self.assignment_target(weights);
-                return quote!(#replaced = #graph.read_weighted(#(#arguments),*));
+                return quote!(#replaced = #graph.#method(#path));
             }
             GraphAction::Write => {
                 let weights = weights.map(|weights| self.shared_reference(weights));
@@ -190,6 +191,10 @@ impl Writer<'_> {
             }
             ColumnAction::Receive(_) | ColumnAction::Send(_) => unreachable!("these have ports"),
             ColumnAction::Spread(_) => unreachable!("it is only for ranks"),
+            ColumnAction::Populate => {
+                let column = shared(column);
+                quote!(cpu::populate(#column))
+            }
             ColumnAction::Fit => {
                 let (name, Column { domain, width, .. }) = (self.column(column), &self.program.columns[column]);
                 let (graph, width) =

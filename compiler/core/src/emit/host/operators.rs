@@ -1,7 +1,7 @@
 //! Writes scalar types, constants and operators as Rust, with C's wrapping arithmetic.
 
 use crate::ir::{Binary, Direction, Scalar, arithmetic};
-use proc_macro2::{Literal, TokenStream};
+use proc_macro2::{Ident, Literal, TokenStream};
 use quote::{format_ident, quote};
 
 pub fn scalar_type(scalar: Scalar) -> TokenStream {
@@ -91,4 +91,9 @@ pub fn negate(scalar: Scalar, value: TokenStream) -> TokenStream {
 pub fn direction_name(direction: Direction) -> TokenStream {
     let name = format_ident!("{}", format!("{direction:?}"));
     quote!(Direction::#name)
+}
+
+/// The runtime's method for reading a graph, if the action has so many arguments.
+pub fn reading_method(arguments: usize, has_weights: bool) -> Ident {
+    format_ident!("{}read{}", if arguments > 1 { "try_" } else { "" }, if has_weights { "_weighted" } else { "" })
 }

@@ -5,7 +5,7 @@ mod checkpoints;
 mod exchanges;
 mod kernels;
 
-use super::host::operators::{direction_name, scalar_type};
+use super::host::operators::{direction_name, reading_method, scalar_type};
 use super::host::{ActionCall, Backend, MethodCall, SharedBackend, WritePart, Writer};
 use crate::analysis::cluster::{ClusterPlan, KernelPlan, Merge};
 use crate::ir::*;
@@ -66,9 +66,10 @@ impl<'p> Mpi<'p> {
                 quote!(mpi::add_unique(#collection, #item))
             }
             Action::Graph(id, GraphAction::Read) => {
-                let (weights, graph, path) =
-                    (writer.column(writer.program.graphs[id].weights?), writer.graph(id), values());
-                quote!(#weights.replace(#graph.read_weighted(#(#path),*), #graph.edge_owners()))
+                let (weights, graph) = (writer.column(writer.program.graphs[id].weights?), writer.graph(id));
+                let (path, method) =
+                    (writer.expr_in_typed_context(&arguments[0]), reading_method(arguments.len(), true));
+                quote!(#weights.replace(#graph.#method(#path), #graph.edge_owners()))
             }
             Action::Graph(
                 id,

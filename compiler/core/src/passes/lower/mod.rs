@@ -3,6 +3,7 @@
 pub mod barriers;
 pub mod claims;
 pub mod deleted;
+pub mod first_use;
 pub mod ordered;
 pub mod prepare;
 pub mod worklists;

@@ -13,6 +13,7 @@ mod near_far;
 mod rounds;
 mod sampling;
 mod swap;
+mod tiles;
 mod triangles;
 
 pub use balance::split_listed_hubs;
@@ -23,4 +24,5 @@ pub use hoist::neighbour_expressions as hoist_per_point_values;
 pub use near_far::worklists_as_piles;
 pub use rounds::shorten_rounds;
 pub use swap::whole_copies as swap_copies;
+pub use tiles::mark as mark_tiled_sums;
 pub use triangles::intersect_neighbours;

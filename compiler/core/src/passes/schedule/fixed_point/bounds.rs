@@ -57,8 +57,9 @@ fn may_be_near_limit(program: &Program, values: &Values) -> bool {
         magnitude.is_some_and(|magnitude| magnitude > arithmetic::limits(values.scalar).1 / 4 * 3)
     };
     let is_narrow = values.scalar.is_integer() && values.scalar.bytes() < 8;
+    let has_low_ceiling = values.ceilings().iter().any(|ceiling| ceiling.as_constant().is_some() && !is_large(ceiling));
     let mut nodes = program.statements().flat_map(Statement::exprs).flat_map(Expr::nodes);
-    values.relaxation.offers_must_beat_sentinel || is_narrow && nodes.any(is_large)
+    values.relaxation.offers_must_beat_sentinel || is_narrow && !has_low_ceiling && nodes.any(is_large)
 }
 
 /// A path has no more edges than this.

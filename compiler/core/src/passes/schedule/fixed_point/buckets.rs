@@ -10,6 +10,7 @@ use crate::ir::build::{Builder, equals, int, plus, query, real};
 use crate::ir::*;
 use crate::passes::raise::StepKind;
 use crate::passes::schedule::sampling::over_sampled_points;
+use crate::target::Target;
 
 /// How many points, and at most how many edges of each, show what an edge does to a value.
 const SAMPLED_POINTS: i64 = 256;
@@ -21,10 +22,28 @@ const WIDTH_FACTOR: f64 = 16.0;
 /// Where they do not, this many buckets cover a typical edge, or the seeds' values.
 const BUCKETS_PER_RANGE: f64 = 128.0;
 
+/// A few closed roads must not decide what is typical. So steps from this size on are left out, and the mean counts only up to
+/// so many times the geometric mean.
+const CLOSED: f64 = 1e30;
+const MOST_SKEW: f64 = 64.0;
+
+/// One CPU narrows its buckets as it goes, so it may start with wider ones. A computed bucket has these bits to spare for that.
+const MOST_SKEW_IF_ADAPTIVE: f64 = 65536.0;
+const SPARE_BITS: i64 = 24;
+
 /// The first fields of a request. Its hops and its bucket follow, if it has those.
 const POINT: usize = 0;
 const VALUE: usize = 1;
 const HOPS: usize = 2;
+
+fn math(name: &str, operand: Expr) -> Expr {
+    let scalar = operand.scalar();
+    Expr::pure(Op::Math(Math::named(name).expect("math.h has it")), [operand], scalar)
+}
+
+fn absolute(number: Expr) -> Expr {
+    math("fabs", number)
+}
 
 /// How values change along a path.
 #[derive(Clone, Copy, PartialEq)]
@@ -47,8 +66,7 @@ impl Growth {
 
     /// The value on the scale on which buckets are equally wide.
     fn position(self, value: Expr, real: Scalar) -> Expr {
-        let logarithm = Op::Math(Math::named("log").expect("math.h has it"));
-        if self == Self::Products { Expr::pure(logarithm, [value.cast(real)], real) } else { value.cast(real) }
+        if self == Self::Products { math("log", value.cast(real)) } else { value.cast(real) }
     }
 }
 
@@ -76,28 +94,41 @@ fn typical_step(ir: &mut Builder, block: &mut Block, attempt: &Attempt, growth: 
         }
     };
     let ([scalar, _], graph) = (precision(attempt), values.relaxation.graph);
-    let [sum, count] = ["length", "sampled"].map(|name| ir.declare_shared_variable(block, name, Expr::zero(scalar)));
+    let [sum, count, bits, positive] = ["length", "sampled", "bits", "positive"]
+        .map(|name| ir.declare_shared_variable(block, name, Expr::zero(scalar)));
     let sampling = over_sampled_points(ir, attempt.target, graph, SAMPLED_POINTS, |ir, point| {
         let mut body = Vec::new();
         let seen = ir.declare_local(&mut body, "seen", int(0));
         body.push(values.across(ir, send, &Sender { point, value }, |ir, crossing, label| {
-            vec![
-                ir.combine(
-                    sum.clone(),
-                    Binary::Add,
-                    growth.position(values.of_crossing(&send.message.value, crossing), scalar),
-                ),
+            let mut work = Vec::new();
+            let step = growth.position(values.of_crossing(&send.message.value, crossing), scalar);
+            let step = ir.bind(&mut work, "step", absolute(step));
+            let measuring = vec![
+                ir.combine(sum.clone(), Binary::Add, step.clone()),
+                ir.combine(bits.clone(), Binary::Add, math("log2", step.clone().cast(Scalar::F32)).cast(scalar)),
+                ir.combine(positive.clone(), Binary::Add, Expr::number(scalar, 1)),
+            ];
+            let counting = vec![
                 ir.combine(count.clone(), Binary::Add, Expr::number(scalar, 1)),
+                ir.when(step.clone().cast(Scalar::F32).compare(Comparison::Gt, Expr::zero(Scalar::F32)), measuring),
+            ];
+            work.extend([
+                ir.when(step.compare(Comparison::Lt, real(CLOSED).cast(scalar)), counting),
                 ir.set(seen, plus(ir.get(seen), 1)),
                 ir.break_if(equals(ir.get(seen), SAMPLED_EDGES), label),
-            ]
+            ]);
+            work
         }));
         body
     });
     block.push(sampling);
-    ir.load(&sum)
-        .cast(Scalar::F64)
-        .combine(Binary::Div, ir.load(&count).cast(Scalar::F64).combine(Binary::Max, real(1.0)))
+    let mean = |total: &Place, count: &Place| {
+        ir.load(total)
+            .cast(Scalar::F64)
+            .combine(Binary::Div, ir.load(count).cast(Scalar::F64).combine(Binary::Max, real(1.0)))
+    };
+    let skew = if attempt.target == Target::Cpu { MOST_SKEW_IF_ADAPTIVE } else { MOST_SKEW };
+    mean(&sum, &count).combine(Binary::Min, math("exp2", mean(&bits, &positive)).combine(Binary::Mul, real(skew)))
 }
 
 fn bucket_width(ir: &mut Builder, block: &mut Block, attempt: &Attempt, growth: Growth) -> Expr {
@@ -111,8 +142,8 @@ fn bucket_width(ir: &mut Builder, block: &mut Block, attempt: &Attempt, growth: 
         }
         Growth::Extremes | Growth::None => real(1.0 / BUCKETS_PER_RANGE),
     };
-    let length = step.clone().combine(Binary::Max, Expr::pure(Op::Negate, [step], Scalar::F64));
-    ir.bind(block, "bucket_width", length.combine(Binary::Mul, share))
+    let step = ir.bind(block, "typical_step", step);
+    ir.bind(block, "bucket_width", absolute(step).combine(Binary::Mul, share))
 }
 
 struct Worklist<'a> {
@@ -130,17 +161,18 @@ impl<'a> Worklist<'a> {
             (attempt.values.scalar, attempt.values.relaxation.operator == Binary::Min, Growth::of(attempt));
         let width = bucket_width(ir, block, attempt, growth);
         let can_shift = scalar.is_integer() && is_rising;
+        let spare_bits = if attempt.target == Target::Cpu { SPARE_BITS } else { 0 };
         let scale = (!can_shift).then(|| {
             ir.bind(
                 block,
                 "scale",
-                real(if is_rising { 1.0 } else { -1.0 })
+                real(if is_rising { 1.0 } else { -1.0 } * (1u64 << spare_bits) as f64)
                     .combine(Binary::Div, width.clone())
                     .cast(precision(attempt)[0]),
             )
         });
-        let logarithm = Expr::pure(Op::Math(Math::named("log2").expect("math.h has it")), [width], Scalar::F64);
-        let shift = if can_shift { logarithm.cast(Scalar::U32) } else { Expr::zero(Scalar::U32) };
+        let shift =
+            if can_shift { math("log2", width).cast(Scalar::U32) } else { Expr::number(Scalar::U32, spare_bits) };
 
         let optional = [
             bounds.hops.as_ref().map(|_| ("hops", Scalar::I32)),

@@ -158,13 +158,7 @@ impl Survey {
             .chain([has_irregular_class]);
         body.extend([ir.store(values.place(&point), value.clone()), ir.raise_if(any(faults), &is_irregular)]);
 
-        // A value that a guard shuts out must be one to which no point can be improved.
-        let shut_out = values
-            .sends
-            .iter()
-            .flat_map(|send| &send.guards)
-            .filter_map(|guard| relaxation.shut_out_by(guard).cloned());
-        let ceilings = Vec::from_iter(shut_out.chain(values.sentinel()));
+        let ceilings = values.ceilings();
         let needs_worst = needs_order || !ceilings.is_empty() || is_idle.as_constant() != Some(0);
         let mut extreme = |name: &str, operator: Binary, among: Expr| {
             let neutral = values.identity_of(operator);

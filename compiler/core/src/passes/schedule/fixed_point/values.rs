@@ -130,6 +130,12 @@ impl<'a> Values<'a> {
             .map(|sentinel| if let Sentinel::Worst(value) = sentinel { value.clone() } else { self.worst_possible() })
     }
 
+    /// No point may start worse than these. A value that a guard shuts out must be one to which none can be improved.
+    pub fn ceilings(&self) -> Vec<Expr> {
+        let guards = self.sends.iter().flat_map(|send| &send.guards);
+        guards.filter_map(|guard| self.relaxation.shut_out_by(guard).cloned()).chain(self.sentinel()).collect()
+    }
+
     /// What a point holds in a `column` of the program's, as the copy would have it.
     pub fn converted(&self, ir: &Builder, column: ColumnId, point: &Expr) -> Expr {
         let value = ir.load(&element(column, point.clone())).cast(self.scalar);
