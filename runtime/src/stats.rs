@@ -26,7 +26,11 @@ const SECTIONS: [(&str, &str, &[&str]); 5] = [
         "loop",
         &["launches", "seconds", "elements", "edges", "bytes_to_device", "bytes_from_device", "bytes_sent"],
     ),
-    ("devices", "device", &["submissions", "dispatches", "resumptions", "bytes_to_device", "bytes_from_device"]),
+    (
+        "devices",
+        "device",
+        &["submissions", "dispatches", "resumptions", "shaders", "bytes_to_device", "bytes_from_device"],
+    ),
     ("transfers", "data", &["uploads", "downloads", "bytes"]),
     ("traffic", "data", &["reduce_bytes", "broadcast_bytes", "replicate_bytes", "request_bytes", "other_bytes"]),
     (

@@ -13,9 +13,13 @@ struct Variant {
     entries: FxHashMap<&'static str, ComputePipeline>,
 }
 
-/// By the address of the kernel.
 #[derive(Default)]
-pub struct Pipelines(FxHashMap<usize, Vec<(Layout, Variant)>>);
+pub struct Pipelines {
+    /// By the address of the kernel.
+    variants: FxHashMap<usize, Vec<(Layout, Variant)>>,
+    /// The variants that the statistics do not have yet.
+    pub uncounted: usize,
+}
 
 impl Pipelines {
     pub fn get(
@@ -26,9 +30,10 @@ impl Pipelines {
         layout: &Layout,
         entry: &'static str,
     ) -> (ComputePipeline, BindGroupLayout) {
-        let (device, variants) = (&memory.device, self.0.entry(std::ptr::from_ref(kernel).addr()).or_default());
+        let (device, variants) = (&memory.device, self.variants.entry(std::ptr::from_ref(kernel).addr()).or_default());
         let position = variants.iter().position(|known| known.0 == *layout).unwrap_or_else(|| {
             variants.push((layout.clone(), compile(device, abilities, kernel, layout)));
+            self.uncounted += 1;
             variants.len() - 1
         });
         let variant = &mut variants[position].1;

@@ -132,6 +132,8 @@ impl Device {
         self.count("dispatches", dispatches.len());
         self.passes = self.passes.wrapping_add(1);
         let last = self.prepare(encoding, counting, 0).expect("every device can bind three arrays");
+        let shaders = std::mem::take(&mut self.pipelines.uncounted);
+        self.count("shaders", shaders);
         let mut pass = encoding.encoder.begin_compute_pass(&wgpu::ComputePassDescriptor::default());
         for Prepared { dispatch, pipeline, group, offsets } in
             dispatches.iter().chain([&last]).take(self.profile.watchdog)
@@ -174,7 +176,7 @@ impl Device {
                 .join(&mut encoding.encoder, &arrays, kernel.interface())
                 .unwrap_or_else(|shortage| stop::fail(shortage, kernel.at));
             encoding.bindings.clear();
-            prepared.extend(self.prepare(&mut encoding, dispatch, serial));
+            prepared.push(self.prepare(&mut encoding, dispatch, serial).expect("joined arrays have a layout"));
         }
         self.write_pass(&mut encoding, prepared, &counting);
         self.memory.queue.write_buffer(&encoding.parameters, 0, bytemuck::cast_slice(&encoding.words));

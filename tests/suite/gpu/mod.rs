@@ -9,7 +9,7 @@ use falcon_tests::graphs::TestGraph;
 use falcon_tests::oracles::{self, column};
 use falcon_tests::project;
 use falcon_tests::runner::{Runner, finish, output_of};
-use falcon_tests::stats::{figure, run_with_stats as run};
+use falcon_tests::stats::{figure, output_and_stats, run_with_stats as run, total};
 use std::process::Command;
 
 const GPU: Runner = Runner::Gpu { limits: "" };
@@ -66,6 +66,19 @@ fn an_array_may_span_several_bindings() {
     let graph = TestGraph::uniform(3000, 40_000, true, 4);
     let (costs, _) = run(example("sssp_relax").env("FALCON_GPU_LIMITS", "binding=65536"), &graph);
     assert!(column::<i64>(&costs, 1) == oracles::distances(&graph, true));
+}
+
+#[test]
+fn arrays_that_grow_do_not_have_a_loop_compiled_again() {
+    let (file, program) = (tempfile::NamedTempFile::new().unwrap(), project("tests/on_devices/growing_lists.fal"));
+    TestGraph::uniform(2000, 20_000, true, 4).save(file.path());
+    let [few, many] = ["4", "40"].map(|rounds| {
+        let mut on_device = numbers::command(Runner::Gpu { limits: "webgpu" }, "growing_lists");
+        let (output, stats) = output_and_stats(on_device.arg(file.path()).arg(rounds));
+        assert_eq!(output, output_of(Runner::Interpreter.command(&program).arg(file.path()).arg(rounds)));
+        ["resumptions", "shaders"].map(|figure| total(&stats, "devices", figure))
+    });
+    assert!(many[0] >= few[0] + 4 && many[1] == few[1], "{few:?} against {many:?}");
 }
 
 #[test]

@@ -50,7 +50,7 @@ fn generated() -> [(&'static str, String); 2] {
     [("helpers", doubling_helpers(3)), ("chains", long_chains())]
 }
 
-fn command(runner: Runner, module: &str) -> Command {
+pub(super) fn command(runner: Runner, module: &str) -> Command {
     static EXECUTABLE: LazyLock<PathBuf> = LazyLock::new(|| {
         let files = programs_in("tests/on_devices")
             .into_iter()

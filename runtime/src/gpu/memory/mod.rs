@@ -1,10 +1,12 @@
-//! Arrays in device memory. A long one spans several buffers, and short ones share a buffer if a kernel would
-//! otherwise need too many bindings. All variables of one type share a buffer.
+//! Arrays in device memory. A long one spans several buffers. All variables of one type share a buffer.
+
+mod placement;
 
 use super::adapters;
-use crate::shader::{Access, Interface, Layout, Word};
+use crate::shader::Word;
 use crate::stop;
 use crate::sync::lock;
+use placement::Pools;
 use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
@@ -100,6 +102,7 @@ pub struct Memory {
     used: Arc<AtomicUsize>,
     /// By word.
     slots: [Vec<Slot>; 4],
+    pools: Pools,
 }
 
 impl Memory {
@@ -119,6 +122,7 @@ impl Memory {
             capacity,
             used: Arc::default(),
             slots: Default::default(),
+            pools: Pools::Unneeded,
         }
     }
 
@@ -275,99 +279,5 @@ impl Memory {
             words.extend_from_slice(bytemuck::cast_slice(&view[..bytes]));
         }
         words
-    }
-
-    /// With `repeats`, an array that is only read gets bindings of its own even if it is there under another name. The
-    /// layout is then the one that the kernel was warmed up for.
-    fn place(&self, arrays: &[Arc<Array>], interface: &Interface, repeats: bool) -> (Vec<Buffer>, Layout) {
-        let mut buffers: Vec<Buffer> = Vec::new();
-        let pages = arrays.iter().map(|array| {
-            let mut uses = arrays.iter().zip(&interface.arrays).filter(|(other, _)| Arc::ptr_eq(other, array));
-            let is_read = uses.all(|(_, used)| used.access == Access::Read);
-            let Storage { bytes, pages, token } = &*lock(&array.storage);
-            let is_alone = token.is_none() && (pages.len() > 1 || pages[0].0.buffer.size() as usize == *bytes.max(&8));
-            let place = |(allocation, _): &Page| {
-                let known = buffers.iter().position(|known| *known == allocation.buffer);
-                let binding = known.filter(|_| !(repeats && is_read && is_alone)).unwrap_or(buffers.len());
-                buffers.extend((binding == buffers.len()).then(|| allocation.buffer.clone()));
-                (binding, !is_alone || array.first != 0)
-            };
-            pages.iter().map(place).collect()
-        });
-        let layout = Layout { arrays: pages.collect(), page_bytes: self.page_bytes };
-        (buffers, layout)
-    }
-
-    /// The buffers that the arrays lie in, and where. None if the device has too few bindings for them as they lie.
-    pub fn layout(&self, arrays: &[Arc<Array>], interface: &Interface) -> Option<(Vec<Buffer>, Layout)> {
-        [true, false]
-            .into_iter()
-            .map(|repeats| self.place(arrays, interface, repeats))
-            .find(|(buffers, _)| buffers.len() <= self.bindings)
-    }
-
-    /// Moves arrays together until they have a layout. The error says what is lacking.
-    pub fn join(
-        &self,
-        encoder: &mut CommandEncoder,
-        arrays: &[Arc<Array>],
-        interface: &Interface,
-    ) -> Result<(), String> {
-        loop {
-            let (buffers, layout) = self.place(arrays, interface, false);
-            if buffers.len() <= self.bindings {
-                return Ok(());
-            }
-            self.join_smallest(encoder, arrays, &layout, buffers.len()).ok_or_else(|| {
-                let bytes: usize = arrays.iter().map(|array| lock(&array.storage).bytes).sum();
-                format!(
-                    "{} is out of memory: this loop needs {bytes} bytes in {} bindings, and it has {} of {} bytes; split the loop, or use --target cpu",
-                    self.name, buffers.len(), self.bindings, self.page_bytes
-                )
-            })?;
-        }
-    }
-
-    /// Moves the arrays of the two smallest bindings of one type into one buffer. Variables stay where they are if they
-    /// can, since every kernel has some.
-    fn join_smallest(
-        &self,
-        encoder: &mut CommandEncoder,
-        arrays: &[Arc<Array>],
-        layout: &Layout,
-        bindings: usize,
-    ) -> Option<()> {
-        let mut groups: Vec<Vec<&Arc<Array>>> = vec![Vec::new(); bindings];
-        for (array, pages) in arrays.iter().zip(&layout.arrays).filter(|(array, _)| array.growth != Growth::Pinned) {
-            if let [(binding, _)] = pages[..]
-                && !groups[binding].iter().any(|known| Arc::ptr_eq(known, array))
-            {
-                groups[binding].push(array);
-            }
-        }
-        let bytes = |group: &[&Arc<Array>]| group.iter().map(|array| lock(&array.storage).bytes.max(8)).sum::<usize>();
-        let has_variable = |group: &[&Arc<Array>]| group.iter().any(|array| lock(&array.storage).token.is_some());
-        groups.retain(|group| !group.is_empty());
-        let pairs =
-            groups.iter().enumerate().flat_map(|(index, one)| groups[..index].iter().map(move |other| (one, other)));
-        let joined =
-            pairs.filter(|(one, other)| one[0].word == other[0].word).map(|(one, other)| [&one[..], other].concat());
-        let joined = joined
-            .filter(|group| bytes(group) <= self.page_bytes)
-            .min_by_key(|group| (has_variable(group), bytes(group)))?;
-        let (shared, mut offset) = (self.page(bytes(&joined)), 0);
-        for array in joined {
-            let mut storage = lock(&array.storage);
-            let (old, start) = std::mem::replace(&mut storage.pages[0], (shared.clone(), offset));
-            encoder.copy_buffer_to_buffer(
-                &old.buffer,
-                start as u64,
-                &shared.buffer,
-                offset as u64,
-                storage.bytes as u64,
-            );
-            offset += storage.bytes.max(8);
-        }
-        Some(())
     }
 }
