@@ -124,7 +124,9 @@ impl TestGraph {
 
     /// Each point's targets and weights.
     pub fn adjacency(&self) -> Vec<Vec<(u32, i32)>> {
-        let mut lists = vec![Vec::new(); self.points];
+        let mut degrees = vec![0; self.points];
+        self.arcs().for_each(|(source, ..)| degrees[source] += 1);
+        let mut lists = Vec::from_iter(degrees.into_iter().map(Vec::with_capacity));
         self.arcs().for_each(|(source, target, weight)| lists[source].push((target as u32, weight)));
         lists
     }

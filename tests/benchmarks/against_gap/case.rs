@@ -1,5 +1,6 @@
 //! A graph in our format and GAP's, with the right answers.
 
+use crate::repeats;
 use falcon_tests::files::as_gap;
 use falcon_tests::graphs::TestGraph;
 use falcon_tests::runner::output_of;
@@ -37,6 +38,7 @@ impl Case {
         case.keep("mtx", |path| graph.save(path));
         save("sg", &|| as_gap(&lists, false, false));
         save("wsg", &|| as_gap(&lists, false, true));
+        drop(lists);
         save("bfs", &|| integers(oracles::distances(&graph, false)));
         save("sssp", &|| integers(oracles::distances(&graph, true)));
         save("cc", &|| integers(oracles::forest(&graph).1));
@@ -111,7 +113,7 @@ impl Case {
     pub fn best_delta(&self) -> u64 {
         self.kept_number("delta", || {
             let answer = self.answer("sssp");
-            let time = |delta| median((0..3).map(|_| self.time_peer("sssp", delta, &answer)).collect());
+            let time = |delta| median((0..repeats()).map(|_| self.time_peer("sssp", delta, &answer)).collect());
             let deltas =
                 if self.0.to_string_lossy().contains("road") { [64, 128, 256, 512, 1024] } else { [1, 2, 4, 8, 16] };
             let times = deltas.map(|delta| (time(delta), delta));

@@ -68,7 +68,8 @@ pub fn pagerank(graph: &TestGraph) -> Vec<f64> {
     graph.arcs().for_each(|(source, ..)| degrees[source] += 1.0);
     (0..20).fold(vec![1.0 / graph.points as f64; graph.points], |ranks, _| {
         let mut next = vec![0.15 / graph.points as f64; graph.points];
-        graph.arcs().for_each(|(source, target, _)| next[target] += 0.85 * ranks[source] / degrees[source]);
+        let shares = Vec::from_iter(ranks.iter().zip(&degrees).map(|(rank, degree)| 0.85 * rank / degree));
+        graph.arcs().for_each(|(source, target, _)| next[target] += shares[source]);
         next
     })
 }

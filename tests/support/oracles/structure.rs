@@ -45,7 +45,8 @@ pub fn ranks(graph: &TestGraph, rounds: usize) -> Vec<f64> {
     (0..rounds).fold(vec![even; graph.points], |ranks, _| {
         let stranded: f64 = ranks.iter().zip(&degrees).filter(|it| *it.1 == 0.0).map(|it| it.0).sum();
         let mut next = vec![(0.15 + 0.85 * stranded) * even; graph.points];
-        graph.arcs().for_each(|(source, target, _)| next[target] += 0.85 * ranks[source] / degrees[source]);
+        let shares = Vec::from_iter(ranks.iter().zip(&degrees).map(|(rank, degree)| 0.85 * rank / degree));
+        graph.arcs().for_each(|(source, target, _)| next[target] += shares[source]);
         next
     })
 }
