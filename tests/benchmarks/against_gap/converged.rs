@@ -12,7 +12,7 @@ use falcon_tests::timing::{option, timed};
 use std::cell::LazyCell;
 use std::fs;
 
-pub const NAME: &str = "std:pagerank, converged";
+pub const NAME: &str = "std:pagerank converged";
 
 const DAMPING: f64 = 0.85;
 const EXACT_ENOUGH: f64 = 1e-10;
