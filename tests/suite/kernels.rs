@@ -37,9 +37,9 @@ fn cpu() {
 
 #[test]
 fn gpu() {
-    // The largest loop takes 4 MB, in as few as the 8 bindings that `FALCON_TEST_GPU_LIMITS` may leave.
+    // The largest loop takes 7.6 MB, in as few as the 8 bindings that `FALCON_TEST_GPU_LIMITS` may leave.
     let bindings =
-        if std::env::var_os("FALCON_TEST_GPU_LIMITS").is_some() { "binding=1048576" } else { "binding=262144" };
+        if std::env::var_os("FALCON_TEST_GPU_LIMITS").is_some() { "binding=2097152" } else { "binding=262144" };
     let limits = ["", "webgpu,workgroups=7", "metal", "dx12", bindings];
     agree_with_the_interpreter(&limits.map(|limits| Runner::Gpu { limits }));
 }
