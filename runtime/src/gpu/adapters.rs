@@ -1,6 +1,6 @@
 //! Finding and opening the devices.
 
-use super::memory::Memory;
+use super::memory::{Memory, lost};
 use super::queue::Device;
 use crate::shader::Abilities;
 use crate::{ranks, settings, stop};
@@ -211,10 +211,4 @@ fn open_one(index: usize, name: &str, adapter: &Adapter) -> Device {
     let label = name.clone();
     device.set_device_lost_callback(move |_, cause| lost(&label, cause));
     Device::new(index, Memory::new(name, device, queue, profile.memory_bytes), profile)
-}
-
-pub fn lost(name: &str, cause: impl std::fmt::Display) -> ! {
-    stop::error(format_args!(
-        "{name} was lost ({cause}); its driver reset it, stopped a long loop or ran out of memory. Run again, or use --target cpu"
-    ))
 }

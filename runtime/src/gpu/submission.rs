@@ -202,7 +202,7 @@ impl Device {
     pub(super) fn submit(&self, encoder: CommandEncoder, wanted: &[(&Array, Range<usize>)]) -> Vec<u32> {
         let mut words = self.memory.submit(encoder, &[wanted, &[(&self.control, PASSES..PASSES + 1)]].concat());
         if words.pop() != Some(self.passes.wrapping_add(1)) {
-            adapters::lost(&self.memory.name, "it has left work undone");
+            super::memory::lost(&self.memory.name, "it has left work undone");
         }
         self.count("submissions", 1);
         self.count("bytes_from_device", 4 * words.len());

@@ -2,7 +2,6 @@
 
 mod placement;
 
-use super::adapters;
 use crate::shader::Word;
 use crate::stop;
 use crate::sync::lock;
@@ -272,12 +271,19 @@ impl Memory {
         let staged: Vec<_> = staged.collect();
         self.queue.submit([encoder.finish()]);
         staged.iter().for_each(|(staging, _)| staging.map_async(wgpu::MapMode::Read, .., drop));
-        self.device.poll(wgpu::PollType::wait_indefinitely()).unwrap_or_else(|cause| adapters::lost(&self.name, cause));
+        self.device.poll(wgpu::PollType::wait_indefinitely()).unwrap_or_else(|cause| lost(&self.name, cause));
         let mut words = Vec::new();
         for (staging, bytes) in staged {
-            let view = staging.get_mapped_range(..).unwrap_or_else(|cause| adapters::lost(&self.name, cause));
+            let view = staging.get_mapped_range(..).unwrap_or_else(|cause| lost(&self.name, cause));
             words.extend_from_slice(bytemuck::cast_slice(&view[..bytes]));
         }
         words
     }
+}
+
+/// Ends the program, as all that the device held is gone.
+pub fn lost(name: &str, cause: impl std::fmt::Display) -> ! {
+    stop::error(format_args!(
+        "{name} was lost ({cause}); its driver reset it, stopped a long loop or ran out of memory. Run again, or use --target cpu"
+    ))
 }
