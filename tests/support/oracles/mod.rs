@@ -62,18 +62,6 @@ pub fn forest(graph: &TestGraph) -> (i64, Vec<i64>) {
     (total, (0..graph.points).map(|point| root(&mut parents, point) as i64).collect())
 }
 
-/// Twenty rounds with damping 0.85. The rank of a point without edges is lost.
-pub fn pagerank(graph: &TestGraph) -> Vec<f64> {
-    let mut degrees = vec![0.0; graph.points];
-    graph.arcs().for_each(|(source, ..)| degrees[source] += 1.0);
-    (0..20).fold(vec![1.0 / graph.points as f64; graph.points], |ranks, _| {
-        let mut next = vec![0.15 / graph.points as f64; graph.points];
-        let shares = Vec::from_iter(ranks.iter().zip(&degrees).map(|(rank, degree)| 0.85 * rank / degree));
-        graph.arcs().for_each(|(source, target, _)| next[target] += shares[source]);
-        next
-    })
-}
-
 /// Of the simple undirected graph.
 pub fn triangles(graph: &TestGraph) -> usize {
     let mut lower = vec![BTreeSet::new(); graph.points];

@@ -38,13 +38,23 @@ pub fn cores(graph: &TestGraph) -> Vec<usize> {
     degrees
 }
 
+/// Twenty rounds. The rank of a point without edges is lost.
+pub fn pagerank(graph: &TestGraph) -> Vec<f64> {
+    power_iteration(graph, 20, 0.0)
+}
+
 /// PageRank as LDBC Graphalytics defines it.
 pub fn ranks(graph: &TestGraph, rounds: usize) -> Vec<f64> {
+    power_iteration(graph, rounds, 0.85)
+}
+
+/// With damping 0.85. A point without edges spreads the share `passed_on` of its rank over all points.
+fn power_iteration(graph: &TestGraph, rounds: usize, passed_on: f64) -> Vec<f64> {
     let (mut degrees, even) = (vec![0.0; graph.points], 1.0 / graph.points as f64);
     graph.arcs().for_each(|(source, ..)| degrees[source] += 1.0);
     (0..rounds).fold(vec![even; graph.points], |ranks, _| {
         let stranded: f64 = ranks.iter().zip(&degrees).filter(|it| *it.1 == 0.0).map(|it| it.0).sum();
-        let mut next = vec![(0.15 + 0.85 * stranded) * even; graph.points];
+        let mut next = vec![(0.15 + passed_on * stranded) * even; graph.points];
         let shares = Vec::from_iter(ranks.iter().zip(&degrees).map(|(rank, degree)| 0.85 * rank / degree));
         graph.arcs().for_each(|(source, target, _)| next[target] += shares[source]);
         next
