@@ -7,7 +7,7 @@
 
 use falcon_tests::meshes::Mesh;
 use falcon_tests::runner::{clean, output_of};
-use falcon_tests::timing::{build, median, option, timed};
+use falcon_tests::timing::{build, median, option, spread, timed};
 use falcon_tests::{project, work_folder};
 use std::process::Command;
 
@@ -16,7 +16,7 @@ const REPEATS: usize = 3;
 fn main() {
     let [points, mesh, refined] = ["points", "mesh", "refined"].map(|name| work_folder("benchmarks").join(name));
     Mesh::random_points(option("--points", "250100").parse().unwrap(), 1).save(&points);
-    println!("program    falconc  Triangle  ratio  our triangles     theirs");
+    println!("program    falconc  Triangle  ratio lowest highest  our triangles     theirs");
     for (program, input, output) in [("delaunay", &points, &mesh), ("dmr", &mesh, &refined)] {
         let (executable, mut their_count) = (build(&project(&format!("stdlib/{program}.fal")), &[]), String::new());
         let run = |_| {
@@ -32,14 +32,15 @@ fn main() {
             their_count = count.to_owned();
             (timed(&mut command).0, seconds.parse::<f64>().unwrap())
         };
-        let [own, theirs] = <[Vec<f64>; 2]>::from((0..REPEATS).map(run).unzip::<_, _, Vec<_>, Vec<_>>()).map(median);
+        let (own, theirs): (Vec<f64>, Vec<f64>) = (0..REPEATS).map(run).unzip();
+        let ([lowest, highest], [own, theirs]) = (spread(&own, &theirs), [own, theirs].map(median));
         let result = Mesh::load(output);
         match program {
             "dmr" => assert_eq!(result.check_refinement(&Mesh::load(input), 30.0), 0),
             _ => result.check_triangulation(),
         }
         println!(
-            "{program:<10}{own:>8.3}{theirs:>10.3}{:>7.2}{:>15}{their_count:>11}",
+            "{program:<10}{own:>8.3}{theirs:>10.3}{:>7.2}{lowest:>7.2}{highest:>8.2}{:>15}{their_count:>11}",
             own / theirs,
             result.triangles.len()
         );

@@ -9,21 +9,22 @@
 use falcon_tests::graphs::{AWKWARD, TestGraph};
 use falcon_tests::meshes::Mesh;
 use falcon_tests::runner::{clean, output_of};
-use falcon_tests::timing::{build, median, option, timed};
+use falcon_tests::timing::{build, median, option, spread, timed};
 use falcon_tests::{oracles, project, work_folder};
 use std::path::Path;
 use std::process::Command;
 
-/// The median seconds, and the output.
-fn run(program: &str, input: &Path, arguments: &[&str]) -> (f64, String) {
+/// Each run's seconds, and the output.
+fn run(program: &str, input: &Path, arguments: &[&str]) -> (Vec<f64>, String) {
     let mut command = clean(&build(&project(&format!("stdlib/{program}.fal")), &[]));
     command.arg(input).args(arguments).env("FALCON_THREADS", option("--threads", "2"));
     let (times, mut outputs): (Vec<_>, Vec<_>) =
         (0..option("--repeats", "5").parse().unwrap()).map(|_| timed(&mut command)).unzip();
-    (median(times), outputs.remove(0))
+    (times, outputs.remove(0))
 }
 
-fn print_row(program: &str, input: &str, [tenth, whole]: [f64; 2], remark: &str) {
+fn print_row(program: &str, input: &str, times: [Vec<f64>; 2], remark: &str) {
+    let [tenth, whole] = times.map(median);
     println!("{program:<10}{input:<18}{tenth:>9.4}{whole:>9.4}{:>8.1}  {remark}", whole / tenth);
 }
 
@@ -40,9 +41,10 @@ fn on_graphs(kind: &str, points: u32) {
         seconds
     });
     let mut python = Command::new(option("--python", "python3"));
-    let theirs: f64 =
-        output_of(python.arg(project("tests/benchmarks/scipy_dijkstra.py")).arg(&graphs[1].1)).trim().parse().unwrap();
-    print_row("sssp", kind, times, &format!("{:.2} of SciPy's {theirs:.4}", times[1] / theirs));
+    python.arg(project("tests/benchmarks/scipy_dijkstra.py")).arg(&graphs[1].1).arg(option("--repeats", "5"));
+    let theirs = Vec::from_iter(output_of(&mut python).lines().map(|line| line.parse::<f64>().unwrap()));
+    let ([lowest, highest], [own, peer]) = (spread(&times[1], &theirs), [times[1].clone(), theirs].map(median));
+    print_row("sssp", kind, times, &format!("{:.2} ({lowest:.2} to {highest:.2}) of SciPy's {peer:.4}", own / peer));
     for (program, arguments) in [("bfs", &["1"][..]), ("cc", &[]), ("pagerank", &[])] {
         print_row(program, kind, graphs.each_ref().map(|(_, path)| run(program, path, arguments).0), "");
     }
@@ -59,7 +61,7 @@ fn on_meshes(kind: &str, points: usize) {
         [triangulating, refining]
     });
     for (index, program) in ["delaunay", "dmr"].into_iter().enumerate() {
-        print_row(program, kind, [tenth[index], whole[index]], "");
+        print_row(program, kind, [tenth[index].clone(), whole[index].clone()], "");
     }
 }
 

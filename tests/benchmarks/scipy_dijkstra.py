@@ -1,21 +1,18 @@
-"""Prints the median seconds of three searches from the first point of a Matrix Market file."""
+"""Prints the seconds of each of several searches from the first point of a Matrix Market file."""
 
-import statistics
 import sys
 import time
 
 import scipy
 
 
-def main(path: str) -> None:
+def main(path: str, repeats: int) -> None:
     matrix = scipy.sparse.csr_array(scipy.io.mmread(path), dtype="float64")
-    times = []
-    for _ in range(3):
+    for _ in range(repeats):
         start = time.perf_counter()
         scipy.sparse.csgraph.dijkstra(matrix, indices=0)
-        times.append(time.perf_counter() - start)
-    print(statistics.median(times))
+        print(time.perf_counter() - start)
 
 
 if __name__ == "__main__":
-    main(sys.argv[1])
+    main(sys.argv[1], int(sys.argv[2]))

@@ -19,6 +19,12 @@ pub fn median(mut seconds: Vec<f64>) -> f64 {
     seconds[seconds.len() / 2]
 }
 
+/// The lowest and highest ratio of the runs that were made in turn.
+pub fn spread(ours: &[f64], theirs: &[f64]) -> [f64; 2] {
+    let in_turn = ours.iter().zip(theirs).map(|(own, peer)| own / peer);
+    [f64::min, f64::max].map(|pick| in_turn.clone().reduce(pick).unwrap())
+}
+
 pub fn summarise(group: &str, ratios: &[f64]) {
     if let Some(worst) = ratios.iter().copied().reduce(f64::max) {
         let mean = ratios.iter().product::<f64>().powf(1.0 / ratios.len() as f64);

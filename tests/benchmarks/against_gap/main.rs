@@ -20,7 +20,7 @@ mod whole;
 
 use case::Case;
 use falcon_tests::runner::{clean, mpirun};
-use falcon_tests::timing::{build, has_flag, median, option, summarise, timed};
+use falcon_tests::timing::{build, has_flag, median, option, spread, summarise, timed};
 use falcon_tests::{programs_in, project, stem};
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -51,8 +51,7 @@ struct Cell {
 
 fn print_row(program: &str, graph: &str, ours: &[f64], theirs: &[f64], remark: &str) -> Cell {
     let (own, peer) = (median(ours.to_vec()), median(theirs.to_vec()));
-    let in_turn = ours.iter().zip(theirs).map(|(own, peer)| own / peer);
-    let [lowest, highest] = [f64::min, f64::max].map(|pick| in_turn.clone().reduce(pick).unwrap());
+    let [lowest, highest] = spread(ours, theirs);
     println!("{program:<24}{graph:<14}{own:>9.3}{peer:>9.3}{:>7.2}{lowest:>7.2}{highest:>8.2}  {remark}", own / peer);
     Cell { program: program.to_owned(), graph: graph.to_owned(), ratio: own / peer }
 }
