@@ -38,6 +38,8 @@ pub fn crate_name(stem: &str) -> String {
 pub enum Product {
     Program(Target),
     Library,
+    /// For Parquet and Arrow.
+    Converter,
 }
 
 pub struct Package<'a> {
@@ -83,7 +85,7 @@ impl Package<'_> {
         let (package, Self { name, runtime, product }) = (self.package_name(), self);
         let head =
             format!("[package]\nname = \"{package}\"\nversion = \"0.0.0\"\nedition = \"2024\"\npublish = false\n");
-        let Product::Program(target) = product else {
+        if *product == Product::Library {
             let (library, copy) = (library_name(name), self.copy_name(RUNTIME_NAME));
             return format!(
                 r#"{head}
@@ -94,8 +96,13 @@ name = "{library}"
 falcon-runtime = {{ package = "{copy}", path = "{runtime}", features = ["petgraph"] }}
 "#
             );
+        }
+        let features = match product {
+            Product::Program(target) => {
+                [Some("standalone"), target.has_devices().then_some("gpu"), target.has_ranks().then_some("mpi")]
+            }
+            _ => [Some("standalone"), Some("arrow"), None],
         };
-        let features = [Some("standalone"), target.has_devices().then_some("gpu"), target.has_ranks().then_some("mpi")];
         let features = Vec::from_iter(features.into_iter().flatten());
         format!(
             r#"{head}

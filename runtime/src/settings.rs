@@ -29,6 +29,11 @@ pub fn agree() {
     OF_FIRST_RANK.get_or_init(|| pairs.map(|(name, value)| (name.to_owned(), value.to_owned())).collect());
 }
 
+/// On a cluster, for a process that this rank starts.
+pub(crate) fn of_first_rank() -> &'static [(String, String)] {
+    OF_FIRST_RANK.get().map_or(&[], Vec::as_slice)
+}
+
 pub(crate) fn text(name: &str) -> Option<String> {
     let own = env::var_os(name).map(|value| value.to_string_lossy().into_owned());
     let value = match OF_FIRST_RANK.get() {

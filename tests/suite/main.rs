@@ -26,6 +26,7 @@ mod races;
 mod readers;
 mod released_paths;
 mod structure;
+mod tables;
 mod wordings;
 
 /// Defines a test for each way of running a program.

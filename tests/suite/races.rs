@@ -94,8 +94,15 @@ fn the_examples_and_the_library_run_without_a_race() {
         ["bfs 1", "sssp 1", "cc", "scc", "mst", "mis", "coloring", "pagerank", "bc 1", "kcore", "maxflow 1 144"];
     let lines = library.map(|line| line.split_once(' ').unwrap_or((line, "")));
     let library = lines.map(|(name, rest)| (project(&format!("stdlib/{name}.fal")), rest));
+    let tables = ["payments", "accounts"].map(|name| project(&format!("examples/{name}.csv")));
     for (program, rest) in programs_in("examples").into_iter().map(|program| (program, "")).chain(library) {
-        let arguments = Vec::from_iter([graph.as_os_str()].into_iter().chain(rest.split_whitespace().map(OsStr::new)));
+        let (files, rest) = if program.ends_with("payments.fal") {
+            (&tables[..], "2025-03-01 -")
+        } else {
+            (std::slice::from_ref(&graph), rest)
+        };
+        let arguments =
+            Vec::from_iter(files.iter().map(|file| file.as_os_str()).chain(rest.split_whitespace().map(OsStr::new)));
         let told = checked(&program, &arguments);
         assert_eq!(told.status, Some(0), "{program:?}: {}", told.stderr);
     }

@@ -1,6 +1,6 @@
 //! Graph files as the readers' tests see them.
 
-use falcon_runtime::formats::{GraphFile, Loaded, Options, Weight};
+use falcon_runtime::formats::{Attribute, GraphFile, Loaded, Options, Owner, Request, Weight};
 use falcon_runtime::graph::{Graph, Topology};
 use std::fmt::Debug;
 use std::path::Path;
@@ -35,12 +35,47 @@ pub fn read_as<W: Weight + Debug>(name: &str, settings: &str, bytes: impl AsRef<
     load::<W>(name, settings, bytes).map_or_else(|error| error, |loaded| described(&loaded.graph, &loaded.weights))
 }
 
+pub fn all_columns() -> Request {
+    Request { takes_all: true, ..Request::default() }
+}
+
+pub fn load_columns<W: Weight>(
+    name: &str,
+    settings: &str,
+    request: &Request,
+    bytes: impl AsRef<[u8]>,
+) -> Result<(Loaded<W>, Vec<Attribute>), String> {
+    let file = GraphFile::from_bytes(Path::new(name), bytes.as_ref().to_vec(), options(settings)?);
+    file.and_then(|file| file.read_columns(request)).map_err(|error| error.to_string())
+}
+
+/// The graph, and then each column as `; title kind: value|value`.
+pub fn with_columns<W: Debug>((loaded, columns): &(Loaded<W>, Vec<Attribute>)) -> String {
+    let column = |column: &Attribute| {
+        let count = if column.owner == Owner::Points { loaded.graph.point_count() } else { loaded.graph.edge_count() };
+        format!(
+            "; {} {}: {}",
+            column.title,
+            column.kind.name(),
+            Vec::from_iter((0..count).map(|index| column.text(index))).join("|")
+        )
+    };
+    described(&loaded.graph, &loaded.weights)
+        + &String::from_iter(columns.iter().filter(|it| !it.is_weight()).map(column))
+}
+
+/// The graph with all its columns, or the error.
+pub fn read_all(name: &str, settings: &str, bytes: impl AsRef<[u8]>) -> String {
+    load_columns::<f64>(name, settings, &all_columns(), bytes)
+        .map_or_else(|error| error, |contents| with_columns(&contents))
+}
+
 /// Any bytes must give one line of error or a sound graph, and reading them with weights must not change the points.
 pub fn check_any_bytes(settings: &str, bytes: &[u8]) {
-    fn check<W: Weight>(settings: &str, bytes: &[u8]) -> Option<(usize, usize)> {
-        match load::<W>("g", &format!("{settings} MEMORY_MB=4"), bytes) {
+    fn check<W: Weight>(settings: &str, request: &Request, bytes: &[u8]) -> Option<(usize, usize)> {
+        match load_columns::<W>("g", &format!("{settings} MEMORY_MB=4"), request, bytes) {
             Err(error) => assert!(error.starts_with("g:") && !error.contains(['\n', '\r']), "{error:?}"),
-            Ok(Loaded { graph, weights, .. }) => {
+            Ok((Loaded { graph, weights, .. }, _)) => {
                 assert_eq!(weights.len(), graph.edge_count());
                 assert!(graph.edges().all(|(edge, _)| graph.target(edge).index() < graph.point_count()));
                 assert!(graph.points().take(100).all(|point| graph.labelled(graph.label(point), "") == point));
@@ -49,8 +84,9 @@ pub fn check_any_bytes(settings: &str, bytes: &[u8]) {
         }
         None
     }
+    let (plain, all) = (&Request::default(), &all_columns());
     let sizes = Vec::from_iter(
-        [check::<()>(settings, bytes), check::<i32>(settings, bytes), check::<f32>(settings, bytes)]
+        [check::<()>(settings, plain, bytes), check::<i32>(settings, plain, bytes), check::<f32>(settings, all, bytes)]
             .into_iter()
             .flatten(),
     );

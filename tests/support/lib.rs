@@ -5,6 +5,7 @@ pub mod generator;
 pub mod graphs;
 pub mod meshes;
 pub mod oracles;
+pub mod python;
 pub mod runner;
 pub mod stats;
 pub mod timing;

@@ -3,7 +3,7 @@
 use crate::analysis::cluster::{ClusterPlan, Distribution};
 use crate::analysis::{check_sections, races};
 use crate::ir::{self, Barriers, Program};
-use crate::passes::lower::{barriers, claims, deleted, first_use, ordered, prepare, worklists};
+use crate::passes::lower::{barriers, claims, deleted, first_use, ordered, prepare, texts, worklists};
 use crate::passes::mutation::{self, Linking};
 use crate::passes::notes::Notes;
 use crate::passes::{canonicalise, distribute, legalise, schedule, simplify};
@@ -54,6 +54,7 @@ pub const PASSES: &[Pass] = {
         // It changes nothing, so that the checker's own output is verified and can be dumped.
         pass("check", Lower, ALL, |_, _| ()),
         pass("simplify", Lower, ALL, |unit, _| simplify::simplify(&mut unit.program)),
+        pass("texts", Lower, ALL, |unit, _| texts::compare_addresses(&mut unit.program)),
         pass("sort-edges", Lower, ALL, |unit, errors| prepare::sort_whole_graphs(&mut unit.program, errors)),
         pass("worklists", Lower, ALL, |unit, errors| worklists::mark(&mut unit.program, errors)),
         pass("claims", Lower, ALL, |unit, errors| claims::number_iterations(&mut unit.program, errors)),

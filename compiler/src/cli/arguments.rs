@@ -121,6 +121,9 @@ pub enum Command {
     /// Describe, convert or generate graph files
     #[command(subcommand)]
     Graph(GraphCommand),
+    /// Convert a file for a running program
+    #[command(hide = true)]
+    Converter { arguments: Vec<String> },
     /// List the library programs
     List,
     /// Report this machine's cargo, MPI and GPUs, and run a self-test on each GPU

@@ -55,11 +55,12 @@ fn machine() -> impl Hash {
 }
 
 /// Builds a program unless that has been done before.
-pub fn executable(file_name: &str, target: emit::Target, sources: &[(String, String)]) -> Outcome<PathBuf> {
+pub fn executable(file_name: &str, product: Product, sources: &[(String, String)]) -> Outcome<PathBuf> {
     let cache = folder()?;
     let runtime = emit::shared_runtime_folder();
-    let recipe = Package { name: "program", runtime: &format!("../{runtime}"), product: Product::Program(target) };
-    let library = target.has_ranks().then(mpi::Library::find);
+    let recipe = Package { name: "program", runtime: &format!("../{runtime}"), product };
+    let has_ranks = matches!(product, Product::Program(target) if target.has_ranks());
+    let library = has_ranks.then(mpi::Library::find);
     let inputs = (sources, recipe.manifest(), recipe.lock_file(), machine(), &library);
     let name = format!("program_{}", emit::fingerprint(inputs));
     let executable = cache.join("programs").join(format!("{name}{}", env::consts::EXE_SUFFIX));
@@ -76,8 +77,14 @@ pub fn executable(file_name: &str, target: emit::Target, sources: &[(String, Str
     let lock_path = cache.join("lock");
     let lock = Lock::take(&lock_path).map_err(cannot("lock", &lock_path))?;
     if !is_built() {
-        let warm = cache.join(&runtime).join(format!("built-for-{target:?}"));
-        let first = if warm.exists() { "" } else { " (the first build for a target also compiles the runtime)" };
+        let (warm, first) = match product {
+            Product::Program(target) => {
+                (format!("built-for-{target:?}"), " (the first build for a target also compiles the runtime)")
+            }
+            _ => ("built-converter".to_owned(), " (this takes a few minutes, once)"),
+        };
+        let warm = cache.join(&runtime).join(warm);
+        let first = if warm.exists() { "" } else { first };
         let title = format!("building {}{first}", file_name.escape_debug());
         // Under one name for all programs, rustc reuses what an edit has left alone. But cargo goes by modification
         // times, and with a coarse or wrong clock it can take the last program for this one.
@@ -85,7 +92,7 @@ pub fn executable(file_name: &str, target: emit::Target, sources: &[(String, Str
             // Rustc locks what it reuses.
             let is_incremental = name == SHARED_NAME && matches!(lock, Lock::File { .. });
             let built = build(&cache, &Package { name, ..recipe }, sources, library.as_ref(), is_incremental, &title)?;
-            let built = built.ok_or_else(|| cannot_build(&cache, target, limit))?;
+            let built = built.ok_or_else(|| cannot_build(&cache, has_ranks, limit))?;
             let is_this_program = built.was_compiled || name != SHARED_NAME;
             if is_this_program {
                 output::install(&built.executable, &executable)?;
@@ -119,11 +126,11 @@ fn build(
     cargo::build(&cache.join("crate"), &cache.join(target), settings, &link_flags, title)
 }
 
-fn cannot_build(cache: &Path, target: emit::Target, limit: Option<usize>) -> Failure {
+fn cannot_build(cache: &Path, has_ranks: bool, limit: Option<usize>) -> Failure {
     if let Some(limit) = limit {
         return Failure::CannotBuildWithin(limit);
     }
-    let hint = target.has_ranks().then(|| format!("; if the fault is in mpi-sys, then {}", mpi::PACKAGES));
+    let hint = has_ranks.then(|| format!("; if the fault is in mpi-sys, then {}", mpi::PACKAGES));
     let (folder, hint) = (cache.join("crate"), hint.unwrap_or_default());
     Failure::Message(format!("cargo could not build the generated crate in {}{hint}", folder.display()))
 }

@@ -35,7 +35,11 @@ fn self_test() -> Outcome<(PathBuf, String)> {
     let Compilation { mut diagnostics, program, .. } = falconc::compile(source, &disk::Disk);
     let unit = program.and_then(|program| Pipeline::new(&mut diagnostics).finish(program, Target::Gpu, true));
     let sources = unit.and_then(|unit| emit::sources(&unit, SELF_TEST_NAME, &mut diagnostics));
-    let executable = cache::executable(SELF_TEST_NAME, Target::Gpu, &sources.expect("the self-test compiles"))?;
+    let executable = cache::executable(
+        SELF_TEST_NAME,
+        falconc::emit::Product::Program(Target::Gpu),
+        &sources.expect("the self-test compiles"),
+    )?;
 
     let cannot_interpret = |cause| Failure::Message(format!("cannot interpret the self-test: {cause}"));
     let path = executable.with_file_name(format!("{}-{SELF_TEST_NAME}", std::process::id()));

@@ -4,6 +4,7 @@ mod arguments;
 mod cache;
 mod cargo;
 mod compile;
+mod converter;
 mod doctor;
 mod dump;
 mod graph;
@@ -42,6 +43,7 @@ fn cannot<'a>(verb: &'a str, path: &'a Path) -> impl FnOnce(io::Error) -> Failur
 
 pub fn main() -> ExitCode {
     let line = CommandLine::parse();
+    falcon_runtime::formats::convert_with(converter::for_arrow);
     let (format, CommandLine { command, input, output, lib }) = (line.message_format(), line);
     let outcome = match (command, input) {
         (Some(Command::Run(run)), _) => run::run(run),
@@ -49,6 +51,7 @@ pub fn main() -> ExitCode {
         (Some(Command::Check(input)), _) => compile(&input, Stream::Output).map(|_| ExitCode::SUCCESS),
         (Some(Command::Explain { input, ir }), _) => explain(&input, ir),
         (Some(Command::Graph(command)), _) => graph::run(command),
+        (Some(Command::Converter { arguments }), _) => converter::run(&arguments),
         (Some(Command::Doctor), _) => doctor::run(),
         (Some(Command::List), _) => print(&stdlib::listing()),
         (Some(Command::Completions { shell }), _) => {
@@ -130,6 +133,6 @@ fn build(input: &Input, executable: Option<PathBuf>) -> Outcome<ExitCode> {
     let (target, compiled) = (compiled_target(input), compile(input, Stream::Output)?);
     let executable = executable.unwrap_or_else(|| format!("{}{}", compiled.stem, std::env::consts::EXE_SUFFIX).into());
     output::check_executable_path(&executable)?;
-    output::install(&cache::executable(&compiled.file_name, target, &compiled.files)?, &executable)?;
+    output::install(&cache::executable(&compiled.file_name, Product::Program(target), &compiled.files)?, &executable)?;
     Ok(ExitCode::SUCCESS)
 }

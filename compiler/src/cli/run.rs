@@ -4,6 +4,7 @@ use super::arguments::{Run, Target};
 use super::compile::{Stream, compile};
 use super::{Failure, Outcome, cache, cannot, compiled_target, misused, mpi};
 use falconc::diagnostic::Diagnostics;
+use falconc::emit::Product;
 use falconc::interp;
 use std::io::{self, IsTerminal};
 use std::process::{self, ExitCode};
@@ -37,14 +38,17 @@ pub fn run(Run { input, threads, ranks, undirected, check_races, arguments }: Ru
     if input.target == Target::Interp {
         process::exit(interpret());
     }
-    let executable = match cache::executable(&compiled.file_name, compiled_target(&input), &compiled.files) {
-        Err(Failure::CannotBuildWithin(limit)) if input.target == Target::Cpu => {
-            let advice = cache::advice_on_limit(limit);
-            input.message_format.show_warning(&format!("the program runs in the slow interpreter, because {advice}"));
-            process::exit(interpret())
-        }
-        outcome => outcome?,
-    };
+    let executable =
+        match cache::executable(&compiled.file_name, Product::Program(compiled_target(&input)), &compiled.files) {
+            Err(Failure::CannotBuildWithin(limit)) if input.target == Target::Cpu => {
+                let advice = cache::advice_on_limit(limit);
+                input
+                    .message_format
+                    .show_warning(&format!("the program runs in the slow interpreter, because {advice}"));
+                process::exit(interpret())
+            }
+            outcome => outcome?,
+        };
     let watched = compiled.unit.as_ref().filter(|_| input.target == Target::Cpu && io::stderr().is_terminal());
     let advice = watched.map(|unit| {
         unit.notes
@@ -56,6 +60,7 @@ pub fn run(Run { input, threads, ranks, undirected, check_races, arguments }: Ru
     let settings = [
         threads.map(|count| ("FALCON_THREADS", count.to_string())),
         advice.map(|lines| ("FALCON_ADVICE", lines)),
+        std::env::current_exe().ok().map(|own| ("FALCON_CONVERTER", own.display().to_string())),
         undirected.then(|| ("FALCON_UNDIRECTED", "1".to_owned())),
     ];
     if input.target.has_ranks() {

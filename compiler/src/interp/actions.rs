@@ -4,7 +4,7 @@ use super::Machine;
 use crate::ir::*;
 use falcon_runtime::libc::{self, Printable};
 use falcon_runtime::memory::{Pointer, Scalar as _, heap};
-use falcon_runtime::{set, stop};
+use falcon_runtime::{formats, set, stop};
 
 impl Machine<'_> {
     /// Returns the words of the result.
@@ -34,6 +34,7 @@ impl Machine<'_> {
                     set::union(&self.columns[column], self.point(&arguments[0]), self.point(&arguments[1])).into(),
                 ];
             }
+            Action::Graph(graph, GraphAction::Table(step)) => return self.table_step(graph, step, arguments),
             Action::Graph(graph, action) => self.graph_action(graph, action, arguments, at),
             Action::Mutate(..) => unreachable!("mutation has been lowered"),
             Action::Column(column, action) => self.column_action(column, action, arguments, at),
@@ -79,6 +80,17 @@ impl Machine<'_> {
             Library::Fgetc => process.fgetc(pointer(0), at).to_word(),
             Library::Feof => process.feof(pointer(0), at).to_word(),
             Library::Fopen => process.fopen(self.text(&arguments[0]), self.text(&arguments[1]), at).0,
+            Library::OpenTable => {
+                let texts = Vec::from_iter(arguments[1..].iter().map(|text| self.text(text)));
+                formats::open_table(
+                    process,
+                    word(0) as i64,
+                    &Vec::from_iter(texts.iter().map(|text| text as &dyn Printable)),
+                    at,
+                )
+                .0
+            }
+            Library::ParseTime => formats::atotime(self.text(&arguments[0]), at) as u64,
             Library::Fflush => process.fflush(pointer(0), at).to_word(),
             Library::Fclose => process.fclose(pointer(0), at).to_word(),
             Library::Malloc => heap::malloc(word(0), word(1)).0,

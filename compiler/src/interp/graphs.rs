@@ -2,8 +2,9 @@
 
 use super::Machine;
 use crate::ir::*;
+use falcon_runtime::formats::{Owner, Title};
 use falcon_runtime::graph::{Graph as RuntimeGraph, Point, Topology};
-use falcon_runtime::memory::{Column as RuntimeColumn, Place as _, Scalar as Word};
+use falcon_runtime::memory::{Column as RuntimeColumn, Place as _, Pointer, Scalar as Word};
 use falcon_runtime::set;
 
 /// Evaluates `$body` with `$type` as the Rust type of a weight.
@@ -115,6 +116,7 @@ impl Machine<'_> {
         let weight_type = weights.map_or(Scalar::I32, |weights| self.program.columns[weights].scalar);
         match action {
             GraphAction::Prepare(_) => {}
+            GraphAction::Table(_) => unreachable!("it may have a result"),
             GraphAction::Compact => unreachable!("mutation has been lowered"),
             GraphAction::ReadPoints => {
                 let (path, dimensions) = (self.text(&arguments[0]), self.word(&arguments[1]));
@@ -192,6 +194,34 @@ impl Machine<'_> {
         }
     }
 
+    /// Returns the words of the result.
+    pub(super) fn table_step(&mut self, id: GraphId, step: TableStep, arguments: &[Expr]) -> Vec<u64> {
+        let (graph, text) = (&self.graphs[id], |position: usize| self.text(&arguments[position]));
+        let request = |owner, scalar| {
+            let (title, has_default) = (text(0), self.word(&arguments[1]) != 0);
+            match scalar {
+                Scalar::Bool => graph.request_column::<bool>(owner, title, has_default),
+                Scalar::Pointer => graph.request_column::<Pointer>(owner, title, has_default),
+                number => with_weight_type!(number, T => graph.request_column::<T>(owner, title, has_default)),
+            }
+        };
+        match step {
+            TableStep::RequestForPoints(scalar) => request(Owner::Points, scalar),
+            TableStep::RequestForEdges(scalar) => request(Owner::Edges, scalar),
+            TableStep::RequestSource => graph.request_title(Title::Source, text(0)),
+            TableStep::RequestTarget => graph.request_title(Title::Target, text(0)),
+            TableStep::RequestWeight => graph.request_title(Title::Weight, text(0)),
+            TableStep::ReadPointTable => {
+                return vec![graph.read_point_table(text(0), self.word(&arguments[1]) as i32).to_word()];
+            }
+            TableStep::NamePoint => match (self.point(&arguments[0]), arguments.get(1).map(|label| self.text(label))) {
+                (point, Some(label)) => self.graphs[id].name_point(point, label),
+                (point, None) => self.graphs[id].name_point_from_table(point),
+            },
+        }
+        Vec::new()
+    }
+
     fn spread(&self, column: ColumnId, operator: Binary) {
         let Column { scalar, domain, .. } = self.program.columns[column];
         let (graph, values) = (&self.graphs[domain.graph().expect("it is a property")], &self.columns[column][..]);
@@ -216,6 +246,10 @@ impl Machine<'_> {
             }
             ColumnAction::Receive(_) | ColumnAction::Send(_) => unreachable!("only the CPU target is called from Rust"),
             ColumnAction::Spread(operator) => self.spread(column, operator),
+            ColumnAction::Take(graph) => {
+                self.columns[column] =
+                    self.graphs[graph].take_column(self.word(&arguments[0]) as i32, self.word(&arguments[1]));
+            }
             ColumnAction::Populate => {}
             ColumnAction::Fit => {
                 let length = self.zeroed(column).len();

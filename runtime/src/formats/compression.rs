@@ -1,4 +1,4 @@
-//! Unpacking gzip and zstd.
+//! Unpacking compressed files. All but gzip and zstd are left to the converter.
 
 use super::bytes::Bytes;
 use super::{Options, extension, memory, scratch};
@@ -13,6 +13,9 @@ use std::path::{Path, PathBuf};
 pub enum Compression {
     Gzip,
     Zstd,
+    Bzip2,
+    Xz,
+    Zip,
 }
 
 const STEP: u64 = 1 << 20;
@@ -35,6 +38,7 @@ impl<W: Write> Output<W> {
             match compression {
                 Compression::Gzip => self.gzip_member(&mut packed),
                 Compression::Zstd => self.zstd_frame(&mut packed),
+                _ => self.others(compression, std::mem::take(&mut packed)),
             }?;
         }
         Ok(())
@@ -53,6 +57,30 @@ impl<W: Write> Output<W> {
             }
             progress::advance(before - left(decoder));
         }
+    }
+
+    #[cfg(feature = "converter")]
+    fn others(&mut self, compression: Compression, packed: &[u8]) -> io::Result<()> {
+        match compression {
+            Compression::Bzip2 => {
+                self.take_all(&mut bzip2::bufread::MultiBzDecoder::new(packed), |decoder| decoder.get_ref().len())
+            }
+            Compression::Xz => {
+                let kilobytes = (MOST_WINDOW_BYTES.min(self.limit) / 1024) as u32;
+                self.take_all(&mut lzma_rust2::XzReader::new_mem_limit(packed, true, kilobytes), |decoder| {
+                    decoder.inner().len()
+                })
+            }
+            _ => {
+                let (mut archive, index, _) = super::archive::graph_file(packed).map_err(io::Error::other)?;
+                self.take_all(&mut archive.by_index(index)?, |_| 0)
+            }
+        }
+    }
+
+    #[cfg(not(feature = "converter"))]
+    fn others(&mut self, _: Compression, _: &[u8]) -> io::Result<()> {
+        unreachable!("they stay packed")
     }
 
     fn gzip_member(&mut self, packed: &mut &[u8]) -> io::Result<()> {
@@ -81,7 +109,14 @@ impl Compression {
         match self {
             Self::Gzip => "gzip",
             Self::Zstd => "zstd",
+            Self::Bzip2 => "bzip2",
+            Self::Xz => "xz",
+            Self::Zip => "zip",
         }
+    }
+
+    pub(super) fn is_built_in(self) -> bool {
+        cfg!(feature = "converter") || matches!(self, Self::Gzip | Self::Zstd)
     }
 
     /// What a file's name asks for, and the name without that.
@@ -89,6 +124,9 @@ impl Compression {
         match &*extension(path) {
             "gz" => (Some(Self::Gzip), path.with_extension("")),
             "zst" | "zstd" => (Some(Self::Zstd), path.with_extension("")),
+            "bz2" => (Some(Self::Bzip2), path.with_extension("")),
+            "xz" => (Some(Self::Xz), path.with_extension("")),
+            "zip" => (Some(Self::Zip), path.with_extension("")),
             _ => (None, path.to_owned()),
         }
     }
@@ -117,24 +155,52 @@ impl Compression {
     }
 }
 
-pub(super) fn unpacked(bytes: Bytes, options: &Options) -> Result<(Bytes, Option<Compression>), String> {
-    let piped = |kind: &str, tool: &str| {
-        Err(format!("this is {kind}; unpack it, or pipe it from `{tool}` and name `-` as the graph"))
-    };
+pub(super) struct Unpacked {
+    /// Still packed if the compression is not built in.
+    pub bytes: Bytes,
+    pub compression: Option<Compression>,
+    /// Of the file in an archive.
+    pub name: Option<String>,
+}
+
+impl Unpacked {
+    pub fn is_packed(&self) -> bool {
+        self.compression.is_some_and(|compression| !compression.is_built_in())
+    }
+
+    /// For a file that the converter does not take.
+    pub fn whole(self) -> Result<Bytes, String> {
+        match self.compression.filter(|_| self.is_packed()) {
+            Some(compression) => {
+                Err(format!("this is packed with {}; unpack it, or pack it with gzip or zstd", compression.name()))
+            }
+            None => Ok(self.bytes),
+        }
+    }
+}
+
+pub(super) fn unpacked(bytes: Bytes, options: &Options) -> Result<Unpacked, String> {
     let compression = match bytes[..] {
         [0x1f, 0x8b, ..] => Some(Compression::Gzip),
         [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => Some(Compression::Zstd),
-        [b'B', b'Z', b'h', b'1'..=b'9', b'1', b'A', b'Y', ..] => return piped("a bzip2 file", "bzcat"),
-        [0xfd, b'7', b'z', b'X', b'Z', ..] => return piped("an xz file", "xzcat"),
-        [b'P', b'K', 3, 4, ..] => return piped("a zip file, or a spreadsheet that must be saved as CSV", "unzip -p"),
+        [b'B', b'Z', b'h', b'1'..=b'9', b'1' | 0x17, b'A' | b'r', ..] => Some(Compression::Bzip2),
+        [0xfd, b'7', b'z', b'X', b'Z', ..] => Some(Compression::Xz),
+        [b'P', b'K', 3, 4, ..] if super::signatures::of_bytes(&bytes)?.is_none() => Some(Compression::Zip),
         _ => None,
     };
-    let bytes = match compression {
+    let name = match compression {
+        #[cfg(feature = "converter")]
+        Some(Compression::Zip) => Some(super::archive::graph_file(&bytes)?.2),
+        _ => None,
+    };
+    let bytes = match compression.filter(|compression| compression.is_built_in()) {
         Some(compression) => compression.unpack(&bytes, memory::limit(options))?,
         None => bytes,
     };
     match bytes.get(257..263) {
-        Some(b"ustar\0" | b"ustar ") if bytes[..257].contains(&0) => piped("a tar archive", "tar -xO"),
-        _ => Ok((bytes, compression)),
+        Some(b"ustar\0" | b"ustar ") if bytes[..257].contains(&0) => {
+            Err("this is a tar archive; unpack it, or pipe it from `tar -xO` and name `-` as the graph".to_owned())
+        }
+        _ => Ok(Unpacked { bytes, compression, name }),
     }
 }

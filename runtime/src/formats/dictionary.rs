@@ -1,6 +1,6 @@
 //! Numbering the ids or names that the ranks have found in their parts of a file, without any rank holding them all.
 
-use crate::graph::Names;
+use crate::graph::{Labels, Names};
 use crate::ranks::{self, CONTROL, GRAPH, Wire};
 use rustc_hash::FxBuildHasher;
 use std::hash::BuildHasher;
@@ -91,4 +91,36 @@ fn answers<T: Wire>(judges: &[usize], outgoing: impl Iterator<Item = Vec<u8>>) -
     let received = ranks::all_to_all(GRAPH, outgoing.collect());
     let mut unread = Vec::from_iter(received.iter().map(Vec::as_slice));
     judges.iter().map(|&judge| T::read(&mut unread[judge])).collect()
+}
+
+/// The names of all parts, on every rank.
+pub(super) fn of_all_ranks(own: Names) -> Names {
+    if ranks::count() == 1 {
+        return own;
+    }
+    let mut all = Names::default();
+    for packed in ranks::each_list(GRAPH, Names::packed(own.iter())) {
+        Names::unpacked(&packed).for_each(|name| _ = all.add(name));
+    }
+    all
+}
+
+/// The integer that a name spells, if that would be printed as the name.
+pub(super) fn as_integer(name: &[u8]) -> Option<i128> {
+    let number: i128 = str::from_utf8(name).ok()?.parse().ok()?;
+    (itoa::Buffer::new().format(number).as_bytes() == name).then_some(number)
+}
+
+/// The labels for some names, and the point of each name. Integers are put in rising order.
+pub(super) fn labels_of(names: Names) -> (Labels, Vec<u32>) {
+    let mut points = Vec::from_iter(0..names.count() as u32);
+    let numbered = names.iter().zip(0u32..).map(|(name, index)| Some((as_integer(name)?, index)));
+    let Some(mut numbered) = numbered.collect::<Option<Vec<_>>>() else { return (Labels::Names(names.into()), points) };
+    numbered.sort_unstable();
+    numbered.iter().zip(0..).for_each(|(&(_, index), point)| points[index as usize] = point);
+    let labels = match numbered.iter().map(|pair| u64::try_from(pair.0).ok()).collect() {
+        Some(numbers) => Labels::of_numbers(numbers),
+        None => Labels::Names(Names::from_iter(numbered.iter().map(|pair| names.get(pair.1))).into()),
+    };
+    (labels, points)
 }

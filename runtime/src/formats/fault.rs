@@ -15,6 +15,8 @@ pub(super) struct Fault {
     pub is_about_weight_type: bool,
     /// Whether the cause starts with the name of another file, which is to blame.
     pub is_elsewhere: bool,
+    /// Whether it shows that the ids are names after all.
+    pub wants_names: bool,
 }
 
 pub(super) type Outcome<T> = Result<T, Fault>;
@@ -58,7 +60,9 @@ fn first_on_any_rank(own: Option<&Fault>) -> Option<Fault> {
     let own = own.cloned().unwrap_or_default();
     let cause = String::from_utf8_lossy(&ranks::list_from(CONTROL, first, || own.cause.into_bytes())).into_owned();
     let offset = ranks::list_from(CONTROL, first, || Vec::from_iter(own.offset)).pop();
-    Some(Fault { offset, cause, ..own })
+    let flags = || [own.is_about_weight_type, own.is_elsewhere, own.wants_names];
+    let [is_about_weight_type, is_elsewhere, wants_names] = ranks::value_from(CONTROL, first, flags);
+    Some(Fault { offset, cause, is_about_weight_type, is_elsewhere, wants_names })
 }
 
 /// A field as it may be shown in a one-line message.
@@ -73,8 +77,12 @@ pub(super) fn shown(field: &[u8]) -> String {
 
 /// Tells of a reading of the file that the user may not have meant. It does so once, however often the file is read.
 pub(super) fn warn(path: &Path, message: &str) {
+    tell_once(format!("note: {}: {message}", super::shown_path(path)));
+}
+
+pub(super) fn tell_once(note: String) {
     static TOLD: Mutex<Vec<String>> = Mutex::new(Vec::new());
-    let (note, mut told) = (format!("note: {}: {message}", super::shown_path(path)), lock(&TOLD));
+    let mut told = lock(&TOLD);
     if ranks::rank() == 0 && !told.contains(&note) {
         progress::erase();
         eprintln!("{note}");

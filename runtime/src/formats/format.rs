@@ -1,11 +1,5 @@
 //! The formats, by name.
 
-use super::bytes::Bytes;
-use super::fault::Outcome;
-use super::reading::{Found, Reading};
-use super::text::Text;
-use super::{binary, text};
-
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Format {
     MatrixMarket,
@@ -18,12 +12,26 @@ pub enum Format {
     Galois,
     Gap,
     Native,
+    Matrix,
+    AdjacencyList,
+    Lgl,
+    Pajek,
+    Ucinet,
+    Pbbs,
+    GraphMl,
+    Gexf,
+    Gml,
+    Dot,
+    Json,
+    NumPy,
+    Parquet,
+    Arrow,
 }
 
 /// Each format with its title, and its values of `FALCON_FORMAT`.
-const FORMATS: [(Format, &str, &[&str]); 10] = [
+const FORMATS: [(Format, &str, &[&str]); 24] = [
     (Format::MatrixMarket, "Matrix Market", &["mtx", "matrixmarket"]),
-    (Format::EdgeList, "edge list", &["edges", "snap", "el", "wel", "csv", "tsv"]),
+    (Format::EdgeList, "edge list", &["edges", "snap", "el", "wel", "csv", "tsv", "ncol"]),
     (Format::Counted, "Falcon edge list", &["falcon"]),
     (Format::Konect, "KONECT", &["konect"]),
     (Format::Ldbc, "LDBC", &["ldbc"]),
@@ -32,6 +40,20 @@ const FORMATS: [(Format, &str, &[&str]); 10] = [
     (Format::Galois, "Galois binary", &["galois"]),
     (Format::Gap, "GAP binary", &["gap", "sg", "wsg"]),
     (Format::Native, "Falcon binary", &["fgraph"]),
+    (Format::Matrix, "adjacency matrix", &["matrix"]),
+    (Format::AdjacencyList, "adjacency list", &["adjlist"]),
+    (Format::Lgl, "LGL", &["lgl"]),
+    (Format::Pajek, "Pajek", &["pajek", "net"]),
+    (Format::Ucinet, "UCINET DL", &["dl", "ucinet"]),
+    (Format::Pbbs, "PBBS", &["pbbs"]),
+    (Format::GraphMl, "GraphML", &["graphml"]),
+    (Format::Gexf, "GEXF", &["gexf"]),
+    (Format::Gml, "GML", &["gml"]),
+    (Format::Dot, "DOT", &["dot", "gv"]),
+    (Format::Json, "JSON", &["json"]),
+    (Format::NumPy, "NumPy", &["npz", "npy"]),
+    (Format::Parquet, "Parquet", &["parquet"]),
+    (Format::Arrow, "Arrow", &["arrow", "feather"]),
 ];
 
 impl Format {
@@ -48,22 +70,17 @@ impl Format {
     }
 
     pub(super) fn is_binary(self) -> bool {
-        matches!(self, Self::Galois | Self::Gap | Self::Native)
+        matches!(self, Self::Galois | Self::Gap | Self::Native | Self::NumPy | Self::Parquet | Self::Arrow)
     }
 
-    pub(super) fn read(self, bytes: &Bytes, reading: Reading) -> Outcome<Found> {
-        let text = Text::of(bytes);
+    /// Otherwise another process converts it.
+    pub(super) fn is_built_in(self) -> bool {
         match self {
-            Self::MatrixMarket => text::matrix_market::read(text, reading),
-            Self::EdgeList => text::edge_list::read(text, reading),
-            Self::Counted => text::counted::read(text, reading),
-            Self::Konect => text::konect::read(text, reading),
-            Self::Ldbc => text::ldbc::read(text, reading),
-            Self::Dimacs => text::dimacs::read(text, reading),
-            Self::Metis => text::metis::read(text, reading),
-            Self::Galois => binary::galois::read(bytes, reading),
-            Self::Gap => binary::gap::read(bytes, reading),
-            Self::Native => binary::native::read(bytes, reading),
+            Self::GraphMl | Self::Gexf | Self::Gml | Self::Dot | Self::Json | Self::NumPy => {
+                cfg!(feature = "converter")
+            }
+            Self::Parquet | Self::Arrow => cfg!(feature = "arrow"),
+            _ => true,
         }
     }
 }

@@ -1,6 +1,8 @@
 //! The methods with which a program reads a graph. A fault in the file stops the program.
 
-use super::Weight;
+use super::columns::Request;
+use super::staging::Staged;
+use super::{GraphFile, Loaded, Options, ReadError, Weight};
 use crate::graph::{Graph, Weighted};
 use crate::libc::path_from;
 use crate::memory::{Array, Column};
@@ -33,13 +35,20 @@ impl Graph {
         self.try_load::<()>(path.as_ref());
     }
 
-    fn try_load<W: Weight>(&mut self, path: &[u8]) -> Option<Array<W>> {
-        *self = Self::default();
-        let path = path_from(path);
-        ranks::value_from(CONTROL, 0, || path != Path::new("-") && path.is_file()).then_some(())?;
-        let (graph, weights) = super::read(&path).ok()?;
+    /// The graph is left empty unless this succeeds. Its columns wait for the program to take them.
+    fn load_requested<W: Weight>(&mut self, path: &Path, request: Request) -> Result<Array<W>, ReadError> {
+        let request = Request { dates: Request::from_settings()?.dates, ..request };
+        let (Loaded { graph, weights, .. }, columns) =
+            GraphFile::open(path, Options::from_settings()?)?.read_columns(&request)?;
         *self = graph;
-        Some(weights)
+        self.with_staging(|staged: &mut Staged| staged.keep(columns, None));
+        Ok(weights)
+    }
+
+    fn try_load<W: Weight>(&mut self, path: &[u8]) -> Option<Array<W>> {
+        let (request, path) = (std::mem::take(self).take_request(), path_from(path));
+        ranks::value_from(CONTROL, 0, || path != Path::new("-") && path.is_file()).then_some(())?;
+        self.load_requested(&path, request).ok()
     }
 
     fn read_any<W: Weighted>(&mut self, path: &[u8]) -> Column<W> {
@@ -48,10 +57,8 @@ impl Graph {
     }
 
     fn load<W: Weight>(&mut self, path: &[u8]) -> Array<W> {
-        *self = Self::default();
-        let (graph, weights) = super::read(&path_from(path)).unwrap_or_else(|error| stop::error(error));
-        *self = graph;
-        weights
+        let request = std::mem::take(self).take_request();
+        self.load_requested(&path_from(path), request).unwrap_or_else(|error| stop::error(error))
     }
 
     /// Falcon's `readPoints`.

@@ -1,5 +1,6 @@
 //! What every reader is given, and what becomes of the edges that it finds.
 
+use super::columns::{Request, Tables};
 use super::fault::{Fault, Outcome};
 use super::{Loaded, Options, Weight, WeightType, memory};
 use crate::graph::{Arc, Arcs, BATCH, Graph, HeldLabels, Rows, balanced};
@@ -14,6 +15,8 @@ pub(super) enum Listing {
     Once,
     /// Undirected, each edge in both, which is checked.
     Twice,
+    /// Undirected, each edge in one direction or in both. Parallel edges cannot be told from that, and become one.
+    OnceOrTwice,
 }
 
 pub(super) struct Found {
@@ -21,6 +24,12 @@ pub(super) struct Found {
     /// None if each point is its id, and those that are the end of no edge are to go.
     pub labels: Option<HeldLabels>,
     pub is_weighted: bool,
+}
+
+/// An open file of some format.
+pub(super) trait Source: Sync {
+    fn read(&self, reading: Reading) -> Outcome<Found>;
+    fn tables(&self, reading: Reading) -> Outcome<Tables<'_>>;
 }
 
 pub(super) trait Sink: Sync {
@@ -35,13 +44,27 @@ pub(super) struct Reading<'a> {
     /// Without a compression's extension.
     pub path: &'a Path,
     pub weights: WeightType,
+    pub request: &'a Request,
+    /// Whether each edge comes with its row of the file's [`Tables`], in place of its weight.
+    pub gives_rows: bool,
     pub sink: &'a dyn Sink,
 }
 
 impl<'a> Reading<'a> {
+    /// The title of the weights' column, if the user or the program has chosen one. `Some(None)` is for no weights.
+    pub fn chosen_weight(self) -> Option<Option<&'a str>> {
+        let of_user = self.options.columns.as_ref().map(|columns| columns.get(2).map(String::as_str));
+        of_user.or(self.request.weight.as_deref().map(Some))
+    }
+
+    /// Whether it is an error if several columns may be the weights.
+    pub fn needs_one_weight(self) -> bool {
+        self.weights != WeightType::Unused && !self.request.takes_all
+    }
+
     /// Comes before any edge. `edges` is how many the file says that it lists.
     pub fn begin(self, points: u64, edges: u64, listing: Listing) -> Outcome<usize> {
-        let is_mirrored = listing == Listing::Once || self.options.undirected;
+        let is_mirrored = matches!(listing, Listing::Once | Listing::OnceOrTwice) || self.options.undirected;
         let stored = edges.saturating_mul(1 + u64::from(is_mirrored));
         memory::check_room(points, stored, self.weights.bytes(), self.options).map_err(Fault::new)?;
         self.sink.begin(points as usize, is_mirrored);
@@ -76,6 +99,8 @@ impl Drop for Batch<'_> {
     }
 }
 
+type Arrange<'a, W> = dyn Fn(&mut [W]) + 'a;
+
 #[derive(Default)]
 pub(super) struct Builder<W: Copy>(RwLock<Option<(Arcs<W>, bool)>>);
 
@@ -96,12 +121,17 @@ impl<W: Weight> Sink for Builder<W> {
 }
 
 impl<W: Weight> Builder<W> {
-    pub fn finish(self, found: Found, options: &Options) -> Outcome<Loaded<W>> {
-        let (arcs, is_mirrored) = self.0.into_inner().ok().flatten().expect("a reader begins before it ends");
+    /// `arrange` may reorder the payloads of parallel edges.
+    pub fn finish(&self, found: Found, options: &Options, arrange: Option<&Arrange<W>>) -> Outcome<Loaded<W>> {
+        let (arcs, is_mirrored) =
+            self.0.write().ok().and_then(|mut begun| begun.take()).expect("a reader begins before it ends");
         let owners = balanced(&arcs);
-        let rows = Rows::of_owners(&owners, arcs);
-        let (rows, weights) =
-            if options.undirected { rows.without_parallel_edges(owners.own()) } else { rows }.split_payloads();
+        let mut rows = Rows::of_owners(&owners, arcs);
+        if let Some(arrange) = arrange {
+            rows.arrange_parallel_edges(owners.own(), arrange);
+        }
+        let merges = options.undirected || found.listing == Listing::OnceOrTwice;
+        let (rows, weights) = if merges { rows.without_parallel_edges(owners.own()) } else { rows }.split_payloads();
         let is_directed = found.listing == Listing::Directed && !is_mirrored;
         let graph = match found.labels {
             Some(labels) => Graph::in_any_order(rows.placed(&owners), true, is_directed, labels, owners),

@@ -5,7 +5,7 @@ use crate::graph::WeightType;
 use crate::memory::Scalar;
 use std::fmt;
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
 pub(super) enum Value {
     Integer(i128),
     Real(f64),
@@ -17,6 +17,10 @@ pub(super) enum WeightError {
     NotANumber,
     Fraction,
     TooLarge,
+    /// It has the other decimal mark than the file's.
+    OtherMark,
+    /// Its mark may also group thousands.
+    UnclearMark,
 }
 
 impl fmt::Display for Value {
@@ -117,6 +121,15 @@ impl WeightType {
     /// `subject` is as in "the weight `2.5`".
     #[cold]
     pub(super) fn fault(self, subject: impl fmt::Display, error: WeightError) -> Fault {
+        let purpose = if error == WeightError::Fraction { " to use real weights" } else { "" };
+        let cause = self.cause(error, |wider| format!("call setWeightType({wider}) on the graph")) + purpose;
+        let is_about_weight_type = matches!(error, WeightError::Fraction | WeightError::TooLarge);
+        Fault { is_about_weight_type, ..Fault::new(format!("{subject} {cause}")) }
+    }
+
+    /// `remedy` says how a program gets another type.
+    #[cold]
+    pub(super) fn cause(self, error: WeightError, remedy: fn(&str) -> String) -> String {
         let (name, wider) = match self {
             Self::Integer { bytes, is_signed } => {
                 let names = if is_signed {
@@ -129,14 +142,14 @@ impl WeightType {
             Self::Float => ("float", "double"),
             Self::Double | Self::Unused => ("double", ""),
         };
-        let cause = match error {
+        const SETTING: &str = "set FALCON_DECIMAL to point or comma";
+        match error {
             WeightError::NotANumber => "is not a number".to_owned(),
-            WeightError::Fraction => {
-                "is not an integer; call setWeightType(double) on the graph to use real weights".to_owned()
-            }
+            WeightError::Fraction => format!("is not an integer; {}", remedy("double")),
             WeightError::TooLarge if wider.is_empty() => format!("does not fit in `{name}`"),
-            WeightError::TooLarge => format!("does not fit in `{name}`; call setWeightType({wider}) on the graph"),
-        };
-        Fault { is_about_weight_type: error != WeightError::NotANumber, ..Fault::new(format!("{subject} {cause}")) }
+            WeightError::TooLarge => format!("does not fit in `{name}`; {}", remedy(wider)),
+            WeightError::OtherMark => format!("has another decimal mark than expected; {SETTING}"),
+            WeightError::UnclearMark => format!("may have a decimal mark or one for thousands; {SETTING}"),
+        }
     }
 }

@@ -60,6 +60,19 @@ impl<P: Copy + Default + PartialOrd + Send + Sync> Rows<P> {
         Self { offsets: offsets.into(), targets: targets.into(), payloads }
     }
 
+    /// Gives `arrange` the payloads of each group of parallel edges. All edges leave these `points`.
+    pub(crate) fn arrange_parallel_edges(&mut self, points: Range<usize>, arrange: &dyn Fn(&mut [P])) {
+        let mut start = 0;
+        for &end in &self.offsets[1..][points] {
+            for group in self.targets[start..end].chunk_by(PartialEq::eq) {
+                if group.len() > 1 {
+                    arrange(&mut self.payloads[start..start + group.len()]);
+                }
+                start += group.len();
+            }
+        }
+    }
+
     /// Keeps only the first of the edges from one point to another. All edges leave these `points`.
     pub(crate) fn without_parallel_edges(mut self, points: Range<usize>) -> Self {
         const RUN: usize = 1 << 12;

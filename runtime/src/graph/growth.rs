@@ -1,7 +1,7 @@
 //! What a graph's rows must do when a program adds and deletes. The rest of that is generated code.
 
 use super::reshape::{sorted, weight_of, without_weights};
-use super::{Arcs, BATCH, Derived, EdgeMap, Graph, Point, Rows, Topology};
+use super::{Arcs, BATCH, Derived, EdgeMap, Graph, Labels, Point, Rows, Topology};
 use crate::memory::{Cells, Place, Scalar};
 use crate::ranks::{self, GRAPH, Partition};
 use crate::{parallel, stats};
@@ -26,6 +26,14 @@ impl Graph {
             |rank| if rank == ranks::count() { count } else { structure.point_owners.of(rank).start.min(count) };
         structure.point_owners = if edge_count == 0 { Partition::even(count) } else { Partition::new(start) };
         structure.derived = Derived::default();
+    }
+
+    /// Falcon's `addPoint(label)`, for the point that has just been added.
+    pub fn name_point(&mut self, point: Point, label: impl AsRef<[u8]>) {
+        let held = &mut Arc::make_mut(&mut self.0).labels;
+        let mut labels = std::mem::replace(held, Labels::From(0).into()).whole().clone();
+        labels.name_last(point.index(), label.as_ref());
+        *held = labels.into();
     }
 
     /// Builds rows of the stored edges and `count` added ones, without those whose state is not zero. `states` and `weights`

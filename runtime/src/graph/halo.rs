@@ -61,16 +61,7 @@ impl Graph {
         let Structure { by_target, directed, labels, point_owners, edge_owners, .. } = &*self.0;
         let (labels, point_owners, edge_owners) = (labels.clone(), point_owners.clone(), edge_owners.clone());
         let (by_target, directed) = (*by_target, *directed);
-        Self(Arc::new(Structure {
-            out,
-            by_target,
-            directed,
-            labels,
-            point_owners,
-            edge_owners,
-            has_other_rows,
-            derived,
-        }))
+        Structure { out, by_target, directed, labels, point_owners, edge_owners, has_other_rows, derived }.into()
     }
 
     /// The same graph, with the rows of the halo too, and all offsets. It has the in-edges that have been prepared.

@@ -101,7 +101,23 @@ struct Structure {
 
 /// Cloning is cheap: the clones share their structure until one of them changes it.
 #[derive(Clone)]
-pub struct Graph(sync::Arc<Structure>);
+pub struct Graph(sync::Arc<Structure>, Staging);
+
+/// What the readers of files keep between the calls that make up one `read`. A clone has none of it.
+#[derive(Default)]
+struct Staging(Mutex<Option<Box<dyn Any + Send>>>);
+
+impl Clone for Staging {
+    fn clone(&self) -> Self {
+        Self::default()
+    }
+}
+
+impl From<Structure> for Graph {
+    fn from(structure: Structure) -> Self {
+        Self(structure.into(), Staging::default())
+    }
+}
 
 impl Default for Graph {
     fn default() -> Self {
@@ -111,7 +127,7 @@ impl Default for Graph {
 
 impl Graph {
     pub fn new(out: Rows<()>, directed: bool, labels: Labels, point_owners: Partition) -> Self {
-        Self(sync::Arc::new(Structure::new(out, directed, labels.into(), point_owners)))
+        Structure::new(out, directed, labels.into(), point_owners).into()
     }
 
     /// Like [`Self::new`], for rows whose edges may be in any order.
@@ -122,7 +138,7 @@ impl Graph {
         labels: HeldLabels,
         owners: Partition,
     ) -> Self {
-        Self(sync::Arc::new(Structure { by_target, ..Structure::new(out, directed, labels, owners) }))
+        Structure { by_target, ..Structure::new(out, directed, labels, owners) }.into()
     }
 
     /// On a cluster, all ranks must ask together.
@@ -148,7 +164,12 @@ impl Graph {
         let (rows, owners) = (Rows::build(Arcs::new(coordinates.len())), Partition::even(coordinates.len()));
         let mut structure = Structure::new(rows, true, Labels::From(first_label).into(), owners);
         structure.derived.coordinates = coordinates;
-        Self(structure.into())
+        structure.into()
+    }
+
+    pub(crate) fn with_staging<T: Any + Default + Send, R>(&self, work: impl FnOnce(&mut T) -> R) -> R {
+        let mut staging = lock(&self.1.0);
+        work(staging.get_or_insert_with(|| Box::new(T::default())).downcast_mut().expect("it is of one type"))
     }
 
     pub fn coordinate(&self, point: Point, axis: i32) -> f64 {

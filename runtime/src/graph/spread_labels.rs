@@ -1,6 +1,6 @@
 //! Labels of which each rank holds only a run.
 
-use super::{Labels, Names, Point};
+use super::{Graph, Labels, Names, Point};
 use crate::ranks::{self, Block, Blocks, CONTROL, GRAPH, Partition};
 use crate::sync::lock;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -79,7 +79,13 @@ impl HeldLabels {
             return own.into();
         }
         let spread = SpreadLabels { holders, own, blocks: Mutex::default(), whole: OnceLock::new() };
-        if STAY_SPREAD.load(Relaxed) { Self::Spread(spread.into()) } else { spread.gathered().into() }
+        // Only all of them show whether they are negative numbers.
+        let may_be_signed = || matches!(&spread.own, Labels::Names(names) if names.iter().next().is_some_and(|name| name.starts_with(b"-")));
+        if STAY_SPREAD.load(Relaxed) && ranks::all_agree(!may_be_signed()) {
+            Self::Spread(spread.into())
+        } else {
+            spread.gathered().into()
+        }
     }
 
     /// All ranks must ask together.
@@ -92,7 +98,7 @@ impl HeldLabels {
 
     pub fn are_names(&self) -> bool {
         match self {
-            Self::Whole(labels) => matches!(labels, Labels::Names(_)),
+            Self::Whole(labels) => labels.are_names(),
             Self::Spread(spread) => matches!(spread.own, Labels::Names(_)),
         }
     }
@@ -123,6 +129,25 @@ impl HeldLabels {
             .map_or((true, usize::MAX), |point| (own.of(point) != label, holders.own().start + point.index()));
         let (_, index) = ranks::all_gather(CONTROL, found).into_iter().min()?;
         (index < point_count).then_some(Point(index as u32))
+    }
+}
+
+impl Graph {
+    /// The labels that this rank has if they are names, and whether those are all.
+    pub(crate) fn names_on_this_rank(&self) -> Option<(&Names, bool)> {
+        let spread = self.0.labels.as_spread();
+        match spread.map_or_else(|| self.labels(), |spread| &spread.own) {
+            Labels::Names(names) => Some((names, spread.is_none())),
+            _ => None,
+        }
+    }
+
+    /// For a message, without asking another rank.
+    pub(crate) fn label_on_this_rank(&self, point: Point) -> Option<Vec<u8>> {
+        let Some(SpreadLabels { holders, own, .. }) = self.0.labels.as_spread() else {
+            return Some(self.labels().of(point));
+        };
+        holders.own().contains(&point.index()).then(|| own.of(Point((point.index() - holders.own().start) as u32)))
     }
 }
 

@@ -1,5 +1,6 @@
 //! The table of a program's open files. Only rank 0 touches them.
 
+use super::cells::Table;
 use crate::memory::Pointer;
 use crate::ranks::{self, FILES};
 use crate::stop::Stop;
@@ -18,6 +19,8 @@ pub(super) struct Output {
     pub buffered: bool,
     /// What `sink` writes to, if the file was opened with mode `wd`.
     draft: Option<Draft>,
+    /// It takes the place of `sink`.
+    table: Option<Box<dyn Table>>,
 }
 
 impl Output {
@@ -25,12 +28,19 @@ impl Output {
         if ranks::rank() != 0 {
             return Ok(());
         }
-        let written = self.sink.write_all(&self.pending).and_then(|()| self.sink.flush());
+        let written = match &mut self.table {
+            Some(table) => table.take(&self.pending),
+            None => self.sink.write_all(&self.pending).and_then(|()| self.sink.flush()),
+        };
         self.pending.clear();
-        written.map_err(|cause| match cause.kind() {
+        written.map_err(|cause| self.failure(cause))
+    }
+
+    fn failure(&self, cause: io::Error) -> Stop {
+        match cause.kind() {
             ErrorKind::BrokenPipe => Stop::Exit(BROKEN_PIPE_STATUS),
             _ => Stop::Error(format!("cannot write to {}: {cause}", self.name)),
-        })
+        }
     }
 }
 
@@ -61,7 +71,12 @@ impl Stream {
     }
 
     pub fn output(name: &str, sink: Box<dyn Write + Send>, buffered: bool) -> Self {
-        Self::Output(Output { name: name.to_owned(), sink, pending: Vec::new(), buffered, draft: None })
+        Self::Output(Output { name: name.to_owned(), sink, pending: Vec::new(), buffered, draft: None, table: None })
+    }
+
+    pub fn table(name: &str, table: Option<Box<dyn Table>>) -> Self {
+        let (name, sink) = (name.to_owned(), Box::new(io::sink()));
+        Self::Output(Output { name, sink, pending: Vec::new(), buffered: true, draft: None, table })
     }
 
     pub fn draft(name: &str, draft: Draft) -> io::Result<Self> {
@@ -72,6 +87,7 @@ impl Stream {
             pending: Vec::new(),
             buffered: true,
             draft: Some(draft),
+            table: None,
         }))
     }
 
@@ -103,6 +119,20 @@ impl Files {
 
     pub fn get(&mut self, file: Pointer) -> Option<&mut Stream> {
         self.position(file).map(|position| &mut self.open[position].1)
+    }
+
+    /// Completes the file if it is a table. It must have been flushed.
+    pub fn finish_table(&mut self, file: Pointer) -> Result<(), Stop> {
+        let Some(Stream::Output(output)) = self.get(file) else { return Ok(()) };
+        let Some(table) = output.table.take() else { return Ok(()) };
+        let text = table.finish().map_err(|cause| output.failure(cause))?;
+        match self.get(Pointer(falcon_abi::STDOUT)) {
+            Some(Stream::Output(stdout)) => {
+                stdout.pending.extend(text);
+                stdout.flush()
+            }
+            _ => Ok(()),
+        }
     }
 
     pub fn close(&mut self, file: Pointer) -> Result<(), String> {

@@ -4,6 +4,7 @@
 //! functions here; the interpreter makes its own.
 
 pub mod arguments;
+pub(crate) mod cells;
 mod files;
 mod print;
 mod process;

@@ -1,7 +1,7 @@
 //! `printf`'s conversions, digit for digit as C prints them.
 
 use super::format::{self, Amount, Conversion, Dialect, MAX_AMOUNT, Piece};
-use super::reals;
+use super::{cells, reals};
 use crate::stop::fail;
 use std::io::Write;
 
@@ -42,10 +42,16 @@ printable! {
 }
 
 pub(super) fn print(out: &mut Vec<u8>, format: &[u8], arguments: &[&dyn Printable], at: &str) {
+    print_as(false, out, format, arguments, at);
+}
+
+/// If it `is_for_table`, it gives [`cells`].
+pub(super) fn print_as(is_for_table: bool, out: &mut Vec<u8>, format: &[u8], arguments: &[&dyn Printable], at: &str) {
     let mut arguments = arguments.iter().map(|argument| argument.argument());
     let mut next = || arguments.next().unwrap_or_else(|| fail("the format has more conversions than arguments", at));
     for piece in format::pieces(format, Dialect::Print) {
         match piece.unwrap_or_else(|cause| fail(cause, at)) {
+            Piece::Text(text) if is_for_table => cells::push_between(text, out),
             Piece::Text(text) => out.extend_from_slice(text),
             Piece::Conversion(conversion) => {
                 let mut resolve = |amount| match amount {
@@ -57,7 +63,13 @@ pub(super) fn print(out: &mut Vec<u8>, format: &[u8], arguments: &[&dyn Printabl
                 };
                 let width = conversion.width.map_or(0, &mut resolve);
                 let precision = conversion.precision.and_then(|amount| usize::try_from(resolve(amount)).ok());
-                convert(out, &conversion, width, precision, next());
+                let argument = next();
+                if is_for_table {
+                    let bare = Conversion { flags: &[], ..conversion };
+                    cells::push_cell(&bare, argument, |text| convert(text, &bare, 0, precision, argument), out);
+                } else {
+                    convert(out, &conversion, width, precision, argument);
+                }
             }
         }
     }

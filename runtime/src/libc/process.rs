@@ -1,7 +1,8 @@
 //! The state of a running program, and C's functions on it: files and `rand`.
 
+use super::cells::Table;
 use super::files::{BUFFER_SIZE, Files, Output, Stream, commit};
-use super::print::{Printable, print};
+use super::print::{Printable, print_as};
 use super::random::Generator;
 use super::scan::{EOF, Scanner};
 use crate::memory::{Pointer, heap};
@@ -17,6 +18,9 @@ use std::sync::Mutex;
 pub const STDIN: Pointer = Pointer(falcon_abi::STDIN);
 pub const STDOUT: Pointer = Pointer(falcon_abi::STDOUT);
 pub const STDERR: Pointer = Pointer(falcon_abi::STDERR);
+
+/// Set in the handle of a table.
+const TABLE: u64 = 1 << 32;
 
 pub struct Process {
     files: Mutex<Files>,
@@ -56,7 +60,7 @@ impl Process {
 
     pub fn fprintf(&self, file: Pointer, format: &[u8], arguments: &[&dyn Printable], at: &str) -> i32 {
         let mut text = Vec::with_capacity(64);
-        print(&mut text, format, arguments, at);
+        print_as(file.0 & TABLE != 0, &mut text, format, arguments, at);
         self.put(file, &text, at);
         text.len() as i32
     }
@@ -167,11 +171,21 @@ impl Process {
             ),
         };
         let (true, Ok(stream)) = (ranks::value_from(FILES, 0, || stream.is_ok()), stream) else { return Pointer::NULL };
+        self.add(stream, 0)
+    }
+
+    fn add(&self, stream: Stream, flag: u64) -> Pointer {
         let mut files = lock(&self.files);
         files.last_handle += 1;
-        let handle = files.last_handle;
-        files.open.push((handle, stream));
+        let handle = files.last_handle | flag;
+        let position = files.open.partition_point(|(other, _)| *other < handle);
+        files.open.insert(position, (handle, stream));
         Pointer(handle)
+    }
+
+    /// Only rank 0 has a `table`.
+    pub(crate) fn open_table(&self, name: &str, table: Option<Box<dyn Table>>) -> Pointer {
+        self.add(Stream::table(name, table), TABLE)
     }
 
     /// Null stands for every open file.
@@ -187,6 +201,8 @@ impl Process {
 
     pub fn fclose(&self, file: Pointer, at: &str) -> i32 {
         self.with(file, at, Stream::flush);
+        let finished = lock(&self.files).finish_table(file);
+        self.with(file, at, |_| finished);
         // Standard error stays open for the runtime's own messages.
         if file != STDERR {
             let closed = lock(&self.files).close(file);
@@ -213,6 +229,10 @@ impl Process {
     pub fn conclude(&self, reason: Stop) -> i32 {
         let mut files = lock(&self.files);
         let mut unwritten: Vec<Stop> = files.open.iter_mut().filter_map(|(_, stream)| stream.flush().err()).collect();
+        if reason == Stop::Exit(0) && unwritten.is_empty() {
+            let handles = Vec::from_iter(files.open.iter().map(|(handle, _)| Pointer(*handle)));
+            unwritten.extend(handles.into_iter().filter_map(|handle| files.finish_table(handle).err()));
+        }
         let mut drafts = std::mem::take(&mut files.closed_drafts);
         drafts.extend(files.open.iter_mut().filter_map(|(_, stream)| stream.take_draft()));
         if reason != Stop::Exit(0) || !unwritten.is_empty() {

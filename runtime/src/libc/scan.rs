@@ -131,13 +131,51 @@ impl<'a> Scanner<'a> {
         Some(if self.field[0] == b'-' { -i128::from(size) } else { size.into() })
     }
 
+    fn accept_nan(&mut self) -> bool {
+        b"nan".iter().all(|&letter| self.accept_letter(letter))
+    }
+
+    /// What follows `0x`, as in `1.8p3`.
+    fn hexadecimal_real(&mut self) -> f64 {
+        let start = self.field.len();
+        self.accept_all(|byte| byte.is_ascii_hexdigit());
+        let units = self.field.len() - start;
+        self.accept_letter(b'.');
+        self.accept_all(|byte| byte.is_ascii_hexdigit());
+        let (mut mantissa, mut exponent) = (0u64, 4 * units as i64);
+        for digit in self.field[start..].iter().filter_map(|&byte| char::from(byte).to_digit(16)) {
+            // Of the digits that do not fit, the last bit remembers whether any was set.
+            let fits = mantissa >> 60 == 0;
+            mantissa = if fits { mantissa << 4 | u64::from(digit) } else { mantissa | u64::from(digit != 0) };
+            exponent -= if fits { 4 } else { 0 };
+        }
+        if self.accept_letter(b'p') {
+            let start = self.field.len();
+            self.accept(|byte| byte == b'+' || byte == b'-');
+            self.accept_all(|byte| byte.is_ascii_digit());
+            exponent +=
+                String::from_utf8_lossy(&self.field[start..]).parse::<f64>().unwrap_or_default().clamp(-1e9, 1e9)
+                    as i64;
+        }
+        // Rounded here, so that a subnormal result is not rounded twice.
+        let dropped = (i64::from(u64::BITS - mantissa.leading_zeros()) - 53).max(-1074 - exponent).clamp(0, 65) as u32;
+        let (whole, unit) = (u128::from(mantissa) >> dropped, 1u128 << dropped);
+        let twice_rest = 2 * (u128::from(mantissa) % unit);
+        let rounded = (whole + u128::from(twice_rest > unit || twice_rest == unit && whole % 2 == 1)) as f64;
+        let exponent = (exponent + i64::from(dropped)).clamp(-2000, 2000) as i32;
+        rounded * 2f64.powi(exponent / 2) * 2f64.powi(exponent - exponent / 2)
+    }
+
     pub fn real<T: std::str::FromStr>(&mut self, room: usize) -> Option<T> {
         self.start_field(true, room);
         self.accept(|byte| byte == b'+' || byte == b'-');
         let mut word = |word: &[u8]| word.iter().all(|&letter| self.accept_letter(letter));
         if word(b"inf") {
             word(b"inity");
-        } else if !word(b"nan") {
+        } else if word(b"0x") {
+            let sign = if self.field[0] == b'-' { -1.0 } else { 1.0 };
+            return (sign * self.hexadecimal_real()).to_string().parse().ok();
+        } else if self.field.ends_with(b"0") || !self.accept_nan() {
             self.accept_all(|byte| byte.is_ascii_digit());
             self.accept_letter(b'.');
             self.accept_all(|byte| byte.is_ascii_digit());

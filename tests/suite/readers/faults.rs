@@ -48,7 +48,7 @@ fn a_broken_file_gives_its_line_and_the_cause() {
         ("1,1.23457E+11\n".to_owned(), "g:1: expected a target point"),
         ("# falcon: numbers 1 2\n1 3\n".to_owned(), "g:2: point 3 is not listed in the file's `falcon:` comments"),
         ("1\t2\n2\t3\n#N/A\t4\n3\t1\n".to_owned(), "g:3: expected a source point"),
-        ("BZh91AY&SY".to_owned(), "g: this is a bzip2 file"),
+        ("BZh91AY&SY".to_owned(), "g: this bzip2 file is cut short"),
         ("\u{7f}ELF\0\0".to_owned(), "g: this is neither text nor a binary graph"),
     ];
     cases.iter().for_each(|(text, start)| assert_refused(&read(text), start, ""));
@@ -64,7 +64,7 @@ fn a_broken_file_gives_its_line_and_the_cause() {
         "FALCON_MEMORY_MB",
     );
     assert_refused(
-        &read_as::<i32>("g.mtx", "", "3 3 1\n1 2 5\n"),
+        &read_as::<i32>("g.mtx", "", "1 2 5\n2 3 5\n"),
         "g.mtx:1: expected a `%%MatrixMarket` banner",
         "FALCON_FORMAT",
     );
@@ -98,8 +98,8 @@ fn a_checked_file_that_is_cut_or_changed_is_refused_or_the_same() {
         }
     }
     let mut later = saved(&loaded, "g.fgraph");
-    later[8] = 2;
-    assert_refused(&read(later), "g: this file has version 2", "newer falconc");
+    later[8] = 3;
+    assert_refused(&read(later), "g: this file has version 3", "newer falconc");
 }
 
 #[test]
@@ -117,12 +117,14 @@ fn mutated_files_never_panic() {
         "%%MatrixMarket matrix array real skew\n2 2\n1\n",
     ];
     seeds.extend(texts.map(|text| text.as_bytes().to_vec()));
+    seeds.extend(super::documents::SAMPLES.map(|(text, _)| text.as_bytes().to_vec()));
+    seeds.push(std::fs::read(falcon_tests::project("tests/graphs/version-2.fgraph")).unwrap());
     let mut random = fastrand::Rng::with_seed(1);
-    for _ in 0..3000 {
+    for _ in 0..20_000 {
         let mut bytes = seeds[random.usize(..seeds.len())].clone();
         for _ in 0..random.usize(1..4) {
             let (position, byte) =
-                (random.usize(..=bytes.len()), random.choice(*b"019 \n\r\t,;\"#%-.e\0\xff").unwrap());
+                (random.usize(..=bytes.len()), random.choice(*b"019 \n\r\t,;\"#%-.e[]{}<>=:*/&\\\0\xff").unwrap());
             bytes.splice(position..bytes.len().min(position + random.usize(..3)), vec![byte; random.usize(..3)]);
         }
         check_any_bytes("", &bytes);

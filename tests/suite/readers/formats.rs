@@ -2,7 +2,7 @@
 
 use super::{BANNER, assert_refused, read, read_with};
 use falcon_runtime::formats;
-use falcon_tests::files::{as_galois, as_gap, described, read_as};
+use falcon_tests::files::{as_galois, as_gap, described, read_all, read_as};
 use falcon_tests::project;
 use std::fs;
 
@@ -142,6 +142,11 @@ fn every_version_of_the_binary_format_opens() {
     assert_eq!(
         described(&graph, &weights),
         "[Oslo Tromsø Bergen] undirected: Oslo>Tromsø/1.5 Oslo>Bergen/-2.0 Tromsø>Oslo/1.5 Bergen>Oslo/-2.0"
+    );
+    assert_eq!(
+        read_all("g", "", fs::read(project("tests/graphs/version-2.fgraph")).unwrap()),
+        "[Oslo Tromsø] directed: Oslo>Tromsø/1.5 Tromsø>Oslo/2.0; people integer: 717710|; is_open boolean: true|false; \
+         since time: 2025-03-01|2025-03-01T12:30:00Z; by text: sea|; fee real: 0.25|3.0"
     );
 }
 

@@ -1,7 +1,11 @@
 //! Graph files, good and bad.
 
+mod columns;
+mod documents;
 mod faults;
 mod formats;
+mod misreadings;
+mod other_tools;
 mod round_trips;
 mod saving;
 

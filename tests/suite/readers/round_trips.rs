@@ -8,8 +8,20 @@ use falcon_tests::graphs::TestGraph;
 use fastrand::Rng;
 use std::fmt::Debug;
 
-const NAMES: [&str; 11] =
-    ["g", "g.gr", "g.el", "g.wel", "g.txt", "g.csv", "g.TSV", "g.fgraph", "g.mtx.gz", "g.csv.zst", "g.fgraph.gz"];
+const NAMES: [&str; 12] = [
+    "g.parquet",
+    "g",
+    "g.gr",
+    "g.el",
+    "g.wel",
+    "g.txt",
+    "g.csv",
+    "g.TSV",
+    "g.fgraph",
+    "g.mtx.gz",
+    "g.csv.zst",
+    "g.fgraph.gz",
+];
 
 pub fn saved<W: Scalar + Weight>(loaded: &Loaded<W>, name: &str) -> Vec<u8> {
     let folder = tempfile::tempdir().unwrap();
@@ -92,7 +104,7 @@ fn small_ids_give_the_same_with_gaps_and_with_one_beyond_all_others() {
 
 fn comes_back<W: Scalar + Weight + Debug>(random: &mut Rng, weight: impl Fn(&mut Rng) -> W) {
     let graph = random_graph(random);
-    let awkward = ["a b", "#c", "%", "\"", "1", "01", "é", ",", ";", "\t", "source", "target", " ", "p", "c"];
+    let awkward = ["a b", "#c", "%", "\"", "1", "01", "é", ",", ";", "\t", "source", "target", " ", "=1", "'=c"];
     let notes: String = match random.u8(..3) {
         0 => format!("% falcon: numbers 0 {}\n", graph.points - 1),
         1 => (0..graph.points).map(|point| format!("% falcon: numbers {0} {0}\n", point * point * 1000)).collect(),

@@ -41,7 +41,10 @@ pub fn columns_used<'a>(program: &Program, statements: impl Iterator<Item = &'a 
     let [mut read, mut changed] = [BTreeSet::new(), BTreeSet::new()];
     for statement in statements {
         let replaced = match statement.as_action() {
-            Some((Action::Column(column, ColumnAction::Reset | ColumnAction::CloneOf(_)), _)) => Some(column),
+            Some((
+                Action::Column(column, ColumnAction::Reset | ColumnAction::CloneOf(_) | ColumnAction::Take(_)),
+                _,
+            )) => Some(column),
             Some((Action::Graph(graph, GraphAction::Read), _)) => program.graphs[graph].weights,
             _ => None,
         };
@@ -67,7 +70,7 @@ fn is_observable(statement: &Statement) -> bool {
             !matches!(function, Library::Malloc | Library::Realloc | Library::Free | Library::Rand | Library::Srand)
         }
         Some((Action::Graph(_, action), _)) => {
-            matches!(action, GraphAction::Read | GraphAction::ReadPoints | GraphAction::Write)
+            matches!(action, GraphAction::Read | GraphAction::ReadPoints | GraphAction::Table(_) | GraphAction::Write)
         }
         _ => false,
     }

@@ -482,6 +482,14 @@ impl Expr {
         self.may_divide_by_zero() || self.nodes().any(fails)
     }
 
+    /// The literal, if this is the address of one.
+    pub fn as_interned(&self) -> Option<&[u8]> {
+        match self.as_apply()? {
+            (Op::Text(TextOp::Intern), [Expr { kind: ExprKind::Text(literal), .. }]) => Some(literal),
+            _ => None,
+        }
+    }
+
     /// The column that this node loads, and the element.
     pub fn as_column(&self) -> Option<(ColumnId, Option<&Expr>)> {
         if let Place::Column { column, element, .. } = self.as_place()? {

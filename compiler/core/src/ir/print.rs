@@ -126,6 +126,10 @@ impl Program {
             Action::Graph(graph, GraphAction::KeepEdges(marks)) => {
                 format!("{}.keep_edges[{}]", self.graphs[graph].name, self.columns[marks].name)
             }
+            Action::Graph(graph, GraphAction::Table(step)) => {
+                format!("{}.{}", self.graphs[graph].name, lowercase(step))
+            }
+            Action::Column(column, ColumnAction::Take(_)) => format!("{}.take", self.columns[column].name),
             Action::Graph(graph, action) => format!("{}.{}", self.graphs[graph].name, lowercase(action)),
             Action::Mutate(graph, mutation) => {
                 let name = lowercase(mutation);

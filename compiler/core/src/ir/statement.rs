@@ -1,6 +1,8 @@
 //! Statements, the loops among them, and the actions that have side effects.
 
-use super::{Binary, ColumnId, Expr, Family, FunctionId, GraphId, LabelId, LocalId, Op, Place, Query, Resource, Site};
+use super::{
+    Binary, ColumnId, Expr, Family, FunctionId, GraphId, LabelId, LocalId, Op, Place, Query, Resource, Scalar, Site,
+};
 
 /// What a block declares lasts until its end.
 pub type Block = Vec<Statement>;
@@ -239,6 +241,8 @@ pub enum GraphAction {
     Read,
     /// Replaces the structure by points without edges. Takes a path and a number of dimensions.
     ReadPoints,
+    /// Changes at most the labels.
+    Table(TableStep),
     Write,
     /// Drops the deleted edges and stores the added ones in the rows. It is lowered to `Absorb`.
     Compact,
@@ -259,6 +263,22 @@ pub enum GraphAction {
     SortEdges,
     /// Builds derived data ahead of the loops that need it. It changes no result.
     Prepare(Derived),
+}
+
+/// The steps around a `Read` by which a program gets a file's columns. [`ColumnAction::Take`] is the last.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum TableStep {
+    /// These two take the column's title, and whether it has a default.
+    RequestForPoints(Scalar),
+    RequestForEdges(Scalar),
+    /// These three take a title.
+    RequestSource,
+    RequestTarget,
+    RequestWeight,
+    /// Takes a path and the number of points. The result is how many points only the table has.
+    ReadPointTable,
+    /// Takes the newest point, and its label unless that is the table's next.
+    NamePoint,
 }
 
 /// Data that the runtime computes from a graph's out-edges on demand.
@@ -290,6 +310,8 @@ pub enum ColumnAction {
     Fit,
     /// Becomes a copy of another column, of whatever length.
     CloneOf(ColumnId),
+    /// Becomes a column of the file that this graph has just read. Takes the number of its request, and the default.
+    Take(GraphId),
     /// Takes the values of a column, which must be equally long.
     CopyFrom(ColumnId),
     /// Trades values with a column of the same kind. Not with devices.
@@ -316,6 +338,10 @@ pub enum Library {
     Fgetc,
     Feof,
     Fopen,
+    /// Takes how many rows to keep, the path, the title by which they are ranked, and the titles.
+    OpenTable,
+    /// `atotime`
+    ParseTime,
     Fflush,
     Fclose,
     /// Takes a number of elements and the words of each.
@@ -382,7 +408,7 @@ impl Statement {
     /// The graph to which it gives a whole new structure.
     pub fn rebuilt_graph(&self) -> Option<GraphId> {
         match self.as_action()? {
-            (Action::Graph(_, GraphAction::Write | GraphAction::Prepare(_)), _)
+            (Action::Graph(_, GraphAction::Write | GraphAction::Prepare(_) | GraphAction::Table(_)), _)
             | (Action::Graph(_, GraphAction::SortEdges), [_]) => None,
             (Action::Graph(graph, _), _) => Some(graph),
             _ => None,

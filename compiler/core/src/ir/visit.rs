@@ -237,6 +237,7 @@ impl Statement {
                     ColumnAction::CloneOf(source) | ColumnAction::CopyFrom(source) => {
                         used.push(Resource::Column(source))
                     }
+                    ColumnAction::Take(graph) => used.push(Resource::Graph(graph)),
                     ColumnAction::Swap(other) => reshaped.push(Resource::Column(other)),
                     ColumnAction::Resize
                     | ColumnAction::Populate
@@ -284,7 +285,10 @@ impl Statement {
                         reshaped.extend(graph.edge_columns.iter().copied().map(Resource::Column));
                         used.extend(graph.overlay.iter().flat_map(Overlay::columns).map(Resource::Column));
                     }
-                    GraphAction::ReadPoints | GraphAction::ResizePoints | GraphAction::Prepare(_) => {}
+                    GraphAction::ReadPoints
+                    | GraphAction::ResizePoints
+                    | GraphAction::Prepare(_)
+                    | GraphAction::Table(_) => {}
                 }
             }
             _ => {}

@@ -5,13 +5,13 @@ use std::path::PathBuf;
 
 #[derive(Subcommand)]
 pub enum GraphCommand {
-    /// Show a graph file's format, size, weights and degrees
+    /// Show a graph file's format, size, weights, columns and degrees
     Info(Source),
     /// Write a graph in another format; .fgraph loads fastest
     Convert {
         #[command(flatten)]
         source: Source,
-        /// Ends in .fgraph, .mtx, .gr, .el, .wel, .txt, .csv or .tsv, and perhaps .gz or .zst; - is standard output
+        /// Ends in .fgraph, .mtx, .gr, .el, .wel, .txt, .csv, .tsv, .graphml or .parquet, and perhaps .gz or .zst; - is standard output
         #[arg(value_name = "OUT")]
         output: PathBuf,
     },

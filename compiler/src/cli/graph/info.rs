@@ -1,6 +1,6 @@
 //! What `falconc graph info` prints.
 
-use falcon_runtime::formats::{GraphFile, Loaded, Weight, WeightType};
+use falcon_runtime::formats::{Attribute, GraphFile, Loaded, Weight, WeightType};
 use falcon_runtime::graph::{Graph, Labels, Point, Topology};
 use std::fmt::Debug;
 
@@ -12,6 +12,7 @@ fn labels(graph: &Graph) -> String {
     match graph.labels() {
         Labels::From(_) => format!("{first} to {last}"),
         Labels::Numbers(_) => format!("{first} to {last}, with gaps"),
+        Labels::Names(_) if !graph.has_names() => format!("{first} to {last}"),
         Labels::Names(_) => format!("names, from {first:?} to {last:?}"),
     }
 }
@@ -63,7 +64,24 @@ fn histogram(graph: &Graph) -> String {
     })
 }
 
-pub fn describe<W: Weight + Debug>(file: &GraphFile, loaded: &Loaded<W>) -> String {
+/// Nothing if the weights are the only one.
+fn columns(all: &[Attribute]) -> String {
+    let line = |column: &Attribute| {
+        let remark = match column.empty_count() {
+            _ if column.is_weight() => ", the weights".to_owned(),
+            0 => String::new(),
+            count => format!(", {count} empty"),
+        };
+        format!("{:<12}{:?}: {}{remark}\n", format!("of {}", column.owner.plural()), column.title, column.kind.name())
+    };
+    if all.iter().all(Attribute::is_weight) {
+        String::new()
+    } else {
+        format!("\ncolumns\n{}", String::from_iter(all.iter().map(line)))
+    }
+}
+
+pub fn describe<W: Weight + Debug>(file: &GraphFile, loaded: &Loaded<W>, attributes: &[Attribute]) -> String {
     let (graph, [loops, duplicates, isolated]) = (&loaded.graph, oddities(&loaded.graph));
     let packing = file.compression.map_or(String::new(), |kind| format!(", packed with {}", kind.name()));
     let pairs = if graph.is_directed() {
@@ -83,5 +101,5 @@ pub fn describe<W: Weight + Debug>(file: &GraphFile, loaded: &Loaded<W>) -> Stri
         ("isolated", isolated.to_string()),
         ("most edges", graph.points().map(|point| graph.out_degree(point)).max().unwrap_or(0).to_string()),
     ];
-    facts.map(|(name, value)| format!("{name:<12}{value}\n")).concat() + &histogram(graph)
+    facts.map(|(name, value)| format!("{name:<12}{value}\n")).concat() + &columns(attributes) + &histogram(graph)
 }

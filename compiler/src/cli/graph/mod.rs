@@ -7,10 +7,12 @@ pub use arguments::GraphCommand;
 
 use super::{Failure, Outcome, print};
 use arguments::{Generation, Kind, Source};
-use falcon_runtime::formats::{self, GraphFile, Loaded, Options, ReadError, Weight, WriteError};
-use falcon_runtime::graph::{Graph, NO_WEIGHTS, generate};
+use falcon_runtime::formats::{
+    self, Attribute, GraphFile, Loaded, Options, ReadError, Request, Task, Weight, WriteError,
+};
+use falcon_runtime::graph::generate;
 use falcon_runtime::libc::BROKEN_PIPE_STATUS;
-use falcon_runtime::memory::{Cells, Column, Scalar};
+use falcon_runtime::memory::{Column, Scalar};
 use falcon_runtime::stop::{self, Stop};
 use falcon_runtime::{cpu, settings};
 use std::fmt::Debug;
@@ -23,22 +25,38 @@ impl From<ReadError> for Failure {
     }
 }
 
-/// What to do with a graph, whatever the type of its weights.
-#[derive(Clone, Copy)]
-enum Task<'a> {
-    Describe,
-    Save(&'a Path),
+struct Describing<'a>(&'a GraphFile);
+
+impl Task for Describing<'_> {
+    type Output = Outcome<ExitCode>;
+
+    fn run<W: Scalar + Weight + Debug>(self, loaded: Loaded<W>, columns: Vec<Attribute>) -> Self::Output {
+        print(&info::describe(self.0, &loaded, &columns))
+    }
+}
+
+struct Saving<'a>(&'a Path);
+
+impl Task for Saving<'_> {
+    type Output = Outcome<ExitCode>;
+
+    fn run<W: Scalar + Weight + Debug>(self, loaded: Loaded<W>, columns: Vec<Attribute>) -> Self::Output {
+        saved(loaded.save(&columns, self.0))
+    }
 }
 
 pub fn run(command: GraphCommand) -> Outcome<ExitCode> {
-    let work = || match &command {
-        GraphCommand::Info(source) => with_file(source, Task::Describe),
+    on_pool(|| match &command {
+        GraphCommand::Info(source) => open(source).and_then(|file| read(&file, Describing(&file))),
         GraphCommand::Convert { source, output } => {
             formats::check_output_name(output).map_err(Failure::Message)?;
-            with_file(source, Task::Save(output))
+            read(&open(source)?, Saving(output))
         }
         GraphCommand::Gen(generation) => make_up(generation),
-    };
+    })
+}
+
+pub fn on_pool(work: impl FnOnce() -> Outcome<ExitCode> + Send) -> Outcome<ExitCode> {
     let outcome = stop::catch(|| cpu::on_pool(settings::threads(1), work));
     outcome.unwrap_or_else(|stop| match stop {
         Stop::Error(message) => Err(Failure::Message(message)),
@@ -46,31 +64,18 @@ pub fn run(command: GraphCommand) -> Outcome<ExitCode> {
     })
 }
 
-/// The weights get the first type that holds them all exactly.
-fn with_file(source: &Source, task: Task) -> Outcome<ExitCode> {
+fn open(source: &Source) -> Outcome<GraphFile> {
     let options = Options::from_settings().map_err(Failure::Message)?;
-    let file =
-        GraphFile::open(&source.file, Options { undirected: options.undirected || source.undirected, ..options })?;
-    let mut outcome = attempt::<i32>(&file, task);
-    for wider in [attempt::<i64>, attempt::<u64>, attempt::<f64>] {
-        if outcome.as_ref().is_err_and(|error| error.is_about_weight_type) {
-            outcome = wider(&file, task);
-        }
-    }
-    outcome?
+    Ok(GraphFile::open(&source.file, Options { undirected: options.undirected || source.undirected, ..options })?)
 }
 
-fn attempt<W: Scalar + Weight + Debug>(file: &GraphFile, task: Task) -> Result<Outcome<ExitCode>, ReadError> {
-    let loaded = file.read::<W>()?;
-    Ok(match (task, loaded) {
-        (Task::Describe, loaded) => print(&info::describe(file, &loaded)),
-        (Task::Save(path), Loaded { graph, is_weighted: false, .. }) => save(&graph, NO_WEIGHTS, path),
-        (Task::Save(path), Loaded { graph, weights, .. }) => save(&graph, &Column::from(weights), path),
-    })
+fn read(file: &GraphFile, task: impl Task<Output = Outcome<ExitCode>>) -> Outcome<ExitCode> {
+    let request = Request::from_settings().map_err(Failure::Message)?;
+    file.read_in_any_type(&Request { takes_all: true, ..request }, task)?
 }
 
-fn save<W: Scalar + Weight>(graph: &Graph, weights: &Cells<W>, path: &Path) -> Outcome<ExitCode> {
-    match graph.save(path, weights) {
+fn saved(outcome: Result<(), WriteError>) -> Outcome<ExitCode> {
+    match outcome {
         Ok(()) => Ok(ExitCode::SUCCESS),
         Err(WriteError::ClosedPipe) => Ok(ExitCode::from(BROKEN_PIPE_STATUS as u8)),
         Err(WriteError::Failed(message)) => Err(Failure::Message(message)),
@@ -94,5 +99,5 @@ fn make_up(&Generation { kind, ref output, scale, degree, seed, directed }: &Gen
         Kind::Road => Box::new(generate::roads(side, seed)),
     };
     let (graph, weights) = generate::graph(points as usize, edges, directed);
-    save(&graph, &Column::from(weights), output)
+    saved(graph.save(output, &Column::from(weights)))
 }

@@ -1,6 +1,6 @@
 //! Using a `.fgraph` file's arrays where they are. Weights are copied only into another type.
 
-use super::native::{HEADER, Header};
+use super::native::{HEADER, NativeFile};
 use super::number;
 use super::stored::{converted, offsets_out_of_order, target_out_of_range};
 use crate::formats::bytes::Bytes;
@@ -95,10 +95,10 @@ fn weights<W: Weight>(bytes: &Bytes, start: usize, stored: WeightType, edges: Ra
     Ok(weights.into())
 }
 
-pub(in crate::formats) fn map_native<W: Weight>(bytes: &Arc<Bytes>, options: &Options) -> Outcome<Loaded<W>> {
-    let header = Header::of(bytes)?;
+pub(in crate::formats) fn map_native<W: Weight>(native: &NativeFile, options: &Options) -> Outcome<Loaded<W>> {
+    let NativeFile { bytes, header, layout } = native;
     memory::check_room(header.points, header.edges, W::TYPE.bytes(), options).map_err(Fault::new)?;
-    let (layout, edges, file) = (header.layout(bytes)?, header.edges as usize, bytes.clone() as SharedBytes);
+    let (edges, file) = (header.edges as usize, Arc::clone(bytes) as SharedBytes);
     let offsets: Array<usize> = Array::in_file(&file, HEADER..layout.targets);
     let targets: Array<Point> = Array::in_file(&file, layout.targets..layout.targets + 4 * edges);
     let share = Partition::even(offsets.len() - 1).own();
@@ -111,7 +111,7 @@ pub(in crate::formats) fn map_native<W: Weight>(bytes: &Arc<Bytes>, options: &Op
     let by_target = ranks::all_agree(is_sorted);
     let weights =
         agree_on_fault(weights(bytes, layout.weights, header.weights, owners.map(|point| offsets[point]).own()))?;
-    let (rows, labels) = (Rows { offsets, targets, payloads: vec![(); edges] }, header.labels(bytes, &layout)?);
+    let (rows, labels) = (Rows { offsets, targets, payloads: vec![(); edges] }, native.labels()?);
     let graph = Graph::in_any_order(rows, by_target, header.is_directed, labels, owners);
     Ok(Loaded { graph, weights, is_weighted: header.weights != WeightType::Unused })
 }

@@ -1,9 +1,12 @@
 //! The binary formats. Each holds compressed sparse rows, with the low byte of a number first.
 
+pub(super) mod columns;
 pub(super) mod galois;
 pub(super) mod gap;
 mod mapped;
 pub(super) mod native;
+#[cfg(feature = "converter")]
+pub(super) mod numpy;
 mod stored;
 
 pub(super) use mapped::map_native;

@@ -102,10 +102,12 @@ impl StoredRows {
                 if target >= self.points as u64 {
                     return Err(target_out_of_range(edge, target, self.points));
                 }
-                let weight = self
-                    .weights
-                    .map(|(words, stored)| converted(words.get(bytes, edge), stored, reading.weights, edge));
-                batch.push(source as u32, target as u32, weight.unwrap_or(Ok(one))?);
+                let payload = match self.weights {
+                    _ if reading.gives_rows => edge as u64,
+                    Some((words, stored)) => converted(words.get(bytes, edge), stored, reading.weights, edge)?,
+                    None => one,
+                };
+                batch.push(source as u32, target as u32, payload);
             }
             for numbers in [self.targets].into_iter().chain(self.weights.map(|weights| weights.0)) {
                 bytes.release(

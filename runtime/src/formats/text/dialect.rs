@@ -24,6 +24,8 @@ fn splits(line: &Line, separator: Separator) -> bool {
 
 /// The one that best splits these lines into numbers, or else into names.
 pub(super) fn separator(sample: &[Line]) -> Separator {
+    // The marks inside NetworkX's dictionaries separate nothing.
+    let sample = &Vec::from_iter(sample.iter().map(Line::before_dictionary));
     let in_half =
         |test: &dyn Fn(&Line) -> bool| 2 * sample.iter().filter(|line| test(line)).count() >= sample.len().max(1);
     // A mark that leaves an edge's numbers in one field does not separate, as the comma in `1 2 3,5`.

@@ -1,19 +1,21 @@
 //! Lines of `SOURCE TARGET [WEIGHT]`, as SNAP, GAP, spreadsheets and scripts write them.
 
-use super::fields::Line;
+use super::fields::{Field, Line};
 use super::layout::Layout;
 use super::lines::Text;
 use super::notes::{self, Notes};
 use super::numbering::{Ends, Numbering};
 use super::pieces::Pieces;
 use super::table::WeightColumn;
-use super::{encoding, ids};
+use super::{encoding, header, ids, records};
+use crate::formats::columns::Tables;
 use crate::formats::dictionary::{self, Numbered};
 use crate::formats::fault::{Fault, Outcome, shown, warn};
 use crate::formats::reading::{Found, Listing, Reading};
-use crate::formats::{Options, WeightType};
+use crate::formats::{Options, Separator, WeightType};
 use crate::graph::{HeldLabels, Labels, Names};
 use crate::ranks::{self, CONTROL};
+use std::sync::atomic::Ordering::Relaxed;
 
 /// Points that something other than the edges lists.
 pub(super) struct Listed {
@@ -24,9 +26,9 @@ pub(super) struct Listed {
 }
 
 pub(in crate::formats) fn read(text: Text, reading: Reading) -> Outcome<Found> {
-    let Notes { is_undirected, points } = Notes::of(text.opening_comments(), reading)?;
+    let notes = Notes::of(text.opening_comments(), reading)?;
     let says_undirected = |comment: Line| comment.text().to_ascii_lowercase().starts_with(b"# undirected graph");
-    if !is_undirected && !reading.options.undirected && text.opening_comments().any(says_undirected) {
+    if !notes.is_undirected && !reading.options.undirected && text.opening_comments().any(says_undirected) {
         warn(
             reading.path,
             "a comment calls this graph undirected; set FALCON_UNDIRECTED=1 to read each edge in both directions",
@@ -35,21 +37,59 @@ pub(in crate::formats) fn read(text: Text, reading: Reading) -> Outcome<Found> {
     if text.lines().with_comments().next().is_none() {
         warn(reading.path, "this file is empty, so the graph has no points");
     }
-    let mut options = reading.options.clone();
-    options.header_lines = options.header_lines.or(notes::has(text, "header").then_some(1));
-    read_edges(
-        text,
-        points,
-        if is_undirected { Listing::Twice } else { Listing::Directed },
-        Reading { options: &options, ..reading },
-    )
+    let listing = notes.listing();
+    read_edges(text, notes.points, listing, Reading { options: &with_noted_header(text, reading.options), ..reading })
+}
+
+fn with_noted_header(text: Text, options: &Options) -> Options {
+    Options { header_lines: options.header_lines.or(notes::has(text, "header").then_some(1)), ..options.clone() }
+}
+
+pub(in crate::formats) fn tables<'a>(text: Text<'a>, reading: Reading) -> Outcome<Tables<'a>> {
+    let options = with_noted_header(text, reading.options);
+    Ok(records::of_edges(Layout::of(text, Reading { options: &options, ..reading })?, &options))
 }
 
 /// Unless the points are `listed`, they are the ids that occur in the edges.
 pub(super) fn read_edges(text: Text, listed: Option<Listed>, listing: Listing, reading: Reading) -> Outcome<Found> {
     let has_names =
         listed.as_ref().map(|listed| matches!(listed.labels, Labels::Names(_))).or(reading.options.has_names);
-    let layout = Layout::of(text, &Options { has_names, ..reading.options.clone() }, reading.weights)?;
+    let attempt = |listed, has_names| {
+        let layout =
+            Layout::of(text, Reading { options: &Options { has_names, ..reading.options.clone() }, ..reading })?;
+        let found = read_rows(&layout, listed, listing, reading)?;
+        tell_doubts(&layout, reading);
+        Outcome::Ok(found)
+    };
+    match attempt(listed, has_names) {
+        Err(fault) if fault.wants_names => attempt(None, Some(true)),
+        outcome => outcome,
+    }
+}
+
+fn tell_doubts(layout: &Layout, reading: Reading) {
+    layout.doubts.iter().for_each(|doubt| warn(reading.path, doubt));
+    if layout.has_edge_like_header && !ranks::all_agree(!layout.table.has_repeated_header.load(Relaxed)) {
+        warn(reading.path, "a line that repeats the header is skipped; set FALCON_HEADER=1 if it is an edge");
+    }
+    let is_unsettled = reading.options.header_lines.is_none() && layout.lines_above == 0;
+    let mut lines = layout.body.data();
+    if let (true, Some(first), Some(_)) = (is_unsettled, lines.next(), lines.next())
+        && layout.table.syntax.separator != Separator::Blanks
+        && header::counts_columns(&first.filled_fields())
+        && !recurs_below_first(layout, &[&b"0"[..].into(), &b"1"[..].into()])
+    {
+        let line = shown(first.text());
+        warn(
+            reading.path,
+            &format!(
+                "`{line}` is read as an edge, but 0 and 1 occur nowhere else; set FALCON_HEADER=1 if it is a header"
+            ),
+        );
+    }
+}
+
+fn read_rows(layout: &Layout, listed: Option<Listed>, listing: Listing, reading: Reading) -> Outcome<Found> {
     let (table, body) = (&layout.table, layout.body);
     let is_weighted = table.weight != WeightColumn::None;
     // If the guess is wrong, or the file, the two passes below find out which.
@@ -60,9 +100,9 @@ pub(super) fn read_edges(text: Text, listed: Option<Listed>, listing: Listing, r
         return Ok(Found { listing, labels: None, is_weighted });
     }
     let labels = match listed {
-        Some(listed) => read_among(listed, 0, &layout, listing, reading)?.into(),
-        None if table.syntax.has_names => read_with_names(&layout, listing, reading)?,
-        None => read_with_ids(&layout, listing, reading)?,
+        Some(listed) => read_among(listed, 0, layout, listing, reading)?.into(),
+        None if table.syntax.has_names => read_with_names(layout, listing, reading)?,
+        None => read_with_ids(layout, listing, reading)?,
     };
     Ok(Found { listing, labels: Some(labels), is_weighted })
 }
@@ -108,7 +148,7 @@ fn read_with_names(layout: &Layout, listing: Listing, reading: Reading) -> Outco
     // Sorting names, and guessing their encoding, takes all of them.
     let needs_all = || layout.has_signed_ids || found.iter().any(|name| str::from_utf8(name).is_err());
     if ranks::count() == 1 || ranks::all_gather(CONTROL, needs_all()).contains(&true) {
-        let names = ids::of_all_ranks(found);
+        let names = dictionary::of_all_ranks(found);
         let names = if layout.has_signed_ids { in_rising_order(names) } else { names };
         let listed = Listed { count: names.count(), labels: Labels::Names(names.into()), list: FIRST_PASS.to_owned() };
         return read_among(listed, edges, layout, listing, reading).map(HeldLabels::from);
@@ -148,25 +188,30 @@ fn read_named(
     })
 }
 
+/// Whether one of these is an end of an edge other than the first.
+fn recurs_below_first(layout: &Layout, names: &[&Field]) -> bool {
+    let mut below = layout.body;
+    below.next_data();
+    // Finding one ends the search as a fault would.
+    let search = |lines| {
+        let check = |ends: [Field; 2], _| {
+            if ends.iter().any(|name| names.contains(&name)) { Err(Fault::default()) } else { Ok(()) }
+        };
+        layout.table.named_rows(lines, WeightType::Unused, check).map(drop)
+    };
+    let pieces = Pieces::of(below, "checking the first line");
+    !ranks::all_agree(pieces.for_each(0..pieces.count(), &|_, piece| search(piece)).is_ok())
+}
+
 /// A first line whose names occur in no other edge may as well be a header.
 fn check_first_edge(layout: &Layout, first: &Line) -> Outcome<()> {
-    let (fields, mut below) = (first.filled_fields(), layout.body);
+    let fields = first.filled_fields();
     let own: Vec<_> = layout.table.ends.iter().filter_map(|&end| fields.get(end)).collect();
-    if own.len() < 2 || own[0] == own[1] || own.iter().any(|name| super::numbers::is_number(name)) {
-        return Ok(());
-    }
-    below.next_data();
-    let pieces = Pieces::of(below, "checking the first line");
-    // Finding one ends the search as a fault would.
-    let search = pieces.for_each(0..pieces.count(), &|_, piece| {
-        layout
-            .table
-            .named_rows(piece, WeightType::Unused, |ends, _| {
-                if ends.iter().any(|name| own.contains(&name)) { Err(Fault::default()) } else { Ok(()) }
-            })
-            .map(drop)
-    });
-    if ranks::all_gather(CONTROL, search.is_err()).contains(&true) {
+    if own.len() < 2
+        || own[0] == own[1]
+        || own.iter().any(|name| super::numbers::is_number(name))
+        || recurs_below_first(layout, &own)
+    {
         return Ok(());
     }
     let (source, target, above) = (shown(own[0]), shown(own[1]), layout.lines_above);

@@ -16,11 +16,18 @@ pub(super) struct Syntax {
     pub has_comments: bool,
     /// Whether a quoted field may go on in the next line.
     pub spans_lines: bool,
+    /// Whether a quoted field may start with the `'` that keeps a spreadsheet from taking it for a formula.
+    pub has_guards: bool,
 }
 
 impl Syntax {
-    pub const PLAIN: Self =
-        Self { separator: Separator::Blanks, has_names: false, has_comments: true, spans_lines: false };
+    pub const PLAIN: Self = Self {
+        separator: Separator::Blanks,
+        has_names: false,
+        has_comments: true,
+        spans_lines: false,
+        has_guards: false,
+    };
 }
 
 /// One line of a file. Iterating over it gives its fields.
@@ -80,8 +87,17 @@ fn is_spreadsheet_error(text: &[u8]) -> bool {
     text.strip_prefix(b"#").is_some_and(|rest| errors.iter().any(|error| rest.starts_with(error.as_bytes())))
 }
 
-fn unquoted(quoted: &[u8]) -> Field<'_> {
+/// Whether a spreadsheet would compute this text, or would if it lacked the `'` at its start.
+pub(in crate::formats) fn needs_guard(text: &[u8]) -> bool {
+    let bare = text[text.iter().take_while(|&&byte| byte == b'\'').count()..].trim_ascii_start();
+    // After these three, only a call or a link does harm. Names such as `@ann` stay as they are.
+    matches!(bare, [b'=', ..])
+        || matches!(bare, [b'+' | b'-' | b'@', ..]) && bare.iter().any(|byte| b"(|!".contains(byte))
+}
+
+fn unquoted(quoted: &[u8], has_guards: bool) -> Field<'_> {
     let inside = &quoted[1..quoted.len() - 1];
+    let inside = inside.strip_prefix(b"'").filter(|rest| has_guards && needs_guard(rest)).unwrap_or(inside);
     if !inside.contains(&b'"') {
         return inside.into();
     }
@@ -130,7 +146,7 @@ impl<'a> Iterator for Line<'a> {
             (length, self.rest, self.is_field_due) = (blank, &[], false);
         }
         let field = trimmed(&rest[..length]);
-        Some(if from > 0 && field.len() == from { unquoted(field) } else { field.into() })
+        Some(if from > 0 && field.len() == from { unquoted(field, self.syntax.has_guards) } else { field.into() })
     }
 }
 
@@ -146,6 +162,12 @@ impl<'a> Line<'a> {
 
     pub fn separated_by(&self, separator: Separator) -> Self {
         self.in_syntax(Syntax { separator, ..self.syntax })
+    }
+
+    /// Without a dictionary such as `{'weight': 3}` at its end.
+    pub fn before_dictionary(&self) -> Self {
+        let start = memchr::memmem::find(self.rest, b"{'").filter(|_| self.text().ends_with(b"}"));
+        Self::new(self.offset, &self.rest[..start.unwrap_or(self.rest.len())], self.syntax)
     }
 
     /// What has not been taken as fields.

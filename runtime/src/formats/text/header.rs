@@ -1,38 +1,16 @@
-//! Finding the lines above an edge list's edges, and what a header says of the columns.
+//! Finding the lines above an edge list's edges.
 
 use super::fields::Field;
 use super::numbers::{is_number, looks_like_id};
 use crate::formats::Separator;
+use crate::formats::columns::position_of_title;
+use crate::formats::titles::{SOURCES, TARGETS, are_usual_ends, column_of, is_one_of};
 
 pub(super) type Row<'a> = Vec<Field<'a>>;
 
 /// A title and a header take at most this many lines.
 const MOST_LINES: usize = 20;
 
-const SOURCES: [&str; 10] =
-    ["source", "src", "from", "origin", "start", "sender", "follower", "parent", "citing", "caller"];
-const TARGETS: [&str; 15] = [
-    "target",
-    "dst",
-    "to",
-    "dest",
-    "destination",
-    "tgt",
-    "end",
-    "sink",
-    "receiver",
-    "recipient",
-    "followee",
-    "followed",
-    "child",
-    "cited",
-    "callee",
-];
-const WEIGHTS: [&str; 13] =
-    ["weight", "w", "wt", "cost", "distance", "dist", "length", "capacity", "value", "val", "score", "rating", "count"];
-/// Numbers, but neither ends nor weights.
-const ROW_NUMBERS: [&str; 7] = ["", "index", "row", "no", "nr", "edge", "unnamed0"];
-const OTHER_NUMBERS: [&str; 9] = ["time", "timestamp", "ts", "date", "year", "key", "type", "label", "zip"];
 /// A line of two of these, which occur nowhere below, is a header.
 const KINDS: [&str; 22] = [
     "",
@@ -59,79 +37,38 @@ const KINDS: [&str; 22] = [
     "account",
 ];
 
-/// A title without letter case, punctuation, a unit in brackets, and words such as `id`: `FromNodeId` gives `from`.
-fn keyword(title: &[u8]) -> String {
-    let letters = title
-        .iter()
-        .take_while(|byte| !b"([".contains(byte))
-        .filter(|byte| byte.is_ascii_alphanumeric() || !byte.is_ascii());
-    let word: String = letters.map(|&byte| char::from(byte.to_ascii_lowercase())).collect();
-    ["node", "vertex", "point", "name", "id"].into_iter().fold(word, |word, filler| word.replace(filler, ""))
-}
-
-fn is_one_of(title: &[u8], words: &[&str]) -> bool {
-    let keyword = keyword(title);
-    let unqualified = keyword.strip_prefix("edge").filter(|rest| !rest.is_empty()).unwrap_or(&keyword);
-    words
-        .iter()
-        .any(|word| unqualified.strip_prefix(word).is_some_and(|rest| rest.is_empty() || rest == "s" && word.len() > 3))
-}
-
-/// The column of the earliest of `words`.
-fn column_of(header: &Row, words: &[&str]) -> Option<usize> {
-    words.iter().find_map(|&word| header.iter().position(|title| is_one_of(title, &[word])))
-}
-
 pub(super) fn column_named(header: &Row, name: &str) -> Option<usize> {
     header.iter().position(|title| String::from_utf8_lossy(title).to_lowercase() == name)
 }
 
-/// The columns of the source and the target: as named, or else the first two that are nothing else.
-pub(super) fn ends(header: &Row) -> [usize; 2] {
-    let named = |strong: &[&str], weak: &str| column_of(header, strong).or_else(|| column_of(header, &[weak]));
-    let (source, target) = (named(&SOURCES, "u"), named(&TARGETS, "v"));
-    let is_free = |&column: &usize| {
-        let is_row_number =
-            column == 0 && header.len() > 2 && is_one_of(&header[0], &ROW_NUMBERS) && !names_a_point(&header[0]);
-        let is_untitled = header.get(column).is_some_and(|title| title.is_empty());
-        ![source, target].contains(&Some(column))
-            && !is_row_number
-            && !is_untitled
-            && header.get(column).is_none_or(|title| header.len() == 2 || !is_one_of(title, &["weight"]))
-    };
-    let mut free = (0..).filter(is_free);
-    [source, target].map(|column| column.or_else(|| free.next()).unwrap_or_default())
+/// The first row that has all these titles. None without any.
+pub(super) fn with_titles(rows: &[Row], titles: &[&str]) -> Option<usize> {
+    let has_all = |row: &Row| !titles.is_empty() && titles.iter().all(|title| position_of_title(row, title).is_some());
+    rows.iter().take(MOST_LINES).position(has_all)
 }
 
-/// Whether the title has only filler words, as `node` and `name` do.
-fn names_a_point(title: &[u8]) -> bool {
-    keyword(title).is_empty() && title.len() > 2
-}
-
-/// The columns that may be the weights, given the `rows` below the header.
-pub(super) fn weights(header: &Row, ends: [usize; 2], rows: &[Row]) -> Vec<usize> {
-    let others = || (0..header.len()).filter(|column| !ends.contains(column));
-    let named = |words: &[&str]| Vec::from_iter(others().filter(|&column| is_one_of(&header[column], words)));
-    let has_numbers = |column: usize| {
-        let (numbers, filled) = rows
-            .iter()
-            .filter_map(|row| row.get(column))
-            .filter(|field| !field.is_empty())
-            .fold((0, 0), |(numbers, filled), field| (numbers + usize::from(is_number(field)), filled + 1));
-        2 * numbers > filled
-    };
-    let is_unknown = |column: usize| {
-        !is_one_of(&header[column], &ROW_NUMBERS)
-            && !is_one_of(&header[column], &OTHER_NUMBERS)
-            && !header[column].to_ascii_lowercase().ends_with(b"id")
-    };
-    let unknown = others().filter(|&column| is_unknown(column) && has_numbers(column)).collect();
-    [named(&WEIGHTS[..1]), named(&WEIGHTS), unknown].into_iter().find(|columns| !columns.is_empty()).unwrap_or_default()
+/// Whether it has as many fields as an edge, and numbers in the same ones.
+pub(super) fn is_like(row: &Row, edge: &Row) -> bool {
+    let form = |field: &Field| (field.is_empty(), is_number(field));
+    row.iter().map(form).eq(edge.iter().map(form))
 }
 
 /// Whether a field of this row also stands in another, as the name of a point would.
 fn recurs(rows: &[Row], position: usize, column: usize) -> bool {
     rows.iter().any(|row| *row != rows[position] && row.contains(&rows[position][column]))
+}
+
+fn named_ends(row: &Row) -> Option<[usize; 2]> {
+    Some([column_of(row, &SOURCES)?, column_of(row, &TARGETS)?])
+}
+
+/// Whether the row is a header as most files have it, whose words are no point's names.
+pub(super) fn is_beyond_doubt(rows: &[Row], position: usize) -> bool {
+    named_ends(&rows[position]).is_some_and(|[source, target]| {
+        are_usual_ends(&rows[position][source], &rows[position][target])
+            && !recurs(rows, position, source)
+            && !recurs(rows, position, target)
+    })
 }
 
 /// The row that has all these `names`, or without any, that names a source and a target.
@@ -141,16 +78,33 @@ pub(super) fn naming_the_ends(rows: &[Row], separator: Separator, names: &[&str]
         if !names.is_empty() {
             return names.iter().all(|name| column_named(row, name).is_some());
         }
-        let Some((source, target)) = column_of(row, &SOURCES).zip(column_of(row, &TARGETS)) else { return false };
+        let Some([source, target]) = named_ends(row) else { return false };
         // A sentence has `from` and `to` too.
         let fits_next = rows.get(position + 1).is_none_or(|next| {
             next.len() > source.max(target) && (separator != Separator::Blanks || next.len() >= row.len())
         });
-        fits_next
-            && !row.iter().any(|title| is_number(title))
-            && !recurs(rows, position, source)
-            && !recurs(rows, position, target)
+        fits_next && !row.iter().any(|title| is_number(title) || title.starts_with(b"{"))
     })
+}
+
+/// Whether a row that names the ends, such as `start end`, is more likely an edge between points of those names.
+pub(super) fn is_rather_an_edge(rows: &[Row], position: usize, separator: Separator) -> bool {
+    let (row, edge) = (&rows[position], rows.get(position + 1).unwrap_or(&rows[position]));
+    let Some(ends @ [source, target]) = named_ends(row) else { return false };
+    let edges_above = Vec::from_iter((0..position).filter(|&above| is_like(&rows[above], edge)));
+    let is_usual = are_usual_ends(&row[source], &row[target]);
+    if edges_above.iter().any(|&above| ends.into_iter().any(|end| recurs(rows, above, end))) {
+        return true;
+    } else if !is_like(row, edge) || !edges_above.is_empty() {
+        return is_like(row, edge) && !is_usual;
+    }
+    let recurring = ends.into_iter().filter(|&end| recurs(rows, position, end)).count();
+    !is_usual && recurring > usize::from(separator != Separator::Blanks)
+}
+
+/// Whether it is what pandas calls columns without names: 0, 1 and so on.
+pub(super) fn counts_columns(titles: &[Field]) -> bool {
+    titles.len() > 1 && (0u64..).zip(titles).all(|(number, title)| **title == *number.to_string().as_bytes())
 }
 
 /// The titles and the header that stand above the edges.

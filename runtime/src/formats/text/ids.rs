@@ -10,7 +10,7 @@ use crate::formats::fault::{Outcome, agree_on_fault};
 use crate::graph::Names;
 use crate::memory::{Column, Place};
 use crate::parallel;
-use crate::ranks::{self, GRAPH};
+use crate::ranks;
 use crate::sync::lock;
 use std::sync::Mutex;
 
@@ -96,16 +96,4 @@ pub(super) fn names(table: &Table, body: Lines, weights: WeightType) -> Outcome<
         Ok(())
     }))?;
     Ok((names, running_totals(counts).1))
-}
-
-/// The names of all parts, on every rank.
-pub(super) fn of_all_ranks(own: Names) -> Names {
-    if ranks::count() == 1 {
-        return own;
-    }
-    let mut all = Names::default();
-    for packed in ranks::each_list(GRAPH, Names::packed(own.iter())) {
-        Names::unpacked(&packed).for_each(|name| _ = all.add(name));
-    }
-    all
 }

@@ -2,16 +2,16 @@
 //!
 //! An entry is an edge from its row to its column. Unless the matrix is square, the columns are points of their own.
 
-use super::fields::Line;
+use super::fields::{Line, Syntax};
 use super::lines::{Lines, Text};
 use super::notes::Notes;
 use super::numbering::{Ends, Numbering, negative};
-use super::numbers::Notation;
+use super::numbers::{Notation, whole};
 use super::pieces::{Pieces, running_totals};
 use super::table::Table;
 use super::{check_edge_count, dialect};
 use crate::formats::Separator;
-use crate::formats::fault::{Fault, Outcome, shown};
+use crate::formats::fault::{Fault, Outcome, shown, warn};
 use crate::formats::reading::{Found, Listing, Reading};
 use crate::ops::first_where;
 
@@ -115,18 +115,72 @@ impl Array {
     }
 }
 
-pub(in crate::formats) fn read(text: Text, reading: Reading) -> Outcome<Found> {
-    let missing = || {
-        Fault::new(
-            "expected a `%%MatrixMarket` banner before anything but comments; set FALCON_FORMAT=edges for an edge list",
-        )
-        .at(0)
-    };
-    let Banner { is_array, has_values, symmetry } = Banner::of(&banner(text).ok_or_else(missing)?)?;
+/// The three numbers of a line that may give a matrix's size.
+fn as_size(line: &Line) -> Option<[u64; 3]> {
+    let numbers: Vec<u64> =
+        dialect::split_on_its_own(line).filled_fields().iter().map(|it| whole(it)).collect::<Option<_>>()?;
+    numbers.try_into().ok()
+}
+
+fn width(line: &Line) -> usize {
+    dialect::split_on_its_own(line).filled_fields().len()
+}
+
+fn has_lines(lines: Lines, count: u64) -> bool {
+    lines.data().take((count as usize).saturating_add(1)).count() as u64 == count
+}
+
+/// If the first line gives the size of a square matrix, and its entries follow: whether they have values.
+pub(super) fn fits_without_banner(text: Text) -> Option<bool> {
     let mut body = text.lines();
-    let mut size = dialect::split_on_its_own(
-        &body.next_data().ok_or_else(|| text.fault_at_end("the file ends before its size line"))?,
+    let [rows, _, entries] =
+        as_size(&body.next_data()?).filter(|&[rows, columns, entries]| rows == columns && entries > 0)?;
+    let is_inside =
+        |line: &Line| line.clone().take(2).all(|field| whole(&field).is_some_and(|id| (1..=rows).contains(&id)));
+    let sample = body.sample();
+    (sample.iter().all(is_inside) && has_lines(body, entries)).then(|| width(&sample[0]) > 2)
+}
+
+/// What a file without a banner must be, if it starts with a size.
+fn implied_banner(text: Text, reading: Reading) -> Outcome<Banner> {
+    let mut body = text.lines();
+    let size = body.next_data().and_then(|line| as_size(&line));
+    let has_values = body.next_data().is_some_and(|entry| width(&entry) > 2);
+    let is_size = |&[rows, columns, entries]: &[u64; 3]| {
+        rows == columns || !has_values || has_lines(text.lines(), entries.saturating_add(1))
+    };
+    if !size.as_ref().is_some_and(is_size) {
+        let cause =
+            "expected a `%%MatrixMarket` banner before anything but comments; set FALCON_FORMAT=edges for an edge list";
+        return Err(Fault::new(cause).at(0));
+    }
+    warn(
+        reading.path,
+        "there is no `%%MatrixMarket` banner, so the first line is read as the size of a general matrix; set FALCON_FORMAT=edges if it is an edge, or FALCON_UNDIRECTED=1 if the matrix is symmetric",
     );
+    Ok(Banner { is_array: false, has_values, symmetry: Symmetry::General })
+}
+
+/// Some collections have the size in the last comment.
+fn size_in_comment(text: Text<'_>) -> Option<Line<'_>> {
+    let comment = text.opening_comments().last()?;
+    let line = Line::new(comment.offset, &comment.text()[1..], Syntax::PLAIN);
+    let entries = as_size(&line)?[2];
+    let first = text.lines().next_data().and_then(|first| as_size(&first));
+    first
+        .is_none_or(|own| !has_lines(text.lines(), own[2].saturating_add(1)) && has_lines(text.lines(), entries))
+        .then_some(line)
+}
+
+pub(in crate::formats) fn read(text: Text, reading: Reading) -> Outcome<Found> {
+    let Banner { is_array, has_values, symmetry } =
+        banner(text).map_or_else(|| implied_banner(text, reading), |line| Banner::of(&line))?;
+    let mut body = text.lines();
+    let noted = size_in_comment(text).filter(|_| !is_array);
+    noted.iter().for_each(|_| warn(reading.path, "there is no size line, so the last comment is read as one"));
+    let size =
+        noted.or_else(|| body.next_data()).ok_or_else(|| text.fault_at_end("the file ends before its size line"))?;
+    let mut size = dialect::split_on_its_own(&size);
     let (rows, columns) = (size.number("the number of rows")?, size.number("the number of columns")?);
     let entries = match is_array {
         true => rows.saturating_mul(columns) / if symmetry == Symmetry::General { 1 } else { 2 },
@@ -137,11 +191,7 @@ pub(in crate::formats) fn read(text: Text, reading: Reading) -> Outcome<Found> {
         return Err(size.fault(format!("a symmetric matrix must be square, but this one is {rows} by {columns}")));
     }
     let notes = Notes::of(text.opening_comments(), reading)?;
-    let listing = match symmetry {
-        Symmetry::Symmetric => Listing::Once,
-        _ if notes.is_undirected => Listing::Twice,
-        _ => Listing::Directed,
-    };
+    let listing = if symmetry == Symmetry::Symmetric { Listing::Once } else { notes.listing() };
     let points = if rows == columns { rows } else { rows.saturating_add(columns) };
     let point_count = reading.begin(points, entries, listing).map_err(|fault| fault.at(size.offset))?;
 

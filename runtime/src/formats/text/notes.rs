@@ -8,7 +8,7 @@ use super::lines::Text;
 use super::numbers::whole;
 use crate::formats::fault::{Fault, Outcome};
 use crate::formats::memory::check_room;
-use crate::formats::reading::Reading;
+use crate::formats::reading::{Listing, Reading};
 use crate::graph::{Labels, Names, Point};
 use std::io::{self, Write};
 
@@ -27,6 +27,11 @@ fn note<'a>(comment: &Line<'a>) -> Option<&'a [u8]> {
 /// Whether the opening comments have this note.
 pub(super) fn has(text: Text, word: &str) -> bool {
     text.opening_comments().any(|comment| note(&comment) == Some(word.as_bytes()))
+}
+
+/// Whether falconc wrote the file.
+pub(super) fn has_any(text: Text) -> bool {
+    text.opening_comments().any(|comment| note(&comment).is_some())
 }
 
 fn unescaped(text: &[u8]) -> Option<Vec<u8>> {
@@ -74,6 +79,10 @@ impl Notes {
         Ok(Self { is_undirected, points: (count > 0).then_some(Listed { labels, count: count as usize, list }) })
     }
 
+    pub fn listing(&self) -> Listing {
+        if self.is_undirected { Listing::Twice } else { Listing::Directed }
+    }
+
     /// For a format that numbers its points from 1.
     pub fn labels(self, point_count: usize) -> Outcome<Labels> {
         match self.points {
@@ -83,6 +92,14 @@ impl Notes {
             points => Ok(points.map_or(Labels::From(1), |listed| listed.labels)),
         }
     }
+}
+
+/// The direction, and the points with their count, from notes that are kept apart from a table.
+#[cfg(feature = "arrow")]
+pub(in crate::formats) fn of_metadata(notes: &str, reading: Reading) -> Outcome<(Listing, Option<(Labels, usize)>)> {
+    let lines = notes.lines().map(|line| Line::new(0, line.as_bytes(), super::fields::Syntax::PLAIN));
+    let notes = Notes::of(lines, reading).map_err(|fault| Fault::new(fault.cause))?;
+    Ok((notes.listing(), notes.points.map(|listed| (listed.labels, listed.count))))
 }
 
 /// `sign` starts a comment.

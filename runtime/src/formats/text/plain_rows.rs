@@ -40,8 +40,9 @@ fn eight_digits(window: &[u8; WINDOW], at: usize) -> (u64, usize) {
 #[inline(always)]
 fn number(window: &[u8; WINDOW], at: &mut usize) -> Option<u64> {
     let (mut value, mut count) = eight_digits(window, *at);
+    let is_zero_padded = count > 1 && window[*at % MOST_LINE_BYTES] == b'0';
     *at += count;
-    if count == 0 {
+    if count == 0 || is_zero_padded {
         return None;
     }
     while count == 8 && *at < MOST_LINE_BYTES {
@@ -128,8 +129,10 @@ impl PlainRows {
                 let end = others.trailing_zeros() as usize % 64;
                 let count = end.wrapping_sub(start);
                 let word = u64::from_le_bytes(window[start..].first_chunk().copied().unwrap_or_default());
+                // After a zero, more digits make a name.
+                let most_digits = if word as u8 == b'0' { 1 } else { 8 };
                 (others, start, is_short) =
-                    (others & others.wrapping_sub(1), end + 1, is_short & (count.wrapping_sub(1) < 8));
+                    (others & others.wrapping_sub(1), end + 1, is_short & (count.wrapping_sub(1) < most_digits));
                 (word.wrapping_shl(64u32.wrapping_sub((count as u32).wrapping_mul(8))) as i64, end)
             };
             let ((source, source_end), (target, target_end)) = (next(), next());

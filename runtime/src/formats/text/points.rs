@@ -16,8 +16,8 @@ type Row<'a> = (usize, Vec<&'a [u8]>);
 /// `dimensions` is how many coordinates a point must have.
 pub fn read_points(path: &Path, dimensions: i32) -> Result<Points, ReadError> {
     let (name, options) = (shown_path(path), Options::from_settings()?);
-    let unpacked = Bytes::open(path).and_then(|bytes| compression::unpacked(bytes, &options));
-    let bytes = unpacked.and_then(|(bytes, _)| decoded(bytes, &options)).map_err(|cause| format!("{name}: {cause}"))?;
+    let unpacked = Bytes::open(path).and_then(|bytes| compression::unpacked(bytes, &options)?.whole());
+    let bytes = unpacked.and_then(|bytes| decoded(bytes, &options)).map_err(|cause| format!("{name}: {cause}"))?;
     let Ok(dimensions @ 1..=3) = usize::try_from(dimensions) else {
         return Err(format!("{name}: points have 1 to 3 coordinates, but the program asks for {dimensions}").into());
     };

@@ -7,6 +7,7 @@ use super::plain_rows::PlainRows;
 use super::{dialect, dimacs};
 use crate::formats::fault::{Fault, Outcome, shown};
 use crate::formats::{Options, Separator, WeightType};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum WeightColumn {
@@ -18,8 +19,8 @@ pub(super) enum WeightColumn {
 
 pub(super) struct Table<'a> {
     pub syntax: Syntax,
-    /// Whether its lines are DIMACS's, which start with a letter.
-    pub is_tagged: bool,
+    /// The letter that an edge's line starts with, in DIMACS's formats.
+    pub tag: Option<u8>,
     /// The columns of the source and the target.
     pub ends: [usize; 2],
     pub weight: WeightColumn,
@@ -29,8 +30,13 @@ pub(super) struct Table<'a> {
     pub most_fields: usize,
     /// How many the first has.
     pub usual_fields: usize,
-    /// The header's names for the ends. Files that were joined repeat them.
-    pub titles: Option<[Field<'a>; 2]>,
+    /// Files that were joined repeat their header.
+    pub header: Option<&'a [u8]>,
+    pub has_repeated_header: AtomicBool,
+    /// Whether an id with leading zeros shows that all are names.
+    pub may_have_names: bool,
+    /// Whether each edge comes with the offset of its line, in place of its weight.
+    pub gives_offsets: bool,
     /// From this offset on, a comment may as well be an edge from a name such as `#rust`.
     pub ambiguous_comments_from: usize,
     /// Whether the file leaves the above to be worked out, so that messages name the settings for it.
@@ -46,14 +52,17 @@ impl<'a> Table<'a> {
         let weights = sample.iter().filter_map(|line| line.separated_by(separator).nth(2));
         Self {
             syntax: Syntax { separator, ..Syntax::PLAIN },
-            is_tagged: false,
+            tag: None,
             ends: [0, 1],
             weight: if has_weight { WeightColumn::At(2) } else { WeightColumn::None },
             notation: Notation::of(weights, separator, options.decimal),
             least_fields: width,
             most_fields: width,
             usual_fields: width,
-            titles: None,
+            header: None,
+            has_repeated_header: AtomicBool::new(false),
+            may_have_names: false,
+            gives_offsets: false,
             ambiguous_comments_from: usize::MAX,
             is_guessed: false,
         }
@@ -70,7 +79,7 @@ impl<'a> Table<'a> {
         let has_weight = self.weight == WeightColumn::At(2);
         (self.ends == [0, 1] && (has_weight || self.weight == WeightColumn::None)).then_some(())?;
         (self.least_fields..=self.most_fields).contains(&self.usual_fields).then_some(PlainRows {
-            tag: self.is_tagged.then_some(b'a'),
+            tag: self.tag,
             separators: if let Separator::Byte(byte) = self.syntax.separator { [byte; 2] } else { *b" \t" },
             has_weight,
             extras: self.usual_fields.checked_sub(2 + usize::from(has_weight))?,
@@ -83,7 +92,10 @@ impl<'a> Table<'a> {
         if line.is_comment() && line.offset >= self.ambiguous_comments_from {
             self.check_comment(&line)?;
         }
-        if line.is_blank() || line.is_comment() || self.is_tagged && !dimacs::take_tag(&mut line)? {
+        if line.is_blank() || line.is_comment() || !self.tag.map_or(Ok(true), |tag| dimacs::take_tag(&mut line, tag))? {
+            return Ok(None);
+        } else if self.header == Some(line.text()) {
+            self.has_repeated_header.store(true, Relaxed);
             return Ok(None);
         }
         let (text, mut ends, mut weight, mut count, mut filled) = (line.text(), [None, None], None, 0, 0);
@@ -106,9 +118,6 @@ impl<'a> Table<'a> {
         };
         let [source, target] = ends;
         let ends = [present(source, ENDS[0])?, present(target, ENDS[1])?];
-        if self.titles.as_ref() == Some(&ends) {
-            return Ok(None);
-        }
         let weight = match self.weight {
             WeightColumn::At(_)
                 if weights == WeightType::Unused && weight.as_ref().is_some_and(|field| field.is_empty()) =>
@@ -149,6 +158,11 @@ impl<'a> Table<'a> {
         Ok(())
     }
 
+    #[inline(always)]
+    fn payload(&self, weight: u64, offset: usize) -> u64 {
+        if self.gives_offsets { offset as u64 } else { weight }
+    }
+
     /// Gives `visit` each edge's ends and weight, and counts them.
     pub fn named_rows(
         &self,
@@ -160,7 +174,7 @@ impl<'a> Table<'a> {
         while let Some(line) = lines.next_raw() {
             let offset = line.offset;
             if let Some((ends, weight)) = self.row(line, weights).map_err(|fault| fault.at(offset))? {
-                visit(ends, weight).map_err(|fault| fault.at(offset))?;
+                visit(ends, self.payload(weight, offset)).map_err(|fault| fault.at(offset))?;
                 count += 1;
             }
         }
@@ -172,6 +186,9 @@ impl<'a> Table<'a> {
         let Some((ends, weight)) = lines.next_raw().map_or(Ok(None), |line| self.row(line, weights))? else {
             return Ok(None);
         };
+        if self.may_have_names && ends.iter().any(|end| numbers::is_zero_padded(end)) {
+            return Err(Fault { wants_names: true, ..Fault::default() });
+        }
         let hint = if self.is_guessed {
             "; set FALCON_IDS=names if points have names, or FALCON_HEADER if this is no edge"
         } else {
@@ -215,7 +232,7 @@ impl<'a> Table<'a> {
                 let Some(row) = row else { continue };
                 row
             };
-            visit(ends, weight).map_err(|fault| fault.at(offset))?;
+            visit(ends, self.payload(weight, offset)).map_err(|fault| fault.at(offset))?;
             count += 1;
         }
         Ok(count)

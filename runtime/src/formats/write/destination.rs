@@ -13,7 +13,7 @@ const RUN: usize = 4 << 20;
 
 enum Target {
     /// Standard output. On ranks other than the first, nothing.
-    Stream(Box<dyn Write>),
+    Stream(Box<dyn Write + Send>),
     File(Draft),
 }
 
@@ -45,13 +45,13 @@ impl Destination {
             Target::File(draft) => draft,
         };
         match self.compression {
-            None => out.write_all(&self.pending)?,
             Some(Compression::Zstd) => out.write_all(&compress_to_vec(&self.pending[..], CompressionLevel::Fastest))?,
             Some(Compression::Gzip) => {
                 let mut encoder = GzEncoder::new(&mut *out, flate2::Compression::new(3));
                 encoder.write_all(&self.pending)?;
                 encoder.finish()?;
             }
+            _ => out.write_all(&self.pending)?,
         }
         self.pending.clear();
         out.flush()

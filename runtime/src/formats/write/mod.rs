@@ -1,10 +1,19 @@
 //! Writing a graph so that it reads back as the same graph. The file's name chooses the format.
 
 mod destination;
+mod graphml;
 mod native;
+mod parquet;
+mod table;
 mod text;
 
-use super::{Compression, Weight, WeightType, extension};
+#[cfg(feature = "converter")]
+pub(super) use parquet::cells_as_parquet;
+pub use table::open_table;
+
+use super::columns::{Attribute, Owner};
+use super::fault::{shown, warn};
+use super::{Compression, Loaded, Weight, WeightType, extension};
 use crate::graph::{Graph, Topology};
 use crate::libc::{self, BROKEN_PIPE_STATUS, STDOUT};
 use crate::memory::{Cells, Place, Scalar};
@@ -23,10 +32,35 @@ pub enum WriteError {
     Failed(String),
 }
 
-/// The text format that the file's name asks for; None for the binary format.
-fn style(path: &Path) -> Result<Option<Style>, String> {
-    Ok(Some(match &*extension(&Compression::of_name(path).1) {
-        "fgraph" => return Ok(None),
+#[derive(Clone, Copy)]
+enum Writer {
+    Text(Style),
+    Native,
+    GraphMl,
+    Parquet,
+}
+
+fn unwritable(path: &Path, ending: &str, choices: &str) -> String {
+    format!(
+        "cannot write {}: falconc writes no .{ending} files; end the name in {choices}, and perhaps .gz or .zst",
+        path.display()
+    )
+}
+
+/// The ending of a file's name, without that of a compression that can be written.
+fn ending(path: &Path) -> String {
+    match Compression::of_name(path) {
+        (Some(Compression::Gzip | Compression::Zstd), plain) => extension(&plain),
+        _ => extension(path),
+    }
+}
+
+/// The format that the file's name asks for.
+fn writer(path: &Path) -> Result<Writer, String> {
+    Ok(Writer::Text(match &*ending(path) {
+        "fgraph" => return Ok(Writer::Native),
+        "graphml" => return Ok(Writer::GraphMl),
+        "parquet" => return Ok(Writer::Parquet),
         "gr" => Style::Dimacs,
         "el" | "edges" | "edgelist" => Style::Edges { separator: b' ', is_always_weighted: false },
         "txt" => Style::Text,
@@ -34,9 +68,10 @@ fn style(path: &Path) -> Result<Option<Style>, String> {
         "csv" => Style::Edges { separator: b',', is_always_weighted: false },
         "tsv" => Style::Edges { separator: b'\t', is_always_weighted: false },
         other @ ("sg" | "wsg" | "graph" | "metis" | "e" | "v" | "bz2" | "xz" | "zip") => {
-            return Err(format!(
-                "cannot write {}: falconc writes no .{other} files; end the name in .mtx, .gr, .el, .wel, .txt, .csv, .tsv or .fgraph, and perhaps .gz or .zst",
-                path.display()
+            return Err(unwritable(
+                path,
+                other,
+                ".mtx, .gr, .el, .wel, .txt, .csv, .tsv, .graphml, .parquet or .fgraph",
             ));
         }
         _ => Style::MatrixMarket,
@@ -45,7 +80,7 @@ fn style(path: &Path) -> Result<Option<Style>, String> {
 
 /// Refuses a format that cannot be written.
 pub fn check_output_name(path: &Path) -> Result<(), String> {
-    style(path).map(drop)
+    writer(path).map(drop)
 }
 
 /// Appends the bytes of a run of edges.
@@ -59,6 +94,8 @@ struct WeightedGraph<'a> {
     weights: WeightType,
     /// The word of one of this rank's edges.
     weight: &'a (dyn Fn(usize) -> u64 + Sync),
+    /// Only a lone process has any.
+    columns: &'a [Attribute],
 }
 
 impl WeightedGraph<'_> {
@@ -90,8 +127,46 @@ impl WeightedGraph<'_> {
         Ok(())
     }
 
+    /// The columns that have values of their own, each with a title that no built-in column has.
+    fn other_columns(&self, owner: Owner) -> impl Iterator<Item = (String, &Attribute)> {
+        let is_taken = move |title: &str| owner == Owner::Edges && ["source", "target", "weight"].contains(&title);
+        let columns = self.columns.iter().filter(move |column| column.owner == owner && !column.is_weight());
+        columns
+            .map(move |column| (format!("{}{}", column.title, if is_taken(&column.title) { "_" } else { "" }), column))
+    }
+
+    /// The weights are also written under the title that they had, so that a program still finds that column.
+    fn weight_titles(&self) -> Vec<&str> {
+        let own = self.columns.iter().filter(|column| column.is_weight() && !column.has_usual_title_of_weights());
+        let titles = ["weight"].into_iter().chain(own.map(|column| column.title.as_str()));
+        titles.filter(|_| self.weights != WeightType::Unused).collect()
+    }
+
+    fn write(self, writer: Writer, path: &Path, out: &mut dyn Write) -> io::Result<()> {
+        let left_out: &[Owner] = match writer {
+            Writer::Text(_) => &[Owner::Points, Owner::Edges],
+            Writer::Parquet => &[Owner::Points],
+            Writer::Native | Writer::GraphMl => &[],
+        };
+        if let Some((title, _)) = left_out.iter().find_map(|&owner| self.other_columns(owner).next()) {
+            warn(
+                path,
+                &format!(
+                    "columns such as `{}` are left out; .fgraph and .graphml keep them all",
+                    shown(title.as_bytes())
+                ),
+            );
+        }
+        match writer {
+            Writer::Text(style) => text::write(self, style, out),
+            Writer::Native => native::write(self, out),
+            Writer::GraphMl => graphml::write(self, out),
+            Writer::Parquet => parquet::write(self, path, out),
+        }
+    }
+
     fn save(self, path: &Path) -> Result<(), WriteError> {
-        let style = style(path).map_err(WriteError::Failed)?;
+        let writer = writer(path).map_err(WriteError::Failed)?;
         // Only all ranks together can fetch labels, and below they write one at a time.
         self.graph.labels();
         let _bar = progress::show(&path.display().to_string());
@@ -103,10 +178,7 @@ impl WeightedGraph<'_> {
                 return Err(io::Error::other("a weight is NaN, which could not be read back"));
             }
             let mut out = Destination::create(path)?;
-            match style {
-                Some(style) => text::write(self, style, &mut out),
-                None => native::write(self, &mut out),
-            }?;
+            self.write(writer, path, &mut out)?;
             out.finish()
         };
         write().map_err(|cause| match cause.kind() {
@@ -116,12 +188,35 @@ impl WeightedGraph<'_> {
     }
 }
 
+impl<W: Weight> Loaded<W> {
+    fn weighted<T>(&self, columns: &[Attribute], work: impl FnOnce(WeightedGraph) -> T) -> T {
+        let weights = if self.is_weighted { W::TYPE } else { WeightType::Unused };
+        work(WeightedGraph { graph: &self.graph, weights, weight: &|edge| self.weights[edge].word(), columns })
+    }
+
+    /// With the columns that the format has a place for. Not for a cluster.
+    pub fn save(&self, columns: &[Attribute], path: &Path) -> Result<(), WriteError> {
+        self.weighted(columns, |weighted| weighted.save(path))
+    }
+}
+
+/// As a file of this name would have it, but not packed.
+#[cfg(feature = "converter")]
+pub(super) fn to_stream<W: Weight>(
+    loaded: &Loaded<W>,
+    columns: &[Attribute],
+    path: &Path,
+    out: &mut dyn Write,
+) -> io::Result<()> {
+    loaded.weighted(columns, |weighted| weighted.write(writer(path).map_err(io::Error::other)?, path, out))
+}
+
 impl Graph {
     /// `-` is standard output. With [`crate::graph::NO_WEIGHTS`] the file has none.
     pub fn save<W: Scalar + Weight>(&self, path: &Path, weights: &Cells<W>) -> Result<(), WriteError> {
         let weight = |edge: usize| weights.get(edge).map_or(0, |cell| cell.get().to_word());
         let weights = if weights.len() < self.edge_count() { WeightType::Unused } else { W::TYPE };
-        WeightedGraph { graph: self, weights, weight: &weight }.save(path)
+        WeightedGraph { graph: self, weights, weight: &weight, columns: &[] }.save(path)
     }
 
     /// Falcon's `graph.write`.

@@ -2,6 +2,7 @@
 
 use super::WeightedGraph;
 use crate::formats::WeightType;
+use crate::formats::binary::columns;
 use crate::formats::binary::native::Header;
 use crate::graph::{Direction, Labels, Topology};
 use std::io::{self, Write};
@@ -9,11 +10,13 @@ use std::io::{self, Write};
 struct Checksumming<'a> {
     out: &'a mut dyn Write,
     checksum: crc32fast::Hasher,
+    count: usize,
 }
 
 impl Write for Checksumming<'_> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         self.checksum.update(bytes);
+        self.count += bytes.len();
         self.out.write_all(bytes).map(|()| bytes.len())
     }
 
@@ -29,11 +32,12 @@ fn write_numbers(out: &mut dyn Write, numbers: impl Iterator<Item = u64>) -> io:
 }
 
 pub(super) fn write(weighted: WeightedGraph, out: &mut dyn Write) -> io::Result<()> {
-    let WeightedGraph { graph, weights, weight } = weighted;
+    let WeightedGraph { graph, weights, weight, columns } = weighted;
     let (targets, edges) = (graph.rows(Direction::Out).1, graph.edge_count());
-    let header = Header::new(graph.point_count(), edges, graph.is_directed(), weights, graph.labels());
+    let mut header = Header::new(graph.point_count(), edges, graph.is_directed(), weights, graph.labels());
+    header.has_columns = columns.iter().any(|column| !column.is_weight() || !column.has_usual_title_of_weights());
     let padding = |width: usize| &[0; 8][..(edges * width).next_multiple_of(8) - edges * width];
-    let mut out = Checksumming { out, checksum: crc32fast::Hasher::new() };
+    let mut out = Checksumming { out, checksum: crc32fast::Hasher::new(), count: 0 };
     out.write_all(&header.to_bytes())?;
     write_numbers(&mut out, graph.offsets_of_ranks().map(|offset| offset as u64))?;
     weighted.write_edges(&mut out, &|run, bytes| {
@@ -58,6 +62,9 @@ pub(super) fn write(weighted: WeightedGraph, out: &mut dyn Write) -> io::Result<
             )?;
             names.iter().try_for_each(|name| out.write_all(name))?;
         }
+    }
+    if header.has_columns {
+        columns::write(columns, out.count, &mut out)?;
     }
     out.out.write_all(&out.checksum.finalize().to_le_bytes())
 }

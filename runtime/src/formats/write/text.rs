@@ -2,7 +2,7 @@
 
 use super::WeightedGraph;
 use crate::formats::WeightType;
-use crate::formats::text::notes;
+use crate::formats::text::{needs_guard, notes};
 use crate::formats::weights::Value;
 use crate::graph::{Direction, Labels, Point, Topology};
 use crate::ranks::{self, CONTROL};
@@ -31,6 +31,34 @@ struct Rows<'a> {
     is_triangle: bool,
 }
 
+/// If it `is_for_spreadsheet`, a text that would be a formula gets a `'` before it.
+pub(super) fn push_quoted(text: &[u8], is_for_spreadsheet: bool, line: &mut Vec<u8>) {
+    line.extend_from_slice(if is_for_spreadsheet && needs_guard(text) { b"\"'" } else { b"\"" });
+    text.iter().for_each(|&byte| line.extend(std::iter::repeat_n(byte, 1 + usize::from(byte == b'"'))));
+    line.push(b'"');
+}
+
+impl WeightedGraph<'_> {
+    /// As briefly as it reads back.
+    pub(super) fn push_weight(&self, edge: usize, text: &mut Vec<u8>) {
+        match self.weights.value((self.weight)(edge)) {
+            Value::Integer(number) => text.extend_from_slice(itoa::Buffer::new().format(number).as_bytes()),
+            Value::Real(number) if self.weights == WeightType::Float => _ = write!(text, "{:?}", number as f32),
+            Value::Real(number) => _ = write!(text, "{number:?}"),
+        }
+    }
+
+    /// Whether one direction of each edge says all. A program may have given the two different weights.
+    pub(super) fn is_symmetric(&self) -> bool {
+        !self.graph.is_directed() && (self.weights == WeightType::Unused || self.graph.is_symmetric(self.weight))
+    }
+
+    /// Whether an edge list gives the points by itself.
+    pub(super) fn edges_show_points(self) -> bool {
+        !matches!(self.graph.labels(), Labels::Names(_)) && !has_isolated_point(self)
+    }
+}
+
 impl Rows<'_> {
     fn push_label(&self, point: Point, line: &mut Vec<u8>) {
         let Labels::Names(names) = self.labels else {
@@ -38,12 +66,7 @@ impl Rows<'_> {
                 itoa::Buffer::new().format(self.labels.number(point).unwrap_or_default()).as_bytes(),
             );
         };
-        line.push(b'"');
-        names
-            .get(point.0)
-            .iter()
-            .for_each(|&byte| line.extend(std::iter::repeat_n(byte, 1 + usize::from(byte == b'"'))));
-        line.push(b'"');
+        push_quoted(names.get(point.0), self.separator != b' ', line);
     }
 
     fn write(&self, weighted: WeightedGraph, out: &mut dyn Write) -> io::Result<()> {
@@ -58,13 +81,7 @@ impl Rows<'_> {
                 self.push_label(graph.target(edge), text);
                 if self.has_weights {
                     text.push(self.separator);
-                    match weighted.weights.value((weighted.weight)(edge)) {
-                        Value::Integer(number) => text.extend_from_slice(itoa::Buffer::new().format(number).as_bytes()),
-                        Value::Real(number) if weighted.weights == WeightType::Float => {
-                            _ = write!(text, "{:?}", number as f32)
-                        }
-                        Value::Real(number) => _ = write!(text, "{number:?}"),
-                    }
+                    weighted.push_weight(edge, text);
                 }
                 text.push(b'\n');
             }
@@ -85,7 +102,7 @@ fn has_isolated_point(weighted: WeightedGraph) -> bool {
 }
 
 /// The notes for the direction, unless the format `shows` it, and for the labels.
-fn write_notes(
+pub(super) fn write_notes(
     weighted: WeightedGraph,
     out: &mut dyn Write,
     sign: char,
@@ -100,14 +117,13 @@ fn write_notes(
 }
 
 pub(super) fn write(weighted: WeightedGraph, style: Style, out: &mut dyn Write) -> io::Result<()> {
-    let WeightedGraph { graph, weights, weight } = weighted;
+    let WeightedGraph { graph, weights, weight, .. } = weighted;
     let (points, counts_from_one) = (graph.point_count(), matches!(graph.labels(), Labels::From(1)));
     let mut rows =
         Rows { start: b"", labels: &Labels::From(1), separator: b' ', has_weights: true, is_triangle: false };
     match style {
         Style::MatrixMarket => {
-            // A program may have given the two directions of an edge different weights.
-            rows.is_triangle = !graph.is_directed() && (weights == WeightType::Unused || graph.is_symmetric(weight));
+            rows.is_triangle = weighted.is_symmetric();
             rows.has_weights = weights != WeightType::Unused;
             let field = match weights {
                 WeightType::Unused => "pattern",
@@ -145,7 +161,10 @@ pub(super) fn write(weighted: WeightedGraph, style: Style, out: &mut dyn Write) 
             {
                 return Err(io::Error::other("a name has a line break in it; write a .csv file instead"));
             }
-            write_notes(weighted, out, '#', false, !has_names && !has_isolated_point(weighted))?;
+            write_notes(weighted, out, '#', false, weighted.edges_show_points())?;
+            if matches!(rows.labels, Labels::Names(names) if separator != b' ' && names.iter().any(needs_guard)) {
+                notes::write(out, '#', "guarded")?;
+            }
             if has_names {
                 notes::write(out, '#', "header")?;
             }

@@ -28,7 +28,7 @@ fn obstacle(program: &Program, statement: &Statement) -> Option<&'static str> {
     let is_pointer = |node: &Expr| node.as_constant().is_none() && program.scalars(&node.ty).contains(&Scalar::Pointer);
     match statement.as_action() {
         Some((Action::Library(Library::Fail | Library::Exit), _)) => None,
-        Some((Action::Library(_) | Action::Graph(_, GraphAction::Write), _)) => {
+        Some((Action::Library(_) | Action::Graph(_, GraphAction::Write | GraphAction::Table(_)), _)) => {
             Some("uses files, the clock, `rand` or `malloc`")
         }
         Some((Action::Column(_, ColumnAction::Resize | ColumnAction::Fit | ColumnAction::CloneOf(_)), _)) => {

@@ -191,6 +191,7 @@ impl ExchangePlanner<'_> {
     fn column_action(&mut self, column: ColumnId, action: ColumnAction) {
         match action {
             ColumnAction::Reset => self.create(column),
+            ColumnAction::Take(_) => self.overwrite(column),
             ColumnAction::Receive(_) | ColumnAction::Send(_) | ColumnAction::Populate => {
                 unreachable!("these are only for the CPU")
             }
@@ -241,7 +242,11 @@ impl ExchangePlanner<'_> {
                     self.rewrite(column);
                 }
             }
-            GraphAction::ReadPoints | GraphAction::ResizePoints | GraphAction::CopyOf(_) | GraphAction::Prepare(_) => {}
+            GraphAction::ReadPoints
+            | GraphAction::ResizePoints
+            | GraphAction::CopyOf(_)
+            | GraphAction::Prepare(_)
+            | GraphAction::Table(_) => {}
         }
     }
 

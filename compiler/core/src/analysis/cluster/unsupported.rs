@@ -61,7 +61,7 @@ pub(super) fn check(program: &Program, diagnostics: &mut Diagnostics) {
             (Some(Action::Library(Library::Fscanf(_) | Library::Fgets | Library::Fgetc | Library::Feof)), _) => {
                 refuse("read a file", "read it into a property or an array before the loop")
             }
-            (Some(Action::Library(Library::Fopen | Library::Fclose)), _) => {
+            (Some(Action::Library(Library::Fopen | Library::OpenTable | Library::Fclose)), _) => {
                 refuse("open or close a file", "do that outside the loop")
             }
             (Some(Action::Library(Library::Srand)), _) => refuse("call `srand`", "use `random(seed, i)`"),

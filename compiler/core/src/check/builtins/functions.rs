@@ -2,7 +2,7 @@
 //! memory.
 
 use super::atomics::ATOMICS;
-use crate::check::types::{CHAR, INT, Ty, Value, common_type};
+use crate::check::types::{CHAR, INT, LONG, Ty, Value, common_type};
 use crate::check::{Checked, Checker, fail};
 use crate::ir::arithmetic::{Math, limits};
 use crate::ir::{Action, Binary, Comparison, Expr, Library, Op, Scalar, StatementKind, TextOp, Type};
@@ -18,7 +18,7 @@ const FUNCTIONS: &[(&str, &str)] = &[
     ("puts", "text"), ("fputs", "text, file"), ("putchar", "character"), ("fputc", "character, file"), ("putc", "character, file"),
     ("fgets", "array, size, file"), ("fgetc", "file"), ("getc", "file"), ("getchar", ""), ("feof", "file"),
     ("fopen", "path, mode"), ("fflush", "file"), ("fclose", "file"),
-    ("atoi", "text"), ("atol", "text"), ("atoll", "text"), ("atof", "text"),
+    ("atoi", "text"), ("atol", "text"), ("atoll", "text"), ("atof", "text"), ("atotime", "text"),
     ("strlen", "text"), ("strcmp", "a, b"), ("strncmp", "a, b, count"), ("strcpy", "array, text"), ("strcat", "array, text"),
     ("malloc", "bytes"), ("calloc", "count, bytes"), ("realloc", "pointer, bytes"), ("free", "pointer"),
     ("exit", "status"), ("abort", ""), ("assert", "condition"),
@@ -68,6 +68,7 @@ impl Checker<'_> {
                 self.atomic(text, operator, arguments, used, span)
             }
             _ if FORMATTED.contains(&text) => self.formatted_io_call(text, arguments, span),
+            "openTable" => self.open_table(arguments, span),
             "CAS" => self.compare_and_swap(arguments, span),
             "single" => self.single(arguments, span),
             "range" => {
@@ -88,7 +89,12 @@ impl Checker<'_> {
                     .map(|&(name, _)| name)
                     .chain(ATOMICS.iter().map(|&(name, _)| name))
                     .chain(Math::all().map(|function| -> &str { function.c_name() }));
-                let known = own.chain(library).chain(FORMATTED.iter().copied()).chain(["CAS", "single", "foreach"]);
+                let known = own.chain(library).chain(FORMATTED.iter().copied()).chain([
+                    "openTable",
+                    "CAS",
+                    "single",
+                    "foreach",
+                ]);
                 fail(
                     error(name.span, format!("unknown function `{text}`"))
                         .help("define it, or import the module that has it")
@@ -96,6 +102,15 @@ impl Checker<'_> {
                 )
             }
         }
+    }
+
+    fn open_table(&mut self, arguments: &[ast::Expr], span: Span) -> Checked<Value> {
+        self.check_arity("openTable", arguments, 2..=4, "path, titles[, count[, title]]", span)?;
+        let (path, titles) = (self.string(&arguments[0])?, self.string(&arguments[1])?);
+        let count = arguments.get(2).map_or(Ok(Expr::number(I64, -1)), |count| self.index(count))?.cast(I64);
+        let ranked_by = arguments.get(3).map_or(Ok(Expr::text("")), |title| self.string(title))?;
+        let table = self.library_result(Library::OpenTable, vec![count, path, ranked_by, titles], Pointer.into(), span);
+        Ok(Value::Rvalue(table, Ty::File.pointer_to()))
     }
 
     fn fixed_arity_function(&mut self, name: &str, arguments: &[ast::Expr], span: Span) -> Checked<Value> {
@@ -270,6 +285,7 @@ impl Checker<'_> {
             "fopen" => {
                 (Library::Fopen, vec![self.string(&arguments[0])?, self.string(&arguments[1])?], Ty::File.pointer_to())
             }
+            "atotime" => (Library::ParseTime, vec![self.string(&arguments[0])?], LONG),
             "feof" => (Library::Feof, vec![self.file(&arguments[0])?], INT),
             "fflush" => (Library::Fflush, vec![self.file(&arguments[0])?], INT),
             "fclose" => (Library::Fclose, vec![self.file(&arguments[0])?], INT),

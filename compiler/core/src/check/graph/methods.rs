@@ -37,6 +37,8 @@ pub const GRAPH_METHODS: &[&str] = &[
     "delEdge",
     "compact",
     "readPoints",
+    "readPointTable",
+    "writeTable",
 ];
 
 pub const POINT_METHODS: &[&str] = &["getOutDegree", "getInDegree", "reset", "del"];
@@ -231,27 +233,26 @@ impl Checker<'_> {
                 let ty = self.type_argument(&arguments[0])?;
                 self.set_weight_type(graph, ty, arguments[0].span)?;
             }
-            "read" | "write" => {
-                takes(self, 1, "path")?;
+            "read" | "tryRead" => {
+                self.check_arity(text, arguments, 1..=usize::MAX, "path[, columns...]", span)?;
                 self.require_outside_foreach("a graph cannot be read or written", span)?;
-                let path = self.string(&arguments[0])?;
-                self.emit_action(
-                    Action::Graph(graph, if text == "read" { GraphAction::Read } else { GraphAction::Write }),
-                    vec![path],
-                    span,
-                );
-                if text == "read" {
-                    self.reset_properties(graph, span);
+                self.read_graph(graph, arguments, text == "tryRead", span)?;
+                if text == "tryRead" {
+                    let points = self.query(graph, Query::PointCount, Vec::new(), Scalar::I32, span);
+                    return Ok(Value::number(points.cast(Scalar::Bool)));
                 }
             }
-            "tryRead" => {
+            "write" => {
                 takes(self, 1, "path")?;
                 self.require_outside_foreach("a graph cannot be read or written", span)?;
                 let path = self.string(&arguments[0])?;
-                self.emit_action(Action::Graph(graph, GraphAction::Read), vec![path, Expr::truth(true)], span);
-                self.reset_properties(graph, span);
-                let points = self.query(graph, Query::PointCount, Vec::new(), Scalar::I32, span);
-                return Ok(Value::number(points.cast(Scalar::Bool)));
+                self.emit_action(Action::Graph(graph, GraphAction::Write), vec![path], span);
+            }
+            "readPointTable" | "writeTable" => {
+                self.check_arity(text, arguments, 1..=usize::MAX, "path[, columns...]", span)?;
+                self.require_outside_foreach("a table cannot be read or written", span)?;
+                let call = if text == "writeTable" { Self::write_table } else { Self::read_point_table };
+                call(self, graph, arguments, span)?;
             }
             "makeUndirected" | "simplify" | "compact" => {
                 takes(self, 0, "")?;

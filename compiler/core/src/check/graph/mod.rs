@@ -8,6 +8,7 @@ mod mutation;
 mod properties;
 mod sets;
 mod suggestions;
+mod tables;
 
 pub use collections::COLLECTION_METHODS;
 pub use methods::{GRAPH_METHODS, POINT_METHODS};

@@ -10,7 +10,7 @@ use falcon_syntax::diagnostic::{error, warning};
 use falcon_syntax::source::Span;
 
 impl Checker<'_> {
-    fn add(&mut self, graph: GraphId, family: Family, arguments: Vec<Expr>, span: Span) -> Expr {
+    pub(super) fn add(&mut self, graph: GraphId, family: Family, arguments: Vec<Expr>, span: Span) -> Expr {
         self.emit_action_with_result(
             "added",
             Action::Mutate(graph, Mutation::Add(family)),
@@ -25,10 +25,14 @@ impl Checker<'_> {
         let coordinates = match arguments {
             [model] => {
                 let value = self.value(model)?;
+                if value.is_string() {
+                    let label = self.as_text(value, model.span)?;
+                    return self.add_labelled_point(graph, label, span);
+                }
                 if !matches!(value.ty(), Some(Ty::Point(_))) && !self.has_own_coordinates(&value) {
                     let diagnostic = self.type_mismatch("a Point", &value, model.span);
                     return fail(
-                        diagnostic.help("a new point gets the next index: write `addPoint()` or `addPoint(x, y)`"),
+                        diagnostic.help("a new point gets the next index: write `addPoint()`, `addPoint(\"label\")` or `addPoint(x, y)`"),
                     );
                 }
                 let coordinates = self.coordinates_of(value, model.span)?;

@@ -95,7 +95,9 @@ impl<'p> Backend<'p> for Gpu<'p> {
             Action::Column(target, ColumnAction::CopyFrom(source)) => {
                 return writer.copy_between_wrapped(target, source, call.site);
             }
-            Action::Column(_, action) => matches!(action, ColumnAction::Reset | ColumnAction::CloneOf(_)),
+            Action::Column(_, action) => {
+                matches!(action, ColumnAction::Reset | ColumnAction::CloneOf(_) | ColumnAction::Take(_))
+            }
             Action::Graph(graph, GraphAction::Read) => writer.program.graphs[graph].weights.is_some(),
             _ => false,
         };
@@ -105,7 +107,7 @@ impl<'p> Backend<'p> for Gpu<'p> {
     }
 
     fn kernel(&self, writer: &mut Writer<'p>, each: &ForEach, site: Site) -> TokenStream {
-        let kernel = &self.plan.kernels[&each.item];
+        let Some(kernel) = self.plan.kernels.get(&each.item) else { return self.kernel_on_cpu(writer, each, site) };
         // The ranks must have finished the loop before they exchange its results.
         let wait = self.plan.is_rank.then(|| quote!(gpu::wait();));
         match kernel.placement {

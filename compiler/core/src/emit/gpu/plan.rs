@@ -57,7 +57,7 @@ impl Kernel {
 }
 
 pub struct Plan {
-    /// By the kernel's item.
+    /// By the kernel's item. One that always runs on the CPU may have none.
     pub kernels: BTreeMap<LocalId, Kernel>,
     /// The serial loops that the device runs, in the order of the program.
     pub steered: Vec<Steered>,
@@ -66,6 +66,13 @@ pub struct Plan {
     pub has_sections: bool,
     /// Whether this process is one rank of several.
     pub is_rank: bool,
+}
+
+/// Whether it does, and has no input or output.
+fn compares_text(kernel: &ForEach) -> bool {
+    let is_library = |statement: &Statement| matches!(statement.as_action(), Some((Action::Library(it), _)) if it != Library::Fail && it != Library::Exit);
+    expressions(&kernel.body).any(|node| matches!(node.as_apply(), Some((Op::Text(TextOp::Compare), _))))
+        && !statements(&kernel.body).any(is_library)
 }
 
 impl Plan {
@@ -97,6 +104,11 @@ impl Plan {
                 .and_then(|shader| Kernel::new(program, shader, site, "loop", &mut names))
             {
                 Ok(kernel) => _ = kernels.insert(each.item, Kernel { placement, ..kernel }),
+                Err(_) if compares_text(each) => diagnostics.push(
+                    warning(program.span(site), "this loop runs on the CPU, because it compares strings").help(
+                        "a GPU can tell whether a text from a file's column equals a literal, as in `strcmp(e.kind, \"card\") == 0`",
+                    ),
+                ),
                 Err(diagnostic) => diagnostics.push(diagnostic),
             }
         }
@@ -105,7 +117,9 @@ impl Plan {
         // Ranks exchange between their rounds.
         let mut steered = Vec::new();
         for (statement, facts) in if cluster.is_some() { Vec::new() } else { SteeredLoop::all(legalised) } {
-            let shaders = facts.kernels.iter().map(|item| &kernels[item].shader).collect();
+            let Some(shaders) = facts.kernels.iter().map(|item| Some(&kernels.get(item)?.shader)).collect() else {
+                continue;
+            };
             // What a controller cannot hold, the host runs.
             let Ok(shader) = wgsl::compile_controller(legalised, &facts, shaders) else { continue };
             let controller = Kernel::new(program, shader, facts.site, "rounds", &mut names)

@@ -3,7 +3,7 @@
 use super::{Writer, operators};
 use crate::ir::*;
 use falcon_abi::{STDERR, STDIN, STDOUT};
-use proc_macro2::{Literal, TokenStream};
+use proc_macro2::{Ident, Literal, TokenStream};
 use quote::quote;
 
 /// What a `Do` statement does.
@@ -117,6 +117,7 @@ impl Writer<'_> {
                 unreachable!("only ranks have mirrors")
             }
             GraphAction::ReadPoints => return quote!(#graph.read_points(#(#arguments),*)),
+            GraphAction::Table(step) => return self.table_step(&graph, step, &arguments),
             GraphAction::ResizePoints => return quote!(#graph.resize_points(#(#arguments),*)),
             GraphAction::Absorb => return self.absorb(id, &arguments[0]),
             GraphAction::Compact => unreachable!("mutation has been lowered"),
@@ -141,6 +142,31 @@ impl Writer<'_> {
             quote!(#name.follow(&#moves, #width))
         });
         quote!(let #moves = #call #(; #follows)*)
+    }
+
+    fn table_step(&self, graph: &Ident, step: TableStep, arguments: &[TokenStream]) -> TokenStream {
+        let title = |role| quote!(#graph.request_title(falcon_runtime::formats::Title::#role, #(#arguments),*));
+        let column = |owner, scalar: Scalar| {
+            let ty = operators::scalar_type(scalar);
+            quote!(#graph.request_column::<#ty>(falcon_runtime::formats::Owner::#owner, #(#arguments),*))
+        };
+        match step {
+            TableStep::RequestForPoints(scalar) => column(quote!(Points), scalar),
+            TableStep::RequestForEdges(scalar) => column(quote!(Edges), scalar),
+            TableStep::RequestSource => title(quote!(Source)),
+            TableStep::RequestTarget => title(quote!(Target)),
+            TableStep::RequestWeight => title(quote!(Weight)),
+            TableStep::ReadPointTable => quote!(#graph.read_point_table(#(#arguments),*)),
+            TableStep::NamePoint if arguments.len() == 1 => quote!(#graph.name_point_from_table(#(#arguments),*)),
+            TableStep::NamePoint => quote!(#graph.name_point(#(#arguments),*)),
+        }
+    }
+
+    /// The values for [`ColumnAction::Take`].
+    pub fn taken_column(&self, column: ColumnId, graph: GraphId, arguments: &[Expr]) -> TokenStream {
+        let (graph, arguments) = (self.graph(graph), self.exprs_in_typed_context(arguments));
+        let ty = operators::scalar_type(self.program.columns[column].scalar);
+        quote!(#graph.take_column::<#ty>(#(#arguments),*))
     }
 
     fn absorb(&mut self, id: GraphId, count: &TokenStream) -> TokenStream {
@@ -180,6 +206,10 @@ impl Writer<'_> {
             ColumnAction::CloneOf(source) => {
                 let source = shared(source);
                 quote!(#replaced = Column::copy_of(#source))
+            }
+            ColumnAction::Take(graph) => {
+                let values = self.taken_column(column, graph, arguments);
+                quote!(#replaced = #values)
             }
             ColumnAction::CopyFrom(source) => {
                 let (target, source) = (shared(column), shared(source));
@@ -251,6 +281,11 @@ impl Writer<'_> {
             Library::Fgetc => quote!(libc::process().fgetc(#(#all),*, #at)),
             Library::Feof => quote!(libc::process().feof(#(#all),*, #at)),
             Library::Fopen => quote!(libc::process().fopen(#(#all),*, #at)),
+            Library::OpenTable => {
+                let (count, texts) = formatted(0);
+                quote!(falcon_runtime::formats::open_table(libc::process(), #(#count),*, &[#(&#texts),*], #at))
+            }
+            Library::ParseTime => quote!(falcon_runtime::formats::atotime(#(#all),*, #at)),
             Library::Fflush => quote!(libc::process().fflush(#(#all),*, #at)),
             Library::Fclose => quote!(libc::process().fclose(#(#all),*, #at)),
             Library::Malloc => quote!(heap::malloc(#(#all),*)),

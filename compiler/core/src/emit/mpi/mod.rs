@@ -112,6 +112,13 @@ impl<'p> Mpi<'p> {
                     (writer.assignment_target(Resource::Column(column)), self.new_column(writer, column));
                 quote!(#replaced = #zeros)
             }
+            Action::Column(column, ColumnAction::Take(id)) => {
+                let is_of_points = writer.program.columns[column].domain == Domain::Points(id);
+                let owners = if is_of_points { quote!(point_owners) } else { quote!(edge_owners) };
+                let (name, graph, values) =
+                    (writer.column(column), writer.graph(id), writer.taken_column(column, id, arguments));
+                quote!(#name.replace(#values, #graph.#owners()))
+            }
             Action::Column(target, ColumnAction::CloneOf(source)) => {
                 let (target, source) = (writer.column(target), writer.shared_reference(Resource::Column(source)));
                 quote!(#target.clone_of(#source))

@@ -6,4 +6,5 @@ pub mod deleted;
 pub mod first_use;
 pub mod ordered;
 pub mod prepare;
+pub mod texts;
 pub mod worklists;

@@ -53,6 +53,7 @@ impl MutationLayout {
         match action {
             // `derive_ahead` places these again, at the end of the pass.
             GraphAction::Prepare(_) => {}
+            GraphAction::Table(_) => out.push(statement),
             GraphAction::Read | GraphAction::ReadPoints => {
                 out.push(statement);
                 out.extend(self.clear_added_edges(ir, graph).into_iter().chain(self.record_new_rows(ir, graph)));
@@ -201,7 +202,7 @@ impl MutationLayout {
             overlay(ir, ir.program.columns[column].domain.graph().expect("it is of edges")).added_columns[&column]
         };
         match (family, action, ir.program.columns[column].domain) {
-            (Family::Edges(_), ColumnAction::Reset, _) => {
+            (Family::Edges(_), ColumnAction::Reset | ColumnAction::Take(_), _) => {
                 out.extend([int(0), ir.load(&counter.capacity)].map(|length| resize(ir, twin(ir, column), length)));
             }
             (Family::Edges(_), ColumnAction::CloneOf(other), _) => {

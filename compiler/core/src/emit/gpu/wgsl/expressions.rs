@@ -159,7 +159,9 @@ impl Shader<'_> {
 
     pub fn cell(&mut self, place: &Place, site: Site) -> ShaderResult<Cell> {
         let scalar = self.program.place_type(place).and_then(|ty| ty.scalar()).expect("a shared place is a scalar");
-        if scalar == Scalar::Pointer {
+        // A pointer that is only read can be compared, though not followed.
+        if scalar == Scalar::Pointer && !matches!(place, Place::Column { column, .. } if !self.effects.writes(*column))
+        {
             return self.refuse(site, NO_POINTERS.0, NO_POINTERS.1);
         }
         let (array, index) = match place {

@@ -1,8 +1,8 @@
 //! Numbers as people and spreadsheets write them.
 
-use crate::formats::fault::{Fault, Outcome, shown};
-use crate::formats::weights::{Value, WeightError};
-use crate::formats::{Decimal, Separator, Weight, WeightType};
+use super::fault::{Outcome, shown};
+use super::weights::{Value, WeightError};
+use super::{Decimal, Separator, Weight, WeightType};
 use crate::memory::Scalar;
 
 #[inline]
@@ -11,6 +11,12 @@ pub(super) fn whole(field: &[u8]) -> Option<u64> {
         return str::from_utf8(field).ok()?.parse().ok();
     }
     field.iter().try_fold(0, |number, byte| byte.is_ascii_digit().then(|| number * 10 + u64::from(byte - b'0')))
+}
+
+/// Whether it is digits that start with a needless zero, as a postcode may.
+#[inline]
+pub(super) fn is_zero_padded(field: &[u8]) -> bool {
+    matches!(field, [b'0', _, ..]) && field.iter().all(u8::is_ascii_digit)
 }
 
 /// A whole number, also as `+3`, `3.0` or `1e+05`. But `1.000` may be a thousand, and a spreadsheet has rounded
@@ -123,6 +129,9 @@ pub(super) struct Notation {
 }
 
 impl Notation {
+    /// As programs write numbers.
+    pub const POINT: Self = Self { decimal: Some(Decimal::Point), likely: Decimal::Point };
+
     pub fn of<F: AsRef<[u8]>>(
         sample: impl IntoIterator<Item = F>,
         separator: Separator,
@@ -142,31 +151,26 @@ impl Notation {
     }
 
     pub fn weight(self, field: &[u8], weights: WeightType) -> Outcome<u64> {
-        let refused = |error| weights.fault(format_args!("the weight `{}`", shown(field)), error);
+        self.word(field, weights).map_err(|error| weights.fault(format_args!("the weight `{}`", shown(field)), error))
+    }
+
+    pub fn word(self, field: &[u8], weights: WeightType) -> Result<u64, WeightError> {
         if let Some(number) = whole(field) {
-            return weights.word(Value::Integer(number.into())).map_err(refused);
+            return weights.word(Value::Integer(number.into()));
         } else if let Some(text) = str::from_utf8(field).ok().filter(|_| self.reads_points())
             && let Ok(word) = plain_weight(text, weights)
         {
             return Ok(word);
         } else if !is_number(field) {
-            return Err(refused(WeightError::NotANumber));
+            return Err(WeightError::NotANumber);
         }
         let known = self.decimal.filter(|_| weights != WeightType::Unused).or_else(|| decimal_mark_shown(field));
         let is_unlikely = field.contains(if self.likely == Decimal::Point { &b',' } else { &b'.' });
         let text = in_rust_form(field, known.unwrap_or(self.likely))
             .filter(|_| known.is_some() || !is_unlikely || weights == WeightType::Unused);
-        let Some(text) = text else {
-            let cause = if known.is_some() {
-                "has another decimal mark than expected"
-            } else {
-                "may have a decimal mark or one for thousands"
-            };
-            return Err(Fault::new(format!(
-                "the weight `{}` {cause}; set FALCON_DECIMAL to point or comma",
-                shown(field)
-            )));
-        };
-        plain_weight(&text, weights).map_err(refused)
+        plain_weight(
+            &text.ok_or(if known.is_some() { WeightError::OtherMark } else { WeightError::UnclearMark })?,
+            weights,
+        )
     }
 }
