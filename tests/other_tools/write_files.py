@@ -11,7 +11,6 @@ from pathlib import Path
 import igraph
 import networkx as nx
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 import scipy
 
@@ -87,7 +86,9 @@ def with_igraph(graph: nx.Graph, plain: nx.Graph) -> None:
 def with_pandas(graph: nx.Graph) -> None:
     table = nx.to_pandas_edgelist(graph)
     for compression in ["snappy", "zstd", "gzip", "lz4", "brotli"]:
-        table.to_parquet(path(f"{compression}.parquet", graph, "weight kind"), compression=compression, row_group_size=7)
+        table.to_parquet(
+            path(f"{compression}.parquet", graph, "weight kind"), compression=compression, row_group_size=7
+        )
     table.astype({"source": "category", "kind": "category"}).to_feather(path("g.feather", graph, "weight kind"))
     with pa.ipc.new_stream(path("g.arrows", graph, "weight kind"), pa.Table.from_pandas(table).schema) as stream:
         stream.write_table(pa.Table.from_pandas(table), max_chunksize=5)

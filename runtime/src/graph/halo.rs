@@ -5,7 +5,7 @@ use super::distribute::Payload;
 use super::{BATCH, Derived, Graph, Point, Rows, Structure, Topology};
 use crate::ranks::{self, List, Partition, Purpose, Wire};
 use crate::{parallel, system};
-use std::sync::{Arc, OnceLock};
+use std::sync::OnceLock;
 
 /// The points whose rows travel, with a list for each other rank.
 pub(crate) struct Halo<'a> {
