@@ -22,8 +22,11 @@ pub(super) struct Plan<'a> {
 impl<'a> Plan<'a> {
     pub fn of(opened: &'a Opened, reading: Reading) -> Outcome<Self> {
         let (request, native) = (reading.request, if let Opened::Native(file) = opened { Some(file) } else { None });
-        let asks = request.takes_all || request.weight.is_some() || !request.bindings.is_empty();
-        let tables = if asks || native.is_some() { opened.source().tables(reading)? } else { Tables::default() };
+        let tables = if request.names_columns() || native.is_some() {
+            opened.source().tables(reading)?
+        } else {
+            Tables::default()
+        };
         if let Some(title) = request.weight.as_ref().filter(|&title| tables.edges.is_none() && title != "weight") {
             find_title(&[], title, Owner::Edges)?;
         }

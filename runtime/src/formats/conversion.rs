@@ -1,7 +1,7 @@
 //! The converter's side of [`super::converter`].
 
 use super::bytes::Bytes;
-use super::converter::{READ, READ_POINTS, READ_WEIGHTED, WRITE, WRITE_CELLS};
+use super::converter::{self, READ, READ_POINTS, READ_WEIGHTED, WRITE, WRITE_CELLS};
 use super::{Attribute, Format, GraphFile, Loaded, Options, Request, Task, Weight, point_table, write};
 use crate::memory::Scalar;
 use std::fmt::Debug;
@@ -53,15 +53,20 @@ pub fn convert(arguments: &[String]) -> Result<(), String> {
         }
     };
     let (path, saving) = (Path::new(name), Saving(written, &mut output));
+    if job == READ_POINTS {
+        let (loaded, columns) = point_table::as_graph(path, input, options, &request).map_err(|it| it.to_string())?;
+        return write::to_stream(&loaded, &columns, Path::new(NATIVE), saving.1).map_err(failed);
+    }
+    let file = GraphFile::of(path, input, options).map_err(|error| error.to_string())?;
     let saved = match &job[..] {
-        READ_POINTS => point_table::as_graph(path, input, options, &request)
-            .map(|(loaded, columns)| write::to_stream(&loaded, &columns, Path::new(NATIVE), saving.1)),
-        READ => GraphFile::of(path, input, options)
-            .and_then(|file| file.read_columns::<()>(&request))
-            .map(|(loaded, columns)| write::to_stream(&loaded, &columns, Path::new(NATIVE), saving.1)),
-        READ_WEIGHTED | WRITE => {
-            GraphFile::of(path, input, options).and_then(|file| file.read_in_any_type(&request, saving))
+        READ | READ_WEIGHTED if file.needs_converter() => {
+            let input = converter::as_input(&file.bytes).map_err(failed)?;
+            return converter::run(file.converter(job, &request, "use falconc")?, input, &output);
         }
+        READ => file
+            .read_columns::<()>(&request)
+            .map(|(loaded, columns)| write::to_stream(&loaded, &columns, Path::new(NATIVE), saving.1)),
+        READ_WEIGHTED | WRITE => file.read_in_any_type(&request, saving),
         _ => return Err(misused()),
     };
     saved.map_err(|error| error.to_string())?.map_err(failed)

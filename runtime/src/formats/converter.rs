@@ -99,15 +99,19 @@ pub(super) fn run(mut command: Command, mut input: File, output: &File) -> Resul
 
 const NO_SCRATCH: &str = "cannot write a temporary file for the converter; set FALCON_SCRATCH to a folder with room";
 
+pub(super) fn as_input(bytes: &Bytes) -> io::Result<File> {
+    match bytes {
+        Bytes::Mapped(_, file) => file.try_clone(),
+        Bytes::Owned(bytes) => scratch::own().and_then(|mut file| file.write_all(bytes).map(|()| file)),
+    }
+}
+
 /// What the command makes of these bytes. One rank of each host runs it.
 pub(super) fn output_of(command: Result<Command, String>, bytes: &Bytes) -> Outcome<Bytes> {
     let command = agree_on_fault(command.map_err(Fault::new))?;
     let mut outcome = Ok(());
     let output = scratch::shared(|output| {
-        let input = match bytes {
-            Bytes::Mapped(_, file) => file.try_clone()?,
-            Bytes::Owned(bytes) => scratch::own().and_then(|mut file| file.write_all(bytes).map(|()| file))?,
-        };
+        let input = as_input(bytes)?;
         outcome = run(command, input, output).map_err(|cause| Fault { is_elsewhere: true, ..Fault::new(cause) });
         outcome.clone().map_err(|_| io::ErrorKind::Other.into())
     });

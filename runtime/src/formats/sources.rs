@@ -73,7 +73,7 @@ impl<'a> Opened<'a> {
             Format::NumPy => return Ok(Self::Other(Box::new(binary::numpy::Matrix::open(bytes, options)?))),
             #[cfg(feature = "arrow")]
             Format::Parquet | Format::Arrow => {
-                return Ok(Self::Other(Box::new(super::arrow::EdgeTable::open(format, bytes, options, request)?)));
+                return super::arrow::edge_table(format, bytes, options, request).map(Self::Other);
             }
             _ => return Ok(Self::Other(Box::new(Streamed(format, bytes)))),
         };

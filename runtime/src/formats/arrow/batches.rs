@@ -1,6 +1,6 @@
 //! Decoding some columns of a table, in parallel.
 
-use super::NOTES_KEY;
+use super::parquet_file::ParquetFile;
 use crate::formats::bytes::Bytes;
 use crate::formats::columns::{Cell, Records};
 use crate::formats::fault::{Fault, Outcome};
@@ -13,8 +13,6 @@ use arrow_array::{Array, RecordBatch};
 use arrow_buffer::Buffer;
 use arrow_ipc::reader::{FileDecoder, StreamReader, read_footer_length};
 use arrow_schema::{DataType, Schema, SchemaRef, TimeUnit};
-use parquet::arrow::ProjectionMask;
-use parquet::arrow::arrow_reader::{ArrowReaderMetadata, ParquetRecordBatchReaderBuilder};
 use std::error::Error;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
@@ -44,8 +42,12 @@ impl AsRef<[u8]> for Shared {
     }
 }
 
+pub(super) fn shared(bytes: &Arc<Bytes>) -> bytes::Bytes {
+    bytes::Bytes::from_owner(Shared(bytes.clone()))
+}
+
 /// The crates panic on some damaged files.
-fn guarded<T>(format: Format, decode: impl FnOnce() -> Decoded<T>) -> Outcome<T> {
+pub(super) fn guarded<T>(format: Format, decode: impl FnOnce() -> Decoded<T>) -> Outcome<T> {
     let outcome = catch_unwind(AssertUnwindSafe(decode)).unwrap_or_else(|_| Err("it contradicts itself".into()));
     outcome.map_err(|cause| {
         Fault::new(format!(
@@ -56,30 +58,19 @@ fn guarded<T>(format: Format, decode: impl FnOnce() -> Decoded<T>) -> Outcome<T>
     })
 }
 
-fn of_parquet(file: bytes::Bytes, options: &Options, choose: &mut Choice) -> Outcome<Batches> {
-    let layout = guarded(Format::Parquet, || Ok(ArrowReaderMetadata::load(&file, Default::default())?))?;
-    let (columns, about) = (choose(layout.schema())?, layout.metadata().file_metadata());
-    check_room(0, about.num_rows().unsigned_abs(), 8 * columns.len(), options).map_err(Fault::new)?;
-    let group = |index: usize| -> Decoded<Vec<RecordBatch>> {
-        let builder = ParquetRecordBatchReaderBuilder::new_with_metadata(file.clone(), layout.clone());
-        let mask = ProjectionMask::roots(layout.parquet_schema(), columns.iter().copied());
-        Ok(builder
-            .with_row_groups(vec![index])
-            .with_projection(mask)
-            .with_batch_size(BATCH_ROWS)
-            .build()?
-            .collect::<Result<_, _>>()?)
+fn of_parquet(file: ParquetFile, options: &Options, choose: &mut Choice) -> Outcome<Batches> {
+    let (columns, count) = (choose(file.schema())?, file.group_count());
+    check_room(0, file.row_count(), 8 * columns.len(), options).map_err(Fault::new)?;
+    let group = |index: usize| {
+        let mut batches = Vec::new();
+        file.each_batch(index, &columns, BATCH_ROWS, &mut |batch| {
+            batches.push(batch);
+            Ok(())
+        })?;
+        Ok(batches)
     };
-    let groups =
-        parallel::tabulate(layout.metadata().num_row_groups(), 1, |index| guarded(Format::Parquet, || group(index)));
-    let batches = groups.into_iter().collect::<Outcome<Vec<_>>>()?.concat();
-    let notes = about
-        .key_value_metadata()
-        .into_iter()
-        .flatten()
-        .find(|pair| pair.key == NOTES_KEY)
-        .and_then(|pair| pair.value.clone());
-    Ok(Batches { notes: notes.unwrap_or_default(), ..Batches::new(layout.schema().clone(), columns, batches) })
+    let batches = parallel::tabulate(count, 1, group).into_iter().collect::<Outcome<Vec<_>>>()?.concat();
+    Ok(Batches { notes: file.notes(), ..Batches::new(file.schema().clone(), columns, batches) })
 }
 
 fn of_arrow_file(file: Buffer, choose: &mut Choice) -> Outcome<Batches> {
@@ -135,11 +126,10 @@ impl Batches {
     }
 
     pub(super) fn of(format: Format, bytes: &Arc<Bytes>, options: &Options, choose: &mut Choice) -> Outcome<Self> {
-        let file = bytes::Bytes::from_owner(Shared(bytes.clone()));
         match format {
-            Format::Parquet => of_parquet(file, options, choose),
-            _ if file.starts_with(b"ARROW1") => of_arrow_file(file.into(), choose),
-            _ => of_arrow_stream(&file, choose),
+            Format::Parquet => of_parquet(ParquetFile::open(bytes)?, options, choose),
+            _ if bytes.starts_with(b"ARROW1") => of_arrow_file(shared(bytes).into(), choose),
+            _ => of_arrow_stream(bytes, choose),
         }
     }
 

@@ -18,13 +18,13 @@ use arrow_schema::{DataType, Schema};
 use std::borrow::Cow;
 use std::sync::Arc;
 
-pub(in crate::formats) struct EdgeTable {
+pub(super) struct EdgeTable {
     table: Batches,
     ends: [usize; 2],
     weight: WeightChoice,
 }
 
-fn choose(schema: &Schema, options: &Options, request: &Request) -> Outcome<([usize; 2], WeightChoice)> {
+pub(super) fn choose(schema: &Schema, options: &Options, request: &Request) -> Outcome<([usize; 2], WeightChoice)> {
     let all = batches::titles(schema);
     let find = |title: &String| {
         let numbered =
@@ -47,7 +47,7 @@ fn choose(schema: &Schema, options: &Options, request: &Request) -> Outcome<([us
 }
 
 /// The commonest columns of ids, if they have no gaps.
-fn integers(array: &dyn Array) -> Option<Cow<'_, [i64]>> {
+pub(super) fn integers(array: &dyn Array) -> Option<Cow<'_, [i64]>> {
     match array.data_type() {
         _ if array.null_count() > 0 => None,
         DataType::Int64 => Some(array.as_primitive::<Int64Type>().values()[..].into()),
@@ -55,6 +55,58 @@ fn integers(array: &dyn Array) -> Option<Cow<'_, [i64]>> {
         DataType::UInt32 => Some(array.as_primitive::<UInt32Type>().values().iter().map(|&id| id.into()).collect()),
         _ => None,
     }
+}
+
+fn in_row(row: usize, fault: Fault) -> Fault {
+    Fault { cause: format!("in row {}, {}", row + 1, fault.cause), ..fault }
+}
+
+/// `array` has the weights of these edges.
+pub(super) fn push(
+    ends: impl Iterator<Item = [u32; 2]>,
+    array: Option<&dyn Array>,
+    first_row: usize,
+    reading: Reading,
+) -> Outcome<()> {
+    let (mut arcs, weights, one) = (reading.batch(), reading.weights, reading.weights.one());
+    let array = array.filter(|_| weights != WeightType::Unused);
+    if array.is_none() && !reading.gives_rows {
+        ends.for_each(|[source, target]| arcs.push(source, target, one));
+        return Ok(());
+    }
+    let whole = array.and_then(integers);
+    let reals = array.filter(|array| array.null_count() == 0).and_then(|array| array.as_primitive_opt::<Float64Type>());
+    for (index, [source, target]) in ends.enumerate() {
+        let value = whole
+            .as_ref()
+            .map(|whole| Value::Integer(whole[index].into()))
+            .or_else(|| Some(Value::Real(reals?.value(index))));
+        let weight = match (value.and_then(|value| weights.word(value).ok()), array) {
+            (Some(word), _) => word,
+            (None, None) => one,
+            (None, Some(array)) => match cell(array, index) {
+                Cell::Empty => Err(Fault::new("the weight is empty")),
+                other => other.weight(Notation::POINT, weights),
+            }
+            .map_err(|fault| in_row(first_row + index, fault))?,
+        };
+        arcs.push(source, target, if reading.gives_rows { (first_row + index) as u64 } else { weight });
+    }
+    Ok(())
+}
+
+pub(super) fn weight_column(
+    schema: &Schema,
+    ends: [usize; 2],
+    choice: &WeightChoice,
+    reading: Reading,
+) -> Outcome<Option<usize>> {
+    choice.column(&batches::titles(schema), &format!("{},{}", ends[0] + 1, ends[1] + 1), reading.needs_one_weight())
+}
+
+/// One more than the largest id, if ids can serve as points.
+pub(super) fn small_bound(largest: u64, rows: u64) -> Option<u64> {
+    (largest / 2 < rows).then(|| largest + 1)
 }
 
 impl EdgeTable {
@@ -75,11 +127,6 @@ impl EdgeTable {
         Ok(Self { table, ends: chosen.0, weight: chosen.1 })
     }
 
-    fn in_row(&self, batch: usize, index: usize, fault: Fault) -> Fault {
-        Fault { cause: format!("in row {}, {}", self.table.starts[batch] + index + 1, fault.cause), ..fault }
-    }
-
-    /// One more than the largest id, if ids can serve as points.
     fn small_bound(&self) -> Option<u64> {
         let largest = |batch: usize| {
             // A negative id becomes a huge one.
@@ -91,16 +138,17 @@ impl EdgeTable {
         let largest = parallel::tabulate(self.table.batches.len(), 1, largest)
             .into_iter()
             .try_fold(0, |all, own| Some(own?.max(all)))?;
-        (largest / 2 < self.table.row_count() as u64).then(|| largest + 1)
+        small_bound(largest, self.table.row_count() as u64)
     }
 
     /// Each batch's labels, and its ends as numbers among those.
     fn labels_of(&self, batch: usize) -> Outcome<(Names, Vec<[u32; 2]>)> {
         let (arrays, mut names) = (self.ends.map(|end| self.table.array(batch, end)), Names::default());
         let mut point = |end: usize, index: usize| match cell(arrays[end], index) {
-            Cell::Empty => {
-                Err(self.in_row(batch, index, Fault::new(format!("the {} is empty", ["source", "target"][end]))))
-            }
+            Cell::Empty => Err(in_row(
+                self.table.starts[batch] + index,
+                Fault::new(format!("the {} is empty", ["source", "target"][end])),
+            )),
             number @ Cell::Number(_) => Ok(names.number_of(&number.into_label(true))),
             other => Ok(names.number_of(&other.into_text())),
         };
@@ -116,32 +164,7 @@ impl EdgeTable {
         column: Option<usize>,
         reading: Reading,
     ) -> Outcome<()> {
-        let (mut arcs, weights, one) = (reading.batch(), reading.weights, reading.weights.one());
-        let array = column.filter(|_| weights != WeightType::Unused).map(|column| self.table.array(batch, column));
-        let whole = array.and_then(integers);
-        let reals =
-            array.filter(|array| array.null_count() == 0).and_then(|array| array.as_primitive_opt::<Float64Type>());
-        for (index, [source, target]) in ends.enumerate() {
-            let value = whole
-                .as_ref()
-                .map(|whole| Value::Integer(whole[index].into()))
-                .or_else(|| Some(Value::Real(reals?.value(index))));
-            let weight = match (value.and_then(|value| weights.word(value).ok()), array) {
-                (Some(word), _) => word,
-                (None, None) => one,
-                (None, Some(array)) => match cell(array, index) {
-                    Cell::Empty => Err(Fault::new("the weight is empty")),
-                    other => other.weight(Notation::POINT, weights),
-                }
-                .map_err(|fault| self.in_row(batch, index, fault))?,
-            };
-            arcs.push(
-                source,
-                target,
-                if reading.gives_rows { (self.table.starts[batch] + index) as u64 } else { weight },
-            );
-        }
-        Ok(())
+        push(ends, column.map(|column| self.table.array(batch, column)), self.table.starts[batch], reading)
     }
 
     /// `listed` are the points of the file's notes.
@@ -192,9 +215,7 @@ impl EdgeTable {
 
 impl Source for EdgeTable {
     fn read(&self, reading: Reading) -> Outcome<Found> {
-        let named_ends = format!("{},{}", self.ends[0] + 1, self.ends[1] + 1);
-        let column =
-            self.weight.column(&batches::titles(&self.table.schema), &named_ends, reading.needs_one_weight())?;
+        let column = weight_column(&self.table.schema, self.ends, &self.weight, reading)?;
         let ((listing, listed), is_weighted) = (notes::of_metadata(&self.table.notes, reading)?, column.is_some());
         let Some(bound) = self.small_bound().filter(|_| listed.is_none() && reading.options.has_names != Some(true))
         else {

@@ -74,6 +74,11 @@ pub(in crate::formats) fn find_title(titles: &[String], wanted: &str, owner: Own
 }
 
 impl Request {
+    /// Other than those of the ends.
+    pub(in crate::formats) fn names_columns(&self) -> bool {
+        self.takes_all || self.weight.is_some() || !self.bindings.is_empty()
+    }
+
     pub fn from_settings() -> Result<Self, String> {
         Ok(Self { dates: DateOrder::from_settings()?, ..Self::default() })
     }

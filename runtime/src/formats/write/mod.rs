@@ -110,17 +110,29 @@ impl WeightedGraph<'_> {
         const RUN: usize = 1 << 15;
         const RUNS_AT_ONCE: usize = 32;
         progress::stage("writing", self.graph.edge_count());
+        let mut buffers = vec![Vec::new(); RUNS_AT_ONCE];
         for owner in 0..ranks::count() {
             let edges = self.graph.edge_owners().of(owner);
             for first in edges.clone().step_by(RUN * RUNS_AT_ONCE) {
                 let end = edges.end.min(first + RUN * RUNS_AT_ONCE);
-                let encoded = |run| {
-                    let mut bytes = Vec::new();
-                    encode(run, &mut bytes);
-                    bytes
+                let buffers = &mut buffers[..(end - first).div_ceil(RUN)];
+                let fill = |buffers: &mut [Vec<u8>]| {
+                    parallel::for_each_chunk(buffers, 1, |run, buffer| {
+                        let mut bytes = std::mem::take(&mut buffer[0]);
+                        bytes.clear();
+                        encode(first + run * RUN..end.min(first + (run + 1) * RUN), &mut bytes);
+                        buffer[0] = bytes;
+                    })
                 };
-                let all = || parallel::map_runs(first..end, RUN, encoded).concat();
-                out.write_all(&ranks::send_to_first(FILES, owner, all))?;
+                if ranks::count() == 1 {
+                    fill(buffers);
+                    buffers.iter().try_for_each(|bytes| out.write_all(bytes))?;
+                } else {
+                    out.write_all(&ranks::send_to_first(FILES, owner, || {
+                        fill(buffers);
+                        buffers.concat()
+                    }))?;
+                }
                 progress::advance(end - first);
             }
         }

@@ -48,7 +48,11 @@ pub(super) fn write(weighted: WeightedGraph, out: &mut dyn Write) -> io::Result<
         // An integer's word is sign-extended, so it can be cut to any width that holds it.
         let width = header.weights.bytes();
         weighted.write_edges(&mut out, &|run, bytes| {
-            run.for_each(|edge| bytes.extend_from_slice(&weight(edge).to_le_bytes()[..width]))
+            if width == 4 {
+                bytes.extend(run.flat_map(|edge| (weight(edge) as u32).to_le_bytes()))
+            } else {
+                bytes.extend(run.flat_map(|edge| weight(edge).to_le_bytes()))
+            }
         })?;
         out.write_all(padding(width))?;
     }
