@@ -12,6 +12,7 @@ import igraph
 import networkx as nx
 import numpy as np
 import pyarrow as pa
+import pyarrow.parquet
 import scipy
 
 FOLDER = Path(sys.argv[1])
@@ -111,6 +112,17 @@ def with_scipy(graph: nx.Graph) -> None:
     np.savetxt(path("dense.txt", graph, "isolated weight"), matrix.toarray())
 
 
+def with_late_faults() -> None:
+    """Tables whose second group of rows has a fault. The list of files leaves them out."""
+    for name, sources, weights in [
+        ("no-source", [0, 1, 2, None], [1, 2, 3, 4]),
+        ("half", [0, 1, 2, 3], [1, 2, 3, 0.5]),
+    ]:
+        table = pa.table({"weight": weights, "source": sources, "target": [1, 2, 3, 0]})
+        pyarrow.parquet.write_table(table, FOLDER / f"{name}.parquet", row_group_size=2)
+
+
+with_late_faults()
 for is_directed in [False, True]:
     with_networkx(seeded(AWKWARD, is_directed), seeded(PLAIN, is_directed))
     with_igraph(seeded(AWKWARD, is_directed), seeded(PLAIN, is_directed))

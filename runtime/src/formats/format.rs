@@ -75,12 +75,8 @@ impl Format {
 
     /// Otherwise another process converts it.
     pub(super) fn is_built_in(self) -> bool {
-        match self {
-            Self::GraphMl | Self::Gexf | Self::Gml | Self::Dot | Self::Json | Self::NumPy => {
-                cfg!(feature = "converter")
-            }
-            Self::Parquet | Self::Arrow => cfg!(feature = "arrow"),
-            _ => true,
-        }
+        let is_document = matches!(self, Self::GraphMl | Self::Gexf | Self::Gml | Self::Dot | Self::Json | Self::NumPy);
+        let is_table = matches!(self, Self::Parquet | Self::Arrow);
+        (cfg!(feature = "converter") || !is_document) && (cfg!(feature = "arrow") || !is_table)
     }
 }

@@ -1,10 +1,7 @@
 //! What the input file calls each point.
 
-use super::Point;
-use hashbrown::HashTable;
-use rustc_hash::FxBuildHasher;
-use std::hash::BuildHasher;
-use std::sync::{Arc, OnceLock};
+use super::{Names, Point};
+use std::sync::Arc;
 
 /// The points beyond a list, such as a growing graph's spare ones, have the labels that [`Labels::resized`] would give them.
 #[derive(Clone)]
@@ -117,103 +114,5 @@ impl Labels {
             },
         };
         (index < point_count).then_some(Point(index as u32))
-    }
-}
-
-/// Distinct texts, numbered in the order in which they were added. All share one allocation.
-#[derive(Clone, Default)]
-pub struct Names {
-    text: Vec<u8>,
-    ends: Vec<usize>,
-    numbers: HashTable<u32>,
-    are_signed_numbers: OnceLock<bool>,
-}
-
-fn nth<'a>(text: &'a [u8], ends: &[usize], number: u32) -> &'a [u8] {
-    &text[(number as usize).checked_sub(1).map_or(0, |before| ends[before])..ends[number as usize]]
-}
-
-impl Names {
-    pub fn count(&self) -> usize {
-        self.ends.len()
-    }
-
-    pub fn get(&self, number: u32) -> &[u8] {
-        nth(&self.text, &self.ends, number)
-    }
-
-    pub fn iter(&self) -> impl Iterator<Item = &[u8]> + Clone {
-        (0..self.count() as u32).map(|number| self.get(number))
-    }
-
-    #[inline]
-    pub fn find(&self, name: &[u8]) -> Option<u32> {
-        self.numbers.find(FxBuildHasher.hash_one(name), |&number| self.get(number) == name).copied()
-    }
-
-    /// For sending them to another rank.
-    pub(crate) fn packed<'a>(names: impl IntoIterator<Item = &'a [u8]>) -> Vec<u8> {
-        names.into_iter().flat_map(|name| name.len().to_le_bytes().into_iter().chain(name.iter().copied())).collect()
-    }
-
-    pub(crate) fn unpacked(mut bytes: &[u8]) -> impl Iterator<Item = &[u8]> {
-        std::iter::from_fn(move || {
-            let length = usize::from_le_bytes(bytes.split_off(..size_of::<usize>())?.try_into().ok()?);
-            bytes.split_off(..length)
-        })
-    }
-
-    /// Whether they are integers that rise from a negative one.
-    fn are_signed_numbers(&self) -> bool {
-        let number = |name: &[u8]| str::from_utf8(name).ok()?.parse::<i128>().ok();
-        let rise = || self.iter().map(number).is_sorted_by(|one, next| one.is_some() && one < next);
-        *self
-            .are_signed_numbers
-            .get_or_init(|| self.iter().next().and_then(number).is_some_and(|first| first < 0) && rise())
-    }
-
-    fn spare_name(&self, index: usize) -> Vec<u8> {
-        let mut name = index.to_string().into_bytes();
-        while self.find(&name).is_some() {
-            name.push(b'_');
-        }
-        name
-    }
-
-    fn extend_to(&mut self, count: usize) {
-        (self.count()..count).for_each(|index| _ = self.add(&self.spare_name(index)));
-    }
-
-    fn truncate(&mut self, count: usize) {
-        if count < self.count() {
-            *self = self.iter().take(count).collect();
-        }
-    }
-
-    /// Whether it is new.
-    pub fn add(&mut self, name: &[u8]) -> bool {
-        let count = self.count();
-        self.number_of(name) as usize == count
-    }
-
-    /// It is added if it is new.
-    pub(crate) fn number_of(&mut self, name: &[u8]) -> u32 {
-        if let Some(number) = self.find(name) {
-            return number;
-        }
-        self.are_signed_numbers = OnceLock::new();
-        self.text.extend_from_slice(name);
-        self.ends.push(self.text.len());
-        let hash = |&number: &u32| FxBuildHasher.hash_one(nth(&self.text, &self.ends, number));
-        self.numbers.insert_unique(FxBuildHasher.hash_one(name), (self.ends.len() - 1) as u32, hash);
-        self.ends.len() as u32 - 1
-    }
-}
-
-impl<N: AsRef<[u8]>> FromIterator<N> for Names {
-    fn from_iter<I: IntoIterator<Item = N>>(all: I) -> Self {
-        let mut names = Self::default();
-        all.into_iter().for_each(|name| _ = names.add(name.as_ref()));
-        names
     }
 }

@@ -11,6 +11,7 @@ mod growth;
 mod halo;
 mod iter;
 mod labels;
+mod names;
 mod point;
 mod properties;
 mod reshape;
@@ -27,7 +28,8 @@ pub(crate) use distribute::balanced;
 #[cfg(feature = "mpi")]
 pub(crate) use halo::Halo;
 pub use iter::{EdgeRange, Points};
-pub use labels::{Labels, Names};
+pub use labels::Labels;
+pub use names::Names;
 pub use point::Point;
 pub use reshape::EdgeMap;
 pub(crate) use reshape::Extent;

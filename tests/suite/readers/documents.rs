@@ -134,6 +134,7 @@ fn a_broken_document_gives_its_line_and_the_cause() {
         ("{\"a\": 1}".to_owned(), "g: this JSON has no `edges`"),
     ];
     cases.iter().for_each(|(text, start)| assert_refused(&read(text), start, ""));
+    assert_refused(&read_with("FORMAT=matrix", "\t\t\"#1\";\"[0]\t"), "g:1: ", "");
 }
 
 #[test]

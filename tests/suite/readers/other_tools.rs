@@ -1,7 +1,8 @@
 //! Files that NetworkX, igraph, pandas and SciPy write, and files that they must read.
 
+use super::{assert_refused, read};
 use falcon_runtime::graph::Topology;
-use falcon_tests::files::{all_columns, check_any_bytes, load_columns};
+use falcon_tests::files::{all_columns, check_any_bytes, described, load_columns, read_as};
 use falcon_tests::python;
 use serde_json::{Value, json};
 use std::fs;
@@ -15,6 +16,7 @@ fn sorted(mut list: Vec<Value>) -> Vec<Value> {
 fn contents(file: &Value, bytes: &[u8]) -> Result<Value, String> {
     let (loaded, columns) = load_columns::<f64>(file["name"].as_str().unwrap(), "", &all_columns(), bytes)?;
     let (graph, has_ages) = (&loaded.graph, file["points"][0][1] != "");
+    assert_eq!(read_as::<f64>(file["name"].as_str().unwrap(), "", bytes), described(graph, &loaded.weights));
     let label = |point| String::from_utf8(graph.label(point)).unwrap();
     let cell =
         |title: &str, index| columns.iter().find(|it| it.title == title).map_or(String::new(), |it| it.text(index));
@@ -53,6 +55,10 @@ fn their_files_give_their_graphs_and_never_panic_when_damaged() {
         }
     }
     assert!(wrong.is_empty(), "{}", wrong.join("\n"));
+    for (name, start) in [("no-source", "g: in row 4, the source is empty"), ("half", "g: in row 4, the weight `0.5`")]
+    {
+        assert_refused(&read(fs::read(folder.path().join(format!("{name}.parquet"))).unwrap()), start, "");
+    }
 }
 
 #[test]

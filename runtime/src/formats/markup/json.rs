@@ -21,6 +21,8 @@ struct Reader<'a> {
 fn text(value: &RawValue) -> Cow<'_, [u8]> {
     match value.get() {
         "null" => Cow::default(),
+        other if !other.starts_with('"') => other.as_bytes().into(),
+        other if !other.contains('\\') => other.as_bytes()[1..other.len() - 1].into(),
         other => serde_json::from_str::<String>(other).map_or(other.as_bytes().into(), |text| text.into_bytes().into()),
     }
 }

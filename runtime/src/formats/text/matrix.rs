@@ -148,7 +148,7 @@ pub(in crate::formats) fn read(text: Text, options: &Options) -> Outcome<Documen
         sources.push(add_once(&mut draft, &mut seen, &line.clone().next().unwrap_or_default(), &line)?);
     }
     seen.clear();
-    let first = text.lines().next_data().expect("it has a shape");
+    let first = text.lines().in_syntax(shape.body.syntax).next_data().expect("it has a shape");
     let mut targets =
         shape.titles.iter().map(|title| add_once(&mut draft, &mut seen, title, &first)).collect::<Outcome<Vec<_>>>()?;
     if shape.titles.is_empty() {

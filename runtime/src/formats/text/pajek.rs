@@ -9,6 +9,7 @@ use crate::formats::Options;
 use crate::formats::columns::Cell;
 use crate::formats::document::{Document, Draft};
 use crate::formats::fault::{Outcome, shown, warn};
+use std::borrow::Cow;
 use std::path::Path;
 
 const SHAPES: [&str; 8] = ["ellipse", "box", "diamond", "triangle", "cross", "empty", "house", "circle"];
@@ -36,8 +37,17 @@ pub(super) fn recognises(text: Text) -> bool {
         .is_some_and(|word| word == b"vertices" || word == b"network")
 }
 
+fn unescaped(text: Cow<[u8]>) -> Cow<[u8]> {
+    if !text.iter().any(|byte| b"\\&".contains(byte)) {
+        return text;
+    }
+    let (text, escapes) =
+        (String::from_utf8_lossy(&text).into_owned(), [("\\\"", "\""), ("&#34;", "\""), ("\\\\", "\\")]);
+    escapes.into_iter().fold(text, |text, (escape, letter)| text.replace(escape, letter)).into_bytes().into()
+}
+
 /// A label is in quotes, where `\"` stands for one, or else has no blanks.
-fn fields(line: &Line) -> Vec<Vec<u8>> {
+fn fields<'a>(line: &Line<'a>) -> Vec<Cow<'a, [u8]>> {
     let (mut rest, mut fields) = (line.text(), Vec::new());
     while let [first, after @ ..] = rest {
         let mut length = rest.iter().position(u8::is_ascii_whitespace).unwrap_or(rest.len());
@@ -47,9 +57,7 @@ fn fields(line: &Line) -> Vec<Vec<u8>> {
         if let Some(end) = ends.clone().find(|&at| rest[at] != b'\\').or_else(|| ends.next()) {
             (field, length) = (&after[..end], end + 2);
         }
-        let text = String::from_utf8_lossy(&Cell::of_text(field).into_text()).into_owned();
-        let escapes = [("\\\"", "\""), ("&#34;", "\""), ("\\\\", "\\")];
-        fields.push(escapes.into_iter().fold(text, |text, (escape, letter)| text.replace(escape, letter)).into_bytes());
+        fields.push(unescaped(Cell::of_text(field).into_text()));
         rest = rest[length..].trim_ascii_start();
     }
     fields
