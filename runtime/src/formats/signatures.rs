@@ -97,6 +97,12 @@ fn after_value(text: &[u8]) -> Option<&[u8]> {
     Some(uncommented(&text[length..]))
 }
 
+/// At its start, or at that of a list.
+fn has_json_object(text: &[u8]) -> bool {
+    let text = text.strip_prefix(b"[").map_or(text, <[u8]>::trim_ascii_start);
+    text.strip_prefix(b"{").is_some_and(|rest| rest.trim_ascii_start().starts_with(b"\""))
+}
+
 fn is_gml(mut text: &[u8]) -> bool {
     while let Some(rest) =
         ["creator", "version", "comment"].into_iter().find_map(|key| after_value(after_word(text, key)?))
@@ -148,8 +154,9 @@ pub(super) fn of_text(text: &[u8]) -> Result<Option<Format>, String> {
             }
             _ => None,
         },
-        [b'{', rest @ ..] if rest.trim_ascii_start().starts_with(b"\"") => Some(Format::Json),
         [b'[', rest @ ..] if matches!(rest.trim_ascii_start(), [b'{' | b'[', ..]) => Some(Format::Json),
+        // JSON has no comments, but its reader's error is better than a list of odd names.
+        _ if has_json_object(uncommented(head)) => Some(Format::Json),
         _ if is_gml(uncommented(head)) => Some(Format::Gml),
         _ if is_dot(uncommented(head)) => Some(Format::Dot),
         _ if is_harwell_boeing(head) => {

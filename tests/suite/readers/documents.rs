@@ -131,6 +131,9 @@ fn a_broken_document_gives_its_line_and_the_cause() {
             "{\"nodes\": [{\"id\": 1}],\n\"edges\": [{\"source\": 1, \"target\": 2}]}".to_owned(),
             "g:2: point `2` is not among",
         ),
+        ("// note\n{\"a\": 1, \"b\": 2}".to_owned(), "g: this is not valid JSON"),
+        ("[[1, 2, 3],\n[2, 1, NaN]]".to_owned(), "g:2: the weight `NaN`"),
+        ("[[1, null]]".to_owned(), "g:1: an end of this edge is empty"),
         ("{\"a\": 1}".to_owned(), "g: this JSON has no `edges`"),
     ];
     cases.iter().for_each(|(text, start)| assert_refused(&read(text), start, ""));

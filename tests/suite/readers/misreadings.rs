@@ -79,6 +79,8 @@ fn a_header_is_told_from_an_edge_and_no_edge_is_dropped_in_silence() {
         ("from,to\na,b\nfrom,to\nb,c\n", "[a b c] directed: a>b/1 b>c/1", "repeats the header"),
         ("time,a,b\n5,1,2\n", "[1 2] directed: 1>2/1", ""),
         ("payment_id,to_account,from_account\n9,1,2\n", "[1 2] directed: 2>1/1", ""),
+        (",A,B,C\na,0,2,1\nb,2,0,5\n", "[0 2] directed: 0>2/1 2>0/5", "FALCON_FORMAT=matrix"),
+        (",from,to,km\na,0,2,1\nb,2,0,5\n", "[0 2] directed: 0>2/1 2>0/5", ""),
         ("0,1\n1,2\n", "[0 1 2] directed: 0>1/1 1>2/1", ""),
         ("3 3 1\n1 2 5\n", "[1 2 3] directed: 1>2/5 3>3/1", "FALCON_FORMAT=mtx"),
         ("3 3 1\n1 2\n", "[1 2 3] directed: 1>2/1", "banner"),

@@ -12,6 +12,9 @@ use std::collections::BTreeMap;
 
 type Object<'a> = BTreeMap<String, &'a RawValue>;
 
+/// Stands for `NaN`. It is as long, is JSON, and no tool writes it.
+const NAN: &str = "[\t]";
+
 struct Reader<'a> {
     whole: &'a str,
     draft: Draft,
@@ -21,6 +24,7 @@ struct Reader<'a> {
 fn text(value: &RawValue) -> Cow<'_, [u8]> {
     match value.get() {
         "null" => Cow::default(),
+        NAN => b"NaN".into(),
         other if !other.starts_with('"') => other.as_bytes().into(),
         other if !other.contains('\\') => other.as_bytes()[1..other.len() - 1].into(),
         other => serde_json::from_str::<String>(other).map_or(other.as_bytes().into(), |text| text.into_bytes().into()),
@@ -40,7 +44,7 @@ fn in_strict_json(text: &str) -> Cow<'_, str> {
     let part = |part: &str| {
         is_inside ^= !is_escaped;
         is_escaped = is_inside && part.bytes().rev().take_while(|&byte| byte == b'\\').count() % 2 == 1;
-        let replacements = [("-Infinity", "\"-inf\"   "), ("Infinity", "\"inf\"   "), ("NaN", "\"\" ")];
+        let replacements = [("-Infinity", "\"-inf\"   "), ("Infinity", "\"inf\"   "), ("NaN", NAN)];
         replacements
             .into_iter()
             .filter(|_| !is_inside)
@@ -125,7 +129,7 @@ impl<'a> Reader<'a> {
             let mut ends = [0; 2];
             for (end, id) in ends.iter_mut().zip(ids.map(text)) {
                 let found = match listed {
-                    _ if id.is_empty() => None,
+                    _ if id.is_empty() => return Err(Fault::new("an end of this edge is empty").at(self.offset(value))),
                     Some(names) => self.draft.ids.find(&id).or_else(|| names.find(&id)),
                     None => Some(self.draft.point(&id)),
                 };

@@ -16,6 +16,8 @@ const LEAST_SURE_SIZE: usize = 9;
 /// How many rows are looked at to recognise one.
 const SAMPLE_ROWS: usize = 16;
 
+const MAY_BE_MATRIX: &str = "each line is read as an edge; set FALCON_FORMAT=matrix if they are an adjacency matrix";
+
 pub(super) fn is_zero(entry: &[u8]) -> bool {
     let mantissa = entry.iter().take_while(|byte| !b"eE".contains(byte));
     entry.is_empty()
@@ -72,6 +74,10 @@ impl<'a> Shape<'a> {
         (label, entries)
     }
 
+    fn names_ends(&self) -> bool {
+        header::naming_the_ends(std::slice::from_ref(&self.titles), Separator::Blanks, &[]).is_some()
+    }
+
     fn is_square(&self) -> bool {
         self.body.data().take(self.width + 1).count() == self.width
     }
@@ -96,20 +102,18 @@ pub(super) fn recognises(text: Text, path: &Path, options: &Options) -> bool {
     if shape.has_row_labels {
         let labels = || labels.iter().flatten();
         let is_default = header::counts_columns(&shape.titles) && size <= 3;
-        return match is_square && labels().all(|label| shape.titles.contains(label)) {
-            true => !is_default || has_no_loops,
-            false => {
-                size > 2
-                    && is_binary
-                    && !labels().any(|label| is_number(label))
-                    && text.lines().next_data().is_some_and(|line| {
-                        line.separated_by(shape.body.syntax.separator).next().is_some_and(|corner| corner.is_empty())
-                    })
-            }
-        };
+        if is_square && labels().all(|label| shape.titles.contains(label)) {
+            return !is_default || has_no_loops;
+        }
+        let first = text.lines().next_data().map(|line| line.separated_by(shape.body.syntax.separator));
+        let has_corner = first.and_then(|mut line| line.next()).is_some_and(|corner| corner.is_empty());
+        let may_have_two_sides = size > 2 && has_corner && !labels().any(|label| is_number(label));
+        if may_have_two_sides && !is_binary && !shape.names_ends() {
+            warn(path, MAY_BE_MATRIX);
+        }
+        return may_have_two_sides && is_binary;
     } else if !shape.titles.is_empty() {
-        let names_ends = header::naming_the_ends(std::slice::from_ref(&shape.titles), Separator::Blanks, &[]).is_some();
-        return !names_ends && size > 2 && has_no_loops && (size > 3 || is_binary || is_symmetric);
+        return !shape.names_ends() && size > 2 && has_no_loops && (size > 3 || is_binary || is_symmetric);
     }
     let has_no_ids = || rows.iter().any(|row| !looks_like_id(&row[0]) || !looks_like_id(&row[1]));
     let is_matrix = match size {
@@ -123,7 +127,7 @@ pub(super) fn recognises(text: Text, path: &Path, options: &Options) -> bool {
     if is_matrix && size == 3 {
         warn(path, "these lines are read as an adjacency matrix; set FALCON_FORMAT=edges if each is an edge");
     } else if !is_matrix && is_square && (size > 3 || has_no_loops) {
-        warn(path, "each line is read as an edge; set FALCON_FORMAT=matrix if they are an adjacency matrix");
+        warn(path, MAY_BE_MATRIX);
     }
     is_matrix
 }
