@@ -1,6 +1,7 @@
 //! The formats, by name.
 
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
 pub enum Format {
     MatrixMarket,
     EdgeList,
