@@ -74,6 +74,17 @@ pub fn undirected() -> bool {
     }
 }
 
+static PROFILES: AtomicBool = AtomicBool::new(false);
+
+/// As if `FALCON_PROFILE` were 1.
+pub fn force_profile() {
+    PROFILES.store(true, Relaxed);
+}
+
+pub(crate) fn profiles() -> bool {
+    PROFILES.load(Relaxed) || text("FALCON_PROFILE").is_some_and(|value| value != "0")
+}
+
 pub fn stats_file() -> Option<PathBuf> {
     if ranks::rank() != 0 {
         return text("FALCON_STATS").map(PathBuf::from);

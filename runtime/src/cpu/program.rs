@@ -4,7 +4,7 @@ use crate::libc::{self, arguments};
 use crate::memory::{Pointer, heap};
 use crate::stop::{self, Stop};
 use crate::sync::lock;
-use crate::{advice, settings, system};
+use crate::{advice, settings, stats, system};
 use std::sync::Mutex;
 
 /// Address space only: a page costs memory once deep recursion or a large local array touches it.
@@ -19,7 +19,7 @@ pub fn run(main: impl FnOnce(i32, Pointer) -> i32 + Send) -> ! {
 /// It is not generic, so that the pool is compiled with the runtime and not with each program.
 fn run_once(main: &mut (dyn FnMut(i32, Pointer) -> i32 + Send)) -> ! {
     stop::handle_with(finish);
-    advice::start_clock();
+    stats::start_clock();
     finish(Stop::Exit(in_pool(settings::threads(1), main)))
 }
 

@@ -7,6 +7,7 @@ use crate::graph::{Graph, Weighted};
 use crate::libc::path_from;
 use crate::memory::{Array, Column};
 use crate::ranks::{self, CONTROL};
+use crate::stats::Loading;
 use crate::stop;
 use std::path::Path;
 
@@ -37,6 +38,7 @@ impl Graph {
 
     /// The graph is left empty unless this succeeds. Its columns wait for the program to take them.
     fn load_requested<W: Weight>(&mut self, path: &Path, request: Request) -> Result<Array<W>, ReadError> {
+        let _loading = Loading::start();
         let request = Request { dates: Request::from_settings()?.dates, ..request };
         let (Loaded { graph, weights, .. }, columns) =
             GraphFile::open(path, Options::from_settings()?)?.read_columns(&request)?;
@@ -63,6 +65,7 @@ impl Graph {
 
     /// Falcon's `readPoints`.
     pub fn read_points(&mut self, path: impl AsRef<[u8]>, dimensions: i32) {
+        let _loading = Loading::start();
         let read = super::read_points(&path_from(path.as_ref()), dimensions);
         let (coordinates, first_label) = read.unwrap_or_else(|error| stop::error(error));
         *self = Self::of_coordinates(coordinates, first_label);

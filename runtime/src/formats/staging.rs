@@ -8,7 +8,7 @@ use super::{Options, ReadError, Weight, dictionary, shown_path};
 use crate::graph::{Graph, Point, Topology};
 use crate::libc::path_from;
 use crate::memory::{COPY_GRAIN, Column, Place, Pointer, Scalar, heap};
-use crate::{parallel, stop};
+use crate::{parallel, stats, stop};
 use std::ops::Range;
 use std::path::Path;
 use std::sync::Arc;
@@ -83,6 +83,7 @@ impl Graph {
 
     /// The first step of Falcon's `readPointTable`, for a graph of `count` points. Returns how many the program must add.
     pub fn read_point_table(&self, path: impl AsRef<[u8]>, count: i32) -> i32 {
+        let _loading = stats::Loading::start();
         self.stage_point_table(&path_from(path.as_ref()), count as usize).unwrap_or_else(|error| stop::error(error))
     }
 

@@ -1,4 +1,6 @@
-//! The figures that `FALCON_STATS` asks for.
+//! The figures that `FALCON_STATS` and `FALCON_PROFILE` ask for.
+
+mod profile;
 
 pub use crate::ranks::Purpose;
 
@@ -20,7 +22,7 @@ struct Row {
 }
 
 /// Each list of the file, with the field that names its rows and the figures that every row has.
-const SECTIONS: [(&str, &str, &[&str]); 5] = [
+const SECTIONS: [(&str, &str, &[&str]); 6] = [
     (
         "loops",
         "loop",
@@ -38,6 +40,7 @@ const SECTIONS: [(&str, &str, &[&str]); 5] = [
         "rank",
         &["peak_memory_bytes", "points", "edges", "block_edges", "points_taken_over", "messages", "peers"],
     ),
+    ("phases", "phase", &["seconds"]),
 ];
 
 /// Positions in [`SECTIONS`].
@@ -46,18 +49,60 @@ const DEVICES: usize = 1;
 const TRANSFERS: usize = 2;
 const TRAFFIC: usize = 3;
 const RANKS: usize = 4;
+const PHASES: usize = 5;
 
 /// The loop that started last, which bytes sent are counted for.
 static LAST_LOOP: Mutex<&str> = Mutex::new("");
 
 static FILE: LazyLock<Option<PathBuf>> = LazyLock::new(settings::stats_file);
+static IS_PROFILED: LazyLock<bool> = LazyLock::new(settings::profiles);
+static START: LazyLock<Instant> = LazyLock::new(Instant::now);
 static ROWS: Mutex<Vec<Row>> = Mutex::new(Vec::new());
 
 /// The edges that the running loop has visited so far.
 static VISITED_EDGES: AtomicUsize = AtomicUsize::new(0);
 
 pub fn is_wanted() -> bool {
-    FILE.is_some()
+    FILE.is_some() || *IS_PROFILED
+}
+
+pub fn start_clock() {
+    LazyLock::force(&START);
+    advice::start_clock();
+}
+
+/// Counts the time until it is dropped as loading.
+pub(crate) struct Loading(Instant);
+
+impl Loading {
+    pub fn start() -> Self {
+        Self(Instant::now())
+    }
+}
+
+impl Drop for Loading {
+    fn drop(&mut self) {
+        add(PHASES, "loading", "loading", "seconds", self.0.elapsed().as_secs_f64());
+    }
+}
+
+impl Row {
+    fn figure(&self, name: &str) -> f64 {
+        self.figures.iter().find(|(figure, _)| *figure == name).map_or(0.0, |(_, amount)| *amount)
+    }
+}
+
+/// Serial code has what is left of the run's time.
+fn count_phases() {
+    let seconds = |section: usize| -> f64 {
+        let rows = lock(&ROWS);
+        rows.iter().filter(|row| row.section == SECTIONS[section].0).fold(0.0, |sum, row| sum + row.figure("seconds"))
+    };
+    let (loading, loops) = (seconds(PHASES), seconds(LOOPS));
+    let serial = (START.elapsed().as_secs_f64() - loading - loops).max(0.0);
+    for (phase, seconds) in [("loading", 0.0), ("parallel loops", loops), ("serial code", serial)] {
+        add(PHASES, phase, phase, "seconds", seconds);
+    }
 }
 
 fn add(section: usize, key: &str, name: &str, figure: &str, amount: f64) {
@@ -171,6 +216,11 @@ fn finish_launch(at: &str, start: Option<Instant>, elements: usize) {
 
 /// Writes the figures, if they were asked for.
 pub fn save() -> Result<(), String> {
+    count_phases();
+    if *IS_PROFILED && ranks::rank() == 0 {
+        // There is nowhere left to report a failure to write this.
+        _ = std::io::Write::write_all(&mut std::io::stderr(), profile::table(&lock(&ROWS)).as_bytes());
+    }
     let Some(path) = &*FILE else { return Ok(()) };
     count_rank("peak_memory_bytes", peak_memory().unwrap_or_default());
     let mut lists = Vec::new();
