@@ -88,6 +88,17 @@ fn orderly_writes_are_no_race() {
 }
 
 #[test]
+fn no_program_of_the_project_is_warned_of_a_trap() {
+    let folders =
+        ["examples", "stdlib", "tests/programs", "tests/kernels", "tests/changing", "tests/newcomer", "tests/reworded"];
+    for path in folders.into_iter().flat_map(programs_in).filter(|path| falcon_tests::is_program(path)) {
+        let compilation = compile_text(path.to_str().unwrap(), &fs::read_to_string(&path).unwrap());
+        let told = compilation.diagnostics.render(&compilation.sources);
+        assert!(!told.contains("can pass the test of") && !told.contains("does not see the edges"), "{told}");
+    }
+}
+
+#[test]
 fn the_examples_and_the_library_run_without_a_race() {
     let graph = project("examples/roads.gr");
     let library =

@@ -8,6 +8,8 @@
 //! There is no warning under a condition that may let only one iteration through. The interpreter's race detector sees
 //! those cases.
 
+mod traps;
+
 use crate::ir::*;
 use falcon_syntax::diagnostic::{Diagnostics, warning};
 use falcon_syntax::source::Sources;
@@ -19,10 +21,17 @@ fn has_one_iteration(kernel: &ForEach) -> bool {
 }
 
 pub fn warn_of_races(program: &Program, sources: &Sources, diagnostics: &mut Diagnostics) {
-    for (kernel, site) in program.kernels().filter(|(kernel, _)| !has_one_iteration(kernel)) {
+    for (kernel, site) in program.kernels() {
         let mut writes = Vec::new();
         guarded_writes(&kernel.body, &mut Vec::new(), &mut writes);
         let definitions = Definitions::of(kernel);
+        let unseen = definitions.unseen_addition(program, &writes);
+        unseen.into_iter().for_each(|trap| diagnostics.push(trap.also(program.span(site), "until this loop ends")));
+        if has_one_iteration(kernel) {
+            continue;
+        }
+        let claim = definitions.unprotected_claim(program, sources, &writes);
+        claim.into_iter().for_each(|trap| diagnostics.push(trap.also(program.span(site), "in this parallel loop")));
         for (statement, guards) in writes {
             let StatementKind::Store(place, value) = &statement.kind else { continue };
             let Some(operator) = definitions.race(place, value, &guards) else { continue };
@@ -84,7 +93,9 @@ fn guarded_writes<'a>(block: &'a Block, guards: &mut Guards<'a>, writes: &mut Ve
     let outer = guards.len();
     for statement in block {
         match &statement.kind {
-            StatementKind::Store(Place::Column { .. }, _) => writes.push((statement, guards.clone())),
+            StatementKind::Store(Place::Column { .. }, _)
+            | StatementKind::Update(_)
+            | StatementKind::Do { action: Action::Mutate(..), .. } => writes.push((statement, guards.clone())),
             StatementKind::If(test, then, otherwise) => {
                 for (branch, truth) in [(then, true), (otherwise, false)] {
                     guards.push((test, truth));
@@ -208,20 +219,20 @@ impl<'a> Definitions<'a> {
         self.resolved(expr).as_place().is_some_and(|read| parts(read) == parts(place))
     }
 
+    /// Whether an atomic or a claim decides who gets past these conditions.
+    fn is_won(&self, guards: &Guards<'a>) -> bool {
+        let inputs = guards.iter().flat_map(|(test, _)| self.inputs(test, None));
+        inputs.filter_map(Expr::local_read).any(|local| self.atomic_results.contains(&local))
+    }
+
     /// None if no race shows. Otherwise `Min` or `Max`, if the program compares before it writes.
     fn race(&self, place: &'a Place, value: &'a Expr, guards: &Guards<'a>) -> Option<Option<Binary>> {
         let Place::Column { element, slot, .. } = place else { return None };
         let element = element.as_ref().map(|element| self.resolved(element));
-        let is_won = |&(test, _): &(&'a Expr, bool)| {
-            self.inputs(test, None)
-                .into_iter()
-                .filter_map(Expr::local_read)
-                .any(|local| self.atomic_results.contains(&local))
-        };
         if element.is_some_and(|element| !self.is_shared(element))
             || slot.as_ref().is_some_and(|slot| self.varies(slot, None))
             || !self.varies(value, element)
-            || guards.iter().any(is_won)
+            || self.is_won(guards)
         {
             return None;
         }
