@@ -35,7 +35,7 @@ pub use falcon_abi::shader;
 
 /// What generated code imports.
 pub mod prelude {
-    pub use crate::collection::{Collection, Items, LocalCollection, PointedCollection};
+    pub use crate::collection::{Collection, Items, LocalCollection, PlainCollection, PointedCollection};
     pub use crate::cpu::{Flag, Partial, Work};
     pub use crate::graph::{Direction, Graph, NO_WEIGHTS, Point, Topology};
     pub use crate::memory::{Cells, Column, Place, Pointer, Scalar, Shared, heap};

@@ -36,7 +36,22 @@ def contenders(path: str) -> dict[str, dict[str, Contender]]:
     rx.add_nodes_from(range(points))
     rx.extend_from_weighted_edge_list(zip(ends[:, 0].tolist(), ends[:, 1].tolist(), weight_list))
 
+    side = round(points**0.5)
+    blocks_left = [float(2 * (side - 1) - point // side - point % side) for point in range(points)]
+
     return {
+        "louvain": {
+            "NetworKit": (
+                lambda: networkit.community.PLM(kit).run(),
+                lambda it: int(1000 * networkit.community.Modularity().getQuality(it.getPartition(), kit)),
+            )
+        },
+        "a_star": {
+            "NetworKit": (
+                lambda: networkit.distance.AStar(kit, blocks_left, 0, points - 1, False).run(),
+                lambda it: it.getDistance(),
+            )
+        },
         "mst": {
             "NetworKit": (lambda: networkit.graph.KruskalMSF(kit).run(), lambda it: it.getForest().totalEdgeWeight()),
             "igraph": (lambda: ig.spanning_tree(weight_list, return_tree=False), lambda it: weights[it].sum()),

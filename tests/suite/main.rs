@@ -1,6 +1,7 @@
 //! One executable for all tests, so that they share what they build.
 
 mod algorithms;
+mod callers;
 mod command_line;
 mod diagnostics;
 mod effects;
@@ -25,6 +26,7 @@ mod programs;
 mod races;
 mod readers;
 mod released_paths;
+mod shuffling;
 mod structure;
 mod tables;
 mod wordings;

@@ -4,6 +4,7 @@ use falcon_tests::graphs::TestGraph;
 use falcon_tests::oracles::{self, column};
 use falcon_tests::project;
 use falcon_tests::runner::{Runner, output_of};
+use std::collections::BTreeMap;
 
 fn hits(graph: &TestGraph) -> [Vec<f64>; 2] {
     let gathered = |graph: &TestGraph, scores: &[f64]| {
@@ -77,6 +78,48 @@ fn serial_searches_keep_their_order(runner: Runner) {
     }
 }
 crate::on_every_target!(serial_searches_keep_their_order);
+
+/// The edges that `regions.fal` prints, with labels from 1 for the subgraph.
+fn regions(graph: &TestGraph) -> String {
+    let (mut contracted, mut kept) = (BTreeMap::new(), BTreeMap::new());
+    for (from, to, weight) in graph.arcs() {
+        *contracted.entry((from % 37, to % 37)).or_insert(0) += weight;
+        if from % 3 != 1 && to % 3 != 1 && from != to {
+            *kept.entry((from + 1, to + 1)).or_insert(0) += weight;
+        }
+    }
+    contracted.iter().chain(&kept).map(|((from, to), weight)| format!("{from} {to} {weight}\n")).collect()
+}
+
+fn derived_graphs_match_serial_ones(runner: Runner) {
+    let file = tempfile::Builder::new().suffix(".mtx").tempfile().unwrap();
+    for graph in [TestGraph::kronecker(11, 8, 5), TestGraph::uniform(3000, 9000, true, 6), TestGraph::path(1)] {
+        graph.save(file.path());
+        let output = output_of(runner.command(&project("tests/newcomer/regions.fal")).arg(file.path()));
+        assert!(output == regions(&graph), "{} points on {runner:?}", graph.points);
+    }
+}
+crate::on_every_target!(derived_graphs_match_serial_ones);
+
+fn the_examples_find_communities_and_routes(runner: Runner) {
+    let file = tempfile::Builder::new().suffix(".mtx").tempfile().unwrap();
+    let run = |name: &str, graph: &TestGraph| {
+        graph.save(file.path());
+        output_of(runner.command(&project(&format!("examples/{name}.fal"))).arg(file.path()))
+    };
+    // Twelve cliques of ten points in a ring, which are its best communities.
+    let pairs = (0..120).flat_map(|point| (point / 10 * 10..point).map(move |other| (point, other, 3)));
+    let bridges = (0..12).map(|clique| (10 * clique, (10 * clique + 11) % 120, 1));
+    let cliques = TestGraph { points: 120, edges: pairs.chain(bridges).collect(), directed: false };
+    let found = oracles::modularity(&cliques, &column(&run("louvain", &cliques), 1));
+    let best = oracles::modularity(&cliques, &Vec::from_iter((0..120).map(|point| point / 10)));
+    assert!((found - best).abs() < 1e-9, "{found} against {best} on {runner:?}");
+    for roads in [TestGraph::roads(20, 2), TestGraph::roads(31, 3)] {
+        let distance = oracles::distances_from(&roads.adjacency(), 0)[roads.points - 1];
+        assert_eq!(column::<f64>(&run("a_star", &roads), 0), [if distance.is_finite() { distance } else { -1.0 }]);
+    }
+}
+crate::on_every_target!(the_examples_find_communities_and_routes);
 
 fn match_serial_algorithms(runner: Runner) {
     let file = tempfile::Builder::new().suffix(".mtx").tempfile().unwrap();

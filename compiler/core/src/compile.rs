@@ -15,7 +15,7 @@ pub struct Compilation {
 
 pub fn compile(root: SourceFile, imports: Imports, observer: Observer) -> Compilation {
     let (mut sources, mut diagnostics) = (Sources::default(), Diagnostics::default());
-    let modules = falcon_syntax::parse_program(root, imports, &mut sources, &mut diagnostics);
+    let modules = falcon_syntax::parse_program(root, imports, check::PRELUDE, &mut sources, &mut diagnostics);
     let checked = modules.and_then(|modules| check::check(&modules, None, &sources, &mut diagnostics).program);
     let mut pipeline = Pipeline::new(&mut diagnostics).observed_by(observer);
     let program = checked.and_then(|program| pipeline.lower(program, &sources));

@@ -19,7 +19,7 @@ pub struct Library {
 pub fn compile_library(root: SourceFile, imports: Imports, is_optimised: bool, observer: Observer) -> Library {
     let (mut sources, mut diagnostics) = (Sources::default(), Diagnostics::default());
     let file_name = Path::new(&root.name).file_name().unwrap_or_default().to_string_lossy().into_owned();
-    let modules = falcon_syntax::parse_program(root, imports, &mut sources, &mut diagnostics);
+    let modules = falcon_syntax::parse_program(root, imports, check::PRELUDE, &mut sources, &mut diagnostics);
     let programs = modules.map(|modules| public_functions(&modules, &sources, &mut diagnostics, observer));
     let code = programs.filter(|_| !diagnostics.has_errors()).and_then(|programs| {
         let mut pipeline = Pipeline::new(&mut diagnostics).observed_by(observer);

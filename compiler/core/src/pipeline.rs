@@ -3,7 +3,9 @@
 use crate::analysis::cluster::{ClusterPlan, Distribution};
 use crate::analysis::{check_sections, races};
 use crate::ir::{self, Barriers, Program};
-use crate::passes::lower::{barriers, claims, deleted, first_use, ordered, prepare, texts, worklists};
+use crate::passes::lower::{
+    barriers, claims, deleted, first_use, ordered, prepare, serial, texts, unshared, worklists,
+};
 use crate::passes::mutation::{self, Linking};
 use crate::passes::notes::Notes;
 use crate::passes::{canonicalise, distribute, legalise, schedule, simplify};
@@ -61,6 +63,7 @@ pub const PASSES: &[Pass] = {
         pass("keep-order", Lower, ALL, |unit, _| ordered::as_one_iteration(&mut unit.program)),
         pass(SPLIT_AT_BARRIERS, Lower, ALL, |unit, errors| barriers::split(&mut unit.program, errors)),
         pass("skip-deleted", Lower, ALL, |unit, _| deleted::skip(&mut unit.program)),
+        pass("serial-loops", Lower, ALL, |unit, errors| serial::as_plain_loops(&mut unit.program, errors)),
         pass("simplify-lowered", Lower, ALL, |unit, _| simplify::simplify(&mut unit.program)),
         pass("drop-unused", Lower, ALL, |unit, _| simplify::drop_resources(&mut unit.program)),
         pass("prepare-graphs", Lower, ALL, |unit, _| prepare::derive_ahead(&mut unit.program)),
@@ -85,6 +88,7 @@ pub const PASSES: &[Pass] = {
 
         pass("mutation", Specialise, ALL, Unit::lower_mutation),
         pass("first-use", Specialise, &[Cpu], |unit, _| first_use::prepare(&mut unit.program)),
+        pass("unshared", Specialise, &[Cpu], |unit, _| unshared::mark_collections(&mut unit.program)),
         pass("distribute", Specialise, &[Mpi, MpiGpu], |unit, errors| unit.distribution = distribute::distribute(&mut unit.program, unit.target, unit.partition, errors)),
         pass("device-loops", Specialise, &[Gpu], |unit, _| legalise::prepare_loops(&mut unit.program)),
         pass("legalise", Specialise, &[Gpu, MpiGpu], |unit, _| unit.on_devices = Some(legalise::for_devices(&unit.program))),

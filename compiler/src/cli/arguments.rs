@@ -149,6 +149,15 @@ pub struct Run {
     /// Report iterations that write different values to one place (with --target interp)
     #[arg(long)]
     pub check_races: bool,
+    /// Report a loop whose order of iterations decides the output (with --target interp)
+    #[arg(long, conflicts_with_all = ["shuffle", "check_races", "profile"])]
+    pub check_order: bool,
+    /// Run iterations in a shuffled order and with stale reads, as a GPU or a cluster may (with --target interp)
+    #[arg(long, value_name = "SEED")]
+    pub shuffle: Option<u32>,
+    /// Print the time of loading, of each parallel loop and of serial code
+    #[arg(long)]
+    pub profile: bool,
     /// The program's own arguments
     #[arg(value_name = "ARGS")]
     pub arguments: Vec<OsString>,

@@ -11,6 +11,7 @@ mod graph;
 mod lock;
 mod messages;
 mod mpi;
+mod order;
 mod output;
 mod run;
 

@@ -2,7 +2,7 @@
 
 use super::arguments::{Run, Target};
 use super::compile::{Stream, compile};
-use super::{Failure, Outcome, cache, cannot, compiled_target, misused, mpi};
+use super::{Failure, Outcome, cache, cannot, compiled_target, misused, mpi, order};
 use falconc::diagnostic::Diagnostics;
 use falconc::emit::Product;
 use falconc::interp;
@@ -12,12 +12,16 @@ use std::process::{self, ExitCode};
 /// The advice travels in the environment, whose size is limited.
 const MOST_ADVISED_LOOPS: usize = 64;
 
-pub fn run(Run { input, threads, ranks, undirected, check_races, arguments }: Run) -> Outcome<ExitCode> {
+pub fn run(run: Run) -> Outcome<ExitCode> {
+    let Run { input, threads, ranks, undirected, check_races, check_order, shuffle, profile, arguments } = run;
     if ranks.is_some() && !input.target.has_ranks() {
         misused("--ranks is for `--target mpi` and `--target mpi-gpu`");
     }
     if check_races && input.target != Target::Interp {
         misused("races are found by the interpreter; add `--target interp`");
+    }
+    if (check_order || shuffle.is_some()) && input.target != Target::Interp {
+        misused("iterations are shuffled by the interpreter; add `--target interp`");
     }
     let compiled = compile(&input, Stream::Error)?;
     let given = arguments.iter().map(|it| it.as_encoded_bytes().to_vec());
@@ -26,14 +30,20 @@ pub fn run(Run { input, threads, ranks, undirected, check_races, arguments }: Ru
         if undirected {
             falcon_runtime::settings::force_undirected();
         }
-        let (program, process, mut races) =
-            (&compiled.program, falcon_runtime::libc::process(), Diagnostics::default());
-        let status = match check_races {
-            true => interp::run_checking_races(program, &argv, process, &compiled.sources, &mut races),
-            false => interp::run(program, &argv, process),
+        if profile {
+            falcon_runtime::settings::force_profile();
+        }
+        falcon_runtime::stats::start_clock();
+        let (program, mut found) = (&compiled.program, Diagnostics::default());
+        let status = if check_order {
+            order::check(program, &argv, &mut found)
+        } else {
+            let shuffle = shuffle.map(|seed| interp::Shuffle { seed, only: None });
+            let options = interp::Options { races_in: check_races.then_some(&compiled.sources), shuffle };
+            interp::run_with(program, &argv, falcon_runtime::libc::process(), options, &mut found)
         };
-        input.message_format.show(&races, &compiled.sources);
-        if races.is_empty() { status } else { 1 }
+        input.message_format.show(&found, &compiled.sources);
+        if found.is_empty() { status } else { 1 }
     };
     if input.target == Target::Interp {
         process::exit(interpret());
@@ -61,6 +71,7 @@ pub fn run(Run { input, threads, ranks, undirected, check_races, arguments }: Ru
         threads.map(|count| ("FALCON_THREADS", count.to_string())),
         advice.map(|lines| ("FALCON_ADVICE", lines)),
         std::env::current_exe().ok().map(|own| ("FALCON_CONVERTER", own.display().to_string())),
+        profile.then(|| ("FALCON_PROFILE", "1".to_owned())),
         undirected.then(|| ("FALCON_UNDIRECTED", "1".to_owned())),
     ];
     if input.target.has_ranks() {

@@ -53,6 +53,7 @@ impl Machine<'_> {
     }
 
     pub(super) fn set(&mut self, cell: &Cell, word: u64, site: Site) {
+        self.note_write(cell, site);
         match *cell {
             Cell::Stack(position) => self.stack[position] = word,
             Cell::Column(column, index) => self.columns[column][index].set(word),
@@ -90,7 +91,7 @@ impl Machine<'_> {
     pub(super) fn word(&self, expr: &Expr) -> u64 {
         let (op, operands) = match &expr.kind {
             ExprKind::Constant(word) => return *word,
-            ExprKind::Load(place) => return self.get(&self.cell(place), expr.site),
+            ExprKind::Load(place) => return self.read(&self.cell(place), expr.site),
             ExprKind::Apply(op, operands) => (*op, operands),
             ExprKind::Text(_) | ExprKind::Collection(_) => unreachable!("this is no scalar"),
         };

@@ -144,6 +144,7 @@ impl Machine<'_> {
                 }
             }
             GraphAction::CopyOf(source) => self.graphs[id] = self.graphs[source].clone(),
+            GraphAction::Derive(derivation) => self.derive_graph(id, derivation),
             GraphAction::Read => {
                 let path = self.text(&arguments[0]);
                 match *weights {
@@ -192,6 +193,23 @@ impl Machine<'_> {
                     .for_each(|&column| self.columns[column].follow(&map, self.program.columns[column].slots()));
             }
         }
+    }
+
+    fn derive_graph(&mut self, id: GraphId, Derivation { source, members, groups }: Derivation) {
+        let weights = self.program.graphs[source].weights;
+        let scalar = weights.map_or(Scalar::I32, |weights| self.program.columns[weights].scalar);
+        let weights = weights.map_or(&[][..], |weights| &self.columns[weights]);
+        let (mut graph, source, members) =
+            (RuntimeGraph::default(), &self.graphs[source], retyped(&self.columns[members]));
+        match groups {
+            None => graph.take_subgraph(source, weights, &members),
+            Some((groups, operator)) => {
+                let combine =
+                    |one, other| arithmetic::binary(operator, scalar, one, other).expect("it does not divide");
+                graph.take_contraction(source, weights, &members, &retyped(&self.columns[groups]), combine);
+            }
+        }
+        self.graphs[id] = graph;
     }
 
     /// Returns the words of the result.

@@ -1,14 +1,17 @@
 //! The interpreter, which runs the IR directly. It defines the meaning of the language, and every back end is tested
 //! against it.
 //!
-//! kernel's iterations run one after another, in order. Every scalar is a word, as in [`crate::ir::arithmetic`].
+//! A kernel's iterations run one after another, in order unless they are shuffled. Every scalar is a word, as in [`crate::ir::arithmetic`].
 
 mod actions;
 mod collections;
 mod expressions;
 mod graphs;
 mod races;
+mod shuffle;
 mod statements;
+
+pub use shuffle::Shuffle;
 
 use crate::diagnostic::Diagnostics;
 use crate::ir::*;
@@ -21,10 +24,18 @@ use falcon_runtime::memory::{Column as RuntimeColumn, heap};
 use falcon_runtime::stop::{self, Stop};
 use la_arena::ArenaMap;
 use races::RaceDetector;
+use shuffle::Shuffler;
+
+#[derive(Clone, Copy, Default)]
+pub struct Options<'a> {
+    /// The program's sources, if races are to be looked for.
+    pub races_in: Option<&'a Sources>,
+    pub shuffle: Option<Shuffle>,
+}
 
 /// Runs the program to its end and returns its exit status. The first argument is the program's name.
 pub fn run(program: &Program, arguments: &[Vec<u8>], process: &Process) -> i32 {
-    execute(program, arguments, process, None, &mut Diagnostics::default())
+    run_with(program, arguments, process, Options::default(), &mut Diagnostics::default())
 }
 
 /// Like [`run`], and adds an error to `races` for each pair of statements that it sees racing.
@@ -35,21 +46,21 @@ pub fn run_checking_races(
     sources: &Sources,
     races: &mut Diagnostics,
 ) -> i32 {
-    execute(program, arguments, process, Some(sources), races)
+    run_with(program, arguments, process, Options { races_in: Some(sources), shuffle: None }, races)
 }
 
-fn execute(
+pub fn run_with(
     program: &Program,
     arguments: &[Vec<u8>],
     process: &Process,
-    sources_for_races: Option<&Sources>,
+    options: Options,
     races: &mut Diagnostics,
 ) -> i32 {
     let program = &mut program.clone();
     mutation::lower(program, Linking::InParallel, &mut Default::default());
     let program = &*program;
-    let mut machine =
-        Machine { race_detector: sources_for_races.map(RaceDetector::new), ..Machine::new(program, process) };
+    let (race_detector, shuffler) = (options.races_in.map(RaceDetector::new), options.shuffle.map(Shuffler::new));
+    let mut machine = Machine { race_detector, shuffler, ..Machine::new(program, process) };
     let status = stop::catch(|| {
         let arguments = [arguments.len() as u64, heap::arguments(arguments).0];
         machine.invoke(program.entry(), &arguments, Vec::new());
@@ -77,6 +88,7 @@ struct Machine<'p> {
     shadowed: Vec<Shadowed<'p>>,
     /// Set if races are looked for.
     race_detector: Option<RaceDetector<'p>>,
+    shuffler: Option<Shuffler>,
     /// The frame of the function with the running kernel.
     kernel_frame: usize,
 }
@@ -125,6 +137,7 @@ impl<'p> Machine<'p> {
             collections,
             shadowed: Vec::new(),
             race_detector: None,
+            shuffler: None,
             kernel_frame: 0,
         }
     }

@@ -148,6 +148,7 @@ impl<'p> Machine<'p> {
                 value.unwrap_or("a value of its own".to_owned())
             )
         });
+        let caller = self.program.caller(writes[1].site);
         let [earlier, later] = writes.map(|write| self.program.span(write.site));
         let (place, value) = assignment_sides(
             self.race_detector.as_ref().map_or("", |race_detector| race_detector.sources.snippet(later)),
@@ -157,6 +158,7 @@ impl<'p> Machine<'p> {
             true => race.label(format!("{first}, and {second}")),
             false => race.label(second).also(earlier, first),
         };
+        let race = caller.into_iter().fold(race, |race, caller| race.also(caller, "in this call"));
         race.help(match location {
             Location::Item(..) => "give each iteration a position of its own, or use `add`".to_owned(),
             _ => race_advice(place, value, None),

@@ -44,7 +44,7 @@ impl<'p> Machine<'p> {
             }
             StatementKind::Let(local, value) => self.set_local(*local, &self.words(value)),
             StatementKind::Reserve(local, words) => {
-                let variable = heap::Variable::new(*words, self.at(site));
+                let variable = heap::Variable::new(self.word(words) as usize, self.at(site));
                 self.set_local(*local, &[variable.address().0]);
                 self.shadowed.push(Shadowed::Variable(variable));
             }
@@ -77,7 +77,9 @@ impl<'p> Machine<'p> {
             },
             StatementKind::ForEach(each) if each.parallel => {
                 self.watch_kernel(Some(each));
+                self.shuffle_kernel(Some(site));
                 stats::measure(self.at(site), || self.for_each(each).1);
+                self.shuffle_kernel(None);
                 self.watch_kernel(None);
             }
             StatementKind::ForEach(each) => return self.for_each(each).0,
@@ -107,11 +109,12 @@ impl<'p> Machine<'p> {
                     previous
                 }
             }
+            Change::Replace => value,
             Change::Combine(operator) => arithmetic::updated(operator, stored, previous, update.value.scalar(), value)
                 .unwrap_or_else(|| stop::fail("division by zero", self.at(site))),
         };
         self.set(&cell, new, site);
-        if new != previous && matches!(update.change, Change::SwapIf(_)) {
+        if new != previous && matches!(update.change, Change::SwapIf(_) | Change::Replace) {
             self.watch_win(&cell, site);
         }
         update.previous.iter().for_each(|&local| self.set_local(local, &[previous]));
@@ -127,6 +130,14 @@ impl<'p> Machine<'p> {
             return match (each.backwards, &each.skip) {
                 (true, _) => self.visit(each, collection.snapshot().rev().skip(skip), set),
                 (false, Some(_)) => self.visit(each, collection.snapshot().skip(skip), set),
+                // The iteration for an item sees what was written before it was added, so that waits for the next round.
+                (false, None) if each.parallel && self.is_shuffling() => {
+                    let mut visited = self.visit(each, collection.visit(adds), set).1;
+                    while adds && collection.size() > 0 {
+                        visited += self.visit(each, collection.visit(adds), set).1;
+                    }
+                    (Flow::Next, visited)
+                }
                 (false, None) => self.visit(each, collection.visit(adds), set),
             };
         }
@@ -145,12 +156,26 @@ impl<'p> Machine<'p> {
         items: impl Iterator<Item = T>,
         set: impl Fn(&mut Self, T),
     ) -> (Flow, usize) {
+        if each.parallel && self.is_shuffling() {
+            let items = self.shuffled(items);
+            return self.visit_in_order(each, items.into_iter(), set);
+        }
+        self.visit_in_order(each, items, set)
+    }
+
+    fn visit_in_order<T>(
+        &mut self,
+        each: &'p ForEach,
+        items: impl Iterator<Item = T>,
+        set: impl Fn(&mut Self, T),
+    ) -> (Flow, usize) {
         let mut visited = 0;
         for item in items {
             set(self, item);
             visited += 1;
             if each.parallel {
                 self.watch_iteration();
+                self.shuffle_iteration();
             }
             if let Some(flow) = self.block(&each.body).loop_outcome(each.label) {
                 return (flow, visited);

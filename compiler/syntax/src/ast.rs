@@ -12,6 +12,8 @@ pub struct Name {
 pub struct Module {
     /// Whether it is a module of the standard library.
     pub is_library: bool,
+    /// Whether it holds built-in operations. Such a module counts as the library's too.
+    pub is_prelude: bool,
     /// What its functions can be qualified with: `bfs` for `std.bfs` and for `"lib/bfs.fal"`.
     pub name: String,
     /// The indices of the modules that it imports, all of which come before it.
@@ -84,6 +86,8 @@ pub enum Suffix {
     Open,
     /// What a Set or a Collection holds.
     Holds(TypeName),
+    /// What a Map or a PriorityQueue holds.
+    HoldsPairs(TypeName, TypeName),
 }
 
 #[derive(Debug)]
@@ -163,6 +167,8 @@ pub struct ForEach {
 /// `foreach (item In source) (condition)`
 #[derive(Debug)]
 pub struct Header {
+    /// Set by `serial foreach`.
+    pub is_serial: bool,
     pub item_type: Option<TypeName>,
     pub item: Name,
     /// How many items to skip, and whether to run backwards.

@@ -64,6 +64,7 @@ const IGNORED: &[&str] = &["inline", "register", "volatile"];
 /// Turns names into keywords and type names where they are such. `type_names` holds those of the imported modules, and
 /// gains this module's own.
 pub fn classify<'s>(tokens: &[Spanned<'s>], type_names: &mut HashSet<String>) -> Vec<Spanned<'s>> {
+    let tokens = &without_tags(tokens);
     let plain: Vec<Token> = tokens.iter().map(|(token, _)| *token).collect();
     type_names.extend(typedef_names(&plain).map(str::to_owned));
     let mut output: Vec<Spanned> = Vec::new();
@@ -85,6 +86,21 @@ pub fn classify<'s>(tokens: &[Spanned<'s>], type_names: &mut HashSet<String>) ->
     }
     mark_loops(&mut output);
     output
+}
+
+/// Drops the `<GPU>` tags. Where the program has a `GPU` of its own, one may be a comparison, and its place decides.
+fn without_tags<'s>(tokens: &[Spanned<'s>]) -> Vec<Spanned<'s>> {
+    let is_tag = |start: usize| matches!(tokens[start..], [(Symbol("<"), _), (Name("GPU"), _), (Symbol(">"), _), ..]);
+    let is_own = |position: usize| tokens[position].0 == Name("GPU") && (position == 0 || !is_tag(position - 1));
+    if (0..tokens.len()).any(is_own) {
+        return tokens.to_vec();
+    }
+    let is_kept = |position: &usize| !(position.saturating_sub(2)..=*position).any(is_tag);
+    (0..tokens.len()).filter(is_kept).map(|position| tokens[position]).collect()
+}
+
+fn ends_operand(token: Option<Token>) -> bool {
+    matches!(token, Some(Name(_) | Number(_) | Character(_) | Text(_) | Symbol(")" | "]" | "++" | "--")))
 }
 
 /// The names that stand outside all brackets in a `typedef`, just before a `,`, `;` or `[`.
@@ -115,11 +131,7 @@ fn classify_one<'s>(
     let is_tag = matches!(before, Some(Keyword("struct" | "struct_rec" | "enum" | "union")));
     let token = match *ahead {
         [token @ Name(_), ..] if matches!(before, Some(Symbol("." | "->"))) => token,
-        [Symbol("<"), Name("GPU"), Symbol(">"), ..]
-            if after_type || matches!(ahead.get(3), Some(Name(_))) && starts_type(before) =>
-        {
-            return (None, 3);
-        }
+        [Symbol("<"), Name("GPU"), Symbol(">"), ..] if after_type || !ends_operand(before) => return (None, 3),
         [Name(word), Name(_), ..] if IGNORED.contains(&word) && !after_type => return (None, 1),
         [Name("volatile"), Name(_) | Symbol("*"), ..] => return (None, 1),
         [Name("const"), ..] if before == Some(Symbol("*")) => return (None, 1),
@@ -127,6 +139,7 @@ fn classify_one<'s>(
             return (Some(LikeGraph(graph)), 5);
         }
         [Name("parallel"), Name("sections"), ..] => return (Some(Keyword("parallel sections")), 2),
+        [Name("serial"), Name("foreach"), ..] => return (Some(Keyword("serial foreach")), 2),
         [Name(word), Symbol("="), ..] if REDUCTIONS.contains(&word) && !after_type && !starts_statement => {
             return (Some(Reduce(word)), 2);
         }
@@ -186,7 +199,7 @@ fn matching_parenthesis(tokens: &[Spanned], open: usize) -> Option<usize> {
 /// Finds the `In` of each `foreach`, and its condition if it has one.
 fn mark_loops(tokens: &mut [Spanned]) {
     for start in 0..tokens.len() {
-        if tokens[start].0 != Keyword("foreach") {
+        if !matches!(tokens[start].0, Keyword("foreach" | "serial foreach")) {
             continue;
         }
         let header_end = matching_parenthesis(tokens, start + 1);

@@ -55,6 +55,12 @@ impl Diagnostic {
         }
     }
 
+    /// Moves it to `span` if it is at a place that is `hidden`, and drops its other places that are.
+    pub fn moved_out_of(mut self, is_hidden: impl Fn(Span) -> bool, span: Span) -> Self {
+        self.related.retain(|(other, _)| !is_hidden(*other));
+        Self { span: if is_hidden(self.span) { span } else { self.span }, ..self }
+    }
+
     /// A warning at `span` that points to this diagnostic as its cause.
     pub fn as_cause_of_warning(&self, span: Span, message: impl Into<String>) -> Self {
         warning(span, message).also(self.span, &self.message)

@@ -50,16 +50,25 @@ pub struct Imports<'a> {
 }
 
 /// The program's modules, each after those that it imports; the root is the last.
+/// The `prelude` has the names and texts of modules that no other imports. They come just before the root.
 pub fn parse_program(
     root: SourceFile,
     imports: Imports,
+    prelude: &[(&str, &str)],
     sources: &mut Sources,
     diagnostics: &mut Diagnostics,
 ) -> Option<Vec<Module>> {
     let mut reader =
         Reader { imports, sources, diagnostics, modules: Vec::new(), finished: HashMap::new(), open: Vec::new() };
     reader.read(root)?;
-    Some(reader.modules.into_iter().map(|(module, _)| module).collect())
+    let (root, _) = reader.modules.pop()?;
+    let mut modules = Vec::from_iter(std::mem::take(&mut reader.modules).into_iter().map(|(module, _)| module));
+    for (name, text) in prelude {
+        let source = SourceFile { identity: String::new(), name: format!("prelude/{name}"), text: (*text).to_owned() };
+        modules.push(Module { is_library: true, is_prelude: true, ..reader.parse(&source)?.0 });
+    }
+    modules.push(root);
+    Some(modules)
 }
 
 struct Reader<'a> {
@@ -105,8 +114,8 @@ impl Reader<'_> {
         let name = Path::new(&source.name).file_stem().unwrap_or_default().to_string_lossy().into_owned();
         let span = Span::new(file, 0, 0);
         let is_library = source.identity.starts_with(StandardLibrary::PREFIX);
-        let mut module =
-            Module { is_library, name, imports, functions: Vec::new(), globals: Vec::new(), skipped, span };
+        let (is_prelude, functions, globals) = Default::default();
+        let mut module = Module { is_library, is_prelude, name, imports, functions, globals, skipped, span };
         for item in items {
             match item {
                 Item::Function(function) => module.functions.push(function),

@@ -150,6 +150,9 @@ fn explain(failure: &ParseError, file: FileId, text: &str) -> Diagnostic {
         Some(Token::Symbol("<")) if matches!(first_word, "Collection" | "Set") => {
             diagnostic.help(format!("the items' type follows the name: `{first_word} name[Point(graph)];`"))
         }
+        Some(Token::Symbol("<") | Token::TypeWord(_)) if matches!(first_word, "Map" | "PriorityQueue") => {
+            diagnostic.help(format!("the types follow the name: `{first_word} name[Point(graph), double];`"))
+        }
         Some(Token::Keyword(word) | Token::TypeWord(word))
             if expects("name") && !expects("if") && !expects("import") =>
         {

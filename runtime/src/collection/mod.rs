@@ -11,6 +11,7 @@ mod inboxes;
 mod members;
 mod order;
 mod parked;
+mod plain;
 mod pointed;
 mod shared;
 mod width;
@@ -19,6 +20,7 @@ pub use bag::{Bag, Contents};
 pub use handles::{Adder, LocalCollection, Reader};
 pub use members::Item;
 pub(crate) use order::{Body, Scheduler};
+pub use plain::PlainCollection;
 pub use pointed::PointedCollection;
 pub use shared::{Away, Collection};
 #[cfg(feature = "mpi")]

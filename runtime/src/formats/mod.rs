@@ -15,6 +15,7 @@ mod compression;
 #[cfg(feature = "converter")]
 mod conversion;
 mod converter;
+mod derived;
 mod dictionary;
 mod document;
 mod fault;

@@ -4,6 +4,7 @@ mod arcs;
 mod build;
 mod common;
 mod compact;
+mod derive;
 mod distribute;
 pub mod generate;
 mod growth;
@@ -23,6 +24,7 @@ mod weight;
 
 pub use arcs::{Arc, Arcs, BATCH};
 pub use build::Rows;
+pub(crate) use derive::{DerivedGraph, LEFT_OUT};
 pub use distribute::Payload;
 pub(crate) use distribute::balanced;
 #[cfg(feature = "mpi")]

@@ -103,3 +103,14 @@ pub fn is_greedy_colouring(graph: &TestGraph, colours: &[usize]) -> bool {
     };
     colours.len() == graph.points && graph.neighbours(true).iter().zip(colours).all(is_right)
 }
+
+/// Newman's, of an undirected graph with its weights. Communities are numbered below the number of points.
+pub fn modularity(graph: &TestGraph, communities: &[usize]) -> f64 {
+    let (mut inside, mut volumes) = (0.0, vec![0.0; graph.points]);
+    for (from, to, weight) in graph.arcs() {
+        volumes[communities[from]] += f64::from(weight);
+        inside += if communities[from] == communities[to] { f64::from(weight) } else { 0.0 };
+    }
+    let total: f64 = volumes.iter().sum();
+    inside / total - volumes.iter().map(|volume| (volume / total).powi(2)).sum::<f64>()
+}

@@ -179,7 +179,7 @@ impl Effects {
                         previous: update.previous.is_some(),
                         changed: update.changed.is_some(),
                     },
-                    Change::SwapIf(_) => AccessKind::Swap,
+                    Change::SwapIf(_) | Change::Replace => AccessKind::Swap,
                 };
                 self.note_place(&update.place, kind, site);
             }

@@ -6,7 +6,7 @@
 //! ```
 
 use super::Checker;
-use super::types::{Property, StructInfo};
+use super::types::{Property, StructInfo, Ty};
 use crate::ir::{GraphId, StructId};
 use falcon_syntax::source::Span;
 use la_arena::{Arena, ArenaMap};
@@ -51,6 +51,8 @@ pub struct Knowledge {
     /// The struct that represents a point with [`Fact::HasCoordinates`].
     pub coordinates: Option<StructId>,
     pub struct_ids: HashMap<Span, StructId>,
+    /// The structs that the compiler makes, by their name and the types of their fields.
+    pub records: Vec<((String, Vec<Ty>), StructId)>,
     pub structs: ArenaMap<StructId, StructInfo>,
     pub properties: Arena<Property>,
     /// The functions that some code calls, each as the span of its name.

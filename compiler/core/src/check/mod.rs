@@ -5,8 +5,8 @@
 //! iterates to a fixed point: each pass over the program notes [`facts`], and the first that learns nothing new is the
 //! result.
 //!
-//! The folders are layers, and each imports only from those before it: `types`; `facts.rs` and `scope.rs`; `graph` and
-//! `declarations`; `expressions`; `statements` and `builtins`. All add methods to one `Checker`, and those call each
+//! The folders are layers, and each imports only from those before it: `types`; `facts.rs` and `scope.rs`; `prelude`,
+//! `graph` and `declarations`; `expressions`; `statements` and `builtins`. All add methods to one `Checker`, and those call each
 //! other freely, as the grammar is recursive.
 
 mod builtins;
@@ -14,13 +14,15 @@ mod declarations;
 mod expressions;
 mod facts;
 mod graph;
+mod prelude;
 mod scope;
 mod statements;
 mod types;
 
 pub use declarations::is_public;
+pub use prelude::PRELUDE;
 
-use crate::ir::{Block, Expr, FunctionId, LocalId, Program, Site, Statement, StatementKind};
+use crate::ir::{Block, CollectionId, Expr, FunctionId, LocalId, Program, Site, Statement, StatementKind};
 use facts::Knowledge;
 use falcon_syntax::ast;
 use falcon_syntax::diagnostic::{Diagnostic, Diagnostics, error};
@@ -115,6 +117,8 @@ struct PassState<'a> {
     immutable_locals: HashSet<LocalId>,
     /// The `argv` of `main`, if it is never assigned to.
     argv: Option<LocalId>,
+    /// The hash table of each Map, by the Collection of its entries.
+    map_tables: HashMap<CollectionId, CollectionId>,
     depth: usize,
     /// The number of statements so far, for [`MAX_STATEMENTS`].
     emitted: usize,
@@ -138,7 +142,11 @@ struct FunctionState {
     visited_edges: Vec<statements::VisitedEdge>,
     reduction: Option<statements::Reduction>,
     /// The Collections that are declared inside the kernel.
-    private_collections: HashSet<crate::ir::CollectionId>,
+    private_collections: HashSet<CollectionId>,
+    /// The kernel's item, if no two iterations have the same.
+    distinct_item: Option<LocalId>,
+    /// The `char` arrays that the library calls being checked write through a copy, each with that copy.
+    written_strings: Vec<(types::Lvalue, types::Lvalue)>,
 }
 
 impl<'a> Checker<'a> {
@@ -171,17 +179,30 @@ impl<'a> Checker<'a> {
             Err(failed) => failed,
         };
         self.pass.failed |= diagnostic.is_some() || !self.pass.code.uncalled;
-        diagnostic.into_iter().for_each(|diagnostic| self.pass.diagnostics.push(*diagnostic));
+        diagnostic.into_iter().for_each(|diagnostic| self.warn(*diagnostic));
         None
     }
 
-    fn warn(&mut self, warning: Diagnostic) {
-        self.pass.diagnostics.push(warning);
+    fn warn(&mut self, mut diagnostic: Diagnostic) {
+        if let Some(call) = self.pass.frames.last().and_then(|frame| frame.call.of_prelude) {
+            diagnostic = diagnostic.moved_out_of(|span| self.module_at(span).is_prelude, call);
+        }
+        self.pass.diagnostics.push(diagnostic);
+    }
+
+    fn module_at(&self, span: Span) -> &'a ast::Module {
+        let modules = self.modules;
+        modules.iter().find(|module| module.span.file == span.file).expect("each file is a module")
     }
 
     /// Registers a span for the IR to refer to.
     fn site(&mut self, span: Span) -> Site {
-        self.program.add_site(span, self.sources.location(span))
+        let call = self.pass.frames.last().map(|frame| frame.call).unwrap_or_default();
+        let span = call.of_prelude.filter(|_| self.module_at(span).is_prelude).unwrap_or(span);
+        let (caller, mut location) =
+            (call.of_library.filter(|_| self.module_at(span).is_library), self.sources.location(span));
+        location.extend(caller.map(|caller| format!(", called from {}", self.sources.location(caller))));
+        self.program.add_site(span, location, caller)
     }
 
     /// The source text of a span.

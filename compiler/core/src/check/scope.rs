@@ -43,6 +43,16 @@ pub struct Frame<'a> {
     pub graphs: Vec<GraphId>,
     /// Its property parameters, under the names that it gives them.
     pub properties: Vec<(String, PropertyId)>,
+    pub call: OuterCall,
+}
+
+/// The calls by which code that the user has not written was reached.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub struct OuterCall {
+    /// Where the user's code enters the library.
+    pub of_library: Option<Span>,
+    /// Where other code enters the prelude.
+    pub of_prelude: Option<Span>,
 }
 
 /// An enclosing statement that `break`, `continue` or `return` must take into account.
@@ -72,6 +82,7 @@ impl Frame<'_> {
             inlined: None,
             graphs: Vec::new(),
             properties: Vec::new(),
+            call: OuterCall::default(),
         }
     }
 }
@@ -101,6 +112,15 @@ impl<'a> Checker<'a> {
         let result = check(self);
         self.frame_mut().jump_targets.pop();
         result
+    }
+
+    /// For a call at `span` of a function of this module.
+    pub fn outer_call(&self, module: usize, span: Span) -> OuterCall {
+        let (own, callee, outer) = (&self.modules[self.frame().module], &self.modules[module], self.frame().call);
+        OuterCall {
+            of_library: if own.is_library { outer.of_library } else { Some(span) }.filter(|_| callee.is_library),
+            of_prelude: outer.of_prelude.or(Some(span)).filter(|_| callee.is_prelude),
+        }
     }
 
     pub fn outermost_foreach(&self) -> Option<JumpTarget> {

@@ -1,9 +1,48 @@
 //! Rewrites of a `foreach` into a simpler loop that visits the same items.
 
-use super::build::{Builder, int, plus, size};
+use super::build::{Builder, equals, int, plus, size};
 use super::*;
 
 impl Builder<'_> {
+    /// Appends any ordinary `foreach` to `out` as a `Loop`, which can be entered in the middle and can hold kernels.
+    pub fn as_plain_loop(&mut self, each: ForEach, out: &mut Block) {
+        let adds =
+            each.arguments.get(1).filter(|_| each.source == Source::Collection).cloned().unwrap_or(Expr::truth(false));
+        match adds.as_constant() {
+            _ if each.source == Source::Range && each.covers_whole_source() => {
+                out.extend(self.range_as_plain_loop(each))
+            }
+            Some(0) => {
+                let mut listed = self.loop_over_snapshot(each, out);
+                if let Some(Statement { kind: StatementKind::ForEach(filling), .. }) = out.last_mut() {
+                    (filling.skip, filling.backwards) = (listed.skip.take(), std::mem::take(&mut listed.backwards));
+                }
+                let list = listed.arguments[0].clone();
+                let by_position = self.loop_by_position(listed, &list);
+                out.extend(self.range_as_plain_loop(by_position));
+            }
+            Some(_) => {
+                let (ty, mut round) = (self.program.locals[each.item].ty.clone(), Vec::new());
+                round.push(self.break_if(equals(size(&each.arguments[0]), 0), each.label));
+                round.push(self.statement(StatementKind::Let(each.item, Expr::zero(ty.clone()))));
+                let next = self.new_loop(Source::Collection, each.arguments, ty, |ir, item, label| {
+                    vec![ir.set(each.item, item), ir.statement(StatementKind::Break(label))]
+                });
+                round.extend([self.loop_statement(next)].into_iter().chain(each.body));
+                out.push(self.statement(StatementKind::Loop(each.label, round)));
+            }
+            None => {
+                let [draining, plain] = [true, false].map(|adds| {
+                    let (arguments, mut block) = (vec![each.arguments[0].clone(), Expr::truth(adds)], Vec::new());
+                    self.as_plain_loop(ForEach { arguments, ..each.clone() }, &mut block);
+                    self.program.give_fresh_locals(&mut block);
+                    block
+                });
+                out.push(self.branch(adds, draining, plain));
+            }
+        }
+    }
+
     /// Turns a `foreach` over a whole range into a `Loop` with an explicit counter.
     pub fn range_as_plain_loop(&mut self, each: ForEach) -> Block {
         let mut block = Vec::new();

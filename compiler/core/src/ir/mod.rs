@@ -55,8 +55,8 @@ pub struct Program {
     pub live_functions: Vec<FunctionId>,
     /// Set if the entry is not `main`, but is called from Rust.
     pub export: Option<Export>,
-    /// Indexed by [`Site`]: the span, and its `file.fal:12`.
-    sites: Vec<(Span, String)>,
+    /// Indexed by [`Site`]: the span, its `file.fal:12`, and for library code the program's call that leads there.
+    sites: Vec<(Span, String, Option<Span>)>,
     /// The highest statement id that has been given out.
     last_statement: StatementId,
 }
@@ -158,6 +158,10 @@ pub enum CollectionRole {
     Frontier,
     /// On a cluster: what one rank's iterations leave to a later kernel. No other rank knows of the items.
     Deferred,
+    /// On one CPU: only the serial code of one function reaches it, so it needs no lock.
+    Serial,
+    /// The same, and it [`is_plain_array`].
+    SerialArray,
 }
 
 #[derive(Clone)]
@@ -226,8 +230,8 @@ impl Program {
         }
     }
 
-    pub fn add_site(&mut self, span: Span, location: String) -> Site {
-        self.sites.push((span, location));
+    pub fn add_site(&mut self, span: Span, location: String, caller: Option<Span>) -> Site {
+        self.sites.push((span, location, caller));
         Site(self.sites.len() as u32 - 1)
     }
 
@@ -235,7 +239,11 @@ impl Program {
         self.sites[site.0 as usize].0
     }
 
-    /// `file.fal:12`
+    pub fn caller(&self, site: Site) -> Option<Span> {
+        self.sites[site.0 as usize].2
+    }
+
+    /// `file.fal:12`, or in the library `heap.fal:20, called from file.fal:12`
     #[inline]
     pub fn location(&self, site: Site) -> &str {
         &self.sites[site.0 as usize].1

@@ -123,6 +123,12 @@ impl Program {
             Action::Graph(graph, GraphAction::CopyOf(source)) => {
                 format!("{} = {}", self.graphs[graph].name, self.graphs[source].name)
             }
+            Action::Graph(graph, GraphAction::Derive(derivation)) => {
+                let columns = comma_separated(derivation.columns(self).map(|column| self.columns[column].name.clone()));
+                let how =
+                    derivation.groups.map_or("subgraph".to_owned(), |(_, it)| format!("contract_{}", lowercase(it)));
+                format!("{} = {}.{how}[{columns}]", self.graphs[graph].name, self.graphs[derivation.source].name)
+            }
             Action::Graph(graph, GraphAction::KeepEdges(marks)) => {
                 format!("{}.keep_edges[{}]", self.graphs[graph].name, self.columns[marks].name)
             }
@@ -182,12 +188,13 @@ impl Program {
         let binding = if declared.is_empty() { String::new() } else { format!("let {declared} = ") };
         match &statement.kind {
             StatementKind::Let(_, value) => binding + &self.show(value),
-            StatementKind::Reserve(_, words) => format!("{binding}reserve({words})"),
+            StatementKind::Reserve(_, words) => format!("{binding}reserve({})", self.show(words)),
             StatementKind::Declare(resource) => format!("declare {}", self.resource_name(*resource)),
             StatementKind::Store(place, value) => format!("{} = {}", self.show_place(place), self.show(value)),
             StatementKind::Update(update) => {
                 let change = match &update.change {
                     Change::Combine(operator) => lowercase(operator),
+                    Change::Replace => "replace".to_owned(),
                     Change::SwapIf(expected) => format!("swap_if {}", self.show(expected)),
                 };
                 format!("{binding}atomic {change}({}, {})", self.show_place(&update.place), self.show(&update.value))

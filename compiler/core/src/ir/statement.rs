@@ -29,7 +29,7 @@ pub struct Statement {
 pub enum StatementKind {
     Let(LocalId, Expr),
     /// Declares a local that points to this many words of heap, which last as long as it does.
-    Reserve(LocalId, usize),
+    Reserve(LocalId, Expr),
     /// Creates a graph with no points, a column of zeros or an empty Collection.
     Declare(Resource),
     /// Evaluates the value, then the place.
@@ -70,6 +70,8 @@ pub enum Change {
     Combine(Binary),
     /// Compare-and-swap: stores the value if the place equals this.
     SwapIf(Expr),
+    /// Exchange: stores the value, whatever the place holds.
+    Replace,
 }
 
 #[derive(Clone, Debug)]
@@ -254,6 +256,9 @@ pub enum GraphAction {
     Rebalance,
     /// Shares another graph's structure.
     CopyOf(GraphId),
+    /// Replaces the structure. The weights then wait for a [`ColumnAction::Take`] from this graph, and each source point's
+    /// image for one from the source.
+    Derive(Derivation),
     /// These four also rearrange the graph's edge columns.
     MakeUndirected,
     Simplify,
@@ -263,6 +268,24 @@ pub enum GraphAction {
     SortEdges,
     /// Builds derived data ahead of the loops that need it. It changes no result.
     Prepare(Derived),
+}
+
+/// How a graph is made from another.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Derivation {
+    pub source: GraphId,
+    /// A `Bool` column of the source: the points that count.
+    pub members: ColumnId,
+    /// For a contraction: an `I64` column whose equal values become one point, and how parallel edges are combined.
+    pub groups: Option<(ColumnId, Binary)>,
+}
+
+impl Derivation {
+    /// The columns of the source that it reads.
+    pub fn columns(self, program: &super::Program) -> impl Iterator<Item = ColumnId> + use<> {
+        let groups = self.groups.map(|(groups, _)| groups);
+        [self.members].into_iter().chain(groups).chain(program.graphs[self.source].weights)
+    }
 }
 
 /// The steps around a `Read` by which a program gets a file's columns. [`ColumnAction::Take`] is the last.

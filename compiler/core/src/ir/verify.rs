@@ -157,6 +157,7 @@ impl Verifier<'_> {
                 match &update.change {
                     Change::SwapIf(expected) => is(expected, Some(update.value.ty.clone()))
                         .and_then(|()| is(expected, self.program.place_type(&update.place))),
+                    Change::Replace => is(&update.value, self.program.place_type(&update.place)),
                     Change::Combine(_) => {
                         require(update.value.ty.scalar().is_some(), || "an update's operand is no scalar".to_owned())
                     }

@@ -34,7 +34,9 @@ macro_rules! children {
             /// Its own expressions, without those of the statements inside it.
             pub fn $exprs(&$($mutable)? self) -> Vec<&$($mutable)? Expr> {
                 match &$($mutable)? self.kind {
-                    StatementKind::Let(_, value) | StatementKind::If(value, ..) => vec![value],
+                    StatementKind::Let(_, value) | StatementKind::Reserve(_, value) | StatementKind::If(value, ..) => {
+                        vec![value]
+                    }
                     StatementKind::Return(value) => value.$iter().collect(),
                     StatementKind::Store(place, value) => std::iter::once(value).chain(place.$exprs()).collect(),
                     StatementKind::Update(update) => {
@@ -272,6 +274,10 @@ impl Statement {
                     GraphAction::Read => reshaped.extend(weights),
                     GraphAction::Write => used.extend(weights),
                     GraphAction::CopyOf(source) => used.push(Resource::Graph(source)),
+                    GraphAction::Derive(derivation) => {
+                        used.push(Resource::Graph(derivation.source));
+                        used.extend(derivation.columns(program).map(Resource::Column));
+                    }
                     GraphAction::Compact
                     | GraphAction::MakeUndirected
                     | GraphAction::Simplify
@@ -421,6 +427,19 @@ pub fn has_barrier(block: &[Statement]) -> bool {
 pub fn parks_collection(block: &[Statement]) -> bool {
     statements(block)
         .any(|statement| matches!(statement.as_action(), Some((Action::Collection(CollectionAction::Park), _))))
+}
+
+/// Whether `block` uses the Collection as a growing array and no more: it adds items, and reaches them by position.
+pub fn is_plain_array(block: &[Statement], id: CollectionId) -> bool {
+    use CollectionAction::{Add, Clear, Del, SetItem};
+    let is_it = |node: &Expr| node.kind == ExprKind::Collection(id);
+    let actions = Vec::from_iter(statements(block).filter_map(|statement| match statement.as_action()? {
+        (Action::Collection(action @ (Add | Clear | Del | SetItem)), [target, ..]) if is_it(target) => Some(action),
+        _ => None,
+    }));
+    let is_query = |node: &&Expr| matches!(node.as_apply(), Some((Op::Collection(CollectionQuery::Size | CollectionQuery::Item), [of, ..])) if is_it(of));
+    let mentions = expressions(block).filter(|node| is_it(node)).count();
+    actions.contains(&Add) && mentions == actions.len() + expressions(block).filter(is_query).count()
 }
 
 /// Whether running `block` can get to its end.

@@ -230,6 +230,9 @@ impl ExchangePlanner<'_> {
         }
         match action {
             GraphAction::Read => weights.iter().for_each(|&weights| self.overwrite(weights)),
+            GraphAction::Derive(derivation) => {
+                derivation.columns(self.program).for_each(|column| self.require_current(column, Reach::OWN));
+            }
             GraphAction::Write => weights.iter().for_each(|&weights| self.require_current(weights, Reach::OWN)),
             GraphAction::Compact
             | GraphAction::Absorb

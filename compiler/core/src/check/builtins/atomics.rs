@@ -1,4 +1,4 @@
-//! The atomic operations: `MIN`, `ADD` and the like, `CAS` and `single`.
+//! The atomic operations: `MIN`, `ADD` and the like, `CAS`, `EXCH` and `single`.
 
 use crate::check::expressions::WantedResults;
 use crate::check::types::{Location, Lvalue, PlaceRoot, Ty, Value};
@@ -96,6 +96,16 @@ impl Checker<'_> {
         let (expected, new) = (self.converted(&arguments[1], &place.ty)?, self.converted(&arguments[2], &place.ty)?);
         let outcome =
             self.update(&place, Change::SwapIf(expected), new, WantedResults { previous: true, changed: false }, span)?;
+        Ok(outcome.previous.map_or(Value::Void, |previous| Value::Rvalue(previous, place.ty)))
+    }
+
+    pub fn exchange(&mut self, arguments: &[ast::Expr], span: Span) -> Checked<Value> {
+        self.check_arity("EXCH", arguments, 2..=2, "place, new", span)?;
+        let place = self.place(without_ampersand(&arguments[0]))?;
+        self.numeric_place(&place, arguments[0].span)?;
+        let (new, wanted) =
+            (self.converted(&arguments[1], &place.ty)?, WantedResults { previous: true, changed: false });
+        let outcome = self.update(&place, Change::Replace, new, wanted, span)?;
         Ok(outcome.previous.map_or(Value::Void, |previous| Value::Rvalue(previous, place.ty)))
     }
 

@@ -2,6 +2,7 @@
 //! memory.
 
 use super::atomics::ATOMICS;
+use super::strings::STRING_FUNCTIONS;
 use crate::check::types::{CHAR, INT, LONG, Ty, Value, common_type};
 use crate::check::{Checked, Checker, fail};
 use crate::ir::arithmetic::{Math, limits};
@@ -70,6 +71,10 @@ impl Checker<'_> {
             _ if FORMATTED.contains(&text) => self.formatted_io_call(text, arguments, span),
             "openTable" => self.open_table(arguments, span),
             "CAS" => self.compare_and_swap(arguments, span),
+            "EXCH" => self.exchange(arguments, span),
+            _ if let Some(&function) = STRING_FUNCTIONS.iter().find(|function| function.0 == text) => {
+                self.string_function(function, arguments, span)
+            }
             "single" => self.single(arguments, span),
             "range" => {
                 fail(error(name.span, "`range` can only be looped over").help("write `foreach (i In range(a, b))`"))
@@ -78,7 +83,7 @@ impl Checker<'_> {
                 fail(error(name.span, format!("`{text}` is not supported")).help(match text {
                     "memset" => "write a loop; new memory is already zero",
                     "memcpy" => "write a loop; `g.a = g.b` copies a whole property",
-                    _ => "a Collection with `OrderByIntValue`, or `std.heap`, gives its items back in order",
+                    _ => "put the items in a Collection, and call its `sort`",
                 }))
             }
             _ if self.lookup(text).is_some() => fail(error(name.span, format!("`{text}` is not a function"))),
@@ -88,10 +93,12 @@ impl Checker<'_> {
                     .iter()
                     .map(|&(name, _)| name)
                     .chain(ATOMICS.iter().map(|&(name, _)| name))
+                    .chain(STRING_FUNCTIONS.iter().map(|&(name, ..)| name))
                     .chain(Math::all().map(|function| -> &str { function.c_name() }));
                 let known = own.chain(library).chain(FORMATTED.iter().copied()).chain([
                     "openTable",
                     "CAS",
+                    "EXCH",
                     "single",
                     "foreach",
                 ]);
@@ -292,20 +299,5 @@ impl Checker<'_> {
             _ => (Library::Fgetc, vec![stream(self, 0, STDIN)?], INT),
         };
         Ok(Value::Rvalue(self.library_result(function, operands, ty.lowered(), span), ty))
-    }
-
-    /// Memory that a string can be written to.
-    pub fn char_array(&mut self, argument: &ast::Expr) -> Checked<Expr> {
-        match self.value(argument)? {
-            Value::Text(_) => fail(
-                error(argument.span, "a string literal cannot be written to")
-                    .help("declare an array, as in `char text[100];`"),
-            ),
-            // `&text` points to the same characters as `text`.
-            Value::Address(array) if matches!(array.ty(), Some(Ty::Array(..))) => {
-                self.convert(*array, &CHAR.pointer_to(), argument.span)
-            }
-            array => self.convert(array, &CHAR.pointer_to(), argument.span),
-        }
     }
 }

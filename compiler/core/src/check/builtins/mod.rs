@@ -3,3 +3,4 @@
 mod atomics;
 mod formats;
 mod functions;
+mod strings;

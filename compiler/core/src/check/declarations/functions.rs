@@ -4,7 +4,7 @@ use super::signatures::{Callee, ParameterBinding, Signature};
 use super::variables::VariableOptions;
 use crate::check::facts::Fact;
 use crate::check::scope::{Frame, Meaning, Scope};
-use crate::check::types::{CHAR, INT, Location, Parent, Ty, Value};
+use crate::check::types::{CHAR, Container, INT, Location, Parent, Ty, Value};
 use crate::check::{Checked, Checker, FunctionState, fail};
 use crate::ir::{self, Expr, Function, FunctionId, Parameter, Scalar, StatementKind};
 use falcon_syntax::ast::{self, Name, has_word};
@@ -19,6 +19,7 @@ impl<'a> Checker<'a> {
             scopes: vec![Scope::new()],
             graphs,
             returns,
+            call: signature.call,
             ..Frame::top_level(module)
         });
         for (parameter, input) in function.parameters.iter().zip(&signature.inputs) {
@@ -81,11 +82,12 @@ impl<'a> Checker<'a> {
             .parameters
             .iter()
             .zip(&signature.inputs)
-            .filter_map(|(parameter, input)| self.parameter(parameter, input))
+            .flat_map(|(parameter, input)| self.parameter(parameter, input))
             .collect();
         self.function_body(function);
         let returns = Some(signature.returns.lowered()).filter(|_| signature.returns != Ty::Void);
         self.emit(StatementKind::Return(returns.clone().map(Expr::zero)), function.name.span);
+        let site = self.site(function.name.span);
         self.pass.frames.pop();
         let body = std::mem::replace(&mut self.pass.code, caller).out;
         if !ir::is_pure(&body, |callee| {
@@ -96,7 +98,7 @@ impl<'a> Checker<'a> {
         }) {
             self.learn(Fact::Impure, function.name.span);
         }
-        let (name, site) = (function.name.text.clone(), self.site(function.name.span));
+        let name = function.name.text.clone();
         let recursive = self.knows(Fact::Recursive, function.name.span);
         self.program.functions[id] =
             Function { name, parameters, returns, body, in_parallel: signature.parallel, recursive, site };
@@ -108,14 +110,21 @@ impl<'a> Checker<'a> {
         self.program.collections.alloc(ir::Collection { name, item, is_parameter: true, address_taken: false, role })
     }
 
-    fn parameter(&mut self, parameter: &ast::Parameter, input: &ParameterBinding) -> Option<Parameter> {
+    fn parameter(&mut self, parameter: &ast::Parameter, input: &ParameterBinding) -> Vec<Parameter> {
         let name = parameter.name.clone().unwrap_or(Name { text: "unnamed".to_owned(), span: parameter.ty.span });
         match input {
             ParameterBinding::Collection(item) => {
                 let id = self.collection_parameter(&name.text, item);
                 let value = Value::Collection(self.program.load_collection(id), item.clone());
                 parameter.name.iter().for_each(|name| self.bind(&name.text, name.span, Meaning::Value(value.clone())));
-                Some(Parameter::Collection(id))
+                let is_map = matches!(item, Ty::Entry(Container::Map, _));
+                let table = is_map.then(|| self.collection_parameter(&format!("{}_table", name.text), &INT));
+                self.pass.map_tables.extend(table.map(|table| (id, table)));
+                // A parallel loop passes only its own.
+                if self.pass.code.parallel && matches!(item, Ty::Entry(..)) {
+                    self.pass.code.private_collections.extend([id].into_iter().chain(table));
+                }
+                [id].into_iter().chain(table).map(Parameter::Collection).collect()
             }
             ParameterBinding::Data(ty, copied_from) => {
                 let local = self.program.add_local(&name.text, ty.lowered());
@@ -134,9 +143,9 @@ impl<'a> Checker<'a> {
                         self.pass.argv = Some(local).filter(|local| self.pass.immutable_locals.contains(local));
                     }
                 }
-                Some(Parameter::Value(local))
+                vec![Parameter::Value(local)]
             }
-            _ => None,
+            _ => Vec::new(),
         }
     }
 

@@ -1,6 +1,7 @@
 //! Declarations of variables, types and functions, and the entry point through which `main` or a Rust caller starts the
 //! program.
 
+mod arrays;
 mod exports;
 mod functions;
 mod inference;

@@ -2,7 +2,7 @@
 //! compile time, so they are part of the signature.
 
 use super::inference::is_inferred;
-use crate::check::scope::{Frame, Meaning, Scope};
+use crate::check::scope::{Frame, Meaning, OuterCall, Scope};
 use crate::check::types::{INT, Parent, PropertyId, Ty, Value};
 use crate::check::{Checked, Checker, Failed, fail};
 use crate::ir::{ColumnId, Expr, GraphId};
@@ -27,6 +27,7 @@ pub struct Signature {
     pub returns: Ty,
     pub parallel: bool,
     pub in_foreach: bool,
+    pub call: OuterCall,
 }
 
 impl Signature {
@@ -115,6 +116,11 @@ impl<'a> Checker<'a> {
                         let value = Value::Rvalue(Expr::zero(ty.lowered()), ty.clone());
                         self.bind(&name.text, name.span, Meaning::Value(value));
                     }
+                    (Some(name), ParameterBinding::Collection(item)) if !matches!(item, Ty::Entry(..)) => {
+                        let value =
+                            Value::Collection(Expr::zero(Ty::Collection(item.clone().into()).lowered()), item.clone());
+                        self.bind(&name.text, name.span, Meaning::Value(value));
+                    }
                     _ => {}
                 }
                 inputs[index] = Some(input);
@@ -143,6 +149,7 @@ impl<'a> Checker<'a> {
             returns,
             parallel: self.pass.code.parallel,
             in_foreach: self.pass.code.in_foreach,
+            call: OuterCall::default(),
         };
         signature.returns = signature.returns.or_parent(only(&signature.graphs(self)));
         Ok(signature)
@@ -208,9 +215,9 @@ impl<'a> Checker<'a> {
                     Some((Value::Collection(_, found), _)) => Some(found),
                     Some((_, Some(Ty::Pointer(target)))) if let Ty::Collection(found) = &**target => Some(&**found),
                     Some(_) => None,
-                    None => Some(&**item).filter(|item| **item != Ty::Void),
+                    None => Some(&**item).filter(|item| !matches!(item, Ty::Void | Ty::Entry(_, None))),
                 };
-                match found.filter(|found| **item == Ty::Void || item.matches(found)) {
+                match found.filter(|found| self.takes_items(item, found)) {
                     Some(found) => Ok(ParameterBinding::Collection(found.or_parent(item.parent()).or_parent(graph))),
                     None => wrong(self, &format!("a `{}`", self.type_text(&ty).replace("[void]", ""))),
                 }

@@ -3,7 +3,7 @@
 
 use super::inference::{is_inferred, is_qualifier};
 use crate::check::scope::Meaning;
-use crate::check::types::{BOOL, Field, INT, StructInfo, Ty, Value};
+use crate::check::types::{BOOL, Container, Field, INT, RUN_TIME_LENGTH, StructInfo, Ty, Value};
 use crate::check::{Checked, Checker, Failed, MAX_DEPTH, fail};
 use crate::ir::{self, Expr, Scalar, StructId};
 use falcon_syntax::ast::{self, Name, Shape, Specifier, Suffix};
@@ -14,6 +14,8 @@ use falcon_syntax::{LIBRARY_TYPES, TYPE_WORDS};
 fn library_type(name: &str) -> Option<Ty> {
     Some(Ty::Number(match name {
         "FILE" => return Some(Ty::File),
+        "Map" => return Some(Ty::Collection(Ty::Entry(Container::Map, None).into())),
+        "PriorityQueue" => return Some(Ty::Collection(Ty::Entry(Container::Queue, None).into())),
         "int8_t" => Scalar::I8,
         "uint8_t" => Scalar::U8,
         "int16_t" => Scalar::I16,
@@ -80,7 +82,10 @@ impl Checker<'_> {
                     .map(|(name, _)| name);
                 let diagnostic = match self.lookup(&format!("struct {}", name.text)) {
                     Some(_) => diagnostic.help(format!("write `struct {}`", name.text)),
-                    None => diagnostic.suggest(&name.text, own.chain(TYPE_WORDS.iter().chain(LIBRARY_TYPES).copied())),
+                    None => diagnostic.suggest(
+                        &name.text,
+                        own.chain(TYPE_WORDS.iter().chain(LIBRARY_TYPES).copied()).chain(["Map", "PriorityQueue"]),
+                    ),
                 };
                 Err(self.unknown_name_error(name, diagnostic))
             }
@@ -203,7 +208,7 @@ impl Checker<'_> {
         let deferred_parent =
             shape.parent.as_ref().filter(|parent| !is_global(parent) && matches!(base, Ty::Point(_) | Ty::Edge(_)));
         let ty = match deferred_parent {
-            Some(_) => self.apply_pointers_and_suffixes(base, shape, None, name.span)?,
+            Some(_) => self.apply_pointers_and_suffixes(base, shape.pointers, &shape.suffixes, None, name.span)?,
             None => self.apply_declarator(base, shape, None, name.span)?,
         };
         self.require_data(&ty, "a field", name.span)?;
@@ -223,6 +228,10 @@ impl Checker<'_> {
                         .suggest(tag, others),
                 )
             }
+            Ty::Array(_, RUN_TIME_LENGTH) => fail(
+                error(span, format!("{what} cannot be an array of run-time length"))
+                    .help("use its length and its elements' type"),
+            ),
             Ty::File => fail(error(span, format!("{what} cannot be a `FILE`")).help("write `FILE *`")),
             _ if !ty.is_data() => fail(error(span, format!("{what} cannot be a `{}`", name.replace("[void]", "")))),
             _ if self.program.words(&ty.lowered()) > i32::MAX as usize => {
@@ -234,11 +243,14 @@ impl Checker<'_> {
 
     /// Applies a declarator's parent, stars and brackets. `[]` has `open_length`, or else makes a pointer.
     pub fn apply_declarator(&mut self, base: Ty, shape: &Shape, open_length: Option<usize>, span: Span) -> Checked<Ty> {
-        let Some(parent) = &shape.parent else {
-            return self.apply_pointers_and_suffixes(base, shape, open_length, span);
-        };
+        let base = self.with_declared_parent(base, shape)?;
+        self.apply_pointers_and_suffixes(base, shape.pointers, &shape.suffixes, open_length, span)
+    }
+
+    pub(super) fn with_declared_parent(&mut self, base: Ty, shape: &Shape) -> Checked<Ty> {
+        let Some(parent) = &shape.parent else { return Ok(base) };
         let graph = self.graph_named(parent)?;
-        let base = match base {
+        Ok(match base {
             Ty::Point(_) | Ty::Edge(_) | Ty::Set(_) | Ty::Element(..) => base.with_parent(Some(graph)),
             Ty::Struct(id) if self.element_properties(graph, id).is_empty() => base,
             Ty::Struct(id) => Ty::Element(id, Some(graph)),
@@ -248,18 +260,42 @@ impl Checker<'_> {
                         .help("only a Point, an Edge or a struct can"),
                 );
             }
-        };
-        self.apply_pointers_and_suffixes(base, shape, open_length, span)
+        })
     }
 
-    fn apply_pointers_and_suffixes(
+    fn container_of(&mut self, container: Container, holds: &Suffix, span: Span) -> Checked<Ty> {
+        let types = match holds {
+            Suffix::Holds(only) => vec![self.type_name(only)?],
+            Suffix::HoldsPairs(first, second) => vec![self.type_name(first)?, self.type_name(second)?],
+            _ => Vec::new(),
+        };
+        for ty in &types {
+            self.require_data(ty, "a part of an entry", span)?;
+            self.require_fits_on_stack(&ty.lowered(), span)?;
+        }
+        self.container_type(container, types, span)
+    }
+
+    pub(super) fn apply_pointers_and_suffixes(
         &mut self,
         mut ty: Ty,
-        shape: &Shape,
+        pointers: usize,
+        mut suffixes: &[Suffix],
         open_length: Option<usize>,
         span: Span,
     ) -> Checked<Ty> {
-        let mut suffixes = &shape.suffixes[..];
+        if let Ty::Collection(item) = &ty
+            && let Ty::Entry(container, _) = **item
+        {
+            return match suffixes {
+                [] if pointers == 0 => Ok(ty),
+                [holds] if pointers == 0 => self.container_of(container, holds, span),
+                _ => fail(
+                    error(span, format!("there are no pointers to a {0}, nor arrays of {0}s", container.name()))
+                        .help("a function gets the original, not a copy, and `swap(a, b)` exchanges two"),
+                ),
+            };
+        }
         if let (Ty::Set(_) | Ty::Collection(_), [holds, rest @ ..]) = (&ty, suffixes) {
             let item = match holds {
                 Suffix::Holds(item) => self.type_name(item)?,
@@ -282,14 +318,14 @@ impl Checker<'_> {
             };
             suffixes = rest;
         }
-        if shape.pointers > 0 && ty == Ty::Void {
+        if pointers > 0 && ty == Ty::Void {
             return fail(error(span, "`void *` is not supported").help("name the type that it points to"));
         }
-        if shape.pointers + suffixes.len() > MAX_DEPTH {
+        if pointers + suffixes.len() > MAX_DEPTH {
             let message = format!("this type is nested more than {} deep", MAX_DEPTH);
             return fail(error(span, message).help("use fewer pointers and dimensions"));
         }
-        ty = (0..shape.pointers).fold(ty, |ty, _| ty.pointer_to());
+        ty = (0..pointers).fold(ty, |ty, _| ty.pointer_to());
         for (position, suffix) in suffixes.iter().enumerate().rev() {
             self.require_data(&ty, "an array's element", span)?;
             ty = match suffix {
@@ -302,7 +338,7 @@ impl Checker<'_> {
                     count => return fail(error(length.span, format!("an array cannot have {count} elements"))),
                 },
                 Suffix::Open => return fail(error(span, "only an array's first length can be left out")),
-                Suffix::Holds(item) => {
+                Suffix::Holds(item) | Suffix::HoldsPairs(item, _) => {
                     return fail(
                         error(item.span, "expected a length, found a type")
                             .help("only a Set or a Collection takes a type"),

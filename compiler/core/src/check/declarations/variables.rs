@@ -52,6 +52,9 @@ impl Checker<'_> {
     }
 
     fn declarator(&mut self, specifiers: &[Specifier], base: Ty, declarator: &Declarator) -> Checked<()> {
+        if let Some(length) = self.run_time_length(specifiers, &base, declarator) {
+            return self.declare_run_time_array(base, declarator, length);
+        }
         let Declarator { name, shape, initializer } = declarator;
         let open_length = initializer.as_ref().and_then(implied_length);
         if matches!(shape.suffixes[..], [Suffix::Open, ..]) && open_length.is_none() {
@@ -236,7 +239,7 @@ impl Checker<'_> {
         let location = if self.knows(Fact::InHeap, span) {
             let local = self.program.add_local(&name.text, Scalar::Pointer.into());
             self.pass.immutable_locals.insert(local);
-            self.emit(StatementKind::Reserve(local, words), span);
+            self.emit(StatementKind::Reserve(local, Expr::constant(Scalar::Index, words as u64)), span);
             let mut pointer = self.program.load_local(local);
             if options.has_static_storage {
                 let column = self.declare_columns(&name.text, &pointer.ty, span)[0];
@@ -266,7 +269,7 @@ impl Checker<'_> {
         columns
     }
 
-    fn bind_place(&mut self, name: &Name, location: Location, ty: Ty, options: VariableOptions) -> Lvalue {
+    pub(super) fn bind_place(&mut self, name: &Name, location: Location, ty: Ty, options: VariableOptions) -> Lvalue {
         let VariableOptions { constant, copied_from, .. } = options;
         let variable = Variable {
             name: name.text.clone(),

@@ -72,11 +72,23 @@ impl Checker<'_> {
             return self.assign_size(base, source, span);
         }
         if let ExprKind::Index(base, index) = &*target.kind
-            && let (_, Ok(Value::Collection(..))) = self.capture(|this| this.value(base))
+            && let (_, Ok(Value::Collection(_, item))) = self.capture(|this| this.value(base))
+            && !matches!(item, Ty::Entry(..))
         {
             return self.assign_item(base, index, source, span);
         }
-        let place = match self.writable(target)? {
+        let (selecting, whole) = self.capture(|this| this.writable(target));
+        if let Ok(Value::Place(place @ Lvalue { root: PlaceRoot::Item, .. })) = whole {
+            // The value comes first, so that `map[key] = map.size` does not count its own entry.
+            let value = self.converted(source, &place.ty)?;
+            let value = self.evaluate_once("value", value, span);
+            self.pass.code.out.extend(selecting);
+            self.check_write(&place, target.span)?;
+            self.store(&place, value.clone(), span);
+            return Ok(Value::Rvalue(value, place.ty));
+        }
+        self.pass.code.out.extend(selecting);
+        let place = match whole? {
             whole @ (Value::Graph(_) | Value::Set(..) | Value::Collection(..) | Value::Property(_)) => {
                 return self.assign_whole(whole.clone(), source, span).map(|()| whole);
             }
@@ -231,6 +243,7 @@ impl Checker<'_> {
         }
         let mut new = match change {
             Change::Combine(operator) => previous.clone().updated(operator, value, self.site(span)),
+            Change::Replace => value,
             Change::SwapIf(expected) => {
                 previous.clone().compare(Comparison::Eq, expected).select(value, previous.clone())
             }

@@ -6,7 +6,7 @@
 
 use crate::check::declarations::{Callee, ParameterBinding, Signature};
 use crate::check::facts::Fact;
-use crate::check::scope::{Frame, Meaning};
+use crate::check::scope::{Frame, Meaning, OuterCall};
 use crate::check::types::{Ty, Value};
 use crate::check::{Checked, Checker, fail};
 use crate::ir::{Action, Expr, StatementKind};
@@ -14,6 +14,9 @@ use falcon_syntax::ast::{self, ExprKind, Name};
 use falcon_syntax::diagnostic::error;
 use falcon_syntax::source::Span;
 use std::ops::RangeInclusive;
+
+/// A library function is compiled for each line that calls it, so that its faults can name that line. Later calls share one.
+const MOST_NAMED_CALLERS: usize = 8;
 
 impl<'a> Checker<'a> {
     pub fn check_arity(
@@ -43,13 +46,17 @@ impl<'a> Checker<'a> {
         match &*callee.kind {
             ExprKind::Name(name) => match self.function_named(name)? {
                 Some(function) => self.call_function(function, arguments, span),
-                None => self.library_call(name, arguments, used, span),
+                None if let Some(value) = self.intrinsic(&name.text, arguments, span)? => Ok(value),
+                None => self.with_written_strings(span, |this| this.library_call(name, arguments, used, span)),
             },
             ExprKind::Member(base, name)
-                if (name.text == "add" || name.text == "resize")
+                if ["add", "resize", "prefixSum"].contains(&name.text.as_str())
                     && let (_, Ok(Value::Property(property))) = self.capture(|this| this.value(base)) =>
             {
-                self.array_method(property, &name.text, arguments, span)
+                match name.text.as_str() {
+                    "prefixSum" => self.prefix_sum(property, arguments, span),
+                    other => self.array_method(property, other, arguments, span),
+                }
             }
             ExprKind::Member(base, name) => match self.receiver(base)? {
                 Value::Module(module) => {
@@ -110,7 +117,8 @@ impl<'a> Checker<'a> {
             let cycle: Vec<_> = self.pass.frames[first..].iter().filter_map(|frame| frame.function).collect();
             cycle.iter().for_each(|function| self.learn(Fact::Recursive, function.name.span));
         }
-        let signature = self.signature(callee, Some(&values))?;
+        let mut signature =
+            Signature { call: self.outer_call(callee.0, span), ..self.signature(callee, Some(&values))? };
         let graphs = signature.graphs(self);
         if graphs.iter().any(|&graph| self.known.graph_owners.get(graph) == Some(declared)) {
             return fail(
@@ -125,14 +133,26 @@ impl<'a> Checker<'a> {
         let is_data = |input: &ParameterBinding| matches!(input, ParameterBinding::Data(..));
         let passes_address =
             values.iter().zip(&signature.inputs).any(|((value, _), input)| value.is_static_pointer() && is_data(input));
-        if !self.knows(Fact::Recursive, *declared) && (signature.in_foreach && !is_pure || passes_address) {
+        let passes_container = values.iter().any(|(value, _)| matches!(value, Value::Collection(_, Ty::Entry(..))));
+        let is_inlined = signature.in_foreach && !is_pure || passes_address || passes_container;
+        if self.modules[callee.0].is_prelude || !self.knows(Fact::Recursive, *declared) && is_inlined {
             return self.inline(callee, &signature, values, span);
+        }
+        let instances = || self.pass.instances.iter().map(|(known, _)| known).filter(|it| it.function == *declared);
+        if instances().count() >= MOST_NAMED_CALLERS && !instances().any(|known| *known == signature) {
+            signature.call = OuterCall::default();
         }
         let mut operands = Vec::new();
         for (input, (value, span)) in signature.inputs.iter().zip(values) {
             match (input, value) {
                 (ParameterBinding::Data(ty, _), value) => operands.push(self.convert(value, ty, span)?),
-                (ParameterBinding::Collection(_), value) => operands.push(self.collection_argument(value, span)?.0),
+                (ParameterBinding::Collection(item), value) => {
+                    let (collection, _) = self.collection_argument(value, span)?;
+                    if let Ty::Entry(container, _) = item {
+                        self.require_unshared(*container, &collection, "give a recursive function", span)?;
+                    }
+                    operands.extend([Some(collection.clone()), self.table_of(&collection)].into_iter().flatten());
+                }
                 _ => {}
             }
         }

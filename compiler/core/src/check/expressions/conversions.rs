@@ -73,7 +73,10 @@ impl Checker<'_> {
 
     /// A point counts as an `int`, and an edge or element as a `long`.
     pub fn as_number(&mut self, value: Value, span: Span) -> Checked<Expr> {
-        let value = self.resolve_implicit_element(value, span)?;
+        let value = match value {
+            Value::Collection(..) if self.pass.code.reduction.is_some() => self.reduced_item(value, span)?,
+            value => self.resolve_implicit_element(value, span)?,
+        };
         match value.ty() {
             Some(Ty::Number(_)) => Ok(self.as_rvalue(value, span)?.0),
             Some(Ty::Point(_)) => Ok(self.as_rvalue(value, span)?.0.cast(Scalar::I32)),
@@ -110,7 +113,7 @@ impl Checker<'_> {
             Some(word) if effects.is_empty() => Ok(word as i64),
             _ => fail(error(expr.span, format!("{what} must be a constant")).help(match what {
                 "an array's length" => {
-                    "use `#define` or `const`, or `malloc` for a length that is known only at run time"
+                    "use `#define` or `const`; only the first length of a local array can be known at run time"
                 }
                 _ => "use a number, a `#define`, a `const` or an `enum`",
             })),
@@ -139,6 +142,7 @@ impl Checker<'_> {
             _ if value.is_string() => {}
             _ => return fail(self.type_mismatch("a string", &value, span)),
         }
+        let value = self.addressable_copy(&value, span)?.map_or(value, Value::Place);
         let (pointer, _) = self.as_rvalue(value, span)?;
         let (op, operands) = match pointer.as_place() {
             Some(Place::Heap { pointer, offset, .. })

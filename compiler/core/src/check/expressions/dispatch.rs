@@ -109,6 +109,9 @@ impl Checker<'_> {
         {
             return self.writable(base);
         }
+        if let Some(item) = self.item_place(expr)? {
+            return Ok(Value::Place(item));
+        }
         let value = self.value(expr)?;
         self.resolve_implicit_element(value, expr.span)
     }
@@ -134,6 +137,10 @@ impl Checker<'_> {
 
     fn address_of(&mut self, operand: &ast::Expr) -> Checked<Value> {
         match self.writable(operand)? {
+            Value::Collection(_, Ty::Entry(container, _)) => fail(
+                error(operand.span, format!("a {} has no address", container.name()))
+                    .help("pass it as it is: a function gets the original, not a copy"),
+            ),
             target @ (Value::Place(_) | Value::Collection(..) | Value::Graph(_) | Value::Set(..)) => {
                 Ok(Value::Address(target.into()))
             }

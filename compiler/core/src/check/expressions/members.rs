@@ -69,6 +69,9 @@ impl Checker<'_> {
             (_, Value::Collection(collection, _)) if name.text == "size" => {
                 Ok(Value::Rvalue(Expr::pure(Op::Collection(CollectionQuery::Size), [collection], Scalar::I32), INT))
             }
+            (_, items @ Value::Collection(..)) if name.text == "items" && self.pass.code.reduction.is_some() => {
+                self.reduced_item(items, span)
+            }
             (_, Value::Collection(..)) => fail(misused_member_error(name, COLLECTION_METHODS).unwrap_or_else(|| {
                 error(name.span, format!("a Collection has no member `{}`", name.text)).help("its length is `size`")
             })),
@@ -237,7 +240,11 @@ impl Checker<'_> {
         {
             return self.set_method(set, graph, name, std::slice::from_ref(index), span);
         }
-        let (whole, position) = (self.value(base)?, self.index(index)?);
+        let whole = self.value(base)?;
+        if let Value::Collection(map, item @ Ty::Entry(..)) = &whole {
+            return self.map_value(map, item, index, span);
+        }
+        let position = self.index(index)?;
         Ok(match whole {
             Value::Points(graph) => {
                 Value::Rvalue(self.bounds_checked(Bound::Points(graph), position, span), Ty::Point(Some(graph)))
@@ -249,10 +256,7 @@ impl Checker<'_> {
                 self.learn(Fact::UsedAsArray, self.known.properties[id].span);
                 Value::Place(self.property_at(id, position, span))
             }
-            Value::Collection(collection, item) => {
-                let op = Op::Collection(CollectionQuery::Item);
-                Value::Rvalue(Expr::apply(op, [collection, position], item.lowered(), self.site(span)), item)
-            }
+            Value::Collection(collection, item) => Value::Rvalue(self.item_at(collection, position, span), item),
             pointer => self.pointee(pointer, position, span)?,
         })
     }

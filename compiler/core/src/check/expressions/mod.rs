@@ -5,6 +5,7 @@ mod assignments;
 mod calls;
 mod conversions;
 mod dispatch;
+mod items;
 mod members;
 mod names;
 mod operators;

@@ -2,7 +2,7 @@
 
 use crate::check::facts::Fact;
 use crate::check::scope::Meaning;
-use crate::check::types::{Location, Lvalue, PlaceRoot, Ty, Value};
+use crate::check::types::{Location, Lvalue, PlaceRoot, RUN_TIME_LENGTH, Ty, Value};
 use crate::check::{Checked, Checker, Failed, fail};
 use crate::ir::{self, Binary, Bound, Column, ColumnId, Domain, Expr, Op, Place, Scalar, StatementKind, Step, Type};
 use falcon_syntax::diagnostic::error;
@@ -38,7 +38,8 @@ impl Checker<'_> {
         let Ty::Struct(id) = whole.ty else { unreachable!("only a struct has fields") };
         let mut location = whole.location.clone();
         match &mut location {
-            Location::Local { path, .. } => path.push(Step::Field(index)),
+            Location::Local { path, .. } | Location::Item { path, .. } => path.push(Step::Field(index)),
+            Location::Items(_) => unreachable!("it is an array"),
             Location::Columns { columns, .. } => {
                 let fields = &self.program.structs[id].fields;
                 columns.drain(..fields[..index].iter().map(|(_, ty)| self.column_count(ty)).sum::<usize>());
@@ -60,10 +61,18 @@ impl Checker<'_> {
     /// `index` is an `I64`, which this checks.
     pub fn array_element(&mut self, array: &Lvalue, index: Expr, span: Span) -> Lvalue {
         let Ty::Array(element, length) = &array.ty else { unreachable!("only an array has elements") };
-        let index = Expr::apply(Op::Check(Bound::Length(*length)), [index], Scalar::Index, self.site(span));
+        // A Collection and the heap check their own indices.
+        let index = match *length {
+            RUN_TIME_LENGTH => index,
+            length => Expr::apply(Op::Check(Bound::Length(length)), [index], Scalar::Index, self.site(span)),
+        };
         let mut location = array.location.clone();
         match &mut location {
-            Location::Local { path, .. } => path.push(Step::Index(index)),
+            Location::Local { path, .. } | Location::Item { path, .. } => path.push(Step::Index(index)),
+            Location::Items(collection) => {
+                let path = Vec::from_iter(matches!(**element, Ty::Array(..)).then_some(Step::Field(0)));
+                location = Location::Item { collection: collection.clone(), index, path };
+            }
             Location::Columns { slot, .. } => {
                 let row =
                     slot.take().map(|slot| slot.combine(Binary::Mul, Expr::constant(Scalar::Index, *length as u64)));
@@ -81,7 +90,7 @@ impl Checker<'_> {
         index.combine(Binary::Mul, Expr::number(Scalar::I64, self.program.words(&element.lowered()) as i64))
     }
 
-    /// None for a struct or array that is not in a local, as that is several places in the IR.
+    /// None for a struct or array that is not in a local, as that is several places in the IR; and for an item.
     pub fn as_ir_place(&self, lvalue: &Lvalue) -> Option<Place> {
         let scalar = lvalue.ty.lowered().scalar();
         Some(match lvalue.location.clone() {
@@ -90,15 +99,19 @@ impl Checker<'_> {
                 scalar.map(|_| Place::Column { column: columns[0], element, slot })?
             }
             Location::Heap { pointer, offset } => Place::Heap { scalar: scalar?, pointer, offset },
+            Location::Item { .. } | Location::Items(_) => return None,
         })
     }
 
     /// Evaluates what selects the place, so that it can be used later or more than once.
     pub fn evaluate_place_once(&mut self, mut lvalue: Lvalue, span: Span) -> Lvalue {
+        fn indices(path: &mut [Step]) -> impl Iterator<Item = &mut Expr> {
+            path.iter_mut().filter_map(|step| if let Step::Index(index) = step { Some(index) } else { None })
+        }
         let selectors: Vec<&mut Expr> = match &mut lvalue.location {
-            Location::Local { path, .. } => (path.iter_mut())
-                .filter_map(|step| if let Step::Index(index) = step { Some(index) } else { None })
-                .collect(),
+            Location::Local { path, .. } => indices(path).collect(),
+            Location::Item { index, path, .. } => [index].into_iter().chain(indices(path)).collect(),
+            Location::Items(_) => Vec::new(),
             Location::Columns { element, slot, .. } => element.iter_mut().chain(slot).collect(),
             Location::Heap { pointer, offset } => vec![pointer, offset],
         };
@@ -123,6 +136,9 @@ impl Checker<'_> {
         if let Some(place) = self.as_ir_place(lvalue) {
             return Ok(Expr::load(place, ty, self.site(span)));
         }
+        if let Some(item) = self.load_item(lvalue, span) {
+            return Ok(item);
+        }
         self.require_fits_on_stack(&ty, span)?;
         let copy = self.temporary("copy", Expr::zero(ty), span);
         let source = self.evaluate_place_once(lvalue.clone(), span);
@@ -134,6 +150,9 @@ impl Checker<'_> {
     pub fn store(&mut self, target: &Lvalue, value: Expr, span: Span) {
         if let Some(place) = self.as_ir_place(target) {
             return self.emit(StatementKind::Store(place, value), span);
+        }
+        if matches!(target.location, Location::Item { .. }) {
+            return self.store_item(target, value, span);
         }
         let source = value.as_constant().is_none().then(|| self.spill_to_local(value, target.ty.clone(), span));
         let target = self.evaluate_place_once(target.clone(), span);
@@ -207,6 +226,7 @@ impl Checker<'_> {
                 error(span, "this changes a copy that is then thrown away")
                     .help("keep the value in a variable, change that, and assign it back"),
             ),
+            PlaceRoot::Item => self.require_own_item(target, span),
             PlaceRoot::Property(_) | PlaceRoot::Heap => Ok(()),
         }
     }
@@ -228,11 +248,11 @@ impl Checker<'_> {
                 // The next pass will have the variable on the heap. Until then any pointer will do.
                 if self.known.grew { Ok(Expr::zero(Scalar::Pointer)) } else { Err(Failed(None)) }
             }
-            (_, PlaceRoot::Temporary) => {
+            (_, PlaceRoot::Temporary | PlaceRoot::Item) => {
                 fail(error(span, "this value has no address").help("keep it in a variable first"))
             }
             _ => fail(
-                error(span, "a pointer into a property cannot be kept, or used as a string")
+                error(span, "a pointer into a property cannot be kept")
                     .help("keep the point instead, or copy the value to a variable"),
             ),
         }

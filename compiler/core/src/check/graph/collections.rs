@@ -2,7 +2,7 @@
 
 use super::suggestions::suggest_falcon_name;
 use crate::check::facts::Fact;
-use crate::check::types::{Ty, Value};
+use crate::check::types::{Container, INT, Ty, Value};
 use crate::check::{Checked, Checker, fail};
 use crate::ir::{
     self, Action, CollectionAction, CollectionQuery, Comparison, Expr, ExprKind, Op, Resource, Scalar, StatementKind,
@@ -11,7 +11,8 @@ use falcon_syntax::ast::{self, Name};
 use falcon_syntax::diagnostic::error;
 use falcon_syntax::source::Span;
 
-pub const COLLECTION_METHODS: &[&str] = &["add", "addUnique", "del", "empty", "clear", "swap", "OrderByIntValue"];
+pub const COLLECTION_METHODS: &[&str] =
+    &["add", "addUnique", "del", "empty", "clear", "swap", "sort", "union", "intersect", "subtract", "OrderByIntValue"];
 
 impl Checker<'_> {
     pub fn declare_collection(&mut self, name: &Name, item: Ty) -> Checked<Value> {
@@ -21,19 +22,33 @@ impl Checker<'_> {
                     .help(format!("write `Collection {}[Point(graph)];`", name.text)),
             );
         }
-        let address_taken = self.knows(Fact::ParametersPointedTo, Span::default());
+        if let Ty::Entry(container, None) = item {
+            return fail(container.usage_error(name.span));
+        }
+        let collection = self.new_collection(&name.text, &item, name.span);
+        if let (Ty::Entry(Container::Map, _), ExprKind::Collection(entries)) = (&item, &collection.kind)
+            && let ExprKind::Collection(table) =
+                self.new_collection(&format!("{}_table", name.text), &INT, name.span).kind
+        {
+            self.pass.map_tables.insert(*entries, table);
+        }
+        Ok(Value::Collection(collection, item))
+    }
+
+    /// Declares one that has no name in any scope.
+    pub fn new_collection(&mut self, name: &str, item: &Ty, span: Span) -> Expr {
         let id = self.program.collections.alloc(ir::Collection {
-            name: name.text.clone(),
+            name: name.to_owned(),
             item: item.lowered(),
             is_parameter: false,
-            address_taken,
-            role: crate::ir::CollectionRole::Plain,
+            address_taken: self.knows(Fact::ParametersPointedTo, Span::default()),
+            role: ir::CollectionRole::Plain,
         });
-        self.emit(StatementKind::Declare(Resource::Collection(id)), name.span);
+        self.emit(StatementKind::Declare(Resource::Collection(id)), span);
         if self.pass.code.parallel {
             self.pass.code.private_collections.insert(id);
         }
-        Ok(Value::Collection(self.program.load_collection(id), item))
+        self.program.load_collection(id)
     }
 
     /// A Collection, or a pointer to one.
@@ -69,16 +84,24 @@ impl Checker<'_> {
         {
             self.require_outside_foreach("a shared Collection cannot be cleared, replaced or reordered", span)?;
         }
+        self.replace_tables(action, &arguments, span);
         self.emit_action(Action::Collection(action), arguments, span);
         Ok(())
     }
 
-    pub fn swap_collections(&mut self, first: (Expr, Ty), second: &ast::Expr, span: Span) -> Checked<Value> {
-        let value = self.value(second)?;
-        let (other, item) = self.collection_argument(value.clone(), second.span)?;
-        if !item.matches(&first.1) {
-            return fail(self.type_mismatch(&self.describe(&Value::Collection(first.0, first.1)), &value, second.span));
+    /// An argument that must have the same items as `model`.
+    pub fn matching_collection(&mut self, model: &(Expr, Ty), argument: &ast::Expr) -> Checked<Expr> {
+        let value = self.value(argument)?;
+        let (other, item) = self.collection_argument(value.clone(), argument.span)?;
+        if !item.matches(&model.1) {
+            let wanted = self.describe(&Value::Collection(model.0.clone(), model.1.clone()));
+            return fail(self.type_mismatch(&wanted, &value, argument.span));
         }
+        Ok(other)
+    }
+
+    pub fn swap_collections(&mut self, first: (Expr, Ty), second: &ast::Expr, span: Span) -> Checked<Value> {
+        let other = self.matching_collection(&first, second)?;
         self.replace_items(CollectionAction::Swap, vec![first.0, other], span).map(|()| Value::Void)
     }
 
@@ -96,6 +119,19 @@ impl Checker<'_> {
             |this: &Self, count: usize, usage: &str| this.check_arity(text, arguments, count..=count, usage, span);
         let size = Expr::pure(Op::Collection(CollectionQuery::Size), [collection.clone()], Scalar::I32);
         match text {
+            _ if let Ty::Entry(container, Some(entry)) = item
+                && !["size", "empty", "clear", "swap"].contains(&text) =>
+            {
+                return self.container_method(collection, (container, entry), name, arguments, span);
+            }
+            "sort" => {
+                self.check_arity(text, arguments, 0..=1, "[key]", span)?;
+                return self.sort_collection((collection, item), arguments.first(), span);
+            }
+            "union" | "intersect" | "subtract" => {
+                takes(self, 1, "other")?;
+                return self.merge_collections((collection, item), text, &arguments[0], span);
+            }
             "del" if arguments.is_empty() => {
                 return Ok(Value::Rvalue(
                     self.emit_action_with_result(

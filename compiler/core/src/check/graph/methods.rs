@@ -1,11 +1,12 @@
 //! Declaring and copying graphs, and the methods of graphs, points and edges, such as `graph.read(path)` and
 //! `p.getOutDegree()`.
 
+use super::derivation::weight_operator;
 use super::suggestions::suggest_falcon_name;
 use crate::check::types::{BOOL, Property, PropertyId, PropertyKind, PropertyOrigin, Ty, Value};
 use crate::check::{Checked, Checker, fail};
 use crate::ir::{
-    self, Action, Bound, ColumnAction, ColumnId, Expr, GraphAction, GraphId, Op, Query, Resource, Scalar,
+    self, Action, Binary, Bound, ColumnAction, ColumnId, Expr, GraphAction, GraphId, Op, Query, Resource, Scalar,
     StatementKind, TextOp, Type,
 };
 use falcon_abi::INVALID;
@@ -26,6 +27,8 @@ pub const GRAPH_METHODS: &[&str] = &[
     "makeUndirected",
     "simplify",
     "keepEdges",
+    "contract",
+    "subgraph",
     "setWeightType",
     "addPointProperty",
     "addEdgeProperty",
@@ -254,9 +257,19 @@ impl Checker<'_> {
                 let call = if text == "writeTable" { Self::write_table } else { Self::read_point_table };
                 call(self, graph, arguments, span)?;
             }
+            "contract" | "subgraph" => self.derive_graph(graph, text, arguments, span)?,
             "makeUndirected" | "simplify" | "compact" => {
-                takes(self, 0, "")?;
+                let (most, usage) = if text == "simplify" { (1, "[ADD]") } else { (0, "") };
+                self.check_arity(text, arguments, 0..=most, usage, span)?;
                 self.require_outside_foreach("a graph's edges cannot be changed", span)?;
+                if let Some(operator @ (Binary::Add | Binary::Max)) =
+                    arguments.first().map(weight_operator).transpose()?
+                {
+                    // Both directions of an undirected edge then sum in the same order.
+                    self.emit_action(Action::Graph(graph, GraphAction::Compact), Vec::new(), span);
+                    let sums = Value::number(Expr::truth(operator == Binary::Add));
+                    self.call_prelude("merge_weights", [Value::Graph(graph), sums], span)?;
+                }
                 let action = match text {
                     "simplify" => GraphAction::Simplify,
                     "compact" => GraphAction::Compact,

@@ -1,14 +1,17 @@
-//! What Falcon adds to C's data: graphs with their properties and coordinates, Sets and Collections, and the methods of
-//! each.
+//! What Falcon adds to C's data: graphs with their properties and coordinates, Sets, Collections, Maps and priority
+//! queues, and the methods of each.
 
 mod collections;
+mod containers;
 mod coordinates;
+mod derivation;
 mod methods;
 mod mutation;
 mod properties;
 mod sets;
 mod suggestions;
 mod tables;
+mod whole;
 
 pub use collections::COLLECTION_METHODS;
 pub use methods::{GRAPH_METHODS, POINT_METHODS};

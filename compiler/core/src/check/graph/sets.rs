@@ -54,6 +54,13 @@ impl Checker<'_> {
                 let point = self.point_of(graph, &arguments[0])?;
                 Ok(Value::Rvalue(Expr::pure(Op::Find(set), [point], Scalar::Point), Ty::Point(Some(graph))))
             }
+            "intersect" | "members" => self.whole_set_method((set, graph), name, arguments, span),
+            "union" | "Union"
+                if let [only] = arguments
+                    && let (_, Ok(Value::Set(..))) = self.capture(|this| this.value(only)) =>
+            {
+                self.whole_set_method((set, graph), name, arguments, span)
+            }
             "union" | "Union" => {
                 self.check_arity(&name.text, arguments, 2..=2, "p, t", span)?;
                 let points = vec![self.point_of(graph, &arguments[0])?, self.point_of(graph, &arguments[1])?];
@@ -67,8 +74,8 @@ impl Checker<'_> {
             }
             other => fail(
                 error(name.span, format!("a Set has no function `{other}`"))
-                    .help("it has find, union and parent; for items that you add, use a Collection")
-                    .suggest(other, ["find", "union", "parent"]),
+                    .help("it has find, union, parent, intersect and members; for items that you add, use a Collection")
+                    .suggest(other, ["find", "union", "parent", "intersect", "members"]),
             ),
         }
     }

@@ -18,7 +18,7 @@ impl Checker<'_> {
                 return fail(
                     error(span, "cannot `break` out of a parallel loop")
                         .also(header, "its iterations run in no order, so none comes after this one")
-                        .help("`continue` ends this iteration; to stop early, use a `for` loop"),
+                        .help("`continue` ends this iteration; to stop early, write `serial foreach`"),
                 );
             }
             Some(JumpTarget::Section) => {

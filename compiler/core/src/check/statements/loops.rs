@@ -8,7 +8,7 @@
 use crate::check::declarations::VariableOptions;
 use crate::check::facts::Fact;
 use crate::check::scope::{JumpTarget, Meaning};
-use crate::check::types::{PropertyId, PropertyKind, Ty, Value, common_type};
+use crate::check::types::{Lvalue, PropertyId, PropertyKind, Ty, Value, common_type};
 use crate::check::{Checked, Checker, fail};
 use crate::ir::{
     self, Block, Bound, Comparison, Direction, Expr, ForEach, GraphId, LocalId, Op, Query, Scalar, Source,
@@ -38,14 +38,33 @@ pub struct LoopSource {
     pub item: Ty,
     /// Set if the items are the indices of this graph-wide property.
     pub elements: Option<PropertyId>,
+    /// Set if the items are the positions in this Collection, whose own items have this type.
+    pub positions: Option<(Expr, Ty)>,
     /// The point whose neighbours these are, as the program names it.
     centre: Option<Expr>,
 }
 
 impl LoopSource {
     fn new(source: Source, arguments: Vec<Expr>, item: Ty) -> Self {
-        Self { source, arguments, item, elements: None, centre: None }
+        Self { source, arguments, item, elements: None, positions: None, centre: None }
     }
+
+    /// Unlike a loop over the Collection itself, this allocates nothing and never takes an item out.
+    pub fn by_position(collection: Expr, item: Ty) -> Self {
+        let item = if let Ty::Entry(_, Some(entry)) = item { Ty::Struct(entry) } else { item };
+        let bounds = vec![Expr::zero(Scalar::I32), ir::build::size(&collection)];
+        Self { positions: Some((collection, item)), ..Self::new(Source::Range, bounds, Ty::Number(Scalar::I32)) }
+    }
+}
+
+/// How an outermost loop runs.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Order {
+    Parallel,
+    /// A loop over neighbours, whose inner loops are ordinary ones.
+    InOrder,
+    /// A `serial foreach`, whose body is serial code.
+    Serial,
 }
 
 /// `expr` without its bounds checks, so that two mentions of one point compare equal.
@@ -65,11 +84,16 @@ fn names_neighbours(source: &ast::Expr) -> bool {
 
 impl Checker<'_> {
     pub fn for_each(&mut self, each: &ast::ForEach) -> Checked<()> {
-        let ast::Header { item_type, item: name, advance, source, condition, span } = &each.header;
+        let ast::Header { is_serial, item_type, item: name, advance, source, condition, span } = &each.header;
+        let order = |is_over_neighbours| match (is_serial, is_over_neighbours) {
+            (true, _) => Order::Serial,
+            (_, true) => Order::InOrder,
+            _ => Order::Parallel,
+        };
         let loop_source =
             self.loop_source(source).and_then(|loop_source| self.declared_item(loop_source, item_type.as_ref()));
         let Some(loop_source) = self.report(loop_source) else {
-            self.loop_body(*span, names_neighbours(source), |this| {
+            self.loop_body(*span, order(names_neighbours(source)), |this| {
                 this.bind(&name.text, name.span, Meaning::Invalid);
                 this.statement(&each.body);
             });
@@ -85,7 +109,11 @@ impl Checker<'_> {
         let companion = self.companion(&loop_source, item, *span);
 
         let is_over_neighbours = matches!(loop_source.source, Source::Neighbours(..) | Source::Adjacent { .. });
-        let mut whole = self.loop_body(*span, is_over_neighbours, |this| {
+        let is_distinct = matches!(loop_source.source, Source::Range | Source::Points(_) | Source::Edges(_));
+        if self.starts_outermost_loop() {
+            self.pass.code.distinct_item = (is_distinct && !is_serial).then_some(item);
+        }
+        let mut whole = self.loop_body(*span, order(is_over_neighbours), |this| {
             let bound = this.bind_item(name, &loop_source, item);
             this.report(bound);
             let test = condition.as_ref().map(|condition| this.condition_or_true(condition));
@@ -113,10 +141,11 @@ impl Checker<'_> {
 
     /// Builds a loop around what `check` emits. The caller fills in what it runs over.
     ///
-    /// The outermost loop is parallel, except that one over neighbours runs in order unless it has a barrier.
-    pub fn loop_body(&mut self, header: Span, is_over_neighbours: bool, check: impl FnOnce(&mut Self)) -> ForEach {
-        let (label, is_outermost) = (self.program.add_label("each"), self.starts_outermost_loop());
-        let is_in_order = is_outermost && is_over_neighbours && !self.knows(Fact::HasBarrier, header);
+    /// A loop that would run in order is parallel if it has a barrier.
+    pub fn loop_body(&mut self, header: Span, order: Order, check: impl FnOnce(&mut Self)) -> ForEach {
+        let (label, is_outermost) =
+            (self.program.add_label("each"), self.starts_outermost_loop() && order != Order::Serial);
+        let is_in_order = is_outermost && order == Order::InOrder && !self.knows(Fact::HasBarrier, header);
         let parallel = is_outermost && (!is_in_order || self.knows(Fact::Mutates, header));
         let jump_target = match (is_outermost, is_in_order) {
             (true, true) => JumpTarget::InOrder(label, header),
@@ -167,6 +196,9 @@ impl Checker<'_> {
     fn declared_item(&mut self, mut loop_source: LoopSource, declared: Option<&ast::TypeName>) -> Checked<LoopSource> {
         let Some(declared) = declared else { return Ok(loop_source) };
         let ty = self.type_name(declared)?;
+        if loop_source.positions.is_some() {
+            return fail(error(declared.span, "the type of an entry has no name").help("leave the type out"));
+        }
         let found = loop_source.elements.map_or(loop_source.item.clone(), |id| self.known.properties[id].ty.clone());
         match (&ty, &found) {
             (Ty::Number(scalar), _)
@@ -190,6 +222,10 @@ impl Checker<'_> {
         let value = self.program.load_local(item);
         let meaning = match loop_source.elements {
             Some(property) => Meaning::Value(Value::Place(self.property_at(property, value, name.span))),
+            None if let Some((collection, ty)) = loop_source.positions.clone() => {
+                let entry = self.item_at(collection, value, name.span);
+                Meaning::Value(Value::Place(Lvalue::temporary(self.temporary(&name.text, entry, name.span), ty)))
+            }
             None if self.knows(Fact::Reassigned, name.span) || value.ty.scalar().is_none() => {
                 return self
                     .declare_variable(name, loop_source.item.clone(), Some(value), VariableOptions::default())
@@ -312,6 +348,7 @@ impl Checker<'_> {
                 LoopSource::new(Source::Points(graph), Vec::new(), Ty::Point(Some(graph)))
             }
             Value::Edges(graph) => LoopSource::new(Source::Edges(graph), Vec::new(), Ty::Edge(Some(graph))),
+            Value::Collection(collection, item @ Ty::Entry(..)) => LoopSource::by_position(collection, item),
             Value::Collection(collection, item) => LoopSource::new(
                 Source::Collection,
                 vec![self.evaluate_collection_once(collection, span), Expr::truth(false)],

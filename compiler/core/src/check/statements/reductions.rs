@@ -5,7 +5,7 @@
 //! if (graph.points.dist < MAX_INT) farthest ReduxMax= graph.points.dist;
 //! ```
 
-use super::loops::LoopSource;
+use super::loops::{LoopSource, Order};
 use crate::check::expressions::WantedResults;
 use crate::check::types::{Location, Lvalue, PropertyId, PropertyKind, Ty, Value, common_type};
 use crate::check::{Checked, Checker, fail};
@@ -51,7 +51,10 @@ impl Checker<'_> {
     /// The element that `whole` stands for inside a reduction.
     pub fn reduced_item(&mut self, whole: Value, span: Span) -> Checked<Value> {
         let property = if let Value::Property(id) = whole { Some(id) } else { None };
-        let loop_source = self.loop_source_of(property.map_or(whole, |id| self.domain_of(id)), span)?;
+        let loop_source = match property.map_or(whole, |id| self.domain_of(id)) {
+            Value::Collection(collection, item) => LoopSource::by_position(collection, item),
+            whole => self.loop_source_of(whole, span)?,
+        };
         let reduced = match self.pass.code.reduction.take().and_then(|reduction| reduction.0) {
             Some(reduced) => reduced,
             None => {
@@ -63,8 +66,9 @@ impl Checker<'_> {
             }
         };
         let (item, earlier) = (self.program.load_local(reduced.item), reduced.span);
-        let agrees =
-            reduced.loop_source.source == loop_source.source && reduced.loop_source.elements == loop_source.elements;
+        let agrees = reduced.loop_source.source == loop_source.source
+            && reduced.loop_source.elements == loop_source.elements
+            && reduced.loop_source.positions == loop_source.positions;
         self.pass.code.reduction = Some(Reduction(Some(reduced)));
         if !agrees {
             return fail(
@@ -75,6 +79,9 @@ impl Checker<'_> {
         }
         Ok(match property {
             Some(id) => Value::Place(self.property_at(id, item, span)),
+            None if let Some((collection, ty)) = loop_source.positions => {
+                Value::Rvalue(self.item_at(collection, item, span), ty)
+            }
             None => Value::Rvalue(item, loop_source.item),
         })
     }
@@ -101,10 +108,11 @@ impl Checker<'_> {
         let place = self.place(target)?;
         let stored = self.numeric_place(&place, target.span)?;
         let is_shared = self.starts_outermost_loop();
+        self.pass.code.distinct_item.take_if(|_| is_shared);
 
         let mut total = None;
         let (reduced, each) = self.in_reduction(|this| {
-            this.loop_body(span, false, |this| {
+            this.loop_body(span, Order::Parallel, |this| {
                 let test = filter.map(|filter| this.condition_or_true(filter));
                 let (body, outcome) = this.capture(|this| {
                     let value = this.number(source)?;
@@ -142,7 +150,7 @@ impl Checker<'_> {
                 self.emit(Ir::Declare(Resource::Column(columns[0])), span);
                 self.store(&total, identity, span);
             }
-            Location::Heap { .. } => unreachable!("a total has no address"),
+            _ => unreachable!("a total has no address"),
         }
         let LoopSource { source, arguments, .. } = loop_source;
         self.emit(Ir::ForEach(ForEach { source, arguments, item, companion, ..each }.into()), span);

@@ -1,6 +1,6 @@
 //! Types and values in words, for error messages.
 
-use super::ty::Ty;
+use super::ty::{RUN_TIME_LENGTH, Ty};
 use super::values::{Lvalue, Value};
 use crate::check::Checker;
 use crate::ir::Scalar;
@@ -34,12 +34,19 @@ impl Checker<'_> {
             Ty::Array(element, length) => {
                 let inner = self.type_text(element);
                 let (base, lengths) = inner.split_at(inner.find('[').unwrap_or(inner.len()));
+                let length = if *length == RUN_TIME_LENGTH { String::new() } else { length.to_string() };
                 format!("{base}[{length}]{lengths}")
             }
             Ty::Pointer(target) => format!("{} *", self.type_text(target)).replace("* *", "**"),
             Ty::File => "FILE".to_owned(),
             Ty::Graph => "Graph".to_owned(),
             Ty::Set(_) => "Set".to_owned(),
+            Ty::Collection(item) if matches!(**item, Ty::Entry(..)) => self.type_text(item),
+            Ty::Entry(container, None) => container.name().to_owned(),
+            Ty::Entry(container, Some(entry)) => {
+                let fields = self.known.structs[*entry].fields.iter().map(|field| self.type_text(&field.ty));
+                format!("{}[{}]", container.name(), Vec::from_iter(fields).join(", "))
+            }
             Ty::Collection(item) => format!("Collection[{}]", self.type_text(item)),
         }
     }

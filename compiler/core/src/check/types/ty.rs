@@ -3,6 +3,8 @@
 
 use crate::check::Checker;
 use crate::ir::{GraphId, Scalar, StructId, Type};
+use falcon_syntax::diagnostic::{Diagnostic, error};
+use falcon_syntax::source::Span;
 use std::rc::Rc;
 
 /// The graph that a point, edge or element belongs to, if the program says so.
@@ -25,7 +27,30 @@ pub enum Ty {
     Set(Parent),
     /// The item type is `Void` in a parameter that leaves it out.
     Collection(Rc<Ty>),
+    /// The items of a Collection that is a Map or a PriorityQueue. A parameter may leave out their struct.
+    Entry(Container, Option<StructId>),
 }
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Container {
+    Map,
+    Queue,
+}
+
+impl Container {
+    pub fn name(self) -> &'static str {
+        if self == Self::Map { "Map" } else { "PriorityQueue" }
+    }
+
+    pub fn usage_error(self, span: Span) -> Diagnostic {
+        let types = if self == Self::Map { "keys and values" } else { "items and a number for their priorities" };
+        error(span, format!("expected the types of its {types}"))
+            .help(format!("write `{} name[Point(graph), double];`", self.name()))
+    }
+}
+
+/// Stands for the length of an array that is known only at run time.
+pub const RUN_TIME_LENGTH: usize = 0;
 
 pub const BOOL: Ty = Ty::Number(Scalar::Bool);
 pub const CHAR: Ty = Ty::Number(Scalar::I8);
@@ -97,10 +122,12 @@ impl Ty {
             Self::Number(scalar) => (*scalar).into(),
             Self::Point(_) => Scalar::Point.into(),
             Self::Edge(_) | Self::Element(..) => Scalar::Index.into(),
-            Self::Struct(id) => Type::Struct(*id),
+            Self::Struct(id) | Self::Entry(_, Some(id)) => Type::Struct(*id),
             Self::Array(element, length) => Type::Array(element.lowered().into(), *length),
             Self::Collection(item) => Type::Collection(item.lowered().into()),
-            Self::Pointer(_) | Self::Void | Self::File | Self::Graph | Self::Set(_) => Scalar::Pointer.into(),
+            Self::Pointer(_) | Self::Void | Self::File | Self::Graph | Self::Set(_) | Self::Entry(_, None) => {
+                Scalar::Pointer.into()
+            }
         }
     }
 }

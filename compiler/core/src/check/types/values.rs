@@ -63,6 +63,14 @@ pub enum Location {
         pointer: Expr,
         offset: Expr,
     },
+    /// An item of a Collection, or a part of one. It is read and written whole.
+    Item {
+        collection: Expr,
+        index: Expr,
+        path: Vec<Step>,
+    },
+    /// An array whose elements are the items of this Collection.
+    Items(Expr),
 }
 
 /// What a place is part of, which decides whether it may be written.
@@ -78,6 +86,8 @@ pub enum PlaceRoot {
     },
     /// A value that a call returned.
     Temporary,
+    /// An item of a Collection, or a value of a Map.
+    Item,
     Heap,
 }
 
@@ -131,6 +141,10 @@ impl Value {
 }
 
 impl Lvalue {
+    pub fn item(collection: Expr, index: Expr, ty: Ty, root: PlaceRoot) -> Self {
+        Self { location: Location::Item { collection, index, path: Vec::new() }, ty, root, default_parent: None }
+    }
+
     pub fn temporary(local: LocalId, ty: Ty) -> Self {
         Self {
             location: Location::Local { local, path: Vec::new() },

@@ -212,7 +212,10 @@ impl<'p> Chunk<'p> {
             {
                 let (name, item) =
                     (writer.bind(resource, false), writer.rust_type(&writer.program.collections[id].item));
-                declarations.extend(quote!(let #name = LocalCollection::<#item>::default();));
+                declarations.extend(match is_plain_array(&kernel.body, id) {
+                    true => quote!(let mut #name = PlainCollection::<#item>::default();),
+                    false => quote!(let #name = LocalCollection::<#item>::default();),
+                });
             }
         }
         declarations

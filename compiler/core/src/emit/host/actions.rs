@@ -108,6 +108,7 @@ impl Writer<'_> {
                 let (target, source) = (self.assignment_target(Resource::Graph(id)), self.graph(source));
                 return quote!(#target = #source.clone());
             }
+            GraphAction::Derive(derivation) => return self.derive_graph(&graph, derivation),
             GraphAction::Prepare(Derived::InEdges) => return quote!(#graph.prepare_in_edges()),
             GraphAction::Prepare(Derived::InEdgesIfDirected) => return quote!(#graph.prepare_all_edges()),
             GraphAction::Prepare(Derived::InNeighbours) => return quote!(#graph.prepare_in_neighbours()),
@@ -142,6 +143,18 @@ impl Writer<'_> {
             quote!(#name.follow(&#moves, #width))
         });
         quote!(let #moves = #call #(; #follows)*)
+    }
+
+    fn derive_graph(&self, graph: &Ident, Derivation { source, members, groups }: Derivation) -> TokenStream {
+        let shared = |column: ColumnId| self.shared_reference(Resource::Column(column));
+        let weights = self.program.graphs[source].weights;
+        let scalar = weights.map_or(Scalar::I32, |weights| self.program.columns[weights].scalar);
+        let (source, members) = (self.shared_reference(Resource::Graph(source)), shared(members));
+        let weights = weights.map_or(quote!(NO_WEIGHTS), shared);
+        let Some((groups, operator)) = groups else { return quote!(#graph.take_subgraph(#source, #weights, #members)) };
+        let (groups, ty) = (shared(groups), operators::scalar_type(scalar));
+        let combined = operators::binary(operator, scalar, quote!(a), quote!(b), None);
+        quote!(#graph.take_contraction(#source, #weights, #members, #groups, |a: #ty, b: #ty| #combined))
     }
 
     fn table_step(&self, graph: &Ident, step: TableStep, arguments: &[TokenStream]) -> TokenStream {

@@ -104,14 +104,20 @@ impl Writer<'_> {
             Resource::Graph(_) => quote!(Graph::default()),
             Resource::Column(column) => self.backend.new_column(self, column),
             Resource::Collection(id) => {
-                let Collection { item, address_taken, .. } = &self.program.collections[id];
-                let (kind, item) =
-                    (if *address_taken { quote!(PointedCollection) } else { quote!(Collection) }, self.rust_type(item));
+                let Collection { item, address_taken, role, .. } = &self.program.collections[id];
+                let kind = match role {
+                    CollectionRole::Serial => quote!(LocalCollection),
+                    CollectionRole::SerialArray => quote!(PlainCollection),
+                    _ if *address_taken => quote!(PointedCollection),
+                    _ => quote!(Collection),
+                };
+                let item = self.rust_type(item);
                 quote!(#kind::<#item>::default())
             }
         };
-        let (name, mutable) =
-            (self.bind(resource, false), (self.function.used.get(&resource) == Some(&true)).then(|| quote!(mut)));
+        let is_array = matches!(resource, Resource::Collection(id) if self.program.collections[id].role == CollectionRole::SerialArray);
+        let mutable = (is_array || self.function.used.get(&resource) == Some(&true)).then(|| quote!(mut));
+        let name = self.bind(resource, false);
         quote!(let #mutable #name = #value;)
     }
 

@@ -3,7 +3,7 @@
 use super::operators::{self, parsed};
 use super::{ActionCall, Writer};
 use crate::ir::*;
-use proc_macro2::{Ident, Literal, TokenStream};
+use proc_macro2::{Ident, TokenStream};
 use quote::{format_ident, quote};
 
 pub struct OpenLabel {
@@ -88,7 +88,7 @@ impl Writer<'_> {
             }
             StatementKind::Reserve(local, words) => {
                 let (words, at, name) =
-                    (Literal::usize_unsuffixed(*words), self.location_literal(site), self.declare_local(*local));
+                    (self.expr_in_typed_context(words), self.location_literal(site), self.declare_local(*local));
                 quote!(let #name = heap::Variable::new(#words, #at); let #name = #name.address();)
             }
             StatementKind::Declare(resource) => backend.declare(self, *resource),
@@ -281,6 +281,7 @@ impl Writer<'_> {
                 let expected = self.expr_in_typed_context(expected);
                 quote!(#target.compare_swap(#expected, #value))
             }
+            Change::Replace => quote!(#target.update_with(#value, |_, new| new)),
             Change::Combine(operator @ (Binary::Add | Binary::Sub | Binary::Min | Binary::Max))
                 if stored == operand =>
             {

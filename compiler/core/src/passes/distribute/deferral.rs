@@ -40,7 +40,7 @@ fn filter_of(program: &Program, write: &Statement) -> Option<Filter> {
         &Change::Combine(operator @ (Binary::Min | Binary::Max | Binary::And | Binary::Or)) => {
             arithmetic::identity(operator, update.value.scalar()).map(|_| Filter::Operator(operator))
         }
-        Change::Combine(_) => None,
+        Change::Combine(_) | Change::Replace => None,
     }
 }
 
@@ -300,7 +300,7 @@ fn passes_filter(ir: &mut Builder, update: &mut Update) -> Expr {
             let previous = *update.previous.get_or_insert_with(|| ir.new_local("previous", expected.scalar()));
             ir.get(previous).compare(Comparison::Eq, expected.clone())
         }
-        Change::Combine(_) => {
+        Change::Combine(_) | Change::Replace => {
             let changed = *update.changed.get_or_insert_with(|| ir.new_local("changed", Scalar::Bool));
             ir.get(changed)
         }

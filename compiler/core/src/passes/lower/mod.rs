@@ -6,5 +6,7 @@ pub mod deleted;
 pub mod first_use;
 pub mod ordered;
 pub mod prepare;
+pub mod serial;
 pub mod texts;
+pub mod unshared;
 pub mod worklists;

@@ -13,43 +13,6 @@ fn count_stops(block: &[Statement]) -> i64 {
     statements(block).filter(|statement| matches!(statement.kind, StatementKind::Barrier)).count() as i64
 }
 
-/// Turns a `foreach` into a `Loop`, because a `foreach` cannot be entered in the middle.
-fn as_plain_loop(ir: &mut Builder, each: ForEach, out: &mut Block) {
-    let adds =
-        each.arguments.get(1).filter(|_| each.source == Source::Collection).cloned().unwrap_or(Expr::truth(false));
-    match adds.as_constant() {
-        _ if each.source == Source::Range && each.covers_whole_source() => out.extend(ir.range_as_plain_loop(each)),
-        Some(0) => {
-            let mut listed = ir.loop_over_snapshot(each, out);
-            if let Some(Statement { kind: StatementKind::ForEach(filling), .. }) = out.last_mut() {
-                (filling.skip, filling.backwards) = (listed.skip.take(), std::mem::take(&mut listed.backwards));
-            }
-            let list = listed.arguments[0].clone();
-            let by_position = ir.loop_by_position(listed, &list);
-            out.extend(ir.range_as_plain_loop(by_position));
-        }
-        Some(_) => {
-            let (ty, mut round) = (ir.program.locals[each.item].ty.clone(), Vec::new());
-            round.push(ir.break_if(equals(size(&each.arguments[0]), 0), each.label));
-            round.push(ir.statement(StatementKind::Let(each.item, Expr::zero(ty.clone()))));
-            let next = ir.new_loop(Source::Collection, each.arguments, ty, |ir, item, label| {
-                vec![ir.set(each.item, item), ir.statement(StatementKind::Break(label))]
-            });
-            round.extend([ir.loop_statement(next)].into_iter().chain(each.body));
-            out.push(ir.statement(StatementKind::Loop(each.label, round)));
-        }
-        None => {
-            let [draining, plain] = [true, false].map(|adds| {
-                let (arguments, mut block) = (vec![each.arguments[0].clone(), Expr::truth(adds)], Vec::new());
-                as_plain_loop(ir, ForEach { arguments, ..each.clone() }, &mut block);
-                ir.program.give_fresh_locals(&mut block);
-                block
-            });
-            out.push(ir.branch(adds, draining, plain));
-        }
-    }
-}
-
 /// The locals and Collections that are live across a stop.
 #[derive(Default)]
 struct Spilled {
@@ -175,7 +138,7 @@ pub fn run_until_none_suspended(
 ) -> Result<Block, Box<Diagnostic>> {
     let (mut body, mut spilled, mut out) = (std::mem::take(&mut kernel.body), Spilled::default(), Vec::new());
     expand(&mut body, &mut |statement, out| match statement.kind {
-        StatementKind::ForEach(each) if has_barrier(&each.body) => as_plain_loop(ir, *each, out),
+        StatementKind::ForEach(each) if has_barrier(&each.body) => ir.as_plain_loop(*each, out),
         _ => out.push(statement),
     });
     spilled.collect_from(ir, &mut body)?;

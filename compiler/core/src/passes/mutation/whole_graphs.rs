@@ -54,7 +54,7 @@ impl MutationLayout {
             // `derive_ahead` places these again, at the end of the pass.
             GraphAction::Prepare(_) => {}
             GraphAction::Table(_) => out.push(statement),
-            GraphAction::Read | GraphAction::ReadPoints => {
+            GraphAction::Read | GraphAction::ReadPoints | GraphAction::Derive(_) => {
                 out.push(statement);
                 out.extend(self.clear_added_edges(ir, graph).into_iter().chain(self.record_new_rows(ir, graph)));
                 out.extend(storage.deleted_points.iter().map(|deleted| reset(ir, deleted.states)));

@@ -273,7 +273,7 @@ impl Reader<'_> {
             Change::Combine(Binary::Min) => held.compare(Comparison::Gt, self.value(operand)?),
             Change::Combine(Binary::Max) => held.compare(Comparison::Lt, self.value(operand)?),
             Change::Combine(Binary::Add) => differs(held.clone(), held.combine(Binary::Add, self.copied(operand)?)),
-            Change::Combine(_) => return None,
+            Change::Combine(_) | Change::Replace => return None,
         })
     }
 

@@ -74,6 +74,12 @@ fn used_resources(program: &Program) -> BTreeSet<Resource> {
                 if let GraphAction::KeepEdges(marks) = action {
                     used.insert(Resource::Column(marks));
                 }
+                if let GraphAction::Derive(Derivation { source, members, groups }) = action {
+                    let are_taken = weights.is_some_and(|weights| used.contains(&Resource::Column(weights)));
+                    let weights = program.graphs[source].weights.filter(|_| are_taken);
+                    let columns = [Some(members), groups.map(|(groups, _)| groups), weights];
+                    used.extend(columns.into_iter().flatten().map(Resource::Column));
+                }
                 used.extend(arguments.iter().flat_map(Expr::nodes).filter_map(Expr::resource));
             } else if sets_up(statement).is_none_or(|resource| used.contains(&resource)) {
                 used.extend(statement.resources(program).into_iter().map(|(resource, _)| resource));

@@ -114,6 +114,7 @@ impl Shader<'_> {
                     scalars::compare(Comparison::Eq, cell.scalar, &previous, &expected.unwrap_or_default());
                 format!("select({previous}, {value}, {})", without_parentheses(&is_expected))
             }
+            Change::Replace => value.clone(),
             Change::Combine(operator) => {
                 let working = cell.scalar.working_type(operator, operand);
                 self.has_long_helper |= scalars::may_loop(operator, working);

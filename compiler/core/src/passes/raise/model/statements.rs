@@ -213,6 +213,7 @@ impl<'a> Run<'_, 'a> {
                 self.affect(SharedEffect::update(Variable::Column(*column), change, operand, stored == expr.scalar()));
                 None
             }
+            (Change::Replace, ..) => Some(operand),
             (Change::SwapIf(expected), ..) => {
                 let values = [old, self.value(expected)?];
                 let is_equal = match self.compare(Comparison::Eq, [expected, expected], values)? {
