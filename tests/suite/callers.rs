@@ -38,6 +38,11 @@ fn an_error_names_the_call_that_failed() {
         ("PriorityQueue queue[int];\nqueue.pop();", ["error: own.fal:4: ", "the PriorityQueue is empty"]),
         ("PriorityQueue queue[int];\nqueue.push(1, NAN);", ["error: own.fal:4: ", "a priority cannot be NaN"]),
         ("char *none;\nreturn strchr(none, 'a') == NULL;", ["error: own.fal:4: ", "null pointer"]),
+        (
+            "Map m[int, int]; m[1] = m[2] = 1;\nserial foreach (e In m) m.del(e.key);",
+            ["error: own.fal:4: ", "loop over a copy"],
+        ),
+        ("int none = -argc;\nint a[none]; a[0] = 1;", ["error: own.fal:4: ", "an array's length must be from 0"]),
         ("int a[argc];\na[argc] = 1;", ["error: own.fal:4: ", "out of range"]),
         ("foreach (p In g) { int a[p + 1];\na[1] = 1; }", ["error: own.fal:4: ", "out of range"]),
     ] {

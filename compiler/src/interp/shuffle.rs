@@ -16,12 +16,15 @@ pub struct Shuffle {
     pub only: Option<Span>,
 }
 
+/// An index in a column, or an address on the heap.
+type SharedPlace = (Option<ColumnId>, u64);
+
 pub struct Shuffler {
     shuffle: Shuffle,
     /// Counts the iterations of all kernels.
     iteration: u32,
     /// Set while a kernel is shuffled: for each place written, its value at the start and the last iteration to write it.
-    written: Option<HashMap<(Option<ColumnId>, u64), (u64, u32)>>,
+    written: Option<HashMap<SharedPlace, (u64, u32)>>,
 }
 
 impl Shuffler {
@@ -59,7 +62,7 @@ impl Machine<'_> {
         self.shuffler.iter_mut().for_each(|shuffler| shuffler.iteration = shuffler.iteration.wrapping_add(1));
     }
 
-    fn shared_place(&self, cell: &Cell, site: Site) -> Option<(Option<ColumnId>, u64)> {
+    fn shared_place(&self, cell: &Cell, site: Site) -> Option<SharedPlace> {
         match *cell {
             _ if !self.is_shuffling() => None,
             Cell::Stack(_) => None,
@@ -82,7 +85,8 @@ impl Machine<'_> {
         let stale = |Shuffler { shuffle, iteration, written }: &Shuffler| {
             let place = self.shared_place(cell, site)?;
             let &(start, writer) = written.as_ref()?.get(&place)?;
-            (writer != *iteration && random(random(shuffle.seed, *iteration), place.1 as u32) % 2 == 0).then_some(start)
+            (writer != *iteration && random(random(shuffle.seed, *iteration), place.1 as u32).is_multiple_of(2))
+                .then_some(start)
         };
         self.shuffler.as_ref().and_then(stale).unwrap_or_else(|| self.get(cell, site))
     }

@@ -6,7 +6,7 @@ use crate::check::facts::Fact;
 use crate::check::types::{Location, RUN_TIME_LENGTH, Ty};
 use crate::check::{Checked, Checker, fail};
 use crate::ir::build::{Builder, int};
-use crate::ir::{Binary, Bound, CollectionAction, Expr, Scalar, StatementKind};
+use crate::ir::{Binary, CollectionAction, Comparison, Expr, Scalar, StatementKind};
 use falcon_syntax::ast::{self, Declarator, Specifier, Suffix, has_word};
 use falcon_syntax::diagnostic::error;
 
@@ -41,7 +41,12 @@ impl Checker<'_> {
         let element = self.apply_pointers_and_suffixes(base, shape.pointers, &shape.suffixes[1..], None, name.span)?;
         self.require_data(&element, "an array's element", name.span)?;
         let count = self.index(length)?;
-        let count = self.bounds_checked(Bound::Count, count, length.span);
+        let (count, site) = (self.evaluate_once("length", count, length.span), self.site(length.span));
+        let is_invalid =
+            count.clone().cast(Scalar::U64).compare(Comparison::Gt, Expr::number(Scalar::U64, i32::MAX.into()));
+        let check =
+            Builder { program: self.program, site }.fail_if(is_invalid, "an array's length must be from 0 to 2^31 - 1");
+        self.pass.code.out.push(check);
         let location = if self.pass.code.parallel && !self.knows(Fact::InHeap, name.span) {
             self.require_fits_on_stack(&element.lowered(), name.span)?;
             Location::Items(self.zeroed_items(&element, count, name))
@@ -49,7 +54,7 @@ impl Checker<'_> {
             let local = self.program.add_local(&name.text, Scalar::Pointer.into());
             self.pass.immutable_locals.insert(local);
             let width = Expr::constant(Scalar::Index, self.program.words(&element.lowered()) as u64);
-            self.emit(StatementKind::Reserve(local, count.combine(Binary::Mul, width)), name.span);
+            self.emit(StatementKind::Reserve(local, count.cast(Scalar::Index).combine(Binary::Mul, width)), name.span);
             Location::Heap { pointer: self.program.load_local(local), offset: Expr::zero(Scalar::I64) }
         };
         self.bind_place(name, location, Ty::Array(element.into(), RUN_TIME_LENGTH), VariableOptions::default());

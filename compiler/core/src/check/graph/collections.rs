@@ -79,7 +79,10 @@ impl Checker<'_> {
             }
             _ => false,
         };
+        // A Map's table is rebuilt as it grows, which is safe in a loop that keeps its order.
+        let is_in_order = self.is_in_prelude() && !arguments.iter().any(|argument| self.is_shared(argument));
         if self.pass.code.parallel
+            && !is_in_order
             && arguments.iter().take(if action == CollectionAction::Swap { 2 } else { 1 }).any(is_shared)
         {
             self.require_outside_foreach("a shared Collection cannot be cleared, replaced or reordered", span)?;

@@ -11,8 +11,8 @@ use crate::check::scope::{JumpTarget, Meaning};
 use crate::check::types::{Lvalue, PropertyId, PropertyKind, Ty, Value, common_type};
 use crate::check::{Checked, Checker, fail};
 use crate::ir::{
-    self, Block, Bound, Comparison, Direction, Expr, ForEach, GraphId, LocalId, Op, Query, Scalar, Source,
-    StatementKind,
+    self, Action, Block, Bound, CollectionAction, Comparison, Direction, Expr, ForEach, GraphId, LocalId, Op, Query,
+    Scalar, Source, StatementKind,
 };
 use falcon_syntax::ast::{self, ExprKind, Name};
 use falcon_syntax::diagnostic::{error, warning};
@@ -59,7 +59,7 @@ impl LoopSource {
 
 /// How an outermost loop runs.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Order {
+pub enum LoopMode {
     Parallel,
     /// A loop over neighbours, whose inner loops are ordinary ones.
     InOrder,
@@ -85,15 +85,15 @@ fn names_neighbours(source: &ast::Expr) -> bool {
 impl Checker<'_> {
     pub fn for_each(&mut self, each: &ast::ForEach) -> Checked<()> {
         let ast::Header { is_serial, item_type, item: name, advance, source, condition, span } = &each.header;
-        let order = |is_over_neighbours| match (is_serial, is_over_neighbours) {
-            (true, _) => Order::Serial,
-            (_, true) => Order::InOrder,
-            _ => Order::Parallel,
+        let mode = |is_over_neighbours| match (is_serial, is_over_neighbours) {
+            (true, _) => LoopMode::Serial,
+            (_, true) => LoopMode::InOrder,
+            _ => LoopMode::Parallel,
         };
         let loop_source =
             self.loop_source(source).and_then(|loop_source| self.declared_item(loop_source, item_type.as_ref()));
         let Some(loop_source) = self.report(loop_source) else {
-            self.loop_body(*span, order(names_neighbours(source)), |this| {
+            self.loop_body(*span, mode(names_neighbours(source)), |this| {
                 this.bind(&name.text, name.span, Meaning::Invalid);
                 this.statement(&each.body);
             });
@@ -113,7 +113,7 @@ impl Checker<'_> {
         if self.starts_outermost_loop() {
             self.pass.code.distinct_item = (is_distinct && !is_serial).then_some(item);
         }
-        let mut whole = self.loop_body(*span, order(is_over_neighbours), |this| {
+        let mut whole = self.loop_body(*span, mode(is_over_neighbours), |this| {
             let bound = this.bind_item(name, &loop_source, item);
             this.report(bound);
             let test = condition.as_ref().map(|condition| this.condition_or_true(condition));
@@ -128,11 +128,28 @@ impl Checker<'_> {
         {
             self.learn(Fact::CentreChanges, *span);
         }
+        if let Some((entries, _)) = &loop_source.positions {
+            self.guard_against_removal(entries, item, &mut whole.body, *span);
+        }
         whole = ForEach { source: loop_source.source, arguments: loop_source.arguments, item, companion, ..whole };
         whole.skip = skip.filter(|skip| skip.as_constant() != Some(0));
         whole.backwards = advance.as_ref().is_some_and(|&(_, backwards)| backwards);
         self.emit(StatementKind::ForEach(whole.into()), *span);
         Ok(())
+    }
+
+    /// A loop that removes entries from its own Map or queue may come to a position that is gone.
+    fn guard_against_removal(&mut self, entries: &Expr, position: LocalId, body: &mut Block, span: Span) {
+        let removes = |statement: &ir::Statement| match statement.as_action() {
+            Some((Action::Collection(CollectionAction::Del | CollectionAction::Clear), [from])) => from == entries,
+            _ => false,
+        };
+        if ir::statements(body).any(removes) {
+            let is_gone = self.program.load_local(position).compare(Comparison::Ge, ir::build::size(entries));
+            let (site, message) =
+                (self.site(span), "this loop has removed entries that it runs over; loop over a copy");
+            body.insert(0, ir::build::Builder { program: self.program, site }.fail_if(is_gone, message));
+        }
     }
 
     pub fn starts_outermost_loop(&self) -> bool {
@@ -142,10 +159,10 @@ impl Checker<'_> {
     /// Builds a loop around what `check` emits. The caller fills in what it runs over.
     ///
     /// A loop that would run in order is parallel if it has a barrier.
-    pub fn loop_body(&mut self, header: Span, order: Order, check: impl FnOnce(&mut Self)) -> ForEach {
+    pub fn loop_body(&mut self, header: Span, mode: LoopMode, check: impl FnOnce(&mut Self)) -> ForEach {
         let (label, is_outermost) =
-            (self.program.add_label("each"), self.starts_outermost_loop() && order != Order::Serial);
-        let is_in_order = is_outermost && order == Order::InOrder && !self.knows(Fact::HasBarrier, header);
+            (self.program.add_label("each"), self.starts_outermost_loop() && mode != LoopMode::Serial);
+        let is_in_order = is_outermost && mode == LoopMode::InOrder && !self.knows(Fact::HasBarrier, header);
         let parallel = is_outermost && (!is_in_order || self.knows(Fact::Mutates, header));
         let jump_target = match (is_outermost, is_in_order) {
             (true, true) => JumpTarget::InOrder(label, header),

@@ -5,7 +5,7 @@
 //! if (graph.points.dist < MAX_INT) farthest ReduxMax= graph.points.dist;
 //! ```
 
-use super::loops::{LoopSource, Order};
+use super::loops::{LoopMode, LoopSource};
 use crate::check::expressions::WantedResults;
 use crate::check::types::{Location, Lvalue, PropertyId, PropertyKind, Ty, Value, common_type};
 use crate::check::{Checked, Checker, fail};
@@ -112,7 +112,7 @@ impl Checker<'_> {
 
         let mut total = None;
         let (reduced, each) = self.in_reduction(|this| {
-            this.loop_body(span, Order::Parallel, |this| {
+            this.loop_body(span, LoopMode::Parallel, |this| {
                 let test = filter.map(|filter| this.condition_or_true(filter));
                 let (body, outcome) = this.capture(|this| {
                     let value = this.number(source)?;
