@@ -4,7 +4,7 @@
 
 use crate::check::types::{CHAR, INT, Location, Lvalue, PlaceRoot, Ty, Value};
 use crate::check::{Checked, Checker, fail};
-use crate::ir::{Expr, Op, Scalar, StatementKind, TextOp};
+use crate::ir::{Expr, Op, Scalar, TextOp};
 use falcon_syntax::ast;
 use falcon_syntax::diagnostic::error;
 use falcon_syntax::source::Span;
@@ -70,11 +70,8 @@ impl Checker<'_> {
     /// A copy on the heap, which lasts until the end of the block, if the value is a `char` array without an address.
     pub fn addressable_copy(&mut self, value: &Value, span: Span) -> Checked<Option<Lvalue>> {
         let Some(array) = without_address(value) else { return Ok(None) };
-        let local = self.program.add_local("text", Scalar::Pointer.into());
-        self.pass.immutable_locals.insert(local);
         let words = Expr::constant(Scalar::Index, self.program.words(&array.ty.lowered()) as u64);
-        self.emit(StatementKind::Reserve(local, words), span);
-        let location = Location::Heap { pointer: self.program.load_local(local), offset: Expr::zero(Scalar::I64) };
+        let location = Location::Heap { pointer: self.reserve("text", words, span), offset: Expr::zero(Scalar::I64) };
         let copy = Lvalue { location, root: PlaceRoot::Heap, ..array.clone() };
         let characters = self.load(array, span)?;
         self.store(&copy, characters, span);

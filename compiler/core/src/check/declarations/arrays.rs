@@ -51,11 +51,9 @@ impl Checker<'_> {
             self.require_fits_on_stack(&element.lowered(), name.span)?;
             Location::Items(self.zeroed_items(&element, count, name))
         } else {
-            let local = self.program.add_local(&name.text, Scalar::Pointer.into());
-            self.pass.immutable_locals.insert(local);
             let width = Expr::constant(Scalar::Index, self.program.words(&element.lowered()) as u64);
-            self.emit(StatementKind::Reserve(local, count.cast(Scalar::Index).combine(Binary::Mul, width)), name.span);
-            Location::Heap { pointer: self.program.load_local(local), offset: Expr::zero(Scalar::I64) }
+            let pointer = self.reserve(&name.text, count.cast(Scalar::Index).combine(Binary::Mul, width), name.span);
+            Location::Heap { pointer, offset: Expr::zero(Scalar::I64) }
         };
         self.bind_place(name, location, Ty::Array(element.into(), RUN_TIME_LENGTH), VariableOptions::default());
         Ok(())

@@ -237,10 +237,7 @@ impl Checker<'_> {
         let shareable = options.has_static_storage
             || !self.pass.code.parallel && (self.knows(Fact::Shared, span) || words > LARGE_WORDS);
         let location = if self.knows(Fact::InHeap, span) {
-            let local = self.program.add_local(&name.text, Scalar::Pointer.into());
-            self.pass.immutable_locals.insert(local);
-            self.emit(StatementKind::Reserve(local, Expr::constant(Scalar::Index, words as u64)), span);
-            let mut pointer = self.program.load_local(local);
+            let mut pointer = self.reserve(&name.text, Expr::constant(Scalar::Index, words as u64), span);
             if options.has_static_storage {
                 let column = self.declare_columns(&name.text, &pointer.ty, span)[0];
                 self.emit(StatementKind::Store(Place::variable(column), pointer), span);

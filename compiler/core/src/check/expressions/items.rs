@@ -1,17 +1,18 @@
 //! The items of Collections and the values of Maps as places, as in `c[i] += x` and `map[key].count++`.
 
 use crate::check::scope::JumpTarget;
-use crate::check::types::{Container, Location, Lvalue, PlaceRoot, Ty, Value};
+use crate::check::types::{Container, Location, Lvalue, Ty, Value};
 use crate::check::{Checked, Checker, fail};
-use crate::ir::{Action, CollectionAction, CollectionQuery, Expr, ExprKind as Ir, Op, Place, Scalar, StatementKind};
+use crate::ir::build::Builder;
+use crate::ir::{Action, CollectionAction, Expr, ExprKind as Ir, Place, StatementKind};
 use falcon_syntax::ast::{self, ExprKind};
 use falcon_syntax::diagnostic::error;
 use falcon_syntax::source::Span;
 
 impl Checker<'_> {
     pub fn item_at(&mut self, collection: Expr, index: Expr, span: Span) -> Expr {
-        let (ty, operands) = (collection.ty.item().clone(), [collection, index.cast(Scalar::I64)]);
-        Expr::apply(Op::Collection(CollectionQuery::Item), operands, ty, self.site(span))
+        let site = self.site(span);
+        Builder { program: self.program, site }.item_at(&collection, index)
     }
 
     /// Whether other iterations may be using the Collection at this moment.
@@ -47,7 +48,7 @@ impl Checker<'_> {
                     Some(self.map_place(&map, entry, index, expr.span)?)
                 }
                 Ok(Value::Collection(items, item)) if !matches!(item, Ty::Entry(..)) => {
-                    Some(Lvalue::item(items, self.index(index)?, item, PlaceRoot::Item))
+                    Some(Lvalue::item(items, self.index(index)?, item))
                 }
                 _ => None,
             },

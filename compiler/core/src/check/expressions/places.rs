@@ -85,6 +85,14 @@ impl Checker<'_> {
         Lvalue { location, ty: (**element).clone(), ..array.clone() }
     }
 
+    /// A pointer to this many words of heap, which last until the end of the block.
+    pub fn reserve(&mut self, name: &str, words: Expr, span: Span) -> Expr {
+        let local = self.program.add_local(name, Scalar::Pointer.into());
+        self.pass.immutable_locals.insert(local);
+        self.emit(StatementKind::Reserve(local, words), span);
+        self.program.load_local(local)
+    }
+
     /// An index as a number of heap words.
     pub fn index_in_words(&self, index: Expr, element: &Ty) -> Expr {
         index.combine(Binary::Mul, Expr::number(Scalar::I64, self.program.words(&element.lowered()) as i64))

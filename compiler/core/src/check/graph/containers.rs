@@ -1,7 +1,7 @@
 //! `Map` and `PriorityQueue`. Each is a Collection of its entries, which the prelude keeps in order. A Map has a second
 //! Collection, its hash table, which goes wherever the first goes.
 
-use crate::check::types::{Container, Field, INT, Lvalue, PlaceRoot, StructInfo, Ty, Value};
+use crate::check::types::{Container, Field, INT, Lvalue, StructInfo, Ty, Value};
 use crate::check::{Checked, Checker, fail};
 use crate::ir::{self, CollectionAction, Comparison, Expr, ExprKind, Scalar, StructId};
 use falcon_syntax::ast::{self, Name};
@@ -118,7 +118,7 @@ impl Checker<'_> {
         self.require_unshared(Container::Map, map, "change", span)?;
         let position = self.with_key("map_enter", map, entry, key, span)?;
         let position = self.as_number(position, span)?.cast(Scalar::I64);
-        Ok(self.field(&Lvalue::item(map.clone(), position, Ty::Struct(entry), PlaceRoot::Item), 1))
+        Ok(self.field(&Lvalue::item(map.clone(), position, Ty::Struct(entry)), 1))
     }
 
     pub fn container_method(

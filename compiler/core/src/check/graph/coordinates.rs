@@ -8,9 +8,7 @@
 //! ```
 
 use crate::check::facts::Fact;
-use crate::check::types::{
-    Field, Lvalue, PlaceRoot, Property, PropertyId, PropertyKind, PropertyOrigin, StructInfo, Ty, Value,
-};
+use crate::check::types::{Lvalue, PlaceRoot, Property, PropertyId, PropertyKind, PropertyOrigin, Ty, Value};
 use crate::check::{Checked, Checker};
 use crate::ir::build::{Builder, int, query};
 use crate::ir::{self, Action, ColumnAction, Expr, GraphAction, GraphId, Op, Query, Scalar, StructId};
@@ -107,13 +105,8 @@ impl Checker<'_> {
     pub fn with_coordinates_if_needed(&mut self, ty: Ty, span: Span) -> Ty {
         match ty {
             Ty::Point(None) if self.knows(Fact::HasCoordinates, span) => {
-                Ty::Struct(*self.known.coordinates.get_or_insert_with(|| {
-                    let fields = AXES.map(|name| (name.to_owned(), Scalar::F64.into())).into();
-                    let id = self.program.structs.alloc(ir::Struct { name: "coordinates".to_owned(), fields });
-                    let fields = AXES.map(|name| Field { name: name.to_owned(), ty: REAL, parent_name: None }).into();
-                    self.known.structs.insert(id, StructInfo { fields });
-                    id
-                }))
+                let id = self.record("coordinates", &AXES.map(|name| (name, REAL)));
+                Ty::Struct(*self.known.coordinates.insert(id))
             }
             Ty::Array(element, length) => {
                 Ty::Array(self.with_coordinates_if_needed((*element).clone(), span).into(), length)

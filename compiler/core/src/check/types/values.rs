@@ -141,8 +141,9 @@ impl Value {
 }
 
 impl Lvalue {
-    pub fn item(collection: Expr, index: Expr, ty: Ty, root: PlaceRoot) -> Self {
-        Self { location: Location::Item { collection, index, path: Vec::new() }, ty, root, default_parent: None }
+    pub fn item(collection: Expr, index: Expr, ty: Ty) -> Self {
+        let location = Location::Item { collection, index, path: Vec::new() };
+        Self { location, ty, root: PlaceRoot::Item, default_parent: None }
     }
 
     pub fn temporary(local: LocalId, ty: Ty) -> Self {
