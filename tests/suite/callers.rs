@@ -73,6 +73,15 @@ fn the_profile_has_each_phase_and_each_call() {
 }
 
 #[test]
+fn an_item_that_is_only_read_stays_as_it_is() {
+    let body = "Collection c[int]; c.add(7); int least = MIN(c[0], 5), sum = ADD(c[0], 1);\n\
+        Map m[int, Point(g)]; m[0] = g.points[3]; foreach (p In g) m[0].hops += MAX(c[0], 0);\n\
+        printf(\"%d %d %d %d %d\", least, sum, c[0], m.size, g.points[3].hops);";
+    let told = run(body, &[]);
+    assert_eq!(told.stdout, "5 8 7 1 1008", "{}", told.stderr);
+}
+
+#[test]
 fn a_program_keeps_the_names_of_newer_built_ins() {
     let text = "typedef int Map; struct PriorityQueue { int items; }; int strchr(int a) { return a; } int fail() { return 1; }\n\
         int main() { Map serial = 1, GPU = 2, EXCH = 3; struct PriorityQueue q; int <GPU> precedes, <GPU> strtod;\n\

@@ -26,11 +26,17 @@ fn without_ampersand(expr: &ast::Expr) -> &ast::Expr {
 }
 
 impl Checker<'_> {
-    /// What the first argument of an atomic operation stands for.
-    fn atomic_target(&mut self, argument: &ast::Expr) -> Checked<Value> {
+    /// What the first argument of an atomic operation stands for. Where a call `may_be_plain`, a Collection's item is only a
+    /// value, because programs rely on `x = MIN(c[0], 5)` to leave it alone.
+    fn atomic_target(&mut self, argument: &ast::Expr, may_be_plain: bool) -> Checked<Value> {
+        let is_value = |place: &Lvalue| match (&place.root, &place.location) {
+            (PlaceRoot::Variable(variable), _) => variable.constant,
+            (PlaceRoot::Item, Location::Item { path, .. }) => may_be_plain && path.is_empty(),
+            _ => false,
+        };
         let argument = without_ampersand(argument);
         match self.writable(argument)? {
-            Value::Place(ref place @ Lvalue { root: PlaceRoot::Variable(ref variable), .. }) if variable.constant => {
+            Value::Place(ref place) if is_value(place) => {
                 Ok(Value::Rvalue(self.load(place, argument.span)?, place.ty.clone()))
             }
             value => Ok(value),
@@ -47,7 +53,7 @@ impl Checker<'_> {
         span: Span,
     ) -> Checked<Value> {
         self.check_arity(name, arguments, 2..=3, "place, value[, flag]", span)?;
-        let place = match self.atomic_target(&arguments[0])? {
+        let place = match self.atomic_target(&arguments[0], used && arguments.len() == 2)? {
             Value::Place(place) => place,
             _ if arguments.len() == 3 => {
                 return fail(

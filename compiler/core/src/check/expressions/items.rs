@@ -25,33 +25,29 @@ impl Checker<'_> {
 
     /// The place, if `expr` is an item or a part of one. Otherwise it emits nothing.
     pub fn item_place(&mut self, expr: &ast::Expr) -> Checked<Option<Lvalue>> {
-        let (effects, place) = self.capture(|this| this.try_item_place(expr));
-        if let Ok(Some(_)) = place {
-            self.pass.code.out.extend(effects);
-        }
-        place
-    }
-
-    fn try_item_place(&mut self, expr: &ast::Expr) -> Checked<Option<Lvalue>> {
-        let (ExprKind::Member(base, _) | ExprKind::Index(base, _)) = &*expr.kind else { return Ok(None) };
-        let whole = self.with_depth_limit(expr.span, |this| this.item_place(base))?;
-        Ok(match (&*expr.kind, whole) {
-            (ExprKind::Member(_, name), Some(ref whole @ Lvalue { ty: Ty::Struct(id), .. })) => {
-                Some(self.field(whole, self.field_index(id, name)?))
+        let base = match &*expr.kind {
+            ExprKind::Index(base, _) => base,
+            ExprKind::Member(base, _) if matches!(*base.kind, ExprKind::Index(..) | ExprKind::Member(..)) => base,
+            _ => return Ok(None),
+        };
+        // The type decides first: in `map[key].dist = 0` the Map holds a point, and is only read.
+        let (effects, Ok(whole)) = self.capture(|this| this.value(base)) else { return Ok(None) };
+        Ok(match (&*expr.kind, whole.ty().cloned(), whole) {
+            (ExprKind::Member(_, name), Some(Ty::Struct(id)), _) if let Some(whole) = self.item_place(base)? => {
+                Some(self.field(&whole, self.field_index(id, name)?))
             }
-            (ExprKind::Index(_, index), Some(whole @ Lvalue { ty: Ty::Array(..), .. })) => {
+            (ExprKind::Index(_, index), Some(Ty::Array(..)), _) if let Some(whole) = self.item_place(base)? => {
                 let index = self.index(index)?;
                 Some(self.array_element(&whole, index, expr.span))
             }
-            (ExprKind::Index(_, index), None) => match self.value(base) {
-                Ok(Value::Collection(map, Ty::Entry(Container::Map, Some(entry)))) => {
-                    Some(self.map_place(&map, entry, index, expr.span)?)
-                }
-                Ok(Value::Collection(items, item)) if !matches!(item, Ty::Entry(..)) => {
-                    Some(Lvalue::item(items, self.index(index)?, item))
-                }
-                _ => None,
-            },
+            (ExprKind::Index(_, index), _, Value::Collection(map, Ty::Entry(Container::Map, Some(entry)))) => {
+                self.pass.code.out.extend(effects);
+                Some(self.map_place(&map, entry, index, expr.span)?)
+            }
+            (ExprKind::Index(_, index), _, Value::Collection(items, item)) if !matches!(item, Ty::Entry(..)) => {
+                self.pass.code.out.extend(effects);
+                Some(Lvalue::item(items, self.index(index)?, item))
+            }
             _ => None,
         })
     }
