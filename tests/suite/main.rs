@@ -10,6 +10,7 @@ mod generated;
 mod golden;
 mod gpu;
 mod graph_files;
+mod hypergraphs;
 mod kernels;
 mod large_graphs;
 mod library;
@@ -27,8 +28,10 @@ mod races;
 mod readers;
 mod released_paths;
 mod shuffling;
+mod speculation;
 mod structure;
 mod tables;
+mod user_reductions;
 mod wordings;
 
 /// Defines a test for each way of running a program.

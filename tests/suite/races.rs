@@ -89,8 +89,17 @@ fn orderly_writes_are_no_race() {
 
 #[test]
 fn no_program_of_the_project_is_warned_of_a_trap() {
-    let folders =
-        ["examples", "stdlib", "tests/programs", "tests/kernels", "tests/changing", "tests/newcomer", "tests/reworded"];
+    let folders = [
+        "examples",
+        "stdlib",
+        "tests/programs",
+        "tests/kernels",
+        "tests/changing",
+        "tests/newcomer",
+        "tests/reworded",
+        "examples/meshes",
+        "examples/hypergraphs",
+    ];
     for path in folders.into_iter().flat_map(programs_in).filter(|path| falcon_tests::is_program(path)) {
         let compilation = compile_text(path.to_str().unwrap(), &fs::read_to_string(&path).unwrap());
         let told = compilation.diagnostics.render(&compilation.sources);

@@ -114,12 +114,14 @@ pub fn all_sources(target: Target) -> Vec<(String, Sources)> {
         "stdlib",
         "tests/programs",
         "tests/newcomer",
+        "examples/meshes",
+        "examples/hypergraphs",
         "tests/on_ranks",
     ];
     let folders = match target {
         Target::Mpi => &folders,
         Target::MpiGpu => &folders[..4],
-        _ => &folders[..7],
+        _ => &folders[..9],
     };
     let modules = folders.iter().copied().flat_map(programs_in).filter(|path| is_program(path)).filter_map(|path| {
         let (module, sources) = (module_name(&path), emit_file(&path, target));

@@ -4,11 +4,11 @@ use crate::analysis::cluster::{ClusterPlan, Distribution};
 use crate::analysis::{check_sections, races};
 use crate::ir::{self, Barriers, Program};
 use crate::passes::lower::{
-    barriers, claims, deleted, first_use, ordered, prepare, serial, texts, unshared, worklists,
+    barriers, claims, deleted, first_use, offers, ordered, prepare, serial, texts, unshared, worklists,
 };
 use crate::passes::mutation::{self, Linking};
 use crate::passes::notes::Notes;
-use crate::passes::{canonicalise, distribute, legalise, schedule, simplify};
+use crate::passes::{canonicalise, combining, distribute, legalise, schedule, simplify, speculation};
 use crate::target::Partition;
 use crate::target::Target::{self, Cpu, Gpu, Mpi, MpiGpu};
 use falcon_syntax::diagnostic::{Diagnostics, error};
@@ -59,9 +59,11 @@ pub const PASSES: &[Pass] = {
         pass("texts", Lower, ALL, |unit, _| texts::compare_addresses(&mut unit.program)),
         pass("sort-edges", Lower, ALL, |unit, errors| prepare::sort_whole_graphs(&mut unit.program, errors)),
         pass("worklists", Lower, ALL, |unit, errors| worklists::mark(&mut unit.program, errors)),
+        pass("speculation", Lower, ALL, |unit, errors| speculation::lower(&mut unit.program, errors)),
         pass("claims", Lower, ALL, |unit, errors| claims::number_iterations(&mut unit.program, errors)),
         pass("keep-order", Lower, ALL, |unit, _| ordered::as_one_iteration(&mut unit.program)),
         pass(SPLIT_AT_BARRIERS, Lower, ALL, |unit, errors| barriers::split(&mut unit.program, errors)),
+        pass("offers", Lower, ALL, |unit, errors| offers::move_behind_kernels(&mut unit.program, errors)),
         pass("skip-deleted", Lower, ALL, |unit, _| deleted::skip(&mut unit.program)),
         pass("serial-loops", Lower, ALL, |unit, errors| serial::as_plain_loops(&mut unit.program, errors)),
         pass("simplify-lowered", Lower, ALL, |unit, _| simplify::simplify(&mut unit.program)),
@@ -87,6 +89,7 @@ pub const PASSES: &[Pass] = {
         pass("drop-unscheduled", Optimise, ALL, |unit, _| simplify::drop_resources(&mut unit.program)),
 
         pass("mutation", Specialise, ALL, Unit::lower_mutation),
+        pass("combine-in-parallel", Specialise, ALL, |unit, _| combining::in_parallel(&mut unit.program, unit.target)),
         pass("first-use", Specialise, &[Cpu], |unit, _| first_use::prepare(&mut unit.program)),
         pass("unshared", Specialise, &[Cpu], |unit, _| unshared::mark_collections(&mut unit.program)),
         pass("distribute", Specialise, &[Mpi, MpiGpu], |unit, errors| unit.distribution = distribute::distribute(&mut unit.program, unit.target, unit.partition, errors)),

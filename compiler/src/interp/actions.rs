@@ -16,6 +16,7 @@ impl Machine<'_> {
                 let (collections, values): (Vec<_>, Vec<_>) =
                     arguments.iter().partition(|argument| matches!(argument.ty, Type::Collection(_)));
                 let values: Vec<u64> = values.into_iter().flat_map(|value| self.words(value)).collect();
+                self.watch_combination(function, &values, site);
                 self.invoke(
                     function,
                     &values,

@@ -229,6 +229,7 @@ impl Machine<'_> {
             TableStep::RequestSource => graph.request_title(Title::Source, text(0)),
             TableStep::RequestTarget => graph.request_title(Title::Target, text(0)),
             TableStep::RequestWeight => graph.request_title(Title::Weight, text(0)),
+            TableStep::RequestHypergraph => graph.request_hypergraph(),
             TableStep::ReadPointTable => {
                 return vec![graph.read_point_table(text(0), self.word(&arguments[1]) as i32).to_word()];
             }

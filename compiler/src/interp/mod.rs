@@ -5,6 +5,7 @@
 
 mod actions;
 mod collections;
+mod combiners;
 mod expressions;
 mod graphs;
 mod races;

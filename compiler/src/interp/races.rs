@@ -43,13 +43,15 @@ pub struct RaceDetector<'p> {
     sources: &'p Sources,
     running_kernel: Option<RunningKernel<'p>>,
     /// The pairs of statements that have been reported, as each is reported once.
-    reported: HashSet<[Span; 2]>,
+    pub reported: HashSet<[Span; 2]>,
+    /// The last value that each `COMBINE` was given.
+    pub last_offers: HashMap<Span, Vec<u64>>,
     pub races: Vec<Diagnostic>,
 }
 
 impl<'p> RaceDetector<'p> {
     pub fn new(sources: &'p Sources) -> Self {
-        Self { sources, running_kernel: None, reported: HashSet::new(), races: Vec::new() }
+        Self { sources, running_kernel: None, reported: HashSet::new(), last_offers: HashMap::new(), races: Vec::new() }
     }
 }
 
@@ -165,7 +167,7 @@ impl<'p> Machine<'p> {
         })
     }
 
-    fn value_name(&self, scalar: Scalar, word: u64, graph: Option<GraphId>) -> String {
+    pub(super) fn value_name(&self, scalar: Scalar, word: u64, graph: Option<GraphId>) -> String {
         match (scalar, graph) {
             (Scalar::Point, Some(graph)) => self.point_name(graph, word as usize),
             (Scalar::Pointer, _) => "a pointer".to_owned(),

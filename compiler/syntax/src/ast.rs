@@ -153,9 +153,25 @@ pub enum StatementKind {
     /// `target ReduxSum= value;` and the like.
     Reduce {
         target: Expr,
-        operator: Name,
+        operator: Reducer,
         value: Expr,
     },
+}
+
+#[derive(Debug)]
+pub enum Reducer {
+    /// `ReduxSum=` and the like.
+    BuiltIn(Name),
+    /// The function of `Redux(function)=`.
+    Function(Name),
+}
+
+/// What the word before a `foreach` says.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum LoopOrder {
+    Any,
+    Serial,
+    Speculative,
 }
 
 #[derive(Debug)]
@@ -167,8 +183,7 @@ pub struct ForEach {
 /// `foreach (item In source) (condition)`
 #[derive(Debug)]
 pub struct Header {
-    /// Set by `serial foreach`.
-    pub is_serial: bool,
+    pub order: LoopOrder,
     pub item_type: Option<TypeName>,
     pub item: Name,
     /// How many items to skip, and whether to run backwards.

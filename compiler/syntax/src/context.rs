@@ -58,6 +58,22 @@ pub const LIBRARY_TYPES: &[&str] =
 
 const REDUCTIONS: &[&str] = &["ReduxSum", "ReduxMul", "ReduxMin", "ReduxMax"];
 
+/// Type names that a module has only if it declares a variable or parameter of one of them. Otherwise they are free.
+pub const MESH_TYPES: &[&str] = &["Mesh", "Triangle", "Side"];
+pub const HYPERGRAPH_TYPES: &[&str] = &["Hypergraph", "Hyperedge"];
+
+/// Whether a variable or parameter has one of these types, and no `typedef` gives it another meaning.
+pub fn declares_one_of(types: &[&str], tokens: &[Spanned], type_names: &HashSet<String>) -> bool {
+    let plain = Vec::from_iter(without_tags(tokens).into_iter().map(|(token, _)| token));
+    let is_own = |name: &str| type_names.contains(name) || typedef_names(&plain).any(|own| own == name);
+    (0..plain.len()).any(|start| match plain[start..] {
+        [Name(name), Name(next), ..] if types.contains(&name) && !is_reserved(next) && next != "Redux" => {
+            !matches!(plain[..start], [.., Name("struct" | "struct_rec" | "enum" | "union")]) && !is_own(name)
+        }
+        _ => false,
+    })
+}
+
 /// C's hints, which change nothing here.
 const IGNORED: &[&str] = &["inline", "register", "volatile"];
 
@@ -67,6 +83,9 @@ pub fn classify<'s>(tokens: &[Spanned<'s>], type_names: &mut HashSet<String>) ->
     let tokens = &without_tags(tokens);
     let plain: Vec<Token> = tokens.iter().map(|(token, _)| *token).collect();
     type_names.extend(typedef_names(&plain).map(str::to_owned));
+    let families =
+        [MESH_TYPES, HYPERGRAPH_TYPES].into_iter().filter(|types| declares_one_of(types, tokens, type_names));
+    let type_names = &type_names.iter().cloned().chain(families.flatten().map(|&name| name.to_owned())).collect();
     let mut output: Vec<Spanned> = Vec::new();
     let (mut position, mut open_conditionals) = (0, 0usize);
     while position < tokens.len() {
@@ -140,6 +159,8 @@ fn classify_one<'s>(
         }
         [Name("parallel"), Name("sections"), ..] => return (Some(Keyword("parallel sections")), 2),
         [Name("serial"), Name("foreach"), ..] => return (Some(Keyword("serial foreach")), 2),
+        [Name("speculative"), Name("foreach"), ..] => return (Some(Keyword("speculative foreach")), 2),
+        [Name("Redux"), Symbol("("), Name(_), Symbol(")"), Symbol("="), ..] if ends_operand(before) => Keyword("Redux"),
         [Name(word), Symbol("="), ..] if REDUCTIONS.contains(&word) && !after_type && !starts_statement => {
             return (Some(Reduce(word)), 2);
         }
@@ -163,6 +184,7 @@ fn classify_one<'s>(
             Symbol("*" | "(" | ")" | "]" | "," | "<") => TypeName(name),
             _ => Name(name),
         },
+        [token @ Name(_), Name("Redux"), Symbol("("), Name(_), Symbol(")"), Symbol("="), ..] => token,
         // Two names in a row can only be a declaration; the checker will say that the type is unknown.
         [Name(name), Name(next), Symbol(";" | "=" | "," | "[" | ")" | "("), ..]
             if (starts_statement && before != Some(Symbol(")"))
@@ -199,7 +221,7 @@ fn matching_parenthesis(tokens: &[Spanned], open: usize) -> Option<usize> {
 /// Finds the `In` of each `foreach`, and its condition if it has one.
 fn mark_loops(tokens: &mut [Spanned]) {
     for start in 0..tokens.len() {
-        if !matches!(tokens[start].0, Keyword("foreach" | "serial foreach")) {
+        if !matches!(tokens[start].0, Keyword("foreach" | "serial foreach" | "speculative foreach")) {
             continue;
         }
         let header_end = matching_parenthesis(tokens, start + 1);
@@ -214,7 +236,7 @@ fn mark_loops(tokens: &mut [Spanned]) {
         let body_follows = match (token_at(close + 1), token_at(close + 2)) {
             (Some(Symbol("++" | "--")), next) => matches!(next, Some(Name(_) | Symbol("(" | "*"))),
             (Some(Symbol(symbol)), _) => ["{", "(", "*", ";", "!"].contains(&symbol),
-            (next, _) => !matches!(next, Some(Reduce(_))),
+            (next, _) => !matches!(next, Some(Reduce(_) | Keyword("Redux"))),
         };
         if body_follows && !starts_type(token_at(open + 1)) {
             tokens[open].0 = Condition;

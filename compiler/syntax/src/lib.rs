@@ -19,5 +19,5 @@ lalrpop_util::lalrpop_mod!(
     "/grammar.rs"
 );
 
-pub use context::{LIBRARY_TYPES, TYPE_WORDS};
-pub use modules::{Imports, Loader, SourceFile, StandardLibrary, parse_program};
+pub use context::{HYPERGRAPH_TYPES, LIBRARY_TYPES, MESH_TYPES, TYPE_WORDS};
+pub use modules::{Imports, Loader, MESH_MODULE, Prelude, SourceFile, StandardLibrary, parse_program};

@@ -8,6 +8,7 @@ use crate::{context, directives, literal, parse};
 use std::collections::{HashMap, HashSet};
 use std::path::Path;
 
+#[derive(Clone)]
 pub struct SourceFile {
     /// Equal for two imports exactly if they reach the same file.
     pub identity: String,
@@ -49,26 +50,37 @@ pub struct Imports<'a> {
     pub library: StandardLibrary,
 }
 
+/// The modules with the built-in operations, each as its name and text.
+#[derive(Clone, Copy)]
+pub struct Prelude {
+    pub common: &'static [(&'static str, &'static str)],
+    /// Only for a program with a `Mesh`, as it imports several modules of the library.
+    pub meshes: (&'static str, &'static str),
+}
+
+/// The module of the library that defines what a `Mesh` holds.
+pub const MESH_MODULE: &str = "mesh";
+
 /// The program's modules, each after those that it imports; the root is the last.
-/// The `prelude` has the names and texts of modules that no other imports. They come just before the root.
+/// The modules of the `prelude`, which no other imports, come just before the root.
 pub fn parse_program(
     root: SourceFile,
     imports: Imports,
-    prelude: &[(&str, &str)],
+    prelude: Prelude,
     sources: &mut Sources,
     diagnostics: &mut Diagnostics,
 ) -> Option<Vec<Module>> {
-    let mut reader =
-        Reader { imports, sources, diagnostics, modules: Vec::new(), finished: HashMap::new(), open: Vec::new() };
-    reader.read(root)?;
-    let (root, _) = reader.modules.pop()?;
-    let mut modules = Vec::from_iter(std::mem::take(&mut reader.modules).into_iter().map(|(module, _)| module));
-    for (name, text) in prelude {
-        let source = SourceFile { identity: String::new(), name: format!("prelude/{name}"), text: (*text).to_owned() };
-        modules.push(Module { is_library: true, is_prelude: true, ..reader.parse(&source)?.0 });
+    let (modules, finished, open, has_mesh) = Default::default();
+    let mut reader = Reader { imports, sources, diagnostics, modules, finished, open, has_mesh };
+    reader.read(root.clone())?;
+    let (root_module, _) = reader.modules.pop()?;
+    reader.finished.remove(&root.identity);
+    for (name, text) in prelude.common.iter().chain(reader.has_mesh.then_some(&prelude.meshes)) {
+        let identity = format!("{}prelude/{name}", StandardLibrary::PREFIX);
+        let index = reader.read(SourceFile { identity, name: format!("prelude/{name}"), text: (*text).to_owned() })?;
+        reader.modules[index].0.is_prelude = true;
     }
-    modules.push(root);
-    Some(modules)
+    Some(reader.modules.into_iter().map(|(module, _)| module).chain([root_module]).collect())
 }
 
 struct Reader<'a> {
@@ -81,6 +93,8 @@ struct Reader<'a> {
     finished: HashMap<String, Option<usize>>,
     /// The identity and name of each file whose imports are being read.
     open: Vec<(String, String)>,
+    /// Whether a module other than the library's declares a `Mesh`, or a part of one.
+    has_mesh: bool,
 }
 
 impl Reader<'_> {
@@ -108,12 +122,16 @@ impl Reader<'_> {
             (0..tokens.len()).filter_map(|start| self.import(&source.name, &tokens[start..])).collect();
         let imports: Vec<usize> = imports.into_iter().collect::<Option<_>>()?;
         let mut type_names = imports.iter().flat_map(|&index| self.modules[index].1.clone()).collect();
+        let is_library = source.identity.starts_with(StandardLibrary::PREFIX);
+        if !is_library && context::declares_one_of(context::MESH_TYPES, &tokens, &type_names) {
+            self.has_mesh = true;
+            self.read(self.imports.library.module(MESH_MODULE)?)?;
+        }
         let tokens = context::classify(&tokens, &mut type_names);
         let (items, skipped) = parse::parse(file, text, tokens, self.diagnostics)?;
 
         let name = Path::new(&source.name).file_stem().unwrap_or_default().to_string_lossy().into_owned();
         let span = Span::new(file, 0, 0);
-        let is_library = source.identity.starts_with(StandardLibrary::PREFIX);
         let (is_prelude, functions, globals) = Default::default();
         let mut module = Module { is_library, is_prelude, name, imports, functions, globals, skipped, span };
         for item in items {

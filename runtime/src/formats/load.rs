@@ -19,6 +19,9 @@ impl Graph {
 
     #[inline(never)]
     fn read_structure(&mut self, path: &[u8]) {
+        if self.with_staging(|staged: &mut Staged| staged.wants_hypergraph) {
+            return self.load_hypergraph(&path_from(path)).unwrap_or_else(|error| stop::error(error));
+        }
         self.load::<()>(path);
     }
 

@@ -21,6 +21,7 @@ mod document;
 mod fault;
 mod file;
 mod format;
+mod hypergraph;
 mod load;
 #[cfg(feature = "converter")]
 mod markup;

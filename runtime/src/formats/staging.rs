@@ -48,6 +48,7 @@ const NO_ROW: u32 = u32::MAX;
 #[derive(Default)]
 pub(super) struct Staged {
     request: Request,
+    pub wants_hypergraph: bool,
     columns: Vec<Option<Attribute>>,
     /// For a table of points, the row of each point.
     rows: Option<Arc<Vec<u32>>>,

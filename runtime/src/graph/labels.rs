@@ -24,7 +24,7 @@ impl Labels {
 
     /// For `count` points in place of `former`. Numbers go on from the highest. A new name is its point's index, with as
     /// many `_` after it as make it new.
-    pub(super) fn resized(&self, former: usize, count: usize) -> Self {
+    pub(crate) fn resized(&self, former: usize, count: usize) -> Self {
         let last = former.checked_sub(1).map(|last| self.number(Point(last as u32)));
         match (self, last) {
             (Self::From(first), _) if first.checked_add(count as u64).is_some() => self.clone(),

@@ -16,12 +16,20 @@ Graph g;
 int x, y, again, raised, tally, cells[5];
 Collection first[Point(g)], second[Point(g)];
 Set parts[Point(g)];
+struct route { int cost, sender; };
+int larger(int one, int other) { return one < other ? other : one; }
+int compound(int one, int other) { return one + other + one * other; }
+struct route cheaper(struct route one, struct route other) {
+return one.cost < other.cost || one.cost == other.cost && one.sender < other.sender ? one : other; }
+struct route later(struct route one, struct route other) {
+if (one.cost != other.cost) return one.cost > other.cost ? other : one;
+one.sender = max(one.sender, other.sender); return one; }
 ";
 
 const OPENING: &str = "\
 int main(int argc, char *argv[]) {
 g.addPointProperty(a, int); g.addPointProperty(b, int); g.addPointProperty(c, int);
-g.addPointProperty(next, Point); g.addEdgeProperty(mark, int);
+g.addPointProperty(next, Point); g.addEdgeProperty(mark, int); g.addPointProperty(route, struct route);
 g.read(argv[1]);
 foreach (p In g.points) { p.a = random(1, p) % 50; p.next = random(2, p) % g.npoints; }
 ";
@@ -104,7 +112,7 @@ impl Writer {
     fn serial(&mut self, depth: usize) -> String {
         let (property, other, bag) = (self.pick(&PROPERTIES), self.pick(&PROPERTIES), self.pick(&BAGS));
         let (point, number) = (self.some_point(), self.random.u8(..60));
-        match self.random.u8(..if depth == 0 { 26 } else { 46 }) {
+        match self.random.u8(..if depth == 0 { 26 } else { 49 }) {
             0 => format!("{point}.{property} = {number};\n"),
             1 => format!("x += {point}.{property};\n"),
             2 => self.show(property),
@@ -125,6 +133,7 @@ impl Writer {
                 .to_owned(),
             8 => format!("{bag}.add({point});\n"),
             9 => format!("foreach (p In g.points) p.{property} = p % {};\n", number + 1),
+            10 => format!("x Redux({})= g.points.{property};\n", self.pick(&["larger", "compound"])),
             26..=28 => {
                 let (round, body, more) = (self.name("round"), self.serial_block(3, depth - 1), self.serial(0));
                 let jump = self.pick(&["", "if (x % 3 == 1) break;\n", "if (tally % 2) continue;\n"]);
@@ -137,7 +146,8 @@ impl Writer {
             ),
             34..=39 => self.relaxation(),
             40..=42 => self.levels(),
-            43.. => self.waves(),
+            43..=45 => self.waves(),
+            46.. => self.routes(),
             31..=33 => {
                 let (name, body, more, between) =
                     (self.name("step"), self.serial_block(2, depth - 1), self.serial(0), self.serial(0));
@@ -176,7 +186,7 @@ impl Writer {
             let name =
                 self.pick(&[&PROPERTIES[..], &PROPERTIES, &PROPERTIES, &VARIABLES, &BAGS, &["mark", "parts"]].concat());
             if scope.can_read(name) && name != scope.source {
-                scope.written.push((name, self.random.u8(..14)));
+                scope.written.push((name, self.random.u8(..16)));
             }
         }
         let condition = if self.random.bool() { format!(" ({})", self.test(&scope)) } else { String::new() };
@@ -277,6 +287,8 @@ impl Writer {
             (10, _) => format!("tally += ADD({place}, 1);"),
             (11, _) => format!("single ({place}) tally++;"),
             (12, _) => format!("tally += MAX({place}, 30) < 30;"),
+            (14, _) => format!("COMBINE({place}, {value}, larger, raised);"),
+            (15, _) => format!("COMBINE({place}, {value}, compound);"),
             _ => format!("if ({place} < 20) MAX({place}, 20);"),
         }
     }

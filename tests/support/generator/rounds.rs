@@ -47,6 +47,29 @@ impl Writer {
         }
     }
 
+    /// Paths with their last points, in one reduction. Short steps make many ties.
+    pub(super) fn routes(&mut self) -> String {
+        let (first, function) = (self.pick(&["-1", "p", "INVALID", "3"]), self.pick(&["cheaper", "later"]));
+        let start = self.start_values("INVALID")
+            + &format!("foreach (p In g.points) p.route.cost = p.a, p.route.sender = {first};\n");
+        let (step, sender) =
+            (self.pick(&["W", "W % 3", "W % 2 + 1", "1", "0"]), self.pick(&["p", "p", "p", "p % 5", "t - p"]));
+        let offer = format!("struct route offer = {{ p.route.cost + {step}, {sender} }};");
+        let (combine, reached) =
+            (format!("COMBINE(t.route, offer, {function}"), self.pick(&["p.route.cost < INVALID", "true"]));
+        let rounds = if self.random.u8(..4) == 0 {
+            let (list, offer) = (self.name("list"), offer.replace('W', "g.getWeight(p, t)"));
+            format!(
+                "Collection {list}[Point(g)]; foreach (p In g.points) (p.a < INVALID) {list}.add(p);\n\
+                 foreach (p In {list}) foreach (t In p.outnbrs) {{ {offer} if ({combine})) {list}.add(t); }}\n"
+            )
+        } else {
+            let round = self.over_edges(reached, "", &format!("{offer} {combine}, again);"), false);
+            self.until_settled(&round, "")
+        };
+        format!("{start}{rounds}foreach (p In g.points) p.a = p.route.cost % 1000, p.b = p.route.sender % 1000;\n")
+    }
+
     fn start_values(&mut self, worst: &str) -> String {
         let (source, other) = (self.some_point(), self.some_point());
         match self.random.u8(..4) {

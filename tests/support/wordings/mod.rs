@@ -103,6 +103,8 @@ impl Writer {
         self.value_type = ty;
         if self.random.u8(..5) == 0 {
             self.globals += &format!("struct state {{ {ty} value; int spare; }};\n");
+            self.globals +=
+                "struct state better(struct state a, struct state b) { return a.value < b.value ? a : b; }\n";
             self.value_path = "state.value";
             self.property("state", "struct state");
         } else {

@@ -104,6 +104,14 @@ impl Writer {
     fn lower(&mut self, place: &str, offer: &str, on_change: &str, may_lose: bool) -> String {
         let (ty, on_change) = (self.value_type, format!("{on_change}{}", self.extra_mark()));
         match self.random.u8(..6) {
+            _ if let Some(whole) =
+                place.strip_suffix(".value").filter(|it| it.ends_with(".state") && self.mutation.is_none())
+                && self.random.bool() =>
+            {
+                format!(
+                    "struct state offer = {{ {offer}, p }};\nif (COMBINE({whole}, offer, better)) {{\n{on_change}}}\n"
+                )
+            }
             0..3 if on_change == "changed = 1;\n" => format!("MIN({place}, {offer}, changed);\n"),
             3 => format!("if ({offer} < {place}) {{\nMIN({place}, {offer});\n{on_change}}}\n"),
             4 if may_lose => format!("if ({place} > {offer}) {{\n{place} = {offer};\n{on_change}}}\n"),

@@ -3,6 +3,7 @@
 
 mod changes;
 pub mod cluster;
+mod combiners;
 mod device_transfers;
 mod effects;
 mod explain;
@@ -17,6 +18,7 @@ mod steering;
 mod tiling;
 
 pub use changes::Changes;
+pub use combiners::Combiner;
 pub use device_transfers::{Transfer, TransferPlan, columns_used};
 pub use effects::{Access, AccessKind, CollectionUse, Effects, Element};
 pub use explain::explain;

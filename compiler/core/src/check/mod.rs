@@ -119,6 +119,8 @@ struct PassState<'a> {
     argv: Option<LocalId>,
     /// The hash table of each Map, by the Collection of its entries.
     map_tables: HashMap<CollectionId, CollectionId>,
+    /// The items of loops that are known to be a Hypergraph's points, or the nodes of its hyperedges.
+    hypergraph_items: HashSet<LocalId>,
     depth: usize,
     /// The number of statements so far, for [`MAX_STATEMENTS`].
     emitted: usize,
@@ -132,6 +134,8 @@ struct FunctionState {
     out: Block,
     /// Set inside a kernel.
     parallel: bool,
+    /// Set inside a kernel whose iterations cannot meet: one that is speculative, or keeps its order.
+    is_isolated: bool,
     /// Set inside any `foreach`, through calls. A loop there is an ordinary one.
     in_foreach: bool,
     /// Set for a function that nothing calls, where it is unknown whether loops are parallel.

@@ -151,7 +151,7 @@ impl<'a> Checker<'a> {
         self.scopes().find_map(|scope| scope.get(key)).or_else(|| self.imported(self.frame().module, key))
     }
 
-    fn imported(&self, module: usize, key: &str) -> Option<&Binding> {
+    pub fn imported(&self, module: usize, key: &str) -> Option<&Binding> {
         self.modules[module].imports.iter().find_map(|&import| {
             let own = self.pass.globals[import].get(key);
             own.filter(|binding| matches!(binding.meaning, Meaning::Type(_) | Meaning::Enumerator(_)))

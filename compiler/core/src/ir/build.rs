@@ -58,6 +58,13 @@ pub fn equals(value: Expr, number: i64) -> Expr {
     value.compare(Comparison::Eq, number)
 }
 
+/// A NaN that stays has not changed.
+pub fn has_changed(previous: &Expr, new: &Expr) -> Expr {
+    let is_number = |value: &Expr| value.clone().compare(Comparison::Eq, value.clone());
+    let differs = new.clone().compare(Comparison::Ne, previous.clone());
+    if new.scalar().is_float() { differs.and(is_number(new).or(is_number(previous))) } else { differs }
+}
+
 pub fn all(tests: impl IntoIterator<Item = Expr>) -> Expr {
     tests.into_iter().fold(Expr::truth(true), Expr::and)
 }

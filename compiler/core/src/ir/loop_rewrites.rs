@@ -99,4 +99,33 @@ impl Builder<'_> {
         let ForEach { source, arguments, item, companion, body, .. } = over_list;
         ForEach { source, arguments, item, companion, body, ..each }
     }
+
+    /// Appends a kernel over a Collection to `out` as a loop of rounds, each of which serves what the last has added.
+    /// `finish` gets the kernel of one round, and appends it to the round's block.
+    pub fn in_rounds(&mut self, kernel: ForEach, out: &mut Block, finish: impl FnOnce(&mut Self, ForEach, &mut Block)) {
+        let (source, adds) =
+            (kernel.arguments[0].clone(), self.bind_unless_constant(out, "adds", &kernel.arguments[1]));
+        let orders = |statement: &Statement| match statement.as_action() {
+            Some((Action::Collection(CollectionAction::Order(_)), [ordered, _])) => ordered.ty == source.ty,
+            _ => false,
+        };
+        let may_be_ordered = kernel.covers_whole_source() && self.program.statements().any(orders);
+        let round = self.declare_collection(out, "round", source.ty.item().clone(), CollectionRole::Plain);
+        out.push(self.repeat(|ir, label| {
+            // The original loop would have emptied an ordered Collection, so an empty loop does that here.
+            let draining_loop =
+                may_be_ordered.then(|| ir.over_items(&source, |_, _| Vec::new())).map(|each| ir.kernel(each));
+            let mut body = vec![
+                ir.collection_action(CollectionAction::Assign, [round.clone(), source.clone()]),
+                ir.branch(
+                    adds.clone(),
+                    vec![ir.collection_action(CollectionAction::Clear, [source.clone()])],
+                    Vec::from_iter(draining_loop),
+                ),
+            ];
+            finish(ir, ForEach { arguments: vec![round, Expr::truth(false)], ..kernel }, &mut body);
+            body.push(ir.break_if(adds.negated().or(equals(size(&source), 0)), label));
+            body
+        }));
+    }
 }

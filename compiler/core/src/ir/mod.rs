@@ -158,6 +158,8 @@ pub enum CollectionRole {
     Frontier,
     /// On a cluster: what one rank's iterations leave to a later kernel. No other rank knows of the items.
     Deferred,
+    /// The values that a kernel's `COMBINE` has for its places. A serial loop over them follows the kernel.
+    Offers,
     /// On one CPU: only the serial code of one function reaches it, so it needs no lock.
     Serial,
     /// The same, and it [`is_plain_array`].
@@ -192,6 +194,21 @@ pub struct Function {
     pub in_parallel: bool,
     pub recursive: bool,
     pub site: Site,
+    /// Set if it tells whether a `COMBINE` in a kernel would change its place. It takes the scalars of the place and
+    /// then those of the value, and its one call is of the user's function.
+    pub combine_test: Option<CombineTest>,
+}
+
+#[derive(Clone, Copy)]
+pub struct CombineTest {
+    pub selection: Option<Selection>,
+}
+
+/// How a function picks one of two structs. Each criterion is the position of a scalar, with `Min` or `Max`.
+#[derive(Clone, Copy, PartialEq)]
+pub struct Selection {
+    pub key: (usize, Binary),
+    pub tie_break: Option<(usize, Binary)>,
 }
 
 /// State that outlives an expression and is not a [`Local`].

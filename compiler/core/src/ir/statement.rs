@@ -82,6 +82,8 @@ pub struct ForEach {
     /// Marks a kernel whose items must run in order, and which may `Break`. Lowering turns it into a kernel of one
     /// iteration.
     pub keeps_order: bool,
+    /// Marks a kernel whose result is that of some serial order. After lowering, its iterations have nothing in common.
+    pub speculates: bool,
     /// A hint for a kernel on one CPU: see `analysis::tiled_loop`.
     pub wants_tiles: bool,
     pub source: Source,
@@ -127,8 +129,21 @@ impl ForEach {
 
     /// An ordinary loop over all of `source`.
     pub fn new(label: LabelId, source: Source, arguments: Vec<Expr>, item: LocalId, body: Block) -> Self {
-        let (parallel, keeps_order, wants_tiles, skip, backwards, companion) = Default::default();
-        Self { label, parallel, keeps_order, wants_tiles, source, arguments, skip, backwards, item, companion, body }
+        let (parallel, keeps_order, speculates, wants_tiles, skip, backwards, companion) = Default::default();
+        Self {
+            label,
+            parallel,
+            keeps_order,
+            speculates,
+            wants_tiles,
+            source,
+            arguments,
+            skip,
+            backwards,
+            item,
+            companion,
+            body,
+        }
     }
 }
 
@@ -298,6 +313,8 @@ pub enum TableStep {
     RequestSource,
     RequestTarget,
     RequestWeight,
+    /// The file is to be read as a hypergraph.
+    RequestHypergraph,
     /// Takes a path and the number of points. The result is how many points only the table has.
     ReadPointTable,
     /// Takes the newest point, and its label unless that is the table's next.

@@ -102,3 +102,16 @@ impl Type {
         }
     }
 }
+
+/// Whether each value of the type `narrow` is one of `wide`, in the same order.
+pub fn holds_all_of(wide: Scalar, narrow: Scalar) -> bool {
+    let [wide, narrow] = [wide, narrow].map(|scalar| if scalar == Scalar::Point { Scalar::I32 } else { scalar });
+    match (wide.is_float(), narrow.is_float()) {
+        _ if wide == narrow => true,
+        (true, _) => narrow.bytes() < wide.bytes(),
+        (false, true) => false,
+        (false, false) => {
+            wide.is_integer() && narrow.bytes() < wide.bytes() && (wide.is_signed() || !narrow.is_signed())
+        }
+    }
+}

@@ -384,6 +384,59 @@ impl Program {
         });
     }
 
+    /// Has `block` call copies of its functions, for a move into a kernel or out of one. They must be pure.
+    pub fn move_calls(&mut self, block: &mut Block, in_parallel: bool) {
+        let originals = self.callees(block).into_iter();
+        let copies = BTreeMap::from_iter(originals.map(|id| (id, self.functions.alloc(self.functions[id].clone()))));
+        let redirect = |block: &mut Block| {
+            rewrite(block, &mut |statement| {
+                if let StatementKind::Do { action: Action::Call(callee), .. } = &mut statement.kind {
+                    *callee = copies[callee];
+                }
+            })
+        };
+        redirect(block);
+        for &id in copies.values() {
+            let Function { parameters, body, site, .. } = self.functions[id].clone();
+            let values =
+                parameters.iter().filter_map(|it| if let Parameter::Value(local) = it { Some(*local) } else { None });
+            let declare = |local| Statement::new(StatementKind::Let(local, self.load_local(local)), site);
+            let mut whole = Vec::from_iter(values.map(declare).chain(body));
+            self.give_fresh_locals(&mut whole);
+            let mut body = whole.split_off(parameters.len());
+            redirect(&mut body);
+            let parameters = whole.iter().flat_map(Statement::declared_locals).map(Parameter::Value).collect();
+            self.functions[id] = Function { parameters, body, in_parallel, ..self.functions[id].clone() };
+            self.live_functions.push(id);
+        }
+    }
+
+    /// The Collection, if `expr` is one with this role.
+    pub fn collection_in_role(&self, expr: &Expr, role: CollectionRole) -> Option<CollectionId> {
+        if let ExprKind::Collection(id) = expr.kind {
+            Some(id).filter(|&id| self.collections[id].role == role)
+        } else {
+            None
+        }
+    }
+
+    /// The list of offers that the statement declares, adds to or runs over.
+    pub fn offers_of(&self, statement: &Statement) -> Option<CollectionId> {
+        match statement.kind {
+            StatementKind::Declare(Resource::Collection(id)) => {
+                self.collection_in_role(&self.load_collection(id), CollectionRole::Offers)
+            }
+            _ => self.collection_in_role(statement.exprs().first()?, CollectionRole::Offers),
+        }
+    }
+
+    /// If the statement asks whether a `COMBINE` changes its place: the loads of the place, and the value's scalars.
+    pub fn as_combine_test<'s>(&self, statement: &'s Statement) -> Option<(CombineTest, &'s [Expr], &'s [Expr])> {
+        let (Action::Call(callee), arguments) = statement.as_action()? else { return None };
+        let (held, offered) = arguments.split_at(arguments.len() / 2);
+        Some((self.functions[callee].combine_test?, held, offered))
+    }
+
     /// Changes the body of each function that can run. Meanwhile the program has the old body.
     pub fn rewrite_bodies(&mut self, mut change: impl FnMut(&mut Program, &mut Block)) {
         for function in self.live_functions.clone() {

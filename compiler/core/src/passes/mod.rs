@@ -5,6 +5,7 @@
 //! original to give.
 
 pub mod canonicalise;
+pub mod combining;
 pub mod distribute;
 pub mod legalise;
 pub mod lower;
@@ -13,3 +14,4 @@ pub mod notes;
 pub mod raise;
 pub mod schedule;
 pub mod simplify;
+pub mod speculation;

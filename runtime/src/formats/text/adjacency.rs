@@ -44,7 +44,7 @@ fn is_closed(lines: Lines) -> bool {
         && lines.data().flat_map(row).all(|neighbour| points.find(&neighbour).is_some())
 }
 
-pub(super) fn is_named(text: Text, path: &Path) -> bool {
+pub(in crate::formats) fn is_named(text: Text, path: &Path) -> bool {
     ["adjlist", "adj"].contains(&&*extension(path))
         || text.opening_comments().any(|line| line.text().starts_with(b"# GMT "))
 }

@@ -8,6 +8,7 @@ pub(super) mod edge_list;
 mod encoding;
 mod fields;
 mod header;
+pub(super) mod hmetis;
 mod ids;
 pub(super) mod konect;
 mod layout;
@@ -31,14 +32,21 @@ pub(super) use encoding::decoded;
 pub(super) use fields::needs_guard;
 pub(super) use lines::Text;
 
-use super::fault::{Outcome, warn};
+use super::fault::{Fault, Outcome, warn};
 use super::{Format, Options, extension, numbers};
 use fields::Line;
 use std::path::Path;
 
+pub(super) fn is_named_edge_list(path: &Path) -> bool {
+    ["el", "wel", "csv", "tsv", "e", "edges", "edgelist", "ncol"].contains(&&*extension(path))
+}
+
 /// The content decides. The name counts only where that may fit two formats, or where another file belongs to it.
 pub(super) fn recognise(text: Text, path: &Path, options: &Options) -> Outcome<Format> {
-    let is_named_edge_list = ["el", "wel", "csv", "tsv", "e", "edges", "edgelist", "ncol"].contains(&&*extension(path));
+    if hmetis::is_named(path) {
+        return Err(Fault::new("this is a hypergraph; read it into a `Hypergraph`, or set FALCON_FORMAT if it is not"));
+    }
+    let is_named_edge_list = is_named_edge_list(path);
     let is_described_as_edge_list =
         options.header_lines.is_some() || options.columns.is_some() || options.has_names == Some(true);
     Ok(if matrix_market::recognises(text) || extension(path) == "mtx" {

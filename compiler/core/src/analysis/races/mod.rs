@@ -21,7 +21,7 @@ fn has_one_iteration(kernel: &ForEach) -> bool {
 }
 
 pub fn warn_of_races(program: &Program, sources: &Sources, diagnostics: &mut Diagnostics) {
-    for (kernel, site) in program.kernels() {
+    for (kernel, site) in program.kernels().filter(|(kernel, _)| !kernel.speculates) {
         let mut writes = Vec::new();
         guarded_writes(&kernel.body, &mut Vec::new(), &mut writes);
         let definitions = Definitions::of(kernel);

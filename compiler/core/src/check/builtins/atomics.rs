@@ -1,7 +1,7 @@
 //! The atomic operations: `MIN`, `ADD` and the like, `CAS`, `EXCH` and `single`.
 
 use crate::check::expressions::WantedResults;
-use crate::check::types::{Location, Lvalue, PlaceRoot, Ty, Value};
+use crate::check::types::{Location, Lvalue, Part, PlaceRoot, Ty, Value};
 use crate::check::{Checked, Checker, fail};
 use crate::ir::{Binary, Change, Expr, Scalar, StatementKind};
 use falcon_syntax::ast::{self, ExprKind, Unary};
@@ -18,7 +18,7 @@ pub const ATOMICS: &[(&str, Binary)] = &[
     ("XOR", Binary::Xor),
 ];
 
-fn without_ampersand(expr: &ast::Expr) -> &ast::Expr {
+pub(super) fn without_ampersand(expr: &ast::Expr) -> &ast::Expr {
     match &*expr.kind {
         ExprKind::Unary(Unary::Address, operand) => operand,
         _ => expr,
@@ -88,11 +88,15 @@ impl Checker<'_> {
             span,
         )?;
         if let (Some(flag), Some(changed)) = (flag, outcome.changed) {
-            let one = self.cast_to_place_type(Expr::number(Scalar::I32, 1), &flag);
-            let (raise, ()) = self.capture(|this| this.store(&flag, one, span));
-            self.emit(StatementKind::If(changed, raise, Vec::new()), span);
+            self.raise_flag(&flag, changed, span);
         }
         Ok(outcome.previous.map_or(Value::Void, |previous| Value::Rvalue(previous, place.ty)))
+    }
+
+    pub(super) fn raise_flag(&mut self, flag: &Lvalue, test: Expr, span: Span) {
+        let one = self.cast_to_place_type(Expr::number(Scalar::I32, 1), flag);
+        let (raise, ()) = self.capture(|this| this.store(flag, one, span));
+        self.emit(StatementKind::If(test, raise, Vec::new()), span);
     }
 
     pub fn compare_and_swap(&mut self, arguments: &[ast::Expr], span: Span) -> Checked<Value> {
@@ -125,7 +129,7 @@ impl Checker<'_> {
             value if matches!(value, Value::Collection(..)) || value.points_to_collection() => {
                 return self.claim(argument, span);
             }
-            value if matches!(value.ty(), Some(Ty::Point(_) | Ty::Edge(_))) => {
+            value if matches!(value.ty(), Some(Ty::Point(_) | Ty::Edge(_) | Ty::Part(Part::Hyperedge, _))) => {
                 let lock = ast::Name { text: "lock".to_owned(), span: argument.span };
                 let Value::Place(place) = self.member(argument, &lock, argument.span)? else {
                     unreachable!("`lock` is a property")

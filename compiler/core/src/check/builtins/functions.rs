@@ -71,6 +71,7 @@ impl Checker<'_> {
             _ if FORMATTED.contains(&text) => self.formatted_io_call(text, arguments, span),
             "openTable" => self.open_table(arguments, span),
             "CAS" => self.compare_and_swap(arguments, span),
+            "COMBINE" => self.combine_call(arguments, used, span),
             "EXCH" => self.exchange(arguments, span),
             _ if let Some(&function) = STRING_FUNCTIONS.iter().find(|function| function.0 == text) => {
                 self.string_function(function, arguments, span)
@@ -99,6 +100,7 @@ impl Checker<'_> {
                     "openTable",
                     "CAS",
                     "EXCH",
+                    "COMBINE",
                     "single",
                     "foreach",
                 ]);

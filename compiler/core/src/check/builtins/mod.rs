@@ -1,6 +1,7 @@
 //! The functions that every program has without an import: a part of C's library, and Falcon's atomic operations.
 
 mod atomics;
+mod combine;
 mod formats;
 mod functions;
 mod strings;

@@ -10,7 +10,7 @@
 use super::inference::is_inferred;
 use crate::check::facts::Fact;
 use crate::check::scope::{Frame, Meaning, Scope};
-use crate::check::types::{Property, PropertyId, PropertyKind, PropertyOrigin, Ty, Value};
+use crate::check::types::{GraphKind, Property, PropertyId, PropertyKind, PropertyOrigin, Ty, Value};
 use crate::check::{Checked, Checker, fail};
 use crate::ir::build::{int, query};
 use crate::ir::{
@@ -127,7 +127,9 @@ impl<'a> Checker<'a> {
     fn placeholder_argument(&mut self, parameter: &ast::Parameter) -> Checked<Value> {
         let (name, span) = (name_of(parameter), parameter.ty.span);
         if is_graph(parameter) {
-            let Value::Graph(graph) = self.declare_graph(&name, &[])? else { unreachable!("it declares a graph") };
+            let Value::Graph(graph) = self.declare_graph(&name, GraphKind::Graph, &[])? else {
+                unreachable!("it declares a graph")
+            };
             self.bind(&name.text, name.span, Meaning::Value(Value::Graph(graph)));
             self.frame_mut().graphs.push(graph);
             if self.modules[self.frame().module].is_library {
@@ -144,7 +146,8 @@ impl<'a> Checker<'a> {
             };
             self.require_data(&ty, "a property", span)?;
             let (graph, origin, columns) = (self.graph_named(owner)?, PropertyOrigin::Caller, Vec::new());
-            let property = Property { graph, name: name.text.clone(), kind, origin, ty, columns, span: name.span };
+            let property =
+                Property { graph, name: name.text.clone(), kind, part: None, origin, ty, columns, span: name.span };
             let id = self.add_property(property)?;
             self.frame_mut().properties.push((name.text, id));
             return Ok(Value::Property(id));

@@ -100,8 +100,16 @@ impl<'a> Checker<'a> {
         }
         let name = function.name.text.clone();
         let recursive = self.knows(Fact::Recursive, function.name.span);
-        self.program.functions[id] =
-            Function { name, parameters, returns, body, in_parallel: signature.parallel, recursive, site };
+        self.program.functions[id] = Function {
+            name,
+            parameters,
+            returns,
+            body,
+            in_parallel: signature.parallel,
+            recursive,
+            site,
+            combine_test: None,
+        };
         id
     }
 

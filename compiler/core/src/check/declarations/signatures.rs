@@ -3,7 +3,7 @@
 
 use super::inference::is_inferred;
 use crate::check::scope::{Frame, Meaning, OuterCall, Scope};
-use crate::check::types::{INT, Parent, PropertyId, Ty, Value};
+use crate::check::types::{GraphKind, INT, Parent, PropertyId, Ty, Value};
 use crate::check::{Checked, Checker, Failed, fail};
 use crate::ir::{ColumnId, Expr, GraphId};
 use falcon_syntax::ast;
@@ -79,15 +79,19 @@ impl<'a> Checker<'a> {
                 continue;
             }
             let base = self.base_type(&parameter.ty.specifiers, parameter.ty.span)?;
+            let Ty::Graph(kind) = base else { continue };
             let graph = match argument(index) {
-                _ if base != Ty::Graph => continue,
-                None => self.placeholder_graph(parameter.ty.span)?,
-                Some((Value::Graph(graph), _)) => *graph,
-                Some((Value::Address(target), _)) if let Value::Graph(graph) = **target => graph,
-                Some((other, span)) => {
-                    return fail(
-                        self.type_mismatch("a Graph", other, *span).also(parameter.ty.span, "for this parameter"),
-                    );
+                None if kind == GraphKind::Graph => self.placeholder_graph(parameter.ty.span)?,
+                None => return Err(Failed(None)),
+                Some((value, span)) => {
+                    let value = if let Value::Address(target) = value { &**target } else { value };
+                    match *value {
+                        Value::Graph(graph) if self.serves_as(graph, kind) => graph,
+                        _ => {
+                            let mismatch = self.type_mismatch(&format!("a {kind:?}"), value, *span);
+                            return fail(mismatch.also(parameter.ty.span, "for this parameter"));
+                        }
+                    }
                 }
             };
             parameter

@@ -3,19 +3,23 @@
 
 use super::inference::{is_inferred, is_qualifier};
 use crate::check::scope::Meaning;
-use crate::check::types::{BOOL, Container, Field, INT, RUN_TIME_LENGTH, StructInfo, Ty, Value};
+use crate::check::types::{BOOL, Container, Field, GraphKind, INT, Part, RUN_TIME_LENGTH, StructInfo, Ty, Value};
 use crate::check::{Checked, Checker, Failed, MAX_DEPTH, fail};
 use crate::ir::{self, Expr, Scalar, StructId};
 use falcon_syntax::ast::{self, Name, Shape, Specifier, Suffix};
 use falcon_syntax::diagnostic::error;
 use falcon_syntax::source::Span;
-use falcon_syntax::{LIBRARY_TYPES, TYPE_WORDS};
+use falcon_syntax::{HYPERGRAPH_TYPES, LIBRARY_TYPES, MESH_TYPES, TYPE_WORDS};
 
 fn library_type(name: &str) -> Option<Ty> {
     Some(Ty::Number(match name {
         "FILE" => return Some(Ty::File),
         "Map" => return Some(Ty::Collection(Ty::Entry(Container::Map, None).into())),
         "PriorityQueue" => return Some(Ty::Collection(Ty::Entry(Container::Queue, None).into())),
+        "Mesh" => return Some(Ty::Graph(GraphKind::Mesh)),
+        "Side" => return Some(Ty::Part(Part::Side, None)),
+        "Hypergraph" => return Some(Ty::Graph(GraphKind::Hypergraph)),
+        "Hyperedge" => return Some(Ty::Part(Part::Hyperedge, None)),
         "int8_t" => Scalar::I8,
         "uint8_t" => Scalar::U8,
         "int16_t" => Scalar::I16,
@@ -46,7 +50,7 @@ fn from_words(mut words: Vec<&str>) -> Option<Ty> {
         ["void"] => return Some(Ty::Void),
         ["Point"] => return Some(Ty::Point(None)),
         ["Edge"] => return Some(Ty::Edge(None)),
-        ["Graph"] => return Some(Ty::Graph),
+        ["Graph"] => return Some(Ty::Graph(GraphKind::Graph)),
         ["Set"] => return Some(Ty::Set(None)),
         ["Collection"] => return Some(Ty::Collection(Ty::Void.into())),
         _ => return None,
@@ -74,6 +78,9 @@ impl Checker<'_> {
             Some(Meaning::Type(ty)) => Ok(ty.clone()),
             Some(Meaning::Invalid) => Err(Failed(None)),
             _ if let Some(ty) = library_type(&name.text) => Ok(ty),
+            _ if let Some(id) = self.mesh_struct("triangle").filter(|_| name.text == "Triangle") => {
+                Ok(Ty::Element(id, None))
+            }
             _ => {
                 let diagnostic = error(name.span, format!("unknown type `{}`", name.text));
                 let own = self
@@ -84,7 +91,9 @@ impl Checker<'_> {
                     Some(_) => diagnostic.help(format!("write `struct {}`", name.text)),
                     None => diagnostic.suggest(
                         &name.text,
-                        own.chain(TYPE_WORDS.iter().chain(LIBRARY_TYPES).copied()).chain(["Map", "PriorityQueue"]),
+                        own.chain(TYPE_WORDS.iter().chain(LIBRARY_TYPES).copied())
+                            .chain(["Map", "PriorityQueue"])
+                            .chain([MESH_TYPES, HYPERGRAPH_TYPES].concat()),
                     ),
                 };
                 Err(self.unknown_name_error(name, diagnostic))
@@ -106,7 +115,7 @@ impl Checker<'_> {
                 Specifier::Word(word) if is_qualifier(word) => {}
                 Specifier::Word(word) => words.push(&*word.text),
                 Specifier::Named(name) => others.push(self.named_type(name)?),
-                Specifier::LikeGraph(_) => others.push(Ty::Graph),
+                Specifier::LikeGraph(_) => others.push(Ty::Graph(GraphKind::Graph)),
                 Specifier::TypeOf(expr) => others.push(self.type_of(expr)?),
                 Specifier::Struct { keyword, tag, fields } => {
                     others.push(
@@ -205,8 +214,10 @@ impl Checker<'_> {
 
     fn struct_field(&mut self, base: Ty, name: &Name, shape: &Shape) -> Checked<Field> {
         let is_global = |parent: &Name| self.frame().function.is_none() && self.lookup(&parent.text).is_some();
-        let deferred_parent =
-            shape.parent.as_ref().filter(|parent| !is_global(parent) && matches!(base, Ty::Point(_) | Ty::Edge(_)));
+        let deferred_parent = shape
+            .parent
+            .as_ref()
+            .filter(|parent| !is_global(parent) && matches!(base, Ty::Point(_) | Ty::Edge(_) | Ty::Part(..)));
         let ty = match deferred_parent {
             Some(_) => self.apply_pointers_and_suffixes(base, shape.pointers, &shape.suffixes, None, name.span)?,
             None => self.apply_declarator(base, shape, None, name.span)?,
@@ -251,7 +262,7 @@ impl Checker<'_> {
         let Some(parent) = &shape.parent else { return Ok(base) };
         let graph = self.graph_named(parent)?;
         Ok(match base {
-            Ty::Point(_) | Ty::Edge(_) | Ty::Set(_) | Ty::Element(..) => base.with_parent(Some(graph)),
+            Ty::Point(_) | Ty::Edge(_) | Ty::Set(_) | Ty::Element(..) | Ty::Part(..) => base.with_parent(Some(graph)),
             Ty::Struct(id) if self.element_properties(graph, id).is_empty() => base,
             Ty::Struct(id) => Ty::Element(id, Some(graph)),
             _ => {

@@ -83,12 +83,12 @@ impl Checker<'_> {
             );
         }
         let value = match ty {
-            Ty::Graph | Ty::Set(_) | Ty::Collection(_) if is_static => {
+            Ty::Graph(_) | Ty::Set(_) | Ty::Collection(_) if is_static => {
                 return fail(
                     error(name.span, "a Graph, Set or Collection cannot be `static`").help("declare it as a global"),
                 );
             }
-            Ty::Graph => self.declare_graph(name, specifiers)?,
+            Ty::Graph(kind) => self.declare_graph(name, kind, specifiers)?,
             Ty::Set(parent) => self.declare_set(name, parent)?,
             Ty::Collection(item) => self.declare_collection(name, (*item).clone())?,
             _ => return self.require_data(&ty, "a variable", name.span),
@@ -217,7 +217,7 @@ impl Checker<'_> {
                 {
                     Some(value.clone())
                 }
-                (Value::Graph(_), Ty::Graph) | (Value::Set(..), Ty::Set(_)) => Some(value.clone()),
+                (Value::Graph(_), Ty::Graph(_)) | (Value::Set(..), Ty::Set(_)) => Some(value.clone()),
                 _ => None,
             },
             _ => None,

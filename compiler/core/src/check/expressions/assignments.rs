@@ -8,6 +8,7 @@
 use super::operators::arithmetic;
 use crate::check::types::{Location, Lvalue, PlaceRoot, Ty, Value, common_type};
 use crate::check::{Checked, Checker, fail};
+use crate::ir::build::has_changed;
 use crate::ir::{Binary, Change, Comparison, Expr, Op, Place, Scalar, StatementKind, Update};
 use falcon_syntax::ast::{self, ExprKind};
 use falcon_syntax::source::Span;
@@ -252,10 +253,7 @@ impl Checker<'_> {
             new = self.evaluate_once("new", new, span);
         }
         self.store(&target, new.clone(), span);
-        // A NaN that stays has not changed.
-        let is_number = |value: &Expr| value.clone().compare(Comparison::Eq, value.clone());
-        let differs = new.clone().compare(Comparison::Ne, previous.clone());
-        let changed = if scalar.is_float() { differs.and(is_number(&new).or(is_number(&previous))) } else { differs };
+        let changed = has_changed(&previous, &new);
         Ok(UpdateResults { previous: wanted.previous.then_some(previous), changed: wanted.changed.then_some(changed) })
     }
 }

@@ -20,7 +20,7 @@ impl Checker<'_> {
             Value::Property(_) => {
                 diagnostic.help("choose one element, as in `graph.points[i].name` or `graph.name[i]`")
             }
-            Value::Points(_) | Value::Edges(_) => {
+            Value::Points(_) | Value::Edges(_) | Value::Parts(..) => {
                 diagnostic.help("choose one with `[i]`, or loop over them with `foreach`")
             }
             Value::Collection(..) => diagnostic.help("`.size` is the number of its items, and `[i]` is one of them"),
@@ -78,7 +78,7 @@ impl Checker<'_> {
             value => self.resolve_implicit_element(value, span)?,
         };
         match value.ty() {
-            Some(Ty::Number(_)) => Ok(self.as_rvalue(value, span)?.0),
+            Some(Ty::Number(_) | Ty::Part(..)) => Ok(self.as_rvalue(value, span)?.0),
             Some(Ty::Point(_)) => Ok(self.as_rvalue(value, span)?.0.cast(Scalar::I32)),
             Some(Ty::Edge(_) | Ty::Element(..)) => Ok(self.as_rvalue(value, span)?.0.cast(Scalar::I64)),
             _ if let Some((_, index)) = self.as_element(&value) => Ok(index.cast(Scalar::I64)),
@@ -162,6 +162,11 @@ impl Checker<'_> {
 
     /// `index` with a check that it is within `bound`. Simplification drops the checks that cannot fail.
     pub fn bounds_checked(&mut self, bound: Bound, index: Expr, span: Span) -> Expr {
+        if let Bound::Points(graph) = bound
+            && self.is_hypergraph(graph)
+        {
+            return self.point_of_hypergraph(graph, index, span);
+        }
         let scalar = if matches!(bound, Bound::Points(_)) { Scalar::Point } else { Scalar::Index };
         Expr::apply(Op::Check(bound), [index.cast(Scalar::I64)], scalar, self.site(span))
     }
@@ -180,7 +185,8 @@ impl Checker<'_> {
             return None;
         };
         let property = &self.known.properties[*id];
-        (property.is_graph_wide() && property.ty == *ty && matches!(ty, Ty::Struct(_))).then_some(())?;
+        (property.is_graph_wide() && property.part.is_none() && property.ty == *ty && matches!(ty, Ty::Struct(_)))
+            .then_some(())?;
         Some((property.graph, element.clone()?))
     }
 
@@ -196,7 +202,7 @@ impl Checker<'_> {
         match (to, value.ty()) {
             (Ty::Number(Scalar::Bool), _) => self.as_condition(value, span),
             (Ty::Number(scalar), _) => Ok(self.as_number(value, span)?.cast(*scalar)),
-            (Ty::Point(_) | Ty::Edge(_) | Ty::Element(..), Some(Ty::Number(_))) => {
+            (Ty::Point(_) | Ty::Edge(_) | Ty::Element(..) | Ty::Part(..), Some(Ty::Number(_))) => {
                 Ok(self.as_integer(value, span)?.cast(to.lowered().scalar().unwrap_or(Scalar::Index)))
             }
             (Ty::Point(Some(graph)), Some(Ty::Point(Some(other)))) if graph != other => {

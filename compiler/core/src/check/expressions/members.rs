@@ -2,7 +2,7 @@
 
 use crate::check::facts::Fact;
 use crate::check::graph::{COLLECTION_METHODS, GRAPH_METHODS, POINT_METHODS, suggest_falcon_name};
-use crate::check::types::{INT, LONG, Lvalue, Parent, PlaceRoot, Property, PropertyKind, Ty, Value};
+use crate::check::types::{INT, LONG, Lvalue, Parent, Part, PlaceRoot, Property, PropertyKind, Ty, Value};
 use crate::check::{Checked, Checker, Failed, fail};
 use crate::ir::{Bound, CollectionQuery, Expr, GraphId, Op, Query, Scalar, StructId, Type};
 use falcon_syntax::ast::{self, ExprKind, Name};
@@ -16,7 +16,7 @@ const EDGE_MEMBERS: &[&str] = &["src", "dst", "isdel", "nbrs", "nbr1", "nbr2"];
 /// The error for a member that exists, but only as a call or as the source of a loop.
 fn misused_member_error(name: &Name, methods: &[&str]) -> Option<Diagnostic> {
     let text = name.text.as_str();
-    if ["outnbrs", "innbrs", "nbrs", "nbr1", "nbr2"].contains(&text) {
+    if ["outnbrs", "innbrs", "nbrs", "nbr1", "nbr2", "hyperedges"].contains(&text) {
         return Some(error(name.span, format!("`{text}` can only be looped over")).help(format!(
             "write `foreach (t In p.{text})`; `getOutDegree()` and `getInDegree()` count a point's edges"
         )));
@@ -44,7 +44,9 @@ impl Checker<'_> {
                 self.learn(Fact::UsedAsArray, self.known.properties[id].span);
                 Ok(Value::Place(self.property_at(id, Expr::zero(Scalar::I64), span)))
             }
-            Value::Points(_) | Value::Edges(_) | Value::Property(_) if self.pass.code.reduction.is_some() => {
+            Value::Points(_) | Value::Edges(_) | Value::Parts(..) | Value::Property(_)
+                if self.pass.code.reduction.is_some() =>
+            {
                 self.reduced_item(value, span)
             }
             value => Ok(value),
@@ -64,7 +66,12 @@ impl Checker<'_> {
 
     pub fn member(&mut self, base: &ast::Expr, name: &Name, span: Span) -> Checked<Value> {
         let value = self.receiver(base)?;
+        if let Some(member) = self.triangle_member(&value, name, base.span)? {
+            return Ok(member);
+        }
         match (value.ty().cloned(), value) {
+            (Some(Ty::Part(Part::Side, _)), side) => self.side_member(side, name, base.span),
+            (Some(Ty::Part(..)), hyperedge) => self.hyperedge_member(hyperedge, name, base.span),
             (_, Value::Graph(graph)) => self.graph_member(graph, name, span),
             (_, Value::Collection(collection, _)) if name.text == "size" => {
                 Ok(Value::Rvalue(Expr::pure(Op::Collection(CollectionQuery::Size), [collection], Scalar::I32), INT))
@@ -96,7 +103,7 @@ impl Checker<'_> {
                     }
                     (Some(Ty::Number(_)), _) => diagnostic
                         .help(format!("for the point with this index, write `graph.points[{}]`", self.text(base.span))),
-                    (_, Value::Points(_) | Value::Edges(_)) => {
+                    (_, Value::Points(_) | Value::Edges(_) | Value::Parts(..)) => {
                         diagnostic.help("choose one with `[i]`, or reduce over all with `ReduxSum=`")
                     }
                     (_, Value::Module(_)) => {
@@ -122,9 +129,10 @@ impl Checker<'_> {
         let text = name.text.as_str();
         let counted = text.strip_prefix('n').and_then(|rest| self.find_property(graph, rest, Property::is_graph_wide));
         Ok(match text {
+            _ if let Some(member) = self.hypergraph_member(graph, name, span)? => member,
             "points" => Value::Points(graph),
             "edges" => Value::Edges(graph),
-            "npoints" => Value::Rvalue(self.query(graph, Query::PointCount, Vec::new(), Scalar::I32, span), INT),
+            "npoints" => Value::Rvalue(self.point_count(graph, span), INT),
             "nedges" => Value::Rvalue(self.query(graph, Query::EdgeCount, Vec::new(), Scalar::I64, span), LONG),
             _ if let Some(property) = self.find_property(graph, text, |_| true) => Value::Property(property),
             "isDirected" => Value::number(self.query(graph, Query::IsDirected, Vec::new(), Scalar::Bool, span)),
@@ -132,8 +140,9 @@ impl Checker<'_> {
             _ if let Some(id) = counted => {
                 let property = self.known.properties[id].clone();
                 self.learn(Fact::UsedAsArray, property.span);
-                Value::number(Expr::pure(Op::Length(property.columns[0]), [], Scalar::I32))
+                Value::number(Expr::pure(Op::Length(self.counted_column(id)), [], Scalar::I32))
             }
+            _ if let Some(member) = self.mesh_member(graph, text) => member,
             _ if self.pass.code.uncalled => return Err(Failed(None)),
             _ => {
                 let properties = self.visible_properties(graph).into_iter().map(|(name, _)| name);
@@ -179,7 +188,7 @@ impl Checker<'_> {
         for id in Vec::from_iter(parameters.filter(|&id| self.known.properties[id].is_graph_wide())) {
             self.infer_kind(id, kind);
         }
-        let find = |graph| self.find_property(graph, &name.text, |property| property.kind == kind);
+        let find = |graph| self.find_property(graph, &name.text, |property| property.is_of(kind));
         let graph = self.graph_of(parent, |graph| find(graph).is_some(), base)?;
         let place = find(graph).map(|property| self.property_at(property, index.clone(), base));
         let with_parent = format!(
@@ -206,6 +215,9 @@ impl Checker<'_> {
             _ if let Some(property) = property => property,
             "label" => Value::Text(self.query(graph, Query::Label, point, Type::Text, base)),
             "isdel" => Value::number(self.query(graph, Query::PointState, point, Scalar::U8, base).cast(Scalar::Bool)),
+            "nhyperedges" if self.is_hypergraph(graph) => {
+                Value::number(self.query(graph, Query::OutDegree, point, Scalar::I32, base))
+            }
             "outDegree" => Value::number(self.query(graph, Query::OutDegree, point, Scalar::I32, base)),
             "inDegree" => Value::number(self.query(graph, Query::InDegree, point, Scalar::I32, base)),
             "y" | "z" if !self.pass.code.uncalled => {
@@ -240,6 +252,13 @@ impl Checker<'_> {
         {
             return self.set_method(set, graph, name, std::slice::from_ref(index), span);
         }
+        if let ExprKind::Member(triangle, name) = &*base.kind
+            && name.text == "sides"
+            && let (_, Ok(value)) = self.capture(|this| this.receiver(triangle))
+            && self.mesh_of_triangle(&value).is_some()
+        {
+            return self.side_of_triangle(triangle, index, span);
+        }
         let whole = self.value(base)?;
         if let Value::Collection(map, item @ Ty::Entry(..)) = &whole {
             return self.map_value(map, item, index, span);
@@ -251,6 +270,10 @@ impl Checker<'_> {
             }
             Value::Edges(graph) => {
                 Value::Rvalue(self.bounds_checked(Bound::Edges(graph), position, span), Ty::Edge(Some(graph)))
+            }
+            Value::Parts(Part::Hyperedge, graph) => {
+                let position = self.evaluate_once("index", position, span);
+                Value::Rvalue(self.checked_hyperedge(graph, position, span), Ty::Part(Part::Hyperedge, Some(graph)))
             }
             Value::Property(id) => {
                 self.learn(Fact::UsedAsArray, self.known.properties[id].span);

@@ -85,6 +85,24 @@ impl Checker<'_> {
         Lvalue { location, ty: (**element).clone(), ..array.clone() }
     }
 
+    /// The place of each scalar in `whole`, in order.
+    pub fn scalar_places(&mut self, whole: &Lvalue, span: Span) -> Vec<Lvalue> {
+        let parts: Vec<Lvalue> = match whole.ty {
+            Ty::Struct(id) => {
+                (0..self.program.structs[id].fields.len()).map(|index| self.field(whole, index)).collect()
+            }
+            Ty::Array(_, length) => (0..length as i64)
+                .map(|index| self.array_element(whole, Expr::number(Scalar::I64, index), span))
+                .collect(),
+            _ => return vec![whole.clone()],
+        };
+        parts.iter().flat_map(|part| self.scalar_places(part, span)).collect()
+    }
+
+    pub fn load_scalars(&mut self, whole: &Lvalue, span: Span) -> Checked<Vec<Expr>> {
+        self.scalar_places(whole, span).iter().map(|place| self.load(place, span)).collect()
+    }
+
     /// A pointer to this many words of heap, which last until the end of the block.
     pub fn reserve(&mut self, name: &str, words: Expr, span: Span) -> Expr {
         let local = self.program.add_local(name, Scalar::Pointer.into());

@@ -19,10 +19,9 @@ const AXES: [&str; 3] = ["x", "y", "z"];
 const REAL: Ty = Ty::Number(Scalar::F64);
 
 impl Checker<'_> {
-    fn add_coordinate_properties(&mut self, graph: GraphId, span: Span) -> Checked<Vec<PropertyId>> {
+    pub(super) fn add_coordinate_properties(&mut self, graph: GraphId, span: Span) -> Checked<Vec<PropertyId>> {
         let (kind, origin) = (PropertyKind::Points, PropertyOrigin::BuiltIn { has_explicit_type: false });
-        let property =
-            |name: &str| Property { graph, name: name.to_owned(), kind, origin, ty: REAL, columns: Vec::new(), span };
+        let property = |name: &str| Property::new(graph, name, kind, origin, REAL, span);
         AXES.into_iter().map(|name| self.add_property(property(name))).collect()
     }
 

@@ -41,8 +41,8 @@ impl Checker<'_> {
 
     /// A point property of zeros that the program cannot name.
     fn scratch_property(&mut self, graph: GraphId, name: &str, ty: Ty, span: Span) -> Checked<PropertyId> {
-        let (name, kind, origin) = (name.to_owned(), PropertyKind::Points, PropertyOrigin::Internal);
-        let id = self.add_property(Property { graph, name, kind, origin, ty, columns: Vec::new(), span })?;
+        let id =
+            self.add_property(Property::new(graph, name, PropertyKind::Points, PropertyOrigin::Internal, ty, span))?;
         self.emit_action(Action::Column(self.known.properties[id].columns[0], ColumnAction::Reset), Vec::new(), span);
         Ok(id)
     }
@@ -74,10 +74,11 @@ impl Checker<'_> {
         }
 
         self.emit_action(Action::Graph(source, GraphAction::Compact), Vec::new(), span);
-        let members = self.scratch_property(source, "is_member", BOOL, span)?;
+        let named = self.known.properties[values].name.clone();
+        let members = self.scratch_property(source, &format!("{named}_is_kept"), BOOL, span)?;
         let marked = [Value::Graph(source), Value::Property(values), Value::Property(members)];
         let groups = if contracts {
-            let groups = self.scratch_property(source, "group", LONG, span)?;
+            let groups = self.scratch_property(source, &format!("{named}_as_long"), LONG, span)?;
             self.call_prelude("mark_groups", marked.into_iter().chain([Value::Property(groups)]), span)?;
             Some((self.known.properties[groups].columns[0], weight_operator(&arguments[2])?))
         } else {

@@ -3,7 +3,7 @@
 
 use super::derivation::weight_operator;
 use super::suggestions::suggest_falcon_name;
-use crate::check::types::{BOOL, Property, PropertyId, PropertyKind, PropertyOrigin, Ty, Value};
+use crate::check::types::{BOOL, GraphKind, Part, Property, PropertyId, PropertyKind, PropertyOrigin, Ty, Value};
 use crate::check::{Checked, Checker, fail};
 use crate::ir::{
     self, Action, Binary, Bound, ColumnAction, ColumnId, Expr, GraphAction, GraphId, Op, Query, Resource, Scalar,
@@ -79,9 +79,14 @@ impl Checker<'_> {
             .collect()
     }
 
-    pub fn declare_graph(&mut self, name: &Name, specifiers: &[Specifier]) -> Checked<Value> {
+    pub fn declare_graph(&mut self, name: &Name, kind: GraphKind, specifiers: &[Specifier]) -> Checked<Value> {
         self.require_outside_foreach("a Graph cannot be declared", name.span)?;
         let graph = self.graph_for(&name.text, name.span)?;
+        match kind {
+            GraphKind::Graph => {}
+            GraphKind::Mesh => self.add_mesh_properties(graph, name.span)?,
+            GraphKind::Hypergraph => self.add_hypergraph_properties(graph, name.span)?,
+        }
         let function = self.frame().function;
         if let Some(function) = function {
             self.known.graph_owners.insert(graph, function.name.span);
@@ -104,8 +109,8 @@ impl Checker<'_> {
         self.program.graphs[graph].point_columns = self.columns_of(graph, |kind| kind == PropertyKind::Points);
         let arrays = self
             .properties_of(graph)
-            .filter(|(_, property)| property.is_graph_wide())
-            .map(|(_, property)| property.columns.clone());
+            .filter(|(_, property)| property.is_graph_wide() && property.part.is_none())
+            .map(|(id, _)| self.columns_with_followers(id));
         self.program.graphs[graph].graph_wide_properties = arrays.collect();
         Ok(Value::Graph(graph))
     }
@@ -124,10 +129,14 @@ impl Checker<'_> {
         if graph == model {
             return Ok(());
         }
+        if self.is_hypergraph(graph) != self.is_hypergraph(model) {
+            return fail(self.type_mismatch(&self.describe(&Value::Graph(graph)), &Value::Graph(model), span));
+        }
         let pairs = self.inherit_properties(graph, model, |_, _| true)?;
         self.inherit_properties(model, graph, |this, property| {
             this.known.properties[this.weights(graph)].columns == property.columns
         })?;
+        self.inherit_properties(model, graph, |_, property| property.part == Some(Part::Triangle))?;
         self.emit_action(Action::Graph(graph, GraphAction::CopyOf(model)), Vec::new(), span);
         let columns = |id: PropertyId| self.known.properties[id].columns.clone();
         let copied: Vec<_> =
@@ -155,7 +164,7 @@ impl Checker<'_> {
             span,
             ..model.clone()
         })?;
-        if model.is_graph_wide() {
+        if model.is_graph_wide() && model.part.is_none() {
             let length =
                 self.bounds_checked(Bound::Count, Expr::pure(Op::Length(model.columns[0]), [], Scalar::I32), span);
             for column in self.known.properties[spare].columns.clone() {
@@ -171,7 +180,7 @@ impl Checker<'_> {
         self.infer_kind(target, self.known.properties[source].kind);
         self.infer_kind(source, self.known.properties[target].kind);
         let [target, source] = [target, source].map(|id| self.known.properties[id].clone());
-        if target.kind != source.kind || !target.ty.matches(&source.ty) {
+        if (target.kind, target.part) != (source.kind, source.part) || !target.ty.matches(&source.ty) {
             return fail(
                 error(
                     span,
@@ -218,18 +227,24 @@ impl Checker<'_> {
         let text = name.text.as_str();
         let takes =
             |this: &Self, count: usize, usage: &str| this.check_arity(text, arguments, count..=count, usage, span);
+        let special = match self.is_hypergraph(graph) {
+            true => self.hypergraph_method(graph, name, arguments, span)?,
+            false => self.mesh_method(graph, name, arguments, span)?,
+        };
         match text {
+            _ if let Some(result) = special => return Ok(result),
             "addPointProperty" | "addNodeProperty" | "addEdgeProperty" => {
                 takes(self, 2, "name, type")?;
                 self.declare_property(
                     graph,
                     if text == "addEdgeProperty" { PropertyKind::Edges } else { PropertyKind::Points },
+                    None,
                     arguments,
                 )?;
             }
             "addProperty" => {
                 self.check_arity(text, arguments, 2..=3, "name, type[, count]", span)?;
-                self.declare_property(graph, PropertyKind::Elements { single: arguments.len() == 2 }, arguments)?;
+                self.declare_property(graph, PropertyKind::Elements { single: arguments.len() == 2 }, None, arguments)?;
             }
             "setWeightType" => {
                 takes(self, 1, "type")?;
@@ -317,13 +332,10 @@ impl Checker<'_> {
                 };
                 if text == "hasPoint" {
                     let index = self.query(graph, Query::LabelIndex, vec![label], Scalar::I32, span);
-                    let count = self.query(graph, Query::PointCount, Vec::new(), Scalar::I32, span);
-                    return Ok(Value::number(index.compare(ir::Comparison::Lt, count)));
+                    return Ok(Value::number(index.compare(ir::Comparison::Lt, self.point_count(graph, span))));
                 }
-                return Ok(Value::Rvalue(
-                    self.query(graph, Query::Labelled, vec![label], Scalar::Point, span),
-                    Ty::Point(Some(graph)),
-                ));
+                let point = self.query(graph, Query::Labelled, vec![label], Scalar::Point, span);
+                return Ok(Value::Rvalue(point, Ty::Point(Some(graph))));
             }
             "isDirected" => {
                 return takes(self, 0, "")
@@ -367,6 +379,15 @@ impl Checker<'_> {
     ) -> Checked<Value> {
         let text = name.text.as_str();
         match (element.ty().cloned(), text) {
+            (Some(Ty::Point(Some(graph))), _) if self.is_hypergraph(graph) && text != "reset" => fail(
+                error(name.span, format!("a Hypergraph's point has no function `{text}`"))
+                    .help("it has `hyperedges` and `nhyperedges`"),
+            ),
+            (Some(Ty::Part(Part::Side, parent)), "flip") => {
+                self.check_arity(text, arguments, 0..=0, "", span)?;
+                let mesh = self.mesh_of(parent, base.span)?;
+                self.call_prelude("mesh_flip", [Value::Graph(mesh), element], span)
+            }
             (Some(Ty::Point(_) | Ty::Edge(_)), "del") => {
                 self.check_arity(text, arguments, 0..=0, "", span)?;
                 self.delete(element, base.span, span)

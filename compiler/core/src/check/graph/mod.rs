@@ -1,18 +1,22 @@
 //! What Falcon adds to C's data: graphs with their properties and coordinates, Sets, Collections, Maps and priority
-//! queues, and the methods of each.
+//! queues, meshes and hypergraphs, and the methods of each.
 
 mod collections;
 mod containers;
 mod coordinates;
 mod derivation;
+mod hypergraphs;
+mod meshes;
 mod methods;
 mod mutation;
 mod properties;
 mod sets;
 mod suggestions;
 mod tables;
+mod views;
 mod whole;
 
 pub use collections::COLLECTION_METHODS;
 pub use methods::{GRAPH_METHODS, POINT_METHODS};
 pub use suggestions::suggest_falcon_name;
+pub use views::View;

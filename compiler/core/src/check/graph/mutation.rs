@@ -70,9 +70,9 @@ impl Checker<'_> {
     /// `graph.cells.add(value)` and `graph.cells.resize(count)`
     pub fn array_method(&mut self, id: PropertyId, name: &str, arguments: &[ast::Expr], span: Span) -> Checked<Value> {
         let property = self.known.properties[id].clone();
-        if !property.is_graph_wide() {
-            let message = format!("`{}` has one value for each point or edge", property.name);
-            return fail(error(span, message).help("it grows with `addPoint` and `addEdge`"));
+        if !property.is_graph_wide() || property.part.is_some() {
+            let message = format!("`{}` has one value for each point, edge or triangle", property.name);
+            return fail(error(span, message).help("it grows as those are added"));
         }
         self.learn(Fact::UsedAsArray, property.span);
         if name == "resize" {

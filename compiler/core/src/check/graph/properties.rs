@@ -3,7 +3,7 @@
 use super::suggestions::suggest_falcon_name;
 use crate::check::facts::Fact;
 use crate::check::types::{
-    INT, Location, Lvalue, Parent, PlaceRoot, Property, PropertyId, PropertyKind, PropertyOrigin, Ty, Value,
+    INT, Location, Lvalue, Parent, Part, PlaceRoot, Property, PropertyId, PropertyKind, PropertyOrigin, Ty, Value,
 };
 use crate::check::{Checked, Checker, Failed, fail};
 use crate::ir::{Action, Bound, ColumnAction, ColumnId, Domain, Expr, GraphId, Scalar, StructId};
@@ -72,15 +72,7 @@ impl Checker<'_> {
             [("weight", PropertyKind::Edges), ("lock", PropertyKind::Points), ("lock", PropertyKind::Edges)]
         {
             let origin = PropertyOrigin::BuiltIn { has_explicit_type: false };
-            self.add_property(Property {
-                graph,
-                name: name.to_owned(),
-                kind,
-                origin,
-                ty: INT,
-                columns: Vec::new(),
-                span,
-            })?;
+            self.add_property(Property::new(graph, name, kind, origin, INT, span))?;
         }
         self.program.graphs[graph].weights = Some(self.known.properties[self.weights(graph)].columns[0]);
         Ok(())
@@ -102,8 +94,14 @@ impl Checker<'_> {
             .map(drop)
     }
 
-    /// `addPointProperty`, `addEdgeProperty` and `addProperty`.
-    pub fn declare_property(&mut self, graph: GraphId, mut kind: PropertyKind, arguments: &[ast::Expr]) -> Checked<()> {
+    /// `addPointProperty`, `addProperty` and the like.
+    pub fn declare_property(
+        &mut self,
+        graph: GraphId,
+        mut kind: PropertyKind,
+        part: Option<Part>,
+        arguments: &[ast::Expr],
+    ) -> Checked<()> {
         let Some(name) = arguments[0].name() else {
             return fail(
                 error(arguments[0].span, "expected the property's name").help("write it without quotes, as in `dist`"),
@@ -119,15 +117,14 @@ impl Checker<'_> {
             return self.set_weight_type(graph, ty, name.span);
         }
         let as_points = self.knows(Fact::UsedThroughPoints, name.span) && !self.knows(Fact::UsedAsArray, name.span);
-        if as_points && arguments.len() == 2 {
+        if as_points && part.is_none() && arguments.len() == 2 {
             let message = format!("`{}` is used only through points, so it is a point property", name.text);
             self.warn(warning(name.span, message).help("write `addPointProperty`"));
             kind = PropertyKind::Points;
         }
         let origin = PropertyOrigin::Module(self.frame().module);
         self.pass.declared_properties.insert(name.span);
-        let property =
-            Property { graph, name: name.text.clone(), kind, origin, ty, columns: Vec::new(), span: name.span };
+        let property = Property { part, ..Property::new(graph, &name.text, kind, origin, ty, name.span) };
         let id = self.add_property(property)?;
         arguments.get(2).map_or(Ok(()), |count| self.resize_property(id, count))
     }
@@ -137,7 +134,7 @@ impl Checker<'_> {
         let value = self.index(count)?;
         let value = self.bounds_checked(Bound::Count, value, count.span);
         let value = self.evaluate_once("count", value, count.span);
-        for column in self.known.properties[id].columns.clone() {
+        for column in self.columns_with_followers(id) {
             self.emit_action(Action::Column(column, ColumnAction::Resize), vec![value.clone()], count.span);
         }
         Ok(())
@@ -204,20 +201,22 @@ impl Checker<'_> {
     /// The graph-wide properties whose elements are this struct.
     pub fn element_properties(&self, graph: GraphId, id: StructId) -> Vec<PropertyId> {
         self.properties_of(graph)
-            .filter(|(_, property)| property.is_graph_wide() && property.ty == Ty::Struct(id))
+            .filter(|(_, property)| {
+                property.is_graph_wide() && property.part.is_none() && property.ty == Ty::Struct(id)
+            })
             .map(|(id, _)| id)
             .collect()
     }
 
     /// The element at `index`, with a bounds check.
     pub fn property_at(&mut self, id: PropertyId, index: Expr, span: Span) -> Lvalue {
-        let Property { graph, kind, ty, columns, .. } = self.known.properties[id].clone();
-        let bound = match kind {
-            PropertyKind::Points => Bound::Points(graph),
-            PropertyKind::Edges => Bound::Edges(graph),
-            PropertyKind::Elements { .. } => Bound::Elements(columns[0]),
-        };
-        let element = Some(self.bounds_checked(bound, index, span));
+        let Property { graph, kind, part, ty, columns, .. } = self.known.properties[id].clone();
+        let element = Some(match kind {
+            PropertyKind::Points if part.is_some() => self.node_of_hyperedge(graph, index, span),
+            PropertyKind::Points => self.bounds_checked(Bound::Points(graph), index, span),
+            PropertyKind::Edges => self.bounds_checked(Bound::Edges(graph), index, span),
+            PropertyKind::Elements { .. } => self.bounds_checked(Bound::Elements(self.counted_column(id)), index, span),
+        });
         let location = Location::Columns { columns, element, slot: None };
         Lvalue { location, ty: ty.or_parent(Some(graph)), root: PlaceRoot::Property(id), default_parent: Some(graph) }
     }
@@ -258,9 +257,9 @@ impl Checker<'_> {
         let diagnostic = error(name.span, format!("the {noun} of `{graph_name}` have no property `{text}`"))
             .help(format!("declare it: `{graph_name}.{method}({text}, int);`"));
         let visible =
-            self.visible_properties(graph).into_iter().filter(|&(_, id)| self.known.properties[id].kind == kind);
+            self.visible_properties(graph).into_iter().filter(|&(_, id)| self.known.properties[id].is_of(kind));
         let inaccessible = self.properties_of(graph).find(|(_, property)| {
-            property.name == *text && property.kind == kind && property.origin != PropertyOrigin::Internal
+            property.name == *text && property.is_of(kind) && property.origin != PropertyOrigin::Internal
         });
         let diagnostic = match (misplaced, inaccessible) {
             (Some(other), _) => diagnostic.also(other.span, format!("this `{text}` does not belong to {noun}")),

@@ -28,6 +28,7 @@ impl Checker<'_> {
             graph,
             name: name.text.clone(),
             kind: PropertyKind::Points,
+            part: None,
             origin: PropertyOrigin::Internal,
             ty,
             columns: Vec::new(),

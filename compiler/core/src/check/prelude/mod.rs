@@ -1,21 +1,23 @@
 //! The prelude: built-in operations that are written in Falcon. They are inlined, so they run on every target and need
 //! nothing of the back ends. A program cannot name them, and their faults are reported where it uses them.
 
-use super::types::{Lvalue, Ty, Value};
+use super::types::Value;
 use super::{Checked, Checker, fail};
 use crate::ir::{Action, Comparison, Expr, Library, Scalar};
-use falcon_syntax::ast;
 use falcon_syntax::diagnostic::error;
 use falcon_syntax::source::Span;
+use falcon_syntax::{Prelude, ast};
 
-/// Each module's name and text.
-pub const PRELUDE: &[(&str, &str)] = &[
-    ("collections.fal", include_str!("collections.fal")),
-    ("graphs.fal", include_str!("graphs.fal")),
-    ("maps.fal", include_str!("maps.fal")),
-    ("queues.fal", include_str!("queues.fal")),
-    ("strings.fal", include_str!("strings.fal")),
-];
+pub const PRELUDE: Prelude = Prelude {
+    common: &[
+        ("collections.fal", include_str!("collections.fal")),
+        ("graphs.fal", include_str!("graphs.fal")),
+        ("maps.fal", include_str!("maps.fal")),
+        ("queues.fal", include_str!("queues.fal")),
+        ("strings.fal", include_str!("strings.fal")),
+    ],
+    meshes: ("meshes.fal", include_str!("meshes.fal")),
+};
 
 /// A comparison of two items is written out for each of their numbers.
 const MOST_COMPARED_NUMBERS: usize = 64;
@@ -29,7 +31,9 @@ impl Checker<'_> {
         let modules = self.modules.iter().enumerate().filter(|(_, module)| module.is_prelude);
         let mut functions =
             modules.flat_map(|(index, module)| module.functions.iter().map(move |function| (index, function)));
-        let callee = functions.find(|(_, function)| function.name.text == name).expect("the prelude has it");
+        let Some(callee) = functions.find(|(_, function)| function.name.text == name) else {
+            return fail(error(span, "this needs a `Mesh`").help("declare the graph as `Mesh`, not as `Graph`"));
+        };
         self.call_with(callee, values.into_iter().map(|value| (value, span)).collect(), span)
     }
 
@@ -61,25 +65,9 @@ impl Checker<'_> {
             let message = format!("items with pointers or over {MOST_COMPARED_NUMBERS} numbers cannot be compared");
             return fail(error(argument.span, message).help("collect their indices instead"));
         }
-        let (whole, mut numbers) = (self.spill_to_local(value, ty, argument.span), Vec::new());
-        self.flatten(&whole, &mut numbers, argument.span)?;
-        Ok(numbers)
-    }
-
-    fn flatten(&mut self, whole: &Lvalue, numbers: &mut Vec<Expr>, span: Span) -> Checked<()> {
-        match whole.ty {
-            Ty::Struct(id) => (0..self.program.structs[id].fields.len())
-                .try_for_each(|index| self.flatten(&self.field(whole, index), numbers, span)),
-            Ty::Array(_, length) => (0..length as i64).try_for_each(|index| {
-                let element = self.array_element(whole, Expr::number(Scalar::I64, index), span);
-                self.flatten(&element, numbers, span)
-            }),
-            _ => {
-                let number = self.load(whole, span)?;
-                numbers.push(number.clone().cast(number.scalar().promoted()));
-                Ok(())
-            }
-        }
+        let whole = self.spill_to_local(value, ty, argument.span);
+        let numbers = self.load_scalars(&whole, argument.span)?;
+        Ok(numbers.into_iter().map(|number| number.clone().cast(number.scalar().promoted())).collect())
     }
 }
 

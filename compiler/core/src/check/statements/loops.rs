@@ -7,14 +7,15 @@
 
 use crate::check::declarations::VariableOptions;
 use crate::check::facts::Fact;
+use crate::check::graph::View;
 use crate::check::scope::{JumpTarget, Meaning};
-use crate::check::types::{Lvalue, PropertyId, PropertyKind, Ty, Value, common_type};
+use crate::check::types::{Lvalue, Part, PropertyId, PropertyKind, Ty, Value, common_type};
 use crate::check::{Checked, Checker, fail};
 use crate::ir::{
     self, Action, Block, Bound, CollectionAction, Comparison, Direction, Expr, ForEach, GraphId, LocalId, Op, Query,
     Scalar, Source, StatementKind,
 };
-use falcon_syntax::ast::{self, ExprKind, Name};
+use falcon_syntax::ast::{self, ExprKind, LoopOrder, Name};
 use falcon_syntax::diagnostic::{error, warning};
 use falcon_syntax::source::Span;
 
@@ -40,13 +41,20 @@ pub struct LoopSource {
     pub elements: Option<PropertyId>,
     /// Set if the items are the positions in this Collection, whose own items have this type.
     pub positions: Option<(Expr, Ty)>,
+    /// Set if the program sees something other than the item itself.
+    pub view: Option<View>,
     /// The point whose neighbours these are, as the program names it.
     centre: Option<Expr>,
 }
 
 impl LoopSource {
-    fn new(source: Source, arguments: Vec<Expr>, item: Ty) -> Self {
-        Self { source, arguments, item, elements: None, positions: None, centre: None }
+    pub fn new(source: Source, arguments: Vec<Expr>, item: Ty) -> Self {
+        Self { source, arguments, item, elements: None, positions: None, view: None, centre: None }
+    }
+
+    fn through((source, arguments, view): (Source, Vec<Expr>, View)) -> Self {
+        let item = if source == Source::Range { Ty::Number(Scalar::I32) } else { Ty::Point(source.graph()) };
+        Self { view: Some(view), ..Self::new(source, arguments, item) }
     }
 
     /// Unlike a loop over the Collection itself, this allocates nothing and never takes an item out.
@@ -61,6 +69,8 @@ impl LoopSource {
 #[derive(Clone, Copy, PartialEq)]
 pub enum LoopMode {
     Parallel,
+    /// Parallel, with the result of some serial order.
+    Speculative,
     /// A loop over neighbours, whose inner loops are ordinary ones.
     InOrder,
     /// A `serial foreach`, whose body is serial code.
@@ -84,12 +94,16 @@ fn names_neighbours(source: &ast::Expr) -> bool {
 
 impl Checker<'_> {
     pub fn for_each(&mut self, each: &ast::ForEach) -> Checked<()> {
-        let ast::Header { is_serial, item_type, item: name, advance, source, condition, span } = &each.header;
-        let mode = |is_over_neighbours| match (is_serial, is_over_neighbours) {
-            (true, _) => LoopMode::Serial,
-            (_, true) => LoopMode::InOrder,
-            _ => LoopMode::Parallel,
+        let ast::Header { order, item_type, item: name, advance, source, condition, span } = &each.header;
+        let mode = |is_over_neighbours| match order {
+            LoopOrder::Serial => LoopMode::Serial,
+            LoopOrder::Speculative => LoopMode::Speculative,
+            LoopOrder::Any if is_over_neighbours => LoopMode::InOrder,
+            LoopOrder::Any => LoopMode::Parallel,
         };
+        if *order == LoopOrder::Speculative {
+            self.require_outside_foreach("a speculative loop cannot start", *span)?;
+        }
         let loop_source =
             self.loop_source(source).and_then(|loop_source| self.declared_item(loop_source, item_type.as_ref()));
         let Some(loop_source) = self.report(loop_source) else {
@@ -108,17 +122,22 @@ impl Checker<'_> {
         let visited_edges = self.pass.code.visited_edges.len();
         let companion = self.companion(&loop_source, item, *span);
 
-        let is_over_neighbours = matches!(loop_source.source, Source::Neighbours(..) | Source::Adjacent { .. });
+        let is_over_neighbours = matches!(loop_source.source, Source::Neighbours(..) | Source::Adjacent { .. })
+            || loop_source.view.as_ref().is_some_and(View::is_of_triangle);
         let is_distinct = matches!(loop_source.source, Source::Range | Source::Points(_) | Source::Edges(_));
         if self.starts_outermost_loop() {
-            self.pass.code.distinct_item = (is_distinct && !is_serial).then_some(item);
+            self.pass.code.distinct_item = (is_distinct && *order == LoopOrder::Any).then_some(item);
         }
         let mut whole = self.loop_body(*span, mode(is_over_neighbours), |this| {
-            let bound = this.bind_item(name, &loop_source, item);
-            this.report(bound);
-            let test = condition.as_ref().map(|condition| this.condition_or_true(condition));
-            let body = this.block(&each.body);
-            this.emit_filtered(test, body, *span);
+            let is_shown = loop_source.view.as_ref().and_then(|view| this.filter_of_view(view, item, *span));
+            let (body, ()) = this.capture(|this| {
+                let bound = this.bind_item(name, &loop_source, item);
+                this.report(bound);
+                let test = condition.as_ref().map(|condition| this.condition_or_true(condition));
+                let body = this.block(&each.body);
+                this.emit_filtered(test, body, *span);
+            });
+            this.emit_filtered(is_shown, body, *span);
         });
         self.pass.code.visited_edges.truncate(visited_edges);
         if let Some(centre) = &loop_source.centre
@@ -170,12 +189,15 @@ impl Checker<'_> {
             (false, _) => JumpTarget::Loop { label, step: None },
         };
         self.pass.code.in_foreach |= is_outermost;
+        let speculates = parallel && mode == LoopMode::Speculative;
         self.pass.code.parallel |= parallel;
+        self.pass.code.is_isolated |= speculates || is_in_order;
         self.pass.code.parallel_depth += u32::from(parallel);
         let (body, ()) = self.capture(|this| this.with_jump_target(jump_target, |this| this.scoped(check)));
         self.pass.code.parallel_depth -= u32::from(parallel);
         self.pass.code.parallel &= !parallel;
         self.pass.code.in_foreach &= !is_outermost;
+        self.pass.code.is_isolated &= !is_outermost;
         if is_in_order {
             self.learn_what_needs_a_kernel(&body, header);
         }
@@ -183,7 +205,7 @@ impl Checker<'_> {
         ForEach {
             parallel,
             keeps_order: parallel && is_in_order,
-            wants_tiles: false,
+            speculates,
             ..ForEach::new(label, Source::Range, Vec::new(), item, body)
         }
     }
@@ -217,9 +239,14 @@ impl Checker<'_> {
             return fail(error(declared.span, "the type of an entry has no name").help("leave the type out"));
         }
         let found = loop_source.elements.map_or(loop_source.item.clone(), |id| self.known.properties[id].ty.clone());
+        let found = loop_source.view.as_ref().map_or(found, |view| self.type_of_view(view));
         match (&ty, &found) {
+            _ if loop_source.view.is_some() && ty.matches(&found) => {}
             (Ty::Number(scalar), _)
-                if loop_source.source == Source::Range && loop_source.elements.is_none() && scalar.is_integer() =>
+                if loop_source.source == Source::Range
+                    && matches!(found, Ty::Number(_))
+                    && loop_source.elements.is_none()
+                    && scalar.is_integer() =>
             {
                 loop_source.arguments = loop_source.arguments.into_iter().map(|bound| bound.cast(*scalar)).collect();
                 loop_source.item = ty;
@@ -236,7 +263,10 @@ impl Checker<'_> {
     }
 
     fn bind_item(&mut self, name: &Name, loop_source: &LoopSource, item: LocalId) -> Checked<()> {
-        let value = self.program.load_local(item);
+        let (value, ty) = match &loop_source.view {
+            Some(view) => (self.viewed(view, item, name.span), self.type_of_view(view)),
+            None => (self.program.load_local(item), loop_source.item.clone()),
+        };
         let meaning = match loop_source.elements {
             Some(property) => Meaning::Value(Value::Place(self.property_at(property, value, name.span))),
             None if let Some((collection, ty)) = loop_source.positions.clone() => {
@@ -244,11 +274,9 @@ impl Checker<'_> {
                 Meaning::Value(Value::Place(Lvalue::temporary(self.temporary(&name.text, entry, name.span), ty)))
             }
             None if self.knows(Fact::Reassigned, name.span) || value.ty.scalar().is_none() => {
-                return self
-                    .declare_variable(name, loop_source.item.clone(), Some(value), VariableOptions::default())
-                    .map(drop);
+                return self.declare_variable(name, ty, Some(value), VariableOptions::default()).map(drop);
             }
-            None => Meaning::Alias(Value::Rvalue(value, loop_source.item.clone())),
+            None => Meaning::Alias(Value::Rvalue(value, ty)),
         };
         self.bind(&name.text, name.span, meaning);
         Ok(())
@@ -258,6 +286,7 @@ impl Checker<'_> {
     pub fn companion(&mut self, loop_source: &LoopSource, item: LocalId, span: Span) -> Option<LocalId> {
         let own = self.program.load_local(item);
         match loop_source.source {
+            _ if loop_source.view.is_some() => None,
             Source::Edges(graph) => {
                 let ends = [Query::Source, Query::Target]
                     .map(|end| vec![self.query(graph, end, vec![own.clone()], Scalar::Point, span)]);
@@ -341,6 +370,9 @@ impl Checker<'_> {
                 }
                 _ => {}
             },
+            ExprKind::Member(base, name) if let Some(viewed) = self.view_of_member(base, name)? => {
+                return Ok(LoopSource::through(viewed));
+            }
             ExprKind::Member(base, name) if names_neighbours(source) => {
                 let (effects, centre) = self.capture(|this| this.receiver(base));
                 if let Ok(centre) = centre
@@ -361,6 +393,13 @@ impl Checker<'_> {
 
     pub fn loop_source_of(&mut self, whole: Value, span: Span) -> Checked<LoopSource> {
         Ok(match whole {
+            Value::Graph(graph) | Value::Points(graph) | Value::Set(_, graph) if self.is_hypergraph(graph) => {
+                LoopSource::through((Source::Points(graph), Vec::new(), View::Points(graph)))
+            }
+            Value::Parts(Part::Hyperedge, graph) => {
+                LoopSource::through((Source::Points(graph), Vec::new(), View::Hyperedges(graph)))
+            }
+            Value::Parts(_, graph) => LoopSource::through(self.all_sides(graph)),
             Value::Graph(graph) | Value::Points(graph) | Value::Set(_, graph) => {
                 LoopSource::new(Source::Points(graph), Vec::new(), Ty::Point(Some(graph)))
             }
@@ -372,10 +411,9 @@ impl Checker<'_> {
                 item,
             ),
             Value::Property(id) if let PropertyKind::Elements { .. } = self.known.properties[id].kind => {
-                let property = self.known.properties[id].clone();
-                self.learn(Fact::UsedAsArray, property.span);
+                self.learn(Fact::UsedAsArray, self.known.properties[id].span);
                 let bounds =
-                    vec![Expr::zero(Scalar::I32), Expr::pure(Op::Length(property.columns[0]), [], Scalar::I32)];
+                    vec![Expr::zero(Scalar::I32), Expr::pure(Op::Length(self.counted_column(id)), [], Scalar::I32)];
                 LoopSource { elements: Some(id), ..LoopSource::new(Source::Range, bounds, Ty::Number(Scalar::I32)) }
             }
             other => {
@@ -399,6 +437,10 @@ impl Checker<'_> {
     fn neighbours(&mut self, centre: Value, span: Span, name: &Name) -> Checked<LoopSource> {
         let (centre, ty) = self.as_rvalue(centre, span)?;
         let graph = self.graph_of(ty.parent(), |_| true, span)?;
+        if self.is_hypergraph(graph) {
+            let help = "loop over `p.hyperedges`, and inside that over `e.pins`";
+            return fail(error(name.span, format!("a Hypergraph's point has no `{}`", name.text)).help(help));
+        }
         let adjacent = |of_source, of_target| Source::Adjacent { graph, of_source, of_target };
         let (bound, known) = match ty {
             Ty::Point(_) => {

@@ -2,15 +2,16 @@
 //!
 //! ```text
 //! total ReduxSum= graph.edges.weight;
+//! lightest Redux(lighter)= pick_of(graph.edges);
 //! if (graph.points.dist < MAX_INT) farthest ReduxMax= graph.points.dist;
 //! ```
 
 use super::loops::{LoopMode, LoopSource};
 use crate::check::expressions::WantedResults;
-use crate::check::types::{Location, Lvalue, PropertyId, PropertyKind, Ty, Value, common_type};
+use crate::check::types::{Location, Lvalue, PlaceRoot, PropertyId, PropertyKind, Ty, Value, common_type};
 use crate::check::{Checked, Checker, fail};
-use crate::ir::{Binary, Change, Expr, ForEach, LocalId, Resource, StatementKind as Ir, arithmetic};
-use falcon_syntax::ast::{self, Statement, StatementKind};
+use crate::ir::{Binary, Change, Domain, Expr, ForEach, LocalId, Resource, StatementKind as Ir, arithmetic};
+use falcon_syntax::ast::{self, Reducer, Statement, StatementKind};
 use falcon_syntax::diagnostic::error;
 use falcon_syntax::source::Span;
 
@@ -25,7 +26,7 @@ struct ReductionLoop {
     span: Span,
 }
 
-fn as_reduction(statement: &Statement) -> Option<(&ast::Expr, &ast::Name, &ast::Expr)> {
+fn as_reduction(statement: &Statement) -> Option<(&ast::Expr, &Reducer, &ast::Expr)> {
     match &statement.kind {
         StatementKind::Reduce { target, operator, value } => Some((target, operator, value)),
         StatementKind::Block(inner) if inner.len() == 1 => as_reduction(&inner[0]),
@@ -65,9 +66,10 @@ impl Checker<'_> {
                 ReductionLoop { companion: self.companion(&loop_source, item, span), loop_source, item, span }
             }
         };
-        let (item, earlier) = (self.program.load_local(reduced.item), reduced.span);
+        let (local, earlier) = (reduced.item, reduced.span);
         let agrees = reduced.loop_source.source == loop_source.source
             && reduced.loop_source.elements == loop_source.elements
+            && reduced.loop_source.view == loop_source.view
             && reduced.loop_source.positions == loop_source.positions;
         self.pass.code.reduction = Some(Reduction(Some(reduced)));
         if !agrees {
@@ -77,12 +79,16 @@ impl Checker<'_> {
                     .help("write two reductions, or reach a point through the edge, as in `graph.edges.src`"),
             );
         }
+        let (item, ty) = match &loop_source.view {
+            Some(view) => (self.viewed(view, local, span), self.type_of_view(view)),
+            None => (self.program.load_local(local), loop_source.item),
+        };
         Ok(match property {
             Some(id) => Value::Place(self.property_at(id, item, span)),
             None if let Some((collection, ty)) = loop_source.positions => {
                 Value::Rvalue(self.item_at(collection, item, span), ty)
             }
-            None => Value::Rvalue(item, loop_source.item),
+            None => Value::Rvalue(item, ty),
         })
     }
 
@@ -90,72 +96,104 @@ impl Checker<'_> {
     fn domain_of(&self, id: PropertyId) -> Value {
         let property = &self.known.properties[id];
         match property.kind {
-            PropertyKind::Points => Value::Points(property.graph),
+            PropertyKind::Points => {
+                property.part.map_or(Value::Points(property.graph), |part| Value::Parts(part, property.graph))
+            }
             PropertyKind::Edges => Value::Edges(property.graph),
             PropertyKind::Elements { .. } => Value::Property(id),
         }
     }
 
-    pub fn reduction(&mut self, statement: &Statement, filter: Option<&ast::Expr>) -> Checked<()> {
-        let (target, operator, source) = as_reduction(statement).expect("the caller has seen a reduction");
-        let span = target.span.to(operator.span);
-        let operator = match operator.text.as_str() {
-            "ReduxSum" => Binary::Add,
-            "ReduxMul" => Binary::Mul,
-            "ReduxMin" => Binary::Min,
-            _ => Binary::Max,
+    /// Where a reduction gathers its result.
+    fn new_total(&mut self, ty: Ty, place: &Lvalue, is_shared: bool) -> Lvalue {
+        let name = match &place.root {
+            PlaceRoot::Variable(variable) => variable.name.clone(),
+            PlaceRoot::Property(id) => self.known.properties[*id].name.clone(),
+            _ => "total".to_owned(),
         };
-        let place = self.place(target)?;
-        let stored = self.numeric_place(&place, target.span)?;
+        let location = if is_shared {
+            let columns = self.add_columns(&name, &ty.lowered(), Domain::Variable, None);
+            Location::Columns { columns, element: None, slot: None }
+        } else {
+            Location::Local { local: self.program.add_local(&name, ty.lowered()), path: Vec::new() }
+        };
+        Lvalue { location, ty, ..place.clone() }
+    }
+
+    /// Combines the value of `source` for one element into a new total. Returns that, and the value that it starts with.
+    fn reduce_one(
+        &mut self,
+        (place, reducer, source): (&Lvalue, &Reducer, &ast::Expr),
+        is_shared: bool,
+        span: Span,
+    ) -> Checked<(Lvalue, Option<Expr>)> {
+        let operator = match reducer {
+            Reducer::Function(name) => {
+                let (value, total) =
+                    (self.converted(source, &place.ty)?, self.new_total(place.ty.clone(), place, is_shared));
+                return self.combine(&total, value, name, false, span).map(|_| (total, None));
+            }
+            Reducer::BuiltIn(name) => match name.text.as_str() {
+                "ReduxSum" => Binary::Add,
+                "ReduxMul" => Binary::Mul,
+                "ReduxMin" => Binary::Min,
+                _ => Binary::Max,
+            },
+        };
+        let value = self.number(source)?;
+        let scalar = common_type(self.cast_to_place_type(value.clone(), place).scalar(), value.scalar());
+        let total = self.new_total(Ty::Number(scalar), place, is_shared);
+        self.update(&total, Change::Combine(operator), value.cast(scalar), WantedResults::default(), span)?;
+        let identity =
+            if operator == Binary::Add { 0 } else { arithmetic::identity(operator, scalar).unwrap_or_default() };
+        Ok((total, Some(Expr::constant(scalar, identity))))
+    }
+
+    pub fn reduction(&mut self, statement: &Statement, filter: Option<&ast::Expr>) -> Checked<()> {
+        let (target, reducer, source) = as_reduction(statement).expect("the caller has seen a reduction");
+        let (Reducer::BuiltIn(operator) | Reducer::Function(operator)) = reducer;
+        let (mut place, span) = (self.place(target)?, target.span.to(operator.span));
+        if let Reducer::BuiltIn(_) = reducer {
+            self.numeric_place(&place, target.span)?;
+        } else {
+            self.check_write(&place, target.span)?;
+            place = self.evaluate_place_once(place, span);
+        }
         let is_shared = self.starts_outermost_loop();
         self.pass.code.distinct_item.take_if(|_| is_shared);
 
         let mut total = None;
-        let (reduced, each) = self.in_reduction(|this| {
+        let (reduced, mut each) = self.in_reduction(|this| {
             this.loop_body(span, LoopMode::Parallel, |this| {
                 let test = filter.map(|filter| this.condition_or_true(filter));
-                let (body, outcome) = this.capture(|this| {
-                    let value = this.number(source)?;
-                    let scalar = common_type(stored, value.scalar());
-                    let location = match is_shared {
-                        true => Location::Columns {
-                            columns: this.add_columns("total", &scalar.into(), crate::ir::Domain::Variable, None),
-                            element: None,
-                            slot: None,
-                        },
-                        false => {
-                            Location::Local { local: this.program.add_local("total", scalar.into()), path: Vec::new() }
-                        }
-                    };
-                    let total = total.insert((Lvalue { location, ty: Ty::Number(scalar), ..place.clone() }, scalar));
-                    this.update(&total.0, Change::Combine(operator), value.cast(scalar), WantedResults::default(), span)
-                });
-                this.report(outcome);
+                let (body, outcome) = this.capture(|this| this.reduce_one((&place, reducer, source), is_shared, span));
+                total = this.report(outcome);
                 this.emit_filtered(test, body, span);
             })
         });
-        let Some((total, scalar)) = total else { return Ok(()) };
+        let Some((total, identity)) = total else { return Ok(()) };
         let Some(ReductionLoop { loop_source, item, companion, .. }) = reduced else {
             return fail(
                 error(source.span, "this does not say what to reduce over")
                     .help("mention `graph.points` or `graph.edges`, as in `graph.edges.weight`"),
             );
         };
-        let identity =
-            if operator == Binary::Add { 0 } else { arithmetic::identity(operator, scalar).unwrap_or_default() };
-        let identity = Expr::constant(scalar, identity);
+        let first = identity.map_or_else(|| self.load(&place, span), Ok)?;
         match &total.location {
-            Location::Local { local, .. } => self.emit(Ir::Let(*local, identity), span),
+            Location::Local { local, .. } => self.emit(Ir::Let(*local, first), span),
             Location::Columns { columns, .. } => {
-                self.emit(Ir::Declare(Resource::Column(columns[0])), span);
-                self.store(&total, identity, span);
+                columns.iter().for_each(|&column| self.emit(Ir::Declare(Resource::Column(column)), span));
+                self.store(&total, first, span);
             }
             _ => unreachable!("a total has no address"),
         }
-        let LoopSource { source, arguments, .. } = loop_source;
+        let LoopSource { source, arguments, view, .. } = loop_source;
+        if let Some(is_shown) = view.and_then(|view| self.filter_of_view(&view, item, span)) {
+            each.restrict(is_shown, self.site(span));
+        }
         self.emit(Ir::ForEach(ForEach { source, arguments, item, companion, ..each }.into()), span);
-        let result = self.load(&total, span)?.cast(stored);
-        self.store(&place, result, span);
+        let result = self.load(&total, span)?;
+        self.store(&place, self.cast_to_place_type(result, &place), span);
         Ok(())
     }
 }

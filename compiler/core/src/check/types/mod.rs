@@ -10,5 +10,7 @@ mod values;
 pub use constants::{constant, constant_names};
 pub use descriptions::scalar_name;
 pub use properties::{Property, PropertyId, PropertyKind, PropertyOrigin};
-pub use ty::{BOOL, CHAR, Container, Field, INT, LONG, Parent, RUN_TIME_LENGTH, StructInfo, Ty, common_type};
+pub use ty::{
+    BOOL, CHAR, Container, Field, GraphKind, INT, LONG, Parent, Part, RUN_TIME_LENGTH, StructInfo, Ty, common_type,
+};
 pub use values::{Location, Lvalue, PlaceRoot, Value, Variable};

@@ -19,16 +19,33 @@ pub enum Ty {
     Struct(StructId),
     /// `struct node (graph)`: the index of an element of a graph-wide property.
     Element(StructId, Parent),
+    /// A side of a Mesh or a hyperedge, as its number. A triangle is an `Element`.
+    Part(Part, Parent),
     Array(Rc<Ty>, usize),
     /// A pointer to `Void` is the type of `NULL`.
     Pointer(Rc<Ty>),
     File,
-    Graph,
+    Graph(GraphKind),
     Set(Parent),
     /// The item type is `Void` in a parameter that leaves it out.
     Collection(Rc<Ty>),
     /// The items of a Collection that is a Map or a PriorityQueue. A parameter may leave out their struct.
     Entry(Container, Option<StructId>),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum GraphKind {
+    Graph,
+    Mesh,
+    Hypergraph,
+}
+
+/// What a Mesh or a Hypergraph has beside its points.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Part {
+    Triangle,
+    Side,
+    Hyperedge,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -78,7 +95,7 @@ impl Ty {
 
     /// Whether variables of this type are plain values.
     pub fn is_data(&self) -> bool {
-        !matches!(self, Self::Void | Self::File | Self::Graph | Self::Set(_) | Self::Collection(_))
+        !matches!(self, Self::Void | Self::File | Self::Graph(_) | Self::Set(_) | Self::Collection(_))
     }
 
     pub fn is_char(&self) -> bool {
@@ -87,7 +104,11 @@ impl Ty {
 
     pub fn parent(&self) -> Parent {
         match self {
-            Self::Point(parent) | Self::Edge(parent) | Self::Element(_, parent) | Self::Set(parent) => *parent,
+            Self::Point(parent)
+            | Self::Edge(parent)
+            | Self::Element(_, parent)
+            | Self::Part(_, parent)
+            | Self::Set(parent) => *parent,
             Self::Array(inner, _) | Self::Pointer(inner) | Self::Collection(inner) => inner.parent(),
             _ => None,
         }
@@ -99,6 +120,7 @@ impl Ty {
             Self::Edge(_) => Self::Edge(parent),
             Self::Set(_) => Self::Set(parent),
             Self::Element(id, _) => Self::Element(*id, parent),
+            Self::Part(part, _) => Self::Part(*part, parent),
             Self::Array(inner, length) => Self::Array(inner.with_parent(parent).into(), *length),
             Self::Pointer(inner) => Self::Pointer(inner.with_parent(parent).into()),
             Self::Collection(inner) => Self::Collection(inner.with_parent(parent).into()),
@@ -121,11 +143,12 @@ impl Ty {
         match self {
             Self::Number(scalar) => (*scalar).into(),
             Self::Point(_) => Scalar::Point.into(),
+            Self::Part(..) => Scalar::I32.into(),
             Self::Edge(_) | Self::Element(..) => Scalar::Index.into(),
             Self::Struct(id) | Self::Entry(_, Some(id)) => Type::Struct(*id),
             Self::Array(element, length) => Type::Array(element.lowered().into(), *length),
             Self::Collection(item) => Type::Collection(item.lowered().into()),
-            Self::Pointer(_) | Self::Void | Self::File | Self::Graph | Self::Set(_) | Self::Entry(_, None) => {
+            Self::Pointer(_) | Self::Void | Self::File | Self::Graph(_) | Self::Set(_) | Self::Entry(_, None) => {
                 Scalar::Pointer.into()
             }
         }

@@ -2,7 +2,7 @@
 //! a graph.
 
 use super::properties::PropertyId;
-use super::ty::{Parent, Ty};
+use super::ty::{Parent, Part, Ty};
 use crate::ir::{ColumnId, Expr, GraphId, LocalId, Step};
 use falcon_syntax::source::Span;
 use std::rc::Rc;
@@ -31,6 +31,8 @@ pub enum Value {
     Points(GraphId),
     /// `graph.edges`
     Edges(GraphId),
+    /// `mesh.sides` and `hypergraph.hyperedges`
+    Parts(Part, GraphId),
     /// `graph.dist`, or a graph-wide property.
     Property(PropertyId),
     /// An imported module, by its index.

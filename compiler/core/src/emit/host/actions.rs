@@ -169,6 +169,7 @@ impl Writer<'_> {
             TableStep::RequestSource => title(quote!(Source)),
             TableStep::RequestTarget => title(quote!(Target)),
             TableStep::RequestWeight => title(quote!(Weight)),
+            TableStep::RequestHypergraph => quote!(#graph.request_hypergraph()),
             TableStep::ReadPointTable => quote!(#graph.read_point_table(#(#arguments),*)),
             TableStep::NamePoint if arguments.len() == 1 => quote!(#graph.name_point_from_table(#(#arguments),*)),
             TableStep::NamePoint => quote!(#graph.name_point(#(#arguments),*)),

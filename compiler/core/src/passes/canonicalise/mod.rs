@@ -5,11 +5,13 @@ mod conjunctions;
 mod inline;
 mod kernels;
 mod locals;
+mod structs;
 
 pub use conjunctions::nest_conjunctions;
 pub use inline::helpers_in_loops as inline_helpers;
 pub use kernels::{as_point_kernel, whole_column_kernel, without_item_checks};
 pub use locals::{Definitions, without_leading_locals};
+pub use structs::split_structs;
 
 use crate::ir::build::{Builder, equals, size};
 use crate::ir::*;

@@ -8,7 +8,7 @@
 //! }
 //! ```
 
-use crate::ir::build::{Builder, equals, query, size};
+use crate::ir::build::{Builder, query};
 use crate::ir::*;
 use falcon_syntax::diagnostic::{Diagnostics, error, warning};
 use std::collections::BTreeMap;
@@ -114,28 +114,9 @@ fn assign_keys(ir: &mut Builder, mut kernel: ForEach, out: &mut Block) {
 
 /// Each round of a worklist is a loop of its own, or an item that is added again could never win.
 fn assign_keys_per_round(ir: &mut Builder, kernel: ForEach, out: &mut Block) {
-    let (source, adds) = (kernel.arguments[0].clone(), ir.bind_unless_constant(out, "adds", &kernel.arguments[1]));
-    let orders = |statement: &Statement| match statement.as_action() {
-        Some((Action::Collection(CollectionAction::Order(_)), [ordered, _])) => ordered.ty == source.ty,
-        _ => false,
-    };
-    let may_be_ordered = kernel.covers_whole_source() && ir.program.statements().any(orders);
-    let round = ir.declare_collection(out, "round", source.ty.item().clone(), CollectionRole::Plain);
-    out.push(ir.repeat(|ir, label| {
-        // The original loop would have emptied an ordered Collection, so an empty loop does that here.
-        let draining_loop =
-            may_be_ordered.then(|| ir.over_items(&source, |_, _| Vec::new())).map(|each| ir.kernel(each));
-        let mut body = vec![
-            ir.collection_action(CollectionAction::Assign, [round.clone(), source.clone()]),
-            ir.branch(
-                adds.clone(),
-                vec![ir.collection_action(CollectionAction::Clear, [source.clone()])],
-                Vec::from_iter(draining_loop),
-            ),
-        ];
+    ir.in_rounds(kernel, out, |ir, kernel, body| {
+        let round = kernel.arguments[0].clone();
         let by_position = ir.loop_by_position(kernel, &round);
-        assign_keys(ir, by_position, &mut body);
-        body.push(ir.break_if(adds.negated().or(equals(size(&source), 0)), label));
-        body
-    }));
+        assign_keys(ir, by_position, body);
+    });
 }

@@ -4,6 +4,7 @@ pub mod barriers;
 pub mod claims;
 pub mod deleted;
 pub mod first_use;
+pub mod offers;
 pub mod ordered;
 pub mod prepare;
 pub mod serial;

@@ -5,6 +5,7 @@ use super::message::spell_extreme;
 use super::model::{self, Ending, Exit, Start};
 use super::relaxation::{Relaxation, Send};
 use super::roles::Holders;
+use super::selections::{self, Ties};
 use crate::analysis::{Changes, Liveness};
 use crate::ir::build::{all, substituted};
 use crate::ir::*;
@@ -17,6 +18,8 @@ pub struct FixedPoint {
     pub ending: Ending,
     /// The statements by which the loop is left.
     pub exit: Block,
+    /// Set if the values are the keys of a `COMBINE`.
+    pub ties: Option<Ties>,
 }
 
 /// Whether `block` leaves the loop whatever it does. `inner` are the labels that lead on inside the loop.
@@ -138,6 +141,7 @@ impl FixedPoint {
         let graph = first_traversal(body).filter(|_| !statements(body).any(has_rounds))?;
         let (mut body, mut exits) = (body.clone(), Exits { label: *label, liveness, found: Vec::new() });
         exits.take_from(program, &mut body, &mut Vec::new());
+        let selected = selections::as_atomics(program, &mut body);
         rewrite(&mut body, &mut |statement| {
             if let Some(kernel) =
                 statement.as_kernel().and_then(|kernel| without_item_checks(program, kernel, graph, statement.site))
@@ -185,7 +189,8 @@ impl FixedPoint {
                 .expect("the model ends at an exit")
                 .block
                 .clone();
-            Ok(Self { relaxation, start, ending, exit })
+            let ties = selected.map_or(Ok(None), |selected| selected.ties(&relaxation, &ending, &flows, &changes))?;
+            Ok(Self { relaxation, start, ending, exit, ties })
         });
         let mut first_obstacle = None;
         for attempt in attempts {

@@ -4,7 +4,7 @@
 //! is no better one, is for the [model](super::model) to show.
 
 use super::flows::{Flow, Flows};
-use super::message::{Message, StepKind, holds_all_of, without_widening};
+use super::message::{Message, StepKind, without_widening};
 use super::roles::{EdgeLoop, Guard, Holders, Roles};
 use crate::analysis::{Changes, Variable};
 use crate::ir::build::{element, reversed, with_locals};

@@ -81,14 +81,18 @@ impl Scheduler<'_> {
 
     fn with_frontiers(&mut self, mut serial_loop: Statement, out: &mut Block, has_scanned: bool) {
         let StatementKind::Loop(_, body) = &mut serial_loop.kind else { unreachable!("it is a serial loop") };
-        if !self.target.has_costly_lists() && has_scanned {
-            out.extend(interior::retire(self.program, body).into_iter().flatten());
-        }
+        let as_written = body.clone();
+        let retiring = (!self.target.has_costly_lists() && has_scanned).then(|| interior::retire(self.program, body));
         let is_outermost = self.lasting.is_none() && Changes::of(self.program, body).restructuring.is_none();
         if is_outermost {
             self.lasting = Some(Vec::new());
         }
         let setup = frontier::restrict(self.program, body, self.target, self.notes);
+        // Retiring points only pays by shortening a frontier.
+        match setup {
+            Some(_) => out.extend(retiring.into_iter().flatten().flatten()),
+            None => *body = as_written,
+        }
         if setup.is_none() && !self.target.has_costly_lists() {
             direction::pull_for_long_queues(self.program, body, self.target, self.notes);
         }

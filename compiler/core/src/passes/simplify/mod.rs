@@ -6,6 +6,7 @@ mod locals;
 mod unused;
 
 pub use control::simplify as simplify_control;
+pub use locals::declare_late;
 pub use unused::{drop_functions, drop_resources};
 
 use crate::ir::{Block, Expr, Program};

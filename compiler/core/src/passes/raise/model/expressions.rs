@@ -1,6 +1,6 @@
 //! Evaluates expressions on abstract values.
 
-use super::super::message::{holds_all_of, without_widening};
+use super::super::message::without_widening;
 use super::super::relaxation::Sentinel;
 use super::run::{Run, Step};
 use super::state::{End, RECENT_ROUNDS, Rank, Ranked, Slot, Value};

@@ -5,6 +5,7 @@
 use super::Attempt;
 use super::bounds::Bounds;
 use super::values::{Crossing, Sender};
+use super::witnesses::Log;
 use crate::ir::arithmetic::Math;
 use crate::ir::build::{Builder, equals, int, plus, query, real};
 use crate::ir::*;
@@ -149,6 +150,7 @@ fn bucket_width(ir: &mut Builder, block: &mut Block, attempt: &Attempt, growth: 
 struct Worklist<'a> {
     attempt: &'a Attempt<'a>,
     bounds: &'a Bounds,
+    log: Option<&'a Log>,
     growth: Growth,
     pending: Expr,
     /// Multiplies a value's position into its bucket, unless the value can be shifted into it.
@@ -156,7 +158,13 @@ struct Worklist<'a> {
 }
 
 impl<'a> Worklist<'a> {
-    fn declare(ir: &mut Builder, block: &mut Block, attempt: &'a Attempt, bounds: &'a Bounds) -> Self {
+    fn declare(
+        ir: &mut Builder,
+        block: &mut Block,
+        attempt: &'a Attempt,
+        bounds: &'a Bounds,
+        log: Option<&'a Log>,
+    ) -> Self {
         let (scalar, is_rising, growth) =
             (attempt.values.scalar, attempt.values.relaxation.operator == Binary::Min, Growth::of(attempt));
         let width = bucket_width(ir, block, attempt, growth);
@@ -186,7 +194,7 @@ impl<'a> Worklist<'a> {
             ir.record_type("request", fields.into_iter().map(|(name, scalar)| (name.to_owned(), scalar.into())));
         let pending = ir.declare_collection(block, "pending", request, CollectionRole::Plain);
         block.push(ir.collection_action(CollectionAction::Order(Some(key)), [pending.clone(), shift]));
-        Self { attempt, bounds, growth, pending, scale }
+        Self { attempt, bounds, log, growth, pending, scale }
     }
 
     fn queue(&self, ir: &mut Builder, Sender { point, value }: Sender, hops: Expr) -> Block {
@@ -227,12 +235,11 @@ impl<'a> Worklist<'a> {
         );
         let on_change =
             vec![ir.branch(is_gain, vec![ir.store(self.bounds.is_irregular.clone(), Expr::truth(true))], queueing)];
-        block.extend(ir.combine_and_if_changed(
-            values.place(&crossing.target),
-            values.relaxation.operator,
-            offer,
-            on_change,
-        ));
+        let (place, operator) = (values.place(&crossing.target), values.relaxation.operator);
+        match self.log {
+            Some(log) => block.extend(log.offer(ir, values, crossing, offer, on_change)),
+            None => block.extend(ir.combine_and_if_changed(place, operator, offer, on_change)),
+        }
         block
     }
 
@@ -261,9 +268,9 @@ impl<'a> Worklist<'a> {
 }
 
 /// Most seeds start from the same worst value. They wait until the others are done, and by then few still have it.
-pub fn drain(ir: &mut Builder, attempt: &Attempt, bounds: &Bounds) -> Block {
+pub fn drain(ir: &mut Builder, attempt: &Attempt, bounds: &Bounds, log: Option<&Log>) -> Block {
     let (Attempt { values, survey, .. }, mut block) = (attempt, attempt.values.prepare_edges(ir));
-    let worklist = Worklist::declare(ir, &mut block, attempt, bounds);
+    let worklist = Worklist::declare(ir, &mut block, attempt, bounds, log);
     let takes_worst = ir.declare_local(&mut block, "takes_worst", Expr::truth(false));
     block.push(ir.repeat(|ir, label| {
         let is_done = ir.get(takes_worst).or(values.is_better(survey.worst_seed.clone(), survey.worst.clone()));

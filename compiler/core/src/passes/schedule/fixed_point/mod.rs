@@ -17,7 +17,7 @@ use super::{forest, frontier};
 use crate::ir::build::{Builder, query};
 use crate::ir::*;
 use crate::passes::notes::{Notes, Schedule, Verdict, obstacle};
-use crate::passes::raise::{FixedPoint, Sentinel};
+use crate::passes::raise::{FixedPoint, Sentinel, Ties};
 use crate::target::Target;
 use survey::Survey;
 use values::Values;
@@ -45,7 +45,9 @@ impl Attempt<'_> {
     fn in_order(&self, ir: &mut Builder, notes: &mut Notes) -> Block {
         let mut block = Vec::new();
         let bounds = bounds::Bounds::declare(ir, &mut block, self);
-        let by_levels = levels::where_possible(ir, &mut block, self, &bounds, notes);
+        let takes_any_sender = !matches!(self.fixed_point.ties, Some(Ties::BySender(..)));
+        let by_levels =
+            takes_any_sender.then(|| levels::where_possible(ir, &mut block, self, &bounds, notes)).flatten();
         notes.applied(
             ir.program,
             ir.site,
@@ -55,8 +57,14 @@ impl Attempt<'_> {
                 if by_levels.is_some() { "from seeds with different values, " } else { "" }
             ),
         );
-        let mut by_buckets = buckets::drain(ir, self, &bounds);
-        by_buckets.extend(self.senders.iter().flat_map(|&senders| witnesses::along_tight_edges(ir, self, senders)));
+        let mut by_buckets = Vec::new();
+        let log = witnesses::Log::declare(ir, &mut by_buckets, self);
+        by_buckets.extend(buckets::drain(ir, self, &bounds, log.as_ref()));
+        match (log, self.senders) {
+            (Some(log), _) => by_buckets.extend(log.find_senders(ir, self, &bounds.is_irregular)),
+            (None, Some(senders)) => by_buckets.extend(witnesses::along_tight_edges(ir, self, senders)),
+            (None, None) => {}
+        }
         match by_levels {
             Some((is_possible, by_levels)) => block.push(ir.branch(is_possible, by_levels, by_buckets)),
             None => block.extend(by_buckets),

@@ -2,7 +2,7 @@
 
 use crate::ir::build::{Builder, all, any, element, substituted, with_locals};
 use crate::ir::*;
-use crate::passes::raise::{Relaxation, Send, Sentinel, holds_all_of};
+use crate::passes::raise::{Relaxation, Send, Sentinel};
 use std::collections::BTreeSet;
 
 pub struct Values<'a> {

@@ -3,12 +3,12 @@
 //! An edge is *tight* if its offer is its target's value. Rounds in step reach a point over the fewest tight edges, so
 //! those are the parents that every wording allows.
 
-use super::values::Crossing;
+use super::values::{Crossing, Values};
 use super::{Attempt, with_frontiers};
 use crate::ir::build::{Builder, all, element, int, plus, reversed};
 use crate::ir::*;
 use crate::passes::notes::Notes;
-use crate::passes::raise::Send;
+use crate::passes::raise::{Send, Ties};
 
 /// The hops of an improved point that the search has not reached, and of a point that sends nothing.
 const OPEN: i64 = i32::MAX as i64;
@@ -16,6 +16,74 @@ const SILENT: i64 = -2;
 
 fn is_tight(ir: &Builder, attempt: &Attempt, crossing: &Crossing, offer: Expr) -> Expr {
     attempt.values.is_as_good(offer, attempt.values.at(ir, &crossing.target))
+}
+
+/// The offers that were a point's best when they came. A `COMBINE` allows any tight edge, so this list saves the search.
+pub struct Log {
+    offers: Expr,
+    ties: Ties,
+    senders: ColumnId,
+}
+
+impl Log {
+    pub fn declare(ir: &mut Builder, block: &mut Block, attempt: &Attempt) -> Option<Self> {
+        let (ties, senders) = attempt.fixed_point.ties.zip(attempt.senders)?;
+        let fields = [("point", Scalar::Point), ("value", attempt.values.scalar), ("sender", Scalar::I32)];
+        let record = ir.record_type("offer", fields.map(|(name, scalar)| (name.to_owned(), scalar.into())));
+        Some(Self { offers: ir.declare_collection(block, "best_offers", record, CollectionRole::Plain), ties, senders })
+    }
+
+    /// Makes the offer, and runs `on_change` if it has improved the target.
+    pub fn offer(
+        &self,
+        ir: &mut Builder,
+        values: &Values,
+        crossing: &Crossing,
+        offer: Expr,
+        on_change: Block,
+    ) -> Block {
+        let (place, operator, mut block) = (values.place(&crossing.target), values.relaxation.operator, Vec::new());
+        let sender = crossing.sender.point.clone().cast(Scalar::I32);
+        let noting = ir.add_record(&self.offers, [crossing.target.clone(), offer.clone().cast(values.scalar), sender]);
+        if self.ties == Ties::Any {
+            return ir.combine_and_if_changed(place, operator, offer, [on_change, noting].concat()).into();
+        }
+        let is_as_good = values.is_as_good(offer.clone(), ir.load(&place));
+        block.extend(ir.combine_and_if_changed(place, operator, offer, on_change).into_iter().chain(noting));
+        vec![ir.when(is_as_good, block)]
+    }
+
+    /// Raises `is_irregular` if a tie would change a point that has kept its value.
+    pub fn find_senders(&self, ir: &mut Builder, attempt: &Attempt, is_irregular: &Place) -> Block {
+        let (values, mut block) = (&attempt.values, Vec::new());
+        if let Ties::BySender(operator, _) = self.ties {
+            let last = int(if operator == Binary::Min { OPEN } else { -1 });
+            block.push(
+                ir.over_points(values.relaxation.graph, |ir, point| vec![ir.store(element(self.senders, point), last)]),
+            );
+        }
+        let choosing = ir.over_items(&self.offers, |ir, record| {
+            let mut body = Vec::new();
+            let (point, value, sender) =
+                (ir.bind(&mut body, "t", ir.field(&record, 0)), ir.field(&record, 1), ir.field(&record, 2));
+            let place = element(self.senders, point.clone());
+            let taking = match self.ties {
+                Ties::Any => ir.store(place, sender),
+                Ties::BySender(operator, first) => {
+                    let [own, first] =
+                        [sender.clone(), ir.load(&element(first, point.clone()))].map(|it| it.cast(Scalar::F64));
+                    let wins =
+                        own.compare(if operator == Binary::Min { Comparison::Le } else { Comparison::Ge }, first);
+                    let (combining, refusing) = (ir.combine(place, operator, sender), ir.raise_if(wins, is_irregular));
+                    ir.branch(values.is_improved(ir, &point), vec![combining], vec![refusing])
+                }
+            };
+            body.push(ir.when(values.is_as_good(value, values.at(ir, &point)), vec![taking]));
+            body
+        });
+        block.push(ir.kernel(choosing));
+        block
+    }
 }
 
 /// A search by levels from the seeds that have kept their values.
