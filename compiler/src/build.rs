@@ -8,7 +8,8 @@
 //! The crate depends on `falcon-runtime`, and brings the result in with
 //! `mod paths { include!(concat!(env!("OUT_DIR"), "/paths.rs")); }`.
 
-use crate::{Library, Loader, SourceFile, compile_library, disk, with_large_stack};
+use crate::emit::Target;
+use crate::{Library, LibraryOptions, Loader, SourceFile, compile_functions, disk, with_large_stack};
 use std::path::{Path, PathBuf};
 use std::{env, fmt, fs};
 
@@ -57,10 +58,20 @@ impl Loader for Watching {
 
 /// Compiles `NAME.fal`, or `std:NAME`, to `NAME.rs` in `OUT_DIR`, and returns that file. Cargo shows the warnings.
 pub fn library(source: impl AsRef<Path>) -> Result<PathBuf, Error> {
+    library_on(Target::Cpu, source.as_ref())
+}
+
+/// The same with the parallel loops on a GPU. It needs the `gpu` feature of `falcon-runtime`.
+pub fn gpu_library(source: impl AsRef<Path>) -> Result<PathBuf, Error> {
+    library_on(Target::Gpu, source.as_ref())
+}
+
+fn library_on(target: Target, source: &Path) -> Result<PathBuf, Error> {
     let folder = env::var_os("OUT_DIR").ok_or_else(|| Error("OUT_DIR is not set; call this from build.rs".into()))?;
-    let root = watched(disk::root(source.as_ref()).map_err(Error)?);
+    let root = watched(disk::root(source).map_err(Error)?);
     let path = Path::new(&folder).join(Path::new(&root.name).with_extension("rs").file_name().unwrap_or_default());
-    let Library { sources, diagnostics, code } = with_large_stack(|| compile_library(root, &Watching, true));
+    let options = LibraryOptions { target, is_optimised: true, is_dynamic: false };
+    let Library { sources, diagnostics, code } = with_large_stack(|| compile_functions(root, &Watching, options).0);
     let code = code.ok_or_else(|| Error(diagnostics.render(&sources)))?;
     diagnostics.render(&sources).lines().for_each(|line| println!("cargo::warning={line}"));
     fs::write(&path, code).map_err(|cause| Error(format!("cannot write {}: {cause}", path.display())))?;

@@ -4,12 +4,16 @@
 //! [`stdlib`], the [`interp`]reter, the [`package`] around generated code, and [`build`] for build scripts.
 
 pub mod build;
+#[doc(hidden)]
+pub mod cli;
 pub mod disk;
+#[doc(hidden)]
+pub mod dynamic;
 pub mod interp;
 pub mod package;
 pub mod stdlib;
 
-pub use falcon_core::{Compilation, Library, analysis, check, ir, passes, pipeline};
+pub use falcon_core::{Compilation, Library, LibraryOptions, analysis, check, ir, passes, pipeline};
 pub use falcon_syntax::{self as syntax, Loader, SourceFile, diagnostic, source};
 
 /// Generated code, and the crate around it.
@@ -32,6 +36,15 @@ pub fn compile(root: SourceFile, loader: &dyn Loader) -> Compilation {
 /// Compiles a module's functions for a Rust caller. Call it inside [`with_large_stack`].
 pub fn compile_library(root: SourceFile, loader: &dyn Loader, is_optimised: bool) -> Library {
     falcon_core::compile_library(root, imports(loader), is_optimised, &mut |_, _| ())
+}
+
+/// The same for any target, with each function's lowered program.
+pub fn compile_functions(
+    root: SourceFile,
+    loader: &dyn Loader,
+    options: LibraryOptions,
+) -> (Library, Vec<ir::Program>) {
+    falcon_core::compile_functions(root, imports(loader), options, &mut |_, _| ())
 }
 
 /// Every stage recurses over trees, and the interpreter follows the program's own recursion.

@@ -1,8 +1,7 @@
-mod cli;
-
 // A failed allocation is an error, and a signal leaves no partial file.
 falcon_runtime::install_allocator!();
 
 fn main() -> std::process::ExitCode {
-    falconc::with_large_stack(cli::main)
+    let installation = falconc::cli::Installation { executable: std::env::current_exe().ok(), prebuilt: |_| None };
+    falconc::cli::main(std::env::args_os().collect(), &installation).into()
 }

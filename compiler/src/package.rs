@@ -40,6 +40,16 @@ pub enum Product {
     Library,
     /// For Parquet and Arrow.
     Converter,
+    GpuLibrary,
+    /// What the Python package loads.
+    SharedLibrary(Target),
+}
+
+impl Product {
+    /// Whether it becomes a part of someone's Rust project.
+    fn is_dependency(self) -> bool {
+        matches!(self, Self::Library | Self::GpuLibrary)
+    }
 }
 
 pub struct Package<'a> {
@@ -56,13 +66,13 @@ const ABI_NAME: &str = "falcon-abi";
 impl Package<'_> {
     /// The prefix keeps it apart from the crates that it depends on.
     pub fn package_name(&self) -> String {
-        format!("falcon-{}-{}", if self.product == Product::Library { "library" } else { "program" }, self.name)
+        format!("falcon-{}-{}", if self.product.is_dependency() { "library" } else { "program" }, self.name)
     }
 
     /// The name of this crate's copy of a package. Cargo refuses two packages of one name and version, and a project may
     /// use several libraries.
     fn copy_name(&self, package: &str) -> String {
-        if self.product == Product::Library { format!("{package}-for-{}", self.name) } else { package.to_owned() }
+        if self.product.is_dependency() { format!("{package}-for-{}", self.name) } else { package.to_owned() }
     }
 
     fn with_copy_names(&self, toml: &str) -> String {
@@ -85,30 +95,38 @@ impl Package<'_> {
         let (package, Self { name, runtime, product }) = (self.package_name(), self);
         let head =
             format!("[package]\nname = \"{package}\"\nversion = \"0.0.0\"\nedition = \"2024\"\npublish = false\n");
-        if *product == Product::Library {
+        if product.is_dependency() {
             let (library, copy) = (library_name(name), self.copy_name(RUNTIME_NAME));
+            let features = if *product == Product::GpuLibrary { &["petgraph", "gpu"][..] } else { &["petgraph"] };
             return format!(
                 r#"{head}
 [lib]
 name = "{library}"
 
 [dependencies]
-falcon-runtime = {{ package = "{copy}", path = "{runtime}", features = ["petgraph"] }}
+falcon-runtime = {{ package = "{copy}", path = "{runtime}", features = {features:?} }}
 "#
             );
         }
         let features = match product {
-            Product::Program(target) => {
+            Product::Program(target) | Product::SharedLibrary(target) => {
                 [Some("standalone"), target.has_devices().then_some("gpu"), target.has_ranks().then_some("mpi")]
             }
             _ => [Some("standalone"), Some("arrow"), None],
         };
         let features = Vec::from_iter(features.into_iter().flatten());
+        // Programs and shared libraries take turns in one folder, so neither may find the source of the other.
+        let (table, kind) = match product {
+            Product::SharedLibrary(_) => {
+                ("autobins = false\n\n[lib]", "path = \"src/shared.rs\"\ncrate-type = [\"cdylib\"]")
+            }
+            _ => ("[[bin]]", r#"path = "src/main.rs""#),
+        };
         format!(
             r#"{head}
-[[bin]]
+{table}
 name = "{name}"
-path = "src/main.rs"
+{kind}
 
 [dependencies]
 falcon-runtime = {{ path = "{runtime}", features = {features:?} }}

@@ -12,6 +12,15 @@ pub fn modules() -> impl Iterator<Item = (&'static str, &'static str)> {
     LIBRARY.modules()
 }
 
+/// The names of the modules that have a `main`.
+pub fn programs() -> impl Iterator<Item = &'static str> {
+    modules().filter(|(_, text)| is_program(text)).map(|(name, _)| name)
+}
+
+fn is_program(text: &str) -> bool {
+    text.contains("\nint main(")
+}
+
 pub fn module(name: &str) -> Option<SourceFile> {
     LIBRARY.module(name)
 }
@@ -20,7 +29,7 @@ pub fn module(name: &str) -> Option<SourceFile> {
 pub fn listing() -> String {
     let summary = |text: &'static str| text.lines().next().unwrap_or_default().trim_start_matches('/').trim();
     let lines = |are_programs: bool, prefix: &str| -> String {
-        let chosen = modules().filter(|(_, text)| text.contains("\nint main(") == are_programs);
+        let chosen = modules().filter(|(_, text)| is_program(text) == are_programs);
         chosen.map(|(name, text)| format!("{prefix}{name:<14}{}\n", summary(text))).collect()
     };
     format!("{}\nOnly for importing:\n{}", lines(true, PREFIX), lines(false, "std."))

@@ -4,6 +4,7 @@ use std::cell::Cell;
 use std::fmt::Display;
 use std::panic::{self, AssertUnwindSafe};
 use std::sync::OnceLock;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 /// Why a program ended before `main` returned.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -51,7 +52,26 @@ pub fn catch<T>(code: impl FnOnce() -> T) -> Result<T, Stop> {
     })
 }
 
+/// Raised to stop the call whose threads are interruptible. There is one such call at a time.
+pub(crate) static IS_INTERRUPTED: AtomicBool = AtomicBool::new(false);
+
+/// Stops if this thread's caller has asked for that.
+#[inline]
+pub fn poll() {
+    #[cold]
+    #[inline(never)]
+    fn stop_if_interruptible() {
+        if IS_INTERRUPTIBLE.get() {
+            error("the call was interrupted");
+        }
+    }
+    if IS_INTERRUPTED.load(Relaxed) {
+        stop_if_interruptible();
+    }
+}
+
 thread_local! {
+    pub(crate) static IS_INTERRUPTIBLE: Cell<bool> = const { Cell::new(false) };
     static STACK_FLOOR: Cell<usize> = const { Cell::new(0) };
 }
 
@@ -70,6 +90,7 @@ pub fn note_stack(size: usize) {
 /// Called by recursive functions, so that endless recursion is an error and not a crash.
 #[inline]
 pub fn check_stack(at: &str) {
+    poll();
     if stack_position() < STACK_FLOOR.get() {
         fail("the recursion is too deep; check its base case, or use a loop and a Collection", at);
     }

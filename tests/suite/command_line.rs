@@ -125,7 +125,7 @@ fn statuses_tell_a_bad_program_from_bad_usage() {
     let folder = folder_with("bad.fal", "int main() { return nothing; }");
     let cases: [(&[&str], _); 9] = [
         (&["run", "std:bfs", "--check-races"], 2),
-        (&["std:bfs", "--lib", "--target", "gpu"], 2),
+        (&["std:bfs", "--lib", "--target", "mpi"], 2),
         (&["check", "std:bfs"], 0),
         (&["check", "bad.fal"], 1),
         (&["check", "absent.fal"], 1),

@@ -48,6 +48,18 @@ fn the_example_and_its_released_form_compile_falcon_in_their_build_scripts() {
     }
 }
 
+/// The Python package's tests run such code.
+#[test]
+fn a_library_can_be_for_a_gpu() {
+    let folder = tempfile::tempdir().unwrap();
+    output_of(
+        falconc().arg(project("tests/exported/shapes.fal")).args(["--lib", "--target", "gpu"]).current_dir(&folder),
+    );
+    let [manifest, code] =
+        ["Cargo.toml", "src/lib.rs"].map(|file| fs::read_to_string(folder.path().join("shapes").join(file)).unwrap());
+    assert!(manifest.contains(r#"["petgraph", "gpu"]"#) && code.contains("gpu::call") && !code.contains("include_str"));
+}
+
 #[test]
 fn what_cannot_cross_is_named() {
     for (text, message, is_written) in [

@@ -5,6 +5,7 @@ mod callers;
 mod command_line;
 mod diagnostics;
 mod effects;
+mod formatting;
 mod from_rust;
 mod generated;
 mod golden;

@@ -4,6 +4,7 @@ use falcon_tests::runner::finish;
 use falcon_tests::{after_stage, compile_text, emit, falconc, library_of, lowered, project};
 use falconc::emit::Target;
 use falconc::pipeline::Stage;
+use falconc::{check, stdlib};
 use std::fs;
 
 /// Each fenced block's opening line without the fence, and its text.
@@ -89,4 +90,19 @@ fn the_tutorial_prints_what_it_shows() {
         }
     }
     assert!(count > 3);
+}
+
+#[test]
+fn the_reference_has_every_built_in_and_every_module() {
+    let lacks = |page: &str, names: Vec<&'static str>| {
+        let text = fs::read_to_string(project(page)).unwrap();
+        let code = text.split("```").step_by(2).flat_map(|prose| prose.split('`').skip(1).step_by(2));
+        let known =
+            Vec::from_iter(code.flat_map(|code| code.split(|letter: char| !letter.is_alphanumeric() && letter != '_')));
+        Vec::from_iter(names.into_iter().filter(|name| !known.contains(name)))
+    };
+    let functions = check::built_in_functions().into_iter().map(|(name, _)| name);
+    let built_in = functions.chain(check::built_in_members()).chain(check::constant_names());
+    assert_eq!(lacks("docs/language.md", built_in.collect()), [""; 0]);
+    assert_eq!(lacks("docs/library.md", stdlib::modules().map(|(name, _)| name).collect()), [""; 0]);
 }

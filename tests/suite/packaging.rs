@@ -1,6 +1,6 @@
 //! An installed falconc needs nothing of the place that it came from.
 
-use falcon_tests::runner::{clean, output_of};
+use falcon_tests::runner::{clean, finish, output_of};
 use falcon_tests::{project, quick_cargo, work_folder};
 use std::fs;
 use std::path::Path;
@@ -9,7 +9,8 @@ use std::process::Command;
 const VERSION: &str = "0.1.0";
 
 /// The packages that falconc depends on.
-const LIBRARIES: [&str; 5] = ["falcon-abi", "falcon-core", "falcon-runtime", "falcon-stdlib", "falcon-syntax"];
+const LIBRARIES: [&str; 6] =
+    ["falcon-abi", "falcon-core", "falcon-lsp", "falcon-runtime", "falcon-stdlib", "falcon-syntax"];
 
 fn git(folder: &Path, arguments: &str) -> String {
     let identity = ["-c", "user.name=test", "-c", "user.email=test@example.invalid", "-c", "commit.gpgsign=false"];
@@ -37,6 +38,7 @@ fn installer(root: &Path) -> Command {
 /// The shared cache spares compiling the runtime again, but the program is built anew.
 fn runs_on_every_target(root: &Path, program: &str, expected: &str) {
     fs::write(root.join("graph.txt"), "1 2\n2 3\n1 4\n").unwrap();
+    assert_eq!(finish(clean(&root.join("bin/falconc")).args(["fmt", "-"]), "int  x;").stdout, "int x;\n");
     for target in ["cpu", "gpu", "mpi"] {
         let mut falconc = clean(&root.join("bin/falconc"));
         falconc.env("FALCON_CACHE", work_folder("cache")).current_dir(root);
@@ -71,7 +73,14 @@ fn installed_from_packages() {
 fn installed_from_git() {
     let (checkout, root) = (copy_of_checkout(), tempfile::tempdir().unwrap());
     let url = format!("file://{}", checkout.path().display());
-    output_of(installer(root.path()).args(["--locked", "--git", &url, "falconc"]));
+    // Cargo takes what it has cloned for unchanging, and would reuse the build of an earlier copy. A setting that depends on
+    // the files keeps the two apart.
+    let tree = u32::from_str_radix(&git(checkout.path(), "rev-parse HEAD^{tree}")[..4], 16).unwrap();
+    let mut install = installer(root.path());
+    for name in LIBRARIES.into_iter().chain(["falconc"]) {
+        install.arg("--config").arg(format!("profile.dev.package.{name}.codegen-units = {}", tree + 1));
+    }
+    output_of(install.args(["--locked", "--git", &url, "falconc"]));
     drop(checkout);
     runs_on_every_target(root.path(), "std:bfs", "1 0\n2 1\n3 2\n4 1\n");
 }

@@ -8,7 +8,8 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-const CRATES: [&str; 5] = ["compiler", "compiler/core", "compiler/syntax", "runtime", "runtime/abi"];
+const CRATES: [&str; 7] =
+    ["compiler", "compiler/core", "compiler/lsp", "compiler/python", "compiler/syntax", "runtime", "runtime/abi"];
 
 /// A module's path below its crate's root.
 type Module = Vec<String>;

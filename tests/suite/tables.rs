@@ -138,7 +138,7 @@ fn pandas_reads_the_results_with_their_labels() {
 fn every_library_program_takes_the_options() {
     let (folder, runner) = (tempfile::tempdir().unwrap(), Runner::Cpu { threads: 2 });
     let file = |name: &str, text: &str| fs::write(folder.path().join(name), text).unwrap();
-    file("g", "1 2\n2 3\n3 1\n3 4\n");
+    file("g", "1 2\n2 3\n1 3\n3 4\n5 6\n");
     file("points", "0 0\n4 0\n4 4\n0 4\n1 2\n");
     file("cnf", "p cnf 3 1\n1 2 3 0\n");
     file("updates", "+ 1 4\n");

@@ -14,4 +14,4 @@ pub mod pipeline;
 pub mod target;
 
 pub use compile::{Compilation, compile};
-pub use library::{Library, compile_library};
+pub use library::{Library, LibraryOptions, compile_functions, compile_library, lower_functions};

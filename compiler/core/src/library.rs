@@ -6,7 +6,7 @@ use crate::{check, emit, ir};
 use falcon_syntax::ast::Module;
 use falcon_syntax::diagnostic::{Diagnostics, error};
 use falcon_syntax::source::Sources;
-use falcon_syntax::{Imports, SourceFile};
+use falcon_syntax::{Imports, SourceFile, StandardLibrary};
 use std::path::Path;
 
 pub struct Library {
@@ -16,18 +16,51 @@ pub struct Library {
     pub code: Option<String>,
 }
 
+#[derive(Clone, Copy)]
+pub struct LibraryOptions {
+    /// The CPU or a GPU.
+    pub target: Target,
+    pub is_optimised: bool,
+    /// Whether the code gets a table of its functions, for a caller that learns their types as it runs.
+    pub is_dynamic: bool,
+}
+
 pub fn compile_library(root: SourceFile, imports: Imports, is_optimised: bool, observer: Observer) -> Library {
-    let (mut sources, mut diagnostics) = (Sources::default(), Diagnostics::default());
+    compile_functions(root, imports, LibraryOptions { target: Target::Cpu, is_optimised, is_dynamic: false }, observer)
+        .0
+}
+
+/// Also returns each function's lowered program, unless there are errors.
+pub fn compile_functions(
+    root: SourceFile,
+    imports: Imports,
+    options: LibraryOptions,
+    observer: Observer,
+) -> (Library, Vec<ir::Program>) {
     let file_name = Path::new(&root.name).file_name().unwrap_or_default().to_string_lossy().into_owned();
-    let modules = falcon_syntax::parse_program(root, imports, check::PRELUDE, &mut sources, &mut diagnostics);
-    let programs = modules.map(|modules| public_functions(&modules, &sources, &mut diagnostics, observer));
-    let code = programs.filter(|_| !diagnostics.has_errors()).and_then(|programs| {
-        let mut pipeline = Pipeline::new(&mut diagnostics).observed_by(observer);
-        let finish = |program| Some(pipeline.finish(program, Target::Cpu, is_optimised)?.program);
-        let programs: Vec<_> = programs.into_iter().map(finish).collect::<Option<_>>()?;
-        Some(emit::library(&programs, &file_name))
-    });
-    Library { sources, diagnostics, code }
+    let watches_inner_loops = !root.identity.starts_with(StandardLibrary::PREFIX);
+    let caller = if options.is_dynamic { emit::Caller::Dynamic { watches_inner_loops } } else { emit::Caller::Rust };
+    let mut diagnostics = Diagnostics::default();
+    let (sources, programs) = lower_functions(root, imports, &mut diagnostics, observer);
+    let mut pipeline = Pipeline::new(&mut diagnostics).observed_by(observer);
+    let finish = |program: &ir::Program| pipeline.finish(program.clone(), options.target, options.is_optimised);
+    let units = programs.iter().map(finish).collect::<Option<Vec<_>>>().filter(|units| !units.is_empty());
+    let code = units.and_then(|units| emit::library_for(&units, &file_name, caller, &mut diagnostics));
+    let programs = if code.is_some() { programs } else { Vec::new() };
+    (Library { sources, diagnostics, code }, programs)
+}
+
+/// There are no programs if there are errors.
+pub fn lower_functions(
+    root: SourceFile,
+    imports: Imports,
+    diagnostics: &mut Diagnostics,
+    observer: Observer,
+) -> (Sources, Vec<ir::Program>) {
+    let mut sources = Sources::default();
+    let modules = falcon_syntax::parse_program(root, imports, check::PRELUDE, &mut sources, diagnostics);
+    let programs = modules.map(|modules| public_functions(&modules, &sources, diagnostics, observer));
+    (sources, programs.filter(|_| !diagnostics.has_errors()).unwrap_or_default())
 }
 
 /// A function that cannot be called from Rust is an error, unless it serves as a helper to another.

@@ -126,6 +126,21 @@ pub enum Command {
     Converter { arguments: Vec<String> },
     /// List the library programs
     List,
+    /// Lay programs out in the one style, changing only white space
+    Fmt {
+        /// The .fal files, or - for standard input
+        #[arg(required = true)]
+        files: Vec<PathBuf>,
+        /// Change nothing, and list the files that would change
+        #[arg(long)]
+        check: bool,
+    },
+    /// Serve an editor over standard input and output
+    Lsp {
+        /// Editors may pass this, which is the only way
+        #[arg(long, hide = true)]
+        stdio: bool,
+    },
     /// Report this machine's cargo, MPI and GPUs, and run a self-test on each GPU
     Doctor,
     /// Print a script that completes falconc's arguments in a shell

@@ -6,8 +6,8 @@
 
 use super::lock::Lock;
 use super::{Failure, Outcome, cannot, cargo, mpi, output};
+use crate::emit::{self, Package, Product};
 use falcon_runtime::system::address_space_limit;
-use falconc::emit::{self, Package, Product};
 use std::hash::Hash;
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
@@ -29,7 +29,7 @@ pub fn advice_on_limit(limit: usize) -> String {
     )
 }
 
-fn folder() -> Outcome<PathBuf> {
+pub fn folder() -> Outcome<PathBuf> {
     let chosen = env::var_os("FALCON_CACHE").filter(|folder| !folder.is_empty()).map(PathBuf::from);
     let folder = chosen.or_else(|| Some(dirs::cache_dir()?.join("falconc")));
     let folder =
@@ -63,7 +63,9 @@ pub fn executable(file_name: &str, product: Product, sources: &[(String, String)
     let library = has_ranks.then(mpi::Library::find);
     let inputs = (sources, recipe.manifest(), recipe.lock_file(), machine(), &library);
     let name = format!("program_{}", emit::fingerprint(inputs));
-    let executable = cache.join("programs").join(format!("{name}{}", env::consts::EXE_SUFFIX));
+    let suffix =
+        if matches!(product, Product::SharedLibrary(_)) { env::consts::DLL_SUFFIX } else { env::consts::EXE_SUFFIX };
+    let executable = cache.join("programs").join(format!("{name}{suffix}"));
     let is_built = || fs::File::open(&executable).map(|file| _ = file.set_modified(SystemTime::now())).is_ok();
     if is_built() {
         return Ok(executable);
@@ -78,7 +80,7 @@ pub fn executable(file_name: &str, product: Product, sources: &[(String, String)
     let lock = Lock::take(&lock_path).map_err(cannot("lock", &lock_path))?;
     if !is_built() {
         let (warm, first) = match product {
-            Product::Program(target) => {
+            Product::Program(target) | Product::SharedLibrary(target) => {
                 (format!("built-for-{target:?}"), " (the first build for a target also compiles the runtime)")
             }
             _ => ("built-converter".to_owned(), " (this takes a few minutes, once)"),

@@ -33,9 +33,7 @@ pub fn build(
         // Cargo would remember a rustc that the limit has stopped, and fail without the limit too.
         cargo.env("CARGO_CACHE_RUSTC_INFO", "0");
     }
-    let mut cargo = cargo.spawn().map_err(|cause| {
-        Failure::Message(format!("cannot start cargo: {cause}; install Rust, or use `falconc run --target interp`"))
-    })?;
+    let mut cargo = cargo.spawn().map_err(Failure::NoCargo)?;
     let (output, (sender, messages)) = (cargo.stdout.take().expect("it is piped"), mpsc::channel());
     std::thread::spawn(move || {
         let parsed = serde_json::Deserializer::from_reader(io::BufReader::new(output)).into_iter();
@@ -49,7 +47,8 @@ pub fn build(
             Ok(message) => {
                 let was_compiled = message["reason"] == "compiler-artifact" && message["fresh"] == false;
                 compiled += usize::from(was_compiled);
-                built = message["executable"]
+                let is_shared_library = message["target"]["kind"][0] == "cdylib";
+                built = (if is_shared_library { &message["filenames"][0] } else { &message["executable"] })
                     .as_str()
                     .map(|path| Built { executable: path.into(), was_compiled })
                     .or(built);

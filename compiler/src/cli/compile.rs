@@ -3,10 +3,10 @@
 use super::arguments::{Input, Partition, Target};
 use super::dump::Dump;
 use super::{Failure, Outcome, compiled_target, misused, print};
-use falconc::diagnostic::Diagnostics;
-use falconc::pipeline::{Pipeline, Stage, Unit};
-use falconc::source::Sources;
-use falconc::{Compilation, Library, SourceFile, disk, emit, imports, ir};
+use crate::diagnostic::Diagnostics;
+use crate::pipeline::{Pipeline, Stage, Unit};
+use crate::source::Sources;
+use crate::{Compilation, Library, LibraryOptions, SourceFile, disk, emit, imports, ir};
 use std::path::PathBuf;
 
 /// Where `--dump-after` writes. Standard output belongs to a program that runs.
@@ -80,8 +80,9 @@ pub fn compile(input: &Input, stream: Stream) -> Outcome<Compiled> {
 pub fn compile_library(input: &Input) -> Outcome<(String, String)> {
     let ((root, _, stem), mut dump) = (read_root(input)?, Dump::for_input(input));
     let observer = &mut |pass: &str, program: &ir::Program| dump.after(pass, program);
-    let Library { sources, diagnostics, code } =
-        falcon_core::compile_library(root, imports(&disk::Disk), input.level > 0, observer);
+    let options = LibraryOptions { target: compiled_target(input), is_optimised: input.level > 0, is_dynamic: false };
+    let (Library { sources, diagnostics, code }, _) =
+        falcon_core::compile_functions(root, imports(&disk::Disk), options, observer);
     report(input, &dump, Stream::Output, &diagnostics, &sources)?;
     Ok((stem, code.ok_or(Failure::Rejected)?))
 }

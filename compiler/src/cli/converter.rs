@@ -1,10 +1,10 @@
 //! The converter of the formats that a program does not read by itself. falconc is that converter. For Parquet and Arrow,
 //! whose crates take minutes to compile, it builds another one on first use.
 
-use super::{Failure, Outcome, cache, graph};
+use super::{Failure, Outcome, SUCCESS, Status, cache, graph};
+use crate::emit::Product;
 use falcon_runtime::formats;
-use falconc::emit::Product;
-use std::process::{Command, ExitCode};
+use std::process::Command;
 
 const MAIN: &str = r#"use falcon_runtime::{cpu, formats, settings};
 
@@ -19,15 +19,15 @@ fn main() {
 
 pub fn for_arrow() -> Result<Command, String> {
     let sources = [("main.rs".to_owned(), MAIN.to_owned())];
-    cache::executable("the converter for Parquet and Arrow", Product::Converter, &sources).map(Command::new).map_err(
-        |failure| match failure {
-            Failure::Message(message) => message,
-            Failure::CannotBuildWithin(limit) => cache::advice_on_limit(limit),
-            Failure::Rejected => unreachable!("it is no Falcon program"),
-        },
-    )
+    let built = cache::executable("the converter for Parquet and Arrow", Product::Converter, &sources);
+    built.map(Command::new).map_err(|failure| match failure {
+        Failure::NoCargo(_) => {
+            "Parquet and Arrow need a converter that cargo builds; install Rust, or use CSV".to_owned()
+        }
+        failure => failure.message().unwrap_or_default(),
+    })
 }
 
-pub fn run(arguments: &[String]) -> Outcome<ExitCode> {
-    graph::on_pool(|| formats::convert(arguments).map(|()| ExitCode::SUCCESS).map_err(Failure::Message))
+pub fn run(arguments: &[String]) -> Outcome<Status> {
+    graph::on_pool(|| formats::convert(arguments).map(|()| SUCCESS).map_err(Failure::Message))
 }

@@ -1,13 +1,13 @@
 //! `falconc doctor`: what this machine has for each target, and whether its GPUs give the interpreter's answers.
 
-use super::{Failure, Outcome, cache, mpi, print};
-use falconc::emit::{self, Target};
-use falconc::pipeline::Pipeline;
-use falconc::{Compilation, SourceFile, disk};
+use super::{Failure, Outcome, SUCCESS, Status, cache, mpi, print};
+use crate::emit::{self, Target};
+use crate::pipeline::Pipeline;
+use crate::{Compilation, SourceFile, disk};
 use std::env;
 use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
-use std::process::{Command, ExitCode, Output, Stdio};
+use std::process::{Command, Output, Stdio};
 
 const SELF_TEST: &str = include_str!("self_test.fal");
 const SELF_TEST_NAME: &str = "self_test.fal";
@@ -32,12 +32,12 @@ fn version(program: impl AsRef<OsStr>) -> Option<String> {
 fn self_test() -> Outcome<(PathBuf, String)> {
     let source =
         SourceFile { identity: SELF_TEST_NAME.to_owned(), name: SELF_TEST_NAME.to_owned(), text: SELF_TEST.to_owned() };
-    let Compilation { mut diagnostics, program, .. } = falconc::compile(source, &disk::Disk);
+    let Compilation { mut diagnostics, program, .. } = crate::compile(source, &disk::Disk);
     let unit = program.and_then(|program| Pipeline::new(&mut diagnostics).finish(program, Target::Gpu, true));
     let sources = unit.and_then(|unit| emit::sources(&unit, SELF_TEST_NAME, &mut diagnostics));
     let executable = cache::executable(
         SELF_TEST_NAME,
-        falconc::emit::Product::Program(Target::Gpu),
+        emit::Product::Program(Target::Gpu),
         &sources.expect("the self-test compiles"),
     )?;
 
@@ -93,7 +93,7 @@ fn report_devices() -> Outcome<bool> {
     Ok(is_sound)
 }
 
-pub fn run() -> Outcome<ExitCode> {
+pub fn run() -> Outcome<Status> {
     let cargo = version(env::var_os("CARGO").unwrap_or("cargo".into()));
     let cores = std::thread::available_parallelism().map_or(1, usize::from);
     print(&format!(
@@ -107,5 +107,5 @@ pub fn run() -> Outcome<ExitCode> {
     if cargo.is_none() {
         print("GPU: not tried, as that needs cargo\n")?;
     }
-    Ok(if cargo.is_some() && report_devices()? { ExitCode::SUCCESS } else { ExitCode::FAILURE })
+    Ok(if cargo.is_some() && report_devices()? { SUCCESS } else { 1 })
 }

@@ -2,9 +2,9 @@
 
 use super::arguments::Input;
 use super::misused;
+use crate::ir::Program;
+use crate::pipeline::PASSES;
 use clap::builder::PossibleValuesParser;
-use falconc::ir::Program;
-use falconc::pipeline::PASSES;
 use std::fmt::Write;
 
 const EVERY_PASS: &str = "all";

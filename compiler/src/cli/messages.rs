@@ -1,9 +1,9 @@
 //! Errors and warnings on standard error, for people or for editors.
 
 use super::arguments::MessageFormat;
+use crate::diagnostic::Diagnostics;
+use crate::source::Sources;
 use codespan_reporting::term::termcolor::{ColorChoice, StandardStream};
-use falconc::diagnostic::Diagnostics;
-use falconc::source::Sources;
 use std::io::{self, IsTerminal, Write};
 
 // There is nowhere left to report a failure to write these.

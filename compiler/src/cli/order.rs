@@ -1,9 +1,9 @@
 //! `falconc run --check-order`: runs a program with shuffled iterations, and finds the loop that changes its output.
 
+use crate::diagnostic::{Diagnostic, Diagnostics, error};
+use crate::interp::{self, Options, Shuffle};
+use crate::ir::{Action, ExprKind, Library, Program, Statement};
 use falcon_runtime::libc::Process;
-use falconc::diagnostic::{Diagnostic, Diagnostics, error};
-use falconc::interp::{self, Options, Shuffle};
-use falconc::ir::{Action, ExprKind, Library, Program, Statement};
 use std::io::{self, Read, Write};
 use std::sync::{Arc, Mutex};
 

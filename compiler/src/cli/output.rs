@@ -1,8 +1,8 @@
 //! Writing crates and executables, without overwriting what is not falconc's.
 
 use super::{Failure, Outcome, cannot};
+use crate::emit::{Package, Product, crate_name};
 use falcon_runtime::system::Draft;
-use falconc::emit::{Package, Product, crate_name};
 use std::fs;
 use std::io::{self, Read, Write};
 use std::path::{Component, Path, PathBuf};

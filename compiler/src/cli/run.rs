@@ -1,18 +1,18 @@
 //! `falconc run`.
 
-use super::arguments::{Run, Target};
+use super::arguments::{Partition, Run, Target};
 use super::compile::{Stream, compile};
-use super::{Failure, Outcome, cache, cannot, compiled_target, misused, mpi, order};
-use falconc::diagnostic::Diagnostics;
-use falconc::emit::Product;
-use falconc::interp;
+use super::{Failure, Installation, Outcome, Status, cache, cannot, compiled_target, misused, mpi, order};
+use crate::diagnostic::Diagnostics;
+use crate::emit::Product;
+use crate::{interp, stdlib};
 use std::io::{self, IsTerminal};
-use std::process::{self, ExitCode};
+use std::process;
 
 /// The advice travels in the environment, whose size is limited.
 const MOST_ADVISED_LOOPS: usize = 64;
 
-pub fn run(run: Run) -> Outcome<ExitCode> {
+pub fn run(run: Run, installation: &Installation) -> Outcome<Status> {
     let Run { input, threads, ranks, undirected, check_races, check_order, shuffle, profile, arguments } = run;
     if ranks.is_some() && !input.target.has_ranks() {
         misused("--ranks is for `--target mpi` and `--target mpi-gpu`");
@@ -23,9 +23,29 @@ pub fn run(run: Run) -> Outcome<ExitCode> {
     if (check_order || shuffle.is_some()) && input.target != Target::Interp {
         misused("iterations are shuffled by the interpreter; add `--target interp`");
     }
+    let argv_of = |name: &str| {
+        let given = arguments.iter().map(|argument| argument.as_encoded_bytes().to_vec());
+        Vec::from_iter([name.into()].into_iter().chain(given))
+    };
+    let settings = [
+        threads.map(|count| ("FALCON_THREADS", count.to_string())),
+        installation.executable.as_ref().map(|own| ("FALCON_CONVERTER", own.display().to_string())),
+        profile.then(|| ("FALCON_PROFILE", "1".to_owned())),
+        undirected.then(|| ("FALCON_UNDIRECTED", "1".to_owned())),
+    ];
+    let mut settings = Vec::from_iter(settings.into_iter().flatten());
+    if let Some(name) = input.program.to_str().and_then(|name| name.strip_prefix(stdlib::PREFIX))
+        && (input.target == Target::Cpu
+            && input.level > 0
+            && input.partition == Partition::EdgeCut
+            && input.dump_after.is_none())
+        && let Some(start) = (installation.prebuilt)(name)
+    {
+        start(argv_of(name), settings);
+        unreachable!("the program has ended the process");
+    }
     let compiled = compile(&input, Stream::Error)?;
-    let given = arguments.iter().map(|it| it.as_encoded_bytes().to_vec());
-    let argv: Vec<_> = [compiled.stem.clone().into_bytes()].into_iter().chain(given).collect();
+    let argv = argv_of(&compiled.stem);
     let interpret = || {
         if undirected {
             falcon_runtime::settings::force_undirected();
@@ -67,31 +87,25 @@ pub fn run(run: Run) -> Outcome<ExitCode> {
             .map(|note| format!("{}\t{}\n", note.location, note.text))
             .collect()
     });
-    let settings = [
-        threads.map(|count| ("FALCON_THREADS", count.to_string())),
-        advice.map(|lines| ("FALCON_ADVICE", lines)),
-        std::env::current_exe().ok().map(|own| ("FALCON_CONVERTER", own.display().to_string())),
-        profile.then(|| ("FALCON_PROFILE", "1".to_owned())),
-        undirected.then(|| ("FALCON_UNDIRECTED", "1".to_owned())),
-    ];
+    settings.extend(advice.map(|lines| ("FALCON_ADVICE", lines)));
     if input.target.has_ranks() {
         let mut command = mpi::launcher(&executable, ranks, &argv);
-        command.envs(settings.into_iter().flatten());
+        command.envs(settings);
         return hand_over(command, mpi::LAUNCHER).map_err(mpi::cannot_launch);
     }
     let mut command = process::Command::new(&executable);
-    command.args(arguments).envs(settings.into_iter().flatten());
+    command.args(arguments).envs(settings);
     hand_over(command, &compiled.stem).map_err(cannot("run", &executable))
 }
 
 /// The program takes this process's place, so that its signals and status are the user's own.
 #[cfg(unix)]
-fn hand_over(mut command: process::Command, name: &str) -> io::Result<ExitCode> {
+fn hand_over(mut command: process::Command, name: &str) -> io::Result<Status> {
     use std::os::unix::process::CommandExt;
     Err(command.arg0(name).exec())
 }
 
 #[cfg(not(unix))]
-fn hand_over(mut command: process::Command, _name: &str) -> io::Result<ExitCode> {
+fn hand_over(mut command: process::Command, _name: &str) -> io::Result<Status> {
     process::exit(command.status()?.code().unwrap_or(1))
 }

@@ -11,6 +11,7 @@ impl Machine<'_> {
     pub(super) fn act(&mut self, action: Action, arguments: &[Expr], site: Site) -> Vec<u64> {
         let at = self.at(site);
         match action {
+            Action::Graph(..) | Action::Column(..) if self.port_action(action, arguments) => {}
             Action::Evaluate => _ = self.words(&arguments[0]),
             Action::Call(function) => {
                 let (collections, values): (Vec<_>, Vec<_>) =

@@ -19,6 +19,14 @@ pub enum Item {
 }
 
 impl Item {
+    pub fn of_words(words: Vec<u64>, scalars: impl IntoIterator<Item = Scalar>) -> Self {
+        let key = words.iter().zip(scalars).map(|(&word, scalar)| match scalar.is_float() {
+            true => Some(arithmetic::real(scalar, word) + 0.0).filter(|real| !real.is_nan()).map(f64::to_bits),
+            false => Some(word),
+        });
+        Self::Words { key: key.collect(), words: words.into() }
+    }
+
     pub fn words(&self) -> &[u64] {
         match self {
             Self::Word(word) => std::slice::from_ref(word),
@@ -69,12 +77,7 @@ impl<'p> Machine<'p> {
         if value.ty.scalar().is_some_and(|scalar| !scalar.is_float()) {
             return Item::Word(self.word(value));
         }
-        let words = self.words(value);
-        let key = words.iter().zip(self.program.scalars(&value.ty)).map(|(&word, scalar)| match scalar.is_float() {
-            true => Some(arithmetic::real(scalar, word) + 0.0).filter(|real| !real.is_nan()).map(f64::to_bits),
-            false => Some(word),
-        });
-        Item::Words { key: key.collect(), words: words.into() }
+        Item::of_words(self.words(value), self.program.scalars(&value.ty))
     }
 
     pub(super) fn collection_query(&self, query: CollectionQuery, operands: &[Expr], at: &str) -> u64 {

@@ -24,7 +24,7 @@ macro_rules! with_weight_type {
 }
 
 /// A copy of a column with another element type. The interpreter keeps words, and the runtime wants typed weights.
-fn retyped<From: Word, To: Word>(column: &RuntimeColumn<From>) -> RuntimeColumn<To> {
+pub(super) fn retyped<From: Word, To: Word>(column: &RuntimeColumn<From>) -> RuntimeColumn<To> {
     RuntimeColumn::tabulate(column.len(), |index| To::from_word(column[index].get().to_word()))
 }
 
@@ -263,7 +263,7 @@ impl Machine<'_> {
                 let theirs = std::mem::take(&mut self.columns[other]);
                 self.columns[other] = std::mem::replace(&mut self.columns[column], theirs);
             }
-            ColumnAction::Receive(_) | ColumnAction::Send(_) => unreachable!("only the CPU target is called from Rust"),
+            ColumnAction::Receive(_) | ColumnAction::Send(_) => unreachable!("these have ports"),
             ColumnAction::Spread(operator) => self.spread(column, operator),
             ColumnAction::Take(graph) => {
                 self.columns[column] =

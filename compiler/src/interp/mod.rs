@@ -7,11 +7,14 @@ mod actions;
 mod collections;
 mod combiners;
 mod expressions;
+#[macro_use]
 mod graphs;
+mod ports;
 mod races;
 mod shuffle;
 mod statements;
 
+pub use ports::call;
 pub use shuffle::Shuffle;
 
 use crate::diagnostic::Diagnostics;
@@ -92,6 +95,7 @@ struct Machine<'p> {
     shuffler: Option<Shuffler>,
     /// The frame of the function with the running kernel.
     kernel_frame: usize,
+    ports: ports::Ports,
 }
 
 enum Shadowed<'p> {
@@ -140,6 +144,7 @@ impl<'p> Machine<'p> {
             race_detector: None,
             shuffler: None,
             kernel_frame: 0,
+            ports: Default::default(),
         }
     }
 

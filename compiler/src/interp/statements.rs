@@ -71,6 +71,7 @@ impl<'p> Machine<'p> {
                 return Some(self.block(body)).filter(|flow| *flow != Flow::Break(*label)).unwrap_or(Flow::Next);
             }
             StatementKind::Loop(label, body) => loop {
+                falcon_runtime::stop::poll();
                 if let Some(flow) = self.block(body).loop_outcome(*label) {
                     return flow;
                 }
@@ -171,6 +172,7 @@ impl<'p> Machine<'p> {
     ) -> (Flow, usize) {
         let mut visited = 0;
         for item in items {
+            falcon_runtime::stop::poll();
             set(self, item);
             visited += 1;
             if each.parallel {

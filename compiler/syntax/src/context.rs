@@ -9,7 +9,7 @@ use crate::lexer::Spanned;
 use crate::lexer::Token::{self, *};
 use std::collections::HashSet;
 
-const KEYWORDS: &[&str] = &[
+pub const KEYWORDS: &[&str] = &[
     "break",
     "case",
     "continue",

@@ -66,6 +66,26 @@ impl Diagnostic {
         warning(span, message).also(self.span, &self.message)
     }
 
+    pub fn is_error(&self) -> bool {
+        self.is_error
+    }
+
+    pub fn span(&self) -> Span {
+        self.span
+    }
+
+    pub fn message(&self) -> &str {
+        &self.message
+    }
+
+    pub fn advice(&self) -> Option<&str> {
+        self.help.as_deref()
+    }
+
+    pub fn related(&self) -> &[(Span, String)] {
+        &self.related
+    }
+
     fn to_json(&self, sources: &Sources) -> serde_json::Value {
         let place = |span: Span, label: &str| {
             let [(line, column), (end_line, end_column)] =
@@ -108,6 +128,10 @@ impl Diagnostics {
 
     pub fn append(&mut self, others: Diagnostics) {
         others.0.into_iter().for_each(|diagnostic| self.push(diagnostic));
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = &Diagnostic> {
+        self.0.iter()
     }
 
     pub fn is_empty(&self) -> bool {

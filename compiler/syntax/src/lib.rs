@@ -7,11 +7,13 @@ pub mod ast;
 mod context;
 pub mod diagnostic;
 mod directives;
+pub mod format;
 mod lexer;
 pub mod literal;
 mod modules;
 mod parse;
 pub mod source;
+pub mod words;
 
 lalrpop_util::lalrpop_mod!(
     #[allow(clippy::all)]
@@ -19,5 +21,5 @@ lalrpop_util::lalrpop_mod!(
     "/grammar.rs"
 );
 
-pub use context::{HYPERGRAPH_TYPES, LIBRARY_TYPES, MESH_TYPES, TYPE_WORDS};
+pub use context::{HYPERGRAPH_TYPES, KEYWORDS, LIBRARY_TYPES, MESH_TYPES, TYPE_WORDS};
 pub use modules::{Imports, Loader, MESH_MODULE, Prelude, SourceFile, StandardLibrary, parse_program};

@@ -83,6 +83,17 @@ pub fn parse_program(
     Some(reader.modules.into_iter().map(|(module, _)| module).chain([root_module]).collect())
 }
 
+/// The type names that a file's imports give it. An import that cannot be read gives none.
+pub(crate) fn imported_type_names(importer: &SourceFile, tokens: &[Spanned], imports: Imports) -> HashSet<String> {
+    let ((modules, finished, has_mesh), open) =
+        (Default::default(), vec![(importer.identity.clone(), importer.name.clone())]);
+    let (sources, diagnostics) = &mut Default::default();
+    let mut reader = Reader { imports, sources, diagnostics, modules, finished, open, has_mesh };
+    let imported =
+        Vec::from_iter((0..tokens.len()).filter_map(|start| reader.import(&importer.name, &tokens[start..])?));
+    imported.into_iter().flat_map(|index| reader.modules[index].1.clone()).collect()
+}
+
 struct Reader<'a> {
     imports: Imports<'a>,
     sources: &'a mut Sources,

@@ -4,6 +4,7 @@ use crate::graph::{EdgeRange, Graph, Points, Topology};
 use crate::memory::{Cells, Integer, Scalar};
 use crate::parallel::{self, Task};
 use crate::stats;
+use crate::stop;
 use crate::sync::lock;
 use crate::system::fresh_pages;
 use crossbeam_utils::CachePadded;
@@ -77,6 +78,7 @@ impl ChunkQueue {
         if first + taken.load(Relaxed) >= end {
             return false;
         }
+        stop::poll();
         let start = first + taken.fetch_add(self.chunk_size, Relaxed);
         if start < end {
             body.run(start..end.min(start + self.chunk_size));
@@ -106,6 +108,7 @@ pub(super) fn in_chunks(total: usize, work: Work, body: &dyn Task<Range<usize>>)
         return total;
     }
     if total < 2 * work.least_items() {
+        stop::poll();
         body.run(0..total);
     } else {
         ChunkQueue::new(total, work).run(body);

@@ -1,31 +1,37 @@
 //! What the generated side of a call uses, to move values between Rust's types and the runtime's.
 
-use super::{Error, Graph, Weight};
-use crate::collection::{Collection, Item, Items};
-use crate::memory::{Cells, Column, Place, Scalar};
-use crate::parallel;
-use crate::{cpu, graph, libc, settings, stop};
-use rayon_core::ThreadPool;
-use std::sync::OnceLock;
+pub use super::calls::call;
 
-/// Runs Falcon code on the threads that all calls share, and writes out what it has printed.
-pub fn call<T: Send>(code: impl FnOnce() -> T + Send) -> Result<T, Error> {
-    static POOL: OnceLock<ThreadPool> = OnceLock::new();
-    let outcome = stop::catch(|| POOL.get_or_init(|| cpu::pool(settings::threads(1))).install(code));
-    let flushed = stop::catch(|| libc::process().fflush(libc::STDOUT, "standard output"));
-    Ok(outcome.and_then(|value| flushed.map(|_| value))?)
-}
+use super::bytes::{Plain, word};
+use super::graph::Graph;
+use super::weights::{Weights, packed};
+use crate::collection::{Collection, Item, Items};
+use crate::graph::{self, Weight};
+use crate::memory::{COPY_GRAIN, Cells, Column, Place, Scalar, Shared};
+use crate::{parallel, stop};
+use std::alloc::Layout;
+use std::mem::ManuallyDrop;
 
 pub fn structure(graph: &Graph) -> graph::Graph {
     graph.structure.clone()
 }
 
+/// A copy, which the function may change.
 pub fn weights<W: Weight + Scalar>(graph: &Graph) -> Column<W> {
-    Column::tabulate(graph.edge_count(), |edge| graph.weight(edge).unwrap_or_else(|cause| stop::error(cause)))
+    Column::copy_of(&unchanging_weights(graph))
+}
+
+/// Those that the graph keeps. Nothing may write them.
+pub fn unchanging_weights<W: Weight + Scalar>(graph: &Graph) -> Column<W> {
+    let bytes = graph.weights_as(W::TYPE).unwrap_or_else(|cause| stop::error(cause));
+    Column::lent_by(&bytes.0).unwrap_or_else(|| {
+        Vec::from_iter(bytes.chunks_exact(size_of::<W>()).map(|bytes| W::of_word(word(bytes)))).into()
+    })
 }
 
 pub fn graph<W: Weight + Scalar>(structure: &graph::Graph, weights: &Cells<W>) -> Graph {
-    Graph::of(structure.clone(), weights.iter().map(Place::get))
+    let words = packed(W::TYPE, weights.len(), &|edge| weights[edge].get().word());
+    Graph::of(structure.clone(), Weights::new(W::TYPE, words, false))
 }
 
 /// For two types with the same words, such as a point and a `u32`.
@@ -40,9 +46,18 @@ pub fn column<T: Scalar, V: Scalar>(values: &[V], length: usize, name: &str) -> 
     Column::tabulate(length, |index| recast(values[index]))
 }
 
-pub fn values<T: Scalar, V: Scalar>(cells: &Cells<T>, length: usize) -> Vec<V> {
-    let cells = &cells[..length];
-    parallel::tabulate(length, 1 << 15, |index| recast(cells[index].get()))
+/// The column's first values, in its own memory if that can be.
+pub fn values<T: Scalar, V: Plain>(length: usize, column: impl Into<Column<T>>) -> Vec<V> {
+    let copy = |cells: &Cells<T>| parallel::tabulate(length, COPY_GRAIN, |index| recast(cells[index].get()));
+    match column.into().into_cells() {
+        Ok(cells) if !V::IS_BOOL && Layout::new::<Shared<T>>() == Layout::new::<V>() && length == cells.len() => {
+            let mut cells = ManuallyDrop::new(cells);
+            // SAFETY: the two types have one layout, a cell has no padding, and any bytes are a `V`.
+            unsafe { Vec::from_raw_parts(cells.as_mut_ptr().cast(), length, cells.capacity()) }
+        }
+        Ok(cells) => copy(&cells),
+        Err(column) => copy(&column),
+    }
 }
 
 pub fn collection<T: Item + Scalar, V: Scalar>(values: &[V]) -> Collection<T> {

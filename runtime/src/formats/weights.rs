@@ -33,7 +33,7 @@ impl fmt::Display for Value {
 }
 
 impl WeightType {
-    pub(super) fn bytes(self) -> usize {
+    pub(crate) fn bytes(self) -> usize {
         match self {
             Self::Unused => 0,
             Self::Integer { bytes, .. } => bytes.into(),

@@ -62,6 +62,13 @@ impl<H> DerefMut for Mirrored<H> {
     }
 }
 
+impl<T: Element> From<Mirrored<Column<T>>> for Column<T> {
+    fn from(mirrored: Mirrored<Column<T>>) -> Self {
+        mirrored.download();
+        mirrored.host
+    }
+}
+
 impl<H: Host> Resident for Mirrored<H> {
     fn download(&self) {
         if self.is_stale.load(Acquire) {

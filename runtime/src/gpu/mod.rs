@@ -32,16 +32,20 @@ pub use rounds::Rounds;
 pub use steering::steer;
 pub use words::{Element, Words};
 
+use crate::embed;
 use crate::graph::{Graph, Topology};
 use crate::memory::Pointer;
 use crate::sync::lock;
 use queue::Device;
 use std::cell::Cell;
-use std::sync::{LazyLock, Mutex, MutexGuard};
+use std::sync::{Mutex, MutexGuard, OnceLock};
 
-/// One for each name in `FALCON_DEVICES`; None for `cpu`.
-static DEVICES: LazyLock<Vec<Option<Mutex<Device>>>> =
-    LazyLock::new(|| adapters::open().into_iter().map(|device| device.map(Mutex::new)).collect());
+static DEVICES: OnceLock<Vec<Option<Mutex<Device>>>> = OnceLock::new();
+
+/// One for each name in `FALCON_DEVICES`; None for `cpu`. If they cannot be opened, each call gets that error anew.
+fn devices() -> &'static [Option<Mutex<Device>>] {
+    DEVICES.get_or_init(|| adapters::open().into_iter().map(|device| device.map(Mutex::new)).collect())
+}
 
 thread_local! {
     /// The device of the section that this thread is running.
@@ -50,16 +54,16 @@ thread_local! {
 
 /// Code outside sections uses the first GPU.
 fn current() -> usize {
-    CHOSEN.get().unwrap_or_else(|| DEVICES.iter().position(Option::is_some).unwrap_or_default())
+    CHOSEN.get().unwrap_or_else(|| devices().iter().position(Option::is_some).unwrap_or_default())
 }
 
 fn device(index: usize) -> MutexGuard<'static, Device> {
-    lock(DEVICES[index].as_ref().expect("only a GPU is given commands"))
+    lock(devices()[index].as_ref().expect("only a GPU is given commands"))
 }
 
 /// Whether this section's loops run on the CPU.
 pub fn is_on_cpu() -> bool {
-    DEVICES[current()].is_none()
+    devices()[current()].is_none()
 }
 
 /// Sets up the environment for the drivers. It must be the first thing that the process does.
@@ -75,7 +79,7 @@ pub(crate) fn prepare_process() {
 #[cfg(feature = "mpi")]
 pub(crate) fn open_for_rank(lower_on_host: usize) {
     adapters::LOWER_ON_HOST.get_or_init(|| lower_on_host);
-    LazyLock::force(&DEVICES);
+    devices();
 }
 
 /// Runs Falcon's `main` and exits with its status. It must be the first thing that the process does.
@@ -89,6 +93,28 @@ pub fn run(main: fn(i32, Pointer) -> i32) -> ! {
     })
 }
 
+/// Runs Falcon code for a caller. The devices take one call at a time.
+pub fn call<T: Send>(code: impl FnOnce() -> T + Send) -> Result<T, embed::Error> {
+    static USER: OnceLock<u32> = OnceLock::new();
+    static TURN: Mutex<()> = Mutex::new(());
+    if *USER.get_or_init(std::process::id) != std::process::id() {
+        let message = "a forked process cannot use the GPU that its parent has opened; start it by spawning";
+        return Err(embed::Error::Failed(message.to_owned()));
+    }
+    let _turn = lock(&TURN);
+    let outcome = embed::glue::call(|| {
+        CHOSEN.set(None);
+        crate::libc::PARALLELISM.get_or_init(|| device(current()).profile.lanes);
+        let result = code();
+        wait();
+        result
+    });
+    if outcome.is_err() {
+        DEVICES.get().into_iter().flatten().flatten().for_each(|device| lock(device).recover());
+    }
+    outcome
+}
+
 /// Finishes the queued loops, so that their errors and their time come before what the program does next.
 pub fn wait() {
     if !is_on_cpu() {
@@ -98,7 +124,8 @@ pub fn wait() {
 
 /// Decides for each device whether the graph must stream through it. Ranks share a graph out instead.
 pub fn plan_memory(graph: &Graph, kernels: &[&'static Kernel]) {
-    let gpus = (0..DEVICES.len()).filter(|&index| DEVICES[index].is_some() && adapters::LOWER_ON_HOST.get().is_none());
+    let gpus =
+        (0..devices().len()).filter(|&index| devices()[index].is_some() && adapters::LOWER_ON_HOST.get().is_none());
     gpus.for_each(|index| streaming::plan(index, graph, kernels));
 }
 
@@ -122,7 +149,7 @@ pub fn prepare(graph: &Graph, name: &str, parts: &[&str], kernels: &[&'static Ke
 
 /// Whether sections that start now will run on several devices. All that they use must then be on the host.
 pub fn spreads_sections() -> bool {
-    DEVICES.len() > 1 && CHOSEN.get().is_none()
+    devices().len() > 1 && CHOSEN.get().is_none()
 }
 
 /// Falcon's `parallel sections`, dealt out to the devices in turn. Those of one device run one after another, and
@@ -138,12 +165,12 @@ pub fn sections(independent: bool, sections: &mut [&mut (dyn FnMut() + Send)]) {
         wait();
         CHOSEN.set(outer);
     };
-    let mut groups: Vec<Vec<_>> = (0..if independent { DEVICES.len() } else { 1 }).map(|_| Vec::new()).collect();
+    let mut groups: Vec<Vec<_>> = (0..if independent { devices().len() } else { 1 }).map(|_| Vec::new()).collect();
     let count = groups.len();
     sections
         .iter_mut()
         .enumerate()
-        .for_each(|(index, section)| groups[index % count].push((index % DEVICES.len(), section)));
+        .for_each(|(index, section)| groups[index % count].push((index % devices().len(), section)));
     rayon_core::scope(|scope| {
         for group in groups {
             scope.spawn(move |_| group.into_iter().for_each(|(device, section)| run_on(device, *section)));

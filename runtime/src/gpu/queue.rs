@@ -8,7 +8,7 @@ use super::memory::{Array, Growth, Memory};
 use super::pipelines::Pipelines;
 use crate::shader::control::{FAULT, FULL, HALTED_BY, PASSES, PAUSED};
 use crate::shader::{Access, Domain, WORKGROUP_SIZE, Word};
-use crate::stats;
+use crate::{stats, stop};
 use std::collections::VecDeque;
 use std::ops::Range;
 use std::sync::Arc;
@@ -51,13 +51,18 @@ pub struct Device {
     pub last_loop: &'static str,
 }
 
+/// The control array's first words, before any pass.
+fn idle_control(length: usize) -> Vec<u32> {
+    (0..length).map(|word| u32::from(word == PASSES)).collect()
+}
+
 impl Device {
     pub fn new(index: usize, mut memory: Memory, profile: Profile) -> Self {
         stats::count_device(index, &memory.name, "submissions", 0);
         let control_words = (memory.spare_words() / 4).clamp(256, MOST_CONTROL_WORDS);
         let [control, paused, resumed] =
             [control_words, 0, 0].map(|length| memory.zeroed(Word::U32, length, Growth::Never));
-        memory.write(&control, &Vec::from_iter((0..=PASSES).map(|word| u32::from(word == PASSES))));
+        memory.write(&control, &idle_control(PASSES + 1));
         let (counts, scratch) =
             (memory.zeroed(Word::U32, 3, Growth::Pinned), memory.zeroed(Word::U32, 1024, Growth::Extend));
         let (pipelines, commands, passes, has_parked, streams, typical_items, variables, last_loop) =
@@ -80,6 +85,13 @@ impl Device {
             variables,
             last_loop,
         }
+    }
+
+    /// Forgets all that a call which has failed has left behind.
+    pub fn recover(&mut self) {
+        (self.commands, self.passes, self.has_parked, self.streams, self.variables) = Default::default();
+        self.memory.write(&self.control, &idle_control(self.control.length()));
+        self.empty_scratch();
     }
 
     pub fn count(&self, figure: &'static str, amount: usize) {
@@ -200,6 +212,7 @@ impl Device {
             return known[words].to_vec();
         }
         loop {
+            stop::poll();
             let start = Instant::now();
             let commands = std::mem::take(&mut self.commands);
             let (origins, dispatches): (Vec<_>, Vec<_>) = (commands.iter().enumerate())

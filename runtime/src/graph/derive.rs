@@ -1,10 +1,11 @@
 //! Graphs that are made from another: a subgraph, and a contraction. Weights are words here, whatever their type.
 
+use super::build::zeroed_points;
 use super::distribute::balanced;
 use super::{Arc, Arcs, BATCH, Graph, Labels, Point, Points, Rows, Topology};
 use crate::memory::{Cells, Place, Scalar};
-use crate::parallel;
-use crate::ranks::{self, GRAPH, Wire};
+use crate::parallel::{self, PerThread};
+use crate::ranks::{self, GRAPH, Partition, Wire};
 use std::ops::Range;
 
 /// The image of a point that has none.
@@ -113,4 +114,84 @@ impl Graph {
         let graph = Self::new(rows.placed(&owners), self.is_directed(), Labels::From(0), owners);
         DerivedGraph { graph, weights, images }
     }
+
+    /// For a lone process. Each group gathers its edges in a table, so only what is left of them is sorted.
+    pub(crate) fn contraction_in_any_order(
+        &self,
+        weight: impl Fn(usize) -> u64 + Sync,
+        (members, groups): (&Cells<bool>, &Cells<i64>),
+        combine: impl Fn(u64, u64) -> u64 + Sync,
+    ) -> DerivedGraph {
+        let (images, count) = ranks_of(&self.gathered(groups), &self.gathered(members));
+        let ((starts, members), tables, view) =
+            (members_of_groups(&images, count), PerThread::<Vec<u32>>::default(), self.view());
+        let runs = parallel::map_runs(0..count, count.div_ceil(64 * parallel::thread_count()).clamp(1, RUN), |run| {
+            let (mut positions, mut edges, mut degrees) = (tables.own(), Vec::<(Point, u64)>::new(), Vec::new());
+            positions.resize(count, LEFT_OUT);
+            for group in run {
+                let first = edges.len();
+                for &point in &members[starts[group]..starts[group + 1]] {
+                    for (target, edge) in view.out_edges(point) {
+                        let image = images[target.index()];
+                        match positions.get_mut(image as usize) {
+                            None => {}
+                            Some(position @ &mut LEFT_OUT) => {
+                                *position = (edges.len() - first) as u32;
+                                edges.push((Point(image), weight(edge)));
+                            }
+                            Some(&mut position) => {
+                                let total = &mut edges[first + position as usize].1;
+                                *total = combine(*total, weight(edge));
+                            }
+                        }
+                    }
+                }
+                edges[first..].iter().for_each(|(target, _)| positions[target.index()] = LEFT_OUT);
+                sort_by_target(&mut edges[first..]);
+                degrees.push(edges.len() - first);
+            }
+            (degrees, edges)
+        });
+        let (graph, weights) = self.of_runs(runs);
+        DerivedGraph { graph, weights, images }
+    }
+
+    /// Each run has its points' degrees, and their edges.
+    fn of_runs(&self, runs: Vec<RunOfRows>) -> (Self, Vec<u64>) {
+        let mut offsets = vec![0];
+        runs.iter().flat_map(|run| &run.0).for_each(|degree| offsets.push(offsets[offsets.len() - 1] + degree));
+        let (edge_count, owners) = (offsets[offsets.len() - 1], Partition::even(offsets.len() - 1));
+        let (mut targets, mut weights) = (zeroed_points(edge_count), vec![0; edge_count]);
+        let mut free = (&mut targets[..], &mut weights[..]);
+        let mut parts = Vec::from_iter(runs.into_iter().map(|(_, edges)| {
+            (free.0.split_off_mut(..edges.len()).zip(free.1.split_off_mut(..edges.len())).unwrap_or_default(), edges)
+        }));
+        parallel::for_each_chunk(&mut parts, 1, |_, part| {
+            let ((targets, weights), edges) = std::mem::take(&mut part[0]);
+            targets.iter_mut().zip(weights).zip(edges).for_each(|((target, weight), edge)| (*target, *weight) = edge);
+        });
+        let rows = Rows { offsets: offsets.into(), targets: targets.into(), payloads: vec![(); edge_count] };
+        (Self::new(rows, self.is_directed(), Labels::From(0), owners), weights)
+    }
+}
+
+type RunOfRows = (Vec<usize>, Vec<(Point, u64)>);
+
+/// Where each group's points start, and those points.
+fn members_of_groups(images: &[u32], count: usize) -> (Vec<usize>, Vec<Point>) {
+    let (listed, mut starts) = ((0..).zip(images).filter(|(_, image)| **image != LEFT_OUT), vec![0; count + 2]);
+    listed.clone().for_each(|(_, &image)| starts[image as usize + 2] += 1);
+    (1..starts.len()).for_each(|group| starts[group] += starts[group - 1]);
+    let mut members = zeroed_points(starts[count + 1]);
+    for (point, &image) in listed {
+        members[starts[image as usize + 1]] = Point(point);
+        starts[image as usize + 1] += 1;
+    }
+    (starts, members)
+}
+
+/// It is not generic, so that the sort is compiled with the runtime.
+#[inline(never)]
+fn sort_by_target(edges: &mut [(Point, u64)]) {
+    edges.sort_unstable_by_key(|edge| edge.0.0);
 }

@@ -35,6 +35,7 @@ pub use names::Names;
 pub use point::Point;
 pub use reshape::EdgeMap;
 pub(crate) use reshape::Extent;
+pub(crate) use sort::compare_weights;
 pub(crate) use spread_labels::HeldLabels;
 pub use spread_labels::leave_labels_spread;
 #[cfg(any(feature = "gpu", feature = "mpi"))]

@@ -68,7 +68,7 @@ fn heap_sort<T>(items: &mut [T], is_less: impl Fn(&T, &T) -> bool) {
 }
 
 /// The lighter comes first, and NaN last.
-pub(super) fn compare_weights<W: PartialOrd>(first: W, second: W) -> Ordering {
+pub(crate) fn compare_weights<W: PartialOrd>(first: W, second: W) -> Ordering {
     let is_nan = |weight: &W| weight.partial_cmp(weight).is_none();
     first.partial_cmp(&second).unwrap_or_else(|| is_nan(&first).cmp(&is_nan(&second)))
 }

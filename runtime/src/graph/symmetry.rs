@@ -21,13 +21,19 @@ impl Graph {
 
     /// Whether each edge has a reverse, by a 64-bit hash in which the two cancel out. It needs no in-edges.
     pub(crate) fn seems_symmetric(&self) -> bool {
-        let hash = |from: u32, to: u32| {
-            let pair = (u64::from(from) << 32 | u64::from(to)).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+        self.seems_symmetric_with(|_| 0)
+    }
+
+    /// The same, where the reverse must also have the same `weight`.
+    pub(crate) fn seems_symmetric_with(&self, weight: impl Fn(usize) -> u64 + Sync) -> bool {
+        let hash = |from: u32, to: u32, weight: u64| {
+            let pair = (u64::from(from) << 32 | u64::from(to)).wrapping_mul(0x9e37_79b9_7f4a_7c15) ^ weight;
             let wide = u128::from(pair ^ pair >> 29) * 0xd6e8_feb8_6659_fd93;
             Wrapping(wide as u64 ^ (wide >> 64) as u64)
         };
         let of_row = |from: usize| -> Wrapping<u64> {
-            self.out_neighbours(Point(from as u32)).map(|to| hash(from as u32, to.0) - hash(to.0, from as u32)).sum()
+            let (edges, from) = (self.out_edges(Point(from as u32)), from as u32);
+            edges.map(|(to, edge)| hash(from, to.0, weight(edge)) - hash(to.0, from, weight(edge))).sum()
         };
         let of_runs = parallel::map_runs(self.point_owners().own(), 1024, |run| run.map(of_row).sum::<Wrapping<u64>>());
         let own: Wrapping<u64> = of_runs.into_iter().sum();

@@ -5,6 +5,7 @@
 
 pub mod arguments;
 pub(crate) mod cells;
+pub(crate) mod complaint;
 mod files;
 mod print;
 mod process;

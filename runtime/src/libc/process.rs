@@ -1,6 +1,7 @@
 //! The state of a running program, and C's functions on it: files and `rand`.
 
 use super::cells::Table;
+use super::complaint;
 use super::files::{BUFFER_SIZE, Files, Output, Stream, commit};
 use super::print::{Printable, print_as};
 use super::random::Generator;
@@ -66,6 +67,9 @@ impl Process {
     }
 
     fn put(&self, file: Pointer, text: &[u8], at: &str) {
+        if file == STDERR && complaint::hold(text) {
+            return;
+        }
         self.with(file, at, |stream| {
             let Stream::Output(output) = stream else {
                 return Err(Stop::Error("this file is open for reading, not for writing".to_owned()));

@@ -99,6 +99,22 @@ impl<T: PlainNumber> Array<T> {
     }
 }
 
+impl<T: Scalar + PlainNumber> Array<Shared<T>> {
+    /// For cells that nothing will write. None if this machine cannot use the numbers where they are.
+    pub(super) fn lent_by(bytes: &SharedBytes) -> Option<Self> {
+        // SAFETY: a cell has its value's size and bytes, and `PlainNumber` allows any.
+        let ([], elements, []) = (unsafe { (**bytes).as_ref().align_to::<Shared<T>>() }) else { return None };
+        Some(Self { elements: elements.into(), owner: Owner::File(bytes.clone()) })
+    }
+}
+
+impl<T> Array<T> {
+    /// Gives the array back if its elements are not its own.
+    pub(super) fn into_vec(self) -> Result<Vec<T>, Self> {
+        if let Owner::Own(own) = self.owner { Ok(own) } else { Err(self) }
+    }
+}
+
 impl<T: Scalar> Array<T> {
     pub(super) fn into_cells(self) -> Array<Shared<T>> {
         let start = self.elements.cast::<Shared<T>>();

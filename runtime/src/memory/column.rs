@@ -1,6 +1,6 @@
 //! One array per property.
 
-use super::{Array, Place, Scalar, Shared};
+use super::{Array, Place, PlainNumber, Scalar, Shared, SharedBytes};
 use crate::parallel;
 use crate::stop;
 use crate::system;
@@ -44,6 +44,19 @@ impl<T: Scalar> Column<T> {
 
     pub fn copy_of(source: &Cells<T>) -> Self {
         Self::tabulate(source.len(), |index| source[index].get())
+    }
+
+    /// For a column that nothing will write. None if the numbers cannot be used where they are.
+    pub(crate) fn lent_by(bytes: &SharedBytes) -> Option<Self>
+    where
+        T: PlainNumber,
+    {
+        Array::lent_by(bytes).map(Self)
+    }
+
+    /// Gives the column back if its memory is not its own.
+    pub(crate) fn into_cells(self) -> Result<Vec<Shared<T>>, Self> {
+        self.0.into_vec().map_err(Self)
     }
 
     /// Keeps the elements that still fit; new ones are zero.

@@ -40,8 +40,15 @@ thread_local! {
     static MAY_FAIL: Cell<bool> = const { Cell::new(false) };
 }
 
+static IS_GUEST: AtomicBool = AtomicBool::new(false);
+
+/// A library that another program has loaded may have the [`Allocator`] for itself, and must leave that program's signals alone.
+pub fn set_guest(is_guest: bool) {
+    IS_GUEST.store(is_guest, Relaxed);
+}
+
 pub(super) fn is_our_process() -> bool {
-    HAS_ALLOCATED.load(Relaxed)
+    HAS_ALLOCATED.load(Relaxed) && !IS_GUEST.load(Relaxed)
 }
 
 /// Runs at the first allocation, and so before any other thread starts.

@@ -18,8 +18,8 @@ mod standard_input;
 
 pub(crate) use address_space::has_room_for;
 pub use address_space::limit as address_space_limit;
-pub use allocator::Allocator;
 pub(crate) use allocator::try_alloc_zeroed;
+pub use allocator::{Allocator, set_guest};
 pub use draft::{CommitError, Draft};
 pub(crate) use hidden_files::remove_all as remove_hidden_files;
 pub(crate) use out_of_memory::flush_with;

@@ -24,3 +24,12 @@ fn two_modules_share_a_graph() {
     let mut command = Runner::Interpreter.command(&project("examples/library/leaders.fal"));
     assert_eq!(output_of(command.arg(file.path())), "b leads 4 points\ny leads 2 points\n");
 }
+
+#[test]
+fn a_module_of_the_users_hides_the_library() {
+    let folder = tempfile::tempdir().unwrap();
+    std::fs::write(folder.path().join("own.fal"), "int require_positive(int x) { return x + 1; }").unwrap();
+    let text = r#"import std.weights; import "own.fal"; int main() { printf("%d", require_positive(1)); }"#;
+    std::fs::write(folder.path().join("main.fal"), text).unwrap();
+    assert_eq!(output_of(&mut Runner::Interpreter.command(&folder.path().join("main.fal"))), "2");
+}

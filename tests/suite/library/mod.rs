@@ -1,5 +1,6 @@
 //! The library's programs, against serial algorithms and checkers.
 
+mod analytics;
 mod cases;
 mod dynamic;
 mod importing;

@@ -42,7 +42,10 @@ pub fn columns_used<'a>(program: &Program, statements: impl Iterator<Item = &'a 
     for statement in statements {
         let replaced = match statement.as_action() {
             Some((
-                Action::Column(column, ColumnAction::Reset | ColumnAction::CloneOf(_) | ColumnAction::Take(_)),
+                Action::Column(
+                    column,
+                    ColumnAction::Reset | ColumnAction::CloneOf(_) | ColumnAction::Take(_) | ColumnAction::Receive(_),
+                ),
                 _,
             )) => Some(column),
             Some((Action::Graph(graph, GraphAction::Read), _)) => program.graphs[graph].weights,

@@ -27,21 +27,25 @@ fn describe(access: &Access) -> String {
 
 /// For each parallel loop, what it does with each property, variable and Collection.
 pub fn explain(program: &Program) -> String {
-    let mut text = String::new();
-    for (kernel, site) in program.kernels() {
-        _ = writeln!(text, "{}: foreach over {}", program.location(site), program.show_source(kernel));
-        let effects = Effects::of(program, kernel);
-        for column in effects.columns() {
-            let mut uses: Vec<String> = effects.accesses_to(column).map(describe).collect();
-            uses.sort();
-            uses.dedup();
-            _ = writeln!(text, "    {}: {}", program.columns[column].name, uses.join(", "));
-        }
-        for used in &effects.collections {
-            let uses = [(used.reads, "read"), (used.adds, "add"), (used.changes, "change")];
-            let uses: Vec<_> = uses.into_iter().filter_map(|(holds, word)| holds.then_some(word)).collect();
-            _ = writeln!(text, "    {}: {}", program.show(&used.collection), uses.join(", "));
-        }
+    program
+        .kernels()
+        .map(|(kernel, site)| format!("{}: {}", program.location(site), explain_kernel(program, kernel)))
+        .collect()
+}
+
+pub fn explain_kernel(program: &Program, kernel: &ForEach) -> String {
+    let mut text = format!("foreach over {}\n", program.show_source(kernel));
+    let effects = Effects::of(program, kernel);
+    for column in effects.columns() {
+        let mut uses: Vec<String> = effects.accesses_to(column).map(describe).collect();
+        uses.sort();
+        uses.dedup();
+        _ = writeln!(text, "    {}: {}", program.columns[column].name, uses.join(", "));
+    }
+    for used in &effects.collections {
+        let uses = [(used.reads, "read"), (used.adds, "add"), (used.changes, "change")];
+        let uses: Vec<_> = uses.into_iter().filter_map(|(holds, word)| holds.then_some(word)).collect();
+        _ = writeln!(text, "    {}: {}", program.show(&used.collection), uses.join(", "));
     }
     text
 }

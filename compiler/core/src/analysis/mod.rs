@@ -21,7 +21,7 @@ pub use changes::Changes;
 pub use combiners::Combiner;
 pub use device_transfers::{Transfer, TransferPlan, columns_used};
 pub use effects::{Access, AccessKind, CollectionUse, Effects, Element};
-pub use explain::explain;
+pub use explain::{explain, explain_kernel};
 pub use footprint::{Footprint, Window};
 pub use liveness::{Liveness, Variable, Variables};
 pub use loop_splitting::{Accumulation, SplitLoop, splittable_loops};

@@ -5,7 +5,7 @@
 //! iterates to a fixed point: each pass over the program notes [`facts`], and the first that learns nothing new is the
 //! result.
 //!
-//! The folders are layers, and each imports only from those before it: `types`; `facts.rs` and `scope.rs`; `prelude`,
+//! The folders are layers, and each imports only from those before it: `types`; `scope.rs`, `index.rs` and `facts.rs`; `prelude`,
 //! `graph` and `declarations`; `expressions`; `statements` and `builtins`. All add methods to one `Checker`, and those call each
 //! other freely, as the grammar is recursive.
 
@@ -14,13 +14,18 @@ mod declarations;
 mod expressions;
 mod facts;
 mod graph;
+mod index;
 mod prelude;
 mod scope;
 mod statements;
 mod types;
 
+pub use builtins::built_in_functions;
 pub use declarations::is_public;
+pub use expressions::built_in_members;
+pub use index::{Index, Member, Mention};
 pub use prelude::PRELUDE;
+pub use types::constant_names;
 
 use crate::ir::{Block, CollectionId, Expr, FunctionId, LocalId, Program, Site, Statement, StatementKind};
 use facts::Knowledge;
@@ -80,6 +85,43 @@ pub fn check(
                 diagnostics.push(error(span, "falconc could not check this program").help("please report it"));
             }
             return Outcome { program: (!diagnostics.has_errors()).then_some(program), callees: known.callees };
+        }
+    }
+}
+
+/// What an editor asks of the checker.
+#[derive(Clone, Copy, Default)]
+pub struct Survey {
+    /// Whether some other module imports the last one.
+    pub is_imported: bool,
+    /// The expression whose members are wanted.
+    pub asked_about: Option<Span>,
+}
+
+/// Like [`check`], but the last module needs no `main`, and all its functions are checked. The program is that of `main`.
+pub fn survey(
+    modules: &[ast::Module],
+    survey: Survey,
+    sources: &Sources,
+    diagnostics: &mut Diagnostics,
+) -> (Option<Program>, Index) {
+    let (mut program, mut known, root) = (Program::default(), Knowledge::default(), modules.len() - 1);
+    let has_main = modules[root].functions.iter().any(|function| function.name.text == "main");
+    loop {
+        (known.grew, known.index) = (false, Some(Index { asked_about: survey.asked_about, ..Index::default() }.into()));
+        let mut checker =
+            Checker { modules, sources, program: &mut program, known: &mut known, pass: PassState::default() };
+        checker.globals();
+        if has_main {
+            let entry = checker.entry(root);
+            checker.report(entry);
+        }
+        checker.try_uncalled_functions(root, !has_main && !survey.is_imported);
+        let PassState { diagnostics: found, failed, .. } = checker.pass;
+        if !known.grew {
+            diagnostics.append(found);
+            let index = known.index.unwrap_or_default().into_inner();
+            return ((has_main && !failed && !diagnostics.has_errors()).then_some(program), index);
         }
     }
 }
@@ -154,9 +196,8 @@ struct FunctionState {
 }
 
 impl<'a> Checker<'a> {
-    fn whole_program(&mut self, exported: Option<&'a ast::Function>) {
-        let root = self.modules.len() - 1;
-        self.site(self.modules[root].span);
+    fn globals(&mut self) {
+        self.site(self.modules[self.modules.len() - 1].span);
         self.program.live_functions.clear();
         for (index, module) in self.modules.iter().enumerate() {
             self.pass.globals.push(Scope::new());
@@ -166,6 +207,11 @@ impl<'a> Checker<'a> {
             self.pass.frames.pop();
             self.pass.prologue.append(&mut self.pass.code.out);
         }
+    }
+
+    fn whole_program(&mut self, exported: Option<&'a ast::Function>) {
+        let root = self.modules.len() - 1;
+        self.globals();
         let entry = match exported {
             Some(function) => self.exported_entry(root, function),
             None => self.entry(root),

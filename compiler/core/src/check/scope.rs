@@ -140,6 +140,7 @@ impl<'a> Checker<'a> {
                 error(span, format!("`{key}` is declared twice")).also(earlier.span, "first declared here");
             self.report::<()>(fail(diagnostic.help("rename one of them, or remove the type to assign instead")));
         }
+        self.note_binding(span, key);
     }
 
     /// The innermost first.
@@ -189,7 +190,13 @@ impl<'a> Checker<'a> {
     }
 
     pub fn function_named(&self, name: &Name) -> Checked<Option<(usize, &'a ast::Function)>> {
-        let mut found = self.visible_functions().into_iter().filter(|(_, function)| function.name.text == name.text);
+        let mut found = self.visible_functions();
+        found.retain(|(_, function)| function.name.text == name.text);
+        // So a function that the library gains takes no name from a program.
+        if found.iter().any(|&(module, _)| !self.modules[module].is_library) {
+            found.retain(|&(module, _)| !self.modules[module].is_library);
+        }
+        let mut found = found.into_iter();
         let Some(first @ (module, _)) = found.next() else { return Ok(None) };
         match found.find(|&(other, _)| other != module) {
             Some((other, _)) if module != self.frame().module => {
@@ -199,13 +206,17 @@ impl<'a> Checker<'a> {
                         .help(format!("say which one: `{first}.{text}(...)`")),
                 )
             }
-            _ => Ok(Some(first)),
+            _ => {
+                self.note_function(name.span, first.1);
+                Ok(Some(first))
+            }
         }
     }
 
     pub fn check_function_names(&mut self, module: &ast::Module) {
         let mut seen = BTreeMap::new();
-        for ast::Function { name, .. } in &module.functions {
+        for function @ ast::Function { name, .. } in &module.functions {
+            self.note_function(name.span, function);
             if let Some(earlier) = seen.insert(&name.text, name.span) {
                 let diagnostic = error(name.span, format!("the function `{}` is defined twice", name.text));
                 self.report::<()>(fail(diagnostic.also(earlier, "first defined here").help("rename one of them")));

@@ -8,7 +8,7 @@ mod gpu;
 mod host;
 mod mpi;
 
-pub use host::library_name;
+pub use host::{Caller, library_name};
 
 use crate::analysis::ResourceUsage;
 use crate::analysis::cluster::ClusterPlan;
@@ -43,5 +43,20 @@ pub fn sources(unit: &Unit, source_name: &str, diagnostics: &mut Diagnostics) ->
 
 /// The one source of a library for the CPU, from the programs of its functions.
 pub fn library(programs: &[Program], source_name: &str) -> String {
-    host::library_file(programs, source_name, Rc::new(cpu::Cpu))
+    let programs = Vec::from_iter(programs.iter().map(|program| (program, Rc::new(cpu::Cpu) as SharedBackend)));
+    host::library_file(&programs, source_name, Caller::Rust)
+}
+
+/// The same for the CPU or a GPU, from units that have been through the whole pipeline. None if the target cannot run one.
+pub fn library_for(units: &[Unit], source_name: &str, caller: Caller, diagnostics: &mut Diagnostics) -> Option<String> {
+    let plan = |unit: &Unit| match &unit.on_devices {
+        Some(legalised) => gpu::Plan::of(&unit.program, legalised, None, diagnostics).map(Some),
+        None => Some(None),
+    };
+    let plans: Vec<_> = units.iter().map(plan).collect::<Option<_>>()?;
+    let programs = Vec::from_iter(units.iter().zip(&plans).map(|(unit, plan)| {
+        let cpu: SharedBackend = Rc::new(cpu::Cpu);
+        (&unit.program, plan.iter().fold(cpu, |below, plan| Rc::new(gpu::Gpu::on(below, plan))))
+    }));
+    Some(host::library_file(&programs, source_name, caller))
 }

@@ -131,16 +131,21 @@ impl Notes {
         self.0[&note.location].iter().any(|other| is_as_good(other.finding))
     }
 
+    /// Those that `explain` prints.
+    pub fn shown(&self) -> impl Iterator<Item = &Note> {
+        self.all().filter(|note| !self.is_moot(note))
+    }
+
     /// The obstacles that cost time.
     pub fn unraised(&self) -> impl Iterator<Item = &Note> {
-        self.all().filter(|note| matches!(note.finding, Finding::Prevented(_)) && !self.is_moot(note))
+        self.shown().filter(|note| matches!(note.finding, Finding::Prevented(_)))
     }
 }
 
 /// A paragraph, if there is anything to say.
 impl fmt::Display for Notes {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let mut notes = Vec::from_iter(self.all().filter(|note| !self.is_moot(note)));
+        let mut notes = Vec::from_iter(self.shown());
         notes.sort_by_key(|note| note.location.rsplit_once(':').map(|(file, line)| (file, line.parse::<usize>().ok())));
         notes.iter().try_for_each(|note| writeln!(out, "{}: {}", note.location, note.text))?;
         if notes.is_empty() { Ok(()) } else { writeln!(out) }

@@ -5,7 +5,7 @@ mod info;
 
 pub use arguments::GraphCommand;
 
-use super::{Failure, Outcome, print};
+use super::{Failure, Outcome, SUCCESS, Status, print};
 use arguments::{Generation, Kind, Source};
 use falcon_runtime::formats::{
     self, Attribute, GraphFile, Loaded, Options, ReadError, Request, Task, Weight, WriteError,
@@ -17,7 +17,6 @@ use falcon_runtime::stop::{self, Stop};
 use falcon_runtime::{cpu, settings};
 use std::fmt::Debug;
 use std::path::Path;
-use std::process::ExitCode;
 
 impl From<ReadError> for Failure {
     fn from(error: ReadError) -> Self {
@@ -28,7 +27,7 @@ impl From<ReadError> for Failure {
 struct Describing<'a>(&'a GraphFile);
 
 impl Task for Describing<'_> {
-    type Output = Outcome<ExitCode>;
+    type Output = Outcome<Status>;
 
     fn run<W: Scalar + Weight + Debug>(self, loaded: Loaded<W>, columns: Vec<Attribute>) -> Self::Output {
         print(&info::describe(self.0, &loaded, &columns))
@@ -38,14 +37,14 @@ impl Task for Describing<'_> {
 struct Saving<'a>(&'a Path);
 
 impl Task for Saving<'_> {
-    type Output = Outcome<ExitCode>;
+    type Output = Outcome<Status>;
 
     fn run<W: Scalar + Weight + Debug>(self, loaded: Loaded<W>, columns: Vec<Attribute>) -> Self::Output {
         saved(loaded.save(&columns, self.0))
     }
 }
 
-pub fn run(command: GraphCommand) -> Outcome<ExitCode> {
+pub fn run(command: GraphCommand) -> Outcome<Status> {
     on_pool(|| match &command {
         GraphCommand::Info(source) => open(source).and_then(|file| read(&file, Describing(&file))),
         GraphCommand::Convert { source, output } => {
@@ -56,11 +55,11 @@ pub fn run(command: GraphCommand) -> Outcome<ExitCode> {
     })
 }
 
-pub fn on_pool(work: impl FnOnce() -> Outcome<ExitCode> + Send) -> Outcome<ExitCode> {
+pub fn on_pool(work: impl FnOnce() -> Outcome<Status> + Send) -> Outcome<Status> {
     let outcome = stop::catch(|| cpu::on_pool(settings::threads(1), work));
     outcome.unwrap_or_else(|stop| match stop {
         Stop::Error(message) => Err(Failure::Message(message)),
-        Stop::Exit(status) => Ok(ExitCode::from(status as u8)),
+        Stop::Exit(status) => Ok(status as u8),
     })
 }
 
@@ -69,20 +68,20 @@ fn open(source: &Source) -> Outcome<GraphFile> {
     Ok(GraphFile::open(&source.file, Options { undirected: options.undirected || source.undirected, ..options })?)
 }
 
-fn read(file: &GraphFile, task: impl Task<Output = Outcome<ExitCode>>) -> Outcome<ExitCode> {
+fn read(file: &GraphFile, task: impl Task<Output = Outcome<Status>>) -> Outcome<Status> {
     let request = Request::from_settings().map_err(Failure::Message)?;
     file.read_in_any_type(&Request { takes_all: true, ..request }, task)?
 }
 
-fn saved(outcome: Result<(), WriteError>) -> Outcome<ExitCode> {
+fn saved(outcome: Result<(), WriteError>) -> Outcome<Status> {
     match outcome {
-        Ok(()) => Ok(ExitCode::SUCCESS),
-        Err(WriteError::ClosedPipe) => Ok(ExitCode::from(BROKEN_PIPE_STATUS as u8)),
+        Ok(()) => Ok(SUCCESS),
+        Err(WriteError::ClosedPipe) => Ok(BROKEN_PIPE_STATUS as u8),
         Err(WriteError::Failed(message)) => Err(Failure::Message(message)),
     }
 }
 
-fn make_up(&Generation { kind, ref output, scale, degree, seed, directed }: &Generation) -> Outcome<ExitCode> {
+fn make_up(&Generation { kind, ref output, scale, degree, seed, directed }: &Generation) -> Outcome<Status> {
     /// An edge is listed before it is sorted into its row.
     const LISTED_BYTES: usize = 16;
     let side = (1u32 << scale).isqrt();

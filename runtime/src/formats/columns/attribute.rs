@@ -114,6 +114,19 @@ impl Attribute {
         self.is_empty.iter().filter(|&&is_empty| is_empty).count()
     }
 
+    /// A time is in microseconds since 1970, and a text is its number among [`Self::texts`].
+    pub fn words(&self) -> &[u64] {
+        &self.words
+    }
+
+    pub fn gaps(&self) -> &[bool] {
+        &self.is_empty
+    }
+
+    pub fn texts(&self) -> &Names {
+        &self.texts
+    }
+
     pub(in crate::formats) fn cell(&self, index: usize) -> Cell<'_> {
         if self.is_empty[index] {
             Cell::Empty

@@ -29,7 +29,27 @@ const FUNCTIONS: &[(&str, &str)] = &[
     ("parallelism", ""), ("swap", "a, b"), ("barrier", ""), ("genericbarrier", ""),
 ];
 
+const TABLE_USAGE: &str = "path, titles[, count[, title]]";
+
 const FORMATTED: &[&str] = &["printf", "fprintf", "sprintf", "snprintf", "scanf", "fscanf", "sscanf"];
+
+/// Each with its parameters.
+pub fn built_in_functions() -> Vec<(&'static str, &'static str)> {
+    let others = [
+        ("openTable", TABLE_USAGE),
+        ("CAS", "place, old, new"),
+        ("EXCH", "place, new"),
+        ("COMBINE", "place, value, function[, flag]"),
+        ("single", "place"),
+    ];
+    (FUNCTIONS.iter().copied())
+        .chain(ATOMICS.iter().map(|&(name, _)| (name, "place, value[, flag]")))
+        .chain(STRING_FUNCTIONS.iter().map(|&(name, usage, _)| (name, usage)))
+        .chain(Math::all().map(|function| (function.c_name(), if function.arity() == 1 { "x" } else { "x, y" })))
+        .chain(FORMATTED.iter().map(|&name| (name, "...")))
+        .chain(others)
+        .collect()
+}
 
 impl Checker<'_> {
     pub fn library_result(&mut self, function: Library, arguments: Vec<Expr>, ty: Type, span: Span) -> Expr {
@@ -90,20 +110,7 @@ impl Checker<'_> {
             _ if self.lookup(text).is_some() => fail(error(name.span, format!("`{text}` is not a function"))),
             _ => {
                 let own = self.visible_functions().into_iter().map(|(_, function)| function.name.text.as_str());
-                let library = FUNCTIONS
-                    .iter()
-                    .map(|&(name, _)| name)
-                    .chain(ATOMICS.iter().map(|&(name, _)| name))
-                    .chain(STRING_FUNCTIONS.iter().map(|&(name, ..)| name))
-                    .chain(Math::all().map(|function| -> &str { function.c_name() }));
-                let known = own.chain(library).chain(FORMATTED.iter().copied()).chain([
-                    "openTable",
-                    "CAS",
-                    "EXCH",
-                    "COMBINE",
-                    "single",
-                    "foreach",
-                ]);
+                let known = own.chain(built_in_functions().into_iter().map(|(name, _)| name)).chain(["foreach"]);
                 fail(
                     error(name.span, format!("unknown function `{text}`"))
                         .help("define it, or import the module that has it")
@@ -114,7 +121,7 @@ impl Checker<'_> {
     }
 
     fn open_table(&mut self, arguments: &[ast::Expr], span: Span) -> Checked<Value> {
-        self.check_arity("openTable", arguments, 2..=4, "path, titles[, count[, title]]", span)?;
+        self.check_arity("openTable", arguments, 2..=4, TABLE_USAGE, span)?;
         let (path, titles) = (self.string(&arguments[0])?, self.string(&arguments[1])?);
         let count = arguments.get(2).map_or(Ok(Expr::number(I64, -1)), |count| self.index(count))?.cast(I64);
         let ranked_by = arguments.get(3).map_or(Ok(Expr::text("")), |title| self.string(title))?;

@@ -5,3 +5,5 @@ mod combine;
 mod formats;
 mod functions;
 mod strings;
+
+pub use functions::built_in_functions;

@@ -11,7 +11,7 @@ use super::inference::is_inferred;
 use crate::check::facts::Fact;
 use crate::check::scope::{Frame, Meaning, Scope};
 use crate::check::types::{GraphKind, Property, PropertyId, PropertyKind, PropertyOrigin, Ty, Value};
-use crate::check::{Checked, Checker, fail};
+use crate::check::{Checked, Checker, Failed, fail};
 use crate::ir::build::{int, query};
 use crate::ir::{
     self, Action, Bound, ColumnAction, ColumnId, Expr, Family, GraphAction, GraphId, Mutation, Op, Parameter, Port,
@@ -61,16 +61,7 @@ impl<'a> Checker<'a> {
         let (id, span) = (self.program.functions.alloc(ir::Function::default()), function.name.span);
         self.program.live_functions.push(id);
         self.pass.frames.push(Frame { scopes: vec![Scope::new()], ..Frame::top_level(root) });
-        let mut arguments =
-            Vec::from_iter(function.parameters.iter().map(|parameter| (Value::Void, parameter.ty.span)));
-        // The other parameters may name the graphs, wherever those stand.
-        for is_turn_of_graphs in [true, false] {
-            for (parameter, argument) in function.parameters.iter().zip(&mut arguments) {
-                if is_graph(parameter) == is_turn_of_graphs {
-                    argument.0 = self.placeholder_argument(parameter)?;
-                }
-            }
-        }
+        let arguments = self.placeholder_arguments(function)?;
         let (call, result) = self.capture(|this| this.call_with((root, function), arguments.clone(), span));
         let result = match result? {
             Value::Rvalue(_, ty) if !is_scalar(&ty) => return self.refuse_at_rust_boundary(&ty, function.returns.span),
@@ -123,11 +114,35 @@ impl<'a> Checker<'a> {
         )
     }
 
+    pub fn placeholder_arguments(&mut self, function: &ast::Function) -> Checked<Vec<(Value, Span)>> {
+        let mut arguments =
+            Vec::from_iter(function.parameters.iter().map(|parameter| (Value::Void, parameter.ty.span)));
+        // The other parameters may name the graphs, wherever those stand.
+        for is_turn_of_graphs in [true, false] {
+            for (parameter, argument) in function.parameters.iter().zip(&mut arguments) {
+                if self.kind_of_parameter(parameter).is_some() == is_turn_of_graphs {
+                    argument.0 = self.placeholder_argument(parameter)?;
+                }
+            }
+        }
+        Ok(arguments)
+    }
+
+    /// None unless it is a graph. Only an editor's trial passes a Mesh or a Hypergraph.
+    fn kind_of_parameter(&self, parameter: &ast::Parameter) -> Option<GraphKind> {
+        match &parameter.ty.specifiers[..] {
+            [ast::Specifier::Named(name)] if self.known.index.is_some() && self.lookup(&name.text).is_none() => {
+                [GraphKind::Mesh, GraphKind::Hypergraph].into_iter().find(|kind| format!("{kind:?}") == name.text)
+            }
+            _ => is_graph(parameter).then_some(GraphKind::Graph),
+        }
+    }
+
     /// What the entry passes for a parameter. It gets its value in [`Self::receive_argument`].
     fn placeholder_argument(&mut self, parameter: &ast::Parameter) -> Checked<Value> {
         let (name, span) = (name_of(parameter), parameter.ty.span);
-        if is_graph(parameter) {
-            let Value::Graph(graph) = self.declare_graph(&name, GraphKind::Graph, &[])? else {
+        if let Some(kind) = self.kind_of_parameter(parameter) {
+            let Value::Graph(graph) = self.declare_graph(&name, kind, &[])? else {
                 unreachable!("it declares a graph")
             };
             self.bind(&name.text, name.span, Meaning::Value(Value::Graph(graph)));
@@ -153,17 +168,21 @@ impl<'a> Checker<'a> {
             return Ok(Value::Property(id));
         }
         let ty = ty.or_parent(if let [only] = self.frame().graphs[..] { Some(only) } else { None });
+        let is_trial = self.known.index.is_some();
+        let can_pass = |ty: &Ty| is_scalar(ty) || is_trial && ty.is_data() && !matches!(ty, Ty::Entry(..));
+        let ty = if let (Ty::Array(element, _), true) = (&ty, is_trial) { Ty::Pointer(element.clone()) } else { ty };
         match ty {
-            Ty::Collection(item) if is_scalar(&item) => {
+            Ty::Collection(item) if can_pass(&item) => {
                 let id = self.collection_parameter(&name.text, &item);
                 Ok(Value::Collection(self.program.load_collection(id), (*item).clone()))
             }
-            _ if is_scalar(&ty) => {
+            _ if can_pass(&ty) => {
                 let local = self.program.add_local(&name.text, ty.lowered());
                 let value = Value::Rvalue(self.program.load_local(local), ty);
                 self.bind(&name.text, name.span, Meaning::Value(value.clone()));
                 Ok(value)
             }
+            _ if is_trial => Err(Failed(None)),
             _ => self.refuse_at_rust_boundary(&ty, span),
         }
     }

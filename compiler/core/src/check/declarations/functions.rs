@@ -35,6 +35,7 @@ impl<'a> Checker<'a> {
                 ParameterBinding::Set(set, graph) => Value::Set(set, graph),
                 ParameterBinding::Property(id) => {
                     self.frame_mut().properties.push((name.text.clone(), id));
+                    self.note_property(name.span, &name.text, id);
                     continue;
                 }
                 ParameterBinding::Collection(_) | ParameterBinding::Data(..) => continue,

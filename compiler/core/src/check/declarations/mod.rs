@@ -6,6 +6,7 @@ mod exports;
 mod functions;
 mod inference;
 mod signatures;
+mod trials;
 mod type_names;
 mod variables;
 

@@ -74,6 +74,7 @@ impl Checker<'_> {
     }
 
     fn named_type(&mut self, name: &Name) -> Checked<Ty> {
+        self.note_binding(name.span, &name.text);
         match self.lookup(&name.text).map(|binding| &binding.meaning) {
             Some(Meaning::Type(ty)) => Ok(ty.clone()),
             Some(Meaning::Invalid) => Err(Failed(None)),
@@ -174,6 +175,7 @@ impl Checker<'_> {
                 key.iter().for_each(|key| self.bind(key, span, Meaning::Type(Ty::Struct(id))));
                 id
             });
+        tag.zip(key).into_iter().for_each(|(tag, key)| self.note_binding(tag.span, &key));
         if let Some(fields) = fields {
             self.define_struct(id, fields, keyword.span)?;
         }
@@ -200,6 +202,7 @@ impl Checker<'_> {
                     name: name.text.clone(),
                     ty: INT,
                     parent_name: None,
+                    span: Some(name.span),
                 }));
             }
         }
@@ -223,7 +226,13 @@ impl Checker<'_> {
             None => self.apply_declarator(base, shape, None, name.span)?,
         };
         self.require_data(&ty, "a field", name.span)?;
-        Ok(Field { name: name.text.clone(), ty, parent_name: deferred_parent.map(|parent| parent.text.clone()) })
+        self.note_field(name, name.span, &ty);
+        Ok(Field {
+            name: name.text.clone(),
+            ty,
+            parent_name: deferred_parent.map(|parent| parent.text.clone()),
+            span: Some(name.span),
+        })
     }
 
     /// Fails unless `ty` is a complete type of plain values. `what` names its use, for the message.

@@ -68,6 +68,7 @@ impl<'a> Checker<'a> {
                                 .suggest(&name.text, self.exports(module).map(|function| &function.name.text)),
                         );
                     };
+                    self.note_function(name.span, function);
                     self.call_function((module, function), arguments, span)
                 }
                 Value::Graph(graph) => self.graph_method(graph, name, arguments, span),

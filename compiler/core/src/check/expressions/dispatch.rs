@@ -30,7 +30,7 @@ fn number(number: Number) -> Expr {
 impl Checker<'_> {
     /// Checks an expression whose value is used.
     pub fn value(&mut self, expr: &ast::Expr) -> Checked<Value> {
-        self.with_depth_limit(expr.span, |this| this.evaluate(expr, true))
+        self.with_depth_limit(expr.span, |this| this.evaluate(expr, true)).inspect(|value| self.note_value(expr, value))
     }
 
     /// An expression whose value nothing uses.

@@ -2,16 +2,16 @@
 
 use crate::check::facts::Fact;
 use crate::check::graph::{COLLECTION_METHODS, GRAPH_METHODS, POINT_METHODS, suggest_falcon_name};
-use crate::check::types::{INT, LONG, Lvalue, Parent, Part, PlaceRoot, Property, PropertyKind, Ty, Value};
+use crate::check::types::{Field, INT, LONG, Lvalue, Parent, Part, PlaceRoot, Property, PropertyKind, Ty, Value};
 use crate::check::{Checked, Checker, Failed, fail};
 use crate::ir::{Bound, CollectionQuery, Expr, GraphId, Op, Query, Scalar, StructId, Type};
 use falcon_syntax::ast::{self, ExprKind, Name};
 use falcon_syntax::diagnostic::{Diagnostic, error};
 use falcon_syntax::source::Span;
 
-const GRAPH_MEMBERS: &[&str] = &["npoints", "nedges", "points", "edges", "isDirected", "hasNames"];
-const POINT_MEMBERS: &[&str] = &["x", "label", "isdel", "outDegree", "inDegree", "outnbrs", "innbrs", "nbrs"];
-const EDGE_MEMBERS: &[&str] = &["src", "dst", "isdel", "nbrs", "nbr1", "nbr2"];
+pub const GRAPH_MEMBERS: &[&str] = &["npoints", "nedges", "points", "edges", "isDirected", "hasNames"];
+pub const POINT_MEMBERS: &[&str] = &["x", "label", "isdel", "outDegree", "inDegree", "outnbrs", "innbrs", "nbrs"];
+pub const EDGE_MEMBERS: &[&str] = &["src", "dst", "isdel", "nbrs", "nbr1", "nbr2"];
 
 /// The error for a member that exists, but only as a call or as the source of a loop.
 fn misused_member_error(name: &Name, methods: &[&str]) -> Option<Diagnostic> {
@@ -118,6 +118,10 @@ impl Checker<'_> {
 
     pub fn field_index(&self, id: StructId, name: &Name) -> Checked<usize> {
         let fields = || self.program.structs[id].fields.iter().map(|(field, _)| field);
+        let mut declared = self.known.structs.get(id).into_iter().flat_map(|info| &info.fields);
+        if let Some(Field { span: Some(span), ty, .. }) = declared.find(|field| field.name == name.text) {
+            self.note_field(name, *span, ty);
+        }
         fields().position(|field| *field == name.text).ok_or_else(|| {
             let message = format!("`struct {}` has no field `{}`", self.program.structs[id].name, name.text);
             let all: Vec<_> = fields().map(|field| format!("`{field}`")).collect();
@@ -134,11 +138,12 @@ impl Checker<'_> {
             "edges" => Value::Edges(graph),
             "npoints" => Value::Rvalue(self.point_count(graph, span), INT),
             "nedges" => Value::Rvalue(self.query(graph, Query::EdgeCount, Vec::new(), Scalar::I64, span), LONG),
-            _ if let Some(property) = self.find_property(graph, text, |_| true) => Value::Property(property),
+            _ if let Some(property) = self.property_named(graph, name, |_| true) => Value::Property(property),
             "isDirected" => Value::number(self.query(graph, Query::IsDirected, Vec::new(), Scalar::Bool, span)),
             "hasNames" => Value::number(self.query(graph, Query::HasNames, Vec::new(), Scalar::Bool, span)),
             _ if let Some(id) = counted => {
                 let property = self.known.properties[id].clone();
+                self.note_property(Span { start: name.span.start + 1, ..name.span }, &text[1..], id);
                 self.learn(Fact::UsedAsArray, property.span);
                 Value::number(Expr::pure(Op::Length(self.counted_column(id)), [], Scalar::I32))
             }
@@ -190,7 +195,9 @@ impl Checker<'_> {
         }
         let find = |graph| self.find_property(graph, &name.text, |property| property.is_of(kind));
         let graph = self.graph_of(parent, |graph| find(graph).is_some(), base)?;
-        let place = find(graph).map(|property| self.property_at(property, index.clone(), base));
+        let place = self
+            .property_named(graph, name, |property| property.is_of(kind))
+            .map(|property| self.property_at(property, index.clone(), base));
         let with_parent = format!(
             "{} ({})",
             if kind == PropertyKind::Points { "Point" } else { "Edge" },

@@ -3,6 +3,7 @@
 
 mod assignments;
 mod calls;
+mod completion;
 mod conversions;
 mod dispatch;
 mod items;
@@ -12,3 +13,4 @@ mod operators;
 mod places;
 
 pub use assignments::WantedResults;
+pub use completion::built_in_members;

@@ -10,6 +10,7 @@ use falcon_syntax::diagnostic::{Diagnostic, error};
 impl Checker<'_> {
     pub fn name(&mut self, name: &Name) -> Checked<Value> {
         let text = &name.text;
+        self.note_binding(name.span, text);
         match self.lookup(text).map(|binding| &binding.meaning) {
             Some(Meaning::Value(value) | Meaning::Alias(value) | Meaning::Enumerator(value)) => Ok(value.clone()),
             Some(Meaning::Type(_)) => fail(error(name.span, format!("`{text}` is a type, not a value"))),

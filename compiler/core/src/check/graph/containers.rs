@@ -9,7 +9,7 @@ use falcon_syntax::diagnostic::error;
 use falcon_syntax::source::Span;
 
 impl Container {
-    fn methods(self) -> &'static [&'static str] {
+    pub fn methods(self) -> &'static [&'static str] {
         match self {
             Self::Map => &["has", "del", "empty", "clear", "swap"],
             Self::Queue => &["push", "pop", "top", "topPriority", "empty", "clear", "swap"],
@@ -26,7 +26,8 @@ impl Checker<'_> {
         }
         let lowered = fields.iter().map(|(name, ty)| ((*name).to_owned(), ty.lowered())).collect();
         let id = self.program.structs.alloc(ir::Struct { name: name.to_owned(), fields: lowered });
-        let field = |(name, ty): &(&str, Ty)| Field { name: (*name).to_owned(), ty: ty.clone(), parent_name: None };
+        let field =
+            |(name, ty): &(&str, Ty)| Field { name: (*name).to_owned(), ty: ty.clone(), parent_name: None, span: None };
         self.known.structs.insert(id, StructInfo { fields: fields.iter().map(field).collect() });
         self.known.records.push((key, id));
         id

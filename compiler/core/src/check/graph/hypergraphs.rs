@@ -18,7 +18,8 @@ use falcon_syntax::source::Span;
 const IS_HYPEREDGE: &str = "is hyperedge";
 const POINT_COUNT: &str = "point count";
 
-const METHODS: &[&str] = &["read", "addPointProperty", "addHyperedgeProperty", "addProperty", "point", "hasPoint"];
+pub const HYPERGRAPH_METHODS: &[&str] =
+    &["read", "addPointProperty", "addHyperedgeProperty", "addProperty", "point", "hasPoint"];
 
 impl Checker<'_> {
     /// Those of nodes are in the order in which the runtime has their columns ready.
@@ -128,7 +129,7 @@ impl Checker<'_> {
         let (index, ty) = self.as_rvalue(hyperedge, span)?;
         let (graph, text) = (self.hypergraph_of(ty.parent(), span)?, name.text.as_str());
         let is_own = |property: &Property| property.part == Some(Part::Hyperedge);
-        match (self.find_property(graph, text, is_own), text) {
+        match (self.property_named(graph, name, is_own), text) {
             (Some(property), _) => Ok(Value::Place(self.property_at(property, index, span))),
             (_, "x") => Ok(Value::number(index)),
             (_, "npins") => {
@@ -165,10 +166,14 @@ impl Checker<'_> {
                 self.declare_property(graph, PropertyKind::Points, Some(Part::Hyperedge), arguments)?;
             }
             "read" => self.read_hypergraph(graph, arguments, span)?,
-            text if METHODS.contains(&text) => return Ok(None),
+            text if HYPERGRAPH_METHODS.contains(&text) => return Ok(None),
             text => {
                 let diagnostic = error(name.span, format!("a Hypergraph has no function `{text}`"));
-                return fail(diagnostic.help(format!("it has {}", METHODS.join(", "))).suggest(text, METHODS));
+                return fail(
+                    diagnostic
+                        .help(format!("it has {}", HYPERGRAPH_METHODS.join(", ")))
+                        .suggest(text, HYPERGRAPH_METHODS),
+                );
             }
         }
         Ok(Some(Value::Void))

@@ -18,7 +18,7 @@ const CORNER: usize = 0;
 const ACROSS: usize = 1;
 const SEGMENT: usize = 2;
 
-const SIDE_MEMBERS: &[&str] =
+pub const SIDE_MEMBERS: &[&str] =
     &["from", "to", "opposite", "next", "previous", "across", "triangle", "segment", "isBorder"];
 
 pub fn side_at(triangle: Expr, position: Expr) -> Expr {
@@ -152,7 +152,7 @@ impl Checker<'_> {
     /// None for what the value has as a struct.
     pub fn triangle_member(&mut self, triangle: &Value, name: &Name, span: Span) -> Checked<Option<Value>> {
         let Some(mesh) = self.mesh_of_triangle(triangle) else { return Ok(None) };
-        let property = self.find_property(mesh, &name.text, |property| property.part == Some(Part::Triangle));
+        let property = self.property_named(mesh, name, |property| property.part == Some(Part::Triangle));
         let place = match (property, name.text.as_str()) {
             (Some(property), _) => {
                 let index = self.as_number(triangle.clone(), span)?;

@@ -17,6 +17,9 @@ mod views;
 mod whole;
 
 pub use collections::COLLECTION_METHODS;
+pub use hypergraphs::HYPERGRAPH_METHODS;
+pub use meshes::SIDE_MEMBERS;
 pub use methods::{GRAPH_METHODS, POINT_METHODS};
+pub use sets::SET_METHODS;
 pub use suggestions::suggest_falcon_name;
 pub use views::View;

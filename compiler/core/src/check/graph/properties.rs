@@ -126,6 +126,7 @@ impl Checker<'_> {
         self.pass.declared_properties.insert(name.span);
         let property = Property { part, ..Property::new(graph, &name.text, kind, origin, ty, name.span) };
         let id = self.add_property(property)?;
+        self.note_property(name.span, &name.text, id);
         arguments.get(2).map_or(Ok(()), |count| self.resize_property(id, count))
     }
 
@@ -185,6 +186,16 @@ impl Checker<'_> {
             .filter(|&(candidate, _)| candidate == name)
             .map(|(_, id)| id)
             .find(|&id| wanted(&self.known.properties[id]))
+    }
+
+    /// The same, for a name that the source has.
+    pub fn property_named(
+        &self,
+        graph: GraphId,
+        name: &Name,
+        wanted: impl Fn(&Property) -> bool,
+    ) -> Option<PropertyId> {
+        self.find_property(graph, &name.text, wanted).inspect(|&id| self.note_property(name.span, &name.text, id))
     }
 
     /// A parameter such as `int g.level` does not say whether it belongs to points or edges. If Rust passes it, its use

@@ -8,6 +8,8 @@ use falcon_syntax::ast::{self, Name};
 use falcon_syntax::diagnostic::error;
 use falcon_syntax::source::Span;
 
+pub const SET_METHODS: &[&str] = &["find", "union", "parent", "intersect", "members"];
+
 impl Checker<'_> {
     pub fn declare_set(&mut self, name: &Name, parent: Parent) -> Checked<Value> {
         self.require_outside_foreach("a Set cannot be declared", name.span)?;
@@ -76,7 +78,7 @@ impl Checker<'_> {
             other => fail(
                 error(name.span, format!("a Set has no function `{other}`"))
                     .help("it has find, union, parent, intersect and members; for items that you add, use a Collection")
-                    .suggest(other, ["find", "union", "parent", "intersect", "members"]),
+                    .suggest(other, SET_METHODS),
             ),
         }
     }

@@ -86,6 +86,8 @@ pub struct Field {
     pub ty: Ty,
     /// The name of a parent graph that is not global, and so is looked up wherever the field is used.
     pub parent_name: Option<String>,
+    /// Of its name, unless the compiler has made it.
+    pub span: Option<Span>,
 }
 
 impl Ty {

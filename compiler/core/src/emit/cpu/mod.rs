@@ -20,6 +20,10 @@ impl<'p> Backend<'p> for Cpu {
         unreachable!("the CPU's back end overrides every method")
     }
 
+    fn caller(&self) -> TokenStream {
+        quote!(glue::call)
+    }
+
     fn runner(&self) -> TokenStream {
         quote!(cpu::run)
     }

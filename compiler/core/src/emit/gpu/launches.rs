@@ -16,8 +16,11 @@ pub fn declaration(writer: &Writer, kernel: &Kernel) -> TokenStream {
         let at = writer.location_literal(*site);
         quote!((gpu::Fault::#name #message, #at))
     });
-    let (name, at, file) = (&kernel.name, writer.location_literal(kernel.site), &kernel.file);
-    quote!(static #name: gpu::Kernel = gpu::Kernel::new(#at, include_str!(#file), &[#(#faults),*]);)
+    let (name, at, file, text) =
+        (&kernel.name, writer.location_literal(kernel.site), &kernel.file, &kernel.shader.text);
+    // A library is one file.
+    let shader = if writer.program.export.is_some() { quote!(#text) } else { quote!(include_str!(#file)) };
+    quote!(static #name: gpu::Kernel = gpu::Kernel::new(#at, #shader, &[#(#faults),*]);)
 }
 
 /// Calls `start` for the kernel, and gives the result its arguments. Under a controller, that gives the values.

@@ -46,6 +46,10 @@ impl<'p> Backend<'p> for Gpu<'p> {
         &*self.below
     }
 
+    fn caller(&self) -> TokenStream {
+        quote!(falcon_runtime::gpu::call)
+    }
+
     fn runner(&self) -> TokenStream {
         quote!(gpu::run)
     }
@@ -96,7 +100,10 @@ impl<'p> Backend<'p> for Gpu<'p> {
                 return writer.copy_between_wrapped(target, source, call.site);
             }
             Action::Column(_, action) => {
-                matches!(action, ColumnAction::Reset | ColumnAction::CloneOf(_) | ColumnAction::Take(_))
+                matches!(
+                    action,
+                    ColumnAction::Reset | ColumnAction::CloneOf(_) | ColumnAction::Take(_) | ColumnAction::Receive(_)
+                )
             }
             Action::Graph(graph, GraphAction::Read) => writer.program.graphs[graph].weights.is_some(),
             _ => false,

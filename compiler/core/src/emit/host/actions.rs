@@ -154,7 +154,7 @@ impl Writer<'_> {
         let Some((groups, operator)) = groups else { return quote!(#graph.take_subgraph(#source, #weights, #members)) };
         let (groups, ty) = (shared(groups), operators::scalar_type(scalar));
         let combined = operators::binary(operator, scalar, quote!(a), quote!(b), None);
-        quote!(#graph.take_contraction(#source, #weights, #members, #groups, |a: #ty, b: #ty| #combined))
+        quote!(#graph.take_typed_contraction(#source, #weights, #members, #groups, |a: #ty, b: #ty| #combined))
     }
 
     fn table_step(&self, graph: &Ident, step: TableStep, arguments: &[TokenStream]) -> TokenStream {

@@ -25,6 +25,11 @@ pub trait Backend<'p> {
         self.below().runner()
     }
 
+    /// The runtime's function that runs a library's call.
+    fn caller(&self) -> TokenStream {
+        self.below().caller()
+    }
+
     /// What a struct needs besides its declaration. `fields` is `name: Type, ...`.
     fn struct_support(&self, name: &Ident, fields: &TokenStream) -> TokenStream {
         self.below().struct_support(name, fields)

@@ -2,27 +2,41 @@
 
 use super::names::Names;
 use super::operators::scalar_type;
-use super::{ALLOWED_LINTS, SharedBackend, Writer, pretty};
+use super::{ALLOWED_LINTS, SharedBackend, Writer, dynamic, pretty};
 use crate::analysis::ResourceUsage;
 use crate::ir::*;
 use proc_macro2::{Ident, Literal, TokenStream};
 use quote::quote;
 
+/// Who calls a library.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Caller {
+    Rust,
+    /// One that learns the types as it runs, through the table `FUNCTIONS`, and can interrupt a call. Watching for that slows
+    /// an iteration's inner loops, so the library's own modules, whose loops end, leave it out there.
+    Dynamic {
+        watches_inner_loops: bool,
+    },
+}
+
 /// The file has no inner attributes, so that `include!` can bring it in.
-pub fn library_file<'p>(programs: &'p [Program], source_name: &str, backend: SharedBackend<'p>) -> String {
+pub fn library_file<'p>(programs: &[(&'p Program, SharedBackend<'p>)], source_name: &str, caller: Caller) -> String {
     let mut names = Names::default();
     names.of_type("Error");
-    let exports = Vec::from_iter(programs.iter().map(|program| (program, names.value(&export(program).name))));
+    let exports = Vec::from_iter(programs.iter().map(|program| (program, names.value(&export(program.0).name))));
     let mut items = vec![quote!(
         #[allow(unused_imports)]
         pub use falcon_runtime::embed::{Error, Graph, INVALID, NO_POINT};
     )];
-    let mut modules = String::new();
-    for (program, name) in exports {
+    let (mut modules, mut table) = (String::new(), Vec::new());
+    for ((program, backend), name) in exports {
         let module = names.value(&format!("{name}_code"));
         let result = names.of_type(&format!("{name}_result"));
-        items.extend(public_items(program, &name, &module, &result));
+        let (public, fields) = public_items(program, &backend.caller(), [&name, &module, &result]);
+        items.extend(public);
+        table.push(dynamic::adapter(program, &name, &fields));
         let mut writer = Writer::new(program, ResourceUsage::of(program, Default::default()), backend.clone());
+        writer.caller = caller;
         let code = writer.items().into_iter().fold(String::new(), |text, item| {
             let text = if text.is_empty() { text } else { text + "\n" };
             text + &pretty(item)
@@ -31,6 +45,7 @@ pub fn library_file<'p>(programs: &'p [Program], source_name: &str, backend: Sha
         modules.extend(code.lines().map(|line| format!("{}{line}\n", if line.is_empty() { "" } else { "    " })));
         modules += "}\n";
     }
+    items.extend((caller != Caller::Rust).then(|| dynamic::table(&table)));
     items.into_iter().fold(super::header(source_name), |text, item| text + "\n" + &pretty(item)) + &modules
 }
 
@@ -125,7 +140,12 @@ impl Wrapper {
     }
 }
 
-fn public_items(program: &Program, name: &Ident, module: &Ident, result: &Ident) -> Vec<TokenStream> {
+/// Also returns the names of the results' fields. `runner` is the runtime's function that runs the call.
+fn public_items(
+    program: &Program,
+    runner: &TokenStream,
+    [name, module, result]: [&Ident; 3],
+) -> (Vec<TokenStream>, Vec<Ident>) {
     let (Export { location, ports, .. }, mut wrapper) = (export(program), Wrapper::default());
     let (mut names, mut field_names) = (Names::default(), Names::default());
     ports.iter().for_each(|port| wrapper.add_port(program, port, &mut names));
@@ -139,9 +159,9 @@ fn public_items(program: &Program, name: &Ident, module: &Ident, result: &Ident)
             let (value, call) = (names.value("value"), public_value(call, scalar));
             results.insert(0, (value.clone(), public_type(scalar)));
             fields.insert(0, field_names.value("value"));
-            quote!(let #value = glue::call(|| #call)?;)
+            quote!(let #value = #runner(|| #call)?;)
         }
-        None => quote!(glue::call(|| #call)?;),
+        None => quote!(#runner(|| #call)?;),
     };
     let (values, types): (Vec<_>, Vec<_>) = results.into_iter().unzip();
     let (declaration, returns, value) = if values.len() > 1 {
@@ -157,7 +177,7 @@ fn public_items(program: &Program, name: &Ident, module: &Ident, result: &Ident)
     let comment = format!(" Runs the Falcon function at {location:?}.");
     let function = quote! {
         #[doc = #comment]
-        #[allow(dead_code, clippy::all)]
+        #[allow(dead_code, unused_imports, clippy::all)]
         pub fn #name(#(#parameters),*) -> Result<#returns, Error> {
             use falcon_runtime::embed::glue;
             #(#before)*
@@ -166,7 +186,20 @@ fn public_items(program: &Program, name: &Ident, module: &Ident, result: &Ident)
             Ok(#value)
         }
     };
-    declaration.into_iter().chain([function]).collect()
+    (declaration.into_iter().chain([function]).collect(), fields)
+}
+
+/// Whether some statement may change the column's values where they are.
+fn is_changed_in_place(program: &Program, column: ColumnId) -> bool {
+    program.statements().any(|statement| match statement.as_action() {
+        Some((Action::Column(_, ColumnAction::Swap(other)), _)) if other == column => true,
+        Some((Action::Column(changed, action), _)) => {
+            changed == column
+                && !matches!(action, ColumnAction::CloneOf(_) | ColumnAction::Take(_) | ColumnAction::Populate)
+        }
+        Some((Action::Graph(graph, GraphAction::SortEdges), _)) => program.graphs[graph].weights == Some(column),
+        _ => statement.target().and_then(Place::resource) == Some(Resource::Column(column)),
+    })
 }
 
 impl Writer<'_> {
@@ -193,19 +226,25 @@ impl Writer<'_> {
                         (self.shared_reference(graph), weights.map(|column| self.shared_reference(column)));
                     return Some(quote!(*#port = glue::graph(#graph, #weights)));
                 }
-                let (graph, weights) =
-                    (self.assignment_target(graph), weights.map(|column| self.assignment_target(column)).into_iter());
-                Some(quote!(#graph = glue::structure(#port) #(; #weights = glue::weights(#port))*))
+                let weights = self.program.graphs[id].weights.map(|column| {
+                    let target = self.assignment_target(Resource::Column(column));
+                    if is_changed_in_place(self.program, column) {
+                        quote!(#target = glue::weights(#port);)
+                    } else {
+                        quote!(#target = glue::unchanging_weights(#port);)
+                    }
+                });
+                let graph = self.assignment_target(graph);
+                Some(quote!(#weights #graph = glue::structure(#port)))
             }
             Action::Column(id, action @ (ColumnAction::Receive(port) | ColumnAction::Send(port))) => {
                 let (Column { name, width, .. }, port) = (&self.program.columns[id], &self.ports[&port]);
                 let (length, width) = (self.expr(&arguments[0]), width.map(Literal::usize_unsuffixed).into_iter());
                 let length = quote!(#length #(* #width)*);
-                let (replaced, shared) =
-                    (self.assignment_target(Resource::Column(id)), self.shared_reference(Resource::Column(id)));
+                let column = self.assignment_target(Resource::Column(id));
                 Some(match action {
-                    ColumnAction::Send(_) => quote!(*#port = glue::values(#shared, #length)),
-                    _ => quote!(#replaced = glue::column(#port, #length, #name)),
+                    ColumnAction::Send(_) => quote!(*#port = glue::values(#length, #column)),
+                    _ => quote!(#column = glue::column(#port, #length, #name)),
                 })
             }
             _ => None,

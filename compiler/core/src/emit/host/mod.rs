@@ -5,6 +5,7 @@
 
 mod actions;
 mod backend;
+mod dynamic;
 mod exports;
 mod expressions;
 mod names;
@@ -14,7 +15,7 @@ mod statements;
 
 pub use actions::ActionCall;
 pub use backend::{Backend, SharedBackend, WritePart};
-pub use exports::{library_file, library_name};
+pub use exports::{Caller, library_file, library_name};
 pub use expressions::MethodCall;
 
 use crate::analysis::ResourceUsage;
@@ -37,6 +38,7 @@ pub struct Writer<'p> {
     structs: BTreeMap<StructId, (Ident, Vec<Ident>)>,
     /// The entry's parameters for a Rust caller's values, by their ports' positions.
     ports: BTreeMap<usize, Ident>,
+    caller: Caller,
     pub function: FunctionScope,
 }
 
@@ -44,6 +46,8 @@ pub struct Writer<'p> {
 #[derive(Default)]
 pub struct FunctionScope {
     pub in_parallel: bool,
+    /// Inside a kernel, how many labels are open around that.
+    labels_outside_kernel: Option<usize>,
     locals: BTreeMap<LocalId, Ident>,
     /// How often each local is read.
     reads: BTreeMap<LocalId, usize>,
@@ -132,7 +136,7 @@ impl<'p> Writer<'p> {
         });
         let structs = structs.collect();
         let (ports, function) = Default::default();
-        Self { program, backend, resource_usage, names, functions, structs, ports, function }
+        Self { program, backend, resource_usage, names, functions, structs, ports, caller: Caller::Rust, function }
     }
 
     pub fn backend(&self) -> SharedBackend<'p> {

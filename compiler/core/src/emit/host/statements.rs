@@ -1,7 +1,7 @@
 //! Writes statements as Rust: control flow, assignments and atomic updates.
 
 use super::operators::{self, parsed};
-use super::{ActionCall, Writer};
+use super::{ActionCall, Caller, Writer};
 use crate::ir::*;
 use proc_macro2::{Ident, TokenStream};
 use quote::{format_ident, quote};
@@ -114,7 +114,12 @@ impl Writer<'_> {
                 quote!(#label { #body })
             }
             StatementKind::Loop(label, body) => backend.repeat(self, *label, body),
-            StatementKind::ForEach(each) if each.parallel => backend.kernel(self, each, site),
+            StatementKind::ForEach(each) if each.parallel => {
+                self.function.labels_outside_kernel = Some(self.function.labels.len());
+                let kernel = backend.kernel(self, each, site);
+                self.function.labels_outside_kernel = None;
+                kernel
+            }
             StatementKind::ForEach(each) => backend.ordinary_loop(self, each, site),
             StatementKind::Sections(sections) => backend.sections(self, sections),
             StatementKind::Break(label) => self.jump(quote!(break), *label),
@@ -184,7 +189,14 @@ impl Writer<'_> {
             _ => (quote!(loop), &body[..]),
         };
         let (label, body) = self.labelled(label, true, |this| this.block(body));
-        quote!(#label #head { #body })
+        let in_kernel = self.function.labels_outside_kernel.map(|outside| &self.function.labels[outside..]);
+        // One of them is the kernel's own.
+        let is_inner =
+            in_kernel.map_or(self.function.in_parallel, |labels| labels.iter().filter(|open| open.is_loop).count() > 1);
+        let is_watched =
+            matches!(self.caller, Caller::Dynamic { watches_inner_loops } if watches_inner_loops || !is_inner);
+        let poll = is_watched.then(|| quote!(stop::poll();));
+        quote!(#label #head { #poll #body })
     }
 
     pub fn for_loop(&mut self, each: &ForEach, items: TokenStream) -> TokenStream {

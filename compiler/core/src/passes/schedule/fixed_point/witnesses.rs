@@ -9,6 +9,7 @@ use crate::ir::build::{Builder, all, element, int, plus, reversed};
 use crate::ir::*;
 use crate::passes::notes::Notes;
 use crate::passes::raise::{Send, Ties};
+use crate::target::Target;
 
 /// The hops of an improved point that the search has not reached, and of a point that sends nothing.
 const OPEN: i64 = i32::MAX as i64;
@@ -18,19 +19,49 @@ fn is_tight(ir: &Builder, attempt: &Attempt, crossing: &Crossing, offer: Expr) -
     attempt.values.is_as_good(offer, attempt.values.at(ir, &crossing.target))
 }
 
-/// The offers that were a point's best when they came. A `COMBINE` allows any tight edge, so this list saves the search.
+/// The offers that were a point's best when they came. A `COMBINE` allows any tight edge, so these save the search.
 pub struct Log {
-    offers: Expr,
+    offers: Offers,
     ties: Ties,
     senders: ColumnId,
 }
 
+enum Offers {
+    Listed(Expr),
+    /// Each point's best, with the value above the sender in one word. That spares the list's memory and a pass in random order.
+    Packed(ColumnId),
+}
+
+const SENDER_BITS: i64 = 31;
+
+/// What a packed offer is before there is any.
+fn no_offer(values: &Values) -> Expr {
+    Expr::number(Scalar::I64, if values.relaxation.operator == Binary::Min { i64::MAX } else { i64::MIN })
+}
+
 impl Log {
     pub fn declare(ir: &mut Builder, block: &mut Block, attempt: &Attempt) -> Option<Self> {
-        let (ties, senders) = attempt.fixed_point.ties.zip(attempt.senders)?;
-        let fields = [("point", Scalar::Point), ("value", attempt.values.scalar), ("sender", Scalar::I32)];
+        let ((ties, senders), values) = (attempt.fixed_point.ties.zip(attempt.senders)?, &attempt.values);
+        if attempt.target == Target::Cpu && matches!(values.scalar, Scalar::I32 | Scalar::U32) {
+            let graph = values.relaxation.graph;
+            let packed = ir.declare_column(block, "best_offer", Scalar::I64, Domain::Points(graph));
+            block.push(ir.over_points(graph, |ir, point| vec![ir.store(element(packed, point), no_offer(values))]));
+            return Some(Self { offers: Offers::Packed(packed), ties, senders });
+        }
+        let fields = [("point", Scalar::Point), ("value", values.scalar), ("sender", Scalar::I32)];
         let record = ir.record_type("offer", fields.map(|(name, scalar)| (name.to_owned(), scalar.into())));
-        Some(Self { offers: ir.declare_collection(block, "best_offers", record, CollectionRole::Plain), ties, senders })
+        let offers = Offers::Listed(ir.declare_collection(block, "best_offers", record, CollectionRole::Plain));
+        Some(Self { offers, ties, senders })
+    }
+
+    /// Turns the order of senders round, or back, if ties go the other way than values do.
+    fn in_order_of_values(&self, values: &Values, sender: Expr) -> Expr {
+        match self.ties {
+            Ties::BySender(operator, _) if operator != values.relaxation.operator => {
+                sender.combine(Binary::Xor, int(OPEN))
+            }
+            _ => sender,
+        }
     }
 
     /// Makes the offer, and runs `on_change` if it has improved the target.
@@ -43,8 +74,15 @@ impl Log {
         on_change: Block,
     ) -> Block {
         let (place, operator, mut block) = (values.place(&crossing.target), values.relaxation.operator, Vec::new());
-        let sender = crossing.sender.point.clone().cast(Scalar::I32);
-        let noting = ir.add_record(&self.offers, [crossing.target.clone(), offer.clone().cast(values.scalar), sender]);
+        let (value, sender) = (offer.clone().cast(values.scalar), crossing.sender.point.clone().cast(Scalar::I32));
+        let noting = match &self.offers {
+            Offers::Listed(offers) => ir.add_record(offers, [crossing.target.clone(), value, sender]),
+            Offers::Packed(packed) => {
+                let high = value.cast(Scalar::I64).combine(Binary::Mul, Expr::number(Scalar::I64, 1 << SENDER_BITS));
+                let word = high.combine(Binary::Add, self.in_order_of_values(values, sender).cast(Scalar::I64));
+                vec![ir.combine(element(*packed, crossing.target.clone()), operator, word)]
+            }
+        };
         if self.ties == Ties::Any {
             return ir.combine_and_if_changed(place, operator, offer, [on_change, noting].concat()).into();
         }
@@ -56,16 +94,7 @@ impl Log {
     /// Raises `is_irregular` if a tie would change a point that has kept its value.
     pub fn find_senders(&self, ir: &mut Builder, attempt: &Attempt, is_irregular: &Place) -> Block {
         let (values, mut block) = (&attempt.values, Vec::new());
-        if let Ties::BySender(operator, _) = self.ties {
-            let last = int(if operator == Binary::Min { OPEN } else { -1 });
-            block.push(
-                ir.over_points(values.relaxation.graph, |ir, point| vec![ir.store(element(self.senders, point), last)]),
-            );
-        }
-        let choosing = ir.over_items(&self.offers, |ir, record| {
-            let mut body = Vec::new();
-            let (point, value, sender) =
-                (ir.bind(&mut body, "t", ir.field(&record, 0)), ir.field(&record, 1), ir.field(&record, 2));
+        let choose = |ir: &mut Builder, point: Expr, value: Expr, sender: Expr| {
             let place = element(self.senders, point.clone());
             let taking = match self.ties {
                 Ties::Any => ir.store(place, sender),
@@ -74,11 +103,41 @@ impl Log {
                         [sender.clone(), ir.load(&element(first, point.clone()))].map(|it| it.cast(Scalar::F64));
                     let wins =
                         own.compare(if operator == Binary::Min { Comparison::Le } else { Comparison::Ge }, first);
-                    let (combining, refusing) = (ir.combine(place, operator, sender), ir.raise_if(wins, is_irregular));
-                    ir.branch(values.is_improved(ir, &point), vec![combining], vec![refusing])
+                    let taking = match self.offers {
+                        Offers::Listed(_) => ir.combine(place, operator, sender),
+                        Offers::Packed(_) => ir.store(place, sender),
+                    };
+                    ir.branch(values.is_improved(ir, &point), vec![taking], vec![ir.raise_if(wins, is_irregular)])
                 }
             };
-            body.push(ir.when(values.is_as_good(value, values.at(ir, &point)), vec![taking]));
+            ir.when(values.is_as_good(value, values.at(ir, &point)), vec![taking])
+        };
+        let offers = match &self.offers {
+            Offers::Listed(offers) => offers,
+            Offers::Packed(packed) => {
+                return vec![ir.over_points(values.relaxation.graph, |ir, point| {
+                    let mut body = Vec::new();
+                    let word = ir.bind(&mut body, "best", ir.load(&element(*packed, point.clone())));
+                    let value =
+                        word.clone().combine(Binary::Shr, Expr::number(Scalar::U32, SENDER_BITS)).cast(values.scalar);
+                    let sender = word.clone().combine(Binary::And, Expr::number(Scalar::I64, OPEN)).cast(Scalar::I32);
+                    let choosing = choose(ir, point, value, self.in_order_of_values(values, sender));
+                    body.push(ir.when(word.compare(Comparison::Ne, no_offer(values)), vec![choosing]));
+                    body
+                })];
+            }
+        };
+        if let Ties::BySender(operator, _) = self.ties {
+            let last = int(if operator == Binary::Min { OPEN } else { -1 });
+            block.push(
+                ir.over_points(values.relaxation.graph, |ir, point| vec![ir.store(element(self.senders, point), last)]),
+            );
+        }
+        let choosing = ir.over_items(offers, |ir, record| {
+            let mut body = Vec::new();
+            let point = ir.bind(&mut body, "t", ir.field(&record, 0));
+            let (value, sender) = (ir.field(&record, 1), ir.field(&record, 2));
+            body.push(choose(ir, point, value, sender));
             body
         });
         block.push(ir.kernel(choosing));
