@@ -43,6 +43,16 @@ fn match_serial_algorithms(runner: Runner) {
 }
 crate::on_every_target!(match_serial_algorithms);
 
+fn equal_offers_add_a_point_once(runner: Runner) {
+    let (mut graph, file) = (TestGraph::roads(40, 1), tempfile::Builder::new().suffix(".mtx").tempfile().unwrap());
+    graph.edges.iter_mut().for_each(|edge| edge.2 = 1);
+    graph.save(file.path());
+    let hops = oracles::distances_from(&graph.adjacency(), 0);
+    let expected = String::from_iter(hops.iter().map(|&hops| format!("{}\n", (hops as i64).min(INVALID))));
+    assert_eq!(output_of(runner.command(&project("tests/newcomer/hops_with_parent.fal")).arg(file.path())), expected);
+}
+crate::on_every_target!(equal_offers_add_a_point_once);
+
 #[test]
 fn a_distance_with_its_parent_gets_priority_order() {
     let (graph, file) = (TestGraph::roads(60, 1), tempfile::Builder::new().suffix(".mtx").tempfile().unwrap());

@@ -3,6 +3,8 @@
 //! Lowering has left a serial loop over the offers. Two of its iterations only have to keep apart if they are for the same
 //! element, and no target has a lock that could see to that.
 
+mod adds;
+
 use crate::ir::build::{Builder, element, equals, int, plus, size};
 use crate::ir::*;
 use crate::target::Target;
@@ -15,6 +17,7 @@ const LEAST_PROGRESS: i64 = 64;
 
 pub fn in_parallel(program: &mut Program, target: Target) {
     program.rewrite_bodies(|program, body| {
+        adds::move_to_applying(program, body);
         let lists = Vec::from_iter(
             statements(body).filter(|it| it.as_loop().is_some() && program.offers_of(it).is_some()).cloned(),
         );
