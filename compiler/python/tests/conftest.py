@@ -1,5 +1,6 @@
 import pathlib
 import random
+import signal
 
 import networkx as nx
 import pytest
@@ -19,3 +20,9 @@ def sample(request):
     for _, _, attributes in graph.edges(data=True):
         attributes["weight"] = chance.randint(1, 4) if seed < 8 else 0.5 + chance.random()
     return nx.relabel_nodes(graph, lambda node: f"n{node}")
+
+
+@pytest.fixture(autouse=True, scope="session")
+def ctrl_c_is_heard():
+    # A shell's background jobs ignore it, and the calls that only Ctrl-C ends would go on for ever.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
