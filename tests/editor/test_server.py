@@ -295,12 +295,14 @@ async def test_each_parallel_loop_has_a_hint(editor, text):
 
 
 async def test_the_repositorys_programs_have_no_diagnostics(editor):
+    told = {}
     for path in [*PROJECT.glob("stdlib/*.fal"), *PROJECT.glob("examples/**/*.fal")]:
-        assert await editor.show(path, path.read_text()) == [], path
+        told[path] = await editor.show(path, path.read_text())
         editor.client.text_document_did_close(
             types.DidCloseTextDocumentParams(types.TextDocumentIdentifier(path.as_uri()))
         )
         await editor.diagnostics(path)
+    assert {path: found for path, found in told.items() if found} == {}
 
 
 async def test_no_prefix_of_the_library_makes_it_fail(editor):

@@ -213,7 +213,8 @@ impl Checker<'_> {
     fn point_member(&mut self, point: Value, parent: Parent, base: Span, name: &Name) -> Checked<Value> {
         let (point, _) = self.as_rvalue(point, base)?;
         let found = self.own_property(&point, parent, PropertyKind::Points, base, name);
-        if name.text == "x" && !matches!(found, Ok((_, Some(_)))) {
+        // In a function that nothing calls, the graph may yet have coordinates.
+        if name.text == "x" && !matches!(found, Ok((_, Some(_)))) && !self.pass.code.uncalled {
             return Ok(Value::Rvalue(point.cast(Scalar::I32), INT));
         }
         let (graph, property) = found?;
