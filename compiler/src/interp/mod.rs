@@ -19,6 +19,7 @@ pub use shuffle::Shuffle;
 
 use crate::diagnostic::Diagnostics;
 use crate::ir::*;
+use crate::passes::combining;
 use crate::passes::mutation::{self, Linking};
 use crate::source::Sources;
 use collections::Handle;
@@ -60,9 +61,7 @@ pub fn run_with(
     options: Options,
     races: &mut Diagnostics,
 ) -> i32 {
-    let program = &mut program.clone();
-    mutation::lower(program, Linking::InParallel, &mut Default::default());
-    let program = &*program;
+    let program = &prepared(program);
     let (race_detector, shuffler) = (options.races_in.map(RaceDetector::new), options.shuffle.map(Shuffler::new));
     let mut machine = Machine { race_detector, shuffler, ..Machine::new(program, process) };
     let status = stop::catch(|| {
@@ -72,6 +71,14 @@ pub fn run_with(
     });
     machine.race_detector.into_iter().flat_map(|race_detector| race_detector.races).for_each(|race| races.push(race));
     process.conclude(status.map_or_else(|reason| reason, Stop::Exit))
+}
+
+/// Has had those steps of every target that a program can notice.
+fn prepared(lowered: &Program) -> Program {
+    let mut program = lowered.clone();
+    mutation::lower(&mut program, Linking::InParallel, &mut Default::default());
+    combining::move_adds(&mut program);
+    program
 }
 
 struct Machine<'p> {

@@ -4,7 +4,6 @@ use super::Machine;
 use super::collections::{self, Item};
 use super::graphs::retyped;
 use crate::ir::*;
-use crate::passes::mutation::{self, Linking};
 use falcon_runtime::collection::Items;
 use falcon_runtime::embed::dynamic::{Bytes, Values, word};
 use falcon_runtime::embed::{self, glue};
@@ -62,8 +61,7 @@ fn scalar_of(program: &Program, kind: PortKind) -> Option<Scalar> {
 /// `function` is a lowered program of [`crate::compile_functions`].
 pub fn call(function: &Program, mut values: Values) -> Result<Values, embed::Error> {
     glue::call(|| {
-        let program = &mut function.clone();
-        mutation::lower(program, Linking::InParallel, &mut Default::default());
+        let program = &super::prepared(function);
         let (mut machine, mut arguments, mut lists) =
             (Machine::new(program, falcon_runtime::libc::process()), Vec::new(), Vec::new());
         let ports = || program.export.iter().flat_map(|export| &export.ports).map(|port| port.kind).enumerate();

@@ -7,33 +7,33 @@ use super::element_of;
 use crate::ir::build::Builder;
 use crate::ir::*;
 
-pub fn move_to_applying(program: &mut Program, block: &mut Block) {
+pub fn move_adds(program: &mut Program) {
+    program.rewrite_bodies(move_to_applying);
+}
+
+fn move_to_applying(program: &mut Program, block: &mut Block) {
     for position in 0..block.len() {
         block[position].blocks_mut().into_iter().for_each(|inner| move_to_applying(program, inner));
         let (before, [applying, ..]) = block.split_at_mut(position) else { continue };
         let (Some(offers), Some(each)) = (program.offers_of(applying), applying.as_loop()) else { continue };
-        let Some(listing) = before.iter_mut().rfind(|it| it.as_loop().is_none() || program.offers_of(it).is_none())
-        else {
-            continue;
-        };
-        let (mut without, mut taken) = (listing.clone(), Vec::new());
-        take_adds(program, &mut without, offers, &mut taken);
+        // The optimiser may have made several kernels of the one that lists the offers.
+        let Some(emptied) = before.iter().rposition(|it| program.offers_of(it) == Some(offers)) else { continue };
+        let listing = &mut before[emptied..];
+        let (mut without, mut taken) = (listing.to_vec(), Vec::new());
+        without.iter_mut().for_each(|it| take_adds(program, it, offers, &mut taken));
         let Some(Some(list)) = taken.first().filter(|first| taken.iter().all(|it| it == *first)) else { continue };
         let ExprKind::Collection(id) = list.kind else { continue };
         let uses_list = |it: &Statement| it.exprs().into_iter().flat_map(Expr::nodes).any(|node| node == list);
         let declares_list =
             |it: &Statement| matches!(it.kind, StatementKind::Declare(Resource::Collection(own)) if own == id);
-        if listing.as_kernel().is_none()
-            || statements(std::slice::from_ref(&without))
-                .any(|it| declares_list(it) || uses_list(it) && as_add(it).is_none())
-        {
+        if statements(&without).any(|it| declares_list(it) || uses_list(it) && as_add(it).is_none()) {
             continue;
         }
         let ir = Builder { program, site: applying.site };
         let add = ir.collection_action(CollectionAction::Add, [list.clone(), element_of(&ir, each)]);
         if let Some(Statement { kind: StatementKind::If(_, storing, _), .. }) = applying.blocks_mut()[0].last_mut() {
             storing.push(add);
-            *listing = without;
+            listing.clone_from_slice(&without);
         }
     }
 }

@@ -5,6 +5,8 @@
 
 mod adds;
 
+pub use adds::move_adds;
+
 use crate::ir::build::{Builder, element, equals, int, plus, size};
 use crate::ir::*;
 use crate::target::Target;
@@ -16,8 +18,8 @@ const SHORT_LIST: i64 = 4096;
 const LEAST_PROGRESS: i64 = 64;
 
 pub fn in_parallel(program: &mut Program, target: Target) {
+    move_adds(program);
     program.rewrite_bodies(|program, body| {
-        adds::move_to_applying(program, body);
         let lists = Vec::from_iter(
             statements(body).filter(|it| it.as_loop().is_some() && program.offers_of(it).is_some()).cloned(),
         );
