@@ -11,7 +11,8 @@ fn is_worth_inlining(program: &Program, function: &Function) -> bool {
     // A graph's properties belong to its one declaration.
     let is_plain = statements(&function.body).all(|statement| match statement.kind {
         StatementKind::Declare(Resource::Column(column)) => program.columns[column].is_scalar(),
-        StatementKind::Declare(_) | StatementKind::Reserve(..) => false,
+        StatementKind::Declare(_) => program.offers_of(statement).is_some(),
+        StatementKind::Reserve(..) => false,
         StatementKind::Loop(..) => {
             !statements(std::slice::from_ref(statement)).any(|inner| inner.as_kernel().is_some())
         }
