@@ -7,6 +7,7 @@ pub mod meshes;
 pub mod oracles;
 pub mod python;
 pub mod runner;
+pub mod shaders;
 pub mod stats;
 pub mod timing;
 pub mod wordings;
@@ -131,7 +132,7 @@ pub fn cluster_plan(lowered: &Program) -> String {
     falconc::analysis::cluster::explain(&after_stage(Stage::Specialise, lowered, Target::Mpi).cluster_plan().unwrap())
 }
 
-/// The generated files, or the diagnostics if the target refuses the program.
+/// The generated files, or the diagnostics if the target refuses the program. Fails the test if a shader is not valid.
 pub fn emit(name: &str, text: &str, target: Target, is_optimised: bool) -> Result<Sources, String> {
     let Compilation { sources, mut diagnostics, program } = compile_text(name, text);
     let file_name = Path::new(name).file_name().unwrap().to_str().unwrap();
@@ -139,7 +140,7 @@ pub fn emit(name: &str, text: &str, target: Target, is_optimised: bool) -> Resul
         let unit = Pipeline::new(&mut diagnostics).finish(program?, target, is_optimised)?;
         falconc::emit::sources(&unit, file_name, &mut diagnostics)
     });
-    emitted.ok_or_else(|| diagnostics.render(&sources))
+    emitted.inspect(|files| shaders::validate_all(name, files)).ok_or_else(|| diagnostics.render(&sources))
 }
 
 /// For `--target mpi --partition vertex-cut`.

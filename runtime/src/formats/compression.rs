@@ -73,8 +73,9 @@ impl<W: Write> Output<W> {
                 })
             }
             _ => {
-                let (mut archive, index, _) = super::archive::graph_file(packed).map_err(io::Error::other)?;
-                self.take_all(&mut archive.by_index(index)?, |_| 0)
+                let archive = super::archive::Archive::open(packed).map_err(io::Error::other)?;
+                let file = archive.graph_file().map_err(io::Error::other)?;
+                self.take_all(&mut file.reader().map_err(io::Error::other)?, |_| 0)
             }
         }
     }
@@ -191,7 +192,7 @@ pub(super) fn unpacked(bytes: Bytes, options: &Options) -> Result<Unpacked, Stri
     };
     let name = match compression {
         #[cfg(feature = "converter")]
-        Some(Compression::Zip) => Some(super::archive::graph_file(&bytes)?.2),
+        Some(Compression::Zip) => Some(super::archive::Archive::open(&bytes)?.graph_file()?.path()),
         _ => None,
     };
     let bytes = match compression.filter(|compression| compression.is_built_in()) {

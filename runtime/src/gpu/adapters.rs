@@ -206,7 +206,9 @@ fn open_one(index: usize, name: &str, adapter: &Adapter) -> Device {
         wgpu::Error::OutOfMemory { .. } => {
             stop::error(format_args!("{label} is out of memory; set FALCON_GPU_LIMITS=memory=BYTES to what it has free, so that the graph streams through it, or use --target cpu"))
         }
-        other => stop::error(format_args!("{label} refused a command: {other}")),
+        other => stop::error(format_args!(
+            "{label} refused a shader or command that falconc made; please report it, and use --target cpu meanwhile\n{other}"
+        )),
     }));
     let label = name.clone();
     device.set_device_lost_callback(move |_, cause| lost(&label, cause));

@@ -2,18 +2,17 @@
 
 use falcon_runtime::shader::{Abilities, Interface};
 use falcon_tests::runner::all_sources;
+use falcon_tests::{compile_text, emit, shaders};
 use falconc::emit::Target;
 use naga::back::{hlsl, msl};
-use naga::valid::{Capabilities, ModuleInfo, ValidationFlags, Validator};
+use naga::keywords::wgsl::{BUILTIN_IDENTIFIERS, RESERVED};
+use naga::valid::{Capabilities, ModuleInfo};
 
 fn validated(source: &str, abilities: Abilities, capabilities: Capabilities) -> (naga::Module, ModuleInfo) {
     let interface = Interface::parse(source).unwrap();
     let text = interface.specialised(source, &interface.plain_layout(), abilities).unwrap();
-    let module = naga::front::wgsl::parse_str(&text).unwrap_or_else(|error| panic!("{}", error.emit_to_string(&text)));
-    let mut validator =
-        Validator::new(ValidationFlags::all(), capabilities | Capabilities::SUBGROUP | Capabilities::SHADER_INT64);
-    let info = validator.validate(&module).unwrap_or_else(|error| panic!("{}", error.emit_to_string(&text)));
-    (module, info)
+    shaders::validated(&text, capabilities | Capabilities::SUBGROUP | Capabilities::SHADER_INT64)
+        .unwrap_or_else(|error| panic!("{error}"))
 }
 
 #[test]
@@ -39,4 +38,23 @@ fn become_msl_and_hlsl() {
         }
     }
     assert!(count > 500, "{count}");
+}
+
+#[test]
+fn no_variable_takes_a_name_of_wgsl() {
+    let program = |words: &[&str]| {
+        let locals = String::from_iter(words.iter().map(|word| format!("{{ int {word} = p.n_; p.n_ += {word}; }}\n")));
+        format!("int main() {{ Graph g_; g_.addPointProperty(n_, int); foreach (p In g_.points) {{\n{locals}}} }}")
+    };
+    let names = [RESERVED, BUILTIN_IDENTIFIERS].concat();
+    let mut words = names.clone();
+    words.retain(|word| compile_text("names.fal", &program(&[word])).program.is_some());
+    assert!(words.len() > 300, "{}", words.len());
+    let sources = emit("names.fal", &program(&words), Target::Gpu, false).unwrap();
+    let shaders = sources.iter().filter(|(file, _)| file.ends_with(".wgsl"));
+    let tokens = Vec::from_iter(shaders.flat_map(|(_, text)| text.split([' ', ':', '\n'])));
+    let declared =
+        Vec::from_iter(tokens.windows(2).filter(|pair| matches!(pair[0], "let" | "var")).map(|pair| pair[1]));
+    assert!(declared.contains(&"loop2"));
+    assert_eq!(Vec::from_iter(declared.iter().filter(|name| names.contains(name))), [] as [&&str; 0]);
 }

@@ -130,3 +130,24 @@ fn mutated_files_never_panic() {
         check_any_bytes("", &bytes);
     }
 }
+
+#[test]
+fn a_zip_file_that_is_damaged_encrypted_or_oddly_packed_says_which() {
+    let (text, mut zipped) = (b"1 2 5\n2 3 6\n", Vec::new());
+    let mut archive = rawzip::ZipArchiveWriter::new(&mut zipped);
+    let (mut entry, settings) = archive.new_file("g.txt").start().unwrap();
+    let mut writer = settings.wrap(&mut entry);
+    std::io::Write::write_all(&mut writer, text).unwrap();
+    let (_, descriptor) = writer.finish().unwrap();
+    entry.finish(descriptor).unwrap();
+    archive.finish().unwrap();
+    assert_eq!(read(&zipped), read(text));
+
+    let position = |bytes: &[u8]| zipped.windows(bytes.len()).position(|window| window == bytes).unwrap();
+    let changed = |at: usize, byte: u8| read([&zipped[..at], &[byte], &zipped[at + 1..]].concat());
+    let (directory, damaged) = (position(b"PK\x01\x02"), "g: this zip file is cut short or damaged");
+    assert_refused(&changed(position(text) + 4, b'7'), damaged, "checksum");
+    assert_refused(&read(&zipped[..directory]), damaged, "");
+    assert_refused(&changed(directory + 8, 1), "g: `g.txt` in this zip file is encrypted", "unpack it first");
+    assert_refused(&changed(directory + 10, 12), "g: `g.txt` in this zip file is packed with", "unpack it first");
+}

@@ -113,17 +113,16 @@ fn unpack(bytes: &[u8], options: &Options) -> Outcome<BTreeMap<String, Array>> {
     if !bytes.starts_with(b"PK") {
         return Ok([(String::new(), Array::parse(bytes.to_vec()).ok_or_else(damaged)?)].into());
     }
-    let (mut archive, mut room) = (archive::open(bytes).map_err(Fault::new)?, memory::limit(options));
-    let count = archive.len();
-    let array = |index| {
-        let (file, mut bytes) = (archive.by_index(index).map_err(|_| damaged())?, Vec::new());
-        let name = String::from_utf8_lossy(file.name_raw()).trim_end_matches(".npy").to_owned();
+    let (archive, mut room) = (archive::Archive::open(bytes).map_err(Fault::new)?, memory::limit(options));
+    let array = |member: archive::Member| {
+        let (file, mut bytes) = (member.reader().map_err(Fault::new)?, Vec::new());
+        let name = member.path().trim_end_matches(".npy").to_owned();
         let length = file.take(room.saturating_add(1)).read_to_end(&mut bytes).map_err(|_| damaged())?;
         room =
             room.checked_sub(length as u64).ok_or_else(|| Fault::new("unpacked, this file does not fit in memory"))?;
         Ok((name, Array::parse(bytes).ok_or_else(damaged)?))
     };
-    (0..count).map(array).collect()
+    archive.members().map_err(Fault::new)?.into_iter().map(array).collect()
 }
 
 impl Matrix {

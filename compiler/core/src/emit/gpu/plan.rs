@@ -4,7 +4,7 @@ use super::wgsl;
 use crate::analysis::cluster::ClusterPlan;
 use crate::analysis::{SteeredLoop, TransferPlan};
 use crate::ir::*;
-use falcon_syntax::diagnostic::{Diagnostic, Diagnostics, error, warning};
+use falcon_syntax::diagnostic::{Diagnostics, warning};
 use proc_macro2::Ident;
 use quote::format_ident;
 use std::collections::{BTreeMap, BTreeSet};
@@ -36,23 +36,13 @@ pub struct Steered {
 }
 
 impl Kernel {
-    /// Validates the shader, and gives it a name that starts with `kind` and is not among the `taken` ones.
-    fn new(
-        program: &Program,
-        shader: wgsl::Compiled,
-        site: Site,
-        kind: &str,
-        taken: &mut BTreeSet<String>,
-    ) -> Result<Self, Diagnostic> {
-        wgsl::validate(&shader.text).map_err(|cause| {
-            error(program.span(site), "falconc made a mistake in translating this to WGSL")
-                .help(format!("please report it\n{cause}"))
-        })?;
+    /// Gives the shader a name that starts with `kind` and is not among the `taken` ones.
+    fn new(program: &Program, shader: wgsl::Compiled, site: Site, kind: &str, taken: &mut BTreeSet<String>) -> Self {
         let first = format!("{kind}_{}", program.location(site).rsplit(':').next().unwrap_or_default());
         let mut names = [first.clone()].into_iter().chain((2..).map(|number| format!("{first}_{number}")));
         let name = names.find(|name| taken.insert(name.clone())).expect("there are more numbers than names");
         let (file, name) = (format!("kernels/{name}.wgsl"), format_ident!("{}", name.to_uppercase()));
-        Ok(Self { name, file, site, shader, placement: Placement::Gpu })
+        Self { name, file, site, shader, placement: Placement::Gpu }
     }
 }
 
@@ -101,7 +91,7 @@ impl Plan {
                     .push(warning(program.span(site), message).help("`falconc explain --target mpi` shows the plan"));
             }
             match wgsl::compile(legalised, each, site)
-                .and_then(|shader| Kernel::new(program, shader, site, "loop", &mut names))
+                .map(|shader| Kernel::new(program, shader, site, "loop", &mut names))
             {
                 Ok(kernel) => _ = kernels.insert(each.item, Kernel { placement, ..kernel }),
                 Err(_) if compares_text(each) => diagnostics.push(
@@ -122,9 +112,7 @@ impl Plan {
             };
             // What a controller cannot hold, the host runs.
             let Ok(shader) = wgsl::compile_controller(legalised, &facts, shaders) else { continue };
-            let controller = Kernel::new(program, shader, facts.site, "rounds", &mut names)
-                .map_err(|fault| diagnostics.push(fault))
-                .ok()?;
+            let controller = Kernel::new(program, shader, facts.site, "rounds", &mut names);
             steered.push(Steered { statement, facts, controller });
         }
         Some(Self {

@@ -1,7 +1,8 @@
 //! Structs and arrays in WGSL, and as runs of 32-bit words.
 
+use super::names::camel_case;
 use super::steps::without_parentheses;
-use super::{Shader, camel_case, scalars};
+use super::{Shader, scalars};
 use crate::ir::*;
 use std::fmt::Write;
 

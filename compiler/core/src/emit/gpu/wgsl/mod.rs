@@ -14,6 +14,7 @@ mod functions;
 mod layout;
 mod library;
 mod loops;
+mod names;
 mod scalars;
 mod statements;
 mod steps;
@@ -22,12 +23,10 @@ mod totals;
 use crate::analysis::{Effects, Footprint, SplitLoop, splittable_loops};
 use crate::ir::*;
 use falcon_syntax::diagnostic::{Diagnostic, error};
-use heck::ToLowerCamelCase;
 use std::collections::{BTreeMap, BTreeSet};
 use steps::{Label, Step};
 
 pub use controller::compile_controller;
-pub use library::validate;
 
 type ShaderResult<T> = Result<T, Diagnostic>;
 
@@ -96,17 +95,6 @@ pub struct Shader<'p> {
     may_pause: bool,
 }
 
-/// The generated top-level names that have no underscore.
-const RESERVED_NAMES: &[&str] = &[
-    "body", "control", "deferred", "index", "main", "paused", "resume", "resumed", "scratch", "source", "hub", "piece",
-    "lowest", "bag", "launch", "value", "after", "steering", "noted", "lanes", "soft", "finite",
-];
-
-fn camel_case(name: &str) -> String {
-    let name = name.to_lower_camel_case();
-    if name.starts_with(|first: char| first.is_ascii_alphabetic()) { name } else { format!("v{name}") }
-}
-
 pub fn compile(program: &Program, kernel: &ForEach, site: Site) -> ShaderResult<Compiled> {
     let mut shader = Shader::new(program, kernel, site);
     let text = shader.shader_text()?;
@@ -160,16 +148,7 @@ impl<'p> Shader<'p> {
 
     /// Reserves a WGSL name that is close to `wanted`.
     fn name(&mut self, wanted: &str) -> String {
-        use naga::keywords::wgsl::{BUILTIN_IDENTIFIERS, RESERVED};
-        let name = camel_case(wanted);
-        let is_free = |name: &String| {
-            ![RESERVED_NAMES, RESERVED, BUILTIN_IDENTIFIERS].iter().any(|taken| taken.contains(&name.as_str()))
-                && !self.names.contains(name)
-        };
-        let free = std::iter::once(name.clone())
-            .chain((2..).map(|number| format!("{name}{number}")))
-            .find(is_free)
-            .expect("there are more numbers than names");
+        let free = names::free_name(wanted, &self.names);
         self.names.insert(free.clone());
         free
     }
