@@ -272,8 +272,10 @@ impl Checker<'_> {
         let graph = self.graph_named(parent)?;
         Ok(match base {
             Ty::Point(_) | Ty::Edge(_) | Ty::Set(_) | Ty::Element(..) | Ty::Part(..) => base.with_parent(Some(graph)),
-            Ty::Struct(id) if self.element_properties(graph, id).is_empty() => base,
-            Ty::Struct(id) => Ty::Element(id, Some(graph)),
+            Ty::Struct(id) if !self.element_properties(graph, id).is_empty() => Ty::Element(id, Some(graph)),
+            // Only a caller's graph would show whether it is a value, or refers to an element.
+            Ty::Struct(_) if Some(graph) == self.known.placeholder_graph => return Err(Failed(None)),
+            Ty::Struct(_) => base,
             _ => {
                 return fail(
                     error(parent.span, format!("`{}` cannot have a parent graph", self.type_text(&base)))
