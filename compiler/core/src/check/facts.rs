@@ -8,11 +8,11 @@
 use super::Checker;
 use super::index::Index;
 use super::types::{Property, StructInfo, Ty};
-use crate::ir::{GraphId, StructId};
+use crate::ir::{GraphId, Site, StructId};
 use falcon_syntax::source::Span;
 use la_arena::{Arena, ArenaMap};
+use rustc_hash::{FxHashMap as HashMap, FxHashSet as HashSet};
 use std::cell::RefCell;
-use std::collections::{HashMap, HashSet};
 
 /// Something true of the variable, function, loop or property that is declared at a span.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -59,6 +59,8 @@ pub struct Knowledge {
     pub properties: Arena<Property>,
     /// The functions that some code calls, each as the span of its name.
     pub callees: HashSet<Span>,
+    /// By their spans, and the calls that lead into the library.
+    pub sites: HashMap<(Span, Option<Span>), Site>,
     /// Set for an editor. Each pass starts it afresh.
     pub index: Option<RefCell<Index>>,
     /// Whether this pass has learnt something, so that another must follow.

@@ -32,8 +32,8 @@ use facts::Knowledge;
 use falcon_syntax::ast;
 use falcon_syntax::diagnostic::{Diagnostic, Diagnostics, error};
 use falcon_syntax::source::{Sources, Span};
+use rustc_hash::{FxHashMap as HashMap, FxHashSet as HashSet};
 use scope::{Frame, JumpTarget, Scope};
-use std::collections::{HashMap, HashSet};
 
 /// How deep statements and expressions may be nested, counting those of inlined calls.
 pub const MAX_DEPTH: usize = 400;
@@ -249,10 +249,12 @@ impl<'a> Checker<'a> {
     fn site(&mut self, span: Span) -> Site {
         let call = self.pass.frames.last().map(|frame| frame.call).unwrap_or_default();
         let span = call.of_prelude.filter(|_| self.module_at(span).is_prelude).unwrap_or(span);
-        let (caller, mut location) =
-            (call.of_library.filter(|_| self.module_at(span).is_library), self.sources.location(span));
-        location.extend(caller.map(|caller| format!(", called from {}", self.sources.location(caller))));
-        self.program.add_site(span, location, caller)
+        let caller = call.of_library.filter(|_| self.module_at(span).is_library);
+        *self.known.sites.entry((span, caller)).or_insert_with(|| {
+            let mut location = self.sources.location(span);
+            location.extend(caller.map(|caller| format!(", called from {}", self.sources.location(caller))));
+            self.program.add_site(span, location, caller)
+        })
     }
 
     /// The source text of a span.

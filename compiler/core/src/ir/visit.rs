@@ -149,17 +149,33 @@ pub fn jumps_to(block: &[Statement], label: LabelId) -> bool {
 impl Expr {
     /// Itself and every expression inside it.
     pub fn nodes(&self) -> impl Iterator<Item = &Expr> {
-        let mut pending = vec![self];
+        // Most of the compiler's time goes here, so it allocates only for a node with several operands.
+        let (mut next, mut pending) = (Some(self), Vec::new());
         std::iter::from_fn(move || {
-            let node = pending.pop()?;
-            pending.extend(node.operands().into_iter().rev());
+            let node = next.take().or_else(|| pending.pop())?;
+            node.visit_operands_backwards(&mut |operand| pending.extend(next.replace(operand)));
             Some(node)
         })
     }
 
+    fn visit_operands_backwards<'e>(&'e self, visit: &mut impl FnMut(&'e Expr)) {
+        match &self.kind {
+            ExprKind::Apply(_, operands) => operands.iter().rev().for_each(visit),
+            ExprKind::Load(place) => match &**place {
+                Place::Local { path, .. } if path.is_empty() => {}
+                Place::Column { element, slot, .. } => slot.iter().chain(element).for_each(visit),
+                _ => place.exprs().into_iter().rev().for_each(visit),
+            },
+            ExprKind::Constant(_) | ExprKind::Text(_) | ExprKind::Collection(_) => {}
+        }
+    }
+
     /// Changes every node, each after those inside it.
     pub fn rewrite(&mut self, change: &mut impl FnMut(&mut Expr)) {
-        self.operands_mut().into_iter().for_each(|operand| operand.rewrite(change));
+        match &mut self.kind {
+            ExprKind::Apply(_, operands) => operands.iter_mut().for_each(|operand| operand.rewrite(change)),
+            _ => self.operands_mut().into_iter().for_each(|operand| operand.rewrite(change)),
+        }
         change(self);
     }
 
@@ -444,6 +460,11 @@ impl Program {
             change(self, &mut body);
             self.functions[function].body = body;
         }
+    }
+
+    /// Like [`Self::rewrite_bodies`], but without a copy, for a change that needs nothing else of the program.
+    pub fn edit_bodies(&mut self, mut change: impl FnMut(&mut Block)) {
+        self.live_functions.iter().for_each(|&function| change(&mut self.functions[function].body));
     }
 
     /// The functions that `block` calls, directly or not, in the order in which they are met.

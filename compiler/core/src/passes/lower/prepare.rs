@@ -14,7 +14,7 @@ fn sorts_edges(statement: &Statement) -> Option<(GraphId, &[Expr])> {
 
 /// `foreach (p In graph) graph.sortEdges(p);` sorts the whole graph. No other loop may move edges.
 pub fn sort_whole_graphs(program: &mut Program, diagnostics: &mut Diagnostics) {
-    program.rewrite_bodies(|_, body| {
+    program.edit_bodies(|body| {
         rewrite(body, &mut |statement| {
             if let Some(each @ ForEach { parallel: true, skip: None, body, .. }) = statement.as_loop()
                 && let [only] = &body[..]
@@ -47,7 +47,7 @@ pub fn derive_ahead(program: &mut Program) {
 pub fn prepare_after_loading(program: &mut Program, needs: Vec<(GraphId, Derived)>) {
     let mut needed = BTreeMap::<GraphId, BTreeSet<Derived>>::new();
     needs.into_iter().for_each(|(graph, derived)| _ = needed.entry(graph).or_default().insert(derived));
-    program.rewrite_bodies(|_, body| {
+    program.edit_bodies(|body| {
         rewrite_blocks(body, &mut |block| {
             for index in (0..block.len()).rev() {
                 let Some((graph, wanted)) = block[index].rebuilt_graph().and_then(|graph| needed.get_key_value(&graph))

@@ -79,9 +79,15 @@ pub fn propagate_copies(program: &mut Program, body: &mut Block) {
     });
 }
 
-fn mentioned(statement: &Statement) -> BTreeSet<LocalId> {
-    let statement = std::slice::from_ref(statement);
-    locals_read(statement).union(&locals_assigned(statement)).copied().collect()
+/// The locals that the statement reads or assigns to, at any depth, each as often as it does.
+fn mentioned(statement: &Statement) -> impl Iterator<Item = LocalId> {
+    statements(std::slice::from_ref(statement)).flat_map(|inner| {
+        inner.exprs().into_iter().flat_map(Expr::nodes).filter_map(Expr::local_read).chain(inner.assigned_local())
+    })
+}
+
+fn mentions(statement: &Statement, local: LocalId) -> bool {
+    mentioned(statement).any(|other| other == local)
 }
 
 fn overwrites(statement: &Statement, local: LocalId) -> bool {
@@ -93,14 +99,13 @@ fn overwrites(statement: &Statement, local: LocalId) -> bool {
 fn only_user(statement: &Statement, local: LocalId) -> Option<usize> {
     let mut own = statement.exprs().into_iter().flat_map(Expr::nodes);
     let blocks = statement.blocks();
-    let mut users =
-        (0..blocks.len()).filter(|&index| blocks[index].iter().any(|inner| mentioned(inner).contains(&local)));
+    let mut users = (0..blocks.len()).filter(|&index| blocks[index].iter().any(|inner| mentions(inner, local)));
     users.next().filter(|_| users.next().is_none() && own.all(|node| node.local_read() != Some(local)))
 }
 
 /// Whether `block` sets `local` before it can read it.
 fn starts_by_overwriting(block: &Block, local: LocalId) -> bool {
-    let mut users = block.iter().filter(|statement| mentioned(statement).contains(&local));
+    let mut users = block.iter().filter(|statement| mentions(statement, local));
     users.next().is_some_and(|first| {
         overwrites(first, local)
             || users.next().is_none()
@@ -110,9 +115,17 @@ fn starts_by_overwriting(block: &Block, local: LocalId) -> bool {
 
 /// Moves the declaration of `int x; ... x = 1;` to the assignment.
 pub fn declare_late(block: &mut Block) {
+    // For each local that has been declared, the later statements that mention it.
     let mut users = BTreeMap::<LocalId, Vec<usize>>::new();
     for (index, statement) in block.iter().enumerate() {
-        mentioned(statement).into_iter().for_each(|local| users.entry(local).or_default().push(index));
+        if !users.is_empty() {
+            for local in mentioned(statement) {
+                users.entry(local).and_modify(|later| later.extend((later.last() != Some(&index)).then_some(index)));
+            }
+        }
+        if let StatementKind::Let(local, _) = statement.kind {
+            users.entry(local).or_default();
+        }
     }
     let mut moved = vec![false; block.len()];
     for index in 0..block.len() {

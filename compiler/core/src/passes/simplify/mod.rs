@@ -17,9 +17,8 @@ pub fn simplify(program: &mut Program) {
         let nodes = program.statements().map(|statement| statement.exprs().into_iter().flat_map(Expr::nodes).count());
         nodes.map(|count| 1 + count).sum()
     };
-    let mut before = usize::MAX;
-    while size(program) < before {
-        before = size(program);
+    let (mut before, mut now) = (usize::MAX, size(program));
+    while now < before {
         unused::drop_functions(program);
         program.rewrite_bodies(|program, body| {
             control::simplify(body);
@@ -28,6 +27,7 @@ pub fn simplify(program: &mut Program) {
             simplify_locals(program, body);
         });
         unused::drop_arguments(program);
+        (before, now) = (now, size(program));
     }
 }
 

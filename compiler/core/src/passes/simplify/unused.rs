@@ -22,7 +22,7 @@ pub fn drop_arguments(program: &mut Program) {
     };
     let unread: BTreeMap<_, _> =
         program.live_functions.iter().map(|&id| (id, unread(&program.functions[id]))).collect();
-    program.rewrite_bodies(|_, body| {
+    program.edit_bodies(|body| {
         rewrite(body, &mut |statement| {
             if let StatementKind::Do { action: Action::Call(callee), arguments, .. } = &mut statement.kind {
                 let dropped = arguments
@@ -97,7 +97,7 @@ pub fn drop_resources(program: &mut Program) {
         graph.weights = graph.weights.filter(|&weights| used.contains(&Resource::Column(weights)));
         graph.edge_columns.retain(|&column| used.contains(&Resource::Column(column)));
     }
-    program.rewrite_bodies(|_, body| {
+    program.edit_bodies(|body| {
         rewrite_blocks(body, &mut |block| {
             block.retain(|statement| sets_up(statement).is_none_or(|resource| used.contains(&resource)))
         });
