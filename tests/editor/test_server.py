@@ -1,5 +1,6 @@
 """`falconc lsp` through a real client. FALCONC names the executable."""
 
+import asyncio
 import os
 import pathlib
 import random
@@ -55,6 +56,11 @@ int main(int argc, char *argv[]) {
 class Editor:
     def __init__(self, client, folder):
         self.client, self.folder, self.texts, self.version = client, folder, {}, 0
+        self.has_new_hints = asyncio.Event()
+
+        @client.feature(types.WORKSPACE_INLAY_HINT_REFRESH)
+        def refresh(_):
+            self.has_new_hints.set()
 
     def uri(self, name):
         return (self.folder / name).as_uri()
@@ -96,6 +102,15 @@ class Editor:
     async def completions(self, name, before):
         items = await self.client.text_document_completion_async(types.CompletionParams(**self.at(name, before)))
         return {item.label for item in items}
+
+    async def hints(self, name, at_least=0):
+        """As an editor does, it asks again when the server says so."""
+        whole = types.Range(types.Position(0, 0), types.Position(1000, 0))
+        asked = types.InlayHintParams(types.TextDocumentIdentifier(self.uri(name)), whole)
+        while len(hints := await self.client.text_document_inlay_hint_async(asked)) < at_least:
+            await asyncio.wait_for(self.has_new_hints.wait(), 120)
+            self.has_new_hints.clear()
+        return hints
 
     async def renamed(self, name, before, new):
         edit = await self.client.text_document_rename_async(types.RenameParams(new_name=new, **self.at(name, before)))
@@ -285,13 +300,33 @@ async def test_formatting(editor):
 @pytest.mark.parametrize("text", [PATHS, (PROJECT / "examples/sssp_relax.fal").read_text()], ids=["module", "program"])
 async def test_each_parallel_loop_has_a_hint(editor, text):
     editor.type("own.fal", text)
-    whole = types.Range(types.Position(0, 0), types.Position(1000, 0))
-    hints = await editor.client.text_document_inlay_hint_async(
-        types.InlayHintParams(types.TextDocumentIdentifier(editor.uri("own.fal")), whole)
-    )
     loops = [number for number, line in enumerate(text.splitlines()) if " In g" in line]
+    hints = await editor.hints("own.fal", at_least=1)
     assert [hint.position.line for hint in hints] == loops
     assert hints[-1].label.startswith("parallel: ") and "raised: " in hints[-1].tooltip
+
+
+async def test_a_large_programs_hints_follow_their_lines_until_new_ones_come(editor):
+    text = (PROJECT / "stdlib/dmr.fal").read_text()
+    editor.type("own.fal", text)
+    lines = [hint.position.line for hint in await editor.hints("own.fal", at_least=1)]
+    editor.type("own.fal", f"// \u00e9\n\n{text}")
+    assert [hint.position.line - 2 for hint in await editor.hints("own.fal")] == lines
+    head, tail = text.rsplit("return 0;", 1)
+    editor.type("own.fal", f"{head}int total = 0;\nforeach (p In g.points) total++;\nreturn total;{tail}")
+    hints = await editor.hints("own.fal", at_least=len(lines) + 1)
+    assert [hint.position.line for hint in hints] == [*lines, head.count("\n") + 1]
+
+
+async def test_a_client_that_cannot_be_told_of_new_hints_waits_for_them(tmp_path):
+    client = pytest_lsp.make_test_lsp_client()
+    await client.start_io(FALCONC, "lsp")
+    await client.initialize_session(types.InitializeParams(types.ClientCapabilities()))
+    editor = Editor(client, tmp_path)
+    editor.type("own.fal", (PROJECT / "stdlib/dmr.fal").read_text())
+    assert await editor.hints("own.fal")
+    await client.shutdown_session()
+    await client.stop()
 
 
 async def test_the_repositorys_programs_have_no_diagnostics(editor):

@@ -5,6 +5,7 @@
 
 mod analysis;
 mod completion;
+mod hint_requests;
 mod hints;
 mod navigation;
 mod positions;

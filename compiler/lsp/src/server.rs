@@ -1,10 +1,11 @@
 //! The conversation with the editor.
 
 use crate::analysis::{Analysis, Depth, ROOT};
+use crate::hint_requests::{HintRequest, KnownHints, PATIENCE};
 use crate::navigation::{Namesakes, Place, namesakes_at};
 use crate::positions::Encoding;
 use crate::workspace::{Document, Library, Workspace, name_of, with_plain_line_ends};
-use crate::{completion, hints, rename};
+use crate::{completion, rename};
 use lsp_server::{Connection, ErrorCode, Message, Notification, Request, RequestId, Response};
 use serde_json::{Map, Value, json};
 use std::collections::{BTreeSet, HashMap};
@@ -26,18 +27,27 @@ struct Server<'a> {
     slow_jobs: mpsc::Sender<Job>,
     encoding: Encoding,
     takes_markdown: bool,
+    /// Whether the editor can be told to ask for hints again.
+    refreshes_hints: bool,
+    known_hints: KnownHints,
+    /// Counts the edits of all files.
+    revision: u64,
     workspace: Workspace,
     analyses: HashMap<String, Rc<Analysis>>,
     /// The open files whose diagnostics are out of date.
     unpublished: BTreeSet<String>,
 }
 
+fn failure(id: RequestId) -> Message {
+    Response::new_err(id, ErrorCode::InternalError as i32, "falconc has failed; please report it".to_owned()).into()
+}
+
 /// A fault of the compiler's ends one request, and not the server.
 fn guarded(id: RequestId, answer: impl FnOnce() -> Answer) -> Message {
-    let fault = || Err((ErrorCode::InternalError, "falconc has failed; please report it".to_owned()));
-    match catch_unwind(AssertUnwindSafe(answer)).unwrap_or_else(|_| fault()) {
-        Ok(result) => Response::new_ok(id, result).into(),
-        Err((code, message)) => Response::new_err(id, code as i32, message).into(),
+    match catch_unwind(AssertUnwindSafe(answer)) {
+        Ok(Ok(result)) => Response::new_ok(id, result).into(),
+        Ok(Err((code, message))) => Response::new_err(id, code as i32, message).into(),
+        Err(_) => failure(id),
     }
 }
 
@@ -78,6 +88,9 @@ pub fn serve(library: Library) -> Result<(), Box<dyn Error>> {
         slow_jobs,
         encoding,
         takes_markdown: formats.is_some_and(|formats| formats.contains(&json!("markdown"))),
+        refreshes_hints: client["capabilities"]["workspace"]["inlayHint"]["refreshSupport"] == true,
+        known_hints: KnownHints::default(),
+        revision: 0,
         workspace: Workspace { library, folders: Vec::from_iter(folders), open: Default::default() },
         analyses: HashMap::new(),
         unpublished: BTreeSet::new(),
@@ -111,15 +124,33 @@ impl Server<'_> {
     fn respond(&mut self, Request { id, method, params }: Request) -> Result<(), Box<dyn Error>> {
         let name = name_of(params["textDocument"]["uri"].as_str().unwrap_or_default());
         if let ("textDocument/inlayHint", Ok(source)) = (&*method, self.workspace.source(&name)) {
-            let (workspace, encoding) = (self.workspace.clone(), self.encoding);
-            let [start, end] = ["start", "end"].map(|side| encoding.offset(&source.text, &params["range"][side]));
-            let job: Job = Box::new(move || {
-                Some(guarded(id, || Ok(hints::hints(&workspace, source, start..end, encoding).into())))
-            });
-            return self.slow_jobs.send(job).map_err(|_| "the thread for hints has ended".into());
+            let [start, end] = ["start", "end"].map(|side| self.encoding.offset(&source.text, &params["range"][side]));
+            let (encoding, revision, known) = (self.encoding, self.revision, self.known_hints.clone());
+            let (range, answer) = (start..end, Default::default());
+            return self.hint(HintRequest { id, source, range, encoding, revision, known, answer }.into());
         }
         let response = guarded(id, || self.answer(&method, &name, &params));
         Ok(self.connection.sender.send(response)?)
+    }
+
+    fn hint(&self, request: Arc<HintRequest>) -> Result<(), Box<dyn Error>> {
+        let sender = self.connection.sender.clone();
+        if request.register() {
+            return Ok(request.respond().into_iter().try_for_each(|response| sender.send(response))?);
+        }
+        if self.refreshes_hints {
+            let request = request.clone();
+            thread::Builder::new().spawn(move || {
+                thread::sleep(PATIENCE);
+                request.respond().and_then(|response| sender.send(response).ok())
+            })?;
+        }
+        let workspace = self.workspace.clone();
+        let job = move || match catch_unwind(AssertUnwindSafe(|| request.work(&workspace))) {
+            Ok(()) => request.finish(),
+            Err(_) => request.answer.set(Value::Null).ok().map(|()| failure(request.id.clone())),
+        };
+        self.slow_jobs.send(Box::new(job)).map_err(|_| "the thread for hints has ended".into())
     }
 
     fn publish(&mut self, name: &str) -> Option<()> {
@@ -174,10 +205,12 @@ impl Server<'_> {
             }
             "textDocument/didClose" => {
                 let closed = self.workspace.open.remove(&name)?;
+                self.known_hints.forget(&name);
                 self.connection.sender.send(publication(&closed, Vec::new())).ok()?;
             }
             _ => return None,
         }
+        self.revision += 1;
         // An import that was missing is in no analysis.
         let is_affected =
             |analysis: &Analysis| analysis.files().any(|(_, file)| file == name) || method != "textDocument/didChange";
