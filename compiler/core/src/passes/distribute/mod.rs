@@ -31,7 +31,7 @@ pub fn distribute(
         if partition == Partition::VertexCut {
             distribution.cuts = vertex_cut::cut_kernels(program);
         }
-        program.edit_bodies(|body| nest_conjunctions(body));
+        program.edit_bodies(nest_conjunctions);
         program.number_statements();
         deferrals = deferral::leave_to_owners(program, plan_of);
     }
