@@ -35,10 +35,13 @@ mod tables;
 mod user_reductions;
 mod wordings;
 
-/// Defines a test for each way of running a program.
+/// Defines a test for each way of running a program. `jobs` are the numbers of ranks, and of the threads of each.
 #[macro_export]
 macro_rules! on_every_target {
     ($check:ident) => {
+        $crate::on_every_target!($check, jobs: [(1, 2), (2, 2), (3, 1), (4, 1)]);
+    };
+    ($check:ident, jobs: $jobs:expr) => {
         mod $check {
             use falcon_tests::runner::Runner;
 
@@ -60,7 +63,7 @@ macro_rules! on_every_target {
 
             #[test]
             fn mpi() {
-                for (ranks, threads) in [(1, 2), (2, 2), (3, 1), (4, 1)] {
+                for (ranks, threads) in $jobs {
                     super::$check(Runner::Mpi { ranks, threads });
                 }
             }

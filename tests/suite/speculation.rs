@@ -8,6 +8,9 @@ use falcon_tests::runner::{Runner, finish, output_of};
 use falcon_tests::{falconc, project};
 use std::fs;
 
+/// Ranks share the whole table of claims for each batch, which takes long in a build without optimisation.
+const JOBS: [(usize, usize); 2] = [(1, 2), (3, 1)];
+
 /// What `transfers.fal` prints after these steps.
 fn transfers(graph: &TestGraph, hot: usize, steps: &[u32]) -> String {
     let mut values = Vec::from_iter((0..graph.points as u32).map(|point| random(1, point)));
@@ -63,7 +66,7 @@ fn iterations_can_be_repeated_in_order(runner: Runner) {
         assert_eq!(steps, Vec::from_iter(0..*count as u32));
     }
 }
-crate::on_every_target!(iterations_can_be_repeated_in_order);
+crate::on_every_target!(iterations_can_be_repeated_in_order, jobs: super::JOBS);
 
 fn contraction_finds_the_lightest_forest(runner: Runner) {
     let file = tempfile::Builder::new().suffix(".mtx").tempfile().unwrap();
@@ -74,7 +77,7 @@ fn contraction_finds_the_lightest_forest(runner: Runner) {
         assert_eq!(column::<i64>(&output, 0), [oracles::forest(&graph).0], "{} points on {runner:?}", graph.points);
     }
 }
-crate::on_every_target!(contraction_finds_the_lightest_forest);
+crate::on_every_target!(contraction_finds_the_lightest_forest, jobs: super::JOBS);
 
 /// A fan over points on an ellipse, so that all flips start at one corner.
 fn flips_make_a_mesh_delaunay(runner: Runner, count: usize) {

@@ -74,6 +74,8 @@ fn other_mpi_libraries_run_a_job_from_one_cache() {
             let path = format!("{}:{}/bin:{}", loopback.display(), library.display(), std::env::var("PATH").unwrap());
             // Their wrappers would call a compiler of their own distribution.
             command.env("PATH", path).env("OMPI_CC", "cc").env("MPICH_CC", "cc");
+            // Each library has a build of its own, which serves only these two runs.
+            command.env("CARGO_PROFILE_RELEASE_OPT_LEVEL", "0");
             command.arg("run").arg(&program).args(["--target", "mpi", "--ranks", "3", "--"]).arg(&graph);
             command
         };
