@@ -5,6 +5,7 @@ use super::scope::Meaning;
 use super::types::{Property, PropertyId, PropertyKind, PropertyOrigin, Ty, Value};
 use falcon_syntax::ast::{self, Name};
 use falcon_syntax::source::Span;
+use std::cell::RefCell;
 use std::collections::{BTreeMap, BTreeSet};
 
 /// A function is checked for each use, so a name may have several of both.
@@ -36,9 +37,14 @@ pub struct Index {
 }
 
 impl Checker<'_> {
+    /// None once this pass has learnt something, as the next one starts the index afresh.
+    fn kept_index(&self) -> Option<&RefCell<Index>> {
+        self.known.index.as_ref().filter(|_| !self.known.grew)
+    }
+
     /// A name that comes from a macro has the macro's span, and is left out.
     fn note(&self, span: Span, text: &str, definition: Option<Span>, describe: impl FnOnce() -> Option<String>) {
-        if let Some(index) = self.known.index.as_ref().filter(|_| self.text(span) == text) {
+        if let Some(index) = self.kept_index().filter(|_| self.text(span) == text) {
             let (description, mut index) = (describe(), index.borrow_mut());
             let mention = index.mentions.entry(span).or_default();
             mention.definitions.extend(definition.filter(|&definition| self.text(definition) == text));
@@ -60,7 +66,7 @@ impl Checker<'_> {
 
     /// Notes a declaration, or a use, of what a scope holds under this key.
     pub fn note_binding(&self, span: Span, key: &str) {
-        let Some(binding) = self.known.index.as_ref().and_then(|_| self.lookup(key)) else { return };
+        let Some(binding) = self.kept_index().and_then(|_| self.lookup(key)) else { return };
         let name = key.strip_prefix("struct ").unwrap_or(key);
         self.note(span, name, Some(binding.span), || match &binding.meaning {
             Meaning::Value(value) | Meaning::Alias(value) | Meaning::Enumerator(value) => {
@@ -76,7 +82,7 @@ impl Checker<'_> {
     }
 
     fn note_as_local(&self, span: Span) {
-        if let Some(index) = &self.known.index {
+        if let Some(index) = self.kept_index() {
             index.borrow_mut().mentions.entry(span).and_modify(|mention| mention.is_local = true);
         }
     }
@@ -94,7 +100,7 @@ impl Checker<'_> {
 
     /// Under a parameter's name, the property is that parameter.
     pub fn note_property(&self, span: Span, text: &str, id: PropertyId) {
-        if self.known.index.is_none() {
+        if self.kept_index().is_none() {
             return;
         }
         let Property { kind, origin, ref ty, span: declaration, .. } = self.known.properties[id];
@@ -118,7 +124,7 @@ impl Checker<'_> {
 
     /// Notes the type of a built-in name or member, and the members of the expression that was asked about.
     pub fn note_value(&self, expr: &ast::Expr, value: &Value) {
-        let Some(index) = &self.known.index else { return };
+        let Some(index) = self.kept_index() else { return };
         if let ast::ExprKind::Name(name) | ast::ExprKind::Member(_, name) = &*expr.kind
             && !index.borrow().mentions.contains_key(&name.span)
         {

@@ -199,6 +199,8 @@ impl<'a> Checker<'a> {
     fn globals(&mut self) {
         self.site(self.modules[self.modules.len() - 1].span);
         self.program.live_functions.clear();
+        // Each copy of the program would carry the bodies of earlier passes.
+        self.program.functions.values_mut().for_each(|function| function.body = Block::new());
         for (index, module) in self.modules.iter().enumerate() {
             self.pass.globals.push(Scope::new());
             self.pass.frames.push(Frame::top_level(index));
