@@ -149,7 +149,7 @@ pub fn jumps_to(block: &[Statement], label: LabelId) -> bool {
 impl Expr {
     /// Itself and every expression inside it.
     pub fn nodes(&self) -> impl Iterator<Item = &Expr> {
-        // Most of the compiler's time goes here, so it allocates only for a node with several operands.
+        // Every pass comes here often, so it allocates only for a node with several operands.
         let (mut next, mut pending) = (Some(self), Vec::new());
         std::iter::from_fn(move || {
             let node = next.take().or_else(|| pending.pop())?;
