@@ -92,15 +92,14 @@ fn mentions(statement: &Statement, local: LocalId) -> bool {
 
 fn overwrites(statement: &Statement, local: LocalId) -> bool {
     matches!(&statement.kind, StatementKind::Store(place, value)
-        if *place == Place::local(local) && value.nodes().all(|node| node.local_read() != Some(local)))
+        if *place == Place::local(local) && !value.mentions(local))
 }
 
 /// The one block of `statement` that mentions `local`, if nothing else in it does.
 fn only_user(statement: &Statement, local: LocalId) -> Option<usize> {
-    let mut own = statement.exprs().into_iter().flat_map(Expr::nodes);
     let blocks = statement.blocks();
     let mut users = (0..blocks.len()).filter(|&index| blocks[index].iter().any(|inner| mentions(inner, local)));
-    users.next().filter(|_| users.next().is_none() && own.all(|node| node.local_read() != Some(local)))
+    users.next().filter(|_| users.next().is_none() && !statement.exprs().iter().any(|expr| expr.mentions(local)))
 }
 
 /// Whether `block` sets `local` before it can read it.
